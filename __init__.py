@@ -1,0 +1,32 @@
+"""From VNA sweeps to path-loss models, with an audit of the antenna gains.
+
+The names in `__all__` are the public API. They load on first use, so that `friis --help` stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .instruments.errors import InputError
+    from .instruments.reading import read_sweep
+    from .instruments.sweep import Sweep
+
+_HOMES = {
+    "InputError": ".instruments.errors",
+    "Sweep": ".instruments.sweep",
+    "read_sweep": ".instruments.reading",
+}
+
+__all__ = ["InputError", "Sweep", "read_sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,47 @@
+"""A quantity in dB against frequency: an antenna's gain, or a system's loss."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..instruments.arrays import FloatArray
+from ..instruments.errors import InputError
+from ..instruments.units import format_band
+
+_ROUNDING = 1e-9  # of the frequency: what a change of unit leaves behind, far below any table's step
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Values at strictly rising frequencies, or one value for all where `frequency_hz` is None."""
+
+    source: str
+    value_db: FloatArray
+    frequency_hz: FloatArray | None = None
+    uncertainty_db: FloatArray | None = None
+    """The standard uncertainty that the table states."""
+    warnings: tuple[str, ...] = ()
+
+    def require_band(self, start_hz: float, stop_hz: float) -> None:
+        if self.frequency_hz is None:
+            return
+        first_hz, last_hz = self.frequency_hz[0], self.frequency_hz[-1]
+        if start_hz < first_hz * (1 - _ROUNDING) or stop_hz > last_hz * (1 + _ROUNDING):
+            raise InputError(
+                f"{self.source}: covers {format_band(first_hz, last_hz)}, but the sweeps run from "
+                f"{format_band(start_hz, stop_hz)}. Friis does not extend a table: add values for the whole "
+                "band, or narrow the analysis with `band` under [analysis]."
+            )
+
+    def at(self, frequency_hz: FloatArray) -> FloatArray:
+        """The value at rising frequencies, linear in dB between rows and never extended past them."""
+        return self._interpolate(frequency_hz, self.value_db)
+
+    def uncertainty_at(self, frequency_hz: FloatArray) -> FloatArray | None:
+        return None if self.uncertainty_db is None else self._interpolate(frequency_hz, self.uncertainty_db)
+
+    def _interpolate(self, frequency_hz: FloatArray, values_db: FloatArray) -> FloatArray:
+        if self.frequency_hz is None:
+            return np.full(frequency_hz.shape, values_db[0])
+        self.require_band(frequency_hz[0], frequency_hz[-1])
+        return np.interp(frequency_hz, self.frequency_hz, values_db)

@@ -1,0 +1,23 @@
+"""Propagation in free space."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..instruments.arrays import FloatArray
+from ..instruments.units import SPEED_OF_LIGHT_M_S
+
+
+def free_space_loss_db(frequency_hz: ArrayLike, distance_m: ArrayLike) -> FloatArray:
+    """Loss between isotropic antennas, 20 lg(4 pi f d / c) (Friis, 1946)."""
+    return 20 * np.log10(np.multiply(frequency_hz, distance_m) * (4 * np.pi / SPEED_OF_LIGHT_M_S))
+
+
+def far_field_distance_m(frequency_hz: ArrayLike, aperture_m: ArrayLike) -> FloatArray:
+    """The Fraunhofer distance, 2 D^2 / wavelength."""
+    return 2 * np.square(aperture_m) * np.asarray(frequency_hz) / SPEED_OF_LIGHT_M_S
+
+
+def aperture_from_gain_m(frequency_hz: ArrayLike, gain_dbi: ArrayLike) -> FloatArray:
+    """The side of a square aperture with that gain, at the 50 % efficiency of an optimum horn."""
+    wavelength_m = SPEED_OF_LIGHT_M_S / np.asarray(frequency_hz)
+    return wavelength_m * np.sqrt(10 ** (np.asarray(gain_dbi) / 10) / (4 * np.pi * 0.5))

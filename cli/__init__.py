@@ -1,0 +1,38 @@
+"""The command line. Each command imports its work when it runs, so that `friis --help` stays quick."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"friis {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _friis(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
+
+
+for _command in ():
+    app.command()(_command)
+
+
+def main() -> None:
+    # A Windows code page cannot show every file name, and that must not end a run.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="friis")

@@ -1,0 +1,1 @@
+"""Simulated example campaigns, and the parameter tables of the published models."""

@@ -1,0 +1,1 @@
+"""What a VNA wrote: sweeps, file formats, tables, instrument profiles and units."""

@@ -1,0 +1,1 @@
+"""Fitted path-loss models, on one least-squares core."""

@@ -1,0 +1,68 @@
+"""What goes into a fit, and what comes out."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...instruments.arrays import FloatArray, IntArray
+
+Group = Mapping[str, str]
+Interval = tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Finite path losses, each with its distance and frequency."""
+
+    distance_m: FloatArray
+    frequency_hz: FloatArray
+    path_loss_db: FloatArray
+    units: IntArray | None = None
+    """Samples from one sweep share its alignment error, and a number here. None: all are independent."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One fitted model. `frequency_hz` is None for a fit over several frequencies."""
+
+    model: str
+    group: Group
+    frequency_hz: float | None
+    points: int
+    sigma_db: float
+    parameters: Mapping[str, float]
+    intervals: Mapping[str, Interval]
+    """95 %, for each fitted parameter; None where there are too few points for one."""
+
+    def as_dict(self) -> dict[str, Any]:
+        intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
+        return vars(self) | {"group": dict(self.group), "parameters": dict(self.parameters), "intervals": intervals}
+
+    @classmethod
+    def from_dict(cls, entry: Mapping[str, Any]) -> "Fit":
+        intervals = {name: None if ends is None else tuple(ends) for name, ends in entry["intervals"].items()}
+        return cls(**{**entry, "intervals": intervals})
+
+
+@dataclass(frozen=True)
+class OmittedFit:
+    """A model that the data could not determine, and why."""
+
+    model: str
+    group: Group
+    reason: str
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"model": self.model, "group": dict(self.group), "reason": self.reason}
+
+
+def intervals_around(parameters: Mapping[str, float], half_widths: Iterable[float]) -> dict[str, Interval]:
+    return {
+        name: (value - half, value + half) if math.isfinite(half) else None
+        for (name, value), half in zip(parameters.items(), half_widths, strict=True)
+    }
+
+
+def describe_group(group: Group) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in group.items())

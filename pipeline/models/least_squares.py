@@ -1,0 +1,80 @@
+"""The one solver behind every fitted model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ...instruments.arrays import FloatArray, IntArray
+
+_RANK_TOLERANCE = 1e-9
+
+
+class UndeterminedError(Exception):
+    """The data cannot determine a fit. The message is the reason, for the user."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Least squares for one design matrix. `y` may have several columns, each a fit of its own."""
+
+    coefficients: FloatArray
+    residuals: FloatArray
+    basis: FloatArray
+    """Q of the design's QR decomposition."""
+    inverse_r: FloatArray
+
+    @property
+    def sigma(self) -> FloatArray:
+        """The RMS residual, divided by N as the path-loss literature does."""
+        return np.sqrt(np.einsum("i...,i...->...", self.residuals, self.residuals) / len(self.residuals))
+
+    def half_widths(self, gradients: FloatArray | None = None, units: IntArray | None = None) -> FloatArray:
+        """Half of each 95 % interval; NaN where the data leave no freedom to estimate one.
+
+        Each row of `gradients` is a parameter's derivative by the coefficients (the delta method); by default
+        the parameters are the coefficients. Samples with the same number in `units` share their errors.
+        """
+        contrasts = self.inverse_r if gradients is None else gradients @ self.inverse_r
+        if units is not None:
+            return self._clustered_half_widths(contrasts, units)
+        points, rank = self.basis.shape
+        scale = self.sigma * (np.sqrt(points / (points - rank)) if points > rank else np.nan)
+        return stdtrit(max(points - rank, 1), 0.975) * np.multiply.outer(np.linalg.norm(contrasts, axis=1), scale)
+
+    def _clustered_half_widths(self, contrasts: FloatArray, units: IntArray) -> FloatArray:
+        """The CR2 sandwich with Satterthwaite's degrees of freedom (Bell and McCaffrey, 2002).
+
+        The plain sandwich is too narrow for the 7 to 30 sweeps of a campaign. All of it is done on each
+        unit's small Gram matrix, so the cost is linear in the samples.
+        """
+        columns = list(self.basis.T)
+        gram = np.array([[np.bincount(units, a * b) for a in columns] for b in columns]).transpose(2, 0, 1)
+        scores = np.array([np.bincount(units, column * self.residuals) for column in columns]).T
+        leverage, axes = np.linalg.eigh(gram)
+        free = leverage < 1 - 1e-8
+        along = np.einsum("kp,gpq->kgq", contrasts, axes)
+        # A direction that one unit alone determines leaves no residual to estimate its variance from.
+        blind = (along**2 * ~free).sum(axis=(1, 2)) > 1e-8 * (contrasts**2).sum(axis=1)
+        weights = np.einsum("gpq,kgq->kgp", axes, along * free / np.sqrt(np.where(free, 1 - leverage, 1)))
+        variance = (np.einsum("kgp,gp->kg", weights, scores) ** 2).sum(axis=1)
+
+        projected = np.einsum("gpq,kgq->kgp", gram, weights)
+        own, shared = (weights * projected).sum(axis=2), (projected**2).sum(axis=2)
+        cross = np.einsum("kgp,kgq->kpq", projected, projected)
+        square = (own**2 - 2 * own * shared).sum(axis=1) + (cross**2).sum(axis=(1, 2))
+        freedom = (own - shared).sum(axis=1) ** 2 / np.where(blind | (square <= 0), np.nan, square)
+        return stdtrit(freedom, 0.975) * np.sqrt(variance)
+
+
+def solve(design: FloatArray, y: FloatArray) -> Solution:
+    """Minimise |y - design @ coefficients|, or raise `UndeterminedError` where no single answer exists."""
+    points, rank = design.shape
+    if points < rank:
+        raise UndeterminedError(f"{points} points cannot determine {rank} parameters")
+    basis, r = np.linalg.qr(design)
+    if np.any(np.abs(np.diag(r)) <= _RANK_TOLERANCE * np.linalg.norm(r, axis=0)):
+        raise UndeterminedError("the distances and frequencies do not vary enough to tell its parameters apart")
+    inverse_r = np.linalg.inv(r)
+    projection = basis.T @ y
+    return Solution(inverse_r @ projection, y - basis @ projection, basis, inverse_r)

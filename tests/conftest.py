@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+os.environ["DO_NOT_TRACK"] = "1"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+pytest.register_assert_rewrite("support")
+
+from support import SHARED, skip_or_fail  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def shared() -> Path:
+    """The public measurements and reference values, which live beside the checkout."""
+    if not (SHARED / "real").is_dir():
+        skip_or_fail("the public measurements are not at ../shared")
+    return SHARED

@@ -1,0 +1,33 @@
+"""What several test modules share."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+
+
+def skip_or_fail(reason):
+    """A clone may lack the shared data or a browser; CI may not."""
+    if os.environ.get("FRIIS_NO_SKIPS"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def cli(*arguments):
+    """Run a command in this process. The result has `exit_code`, `stdout` and `stderr`."""
+    from typer.testing import CliRunner
+
+    from friis.cli import app
+
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+def friis_process(*arguments, **options):
+    """Run a command as a process of its own."""
+    command = [sys.executable, "-m", "friis", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, **options)
