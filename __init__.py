@@ -12,14 +12,19 @@ if TYPE_CHECKING:
     from .instruments.errors import InputError
     from .instruments.reading import read_sweep
     from .instruments.sweep import Sweep
+    from .pipeline.reference.catalogue import reference_model, reference_models
+    from .pipeline.reference.model import ExtrapolationWarning
 
 _HOMES = {
+    "ExtrapolationWarning": ".pipeline.reference.model",
     "InputError": ".instruments.errors",
     "Sweep": ".instruments.sweep",
     "read_sweep": ".instruments.reading",
+    "reference_model": ".pipeline.reference.catalogue",
+    "reference_models": ".pipeline.reference.catalogue",
 }
 
-__all__ = ["InputError", "Sweep", "read_sweep"]
+__all__ = ["ExtrapolationWarning", "InputError", "Sweep", "read_sweep", "reference_model", "reference_models"]
 
 
 def __getattr__(name: str) -> Any:

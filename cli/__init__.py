@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .reference import reference
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -26,7 +27,7 @@ def _friis(
     """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
 
 
-for _command in ():
+for _command in (reference,):
     app.command()(_command)
 
 

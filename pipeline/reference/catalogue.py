@@ -6,6 +6,7 @@ its default, its range as `low..high`, or `default in low..high`. `at_least` nam
 
 import csv
 from collections.abc import Mapping
+from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
 from types import MappingProxyType
@@ -125,7 +126,10 @@ def _find(name: str, suggested_kind: str | None) -> ReferenceModel:
         return _catalogue()[wanted]
     names = [model.name for model in reference_models(suggested_kind)]
     longer = [known for known in names if known.startswith(f"{wanted}-")]
-    cure = f"Use one of: {', '.join(longer)}." if 1 < len(longer) <= 12 else suggest(wanted, names)
-    if names[0] in cure and names[-1] in cure:  # nothing is near, and all the names would fill a screen
+    if 1 < len(longer) <= 12:
+        cure = f"Use one of: {', '.join(longer)}."
+    elif get_close_matches(wanted, names):
+        cure = suggest(wanted, names)
+    else:  # all the names would fill a screen
         cure = 'Run "friis reference" to list them.'
     raise InputError(f'There is no reference model named "{name}". {cure}')

@@ -1,0 +1,191 @@
+"""`friis reference`: list the published models, or evaluate one."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..instruments.errors import InputError, Problems
+from .terminal import print_json, reporting_errors, warn
+
+if TYPE_CHECKING:
+    from ..pipeline.reference.model import ReferenceModel
+
+_FLAGS = {
+    "frequency_hz": "--frequency",
+    "distance_m": "--distance",
+    "bs_height_m": "--bs-height",
+    "ue_height_m": "--ue-height",
+    "building_height_m": "--building-height",
+    "street_width_m": "--street-width",
+    "environment_height_m": "--environment-height",
+    "indoor_distance_m": "--indoor-distance",
+    "temperature_c": "--temperature-c",
+    "pressure_hpa": "--pressure-hpa",
+    "water_vapour_g_m3": "--water-vapour-g-m3",
+    "sigma_db": "--sigma-db",
+    "correlation_distance_m": "--correlation-distance",
+    "step_m": "--step",
+    "seed": "--seed",
+}
+_EXAMPLES = {"frequency_hz": "28GHz", "distance_m": "100m"}
+_RESULTS = {
+    "path_loss_db": ("path loss", "{:.2f} dB"),
+    "los_probability": ("LOS probability", "{:.4g}"),
+    "penetration_loss_db": ("penetration loss", "{:.2f} dB"),
+    "gas_loss_db": ("gas loss", "{:.4g} dB"),
+    "attenuation_db_per_km": ("attenuation", "{:.4g} dB/km"),
+    "sigma_db": ("sigma", "{:.3g} dB"),
+    "breakpoint_m": ("breakpoint", "{:.1f} m"),
+}
+_MOST_STEPS = 100_000
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def reference(
+    name: Annotated[
+        str | None, typer.Argument(help="A model, like tr38901-umi-los. Leave it out to list them.")
+    ] = None,
+    frequency: Annotated[str | None, _option("F", "With its unit, like 28GHz.")] = None,
+    distance: Annotated[
+        str | None, _option("D", "Along the ground, like 100m. For shadowing, a track's length.")
+    ] = None,
+    bs_height: Annotated[str | None, _option("H", "Of the base station; a bare number is metres.")] = None,
+    ue_height: Annotated[str | None, _option("H", "Of the terminal. Heights default to the scenario's.")] = None,
+    building_height: Annotated[str | None, _option("H", "Mean height of the buildings (macrocells).")] = None,
+    street_width: Annotated[str | None, _option("D", "Mean width of the streets (macrocells).")] = None,
+    environment_height: Annotated[str | None, _option("H", "Of the clutter (TR 38.901 UMa). Default: 1 m.")] = None,
+    indoor_distance: Annotated[str | None, _option("D", "Depth into the building. Default: 0 m.")] = None,
+    temperature_c: Annotated[float | None, _option("T", "For gas loss. Default: 15.")] = None,
+    pressure_hpa: Annotated[float | None, _option("P", "Of the dry air, for gas loss. Default: 1013.25.")] = None,
+    water_vapour_g_m3: Annotated[float | None, _option("RHO", "For gas loss. Default: 7.5.")] = None,
+    sigma_db: Annotated[float | None, _option("S", "For shadowing. Default: the scenario's.")] = None,
+    correlation_distance: Annotated[str | None, _option("D", "For shadowing. Default: the scenario's.")] = None,
+    step: Annotated[str | None, _option("D", "Between the points of a shadowing track. Default: 1 m.")] = None,
+    seed: Annotated[int | None, _option("N", "Of the shadowing map. Default: 0.")] = None,
+    kind: Annotated[
+        str | None, _option("KIND", "List only path-loss, los-probability, penetration, shadowing or gas.")
+    ] = None,
+    search: Annotated[str | None, _option("WORDS", "List only models with all these words in name or title.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+) -> None:
+    """List the published models, or evaluate one."""
+    from ..pipeline.reference.catalogue import reference_model
+
+    values = (
+        *(frequency, distance, bs_height, ue_height, building_height, street_width, environment_height),
+        *(indoor_distance, temperature_c, pressure_hpa, water_vapour_g_m3, sigma_db, correlation_distance, step, seed),
+    )
+    given = {key: value for key, value in zip(_FLAGS, values, strict=True) if value is not None}
+    with reporting_errors():
+        if name is None and given:
+            raise InputError(
+                f"{_FLAGS[next(iter(given))]} needs a model. Name one: friis reference tr38901-umi-los ..."
+            )
+        if name is None:
+            return _list(kind, search or "", as_json=as_json)
+        if kind or search:
+            raise InputError("--kind and --search narrow the list. Leave out either them or the model's name.")
+        model = reference_model(name)
+        document = _evaluate(model, given)
+    warn(document["warnings"])
+    if as_json:
+        print_json(document)
+    elif model.kind == "shadowing":
+        print("position_m,shadowing_db")
+        for position_m, shadowing_db in zip(document["position_m"], document["shadowing_db"], strict=True):
+            print(f"{position_m:.10g},{shadowing_db:.3f}")
+    else:
+        _show(model, document)
+
+
+def _list(kind: str | None, search: str, *, as_json: bool) -> None:
+    from ..pipeline.reference.catalogue import reference_models
+    from ..pipeline.reference.quantities import describe_range
+
+    words = search.lower().split()
+    models = [m for m in reference_models(kind) if all(word in f"{m.name} {m.title}".lower() for word in words)]
+    if as_json:
+        return print_json({"models": [model.as_dict() for model in models]})
+    if not models:
+        return warn([f'No model matches "{search}". Try fewer words.'])
+    width = max(len(model.name) for model in models)
+    for heading in dict.fromkeys(model.kind for model in models):
+        print(f"{heading}:")
+        for model in (model for model in models if model.kind == heading):
+            spans = (key for key in ("frequency_hz", "distance_m", "distance_3d_m") if key in model.ranges)
+            print(
+                f"  {model.name:{width}}  {model.title}",
+                *(describe_range(k, *model.ranges[k]) for k in spans),
+                sep="; ",
+            )
+
+
+def _number(key: str, value: str | float) -> float:
+    from ..instruments.units import parse_distance_m, parse_frequency_hz
+
+    if not isinstance(value, str):
+        return value
+    if key.endswith("height_m") and value.rstrip()[-1:] in tuple("0123456789."):
+        value += " m"
+    try:
+        return parse_frequency_hz(value) if key == "frequency_hz" else parse_distance_m(value)
+    except InputError as error:
+        raise InputError(f"{_FLAGS[key]}: {error}") from None
+
+
+def _track_m(length_m: float, step_m: float) -> list[float]:
+    if length_m < 0 or step_m <= 0 or length_m / step_m > _MOST_STEPS:
+        raise InputError(
+            f"A track of {length_m:g} m cannot be walked in steps of {step_m:g} m. "
+            f"Give a positive --distance and --step that make at most {_MOST_STEPS} steps."
+        )
+    return [round(index * step_m, 9) for index in range(int(length_m / step_m + 1e-9) + 1)]
+
+
+def _evaluate(model: "ReferenceModel", given: dict[str, Any]) -> dict[str, Any]:
+    from ..pipeline.reference.model import conditions, range_warnings, results
+
+    along_track = model.kind == "shadowing"
+    takes = (*model.inputs, "distance_m", "step_m") if along_track else model.inputs
+    inputs: dict[str, Any] = {}
+    problems = Problems()
+    for key, example in _EXAMPLES.items():
+        if key in takes and key not in given:
+            problems.add(f"{model.name} needs {_FLAGS[key]}. Add it, like {_FLAGS[key]} {example}.")
+    for key in (key for key in given if key in takes):
+        with problems.collect():
+            inputs[key] = _number(key, given[key])
+    problems.raise_if_any()
+    if along_track:
+        inputs["position_m"] = _track_m(inputs.pop("distance_m"), inputs.pop("step_m", 1.0))
+        inputs.setdefault("seed", 0)
+
+    at = conditions(model, inputs)
+    found, outside = results(model, at), range_warnings(model, at)
+    unused = [f"{model.name} does not depend on {_FLAGS[key]}, which is ignored." for key in given if key not in takes]
+    return {
+        **{key: getattr(model, key) for key in ("name", "title", "kind", "source", "note")},
+        **{key: values.tolist() for key, values in {**at, **found}.items()},
+        **({"seed": inputs["seed"]} if along_track else {}),
+        "ranges": model.as_dict()["ranges"],
+        "extrapolated": bool(outside),
+        "warnings": outside + unused,
+    }
+
+
+def _show(model: "ReferenceModel", document: dict[str, Any]) -> None:
+    from ..pipeline.reference.quantities import QUANTITIES, describe_range
+
+    lines = {label: form.format(document[key]) for key, (label, form) in _RESULTS.items() if key in document}
+    for key, quantity in QUANTITIES.items():
+        if key in document and key not in _RESULTS:
+            span = f" (range: {describe_range(key, *model.ranges[key])})" if key in model.ranges else ""
+            lines[quantity.label] = quantity.show(document[key]) + span
+    lines |= {"source": model.source, "note": model.note}
+    print(model.title + (", extrapolated" if document["extrapolated"] else ""))
+    for label, text in lines.items():
+        if text:
+            print(f"  {label:24}{text}")
