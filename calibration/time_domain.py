@@ -1,0 +1,106 @@
+"""A sweep seen in delay: its power delay profile, time of flight and delay spread."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..instruments.arrays import ComplexArray, FloatArray
+from ..instruments.units import SPEED_OF_LIGHT_M_S
+
+SPREAD_RANGE_DB = 30.0
+_MIN_POINTS = 16
+_KAISER_BETA = 6.0  # side lobes at -44 dB, well under SPREAD_RANGE_DB
+
+
+class NoTimeDomainError(Exception):
+    """A sweep cannot be transformed. The message is the reason, for the user."""
+
+
+@dataclass(frozen=True, eq=False)
+class DelayProfile:
+    """One period of a sweep's response: delays that differ by `period_s` fall on each other."""
+
+    start_s: float
+    period_s: float
+    resolution_s: float
+    power_db: FloatArray
+    """Relative to the strongest path, at even steps from `start_s`."""
+    time_of_flight_s: float
+    """The delay of the strongest path."""
+    rms_delay_spread_s: float
+
+    @property
+    def delay_s(self) -> FloatArray:
+        return self.start_s + np.arange(self.power_db.size) * (self.period_s / self.power_db.size)
+
+
+def even_step_hz(frequency_hz: FloatArray, s21: ComplexArray | None) -> float:
+    """The grid's step, or `NoTimeDomainError` where a Fourier transform would mislead."""
+    if s21 is None:
+        raise NoTimeDomainError("it has no phase")
+    if frequency_hz.size < _MIN_POINTS:
+        raise NoTimeDomainError(f"it has fewer than {_MIN_POINTS} points")
+    step_hz = float(frequency_hz[-1] - frequency_hz[0]) / (frequency_hz.size - 1)
+    if np.abs(frequency_hz - frequency_hz[0] - step_hz * np.arange(frequency_hz.size)).max() > 0.02 * step_hz:
+        raise NoTimeDomainError("its frequencies are not evenly spaced")
+    if np.isnan(s21).mean() > 0.1:
+        raise NoTimeDomainError("over a tenth of its points have no value")
+    return step_hz
+
+
+@lru_cache(maxsize=8)
+def _taper(points: int) -> FloatArray:
+    return np.kaiser(points, _KAISER_BETA)
+
+
+def _power(response: ComplexArray) -> FloatArray:
+    size = 1 << int(np.ceil(np.log2(2 * response.size)))
+    impulse = np.fft.ifft(response * _taper(response.size), size)
+    return impulse.real**2 + impulse.imag**2 + 1e-300
+
+
+def _peak_turns(power: FloatArray) -> float:
+    """Where the peak lies, as a share of the period. The main lobe is close to a parabola in dB."""
+    peak = int(power.argmax())
+    before, at, after = np.log(power[[peak - 1, peak, (peak + 1) % power.size]])
+    curvature = before - 2 * at + after
+    return (peak + (0.5 * (before - after) / curvature if curvature < 0 else 0.0)) / power.size
+
+
+def direct_path_rotation(response: ComplexArray) -> ComplexArray:
+    """The phase of the strongest path at each point."""
+    return np.exp(-2j * np.pi * _peak_turns(_power(np.nan_to_num(response))) * np.arange(response.size))
+
+
+def fill_gaps(response: ComplexArray) -> ComplexArray:
+    """Bridge points without a value along the strongest path's phase; zeros would show as false echoes."""
+    missing = np.isnan(response)
+    if not missing.any():
+        return response
+    rotation, index = direct_path_rotation(response), np.arange(response.size)
+    return np.interp(index, index[~missing], (response / rotation)[~missing]) * rotation
+
+
+def delay_profile(frequency_hz: FloatArray, s21: ComplexArray | None, distance_m: float) -> DelayProfile:
+    """Transform a sweep. Of the delays that alias onto its peak, the one that suits the distance is taken."""
+    period_s = 1 / even_step_hz(frequency_hz, s21)
+    assert s21 is not None
+    power = _power(fill_gaps(s21 * (frequency_hz / frequency_hz[-1])))
+    turns, peak, lead = _peak_turns(power), int(power.argmax()), power.size // 8
+    # Horns and cables add delay, so leave more room after d/c than before it.
+    periods = np.ceil(distance_m / SPEED_OF_LIGHT_M_S / period_s - 0.25 - turns)
+    power = np.roll(power, lead - peak) / power[peak]
+
+    # Noise would count as late echoes: stay 12 dB over its median, which few of its peaks reach.
+    counted = np.flatnonzero(power >= min(0.5, max(10 ** (-SPREAD_RANGE_DB / 10), 16 * np.median(power[::4]))))
+    weights = power[counted] / power[counted].sum()
+    spread = np.sqrt(weights @ (counted - weights @ counted) ** 2) / power.size
+    return DelayProfile(
+        start_s=float((periods + (peak - lead) / power.size) * period_s),
+        period_s=period_s,
+        resolution_s=period_s / (frequency_hz.size - 1),
+        power_db=(10 * np.log10(power)).astype(np.float32),
+        time_of_flight_s=float((periods + turns) * period_s),
+        rms_delay_spread_s=float(spread * period_s),
+    )
