@@ -1,0 +1,93 @@
+"""Reading a sweep. The content decides the format, since suffixes are often wrong."""
+
+import os
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from .citi import read_citi
+from .dates import stated_date
+from .declarations import ColumnKind, Declarations, Format
+from .errors import InputError
+from .exports import read_export
+from .files import read_file
+from .sweep import Sweep
+from .text import decode, decode_leniently
+from .traces import Trace, to_sweep
+
+_TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d+p|snp|ts)$", re.IGNORECASE)
+_CITI_SUFFIX = re.compile(r"\.(cti|citi)$", re.IGNORECASE)
+_TEXT_SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|prn|asc)$", re.IGNORECASE)
+_CITI = re.compile(r"^[ \t]*CITIFILE\b", re.IGNORECASE | re.MULTILINE)
+_TOUCHSTONE = re.compile(
+    r"^[ \t]*(?:\[version\]|#(?:[ \t]*(?:[kmgt]?hz|s|db|ma|ri|r[ \t]*[\d.]+)\b){3,5}[ \t]*(?:!|$))",
+    re.IGNORECASE | re.MULTILINE,
+)
+_EXPORT = re.compile(r"^(?:!CSV A|! FILETYPE CSV|Meas Type[,;]|Frequency, ?Formatted Data|freq\[)", re.MULTILINE)
+_LINK_HEADING = re.compile(r"^.{0,9}freq.{0,300}?[,;\t ].{0,300}?S(\d)(?!\1)\d.*\n\s*[-+\d]", re.I | re.MULTILINE)
+
+
+def has_sweep_suffix(name: str) -> bool:
+    return bool(_TOUCHSTONE_SUFFIX.search(name) or _CITI_SUFFIX.search(name))
+
+
+def sweep_likelihood(name: str, head: bytes) -> Literal["sweep", "maybe", "no"]:
+    """Whether a file is a sweep, by its name and its first few thousand bytes."""
+    if has_sweep_suffix(name):
+        return "sweep"
+    if not _TEXT_SUFFIX.search(name):
+        return "no"
+    text = decode_leniently(head)
+    return "sweep" if any(sign.search(text) for sign in (_CITI, _TOUCHSTONE, _EXPORT, _LINK_HEADING)) else "maybe"
+
+
+def parse_sweep(data: bytes, name: str, declared: Declarations = Declarations()) -> Sweep:  # noqa: B008
+    text = decode(data, name)
+    if not text or text.isspace():
+        raise InputError(f"{name}: is empty. Save the sweep again.")
+    # Filler values overflow and zeros have no logarithm. Both end as masked points.
+    with np.errstate(all="ignore"):
+        return to_sweep(_read_trace(text, name, declared), name, declared.link, stated_date(text))
+
+
+def _read_trace(text: str, name: str, declared: Declarations) -> Trace:
+    head = text[:4096]
+    if not _TOUCHSTONE.search(head):
+        if _CITI.search(head):
+            return read_citi(text, name, declared)
+        if _EXPORT.search(head) or not (_TOUCHSTONE_SUFFIX.search(name) or (declared.format and not declared.columns)):
+            return read_export(text, name, declared)
+    from .touchstone import read_touchstone  # scikit-rf is slow to import
+
+    return read_touchstone(text, name, declared)
+
+
+def read_sweep(
+    path: str | os.PathLike[str],
+    *,
+    parameter: str | None = None,
+    columns: Sequence[ColumnKind] | None = None,
+    format: Format | None = None,
+    frequency_unit: str | None = None,
+) -> Sweep:
+    """Read a Touchstone, CITI or CSV file. What was merged, masked or assumed is warned of, and kept in `warnings`.
+
+    The keywords declare what a file does not say itself, like the manifest's [read] table:
+
+    - `parameter`: the link, such as "S31" or a trace's name. S21 by default.
+    - `columns`: what each column of a text export holds, such as ["frequency", "db", "degrees"].
+    - `format`: "db", "ma" or "ri", for a Touchstone file without an option line.
+    - `frequency_unit`: "Hz", "kHz", "MHz", "GHz" or "THz".
+
+    Raises `InputError` where the file is damaged, is no frequency sweep, or needs one of these.
+    """
+    declared = Declarations(parameter, None if columns is None else tuple(columns), format, frequency_unit)
+    path = Path(path)
+    sweep = parse_sweep(read_file(path, path.name), path.name, declared)
+    for warning in sweep.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return sweep
