@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...instruments.arrays import FloatArray, IntArray
+from ...instruments.arrays import BoolArray, FloatArray, IntArray
 
 Group = Mapping[str, str]
 Interval = tuple[float, float] | None
@@ -20,6 +20,18 @@ class Samples:
     path_loss_db: FloatArray
     units: IntArray | None = None
     """Samples from one sweep share its alignment error, and a number here. None: all are independent."""
+    lost: BoolArray | None = None
+    """True where the signal was lost under the noise floor: the true loss is then above `path_loss_db`."""
+    height_m: FloatArray | None = None
+    """Of the base station."""
+    cross_polarized: BoolArray | None = None
+
+    def __len__(self) -> int:
+        return self.distance_m.size
+
+    def select(self, rows: BoolArray | IntArray) -> "Samples":
+        columns: dict[str, Any] = {name: values[rows] for name, values in vars(self).items() if values is not None}
+        return Samples(**columns)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ CIF  FSPL(f, d0) + exponent (1 + b (f - f0) / f0) x
 ABG  intercept + exponent x + frequency_exponent 10 lg(f / 1 GHz)
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
 from .fit import Fit, Group, Samples, intervals_around
 from .least_squares import UndeterminedError, solve
+from .regression import regress
 
 
 @dataclass(frozen=True)
@@ -58,30 +59,61 @@ def _require_distances(model: LinearModel, x: FloatArray) -> None:
         raise UndeterminedError("the only distance is within a factor of two of the reference distance")
 
 
-def fit_linear(name: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
-    """Fit one of `LINEAR_MODELS` to all the samples together."""
+@dataclass(frozen=True, eq=False)
+class LinearProblem:
+    """One of `LINEAR_MODELS` set against samples: `y_db` is to be explained by the columns of `design`."""
+
+    x: FloatArray
+    design: FloatArray
+    y_db: FloatArray
+    constants: dict[str, float]
+
+
+def linear_problem(name: str, samples: Samples, reference_distance_m: float) -> LinearProblem:
     model, frequency_hz = LINEAR_MODELS[name], samples.frequency_hz
     x = log_distance_db(samples.distance_m, reference_distance_m)
     _require_distances(model, x)
-    one_frequency = np.ptp(frequency_hz) == 0
-    if model.needs_frequencies and one_frequency:
+    if model.needs_frequencies and np.ptp(frequency_hz) == 0:
         raise UndeterminedError("it needs at least two frequencies")
     f0_hz = float(frequency_hz.mean())
     anchor_db = free_space_loss_db(frequency_hz, reference_distance_m) if model.anchored else 0.0
-    solution = solve(np.array(model.columns(x, frequency_hz, f0_hz)).T, samples.path_loss_db - anchor_db)
+    design = np.array(model.columns(x, frequency_hz, f0_hz)).T
+    return LinearProblem(x, design, samples.path_loss_db - anchor_db, {"f0_hz": f0_hz} if name == "cif" else {})
 
-    values, gradients, constants = solution.coefficients, None, {}
-    if name == "cif":  # linear in the exponent and in its product with b
-        exponent, product = values
-        if abs(exponent) < 1e-9:
-            raise UndeterminedError("its exponent is zero, which leaves b undefined")
-        values = np.array([exponent, product / exponent])
-        gradients = np.array([[1, 0], [-product / exponent**2, 1 / exponent]])
-        constants = {"f0_hz": f0_hz}
-    parameters = dict(zip(model.parameters, values.tolist(), strict=True))
-    intervals = intervals_around(parameters, solution.half_widths(gradients, samples.units).tolist())
-    only_hz = float(frequency_hz[0]) if one_frequency else None
-    return Fit(name, group, only_hz, x.size, float(solution.sigma), parameters | constants, intervals)
+
+def name_coefficients(names: Sequence[str], coefficients: FloatArray) -> tuple[dict[str, float], FloatArray]:
+    """The parameters, and their derivatives by the coefficients.
+
+    A model is linear not in b but in its product with the exponent, which is the coefficient before it.
+    """
+    values, gradients = coefficients.copy(), np.eye(len(names))
+    for index, name in enumerate(names):
+        if name in ("b", "far_b"):
+            exponent, product = coefficients[index - 1 : index + 1]
+            if abs(exponent) < 1e-9:
+                raise UndeterminedError("its exponent is zero, which leaves b undefined")
+            values[index] = product / exponent
+            gradients[index, index - 1 : index + 1] = -product / exponent**2, 1 / exponent
+    return dict(zip(names, values.tolist(), strict=True)), gradients
+
+
+def only_frequency_hz(samples: Samples) -> float | None:
+    return float(samples.frequency_hz[0]) if np.ptp(samples.frequency_hz) == 0 else None
+
+
+def fit_problem(name: str, names: Sequence[str], problem: LinearProblem, samples: Samples, group: Group) -> Fit:
+    """Solve a problem whose coefficients are the parameters `names`."""
+    found = regress(problem.design, problem.y_db, samples)
+    parameters, gradients = name_coefficients(names, found.coefficients)
+    intervals = intervals_around(parameters, found.half_widths(gradients).tolist())
+    parameters |= problem.constants
+    return Fit(name, group, only_frequency_hz(samples), len(samples), found.sigma_db, parameters, intervals)
+
+
+def fit_linear(name: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
+    """Fit one of `LINEAR_MODELS` to all the samples together."""
+    problem = linear_problem(name, samples, reference_distance_m)
+    return fit_problem(name, LINEAR_MODELS[name].parameters, problem, samples, group)
 
 
 def fit_each_frequency(

@@ -1,0 +1,138 @@
+"""Fits as a table for a paper, in LaTeX or Markdown."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...instruments.units import format_distance, format_frequency
+from .family import MODELS
+from .fit import Fit
+
+
+@dataclass(frozen=True)
+class Column:
+    text: str
+    latex: str
+    digits: int
+    divisor: float = 1.0
+
+
+PARAMETER_COLUMNS = {
+    "intercept_db": Column("Intercept (dB)", "Intercept (dB)", 2),
+    "exponent": Column("Exponent", "Exponent", 3),
+    "frequency_exponent": Column("Frequency exponent", r"$\gamma$", 3),
+    "b": Column("b", "$b$", 3),
+    "far_exponent": Column("Far exponent", "Far exponent", 3),
+    "far_b": Column("Far b", "Far $b$", 3),
+    "breakpoint_m": Column("Breakpoint (m)", r"$d_\mathrm{BP}$ (m)", 2),
+    "d0_m": Column("d0 (m)", "$d_0$ (m)", 3),
+    "xpd_db": Column("XPD (dB)", "XPD (dB)", 2),
+    "f0_hz": Column("f0 (GHz)", "$f_0$ (GHz)", 2, 1e9),
+    "h0_m": Column("h0 (m)", "$h_0$ (m)", 2),
+}
+_SIGMA = Column("Sigma (dB)", r"$\sigma$ (dB)", 2)
+_LATEX = str.maketrans(
+    {
+        **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+        **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
+        **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"},
+    }
+)
+
+
+def format_number(value: float, column: Column) -> str:
+    return f"{value / column.divisor:z.{column.digits}f}"
+
+
+def format_parameter(fit: Fit, name: str) -> str:
+    """The value with its interval: as ± where that is even, else by its ends. Empty where the model lacks it."""
+    if name not in fit.parameters:
+        return ""
+    value, ends, column = fit.parameters[name], fit.intervals.get(name), PARAMETER_COLUMNS[name]
+    if ends is None:
+        return format_number(value, column)
+    below, above = format_number(value - ends[0], column), format_number(ends[1] - value, column)
+    if below == above:
+        return f"{format_number(value, column)} ± {above}"
+    return f"{format_number(value, column)} ({format_number(ends[0], column)} to {format_number(ends[1], column)})"
+
+
+@dataclass(frozen=True)
+class FitTable:
+    """Plain text, not yet escaped. Each row has a cell for each of `headings`, then for each of `columns`."""
+
+    headings: list[str]
+    columns: list[Column]
+    rows: list[list[str]]
+
+
+def fit_table(fits: Sequence[Fit]) -> FitTable:
+    labels = list(dict.fromkeys(label for fit in fits for label in fit.group))
+    names = [name for name in PARAMETER_COLUMNS if any(name in fit.parameters for fit in fits)]
+    rows = [
+        [
+            *(fit.group.get(label, "") for label in labels),
+            MODELS[fit.model].title,
+            "all" if fit.frequency_hz is None else format_frequency(fit.frequency_hz),
+            str(fit.points),
+            *(format_parameter(fit, name) for name in names),
+            format_number(fit.sigma_db, _SIGMA),
+        ]
+        for fit in fits
+    ]
+    columns = [Column("Points", "Points", 0), *(PARAMETER_COLUMNS[name] for name in names), _SIGMA]
+    return FitTable([*labels, "Model", "Frequency"], columns, rows)
+
+
+def caption(name: str, reference_distance_m: float, notes: Sequence[str] = ()) -> str:
+    reference = f"The reference distance is {format_distance(reference_distance_m)}; intervals are 95 %."
+    return " ".join([f"Path-loss models fitted to {name}.", reference, *notes])
+
+
+def _one_line(text: str) -> str:
+    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).strip()
+
+
+def _latex_text(text: str) -> str:
+    return re.sub(r"-(?=-)", "-{}", _one_line(text).translate(_LATEX))
+
+
+def _latex_number(text: str) -> str:
+    return "$" + text.replace("±", r"\pm").replace(" (", r"\ (").replace(" to ", r",\ ") + "$" if text else ""
+
+
+def latex_table(fits: Sequence[Fit], caption_text: str) -> str:
+    """A `table` that needs only the booktabs package."""
+    table = fit_table(fits)
+    texts = len(table.headings)
+    heading = [*map(_latex_text, table.headings), *(column.latex for column in table.columns)]
+    rows = [[*map(_latex_text, row[:texts]), *map(_latex_number, row[texts:])] for row in table.rows]
+    lines = [
+        r"% Needs \usepackage{booktabs}",
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex_text(caption_text)}}}",
+        rf"\begin{{tabular}}{{{'l' * texts}{'r' * len(table.columns)}}}",
+        r"\toprule",
+        " & ".join(heading) + r" \\",
+        r"\midrule",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$#!@^])", r"\\\1", _one_line(text))
+
+
+def markdown_table(fits: Sequence[Fit], caption_text: str) -> str:
+    table = fit_table(fits)
+    rows = [
+        [*map(_markdown_text, table.headings), *(column.text for column in table.columns)],
+        [":--"] * len(table.headings) + ["--:"] * len(table.columns),
+        *([_markdown_text(cell) for cell in row] for row in table.rows),
+    ]
+    return "\n".join([_markdown_text(caption_text), "", *(f"| {' | '.join(row)} |" for row in rows)]) + "\n"

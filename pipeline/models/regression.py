@@ -1,0 +1,107 @@
+"""Coefficients from samples: least squares, or maximum likelihood where some were lost under the noise floor.
+
+With Gaussian shadowing the two agree when nothing is lost. A lost sample says that its loss exceeds a limit (the
+Tobit model); leaving such samples out keeps only the lucky ones, and biases exponents low.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr, stdtrit
+
+from ...instruments.arrays import BoolArray, FloatArray, IntArray
+from .fit import Samples
+from .least_squares import UndeterminedError, solve
+
+_EXACT_DB = 1e-9
+_MOST_STEPS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    coefficients: FloatArray
+    sigma_db: float
+    misfit: float
+    """The negative log-likelihood, less a constant: it ranks designs on the same samples."""
+    half_widths: Callable[[FloatArray], FloatArray]
+    """Half of the 95 % interval of each row's combination of the coefficients; NaN where there is none."""
+
+
+def regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
+    """Explain `y_db` by the design's columns. The samples say which values are only limits, and which share errors."""
+    if samples.lost is None or not samples.lost.any():
+        return _least_squares(design, y_db, samples.units)
+    return _maximum_likelihood(design, y_db, samples.lost, samples.units)
+
+
+def normal_hazard(z: FloatArray) -> FloatArray:
+    """The mean of a standard normal variable, given that it exceeds z."""
+    return np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))
+
+
+def _least_squares(design: FloatArray, y_db: FloatArray, units: IntArray | None) -> Regression:
+    solution = solve(design, y_db)
+    sigma_db = float(solution.sigma)
+    misfit = y_db.size * (np.log(max(sigma_db, 1e-300)) + 0.5)
+    return Regression(solution.coefficients, sigma_db, misfit, lambda rows: solution.half_widths(rows, units))
+
+
+def _maximum_likelihood(design: FloatArray, y_db: FloatArray, lost: BoolArray, units: IntArray | None) -> Regression:
+    """Newton's method on (coefficients / sigma, 1 / sigma), in which the likelihood has one peak."""
+    seen, rank = ~lost, design.shape[1]
+    seen_count = int(seen.sum())
+    if seen_count <= rank:
+        raise UndeterminedError(f"only {seen_count} of its {lost.size} points are above the noise floor")
+    start = _least_squares(design[seen], y_db[seen], None if units is None else units[seen])
+    residual_db = y_db - design @ start.coefficients
+    scale_db = float(np.sqrt(np.mean(np.where(lost, np.maximum(residual_db, 0), residual_db) ** 2)))
+    if scale_db < _EXACT_DB:
+        return start
+    terms = np.column_stack([-design, residual_db / scale_db])
+
+    def misfit(point: FloatArray) -> float:
+        if point[-1] <= 0:
+            return np.inf
+        z = terms @ point
+        return float(z[seen] @ z[seen] / 2 - seen_count * np.log(point[-1] / scale_db) - log_ndtr(-z[lost]).sum())
+
+    point = np.append(np.zeros(rank), 1.0)
+    for _ in range(_MOST_STEPS):
+        rows, scores = _newton_system(terms, lost, point)
+        newton = solve(rows, scores)
+        if np.linalg.norm(scores - newton.residuals) < 1e-9 * np.sqrt(seen_count):
+            break
+        step, allowed = newton.coefficients, misfit(point) + 1e-10 * lost.size
+        while misfit(point + step) > allowed:
+            step = step / 2
+        point = point + step
+    else:
+        raise UndeterminedError("its likelihood has no peak that could be found")
+
+    sigma_db = scale_db / point[-1]
+    jacobian = sigma_db * np.column_stack([np.eye(rank), -point[:-1] / point[-1]])
+
+    def half_widths(gradients: FloatArray) -> FloatArray:
+        if units is not None:
+            return newton.half_widths(gradients @ jacobian, np.concatenate([units, units[seen]]))
+        # The small-sample allowances of least squares, to which this reduces when nothing is lost.
+        spread = np.linalg.norm(gradients @ jacobian @ newton.inverse_r, axis=1)
+        return stdtrit(seen_count - rank, 0.975) * np.sqrt(seen_count / (seen_count - rank)) * spread
+
+    return Regression(start.coefficients + sigma_db * point[:-1], float(sigma_db), misfit(point), half_widths)
+
+
+def _newton_system(terms: FloatArray, lost: BoolArray, point: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A least-squares problem whose normal equations hold the likelihood's curvature and slope at `point`.
+
+    Each sample has a row, and each that was seen has another for the 1 / sigma in its density.
+    """
+    z = terms @ point
+    hazard = normal_hazard(z[lost])
+    excess = np.maximum(hazard - z[lost], 1e-12)
+    weights, scores = np.ones_like(z), -z
+    weights[lost], scores[lost] = np.sqrt(hazard * excess), -np.sqrt(hazard / excess)
+    density_rows = np.zeros((np.count_nonzero(~lost), point.size))
+    density_rows[:, -1] = 1 / point[-1]
+    return np.vstack([terms * weights[:, None], density_rows]), np.append(scores, np.ones(len(density_rows)))
