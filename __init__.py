@@ -14,17 +14,33 @@ if TYPE_CHECKING:
     from .instruments.sweep import Sweep
     from .pipeline.reference.catalogue import reference_model, reference_models
     from .pipeline.reference.model import ExtrapolationWarning
+    from .pipeline.result import Result
+    from .pipeline.result_files import load
+    from .pipeline.stages import process
 
 _HOMES = {
     "ExtrapolationWarning": ".pipeline.reference.model",
     "InputError": ".instruments.errors",
+    "Result": ".pipeline.result",
     "Sweep": ".instruments.sweep",
+    "load": ".pipeline.result_files",
+    "process": ".pipeline.stages",
     "read_sweep": ".instruments.reading",
     "reference_model": ".pipeline.reference.catalogue",
     "reference_models": ".pipeline.reference.catalogue",
 }
 
-__all__ = ["ExtrapolationWarning", "InputError", "Sweep", "read_sweep", "reference_model", "reference_models"]
+__all__ = [
+    "ExtrapolationWarning",
+    "InputError",
+    "Result",
+    "Sweep",
+    "load",
+    "process",
+    "read_sweep",
+    "reference_model",
+    "reference_models",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -18,6 +18,6 @@ def far_field_distance_m(frequency_hz: ArrayLike, aperture_m: ArrayLike) -> Floa
 
 
 def aperture_from_gain_m(frequency_hz: ArrayLike, gain_dbi: ArrayLike) -> FloatArray:
-    """The side of a square aperture with that gain, at the 50 % efficiency of an optimum horn."""
+    """The diagonal of a square aperture with that gain, at the 50 % efficiency of an optimum horn."""
     wavelength_m = SPEED_OF_LIGHT_M_S / np.asarray(frequency_hz)
-    return wavelength_m * np.sqrt(10 ** (np.asarray(gain_dbi) / 10) / (4 * np.pi * 0.5))
+    return wavelength_m * np.sqrt(2 * 10 ** (np.asarray(gain_dbi) / 10) / (4 * np.pi * 0.5))

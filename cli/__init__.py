@@ -8,6 +8,8 @@ import typer
 
 from .. import __version__
 from .reference import reference
+from .run import run
+from .simulate import simulate
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -27,7 +29,7 @@ def _friis(
     """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
 
 
-for _command in (reference,):
+for _command in (run, simulate, reference):
     app.command()(_command)
 
 

@@ -24,7 +24,7 @@ class Losses:
     band_hz: tuple[float, float]
     corrections: tuple[str, ...]
     """A sentence for each correction made."""
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def de_embed(inputs: Inputs, campaign: Campaign) -> Losses:

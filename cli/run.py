@@ -1,0 +1,67 @@
+"""friis run"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .terminal import NOT_CONSISTENT, console, print_json, reporting_errors, warn
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress
+
+    with Progress(
+        "{task.description}", BarColumn(), MofNCompleteColumn(), console=console(stderr=True), transient=True
+    ) as bar:
+        task = bar.add_task("Reading sweeps", total=None)
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, description="Reading sweeps" if done < total else "Fitting and auditing"
+        )
+
+
+def run(
+    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A folder of sweeps, or its manifest.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the results. [default: CAMPAIGN/results]")
+    ] = None,
+    gain: Annotated[str | None, typer.Option(metavar="G", help="Each antenna's gain: dBi, or a table.")] = None,
+    tx_gain: Annotated[str | None, typer.Option(metavar="G", help="The transmitting antenna's alone.")] = None,
+    rx_gain: Annotated[str | None, typer.Option(metavar="G", help="The receiving antenna's alone.")] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print summary.json, and nothing else.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 unless the verdict is consistent.")] = False,
+    prefect: Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow.")] = False,
+) -> None:
+    """Path loss, fitted models and a gain audit from a folder of sweeps."""
+    from ..flows.server_settings import server_is_configured
+    from ..pipeline.campaign import open_campaign
+    from ..pipeline.stages import run_stages
+
+    gains = {"gain": gain, "tx_gain": tx_gain, "rx_gain": rx_gain}
+    with reporting_errors():
+        if prefect or server_is_configured():
+            from ..flows.campaign import run_as_flow
+
+            result, files = run_as_flow(campaign, out, report=not no_report, **gains)
+        else:
+            opened = open_campaign(campaign, **gains)
+            with _progress_bar() as progress:
+                result = run_stages(opened, progress=progress)
+                files = result.save(out or opened.results_folder, report=not no_report)
+    warn(result.warnings)
+    if as_json:
+        print_json(result.summary())
+    else:
+        from .run_summary import show_result
+
+        show_result(console(), result, files)
+    if strict and result.audit.verdict != "consistent":
+        raise typer.Exit(NOT_CONSISTENT)

@@ -1,0 +1,111 @@
+"""A result on one screen: the verdict, the fits, and where the files are."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..calibration.free_space import free_space_loss_db
+from ..instruments.units import format_band, format_distance
+from ..pipeline.models.fit import describe_group
+from ..pipeline.result import Result
+from .fit_table import fit_table, parameter_text, plain_table
+
+_COLOURS = {"consistent": "green", "inconclusive": "yellow"}
+_MOST_FINDINGS, _MOST_WINDOWS, _MOST_FITS = 4, 5, 9
+
+
+def show_result(console: Console, result: Result, files: Sequence[Path]) -> None:
+    windows, audit = result.windows, result.audit
+    nearest, farthest = (format_distance(distance_m) for distance_m in windows.distance_m[[0, -1]])
+    console.print(
+        f"{result.name}{' (simulated)' * result.settings['simulated']}: {_count(windows.distance_m.size, 'sweep')} at "
+        f"{nearest}{f' to {farthest}' * (farthest != nearest)}, {format_band(*result.losses.band_hz)}, "
+        f"{_count(windows.frequency_hz.size, 'window')}, d0 = {format_distance(result.reference_distance_m)}",
+        style="bold",
+    )
+    for correction in result.losses.corrections:
+        console.print(correction)
+
+    sure = "" if audit.confidence is None else f" ({min(100 * audit.confidence, 99):.0f} % sure)"
+    verdict = (audit.verdict, f"bold {_COLOURS.get(audit.verdict, 'red')}")
+    console.print(Text.assemble("\nVerdict: ", verdict, f"{sure}. {audit.message}"))
+    console.print(_findings(result), end="")
+
+    console.print()
+    if (table := _window_table(result)).row_count:
+        console.print(table)
+        console.print()
+    if over_band := [fit for fit in result.models.fits if fit.frequency_hz is None]:
+        console.print(fit_table(over_band[:_MOST_FITS]))
+        if len(over_band) > _MOST_FITS:
+            console.print(f"... and {len(over_band) - _MOST_FITS} more in fits.csv")
+    reasons: dict[str, dict[str, None]] = {}
+    for omitted in result.models.omitted:
+        group = f" for {describe_group(omitted.group)}" if omitted.group else ""
+        reasons.setdefault(f"{group}: {omitted.reason}", {})[omitted.model.upper()] = None
+    for reason, models in list(reasons.items())[:3]:
+        console.print(f"No {' or '.join(models)} fit{reason}.")
+    if len(reasons) > 3:
+        console.print("More fits are left out: see summary.json.")
+    for entry in result.comparisons[:_MOST_FITS]:
+        group = f", {describe_group(entry['group'])}" if entry["group"] else ""
+        console.print(
+            f"Against {entry['name']}{' (extrapolated)' * entry['extrapolated']}{group}: "
+            f"bias {entry['bias_db']:+.2f} dB, RMS error {entry['rms_error_db']:.2f} dB"
+        )
+    console.print(f"\nResults in {files[0].parent}: {', '.join(path.name for path in files)}", soft_wrap=True)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def _findings(result: Result) -> Table:
+    """The first of each kind comes before the second of any."""
+    findings = result.audit.findings
+    turn = [[other.kind for other in findings[:index]].count(f.kind) for index, f in enumerate(findings)]
+    turn = [0 if finding.file and rank < 2 else rank for finding, rank in zip(findings, turn, strict=True)]
+    shown = sorted(sorted(range(len(findings)), key=turn.__getitem__)[:_MOST_FINDINGS])
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column()
+    grid.add_column(overflow="fold")
+    for index in shown:
+        grid.add_row("-", findings[index].message)
+    if rest := [finding.kind for index, finding in enumerate(findings) if index not in shown]:
+        grid.add_row("-", f"{len(rest)} more in summary.json and the report: {', '.join(dict.fromkeys(rest))}.")
+    return grid
+
+
+def _window_table(result: Result) -> Table:
+    """FI beside free space and CI in a few windows, the worst among them, for the group that is audited."""
+    frequency_hz, audit = result.windows.frequency_hz, result.audit
+    labels = result.measurements[int(audit.audited.argmax())].labels
+    fits = {
+        (fit.model, fit.frequency_hz): fit for fit in result.models.fits if fit.group.items() <= dict(labels).items()
+    }
+    columns = np.unique(np.linspace(0, frequency_hz.size - 1, _MOST_WINDOWS).round().astype(int))
+    worst = np.nan_to_num(np.abs(audit.gain_error_db)).argmax()
+    columns[np.abs(columns - worst).argmin()] = worst
+    table = plain_table(
+        "GHz", "free space dB", "FI intercept dB", "FI exponent", "CI exponent", "gain error dB", left=0
+    )
+    if group := next((describe_group(fit.group) for fit in fits.values()), ""):
+        table.title, table.title_justify = Text(group), "left"
+    for column in columns:
+        fi, ci = (fits.get((model, float(frequency_hz[column]))) for model in ("fi", "ci"))
+        error_db = audit.gain_error_db[column]
+        table.add_row(
+            f"{frequency_hz[column] / 1e9:.7g}",
+            f"{free_space_loss_db(frequency_hz[column], result.reference_distance_m):.2f}",
+            parameter_text(fi, "intercept_db") if fi else "-",
+            parameter_text(fi, "exponent") if fi else "-",
+            parameter_text(ci, "exponent") if ci else "-",
+            f"{error_db:+.2f}" if np.isfinite(error_db) else "-",
+        )
+    if audit.verdict in ("inconclusive", "not_free_space"):
+        table.columns[-1].header = "excess loss dB"
+    return table

@@ -1,0 +1,132 @@
+"""Faults of the set-up that bend the loss: the noise floor, the near field, and echoes between the antennas."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from ...calibration.antenna import Antenna
+from ...calibration.free_space import aperture_from_gain_m, far_field_distance_m
+from ...calibration.time_domain import DelayProfile, NoTimeDomainError, delay_profile
+from ...instruments.arrays import BoolArray, FloatArray
+from ...instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
+from ..folder import name_some
+from ..measurement import Measurement
+from ..windows import Windows, batches_by_grid, window_sums
+from .outcome import Finding
+
+_FLOOR_MARGIN_DB = 10.0
+_LEAST_ECHO_DB = -35.0  # a ripple of 0.3 dB from peak to peak
+
+
+def near_noise_floor(
+    measurements: Sequence[Measurement], windows: Windows, half_width_hz: float, floor_db: float | None
+) -> BoolArray:
+    """By (sweep, window). Without a declared floor, each sweep's is estimated from its point-to-point roughness."""
+    near = np.zeros(windows.path_loss_db.shape, dtype=bool)
+    for rows in batches_by_grid(measurements):
+        magnitude = np.exp(np.array([measurements[row].sweep.s21_db for row in rows]) * (np.log(10) / 20))
+        valid = np.isfinite(magnitude)
+        if floor_db is not None:
+            floor = 10 ** (floor_db / 10)
+        elif magnitude.shape[1] >= 50:
+            # The median of |second difference| is 1.168 times the RMS of complex white noise. Gaps count as smooth.
+            floor = (np.median(np.nan_to_num(np.abs(np.diff(magnitude, 2))), axis=1, keepdims=True) / 1.168) ** 2
+        else:
+            continue
+        terms = np.array([np.where(valid, magnitude**2, 0), valid])
+        power, count = window_sums(measurements[rows[0]].sweep.frequency_hz, terms, windows.frequency_hz, half_width_hz)
+        near[rows] = power < count * floor * 10 ** (_FLOOR_MARGIN_DB / 10)
+    return near
+
+
+def _place(files: Sequence[str], windows: Windows, cells: BoolArray) -> tuple[str, str | None, float, float]:
+    named = [file for file, row in zip(files, cells, strict=True) if row.any()]
+    columns = np.flatnonzero(cells.any(axis=0))
+    start_hz, stop_hz = float(windows.start_hz[columns[0]]), float(windows.stop_hz[columns[-1]])
+    return name_some(named, 3), named[0] if len(named) == 1 else None, start_hz, stop_hz
+
+
+def noise_floor_finding(files: Sequence[str], windows: Windows, near: BoolArray, floor_db: float | None) -> Finding:
+    names, file, start_hz, stop_hz = _place(files, windows, near)
+    floor = (
+        f"the noise floor, {floor_db:g} dB"
+        if floor_db is not None
+        else "a noise floor estimated from the trace's roughness (dense multipath looks the same)"
+    )
+    message = (
+        f"{names}: within {_FLOOR_MARGIN_DB:g} dB of {floor}, in {near.sum()} windows from "
+        f"{format_band(start_hz, stop_hz)}. The audit leaves these out; the fits do not, and their exponents read "
+        "low. Narrow the IF bandwidth or raise the power; or set noise_margin under [corrections]."
+    )
+    return Finding("noise_floor", message, file, start_hz, stop_hz)
+
+
+def near_field_finding(
+    files: Sequence[str], distance_m: FloatArray, windows: Windows, frequency_hz: FloatArray, *antennas: Antenna
+) -> Finding | None:
+    apertures_m = [
+        np.full(frequency_hz.shape, antenna.aperture_m)
+        if antenna.aperture_m
+        else aperture_from_gain_m(frequency_hz, antenna.gain.at(frequency_hz))
+        for antenna in antennas
+    ]
+    far_m = far_field_distance_m(frequency_hz, np.max(apertures_m, axis=0))
+    if not (near := distance_m[:, None] < far_m).any():
+        return None
+    names, file, start_hz, stop_hz = _place(files, windows, near)
+    estimated = not all(antenna.aperture_m for antenna in antennas)
+    message = (
+        f"{names}: nearer than the far field, which starts at up to {format_distance(far_m.max(), 2)} "
+        f"(at {format_frequency(frequency_hz[far_m.argmax()])}"
+        f"{'; estimated from the gain, as no aperture is declared' if estimated else ''}). There the gain falls "
+        "short, which looks like a distance offset: intercepts rise, and FI's and ABG's exponents fall. "
+        "Measure farther out if you can."
+    )
+    return Finding("near_field", message, file, start_hz, stop_hz)
+
+
+def _echo_profile(measurement: Measurement, profile: DelayProfile | None) -> tuple[DelayProfile, float] | None:
+    """A profile, and the dB to add to it. In a magnitude alone, an echo shows at half its amplitude."""
+    if profile:
+        return profile, 0.0
+    sweep = measurement.sweep
+    with suppress(NoTimeDomainError):
+        return delay_profile(sweep.frequency_hz, 10 ** (sweep.s21_db / 20) + 0j, 0), 6.0
+    return None
+
+
+def standing_wave_finding(
+    measurements: Sequence[Measurement], profiles: Sequence[DelayProfile | None]
+) -> Finding | None:
+    """An echo that comes 2 d / c plus a constant after the direct path: a cable's would not move with d."""
+    found = [(m, *pair) for m, p in zip(measurements[:12], profiles, strict=False) if (pair := _echo_profile(m, p))]
+    if not found:
+        return None
+    resolution_s = min(profile.resolution_s for _, profile, _ in found)
+    reach_s = max(0.6 / SPEED_OF_LIGHT_M_S, 40 * resolution_s)  # the echo turns inside the antennas
+    inside_s = np.arange(-2 * resolution_s, reach_s, resolution_s / 2)
+    echo_db = np.zeros((len(found), inside_s.size))
+    for row, (measurement, profile, lift_db) in enumerate(found):
+        lag_s = (2 * measurement.distance_m / SPEED_OF_LIGHT_M_S + inside_s) % profile.period_s
+        turns = (profile.time_of_flight_s + lag_s - profile.start_s) / profile.period_s
+        level_db = profile.power_db[np.round(turns * profile.power_db.size).astype(int) % profile.power_db.size]
+        hidden = np.minimum(lag_s, profile.period_s - lag_s) < 4 * profile.resolution_s
+        echo_db[row] = np.where(hidden, -100, level_db + lift_db)
+    # The nearest sweeps are the surest witnesses, as the echo fades with distance; most of them must agree.
+    agreed_db = np.sort(echo_db, axis=0)[(len(found) - 1) // 3]
+    best = int(agreed_db.argmax())
+    strongest = int(echo_db[:, best].argmax())
+    level_db = float(echo_db[strongest, best])
+    if level_db < _LEAST_ECHO_DB or agreed_db[best] < max(np.median(echo_db) + 12, _LEAST_ECHO_DB - 10):
+        return None
+    measurement, amplitude = found[strongest][0], min(10 ** (level_db / 20), 0.99)
+    period_hz = 1 / (2 * measurement.distance_m / SPEED_OF_LIGHT_M_S + inside_s[best])
+    ripple_db = 20 * float(np.log10((1 + amplitude) / (1 - amplitude)))
+    message = (
+        f"An echo {'runs' if len(found) > 1 else 'seems to run'} between the antennas, up to {-level_db:.0f} dB under "
+        f"the direct path. In {measurement.file} it makes a ripple of {ripple_db:.1f} dB from peak to peak, every "
+        f"{format_frequency(float(f'{period_hz:.2g}'))}. Wider windows average it out; in narrower ones it adds to "
+        'every model\'s sigma. Put absorber on the test heads, or set gate = "auto" under [corrections].'
+    )
+    return Finding("standing_wave", message, peak_db=ripple_db / 2)

@@ -1,0 +1,128 @@
+"""From the weighed causes to one verdict, or to the reason why there is none."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from ...instruments.arrays import FloatArray
+from ...instruments.units import format_distance
+from ..manifest import AuditSettings
+from .causes import Cause, weigh_causes
+from .estimate import Estimate, estimate_gain_error, window_uncertainty
+from .levels import by_distance, split_levels
+from .outcome import Verdict
+
+_SURE, _SURE_UNDER_SCATTER = 0.8, 0.99
+_LEAST_SPAN = 1.5
+_LEAST_EXPONENT = 0.1
+WIDE_SCATTER_DB = 3.0
+
+_WORDS = {
+    "consistent": "right gains",
+    "gain_error": "a gain error",
+    "distance_offset": "a distance offset",
+    "not_free_space": "an exponent other than 2",
+    "inconclusive": "an error too small to be sure of",
+}
+_MORE = "Measure at five or more distances, the farthest at least twice the nearest."
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    verdict: Verdict
+    estimate: Estimate
+    cause: Cause | None = None
+    """The offset or the exponent that was removed before estimating."""
+    confidence: float | None = None
+    doubt: str | None = None
+    """Why the verdict is inconclusive, and what would settle it."""
+
+    def in_doubt(self, doubt: str) -> "Judgement":
+        return replace(self, verdict="inconclusive", confidence=None, doubt=doubt)
+
+
+def _exponent_matters(cause: Cause, distance_m: FloatArray, tolerance_db: float) -> bool:
+    shape_db = cause.shape_db(distance_m)
+    if abs(cause.size) > _LEAST_EXPONENT and np.ptp(shape_db) > tolerance_db / 2:
+        return True
+    return not cause.wrong_gain and abs(shape_db.mean()) > tolerance_db
+
+
+def _verdict(cause: Cause | None, estimate: Estimate, nearest_m: float, tolerance_db: float) -> Verdict:
+    if cause and cause.shape == "exponent":
+        return "not_free_space"
+    if estimate.counts(tolerance_db).any():
+        return "gain_error"
+    if cause and abs(cause.shape_db(np.array([nearest_m]))[0]) > tolerance_db:
+        return "distance_offset"
+    known = np.isfinite(estimate.gain_error_db)
+    unsure = np.maximum(estimate.threshold_db, np.abs(estimate.gain_error_db))[known] > tolerance_db
+    return "inconclusive" if unsure.mean() > 0.25 else "consistent"
+
+
+def judge(
+    distance_m: FloatArray, excess_db: FloatArray, anchor_m: float, settings: AuditSettings, instrument_u_db: float
+) -> Judgement:
+    """Judge a table of losses over free space, by (sweep, window), from which the odd sweeps are gone."""
+    levels, tolerance_db = split_levels(excess_db), settings.tolerance_db
+    own_db = window_uncertainty(levels)
+
+    def under(cause: Cause | None) -> Estimate:
+        return estimate_gain_error(distance_m, levels, cause, own_db, settings.distance_uncertainty_m, instrument_u_db)
+
+    plain = Judgement("inconclusive", under(None))
+    distinct_m, level_db, _ = by_distance(distance_m, levels.sweep_db)
+    if too_little := _too_little(distinct_m, float(level_db.mean()), tolerance_db):
+        return plain.in_doubt(too_little)
+
+    likeliest: dict[Verdict, Judgement] = {}
+    probability: dict[Verdict, float] = defaultdict(float)
+    for weighed in weigh_causes(distinct_m, level_db, levels.spread_db, anchor_m):
+        shaped = weighed.shape == "offset" or (
+            weighed.shape == "exponent" and _exponent_matters(weighed, distinct_m, tolerance_db)
+        )
+        cause, estimate = (weighed, under(weighed)) if shaped else (None, plain.estimate)
+        verdict = _verdict(cause, estimate, distinct_m[0], tolerance_db)
+        likeliest.setdefault(verdict, Judgement(verdict, estimate, cause))
+        probability[verdict] += weighed.probability
+    ranked = sorted(probability, key=lambda verdict: -probability[verdict])
+    best = replace(likeliest[ranked[0]], confidence=min(probability[ranked[0]], 1.0))
+
+    scatter_db, freedom = best.estimate.scatter_db, best.estimate.freedom
+    if scatter_db * np.sqrt(freedom / chdtri(freedom, 0.05)) > WIDE_SCATTER_DB:
+        return best if best.verdict == "not_free_space" else replace(plain, verdict="not_free_space", confidence=0.95)
+    if scatter_db > tolerance_db and (best.verdict == "consistent" or probability[ranked[0]] < _SURE_UNDER_SCATTER):
+        return plain.in_doubt(
+            f"The sweeps scatter by {scatter_db:.2f} dB, more than the tolerance of {tolerance_db:g} dB. "
+            "Align the antennas again at each distance, damp reflections, and tighten the flanges."
+        )
+    if best.verdict == "inconclusive":
+        return plain.in_doubt(
+            f"Only errors over {max(np.nanmedian(best.estimate.threshold_db), tolerance_db):.2f} dB would be "
+            f"significant, and the tolerance is {tolerance_db:g} dB. Measure at more distances, and reduce the "
+            "largest term of the uncertainty budget."
+        )
+    if probability[ranked[0]] < _SURE:
+        rivals = " or ".join(f"{_WORDS[name]} ({100 * probability[name]:.0f} %)" for name in ranked[:2])
+        return plain.in_doubt(f"The data fit {rivals}. More distances over a wider span would tell them apart.")
+    return best
+
+
+def _too_little(distance_m: FloatArray, level_db: float, tolerance_db: float) -> str | None:
+    if distance_m.size >= 3 and distance_m[-1] >= _LEAST_SPAN * distance_m[0]:
+        return None
+    if distance_m.size < 3:
+        what = "One distance" if distance_m.size == 1 else "Two distances"
+    else:
+        what = f"A span from only {format_distance(distance_m[0])} to {format_distance(distance_m[-1])}"
+    seen = ""
+    if abs(level_db) > tolerance_db:
+        offset_m = float(distance_m.mean() * (10 ** (level_db / 20) - 1))
+        seen = (
+            f" The loss is typically {abs(level_db):.1f} dB {'over' if level_db > 0 else 'under'} free space. Gains "
+            f"declared that much too {'high' if level_db > 0 else 'low'} would explain it, and so would distances "
+            f"{format_distance(abs(offset_m), 2)} {'longer' if level_db > 0 else 'shorter'} than declared."
+        )
+    return f"{what} cannot tell a gain error from a distance offset or another exponent.{seen} {_MORE}"

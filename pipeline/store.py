@@ -1,0 +1,83 @@
+"""Replacing a set of files so that a crash, a full disk or a second run never leaves one half written."""
+
+import os
+import shutil
+import time
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock
+
+_LOCK, _STAGE = ".friis.lock", ".friis-stage"
+_LOCK_WAIT_S = 120
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[str] = ()) -> list[Path]:
+    """Put `contents` into the folder in their order, and delete `remove`. On an error the folder stays as it was.
+
+    All is first written aside and flushed to disk. What remains is one rename a file, in an unbroken run.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    stage = folder / _STAGE
+    with FileLock(folder / _LOCK, timeout=_LOCK_WAIT_S, mode=0o666):
+        shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
+        stage.mkdir(exist_ok=True)
+        try:
+            for name, data in contents.items():
+                _write(stage / f"{name}.new", data, shown=folder / name)
+            existing = [name for name in (*contents, *remove) if (folder / name).exists()]
+            for name in existing:
+                _keep(folder / name, stage / f"{name}.old")
+            _swap(folder, stage, contents, [name for name in existing if name not in contents], existing)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+    return [folder / name for name in contents]
+
+
+def _write(path: Path, data: bytes, shown: Path) -> None:
+    try:
+        with path.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(shown)) from None
+
+
+def _keep(path: Path, backup: Path) -> None:
+    try:
+        backup.hardlink_to(path)
+    except OSError:  # FAT and some shares have no hard links
+        shutil.copy2(path, backup)
+
+
+def _swap(folder: Path, stage: Path, new: Collection[str], gone: Collection[str], existing: Collection[str]) -> None:
+    done = []
+    try:
+        for name in new:
+            _replace(stage / f"{name}.new", folder / name)
+            done.append(name)
+        for name in gone:
+            (folder / name).unlink()
+            done.append(name)
+    except BaseException:
+        for name in done:
+            with suppress(OSError):
+                if name in existing:
+                    _replace(stage / f"{name}.old", folder / name)
+                else:
+                    (folder / name).unlink()
+        raise
+
+
+def _replace(source: Path, target: Path) -> None:
+    # Windows refuses while another program has the file open. A virus scanner lets go within moments.
+    for wait_s in (0.05, 0.2, 0.5, None):
+        try:
+            source.replace(target)
+            return
+        except PermissionError as error:
+            if wait_s is None:
+                raise PermissionError(error.errno, error.strerror, str(target)) from None
+            time.sleep(wait_s)
