@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..instruments.arrays import FloatArray
+from ..instruments.arrays import FloatArray, IntArray
 from ..instruments.cells import split_quantity
 from ..instruments.errors import InputError, Problems
 from ..instruments.table import FREQUENCY, Column, Numbers, Table
@@ -51,7 +51,7 @@ def parse_curve(
     if not frequencies.has_unit:
         frequency_hz = frequency_hz * _infer_hz_per_unit(table, frequency_hz, band_hz, warnings)
 
-    units = [(parts and parts[2]) or value_column.unit for parts in map(split_quantity, value_column.texts()[used])]
+    units = [cell[-3:].lower() if cell[-1].isalpha() else value_column.unit for cell in value_column.texts()[used]]
     if "dbd" in units:
         value_db = value_db + _DIPOLE_DBI * (np.array(units) == "dbd")
         warnings.append(f"{table.name}: gains in dBd are raised by {_DIPOLE_DBI} dB to give dBi.")
@@ -60,15 +60,16 @@ def parse_curve(
         warnings.append(
             f'{table.name}: the {quantity} has no unit and is taken as {unit}. Head it "{quantity} ({unit})".'
         )
-    if (absurd := np.flatnonzero((np.abs(value_db) > _LIMIT_DB[quantity]) | (frequency_hz < 0))).size:
+    if (absurd := (np.abs(value_db) > _LIMIT_DB[quantity]) | (frequency_hz < 0)).any():
+        at = int(absurd.argmax())
         raise InputError(
-            f"{table.place(used[absurd[0]])}: a {quantity} of {value_db[absurd[0]]:g} dB at "
-            f"{format_frequency(frequency_hz[absurd[0]])} is not possible. Check the columns, and give values in dB."
+            f"{table.place(used[at])}: a {quantity} of {value_db[at]:g} dB at {format_frequency(frequency_hz[at])} "
+            "is not possible. Check the columns, and give values in dB."
         )
 
     distinct_hz, first, group = np.unique(frequency_hz, return_index=True, return_inverse=True)
-    if (clashes := np.flatnonzero(value_db != value_db[first][group])).size:
-        at = clashes[0]
+    if (clashes := value_db != value_db[first][group]).any():
+        at = int(clashes.argmax())
         raise InputError(
             f"{table.place(used[at])}: a second, different {quantity} at {format_frequency(frequency_hz[at])}. "
             "Keep one row for each frequency: of a pattern, the direction of the link."
@@ -109,11 +110,12 @@ def _columns(table: Table, quantity: Quantity, named: str | None, warnings: list
         if not frequencies[0].heading:
             warnings.append(f"{table.name}: has no header, so its columns are taken as frequency and {quantity}.")
     if len(found) != 1:
+        key = "gain" if quantity == "gain" else "system_loss"
         example = (found or others or filled)[-1]
         heading = example.heading or table.columns.index(example) + 1
         raise InputError(
             f"{table.name}: it is unclear which column is the {quantity}; it has {table.headings()}. Name it in the "
-            f'manifest, like {"gain" if quantity == "gain" else "system_loss"} = {{ file = "...", column = "{heading}" }}.'
+            f'manifest, like {key} = {{ file = "...", column = "{heading}" }}.'
         )
     return frequencies[0], found[0]
 
@@ -124,7 +126,7 @@ def _unit_of(column: Column) -> str | None:
 
 def _usable_rows(
     table: Table, frequencies: Numbers, values: Numbers, quantity: Quantity, warnings: list[str]
-) -> np.ndarray:
+) -> IntArray:
     """A gap is bridged with a warning. A cell that looks like a mistyped number stops the run."""
     has_frequency, has_value = np.isfinite(frequencies.values), np.isfinite(values.values)
     used = np.flatnonzero(has_frequency & has_value)
@@ -165,7 +167,7 @@ def _infer_hz_per_unit(
     return HZ_PER_UNIT[possible[0]]
 
 
-def _uncertainty_db(table: Table, value: Column, used: np.ndarray, warnings: list[str]) -> FloatArray | None:
+def _uncertainty_db(table: Table, value: Column, used: IntArray, warnings: list[str]) -> FloatArray | None:
     """The standard uncertainty. A certificate's expanded one is divided by its coverage factor."""
     columns = [column for column in table.matching(_UNCERTAINTY) if column is not value and any(column.texts())]
     if not columns:

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ def read_columns(
         parts = split_quantity(cell)
         return parts is not None and not parts[2] and not (len(cell) > 1 and cell[0] == "0" and cell.isdigit())
 
-    texts = {at: "category" for at, cells in enumerate(samples) if not all(map(is_plain, cells))}
+    texts: dict[Hashable, Any] = {at: "category" for at, cells in enumerate(samples) if not all(map(is_plain, cells))}
     file = io.BytesIO(data)
     for _ in range(sample[0].number - 1):
         file.readline()
@@ -39,8 +40,8 @@ def read_columns(
             frame = pd.read_csv(
                 file,
                 sep=r"\s+" if delimiter == " " else delimiter,
-                names=range(width),
-                dtype=texts,  # pyright: ignore[reportArgumentType]
+                names=list(range(width)),
+                dtype=texts,
                 decimal=decimal,
                 keep_default_na=False,
                 na_values=[""],
@@ -60,18 +61,25 @@ def read_columns(
     rows = np.arange(sample[0].number, sample[0].number + len(frame))
     if empty.any():
         frame, rows = frame[~empty], rows[~empty]
-    columns = [_column(headings[at] if headings else "", pd.Series(frame[at])) for at in range(len(headings) or width)]
+    if delimiter == " " and np.asarray(frame[width - 1].isna()).any():
+        return None
+    columns = [
+        _column(headings[at] if headings else "", pd.Series(frame[at]), decimal) for at in range(len(headings) or width)
+    ]
     first = columns[0].cells
     commented = not isinstance(first, np.ndarray) and any(cell.startswith(("#", "!", "%", "//")) for cell in first)
     return None if commented else (columns, rows)
 
 
-def _column(heading: str, series: pd.Series) -> Column:
+def _column(heading: str, series: pd.Series, decimal: str) -> Column:
     if series.dtype.kind in "fiu":
         return Column.headed(heading, series.to_numpy(dtype=float))
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes, distinct = series.cat.codes.to_numpy(), series.cat.categories
     else:
         codes, distinct = pd.factorize(series)
-    # An empty cell has the code -1, which is the last place.
-    return Column.headed(heading, [*map(cell_text, distinct.tolist()), ""], codes)
+    # Where text starts late in a column, pandas has already turned the cells above it into numbers.
+    cells = [
+        cell.strip() if isinstance(cell, str) else cell_text(cell).replace(".", decimal) for cell in distinct.tolist()
+    ]
+    return Column.headed(heading, [*cells, ""], codes)  # an empty cell has the code -1, which is the last place

@@ -13,7 +13,7 @@ Mark = Literal[".", ","]
 UNITS = {*HZ_PER_UNIT, *METRES_PER_UNIT, "db", "dbi", "dbd", "dbic", "dbm", "db/m", "deg", "°", "lin", "linear", "%"}
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,' ]{0,40}?|[.,]\d{1,40}?))([eE][-+]?\d{1,3})? ?([^\W\d_]{1,7}|°|%|dB/m)?")
-_PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)")
+_PLAIN = re.compile(r"[-+]?(?:\d{1,30}(?:[.,]\d{0,40})?|[.,]\d{1,40})")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _BRACKETS = re.compile(r"[(\[{]\s*(?:in\s+)?([^()\[\]{}]*?)\s*[)\]}]")
@@ -22,6 +22,8 @@ _TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009μ", "--'   µ")
 
 def split_quantity(cell: str) -> tuple[str, str, str] | None:
     """The digits, exponent and lower-case unit of a cell like "1,5e3 MHz". None if it is text."""
+    if _PLAIN.fullmatch(cell):
+        return cell, "", ""
     match = _QUANTITY.fullmatch(cell if cell.isascii() else cell.translate(_TYPOGRAPHY))
     if not match:
         return None

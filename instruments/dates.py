@@ -6,7 +6,7 @@ import re
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _STAMP = re.compile(
-    r"^[!#] ?(?:(?:var )?(?:meas)?date(?:/time)?|created|timestamp|time|(?=\s*\d+/)|[a-z]{3,6}day,)[\s:=](.{6,70})",
+    r"^[!#] ?(?:(?:var )?(?:meas)?date(?:/time)?|created|timestamp|time|(?= *\d+/)|[a-z]{3,6}day,)([^a-z\n].{6,70})",
     re.MULTILINE,
 )
 _FORMS = (

@@ -12,8 +12,9 @@ from .text import excerpt
 from .traces import require_few_enough
 
 _STARTS_WITH_NUMBER = re.compile(
-    r'[\s"]*[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d*)?"?\s*(?:[,;\t]|\s[-+−.\d]|$)'
+    r'[\s",;]*[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d*)?"?\s*(?:[,;\t]|\s[-+−.\d]|$)'
 )
+BEGIN = re.compile(r'[\s",;]*BEGIN\b', re.IGNORECASE)
 _NO_VALUE = re.compile(r"|-+|#?n/?a|[-+]?1\.#\w+|#num!|[-+]?∞", re.IGNORECASE)
 
 
@@ -63,7 +64,18 @@ def find_blocks(text: str, name: str) -> tuple[list[Block], list[str]]:
 def block_cells(block: Block, name: str) -> list[list[str]]:
     """Rows of equal width, with decimal points."""
     delimiter = block.delimiter
-    if any('"' in row for row in block.rows):
+    quoted = any('"' in row for row in block.rows)
+    if delimiter != "," or quoted:
+        cells = (
+            [",".join(cell for cell in block.split(row) if "," in cell) for row in block.rows] if quoted else block.rows
+        )
+        comma = next((line for line, row in zip(block.lines, cells, strict=True) if "," in row), None)
+        if comma and any("." in row for row in block.rows):
+            raise InputError(
+                f"{name}, line {comma}: has a comma in a number, though the file has decimal points. "
+                "Save it with one decimal mark, and without thousands separators."
+            )
+    if quoted:
         rows = [[cell.replace(",", ".") for cell in block.split(row)] for row in block.rows]
     else:
         rows = [(row if delimiter == "," else row.replace(",", ".")).split(delimiter) for row in block.rows]

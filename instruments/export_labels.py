@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from .export_blocks import Block
+from .cells import as_unit
+from .export_blocks import BEGIN, Block
 
 _KINDS = {
     "other": r"delay|v?swr|smith|polar|ohms?|dbm|dbuv|impedance|admittance",
@@ -12,7 +13,7 @@ _KINDS = {
     "degrees": r"deg|degrees?|°|ang|angle|phase?|arg",
     "real": r"re|real",
     "imaginary": r"im|imag|imaginary",
-    "magnitude": r"lin|linear|linmag|mlin|mag|magnitude|abs|u",
+    "magnitude": r"lin|linear|linmag|mlin|mag|magnitude|abs",
 }
 _PARAMETER = re.compile(r"S\s?[(\[]?(\d)[,_]?(\d)[)\]]?(?!\d)", re.IGNORECASE)
 _FREQUENCY = re.compile(r"fr[eé]q|frec|stimulus|^f(?![a-z])|^[(\[]?[kmgt]?hz", re.IGNORECASE)
@@ -77,10 +78,14 @@ def _siglent(block: Block) -> list[Label] | None:
 
 def _headings(block: Block) -> list[Label] | None:
     """Keysight PNA and ENA, R&S, and anything else with a row of headings."""
-    lines = [line for line in block.above if not re.match(r"BEGIN\b", line, re.IGNORECASE)]
+    lines = [line for line in block.above if not BEGIN.match(line)]
     if not lines:
         return None
     headings = block.split(lines[-1].lstrip("!#% "))
+    if len(lines) > 1 and any(headings) and all(as_unit(cell) for cell in headings if cell):
+        names = block.split(lines[-2].lstrip("!#% "))
+        if len(names) == len(headings):
+            headings = [f"{name} {unit}".strip() for name, unit in zip(names, headings, strict=True)]
     while headings and not headings[-1]:
         headings.pop()
     if headings[:2] == ["Frequency", "Formatted Data"]:

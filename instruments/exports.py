@@ -4,13 +4,16 @@ import json
 import re
 from dataclasses import replace
 
+from .arrays import FloatArray
 from .channels import Channel, link_trace
 from .declarations import Declarations, how_to_declare
 from .errors import InputError
-from .export_blocks import Block, block_cells, column_values, find_blocks
+from .export_blocks import BEGIN, Block, block_cells, column_values, find_blocks
 from .export_labels import Label, block_labels, setting
 from .text import excerpt
 from .traces import Trace, hz_per_unit, last_row_is_usable
+
+_END = re.compile(r'[\s",;]*END\b', re.IGNORECASE)
 
 
 def read_export(text: str, name: str, declared: Declarations) -> Trace:
@@ -23,21 +26,23 @@ def read_export(text: str, name: str, declared: Declarations) -> Trace:
         _require_end(block, following, name)
         rows = block_cells(block, name)
         labels = _labels(block, len(rows[0]), block is blocks[0], name, declared)
+        if block.above and re.fullmatch(r"[^!#].*[,;\t] *[-+]?\d[-+.\deE]*", block.above[-1][-200:]):
+            notes.append(f"{excerpt(block.above[-1])}, above line {block.lines[0]}, is not read as a point.")
         if block is blocks[-1] and not text.endswith("\n") and text.endswith(block.rows[-1]):
             ends = [row[-1].strip() for row in rows[-20:]]
-            closed = len(rows) > 1 and ends[-1] and not block.rows[-1].endswith(ends[-1][-1])
+            closed = len(rows) > 1 and ends[-1] and text[-1] in f' "{block.delimiter or ""}'
             holds_link = declared.link in (labels[-1].parameter, labels[-1].trace.upper())
             if not closed and not last_row_is_usable(ends[:-1], ends[-1], holds_link, notes):
                 rows = rows[:-1]
         channels += _channels(block, rows, labels, name, declared, notes)
-    if below and not any(line.upper().startswith("END") for line in below) and below[0][0] not in "!#":
+    if below and not _END.match(below[0]) and below[0][0] not in "!#":
         notes.append(f"the text below its last point, {excerpt(below[0])}, is not read.")
     return link_trace(channels, name, declared, list(dict.fromkeys(notes)))
 
 
 def _require_end(block: Block, following: list[str], name: str) -> None:
-    begun = any(re.match(r'"?BEGIN\b', line, re.IGNORECASE) for line in block.above)
-    if begun and not (following and re.match(r'"?END\b', following[0], re.IGNORECASE)):
+    begun = any(BEGIN.match(line) for line in block.above)
+    if begun and not (following and _END.match(following[0])):
         found = f"{excerpt(following[0])} follows" if following else "the file ends"
         raise InputError(
             f"{name}, line {block.lines[-1]}: {found} where a point or END should. "
@@ -95,7 +100,7 @@ def _declared_labels(labels: list[Label], name: str, declared: Declarations) -> 
 def _channels(
     block: Block, rows: list[list[str]], labels: list[Label], name: str, declared: Declarations, notes: list[str]
 ) -> list[Channel]:
-    def frequencies_hz(at: int):  # noqa: ANN202
+    def frequencies_hz(at: int) -> FloatArray:
         unit_hz = hz_per_unit(labels[at].unit, declared, name, notes)
         return column_values([row[at] for row in rows], block.lines, name) * unit_hz
 

@@ -19,6 +19,8 @@ from .sweep import Sweep
 from .text import decode, decode_leniently
 from .traces import Trace, to_sweep
 
+MAX_LINES = 5_000_000
+
 _TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d+p|snp|ts)$", re.IGNORECASE)
 _CITI_SUFFIX = re.compile(r"\.(cti|citi)$", re.IGNORECASE)
 _TEXT_SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|prn|asc)$", re.IGNORECASE)
@@ -27,7 +29,7 @@ _TOUCHSTONE = re.compile(
     r"^[ \t]*(?:\[version\]|#(?:[ \t]*(?:[kmgt]?hz|s|db|ma|ri|r[ \t]*[\d.]+)\b){3,5}[ \t]*(?:!|$))",
     re.IGNORECASE | re.MULTILINE,
 )
-_EXPORT = re.compile(r"^(?:!CSV A|! FILETYPE CSV|Meas Type[,;]|Frequency, ?Formatted Data|freq\[)", re.MULTILINE)
+_EXPORT = re.compile(r"^(?:!CSV A|! FILETYPE CSV|Meas Type[,;]|Frequency, ?Formatted Data|freq\[.*_S\d\d)", re.M)
 _LINK_HEADING = re.compile(r"^.{0,9}freq.{0,300}?[,;\t ].{0,300}?S(\d)(?!\1)\d.*\n\s*[-+\d]", re.I | re.MULTILINE)
 
 
@@ -49,6 +51,8 @@ def parse_sweep(data: bytes, name: str, declared: Declarations = Declarations())
     text = decode(data, name)
     if not text or text.isspace():
         raise InputError(f"{name}: is empty. Save the sweep again.")
+    if len(text) > MAX_LINES and (lines := text.count("\n")) > MAX_LINES:
+        raise InputError(f"{name}: {lines:,} lines, and a sweep's file may have {MAX_LINES:,}. Save fewer points.")
     # Filler values overflow and zeros have no logarithm. Both end as masked points.
     with np.errstate(all="ignore"):
         return to_sweep(_read_trace(text, name, declared), name, declared.link, stated_date(text))

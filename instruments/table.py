@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,8 @@ from .units import scaled
 
 FREQUENCY = r"f|(?:\w+ )?(?:freq\w*|frecuencia)(?: .*)?"
 DISTANCE = r"d|r|d ?3d|range|(?:.* )?(?:dist|distance|distancia|distanz|sep|separation|abstand|entfernung)(?: .*)?"
+
+_ONLY_DIGITS = re.compile(r"[-+.0-9\n]+")
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +145,22 @@ class Table:
             return InputError(f"{self.place(row)}: {excerpt(cells[at])} {complaint}")
 
         mark, grouping = self._notation(cells)
+        if mark != "," and column.codes is None and _ONLY_DIGITS.fullmatch("\n".join(cells)):
+            factor = factors[unit] if unit else 1.0
+            with suppress(ValueError, ArithmeticError):
+                values = np.array([float(cell) if factor == 1 else scaled(cell, factor) for cell in cells])
+                if np.isfinite(values).all():
+                    return Numbers(values, {}, bool(unit))
         values, bare, with_unit = np.full(len(cells), np.nan), None, False
         for at, cell in enumerate(cells):
             if not (parts := split_quantity(cell)):
+                if (
+                    cell
+                    and column.words
+                    and (again := split_heading(cell))[0] == column.words
+                    and again[1] != column.unit
+                ):
+                    raise refuse(at, "starts a second table, in another unit. Keep one table in a file.")
                 continue
             digits, exponent, own_unit = parts
             if (number := plain_number(digits, exponent, mark, grouping)) is None:
@@ -160,7 +176,7 @@ class Table:
         values[np.isinf(values)] = np.nan
         is_text = np.isnan(values) & np.array([bool(cell) for cell in cells], dtype=bool)
         codes = np.arange(len(cells)) if column.codes is None else column.codes
-        text = {row: cells[codes[row]] for row in np.flatnonzero(is_text[codes]).tolist()}
+        text = {row: cells[int(codes[row])] for row in np.flatnonzero(is_text[codes]).tolist()}
         return Numbers(values[codes], text, bool(unit) or with_unit)
 
     def _notation(self, cells: Sequence[str]) -> tuple[Mark | None, bool]:
@@ -172,7 +188,7 @@ class Table:
         if not marks and self.delimiter == ";":  # a spreadsheet takes semicolons where the comma is decimal
             marks = {","} if any("," in cell for cell in cells) else {"."}
         mark = "," if marks == {","} else "." if marks == {"."} else None
-        return mark, mark is not None and (mark == "." or any(map(shows_grouping, cells)))
+        return mark, mark is not None and ((mark, self.delimiter) == (".", ",") or any(map(shows_grouping, cells)))
 
     @cached_property
     def _marks(self) -> set[str]:

@@ -10,6 +10,7 @@ from .cells import as_unit, split_quantity
 from .errors import InputError
 
 SAMPLE_ROWS = 120
+_SETTLED_ROWS = 25  # so many like rows of numbers are the table, and no part of its titles
 
 _COMMENT = re.compile(r'\s*"?(?:#(?!N/A|[A-Z/0]+[!?])|!|%|//)')
 _HEADING_WORDS = re.compile(
@@ -84,31 +85,29 @@ def find_delimiter(lines: Sequence[str]) -> str:
     if not any(" " in row for row in rows):
         return ","
 
-    def fit(table: list[list[str]]) -> float:
-        """The share of cells that are numbers, in rows that have several cells."""
-        shares = (
-            sum(bool(split_quantity(c)) and " " not in c.rstrip(" GHMTzkdBicm") for c in row) / len(row)
-            for row in table
-            if len(row) > 1
-        )
-        return sum(shares)
+    # "140 22,5" and "140 GHz,22.5" have both marks. The right one leaves more numbers, or splits the header alike.
+    by_comma = [[cell.strip() for cell in row.rstrip(",").split(",")] for row in rows]
+    by_space = [_split_at_spaces(row) for row in rows]
+    if sum("," in row for row in rows) <= len(rows) / 2:
+        return " "
+    comma_share, space_share = _share_of_numbers(by_comma), _share_of_numbers(by_space)
+    headed = any(line.count(",") == rows[-1].count(",") and not re.search(r"\d", line) for line in lines)
+    return "," if comma_share > space_share or (headed and space_share < 0.9) else " "
 
-    by_comma = fit([[cell.strip() for cell in row.rstrip(",").split(",")] for row in rows])
-    by_space = fit([_split_at_spaces(row) for row in rows])
-    headed = any("," in line and not re.search(r"\d,\d", line) for line in lines if not _COMMENT.match(line))
-    has_commas = sum("," in row for row in rows) > len(rows) / 2
-    return (
-        ","
-        if has_commas
-        and (by_comma > by_space or (headed and by_comma >= 0.5 * by_space and by_space < len(rows) * 0.9))
-        else " "
-    )
+
+def _share_of_numbers(rows: list[list[str]]) -> float:
+    cells = [cell if len(row) > 1 else "" for row in rows for cell in row]
+    return sum(bool(parts := split_quantity(cell)) and " " not in parts[0] for cell in cells) / max(len(cells), 1)
 
 
 def find_layout(lines: Sequence[Line], name: str) -> Layout:
     """The header is the row of text that stands above the numbers, and most resembles a header."""
-    sample = lines[:SAMPLE_ROWS]
-    numeric = [{at for at, cell in enumerate(line.cells) if split_quantity(cell)} for line in sample]
+    numeric: list[set[int]] = []
+    for line in lines[:SAMPLE_ROWS]:
+        numeric.append({at for at, cell in enumerate(line.cells) if split_quantity(cell)})
+        if len(numeric[-1]) > 1 and numeric[-_SETTLED_ROWS:].count(numeric[-1]) == _SETTLED_ROWS:
+            break
+    sample = lines[: len(numeric)]
     data = [at for at, line in enumerate(sample) if numeric[at] and not line.is_comment]
     if not data:
         raise InputError(f"{name}: holds no rows with numbers. Check that it is the right file, and save it as CSV.")

@@ -12,7 +12,7 @@
 `Table`, `Column` and the patterns `FREQUENCY` and `DISTANCE` are in `table.py`. Pass on `table.warnings`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -27,19 +27,19 @@ _BIG_BYTES = 1_000_000  # below this, importing pandas takes longer than reading
 _HEAD_BYTES = 200_000
 
 
-def parse_table(data: bytes, name: str, sheet: str | None = None) -> Table:
+def parse_table(data: bytes, name: str, sheet: str | None = None, *, expected: Collection[str] = ()) -> Table:
     """Read delimited text or a workbook, whatever `name` ends in.
 
     Titles, comments and empty rows are passed over; every other row below the header is kept, so a footnote is a row
     of text. A table without a header has empty headings. A workbook with several filled sheets needs `sheet`, which
-    a text file ignores.
+    a text file ignores. `expected` names, such as those of files, show which code page a text is in.
     """
     if is_workbook(data):
         place, lines = read_sheet(data, name, sheet)
         return _from_lines(lines, place, None)
     if len(data) > _BIG_BYTES and (table := _parse_big(data, name)):
         return table
-    text = decode(data, name)
+    text = decode(data, name, expected)
     delimiter = find_delimiter(text[:_HEAD_BYTES].split("\n")[:SAMPLE_ROWS])
     if (cells := text.count(delimiter) * (delimiter != " ") + text.count("\n")) > MAX_CELLS:
         raise InputError(
@@ -54,7 +54,7 @@ def _parse_big(data: bytes, name: str) -> Table | None:
 
     if not data.isascii() or b"\x00" in data or b"\n" not in data[:_HEAD_BYTES]:
         data = decode(data, name).encode()
-    head = decode(data[:_HEAD_BYTES], name).split("\n")[:-1][: 2 * SAMPLE_ROWS]
+    head = decode(data[: data.rfind(b"\n", 0, _HEAD_BYTES) + 1], name).split("\n")[: 2 * SAMPLE_ROWS]
     delimiter = find_delimiter(head[:SAMPLE_ROWS])
     lines = list(split_lines(head, delimiter, name))
     layout = find_layout(lines, name)

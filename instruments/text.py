@@ -1,7 +1,12 @@
 """From bytes to text, in the encodings that instruments, editors and spreadsheets write."""
 
 import codecs
+import locale
 import re
+import sys
+import unicodedata
+from collections.abc import Collection
+from contextlib import suppress
 
 from .errors import InputError
 
@@ -18,6 +23,7 @@ _SIGNATURES = {
     (b"%PDF",): "a PDF document",
     (b"{\\rtf",): "a rich-text document",
 }
+_CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850)]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
@@ -32,17 +38,29 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def decode_leniently(data: bytes) -> str:
+def _decode_narrow(data: bytes, expected: Collection[str]) -> str:
+    with suppress(UnicodeDecodeError):
+        return data.decode("utf-8")
+    # Digits and keywords are the same in every code page, so a wrong choice can only garble a name.
+    text = data.decode("utf-8", errors="replace")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 3 * text.count("\ufffd"):
+        return text  # UTF-8 with a stray byte
+    own = [locale.getencoding()] if sys.platform == "win32" else []
+    names = [unicodedata.normalize("NFC", name).casefold() for name in expected if not name.isascii()]
+
+    def names_found(code_page: str) -> int:
+        folded = data.decode(code_page, errors="replace").casefold() if names else ""
+        return sum(name in folded for name in names)
+
+    return data.decode(max([*own, *_CODE_PAGES], key=names_found), errors="replace")
+
+
+def decode_leniently(data: bytes, expected: Collection[str] = ()) -> str:
     """The text of any bytes, such as the start of a file, with `\\n` for every line end."""
     if encoding := _wide_encoding(data):
         text = data.decode(encoding, errors="replace")
     else:
-        data = data.removeprefix(codecs.BOM_UTF8)
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            # Digits and keywords are the same in every code page, so a wrong guess can only garble a name.
-            text = data.decode("cp1252", errors="replace")
+        text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8), expected)
     if "\r" in text:
         text = text.replace("\r\n", "\n")
         if "\r" in text:
@@ -50,12 +68,15 @@ def decode_leniently(data: bytes) -> str:
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
-def decode(data: bytes, name: str) -> str:
-    """The text of a file, with `\\n` for every line end. Binary files are refused."""
+def decode(data: bytes, name: str, expected: Collection[str] = ()) -> str:
+    """The text of a file, with `\\n` for every line end. Binary files are refused.
+
+    A file does not name its code page. The one that shows most `expected` names is taken, else this PC's own.
+    """
     for signatures, kind in _SIGNATURES.items():
         if data.startswith(signatures):
             raise InputError(f"{name}: is not a text file but {kind}. Save it as plain text.")
-    text = decode_leniently(data)
+    text = decode_leniently(data, expected)
     if "\x00" in text or _CONTROL.search(text, 0, 512):
         raise InputError(
             f"{name}: holds binary data: it is not a text file, or was damaged while it was saved or copied. "

@@ -16,6 +16,7 @@ from .touchstone_rows import data_rows, gather_points, split_values
 from .traces import MAX_SWEEP_POINTS, Trace, hz_per_unit, last_row_is_usable, require_few_enough
 
 _PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")
+_DATA_LINE = re.compile(r"\n[ \t]*[-+.\d]")
 _PAIR_NAMES = re.compile(r"S\d\d(?!\d)")
 
 
@@ -34,8 +35,7 @@ def read_touchstone(text: str, name: str, declared: Declarations) -> Trace:
     if ports == 1 and len(first_row) == 9 and not header.version_2:
         ports, width = 2, 9
         notes.append("is named as a one-port file, but has the columns of a two-port file and is read as one.")
-    # One-path instruments write S11 and S21 alone.
-    one_path = ports <= 2 and len(first_row) == 5 and not header.version_2 and _all_rows_have(5, body, header, name)
+    one_path = len(first_row) == 5 and _is_one_path(body, header, name)
     row, column = _link(declared, header, ports, one_path, name)
     if one_path:
         ports, width = 2, 5
@@ -44,7 +44,9 @@ def read_touchstone(text: str, name: str, declared: Declarations) -> Trace:
     if parsed:
         lines = range(header.first_line, header.first_line + parsed[0].size)
     else:
-        require_few_enough(body.count("\n") // (ports * math.ceil(ports / 4) + 1), name)
+        if body.count("\n") > MAX_SWEEP_POINTS:
+            lines_a_point = math.ceil((width - 1) / max(len(first_row) - 1, 1))
+            require_few_enough(sum(1 for _ in _DATA_LINE.finditer(f"\n{body}")) // lines_a_point, name)
         points = gather_points(data_rows(body, header, name), body, width, name)
         rows, lines = points.rows, points.lines
         _require_count(header, len(rows), name)
@@ -100,10 +102,10 @@ def _count_ports(values: int, name: str) -> int:
     return 1 if values == 3 else 2
 
 
-def _all_rows_have(count: int, body: str, header: Header, name: str) -> bool:
-    return all(len(values) == count for _, values in data_rows(body, header, name)[:-1][:2] or [(0, [])]) or (
-        header.ports == 1
-    )
+def _is_one_path(body: str, header: Header, name: str) -> bool:
+    """Whether rows of five values are whole points, S11 and S21 alone, and not halves of wrapped ones."""
+    widths = [len(values) for _, values in data_rows(body, header, name)[:2]]
+    return not header.version_2 and (header.ports == 1 or (header.ports in (None, 2) and widths == [5, 5]))
 
 
 def _link(declared: Declarations, header: Header, ports: int, one_path: bool, name: str) -> tuple[int, int]:

@@ -8,16 +8,19 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from ..instruments.cells import split_quantity
 from ..instruments.errors import InputError, Problems
 from ..instruments.table import DISTANCE, Column, Table
 from ..instruments.tables import parse_table
 from ..instruments.text import excerpt
-from ..instruments.units import METRES_PER_UNIT
+from ..instruments.units import HZ_PER_UNIT, METRES_PER_UNIT
 from .folder import name_some, normal
 
-_KEY = r"(?:.* )?(?:file\w*|datei\w*|fichier|name|sweep|pt|point|punkt|pos|position|id|no|nr|number|index|measurement)(?: .*)?"
+_NUMBERED = ("p", "pt", "point", "punkt", "pos", "position", "id", "no", "nr", "number", "index", "measurement")
+_KEY = rf"(?:.* )?(?:file\w*|datei\w*|fichier|name|sweep|{'|'.join(_NUMBERED)})(?: .*)?"
 _CONDITION = r"(?:los |link )?condition|loc type|los nlos"
 _POLARIZATION = r"pol|polari[sz]ation"
+_CODE = re.compile(r"[no]?los|[vh]-?[vh]?", re.IGNORECASE)
 _FLAGS = {
     **dict.fromkeys(("1", "true", "yes", "y", "los"), "LOS"),
     **dict.fromkeys(("0", "false", "no", "n", "nlos"), "NLOS"),
@@ -46,7 +49,7 @@ def parse_positions(
     labels: Sequence[str] | None = None,
 ) -> Positions:
     """Match rows to sweeps by the file's name, with or without its suffix, or by a number or word in it."""
-    table = parse_table(data, name, sheet)
+    table = parse_table(data, name, sheet, expected=[PurePosixPath(sweep).stem for sweep in sweep_names])
     warnings, problems = list(table.warnings), Problems()
     distance_column = _distance_column(table, column, name)
     distances = table.numbers(distance_column, METRES_PER_UNIT, unit)
@@ -59,6 +62,7 @@ def parse_positions(
     with problems.collect():
         key_column, rows = _match(table, key, distance_column, sweep_names, name)
         matched = {at for found in rows.values() for at in found}
+        warnings += _shared_rows(table, rows)
         keys = key_column.texts()
         if spare := [keys[at] for at in np.flatnonzero(np.isfinite(distances.values)) if at not in matched]:
             warnings.append(f"{table.name}: no sweep matches the rows for {name_some([k or '?' for k in spare])}.")
@@ -79,6 +83,20 @@ def parse_positions(
             distance_m[sweep] = float(distances.values[at])
     problems.raise_if_any()
     return Positions(distance_m, sweep_labels, tuple(warnings))
+
+
+def _shared_rows(table: Table, rows: Rows) -> list[str]:
+    """los_3_vv and los_3_hh are one position. los_3 and thru_3 may well not be."""
+    by_row = defaultdict(list)
+    for sweep, found in rows.items():
+        by_row[found[0]].append(sweep)
+    for at, sweeps in by_row.items():
+        starts = {_parts(PurePosixPath(sweep).stem)[:1] for sweep in sweeps}
+        if len(starts) > 1:
+            return [
+                f"{table.place(at)}: is used for {name_some(sweeps)}. If they are not one position, list the files."
+            ]
+    return []
 
 
 def _setting(name: str, key: str, example: str) -> str:
@@ -111,7 +129,12 @@ def _match(table: Table, named: str | None, distances: Column, sweeps: Sequence[
     """Whole names in any column outrank parts of names, which count only in a column headed like a key."""
     columns = [table.named(named)] if named else [column for column in table.columns if column is not distances]
     keyed = columns if named else [column for column in columns if re.fullmatch(_KEY, column.words)]
-    for candidates, rows_of in ((keyed, _by_name), (columns, _by_name), (keyed or columns[:1], _by_part)):
+    words = {part for sweep in sweeps for part in _parts(PurePosixPath(sweep).stem)}
+    likely = [
+        column for column in columns if column.words in words or (column is table.columns[0] and not column.words)
+    ]
+    keyed, likely = ([column for column in group if named or not column.unit] for group in (keyed, likely))
+    for candidates, rows_of in ((keyed, _by_name), (columns, _by_text), (keyed, _by_part), (likely, _by_part)):
         found = [(column, rows_of(column, sweeps)) for column in candidates]
         if not (found := [(column, rows) for column, rows in found if rows]):
             continue
@@ -128,13 +151,17 @@ def _match(table: Table, named: str | None, distances: Column, sweeps: Sequence[
     )
 
 
+def _comparable(name: str) -> str:
+    return normal(name).replace("\xa0", " ")
+
+
 def _by_name(column: Column, sweeps: Sequence[str]) -> Rows:
     by_text, by_base = defaultdict(list), defaultdict(list)
     for at, text in enumerate(column.texts()):
-        by_text[normal(text)].append(at)
-        by_base[normal(text).rpartition("/")[2]].append(at)
+        by_text[_comparable(text)].append(at)
+        by_base[_comparable(text).rpartition("/")[2]].append(at)
     rows, bases = {}, defaultdict(set)
-    paths = {sweep: PurePosixPath(normal(sweep)) for sweep in sweeps}
+    paths = {sweep: PurePosixPath(_comparable(sweep)) for sweep in sweeps}
     for path in paths.values():
         bases[path.stem].add(path.parent)
     for sweep, path in paths.items():
@@ -144,8 +171,13 @@ def _by_name(column: Column, sweeps: Sequence[str]) -> Rows:
             found = by_base.get(path.name) or by_base.get(path.stem)
         if found:
             rows[sweep] = found
-    # A column of numbers matches 1.s2p by chance as easily as by design.
-    return rows if re.fullmatch(_KEY, column.words) or not all(paths[s].stem.isdigit() for s in rows) else {}
+    return rows
+
+
+def _by_text(column: Column, sweeps: Sequence[str]) -> Rows:
+    """As by name, but any column of numbers could match 1.s2p by chance."""
+    texts = column.texts()
+    return {sweep: rows for sweep, rows in _by_name(column, sweeps).items() if not split_quantity(texts[rows[0]])}
 
 
 def _parts(text: str) -> tuple[str, ...]:
@@ -159,24 +191,42 @@ def _by_part(column: Column, sweeps: Sequence[str]) -> Rows:
     for at, text in enumerate(column.texts()):
         by_parts[_parts(re.sub(r"^(\d+)[.,]0+$", r"\1", text))].append(at)
     names = {sweep: _parts(PurePosixPath(sweep).stem) for sweep in sweeps}
-    # A number that every name has, like the 2 of horn2_pt1 and horn2_pt5, tells no sweep from another.
-    fixed = [len(set(parts)) == 1 for parts in zip(*names.values(), strict=False)] if len(names) > 1 else []
     rows = {}
     for sweep, parts in names.items():
-        spans = [(a, b) for a in range(len(parts)) for b in range(a + 1, len(parts) + 1) if parts[a:b] in by_parts]
-        spans = [(a, b) for a, b in spans if not (b - a == 1 and parts[a].isdigit() and _is_not_key(parts, a, column))]
-        headed = [(a, b) for a, b in spans if a and parts[a - 1] in column.words.split()]
-        varying = [(a, b) for a, b in spans if b > len(fixed) or not all(fixed[a:b])]
-        if found := sorted({at for a, b in headed or varying for at in by_parts[parts[a:b]]}):
-            rows[sweep] = found
-    return rows
+        spans = {parts[a:b] for a in range(len(parts)) for b in range(a + 1, len(parts) + 1)}
+        worded = [span for span in spans if span in by_parts and any(part.isalpha() for part in span)]
+        if longest := [span for span in worded if len(span) == max(map(len, worded))]:
+            rows[sweep] = sorted(at for span in longest for at in by_parts[span])
+    numbered = {sweep: by_parts[(key,)] for sweep, key in _key_numbers(names, column).items() if (key,) in by_parts}
+    return numbered | rows
 
 
-def _is_not_key(parts: tuple[str, ...], at: int, column: Column) -> bool:
-    """A number with a unit, or one beside the number that the heading names: the 2 of pt7_run2 under "pt"."""
-    has_unit = at + 1 < len(parts) and parts[at + 1] in (*METRES_PER_UNIT, "ghz", "mhz", "dbm", "deg")
-    named = [index + 1 for index, part in enumerate(parts[:-1]) if part in column.words.split()]
-    return has_unit or (any(parts[index].isdigit() for index in named) and at not in named)
+def _key_numbers(names: Mapping[str, tuple[str, ...]], column: Column) -> dict[str, str]:
+    """The number in each name that a row can be keyed by. A name with several that could be has none."""
+    places = {
+        sweep: [
+            at
+            for at, (part, after) in enumerate(zip(parts, (*parts[1:], ""), strict=False))
+            if part[0].isdigit() and after not in (*METRES_PER_UNIT, *HZ_PER_UNIT, "dbm", "deg")
+        ]
+        for sweep, parts in names.items()
+    }
+    # Where some names are like pt7, it is the number after "pt" that counts, and thru1 has none.
+    for words in (column.words.split(), _NUMBERED):
+        after = {sweep: [at for at in places[sweep] if at and parts[at - 1] in words] for sweep, parts in names.items()}
+        if any(after.values()):
+            places = after
+            break
+    # A number that all names of one pattern share, like the 2 of horn2_1 and horn2_5, tells none from another.
+    patterns = {sweep: tuple(part if part.isalpha() else "" for part in parts) for sweep, parts in names.items()}
+    seen = defaultdict(set)
+    for sweep, parts in names.items():
+        for at in places[sweep]:
+            seen[patterns[sweep], at].add(parts[at])
+    for sweep, found in places.items():
+        if len(found) > 1:
+            places[sweep] = [at for at in found if len(seen[patterns[sweep], at]) > 1]
+    return {sweep: names[sweep][found[0]] for sweep, found in places.items() if len(found) == 1}
 
 
 def _labels(table: Table, named: Sequence[str] | None, used: list[int], warnings: list[str]) -> dict[str, list[str]]:
@@ -185,7 +235,7 @@ def _labels(table: Table, named: Sequence[str] | None, used: list[int], warnings
     labels, cure = {}, "List the right one in `labels`, beside the table's `file` in the manifest."
     for label, pattern in (("condition", _CONDITION), ("polarization", _POLARIZATION)):
         if column := table.find(pattern, cure=cure):
-            labels[label] = column.texts().tolist()
+            labels[label] = [text.upper() if _CODE.fullmatch(text) else text for text in column.texts()]
     if "condition" not in labels and (flag := table.find(r"(?:is )?n?los|line of sight", cure=cure)):
         texts = [text.lower() for text in flag.texts()]
         swap = {"LOS": "NLOS", "NLOS": "LOS"} if "nlos" in flag.words else {}
