@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from .instruments.errors import InputError
     from .instruments.reading import read_sweep
     from .instruments.sweep import Sweep
+    from .pipeline.pooled.job import fit
+    from .pipeline.pooled.result import FitResult
     from .pipeline.reference.catalogue import reference_model, reference_models
     from .pipeline.reference.model import ExtrapolationWarning
     from .pipeline.result import Result
@@ -20,9 +22,11 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "ExtrapolationWarning": ".pipeline.reference.model",
+    "FitResult": ".pipeline.pooled.result",
     "InputError": ".instruments.errors",
     "Result": ".pipeline.result",
     "Sweep": ".instruments.sweep",
+    "fit": ".pipeline.pooled.job",
     "load": ".pipeline.result_files",
     "process": ".pipeline.stages",
     "read_sweep": ".instruments.reading",
@@ -32,9 +36,11 @@ _HOMES = {
 
 __all__ = [
     "ExtrapolationWarning",
+    "FitResult",
     "InputError",
     "Result",
     "Sweep",
+    "fit",
     "load",
     "process",
     "read_sweep",

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .fit import fit
 from .reference import reference
 from .run import run
 from .simulate import simulate
@@ -29,7 +30,7 @@ def _friis(
     """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
 
 
-for _command in (run, simulate, reference):
+for _command in (run, simulate, fit, reference):
     app.command()(_command)
 
 

@@ -51,9 +51,8 @@ def format_parameter(fit: Fit, name: str) -> str:
     value, ends, column = fit.parameters[name], fit.intervals.get(name), PARAMETER_COLUMNS[name]
     if ends is None:
         return format_number(value, column)
-    below, above = format_number(value - ends[0], column), format_number(ends[1] - value, column)
-    if below == above:
-        return f"{format_number(value, column)} ± {above}"
+    if abs(ends[0] + ends[1] - 2 * value) < 10.0**-column.digits:
+        return f"{format_number(value, column)} ± {format_number((ends[1] - ends[0]) / 2, column)}"
     return f"{format_number(value, column)} ({format_number(ends[0], column)} to {format_number(ends[1], column)})"
 
 

@@ -1,0 +1,1 @@
+"""`friis fit`: several campaigns and path-loss tables, fitted together."""

@@ -1,0 +1,100 @@
+"""A table's column of path losses: which rows are measurements, which are outages, and which are neither."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...instruments.arrays import BoolArray, FloatArray, IntArray
+from ...instruments.errors import Problems
+from ...instruments.table import Column, Numbers, Table
+from ...instruments.text import excerpt
+from .options import Options
+
+MOST_LOSS_DB = 400.0
+
+_OUTAGE = re.compile(r"outage|out|lost|no ?(signal|link)|((below|under) (the )?)?(noise( floor)?|floor)|\+?inf(inity)?")
+_EMPTY = re.compile(r"nan|n/?a|#n/a|n\.a\.|none|null|missing|[-–—?]+")
+_BEYOND = re.compile(r"(?:>=?|≥) ?(\d{2,3}(?:[.,]\d+)?) ?(?:db)?")
+
+
+@dataclass(frozen=True, eq=False)
+class LossColumn:
+    loss_db: FloatArray
+    """In a marked row, the limit that its cell gives, or NaN."""
+    measured: BoolArray
+    marked: BoolArray
+    """The rows marked as an outage."""
+
+
+def rows_at(table: Table, rows: BoolArray | IntArray) -> str:
+    """Like "row 12" or "lines 30, 31, 40 and 5 more"."""
+    numbers = table.rows[rows]
+    more = f" and {numbers.size - 6} more" if numbers.size > 6 else ""
+    return f"{'line' if table.delimiter else 'row'}{'s' * (numbers.size > 1)} {', '.join(map(str, numbers[:6]))}{more}"
+
+
+def read_losses(table: Table, column: Column, options: Options, problems: Problems) -> LossColumn:
+    numbers = table.numbers(column, {"db": 1.0})
+    loss_db, marked = numbers.values.copy(), np.zeros(table.rows.size, dtype=bool)
+    own_marks = {mark.strip().casefold() for mark in options.outage}
+    for mark in own_marks:
+        if re.fullmatch(r"[-+]?\d+\.?\d*", mark):
+            marked |= loss_db == float(mark)
+    loss_db[marked] = np.nan
+    measured = np.isfinite(loss_db)
+
+    by_text: dict[str, list[int]] = {}
+    for row, text in numbers.text.items():
+        by_text.setdefault(text, []).append(row)
+    unknown = []
+    for text, rows in by_text.items():
+        plain = " ".join(text.casefold().split())
+        if beyond := _BEYOND.fullmatch(plain):
+            marked[rows], loss_db[rows] = True, float(beyond[1].replace(",", "."))
+        elif plain in own_marks or _OUTAGE.fullmatch(plain):
+            marked[rows] = True
+        elif not _EMPTY.fullmatch(plain):
+            unknown += [row for row in rows if not is_note(table, row)]
+    for row in sorted(unknown)[:5]:
+        problems.add(
+            f"{table.place(row)}: the path loss {excerpt(numbers.text[row])} is not a number"
+            f"{f', one of {len(unknown)} such cells' if len(unknown) > 5 else ''}. "
+            "Correct it, or name it with --outage if it marks a lost signal."
+        )
+    if (wrong := (loss_db <= 0) | (loss_db > MOST_LOSS_DB)).any():
+        problems.add(
+            f"{table.name}, {rows_at(table, wrong)}: {loss_db[wrong][0]:g} dB cannot be a path loss, which lies "
+            f"between 0 and {MOST_LOSS_DB:g} dB. Turn a gain or a received power into a loss, or name the value with "
+            "--outage if it marks a lost signal."
+        )
+    return LossColumn(loss_db, measured, marked)
+
+
+def _cell(column: Column, row: int) -> str:
+    cell = column.cells[row if column.codes is None else column.codes[row]]
+    return cell if isinstance(cell, str) else "" if np.isnan(cell) else str(cell)
+
+
+def is_note(table: Table, row: int) -> bool:
+    """A footnote, which has one text (in every cell, if it is merged across), or the header once more."""
+    cells = [_cell(column, row) for column in table.columns]
+    return len(set(cells) - {""}) <= 1 or cells == [column.heading for column in table.columns]
+
+
+def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple[int, list[str]]:
+    """How many rows have no path loss, footnotes aside, and sentences that say which they are."""
+    blank, notes = ~losses.measured & ~losses.marked, np.zeros(table.rows.size, dtype=bool)
+    placeless = blank & np.isnan(distances.values)
+    notes[[row for row in np.flatnonzero(placeless).tolist() if is_note(table, row)]] = True
+    kinds = {
+        "marked as such": losses.marked,
+        "empty, so perhaps not measured": blank & ~placeless,
+        "with no distance either, so perhaps notes or totals": placeless & ~notes,
+    }
+    found = [f"{rows.sum()} {kind} ({rows_at(table, rows)})" for kind, rows in kinds.items() if rows.any()]
+    count = int(np.count_nonzero(~losses.measured & ~notes))
+    said = [f"{table.name}, {rows_at(table, notes)}: read as a note, not as a measurement."] if notes.any() else []
+    if count:
+        said.append(f"{table.name}: {count} outage{'s' * (count > 1)}, or rows with no path loss: {'; '.join(found)}.")
+    return count, said
