@@ -1,0 +1,109 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+from campaigns import DBAND_HZ, scattered, write_campaign
+
+import friis
+from friis.pipeline.antennas.pairs import pair_record
+from friis.pipeline.antennas.solve import audit_antennas
+
+ERRORS_DB = {
+    "A": lambda f: 0.6 + 0 * f,
+    "B": lambda f: -0.4 + (f - 110e9) / 60e9,
+    "C": lambda f: 0.9 * np.exp(-(f - 110e9) / 15e9),
+    "D": lambda f: 0 * f,
+}
+
+
+@pytest.fixture
+def measure(tmp_path):
+    """The record of a campaign whose antennas are all truly `20 dBi - ERRORS_DB`."""
+
+    def record(tx, rx, extra_db=0.0, declared=20, tx_keys="", top="", **options):
+        seed = len(list(tmp_path.iterdir()))
+        s21 = scattered(lambda f, d: ERRORS_DB[tx](f) + ERRORS_DB[rx](f) + extra_db, 0.1, seed)
+        folder = write_campaign(tmp_path / str(seed), s21, **options)
+        manifest = f'{top}\n[tx]\nid = "{tx}"\ngain = {declared}\n{tx_keys}\n[rx]\nid = "{rx}"\ngain = 20\n'
+        (folder / "campaign.toml").write_text(manifest)
+        return json.loads(json.dumps(pair_record(friis.process(folder)), allow_nan=False))
+
+    return record
+
+
+def worst_miss_db(audit):
+    return max(np.abs(one.gain_error_db - ERRORS_DB[one.id](one.frequency_hz)).max() for one in audit.antennas)
+
+
+def test_three_pairs_give_each_of_three_antennas(measure):
+    audit = audit_antennas({pair: measure(*pair) for pair in ("AB", "BC", "CA")})
+    assert [one.id for one in audit.antennas] == ["A", "B", "C"]
+    assert worst_miss_db(audit) < 0.1
+    # Each error is half of three sums, and each sum the mean of 11 sweeps that scatter by 0.1 dB.
+    assert audit.antennas[0].gain_error_u_db == pytest.approx(np.sqrt(3) / 2 * 0.1 / np.sqrt(11), rel=0.5)
+
+
+def test_two_pairs_give_no_antenna_a_number_and_name_the_missing_pair(measure):
+    audit = audit_antennas({pair: measure(*pair) for pair in ("AB", "BC")})
+    rows = list(csv.DictReader(io.StringIO(audit.csv().decode())))
+    assert {row["antenna"] for row in rows} == {"A", "B", "C"}
+    assert {row["gain_error_db"] + row["gain_error_u_db"] for row in rows} == {""}
+    assert all("A against C" in one.message or "C against A" in one.message for one in audit.antennas)
+
+
+def test_an_even_cycle_separates_nothing(measure):
+    audit = audit_antennas({pair: measure(*pair) for pair in ("AB", "BC", "CD", "DA")})
+    assert all(np.isnan(one.gain_error_db).all() for one in audit.antennas)
+    assert not audit.disagreeing
+
+
+def test_a_reference_settles_a_chain_and_hands_on_its_uncertainty(measure):
+    reference = measure("D", "A", tx_keys="reference = true\nuncertainty = 0.2")
+    audit = audit_antennas({"DA": reference, "AB": measure("A", "B")})
+    assert worst_miss_db(audit) < 0.1
+    assert audit.antennas[0].gain_error_u_db == pytest.approx(0.2, abs=0.02)
+
+
+def test_campaigns_on_other_grids_combine_only_where_all_three_reach(measure):
+    narrow = measure("C", "A", frequency_hz=np.linspace(120.2e9, 140e9, 301))
+    audit = audit_antennas({"1": narrow, "2": measure("A", "B"), "3": measure("B", "C", frequency_hz=DBAND_HZ)})
+    for one in audit.antennas:
+        inside = (one.frequency_hz > 120.2e9) & (one.frequency_hz < 140e9)
+        assert np.isnan(one.gain_error_db[~inside]).all()
+        assert one.gain_error_db[inside] == pytest.approx(ERRORS_DB[one.id](one.frequency_hz[inside]), abs=0.1)
+
+
+def test_errors_are_those_of_the_latest_table(measure):
+    old = measure("A", "B", declared=23, top="date = 2020-01-01")
+    audit = audit_antennas({"z": old, **{pair: measure(*pair, top="date = 2024-01-01") for pair in ("BC", "AC")}})
+    assert worst_miss_db(audit) < 0.1
+    assert "latest" in audit.antennas[0].message
+
+
+def test_a_campaign_that_disagrees_is_flagged_and_not_used(measure):
+    records = {pair: measure(*pair) for pair in ("BC", "CA")}
+    for year, extra_db in ((2023, 0), (2021, 0), (2022, 1.5)):
+        records[f"AB{year}"] = measure("A", "B", extra_db, top=f"date = {year}-05-01")
+    audit = audit_antennas(records)
+    assert list(audit.disagreeing) == ["AB2022"]
+    assert worst_miss_db(audit) < 0.1
+    history = audit.pairs["A", "B"]
+    assert [point.date[:4] for point in history] == ["2021", "2022", "2023"]
+    assert [point.gain_error_db for point in history] == pytest.approx([0.7, 2.2, 0.7], abs=0.1)
+
+
+def test_of_two_campaigns_that_contradict_each_other_neither_is_trusted(measure):
+    audit = audit_antennas({"again": measure("A", "B", 1.5), **{pair: measure(*pair) for pair in ("AB", "BC", "CA")}})
+    assert set(audit.disagreeing) == {"AB", "again"}
+    assert all(np.isnan(one.gain_error_db).all() for one in audit.antennas)
+
+
+def test_unfit_campaigns_are_left_out_with_their_reason(measure):
+    records = {"one": measure("C", "A", distances_m=[0.5]), "twin": measure("D", "D")}
+    audit = audit_antennas(records | {pair: measure(*pair) for pair in ("AB", "BC")})
+    assert "inconclusive" in audit.left_out["one"]
+    assert "one id" in audit.left_out["twin"]
+    assert all(np.isnan(one.gain_error_db).all() for one in audit.antennas)
+    json.dumps(audit.as_dict(), allow_nan=False)
