@@ -1,9 +1,79 @@
 """report.html: a campaign's verdict, figures, fits and provenance."""
 
+import numpy as np
+
+from ...calibration.time_domain import SPREAD_RANGE_DB
 from ..result import Result
-from .audit_figures import gain_error_figure
+from . import campaign_tables as tables
+from .audit_figures import budget_figure, cause_figure, gain_error_figure, quantity
+from .delay_figures import delay_figures
+from .groups import fitted_groups, groups_to_draw
+from .loss_figures import distance_figure, frequency_figure, thinned_to
+from .model_figures import audited_figures, group_figures, map_columns, residual_figure
 from .page import render_page
+
+_VERDICT_TITLES = {
+    "consistent": "Consistent with free space",
+    "gain_error": "Gain error",
+    "distance_offset": "Distance offset",
+    "not_free_space": "Not free space",
+    "inconclusive": "Inconclusive",
+}
 
 
 def render_report(result: Result) -> str:
-    return render_page("campaign.html", {"gain-error": gain_error_figure(result)}, result=result, audit=result.audit)
+    audit, groups = result.audit, fitted_groups(result)
+    drawn = groups_to_draw(groups)
+    figures = {
+        "gain-error": gain_error_figure(result),
+        "cause": cause_figure(result),
+        "budget": budget_figure(result),
+        "loss-by-frequency": frequency_figure(result),
+        "loss-by-distance": distance_figure(result, drawn),
+        "residuals": residual_figure(result),
+        **delay_figures(result),
+    }
+    # Each set of model figures: its heading, and what its keys end in.
+    sets = [
+        (
+            f"{group.title} ({len(group.rows)} of {len(result.measurements)} sweeps)" * (len(groups) > 1),
+            f"-{place}" * (place > 1),
+            group_figures(result, group),
+        )
+        for place, group in enumerate(drawn, start=1)
+    ]
+    audited = np.flatnonzero(audit.audited).tolist()
+    if audited and all(group.rows != audited for group in drawn):
+        sets.append(
+            (
+                f"The audited sweeps alone ({len(audited)} of {len(result.measurements)})",
+                "-audited",
+                audited_figures(result),
+            )
+        )
+    for _, suffix, found in sets:
+        figures |= {name + suffix: figure for name, figure in found.items()}
+
+    window_table, window_rows = tables.window_table(result, groups)
+    return render_page(
+        "campaign.html",
+        figures,
+        result=result,
+        audit=audit,
+        verdict_title=_VERDICT_TITLES[audit.verdict],
+        quantity=quantity(audit),
+        model_sets=[(title, suffix) for title, suffix, found in sets if any(found.values())],
+        undrawn_groups=len(groups) - len(drawn),
+        thinned_to=thinned_to(result),
+        map_columns=map_columns(result),
+        spread_range_db=SPREAD_RANGE_DB,
+        budget_table=tables.budget_table(audit),
+        band_table=tables.band_table(groups),
+        window_table=window_table,
+        window_rows=window_rows,
+        omitted_fits=tables.omitted_fits(result),
+        published_table=tables.published_table(result, groups),
+        sweep_table=tables.sweep_table(result),
+        settings_table=tables.settings_table(result),
+        input_table=tables.input_table(result),
+    )

@@ -74,14 +74,30 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **more}
 
 
+def frequency_axis(band_hz: tuple[float, float]) -> dict[str, Any]:
+    """For values in GHz. It spans the band and a little more, so that a marker on an edge shows whole."""
+    start_ghz, stop_ghz = band_hz[0] / 1e9, band_hz[1] / 1e9
+    margin_ghz = 0.01 * (stop_ghz - start_ghz or start_ghz)
+    return axis("Frequency (GHz)", hoverformat=".7~g", range=[start_ghz - margin_ghz, stop_ghz + margin_ghz])
+
+
 def log_axis(title: str, values: ArrayLike, **more: Any) -> dict[str, Any]:
     """A logarithmic axis for `values`, with its ticks written in full: Plotly would label 0.2 and 20 alike as 2."""
     low, high = np.log10([np.nanmin(values), np.nanmax(values)])
-    if high - low < 0.7:
+    if high - low < 0.3:
         return axis(title, type="log", **more)
-    steps = (1, 1.5, 2, 3, 5, 7) if high - low < 1.5 else (1, 2, 5) if high - low < 4 else (1,)
+    if high - low < 0.8:
+        steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
+    else:
+        steps = (1, 1.5, 2, 3, 5, 7) if high - low < 1.5 else (1, 2, 5) if high - low < 4 else (1,)
     ticks = [float(f"{step}e{power}") for power in range(int(low) - 2, int(high) + 2) for step in steps]
     return axis(title, type="log", tickvals=ticks, ticktext=[f"{tick:g}" for tick in ticks], **more)
+
+
+def at_least(values: ArrayLike, span: float) -> dict[str, Any]:
+    """Settings for an axis that shows at least `span`, so that a trifle does not fill the plot."""
+    middle = float(np.nanmin(values) + np.nanmax(values)) / 2
+    return {"autorangeoptions": {"include": [middle - span / 2, middle + span / 2]}}
 
 
 def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, dash: str = "solid", **more: Any) -> Trace:
@@ -134,5 +150,7 @@ def choice(label: str, views: Mapping[str, Figure], first: str | None = None) ->
     """One figure with a menu of views, which opens on `first`. The menu is HTML, so its text needs no `plain`."""
     if not views:
         return None
-    shown = first if first in views else next(iter(views))
-    return {"label": label, "views": list(views.items()), "shown": list(views).index(shown)}
+    if len(views) == 1:
+        return next(iter(views.values()))
+    shown = next((index for index, name in enumerate(views) if name == first), 0)
+    return {"label": label, "views": list(views.items()), "shown": shown}
