@@ -56,6 +56,8 @@ def parse_curve(
         value_db = value_db + _DIPOLE_DBI * (np.array(units) == "dbd")
         warnings.append(f"{table.name}: gains in dBd are raised by {_DIPOLE_DBI} dB to give dBi.")
     elif not values.has_unit:
+        if re.search(r"\b(?:numeric\w*|ratio|mag|abs)\b", value_column.words):
+            raise InputError(f"{table.name}: {excerpt(value_column.heading)} seems to be linear. Give values in dB.")
         unit = "dBi" if quantity == "gain" else "dB"
         warnings.append(
             f'{table.name}: the {quantity} has no unit and is taken as {unit}. Head it "{quantity} ({unit})".'
@@ -150,7 +152,7 @@ def _usable_rows(
 def _infer_hz_per_unit(
     table: Table, frequencies: FloatArray, band_hz: tuple[float, float] | None, warnings: list[str]
 ) -> float:
-    low, high = frequencies.min(), frequencies.max()
+    low, high = float(frequencies.min()), float(frequencies.max())
     possible = [
         unit for unit, hz in HZ_PER_UNIT.items() if band_hz and low * hz <= band_hz[1] and high * hz >= band_hz[0]
     ]

@@ -61,7 +61,7 @@ def read_columns(
     rows = np.arange(sample[0].number, sample[0].number + len(frame))
     if empty.any():
         frame, rows = frame[~empty], rows[~empty]
-    if delimiter == " " and np.asarray(frame[width - 1].isna()).any():
+    if delimiter == " " and np.any(pd.isna(frame[width - 1])):
         return None
     columns = [
         _column(headings[at] if headings else "", pd.Series(frame[at]), decimal) for at in range(len(headings) or width)

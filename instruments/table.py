@@ -130,9 +130,11 @@ class Table:
         unit = column.unit or (unit and unit.lower())
         factor = factors[unit] if unit else 1.0
         if isinstance(column.cells, np.ndarray):
-            infinite = np.flatnonzero(np.isinf(column.cells))
             # Dividing by 100 rounds once; multiplying by 0.01 rounds twice.
-            values = column.cells / (1 / factor) if factor < 1 and (1 / factor).is_integer() else column.cells * factor
+            divides = factor < 1 and (1 / factor).is_integer()
+            with np.errstate(over="ignore"):
+                values = column.cells / (1 / factor) if divides else column.cells * factor
+            infinite = np.flatnonzero(np.isinf(values))
             values[infinite] = np.nan
             return Numbers(values, dict.fromkeys(infinite.tolist(), "inf"), bool(unit))
         return self._parse_cells(column, column.cells, factors, unit)

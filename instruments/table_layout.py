@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 from .cells import as_unit, split_quantity
 from .errors import InputError
@@ -46,19 +47,28 @@ def _split_at_spaces(line: str) -> list[str]:
     return cells
 
 
+def _split_to_width(line: str, width: int) -> list[str]:
+    """Cells of several words, like "Realized gain (dBi)", are told apart by wider gaps or by their brackets."""
+    cells = _split_at_spaces(line)
+    if len(cells) > width > 1 and not all(map(split_quantity, cells)):
+        for gap in (r" {2,}", r"(?<=[)\]]) +"):
+            if len(wide := re.split(gap, line.strip())) == width:
+                return wide
+    return cells
+
+
 def split_lines(lines: Sequence[str], delimiter: str, name: str) -> Iterator[Line]:
     """The lines that hold anything, as cells. A delimiter of " " is any run of spaces."""
     comments = {at for at, line in enumerate(lines) if _COMMENT.match(line)}
     # A comment may be the header, as numpy writes it, so it is split too. A stray quote in it must not open a cell.
     bare = [line.replace('"', "").lstrip("#!%/ ") if at in comments else line for at, line in enumerate(lines)]
     if delimiter == " ":
-        aligned = all(re.search(r"\S {2,}\S", line) for line in bare[-4:] if line.strip())
-        width = max((len(_split_at_spaces(line)) for line in bare[-4:]), default=0)
+        widths = Counter(
+            len(_split_at_spaces(line)) for line in bare[:SAMPLE_ROWS] if re.search(r"\d\s*$|^\s*\d", line)
+        )
+        width = max(widths, key=lambda width: (widths[width], -width), default=0)
         for at, line in enumerate(bare):
-            cells = _split_at_spaces(line)
-            if aligned and len(wide := re.split(r" {2,}", line.strip())) <= width and len(cells) > len(wide) > 1:
-                cells = cells if all(map(split_quantity, cells)) else wide
-            if cells:
+            if cells := _split_to_width(line, width):
                 yield Line(at + 1, cells, at in comments)
         return
     reader, at = csv.reader((f"{line}\n" for line in bare), delimiter=delimiter, skipinitialspace=True), 0
@@ -77,8 +87,8 @@ def split_lines(lines: Sequence[str], delimiter: str, name: str) -> Iterator[Lin
 def find_delimiter(lines: Sequence[str]) -> str:
     if lines and (stated := re.fullmatch(r'"?sep=([,;\t|])"?', lines[0].strip(" "))):
         return stated[1]
-    rows = [line for line in lines if not _COMMENT.match(line) and re.search(r"\d", line)][-20:]
-    rows = [re.sub(r'"[^"]*"', "0", row[:2000]).strip(" ") for row in rows]
+    rows = (line for line in reversed(lines) if not _COMMENT.match(line) and re.search(r"\d", line))
+    rows = [re.sub(r'"[^"]*"', "0", row[:2000]).strip(" ") for row in islice(rows, 20)][::-1]
     for mark in ";\t|":
         if sum(mark in row.strip("\t") and ",\t" not in row for row in rows) > len(rows) / 2:
             return mark

@@ -73,6 +73,8 @@ def _from_lines(lines: Sequence[Line], name: str, delimiter: str | None) -> Tabl
     layout = find_layout(lines, name)
     headings, below = _headings(layout), lines[layout.start :]
     rows = [line for line in below if not line.is_comment]
+    if not rows:
+        raise InputError(f"{name}: holds no rows below its header. Check that it is the right file.")
     width = len(headings) or max(len(line.cells) for line in rows)
     for line in rows:
         # Beside a comma or a space, a number too many means that a cell was split, and the rest have moved.

@@ -1,6 +1,7 @@
 """From bytes to text, in the encodings that instruments, editors and spreadsheets write."""
 
 import codecs
+import io
 import locale
 import re
 import sys
@@ -61,10 +62,7 @@ def decode_leniently(data: bytes, expected: Collection[str] = ()) -> str:
         text = data.decode(encoding, errors="replace")
     else:
         text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8), expected)
-    if "\r" in text:
-        text = text.replace("\r\n", "\n")
-        if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 

@@ -27,6 +27,11 @@ def test_columns_go_by_many_names(header):
     assert (list(curve.frequency_hz), list(curve.value_db), curve.warnings) == ([110e9, 170e9], [21, 23], ())
 
 
+@pytest.mark.parametrize("header", ["Frequency [GHz] Realized Gain [dBi]", "Frequency in GHz   Realized Gain in dBi"])
+def test_headings_of_several_words_are_told_apart_among_spaces(header):
+    assert list(gain(f"{header}\n110 21\n170 23\n").value_db) == [21, 23]
+
+
 def test_a_corrected_table_reads_back_without_a_warning():
     curve = gain("# Gain, less 1.5 dB\n# of 2 horns, 3 runs, 4\nfrequency_hz,gain_dbi,uncertainty_db\n1.1e+11,21,0.2\n")
     assert (curve.frequency_hz, curve.value_db, curve.uncertainty_db, curve.warnings) == (110e9, 21, 0.2, ())
@@ -75,6 +80,8 @@ def test_an_unclear_table_names_its_setting_and_is_read_once_declared(text, decl
         ("f (GHz),gain (dBi)\n110,21\n140,22.x\n170,23\n", 'line 3: "22.x" is not a number'),
         ("f (GHz),gain (dBi)\n110,21\n110,18\n", "line 3: a second, different gain"),
         ("f (GHz),gain (dBi)\n110,2150\n", "not possible"),
+        ("f (GHz),gain (numeric)\n110,50\n", "seems to be linear"),
+        ("f (GHz),gain (dBi)\n#110,50\n", "no rows"),
         ("f (GHz),gain (linear)\n110,50\n", "not a unit"),
         ("f (GHz),Antenna factor (dB/m)\n110,41\n", "which column is the gain"),
         ("f (GHz),Return loss (dB)\n110,21\n", "which column is the gain"),
