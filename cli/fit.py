@@ -94,9 +94,10 @@ def _show(result: "FitResult", files: list[Path]) -> None:
 
     screen, fits = console(), result.all_fits
     heading = [*map(describe_source, result.sources), *result.notes]
-    screen.print(*heading, f"Reference distance: {format_distance(result.reference_distance_m)}.", "", sep="\n")
+    heading.append(f"Reference distance: {format_distance(result.reference_distance_m)}.")
+    screen.print(*heading, "", sep="\n", soft_wrap=True)
     if fits:
-        screen.print(fit_table(fits[:_MOST_ROWS]), "")
+        screen.print(fit_table(fits[:_MOST_ROWS]))
     lines = [f"{len(fits) - _MOST_ROWS} more fits: see them with --json, --table or --out."] * (len(fits) > _MOST_ROWS)
     lines += [*_left_out(result), *map(describe_comparison, result.comparisons)]
     lines += [in_group(choice.group, choice.recommendation) for choice in result.choices[:_MOST_ROWS]]

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 from ...instruments.arrays import FloatArray, IntArray
 
 _RANK_TOLERANCE = 1e-9
+_BLOCK_ROWS = 8192
 
 
 class UndeterminedError(Exception):
@@ -49,8 +50,10 @@ class Solution:
         unit's small Gram matrix, so the cost is linear in the samples.
         """
         columns = list(self.basis.T)
-        gram = np.array([[np.bincount(units, a * b) for a in columns] for b in columns]).transpose(2, 0, 1)
         scores = np.array([np.bincount(units, column * self.residuals) for column in columns]).T
+        gram = np.empty((len(scores), len(columns), len(columns)))
+        for row, column in zip(*np.tril_indices(len(columns)), strict=True):
+            gram[:, row, column] = gram[:, column, row] = np.bincount(units, columns[row] * columns[column])
         leverage, axes = np.linalg.eigh(gram)
         free = leverage < 1 - 1e-8
         along = np.einsum("kp,gpq->kgq", contrasts, axes)
@@ -67,13 +70,27 @@ class Solution:
         return stdtrit(freedom, 0.975) * np.sqrt(variance)
 
 
+def _independent(r: FloatArray, tolerance: float) -> bool:
+    return bool(np.all(np.abs(np.diag(r)) > tolerance * np.linalg.norm(r, axis=0)))
+
+
+def _qr(design: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """A tall design goes quicker in blocks that fit the cache, which is accurate unless columns nearly agree."""
+    if len(design) > _BLOCK_ROWS:
+        blocks = [np.linalg.qr(design[at : at + _BLOCK_ROWS], mode="r") for at in range(0, len(design), _BLOCK_ROWS)]
+        r = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
+        if _independent(r, 1e-3):
+            return (np.linalg.inv(r).T @ design.T).T, r
+    return np.linalg.qr(design)
+
+
 def solve(design: FloatArray, y: FloatArray) -> Solution:
     """Minimise |y - design @ coefficients|, or raise `UndeterminedError` where no single answer exists."""
     points, rank = design.shape
     if points < rank:
         raise UndeterminedError(f"{points} points cannot determine {rank} parameters")
-    basis, r = np.linalg.qr(design)
-    if np.any(np.abs(np.diag(r)) <= _RANK_TOLERANCE * np.linalg.norm(r, axis=0)):
+    basis, r = _qr(design)
+    if not _independent(r, _RANK_TOLERANCE):
         raise UndeterminedError("the distances and frequencies do not vary enough to tell its parameters apart")
     inverse_r = np.linalg.inv(r)
     projection = basis.T @ y

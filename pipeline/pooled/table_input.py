@@ -176,9 +176,13 @@ def _units(points: Points, options: Options) -> IntArray | None:
         return classes(samples.distance_m, *named)[1]
     if np.ptp(samples.frequency_hz) == 0 or np.unique(samples.distance_m[:50_000]).size > _MOST_SHARED_DISTANCES:
         return None
-    distinct_m = np.unique(samples.distance_m)
-    shared = distinct_m.size <= min(0.75 * len(samples), _MOST_SHARED_DISTANCES)
-    return np.searchsorted(distinct_m, samples.distance_m) if shared else None
+    if len(samples) > 50_000:
+        from pandas import factorize  # thrice as quick as sorting, and it has read so big a table already
+
+        codes, distinct_m = factorize(samples.distance_m)
+    else:
+        distinct_m, codes = np.unique(samples.distance_m, return_inverse=True)
+    return codes if distinct_m.size <= min(0.75 * len(samples), _MOST_SHARED_DISTANCES) else None
 
 
 def _implausible(name: str, samples: Samples) -> list[str]:
