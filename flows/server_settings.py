@@ -1,7 +1,60 @@
 """What the user has told Prefect, found out without the seconds that importing it takes."""
 
 import os
+import tomllib
+from pathlib import Path
+from typing import Any
 
 
 def server_is_configured() -> bool:
-    return bool(os.environ.get("PREFECT_API_URL"))
+    return bool(user_setting("api.url"))
+
+
+def user_setting(key: str) -> Any:
+    """A setting like "api.url" from the first of Prefect's sources that has it, in Prefect's order; else None."""
+    if (value := _local_setting(key)) is not None:
+        return value
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
+    profiles = _toml(Path(_local_setting("profiles_path") or home / "profiles.toml"))
+    active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
+    return _nested(profiles, "profiles", str(active), _variable(key))
+
+
+def _local_setting(key: str) -> Any:
+    """The environment, then three files of the working folder."""
+    sources = (
+        lambda: os.environ.get(_variable(key)),
+        lambda: _dotenv().get(_variable(key)),
+        lambda: _nested(_toml(Path("prefect.toml")), *key.split(".")),
+        lambda: _nested(_toml(Path("pyproject.toml")), "tool", "prefect", *key.split(".")),
+    )
+    return next((value for source in sources if (value := source()) is not None), None)
+
+
+def _variable(key: str) -> str:
+    return f"PREFECT_{key.replace('.', '_').upper()}"
+
+
+def _nested(table: Any, *keys: str) -> Any:
+    for key in keys:
+        table = table.get(key) if isinstance(table, dict) else None
+    return table
+
+
+# An unreadable file must not stop a run that has no need of Prefect. A run that has, hears of it from Prefect.
+def _toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.expanduser().read_text(encoding="utf-8"))
+    except (OSError, ValueError, RuntimeError):
+        return {}
+
+
+def _dotenv() -> dict[str, str | None]:
+    try:
+        if not Path(".env").is_file():
+            return {}
+        from dotenv import dotenv_values
+
+        return {name.upper(): value for name, value in dotenv_values(".env", encoding="utf-8").items()}
+    except (OSError, ValueError):
+        return {}

@@ -16,7 +16,7 @@ MANIFEST = "campaign.toml"
 RESULTS = "results"
 
 _STRAY = re.compile(r"^[.~]|~$|^#.*#$|^(thumbs\.db|desktop\.ini|__macosx|\$recycle\.bin|@eadir)$", re.IGNORECASE)
-_OUR_TABLES = re.compile(r"fits\.csv|audit\.csv|corrected-(tx-|rx-)?gain\.csv")
+_OUR_TABLES = re.compile(r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv")
 _NOTES = re.compile(r"readme|notes?\b|log\b|licen[cs]e", re.IGNORECASE)
 _GAINS = re.compile(r"gain|horn|antenna", re.IGNORECASE)
 _POSITIONS = re.compile(r"positions?\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)

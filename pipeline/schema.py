@@ -41,7 +41,7 @@ def _frequency(result: Result) -> Variable:
 def to_groups(result: Result) -> dict[str, Group]:
     return {
         "/": root_group(result),
-        "sweeps": _sweeps_group(result),
+        "sweeps": sweeps_group(result),
         "fits": fits_group(result.models.fits, result.models.omitted),
         "audit": _audit_group(result),
         "delay": _delay_group(result),
@@ -109,7 +109,7 @@ def _as_json(documents: dict[str, Any]) -> dict[str, str]:
     return {name: json.dumps(document, allow_nan=False) for name, document in documents.items()}
 
 
-def _sweeps_group(result: Result) -> Group:
+def sweeps_group(result: Result) -> Group:
     """A CF contiguous ragged array, as sweeps may differ in their grids."""
     sweeps, point = [measurement.sweep for measurement in result.measurements], ("point",)
     sizes = np.array([sweep.frequency_hz.size for sweep in sweeps], dtype=np.int32)

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import threading
 import time
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -11,6 +12,9 @@ from filelock import FileLock
 
 _LOCK, _STAGE = ".friis.lock", ".friis-stage"
 _LOCK_WAIT_S = 120
+
+swapping = threading.Lock()
+"""Held while files are renamed into place. A thread that ends the process takes it first."""
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[str] = ()) -> list[Path]:
@@ -29,7 +33,8 @@ def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[
             existing = [name for name in (*contents, *remove) if (folder / name).exists()]
             for name in existing:
                 _keep(folder / name, stage / f"{name}.old")
-            _swap(folder, stage, contents, [name for name in existing if name not in contents], existing)
+            with swapping:
+                _swap(folder, stage, contents, [name for name in existing if name not in contents], existing)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     return [folder / name for name in contents]

@@ -1,0 +1,86 @@
+"""friis archive"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .progress import progress_bar
+from .terminal import SOME_FAILED, console, print_json, reporting_errors, warn
+
+if TYPE_CHECKING:
+    from ..pipeline.archive.overview import Overview
+
+Root = Annotated[Path, typer.Argument(metavar="ROOT", help="Each folder under it with a campaign.toml is a campaign.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="For the results, in ROOT's folders. [default: beside each manifest]")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write each campaign's report.html.")]
+Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of this PC's cores.")]
+
+_MOST = 8
+
+
+def archive(
+    root: Root,
+    out: Out = None,
+    no_report: NoReport = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each campaign's status as JSON.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Redo every campaign from its sweep files.")] = False,
+    dask: Dask = None,
+) -> None:
+    """Bring every campaign under a folder up to date, and audit its antennas."""
+    from ..flows.session import prefect_session
+    from ..pipeline.archive.discovery import open_archive
+
+    with reporting_errors():
+        opened = open_archive(root, out)
+        with prefect_session(), progress_bar("Updating campaigns", "Writing the overview") as bar:
+            from ..flows.archive import archive_flow, progress
+
+            progress.set(bar)
+            overview = archive_flow(str(opened.root), opened.out and str(opened.out), not no_report, force, dask)
+    _show_trouble(overview)
+    if as_json:
+        print_json(overview.as_dict())
+    else:
+        _show_overview(overview)
+    if overview.counts["failed"]:
+        raise typer.Exit(SOME_FAILED)
+
+
+def _first(lines: list[str]) -> list[str]:
+    return lines if len(lines) <= _MOST + 1 else [*lines[:_MOST], f"... and {len(lines) - _MOST} more in index.html"]
+
+
+def _show_trouble(overview: "Overview") -> None:
+    fresh = [entry for entry in overview.entries if entry.status == "processed"]
+    warn(_first([f"{entry.path}: {warning}" for entry in fresh for warning in entry.warnings]))
+    warn(overview.warnings)
+    for entry in overview.entries:
+        for problem in entry.problems:
+            typer.echo(f"error: {entry.path}: {problem}", err=True)
+
+
+def _show_overview(overview: "Overview") -> None:
+    from ..pipeline.archive.overview import ANTENNAS, CAMPAIGNS, INDEX
+
+    screen, audit = console(), overview.audit
+    screen.print(overview.headline(), style="bold")
+    if verdicts := overview.verdicts():
+        screen.print("Verdicts: " + ", ".join(f"{count} {verdict}" for verdict, count in verdicts))
+    changes = [
+        f"{path}: {change['cause']}; {' -> '.join(dict.fromkeys(change['verdict'].values()))}"
+        for path, change in overview.changes()
+    ]
+    sections = {
+        "Results that changed": changes,
+        "Antennas": [f"{antenna.id}: {antenna.message}" for antenna in audit.antennas],
+        "Campaigns that disagree": [f"{path}: {why}" for path, why in audit.disagreeing.items()],
+        "Not used for the antennas": [f"{path}: {why}" for path, why in audit.left_out.items() if audit.antennas],
+    }
+    for title, lines in sections.items():
+        if lines:
+            screen.print(f"\n{title}", style="bold")
+            screen.print("\n".join(f"- {line}" for line in _first(lines)))
+    screen.print(f"\nOverview in {overview.archive.top}: {INDEX}, {CAMPAIGNS}, {ANTENNAS}", soft_wrap=True)

@@ -1,0 +1,24 @@
+"""A progress bar, where there is a terminal to show one."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from .terminal import console
+
+
+@contextmanager
+def progress_bar(working: str, finishing: str) -> Iterator[Callable[[int, int], None]]:
+    """Yields a function to be told how many steps are done, and of how many."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress
+
+    with Progress(
+        "{task.description}", BarColumn(), MofNCompleteColumn(), console=console(stderr=True), transient=True
+    ) as bar:
+        task = bar.add_task(working, total=None)
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, description=working if done < total else finishing
+        )

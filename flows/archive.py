@@ -1,0 +1,103 @@
+"""An archive as a flow, with a task for each campaign that needs work."""
+
+from . import telemetry  # noqa: F401
+
+# isort: split
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from prefect import flow, task
+
+from ..instruments.errors import InputError
+from ..pipeline.archive.discovery import Archive, open_archive
+from ..pipeline.archive.index_page import render_index
+from ..pipeline.archive.overview import ANTENNAS, CAMPAIGNS, INDEX, MEMORY, Entry, Overview, require_free_names
+from ..pipeline.archive.record import Record, code_version
+from ..pipeline.archive.staleness import survey
+from ..pipeline.store import write_files
+from .announcements import announce, tell_user
+from .markdown import sendable
+from .retries import TASK_OPTIONS
+from .workers import WorkerDied, run_jobs
+
+progress: ContextVar[Callable[[int, int], None]] = ContextVar("progress", default=lambda done, total: None)
+"""Told how many stale campaigns are done, and of how many. A flow's parameters must be plain values."""
+
+
+@flow(name="friis-archive", persist_result=False)
+def archive_flow(
+    root: str, out: str | None = None, report: bool = True, force: bool = False, dask: str | None = None
+) -> Overview:
+    """Bring every campaign under `root` up to date and audit its antennas, as `friis archive` does."""
+    # Prefect pickles this function's own body with every task, so that stays one line.
+    return _update_archive(open_archive(root, out), report, force, dask)
+
+
+def _update_archive(archive: Archive, report: bool, force: bool, dask: str | None) -> Overview:
+    with _only_run(archive):
+        require_free_names(archive)
+        found = survey(archive, report=report, force=force)
+        entries = {path: Entry(path, "unchanged", record) for path, record in found.records.items()}
+        shared = {"report": report, "reuse": not force, "code": code_version()}
+        jobs = {
+            path: {"name": sendable(path), "home": archive.root / path, "results": archive.results(path), **shared}
+            for path in found.stale
+        }
+        progress.get()(0, len(jobs))
+        # A damaged campaign.nc can crash the library that opens it.
+        for done, (path, outcome) in enumerate(run_jobs(update, jobs, dask, after_death={"reuse": False}), start=1):
+            if isinstance(outcome, BaseException):
+                entries[path] = Entry(path, "failed", found.records[path], problems=_problems(outcome))
+            else:
+                entries[path] = Entry(path, "processed", *outcome)
+            progress.get()(done, len(jobs))
+        overview = Overview(archive, list(entries.values()), found.warnings)
+        announce(overview)  # first, so that a full disk is heard of, and nothing is noted as told that was not
+        files = {
+            MEMORY: overview.memory(),
+            CAMPAIGNS: overview.campaigns_csv(),
+            ANTENNAS: overview.audit.csv(),
+            INDEX: render_index(overview).encode("utf-8", "backslashreplace"),
+        }
+        write_files(archive.top, files)
+    return overview
+
+
+@task(name="update-campaign", task_run_name="{name}", **TASK_OPTIONS)
+def update(name: str, home: Path, results: Path, report: bool, reuse: bool, code: str) -> tuple[Record, bool]:
+    from ..pipeline.archive.update import update_campaign  # a run that finds nothing to do never needs the stages
+
+    if code != code_version():
+        raise InputError("The worker has another version of Friis. Install the same one everywhere, and restart it.")
+    return update_campaign(home, results, report=report, reuse=reuse)
+
+
+@contextmanager
+def _only_run(archive: Archive) -> Iterator[None]:
+    """The system frees the lock when its process ends, however it ends."""
+    archive.top.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(archive.top / f"{MEMORY}.lock", mode=0o666)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        tell_user("Another run is at work on this archive. Waiting for it to end.")
+        lock.acquire(poll_interval=0.5)
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _problems(error: Any) -> tuple[str, ...]:
+    if isinstance(error, InputError):
+        return error.problems
+    if isinstance(error, WorkerDied):
+        return ("Its worker process died, twice. Check that there is memory enough, and try it with `friis run`.",)
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return (f"{place}{error.strerror or error}. Check that there is room, and that no other program holds it.",)
+    return (f"{type(error).__name__}: {error}. This was not expected; `friis run` on it shows where it arose.",)

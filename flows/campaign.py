@@ -1,0 +1,83 @@
+"""One campaign as a flow, with a task for each stage."""
+
+from . import telemetry  # noqa: F401
+
+# isort: split
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from prefect import Task, flow
+from prefect.utilities.annotations import quote
+
+from ..instruments.units import format_frequency
+from ..pipeline.campaign import open_campaign
+from ..pipeline.models.fit import Fit, describe_group
+from ..pipeline.result import Result
+from ..pipeline.result_files import save
+from ..pipeline.stages import run_stages
+from .markdown import bullets, escaped, publish, table
+from .retries import TASK_OPTIONS
+from .session import prefect_session
+
+_MOST_FITS = 500
+
+
+class CampaignRun:
+    """What the flow returns. Not a dataclass or a tuple: Prefect would search all of one for futures."""
+
+    def __init__(self, result: Result, files: list[Path]) -> None:
+        self.result, self.files = result, files
+
+
+@flow(name="friis-campaign", persist_result=False)
+def campaign_flow(
+    campaign: str,
+    out: str | None = None,
+    report: bool = True,
+    gain: float | str | None = None,
+    tx_gain: float | str | None = None,
+    rx_gain: float | str | None = None,
+) -> CampaignRun:
+    """Path loss, fitted models and a gain audit from a folder of sweeps, as `friis run` gives them."""
+    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
+    result = run_stages(opened, wrap=_as_task)
+    files = _as_task(save)(result, Path(out) if out else opened.results_folder, report=report)
+    publish("campaign", opened.home, _artifact(result))
+    return CampaignRun(result, files)
+
+
+def run_as_flow(campaign: Path, out: Path | None, *, report: bool, **gains: str | None) -> tuple[Result, list[Path]]:
+    with prefect_session():
+        run = campaign_flow(str(campaign), out and str(out), report, **gains)
+    return run.result, run.files
+
+
+def _as_task(stage: Callable[..., Any]) -> Callable[..., Any]:
+    """Quoted arguments reach the stage as they are; others Prefect would walk and copy."""
+    staged = Task(stage, task_run_name=stage.__name__, **TASK_OPTIONS)
+    return lambda *arguments, **keywords: staged(*map(quote, arguments), **keywords)
+
+
+def _artifact(result: Result) -> Iterator[str]:
+    audit = result.audit
+    yield f"# {escaped(result.name)}{' (simulated)' * result.settings['simulated']}"
+    yield f"**Verdict: {audit.verdict}.** {escaped(audit.message)}"
+    yield bullets(finding.message for finding in audit.findings)
+    fits = sorted(result.models.fits, key=lambda fit: fit.frequency_hz is not None)
+    yield "## Fits"
+    yield table(("model", "group", "frequency", "parameters (95 %)", "sigma dB"), map(_row, fits[:_MOST_FITS]))
+    if len(fits) > _MOST_FITS:
+        yield f"{len(fits) - _MOST_FITS} more are in fits.csv."
+    if result.warnings:
+        yield "## Warnings"
+        yield bullets(result.warnings)
+
+
+def _row(fit: Fit) -> list[str]:
+    parameters = ", ".join(
+        f"{name} {value:.5g}" + (f" ({ends[0]:.5g} to {ends[1]:.5g})" if (ends := fit.intervals.get(name)) else "")
+        for name, value in fit.parameters.items()
+    )
+    frequency = format_frequency(fit.frequency_hz) if fit.frequency_hz else "all"
+    return [fit.model.upper(), describe_group(fit.group), frequency, parameters, f"{fit.sigma_db:.2f}"]

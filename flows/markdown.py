@@ -1,0 +1,46 @@
+"""Markdown for Prefect's artifacts, in which users' text stays text."""
+
+from . import telemetry  # noqa: F401
+
+# isort: split
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from prefect.artifacts import create_markdown_artifact
+
+_MARKUP = re.compile(r"[\\`*\[\]<>|&#!~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
+_LINK = re.compile(r"(?<=www)\.|:(?=//)|@", re.IGNORECASE)
+
+
+def sendable(text: str) -> str:
+    """A file name from an old disk may not be valid Unicode, which the server needs."""
+    return text.encode("utf-8", "backslashreplace").decode("utf-8").replace("\0", "")
+
+
+def escaped(text: str) -> str:
+    plain = _MARKUP.sub(r"\\\g<0>", " ".join(sendable(text).split()))
+    return _LINK.sub(r"\\\g<0>", plain)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [map(escaped, header), ["---"] * len(header), *(map(escaped, row) for row in rows)]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def bullets(sentences: Iterable[str]) -> str:
+    return "\n".join(f"- {escaped(sentence)}" for sentence in sentences)
+
+
+def folder_key(folder: Path) -> str:
+    """A name that Prefect accepts, and that two folders of one name do not share."""
+    folder = folder.resolve()
+    words = re.findall(r"[a-z0-9]+", folder.name.lower()[:40])
+    return "-".join([*words, hashlib.sha256(bytes(folder)).hexdigest()[:8]])
+
+
+def publish(kind: str, folder: Path, blocks: Iterable[str]) -> None:
+    """The runs on one folder share a key, so Prefect shows them as versions of one artifact."""
+    markdown = "\n\n".join(filter(None, blocks))
+    create_markdown_artifact(markdown, key=f"friis-{kind}-{folder_key(folder)}")

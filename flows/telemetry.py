@@ -1,0 +1,12 @@
+"""Importing this turns Prefect's telemetry off, unless the user turned it on.
+
+Prefect decides as it loads, so every module here imports this one first.
+"""
+
+import os
+
+from .server_settings import user_setting
+
+if str(user_setting("server.analytics_enabled")).lower() not in ("1", "true", "t", "yes", "y", "on"):
+    os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+    os.environ.setdefault("DO_NOT_TRACK", "1")

@@ -1,0 +1,143 @@
+"""An archive after a run: each campaign's standing, and the audit of the antennas."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ...instruments.errors import InputError
+from ..antennas.solve import audit_antennas
+from ..csv_text import csv_bytes
+from .discovery import Archive
+from .record import RECORD, Record
+
+INDEX, CAMPAIGNS, ANTENNAS, MEMORY = "index.html", "campaigns.csv", "antennas.csv", ".friis-archive"
+
+_SIGNS = {INDEX: b'content="Friis ', CAMPAIGNS: b"path,status,", ANTENNAS: b"antenna,frequency_hz,gain_error_db,"}
+_COLUMNS = (
+    *("name", "date", "verdict", "tx", "rx", "sweeps", "start_hz", "stop_hz", "nearest_m", "farthest_m"),
+    *("ci_exponent", "ci_sigma_db", "peak_gain_error_db", "simulated"),
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: str
+    status: Literal["processed", "unchanged", "failed"]
+    record: Record | None
+    """Of a failed campaign: that of its earlier results, if it has any."""
+    changed: bool = False
+    """Whether this run changed a result."""
+    problems: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str | None:
+        return self.record.digest["verdict"] if self.record and self.status != "failed" else None
+
+    @property
+    def change(self) -> dict[str, Any] | None:
+        return self.record.changes[-1] if self.record and self.changed else None
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.record.digest["warnings"] if self.record and self.verdict else []
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            "path": self.path,
+            "status": self.status,
+            "verdict": self.verdict,
+            "error": "\n".join(self.problems) or None,
+            "change": self.change,
+            "warnings": self.warnings,
+        }
+
+
+class Overview:
+    """Not a dataclass: a flow returns it, and Prefect would search all of one for futures."""
+
+    def __init__(self, archive: Archive, entries: Sequence[Entry], warnings: Sequence[str]) -> None:
+        self.archive, self.entries = archive, entries
+        self.counts = Counter(entry.status for entry in entries)
+        self.audit = audit_antennas({one.path: one.record.pair for one in entries if one.record and one.verdict})
+        self._last = _last_run(archive)
+        found = {entry.path for entry in entries}
+        # Told of once; and for as long as results stay behind, since they look like any others.
+        self.vanished = [
+            path
+            for path, last in self._last.items()
+            if path not in found and (not last.get("vanished") or (archive.results(path) / RECORD).is_file())
+        ]
+        self.warnings = [*warnings, *map(self._vanishing, self.vanished)]
+
+    def _vanishing(self, path: str) -> str:
+        results = self.archive.results(path)
+        left = f" Its results in {results} are no longer kept up to date; delete them, or restore the campaign."
+        return f"{path}: was a campaign at an earlier run, and is gone.{left * (results / RECORD).is_file()}"
+
+    def headline(self) -> str:
+        counts = ", ".join(f"{self.counts[status]} {status}" for status in ("processed", "unchanged", "failed"))
+        return f"{len(self.entries)} campaign{'s' * (len(self.entries) != 1)}: {counts}"
+
+    def verdicts(self) -> list[tuple[str, int]]:
+        return Counter(entry.verdict for entry in self.entries if entry.verdict).most_common()
+
+    def changes(self) -> list[tuple[str, dict[str, Any]]]:
+        """What this run changed, by path; new verdicts first."""
+        changes = [(entry.path, entry.change) for entry in self.entries if entry.change]
+        return sorted(changes, key=lambda pair: pair[1]["verdict"]["before"] == pair[1]["verdict"]["after"])
+
+    def is_new_failure(self, entry: Entry) -> bool:
+        return list(entry.problems) != self._last.get(entry.path, {}).get("problems")
+
+    def new_verdicts(self) -> Iterator[tuple[Entry, str]]:
+        """Each entry whose verdict changed, with the earlier one. What a killed run changed is told by the next."""
+        for entry in self.entries:
+            before = self._last.get(entry.path, {}).get("verdict")
+            if not before and entry.change:
+                before = entry.change["verdict"]["before"]
+            if before and entry.verdict and entry.verdict != before:
+                yield entry, before
+
+    def as_dict(self) -> dict[str, Any]:
+        campaigns = [entry.as_dict() for entry in self.entries]
+        return {"format": 1, "campaigns": campaigns, "antenna_audit": self.audit.as_dict(), "warnings": self.warnings}
+
+    def campaigns_csv(self) -> bytes:
+        """A failed campaign's cells are empty: in a spreadsheet, its earlier numbers would pass for today's."""
+        rows = []
+        for entry in self.entries:
+            record = entry.record if entry.verdict else None
+            values = [record.digest[column] if record else None for column in _COLUMNS]
+            last_change = record.changes[-1]["time"] if record and record.changes else None
+            rows.append([entry.path, entry.status, *values, last_change, " ".join(entry.problems)])
+        return csv_bytes(("path", "status", *_COLUMNS, "last_change", "error"), rows)
+
+    def memory(self) -> bytes:
+        """What the next run must know of this one."""
+        known = {path: self._last[path] | {"vanished": True} for path in self.vanished}
+        for entry in self.entries:
+            verdict = entry.verdict or self._last.get(entry.path, {}).get("verdict")
+            known[entry.path] = {"verdict": verdict, "problems": entry.problems}
+        return json.dumps(known).encode()
+
+
+def _last_run(archive: Archive) -> Mapping[str, dict[str, Any]]:
+    try:
+        return {path: dict(last) for path, last in json.loads((archive.top / MEMORY).read_bytes()).items()}
+    except (FileNotFoundError, ValueError, TypeError, AttributeError):
+        return {}
+
+
+def require_free_names(archive: Archive) -> None:
+    """A lab may well have an antennas.csv of its own."""
+    if (archive.top / MEMORY).exists():
+        return
+    problems = [
+        f"{file}: was not written by Friis, and the overview would replace it. Rename it, or pass another --out."
+        for name, sign in _SIGNS.items()
+        if (file := archive.top / name).is_file() and sign not in file.read_bytes()[:1000]
+    ]
+    if problems:
+        raise InputError(*problems)
