@@ -7,10 +7,14 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from .archive import archive
 from .fit import fit
+from .init import init
 from .reference import reference
 from .run import run
+from .serve import serve
 from .simulate import simulate
+from .watch import watch
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -30,7 +34,7 @@ def _friis(
     """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
 
 
-for _command in (run, simulate, fit, reference):
+for _command in (run, init, simulate, watch, archive, serve, fit, reference):
     app.command()(_command)
 
 

@@ -30,6 +30,11 @@ def parameter_text(fit: Fit, name: str) -> str:
     return f"{value:.{digits}f} ±{(ends[1] - ends[0]) / 2:.{digits}f}"
 
 
+def _labelled(fit: Fit, name: str) -> str:
+    label = name.removesuffix("_hz").removesuffix("_db").replace("frequency_", "freq. ")
+    return f"{label} {parameter_text(fit, name)}{' dB' * name.endswith('_db')}"
+
+
 def fit_table(fits: Sequence[Fit]) -> Table:
     """One row a fit, whatever its model."""
     grouped, tuned = any(fit.group for fit in fits), any(fit.frequency_hz for fit in fits)
@@ -40,7 +45,7 @@ def fit_table(fits: Sequence[Fit]) -> Table:
             *[describe_group(fit.group)] * grouped,
             fit.model.upper(),
             *[format_frequency(fit.frequency_hz) if fit.frequency_hz else "all"] * tuned,
-            ", ".join(f"{name} {parameter_text(fit, name)}" for name in fit.parameters),
+            ", ".join(_labelled(fit, name) for name in fit.parameters),
             f"{fit.sigma_db:.2f}",
             str(fit.points),
         )

@@ -3,11 +3,11 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from .campaign_options import CampaignPath, Gain, NoReport, Out, RxGain, TxGain
 from .terminal import NOT_CONSISTENT, console, print_json, reporting_errors, warn
 
 
@@ -28,14 +28,12 @@ def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
 
 
 def run(
-    campaign: Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A folder of sweeps, or its manifest.")],
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the results. [default: CAMPAIGN/results]")
-    ] = None,
-    gain: Annotated[str | None, typer.Option(metavar="G", help="Each antenna's gain: dBi, or a table.")] = None,
-    tx_gain: Annotated[str | None, typer.Option(metavar="G", help="The transmitting antenna's alone.")] = None,
-    rx_gain: Annotated[str | None, typer.Option(metavar="G", help="The receiving antenna's alone.")] = None,
-    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+    campaign: CampaignPath,
+    out: Out = None,
+    gain: Gain = None,
+    tx_gain: TxGain = None,
+    rx_gain: RxGain = None,
+    no_report: NoReport = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print summary.json, and nothing else.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 unless the verdict is consistent.")] = False,
     prefect: Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow.")] = False,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import fill
 
 import numpy as np
 from rich.console import Console
@@ -22,9 +23,9 @@ def show_result(console: Console, result: Result, files: Sequence[Path]) -> None
     windows, audit = result.windows, result.audit
     nearest, farthest = (format_distance(distance_m) for distance_m in windows.distance_m[[0, -1]])
     console.print(
-        f"{result.name}{' (simulated)' * result.settings['simulated']}: {_count(windows.distance_m.size, 'sweep')} at "
+        f"{result.name}: {_count(windows.distance_m.size, 'simulated ' * result.settings['simulated'] + 'sweep')} at "
         f"{nearest}{f' to {farthest}' * (farthest != nearest)}, {format_band(*result.losses.band_hz)}, "
-        f"{_count(windows.frequency_hz.size, 'window')}, d0 = {format_distance(result.reference_distance_m)}",
+        f"{_count(windows.frequency_hz.size, 'window')}",
         style="bold",
     )
     for correction in result.losses.corrections:
@@ -33,7 +34,10 @@ def show_result(console: Console, result: Result, files: Sequence[Path]) -> None
     sure = "" if audit.confidence is None else f" ({min(100 * audit.confidence, 99):.0f} % sure)"
     verdict = (audit.verdict, f"bold {_COLOURS.get(audit.verdict, 'red')}")
     console.print(Text.assemble("\nVerdict: ", verdict, f"{sure}. {audit.message}"))
-    console.print(_findings(result), end="")
+    for message in _findings(result):
+        console.print(
+            fill(message, min(console.width, 120), initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+        )
 
     console.print()
     if (table := _window_table(result)).row_count:
@@ -64,20 +68,16 @@ def _count(number: int, noun: str) -> str:
     return f"{number} {noun}{'s' * (number != 1)}"
 
 
-def _findings(result: Result) -> Table:
+def _findings(result: Result) -> list[str]:
     """The first of each kind comes before the second of any."""
     findings = result.audit.findings
     turn = [[other.kind for other in findings[:index]].count(f.kind) for index, f in enumerate(findings)]
     turn = [0 if finding.file and rank < 2 else rank for finding, rank in zip(findings, turn, strict=True)]
     shown = sorted(sorted(range(len(findings)), key=turn.__getitem__)[:_MOST_FINDINGS])
-    grid = Table.grid(padding=(0, 1))
-    grid.add_column()
-    grid.add_column(overflow="fold")
-    for index in shown:
-        grid.add_row("-", findings[index].message)
+    messages = [findings[index].message for index in shown]
     if rest := [finding.kind for index, finding in enumerate(findings) if index not in shown]:
-        grid.add_row("-", f"{len(rest)} more in summary.json and the report: {', '.join(dict.fromkeys(rest))}.")
-    return grid
+        messages.append(f"{len(rest)} more in summary.json and the report: {', '.join(dict.fromkeys(rest))}.")
+    return messages
 
 
 def _window_table(result: Result) -> Table:
@@ -91,7 +91,13 @@ def _window_table(result: Result) -> Table:
     worst = np.nan_to_num(np.abs(audit.gain_error_db)).argmax()
     columns[np.abs(columns - worst).argmin()] = worst
     table = plain_table(
-        "GHz", "free space dB", "FI intercept dB", "FI exponent", "CI exponent", "gain error dB", left=0
+        "GHz",
+        f"free space at {format_distance(result.reference_distance_m)}",
+        "FI intercept dB",
+        "FI exponent",
+        "CI exponent",
+        "gain error dB",
+        left=0,
     )
     if group := next((describe_group(fit.group) for fit in fits.values()), ""):
         table.title, table.title_justify = Text(group), "left"

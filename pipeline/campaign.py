@@ -86,7 +86,7 @@ def open_campaign(
     path: str | os.PathLike[str], *, gain: Gain | None = None, tx_gain: Gain | None = None, rx_gain: Gain | None = None
 ) -> Campaign:
     """Resolve a folder or a manifest. Gains given here replace the manifest's."""
-    home, manifest_path = _find_manifest(Path(path))
+    home, manifest_path = find_manifest(Path(path))
     problems, files = Problems(), {}
     manifest, faulty = Manifest.model_validate({}), set()
     if manifest_path:
@@ -143,7 +143,7 @@ def open_campaign(
     )
 
 
-def _find_manifest(path: Path) -> tuple[Path, Path | None]:
+def find_manifest(path: Path) -> tuple[Path, Path | None]:
     if path.is_dir():
         # Notepad adds .txt to a name unless told not to.
         candidates = (locate(path, name) for name in (MANIFEST, f"{MANIFEST}.txt"))

@@ -19,6 +19,8 @@ from ..instruments.profiles import Profile
 from ..instruments.reading import parse_sweep
 from ..instruments.sweep import Sweep
 from ..instruments.units import format_band
+from .audit.corrected_tables import MARK
+from .audit.eligibility import link_in_name
 from .campaign import Campaign, declared_settings
 from .folder import name_some
 from .manifest import AntennaSettings, CurveSource
@@ -85,6 +87,12 @@ def ingest(campaign: Campaign, known: Mapping[str, Sweep] | None = None, progres
         *(warning for table in (tx_gain, rx_gain, system_loss) if table for warning in table.warnings),
         *_odd_bands(sweeps, campaign.instrument),
         *_copies(measurements, sha256),
+        *_unlabelled(measurements),
+        *(
+            f"{name}: was corrected by Friis. The campaign that it came from agrees with free space by construction."
+            for name, data in contents.items()
+            if MARK.encode() in data[:200]
+        ),
     ]
     if system_loss and not thru and np.median(system_loss.value_db) < 0:
         warnings.append(f"{system_loss.source}: the loss is negative, so it is taken as an amplifier's gain.")
@@ -198,6 +206,15 @@ def _odd_bands(sweeps: Mapping[str, Sweep], instrument: Profile) -> list[str]:
             "`instrument`, and that the VNA saved the radio frequency and not the one that drives an extender."
         )
     return warnings
+
+
+def _unlabelled(measurements: Sequence[Measurement]) -> list[str]:
+    kinds = defaultdict(set)
+    for measurement in measurements:
+        kinds[frozenset(measurement.labels.items())].add(frozenset(link_in_name(measurement.file).items()))
+    mixed = [m.file for m in measurements if link_in_name(m.file) and len(kinds[frozenset(m.labels.items())]) > 1]
+    advice = "Give them `labels` under [[sweeps]] to fit them apart; `friis init` drafts that."
+    return [f"{name_some(mixed)}: named as NLOS or cross-polarized, yet fitted with the others. {advice}"] * bool(mixed)
 
 
 def _copies(measurements: Sequence[Measurement], sha256: Mapping[str, str]) -> list[str]:

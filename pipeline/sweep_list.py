@@ -16,9 +16,10 @@ from .folder import Listing, holds_loose_sweeps, is_stray, locate, matches, name
 from .manifest import Manifest, SweepSettings
 
 MAX_SWEEPS = 5_000
+NO_SWEEPS = "holds no sweeps"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SweepFile:
     name: str
     """The path from the campaign's folder, with forward slashes."""
@@ -83,7 +84,7 @@ def list_sweeps(
     found.warnings += _unread(folder, listing, manifest, names + found.excluded, entries)
     if not names and not problems.found:
         problems.add(
-            f"{folder}: holds no sweeps{' but excluded ones' if found.excluded else ''}. Put one file for each "
+            f"{folder}: {NO_SWEEPS}{' but excluded ones' if found.excluded else ''}. Put one file for each "
             "distance there (like 35.56cm.s2p), or list files elsewhere under [[sweeps]] in the manifest."
         )
     return found

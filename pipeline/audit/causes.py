@@ -15,8 +15,9 @@ from ...instruments.arrays import FloatArray
 Shape = Literal["none", "offset", "exponent"]
 
 # Before any data, with the gains right and wrong. Every horn has a phase centre; few benches have another exponent.
-_ODDS: dict[Shape, tuple[float, float]] = {"none": (0.4, 0.2), "offset": (0.16, 0.08), "exponent": (0.14, 0.02)}
-_RIGHT_GAIN_DB = 0.15
+_ODDS: dict[Shape, tuple[float, float]] = {"none": (0.3, 0.15), "offset": (0.26, 0.13), "exponent": (0.14, 0.02)}
+_RIGHT_GAIN_DB = 0.1
+_WANDERING_DB = 1.0  # gains that vary this much about their table, alike at every distance, are not right
 _WRONG_GAIN_DB, _WRONG_GAIN_SHARE = np.array([1.5, 8.0]), np.array([0.85, 0.15])
 _SCATTER_DB = np.geomspace(0.02, 20, 36)[:, None]
 _SCATTER_LOG_PRIOR = -2.5 * np.log1p(np.log(_SCATTER_DB / 0.15) ** 2 / 4)  # wide, round a well-aligned bench
@@ -120,7 +121,8 @@ def weigh_causes(distance_m: FloatArray, level_db: FloatArray, spread_db: float,
         evidence = _log_evidence(level_db - _shape_db(shape, sizes[:, None], distance_m, anchor_m), weights)
         right = evidence(float(np.hypot(_RIGHT_GAIN_DB, spread_db)))
         wrong = np.logaddexp.reduce([evidence(gain_db) for gain_db in _WRONG_GAIN_DB] + np.log(_WRONG_GAIN_SHARE))
-        entries += [(shape, False, right + np.log(right_odds), bests[0], spread_db)]
+        if spread_db < _WANDERING_DB:
+            entries += [(shape, False, right + np.log(right_odds), bests[0], spread_db)]
         entries += [(shape, True, wrong + np.log(wrong_odds), bests[1], np.inf)]
     total = np.logaddexp.reduce([entry[2] for entry in entries])
     causes = [

@@ -43,13 +43,13 @@ def corrected_tables(
         antennas, share = {TABLE_NAMES[0]: tx} if alike else {TABLE_NAMES[1]: tx, TABLE_NAMES[2]: rx}, 0.5
         split = "each antenna has half the error (one pair gives only the sum of two gains)"
     statement = (
-        f"{MARK}. It assumes free space between the antennas; that {split}; and that no cable or alignment loss is "
+        f"{MARK}. It assumes free space between the antennas, that {split}, and that no cable or alignment loss is "
         f"hidden in the error{f'. It holds only together with {offset_text}' if offset_text else ''}. The error is "
         "interpolated between the windows' centres and held beyond the outer ones. The standard uncertainty does not "
         "cover these assumptions. With this table the campaign agrees with free space by construction: that is no "
-        "check of the table. To use it copy it out of the results folder and name it as the gain in the manifest."
+        "check of the table. To use it, copy it out of the results folder and name it as the gain in the manifest."
     )
-    head = "".join(f"# {line}\n" for line in textwrap.wrap(statement.replace(";", " -"), 110))
+    head = "".join(f"# {line}\n" for line in textwrap.wrap(statement, 110))
     return {
         name: f"{head}frequency_hz,gain_dbi,uncertainty_db\n"
         + "".join(

@@ -35,7 +35,8 @@ def _changes(models: tuple[str, ...], now: Table, mended: Table, frequency_hz: F
                     parts.append(f"{name} is {value} instead of {right.split()[0]}")
                 elif parameter == "exponent":
                     parts.append(f"{name} stays at {value}")
-            clauses.append(f"{model.upper()}'s {' and its '.join(parts)}")
+            listed = f"{', its '.join(parts[:-1])} and its {parts[-1]}" if len(parts) > 1 else parts[0]
+            clauses.append(f"{model.upper()}'s {listed}")
     return "; ".join(clauses)
 
 

@@ -188,6 +188,8 @@ def _budget_db(
 def _reading_notes(judgement: Judgement, tolerance_db: float) -> list[str]:
     """What the gain error's numbers mean under this verdict."""
     estimate, cause, notes = judgement.estimate, judgement.cause, []
+    if judgement.rival:
+        notes.append(judgement.rival)
     if cause:
         removed = f"an offset of {format_distance(cause.size, 2)}" if cause.shape == "offset" else "the exponent"
         notes.append(f"The gain error is estimated after removing {removed}.")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtr, chdtri
 
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance
@@ -14,18 +14,13 @@ from .estimate import Estimate, estimate_gain_error, window_uncertainty
 from .levels import by_distance, split_levels
 from .outcome import Verdict
 
-_SURE, _SURE_UNDER_SCATTER = 0.8, 0.99
+# A word on the gains costs most when it is wrong: a good horn is sent away, or a bad number is published.
+_SURE, _SURE_OF_GAINS, _SURE_UNDER_SCATTER = 2 / 3, 0.8, 0.99
 _LEAST_SPAN = 1.5
 _LEAST_EXPONENT = 0.1
 WIDE_SCATTER_DB = 3.0
 
-_WORDS = {
-    "consistent": "right gains",
-    "gain_error": "a gain error",
-    "distance_offset": "a distance offset",
-    "not_free_space": "an exponent other than 2",
-    "inconclusive": "an error too small to be sure of",
-}
+_WIDER = "More distances over a wider span would tell them apart."
 _MORE = "Measure at five or more distances, the farthest at least twice the nearest."
 
 
@@ -38,9 +33,11 @@ class Judgement:
     confidence: float | None = None
     doubt: str | None = None
     """Why the verdict is inconclusive, and what would settle it."""
+    rival: str | None = None
+    """Another cause that the data leave room for."""
 
     def in_doubt(self, doubt: str) -> "Judgement":
-        return replace(self, verdict="inconclusive", confidence=None, doubt=doubt)
+        return replace(self, verdict="inconclusive", confidence=None, doubt=doubt, rival=None)
 
 
 def _exponent_matters(cause: Cause, distance_m: FloatArray, tolerance_db: float) -> bool:
@@ -74,25 +71,33 @@ def judge(
 
     plain = Judgement("inconclusive", under(None))
     distinct_m, level_db, _ = by_distance(distance_m, levels.sweep_db)
-    if too_little := _too_little(distinct_m, float(level_db.mean()), tolerance_db):
+    if too_little := _too_little(distinct_m, plain.estimate.gain_error_db, tolerance_db):
         return plain.in_doubt(too_little)
 
     likeliest: dict[Verdict, Judgement] = {}
     probability: dict[Verdict, float] = defaultdict(float)
-    for weighed in weigh_causes(distinct_m, level_db, levels.spread_db, anchor_m):
+    spread_db = float(np.sqrt(max(levels.spread_db**2 - np.nanmedian(own_db[0]) ** 2, 0)))
+    for weighed in weigh_causes(distinct_m, level_db, spread_db, anchor_m):
         shaped = weighed.shape == "offset" or (
             weighed.shape == "exponent" and _exponent_matters(weighed, distinct_m, tolerance_db)
         )
         cause, estimate = (weighed, under(weighed)) if shaped else (None, plain.estimate)
         verdict = _verdict(cause, estimate, distinct_m[0], tolerance_db)
         likeliest.setdefault(verdict, Judgement(verdict, estimate, cause))
+        if verdict == "distance_offset" and not weighed.wrong_gain and weighed.probability > 0.05:
+            likeliest[verdict] = Judgement(verdict, estimate, cause)  # no gain error was shown, so none is fitted
         probability[verdict] += weighed.probability
     ranked = sorted(probability, key=lambda verdict: -probability[verdict])
     best = replace(likeliest[ranked[0]], confidence=min(probability[ranked[0]], 1.0))
 
     scatter_db, freedom = best.estimate.scatter_db, best.estimate.freedom
     if scatter_db * np.sqrt(freedom / chdtri(freedom, 0.05)) > WIDE_SCATTER_DB:
-        return best if best.verdict == "not_free_space" else replace(plain, verdict="not_free_space", confidence=0.95)
+        wide = replace(
+            plain,
+            verdict="not_free_space",
+            confidence=float(chdtr(freedom, freedom * (scatter_db / WIDE_SCATTER_DB) ** 2)),
+        )
+        return best if best.verdict == "not_free_space" and probability[ranked[0]] > _SURE_UNDER_SCATTER else wide
     if scatter_db > tolerance_db and (best.verdict == "consistent" or probability[ranked[0]] < _SURE_UNDER_SCATTER):
         return plain.in_doubt(
             f"The sweeps scatter by {scatter_db:.2f} dB, more than the tolerance of {tolerance_db:g} dB. "
@@ -104,24 +109,38 @@ def judge(
             f"significant, and the tolerance is {tolerance_db:g} dB. Measure at more distances, and reduce the "
             "largest term of the uncertainty budget."
         )
-    if probability[ranked[0]] < _SURE:
-        rivals = " or ".join(f"{_WORDS[name]} ({100 * probability[name]:.0f} %)" for name in ranked[:2])
-        return plain.in_doubt(f"The data fit {rivals}. More distances over a wider span would tell them apart.")
+    rivals = [f"{_in_words(likeliest[name])} ({100 * probability[name]:.0f} %)" for name in ranked]
+    if probability[ranked[0]] < (_SURE_OF_GAINS if best.verdict in ("consistent", "gain_error") else _SURE):
+        return plain.in_doubt(f"The data fit {' or '.join(rivals[:2])}. {_WIDER}")
+    if len(ranked) > 1 and probability[ranked[1]] > 0.05:
+        return replace(best, rival=f"The data could also be {rivals[1]}. {_WIDER}")
     return best
 
 
-def _too_little(distance_m: FloatArray, level_db: float, tolerance_db: float) -> str | None:
+def _in_words(judgement: Judgement) -> str:
+    cause, error_db = judgement.cause, judgement.estimate.gain_error_db
+    if cause and cause.shape == "exponent":
+        return f"an exponent of {2 + cause.size:.2f}"
+    offset = cause and f"a distance offset of {format_distance(cause.size, 2)}"
+    if judgement.verdict == "gain_error":
+        peak_db = error_db[np.nanargmax(np.abs(error_db))]
+        return f"a gain error of up to {peak_db:+.1f} dB{f' with {offset}' if offset else ''}"
+    return offset or ("right gains" if judgement.verdict == "consistent" else "an error too small to be sure of")
+
+
+def _too_little(distance_m: FloatArray, excess_db: FloatArray, tolerance_db: float) -> str | None:
     if distance_m.size >= 3 and distance_m[-1] >= _LEAST_SPAN * distance_m[0]:
         return None
     if distance_m.size < 3:
         what = "One distance" if distance_m.size == 1 else "Two distances"
     else:
         what = f"A span from only {format_distance(distance_m[0])} to {format_distance(distance_m[-1])}"
-    seen = ""
+    seen, level_db = "", float(np.nanmedian(excess_db))
     if abs(level_db) > tolerance_db:
         offset_m = float(distance_m.mean() * (10 ** (level_db / 20) - 1))
         seen = (
-            f" The loss is typically {abs(level_db):.1f} dB {'over' if level_db > 0 else 'under'} free space. Gains "
+            f" The loss is typically {abs(level_db):.1f} dB {'over' if level_db > 0 else 'under'} free space "
+            f"({np.nanmin(excess_db):+.1f} to {np.nanmax(excess_db):+.1f} dB across the band). Gains "
             f"declared that much too {'high' if level_db > 0 else 'low'} would explain it, and so would distances "
             f"{format_distance(abs(offset_m), 2)} {'longer' if level_db > 0 else 'shorter'} than declared."
         )

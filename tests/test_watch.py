@@ -1,0 +1,120 @@
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+
+import pytest
+from campaigns import DBAND_HZ, DBAND_M, link, name_of, write_campaign, write_manifest, write_s2p
+
+import friis
+from friis.pipeline.live import LiveCampaign
+
+
+class Bench:
+    """A watched campaign on a clock that the test turns."""
+
+    def __init__(self, folder):
+        self.folder, self.now_s = folder, 100.0
+        self.live = LiveCampaign(folder, None, report=False)
+
+    def wait(self, seconds=0.5):
+        lines = []
+        for _ in range(round(seconds / 0.1)):
+            self.now_s += 0.1
+            lines += self.live.poll(self.now_s)
+        return "\n".join(lines)
+
+    def save(self, distance_m, extra_db=0.0):
+        write_s2p(path := self.folder / name_of(distance_m), DBAND_HZ, link(DBAND_HZ, distance_m, extra_db))
+        return path
+
+    def distances_m(self):
+        return friis.load(self.folder).dataset.distance.values.tolist()
+
+
+@pytest.fixture
+def bench(tmp_path):
+    bench = Bench(write_campaign(tmp_path, distances_m=DBAND_M[:6]))
+    assert "Verdict so far: consistent" in bench.wait()
+    return bench
+
+
+def test_a_new_sweep_gets_one_line_and_enters_the_results(bench):
+    bench.save(0.7, extra_db=0.2)
+    assert bench.wait() == "70cm.s2p: 70 cm, +0.20 dB over free space"
+    assert bench.distances_m()[-1] == 0.7
+    assert bench.wait(5) == ""
+
+
+def test_a_misaligned_sweep_is_named_at_once_and_cleared_when_saved_again(bench):
+    bench.save(0.7, extra_db=3)
+    assert "+3.00 dB over free space  outlier: has 3.0 dB more loss" in bench.wait()
+    bench.save(0.7)
+    assert "outlier" not in bench.wait()
+    assert not [finding for finding in friis.load(bench.folder).audit.findings if finding.kind == "outlier"]
+
+
+@pytest.mark.parametrize("at_row_end", [False, True])
+def test_a_half_written_file_is_waited_for(bench, at_row_end):
+    path = bench.save(0.7)
+    whole = path.read_bytes()
+    cut = whole.index(b"\n", len(whole) // 2) + (1 if at_row_end else 30)
+    path.write_bytes(whole[:cut])
+    assert bench.wait(2) == ""
+    assert 0.7 not in bench.distances_m()
+    path.write_bytes(whole)
+    assert bench.wait().startswith("70cm.s2p: 70 cm")
+
+
+def test_a_bad_file_is_reported_once_and_the_watch_goes_on(bench):
+    (bench.folder / "90cm.s2p").write_text("# GHz S DB\nnot a sweep\n")
+    write_s2p(bench.folder / "nameless.s2p", DBAND_HZ, link(DBAND_HZ, 1))
+    said = bench.wait(4)
+    assert said.count("error: 90cm.s2p") == said.count("error: nameless.s2p") == 1
+    bench.save(0.7)
+    assert bench.wait().startswith("70cm.s2p: 70 cm")
+    assert sum(warning.startswith("Left out") for warning in friis.load(bench.folder).warnings) == 2
+
+
+def test_an_overwrite_that_keeps_size_and_time_is_seen(bench):
+    path = bench.save(0.7)
+    bench.wait()
+    status = path.stat()
+    path.write_bytes(path.read_bytes().replace(b"0.01 0", b"0.02 0"))
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert bench.wait().startswith("70cm.s2p: 70 cm")
+
+
+def test_a_deleted_sweep_leaves_the_results(bench):
+    (bench.folder / name_of(DBAND_M[0])).unlink()
+    assert bench.wait() == "35.56cm.s2p: removed"
+    assert bench.distances_m() == pytest.approx(DBAND_M[1:6])
+
+
+def test_an_edited_manifest_is_followed_and_a_broken_one_survived(bench):
+    write_manifest(bench.folder, gain="twenty")
+    assert "error: campaign.toml, line" in bench.wait()
+    assert friis.load(bench.folder).audit.verdict == "consistent"
+    write_manifest(bench.folder, gain="21")
+    assert "Verdict so far: gain_error" in bench.wait()
+
+
+def test_the_command_starts_on_an_empty_folder_and_stops_cleanly(tmp_path):
+    command = [sys.executable, "-m", "friis", "watch", str(tmp_path), "--gain", "20"]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8")
+    lines = queue.Queue()
+    threading.Thread(target=lambda: [lines.put(line) for line in process.stdout], daemon=True).start()
+    try:
+        assert lines.get(timeout=120).startswith("Watching")
+        assert lines.get(timeout=60).startswith("No sweeps")
+        write_s2p(tmp_path / "50cm.s2p", DBAND_HZ, link(DBAND_HZ, 0.5, 1))
+        assert lines.get(timeout=60).startswith("50cm.s2p: 50 cm, +1.00 dB over free space")
+        assert (tmp_path / "results" / "report.html").is_file()
+        if os.name == "posix":
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 0
+            assert process.stderr.read() == ""
+    finally:
+        process.kill()
