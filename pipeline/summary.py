@@ -70,6 +70,7 @@ def summarise(result: Result) -> dict[str, Any]:
             **{name: numbers(values) for name, values in audit.columns().items()},
         },
         "sweeps": sweeps,
+        "delay_notes": list(result.delays.notes),
         "comparisons": [dict(comparison) for comparison in result.comparisons],
         "corrections": list(result.losses.corrections),
         "warnings": list(result.warnings),
