@@ -1,6 +1,7 @@
 """The audit in figures: the gain error, its uncertainty, and the shape that tells its cause."""
 
 import numpy as np
+from scipy.special import stdtrit
 
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
@@ -20,6 +21,7 @@ from .figures import (
     band,
     figure,
     frequency_axis,
+    from_zero,
     level,
     line,
     points,
@@ -27,7 +29,6 @@ from .figures import (
 )
 from .sweep_marks import distance_axis, sweep_points
 
-COVERAGE_95 = 1.96
 TERM_NAMES = {"scatter": "Scatter", "distance": "Distance", "instrument": "Instrument", "tables": "Gain tables"}
 
 
@@ -36,12 +37,21 @@ def quantity(audit: Audit) -> str:
     return "Excess loss" if audit.verdict in ("inconclusive", "not_free_space") else "Gain error"
 
 
+def _half_band_db(result: Result) -> FloatArray:
+    """Few distances give only a rough idea of the scatter, so that term takes Student's t in place of 1.96."""
+    audit = result.audit
+    shaped = any(finding.offset_m is not None or finding.exponent is not None for finding in audit.findings)
+    freedom = np.unique(result.windows.distance_m[audit.audited]).size - 1 - shaped
+    widening = stdtrit(max(freedom, 1), 0.975) ** 2 - 1.96**2
+    return np.sqrt((1.96 * audit.gain_error_u_db) ** 2 + widening * audit.budget_db["scatter"] ** 2)
+
+
 def gain_error_figure(result: Result) -> Figure | None:
     audit, cut = result.audit, result.windows.cut
     frequency_ghz, error_db, tolerance_db = audit.frequency_hz / 1e9, audit.gain_error_db, audit.tolerance_db
     if not np.isfinite(error_db).any():
         return None
-    half_db, x = COVERAGE_95 * audit.gain_error_u_db, frequency_axis(result.losses.band_hz)
+    half_db, x = _half_band_db(result), frequency_axis(result.losses.band_hz)
     marked = {"mode": "lines+markers", "marker": {"size": 5 if error_db.size > 1 else 9}} if error_db.size < 100 else {}
     traces = [line(frequency_ghz, error_db, quantity(audit), BLUE, **marked)]
     if np.isfinite(half_db).any():
@@ -63,7 +73,7 @@ def gain_error_figure(result: Result) -> Figure | None:
 
 def budget_figure(result: Result) -> Figure | None:
     audit, frequency_ghz = result.audit, result.audit.frequency_hz / 1e9
-    dashes = ("dash", "dot", "dashdot", "longdash")
+    dashes = ("dash", "dot", "dashdot", "4px,3px")
     traces = [
         line(frequency_ghz, audit.budget_db[term], name, colour, dash=dash)
         for (term, name), colour, dash in zip(TERM_NAMES.items(), COLOURS, dashes, strict=False)
@@ -71,8 +81,10 @@ def budget_figure(result: Result) -> Figure | None:
     ]
     if np.isfinite(audit.gain_error_u_db).any():
         traces.insert(0, line(frequency_ghz, audit.gain_error_u_db, "Combined", BLACK))
-    y = axis("Standard uncertainty (dB)", hoverformat=".3f", rangemode="tozero", autorangeoptions={"include": 0.05})
-    return figure(traces, frequency_axis(result.losses.band_hz), y, 320) if traces else None
+    if not traces:
+        return None
+    y = axis("Standard uncertainty (dB)", hoverformat=".3f", **from_zero([trace["y"] for trace in traces], 0.05))
+    return figure(traces, frequency_axis(result.losses.band_hz), y, 320)
 
 
 def excess_loss_db(result: Result) -> FloatArray:
@@ -100,7 +112,7 @@ def cause_figure(result: Result) -> Figure | None:
         for chosen, name, colour, symbol in kinds
         if (rows := np.flatnonzero(chosen & np.isfinite(excess_db))).size
     ]
-    if not traces:
+    if np.isfinite(excess_db).sum() < 2:
         return None
     traces += _cause_curves(result.audit, result.windows.distance_m[audited], excess_db[audited])
     y = axis("Mean loss over free space (dB)", hoverformat="+.2f", **at_least(excess_db, 2 * result.audit.tolerance_db))
@@ -120,5 +132,5 @@ def _cause_curves(audit: Audit, distance_m: FloatArray, excess_db: FloatArray) -
     count = distance_m.size
     return [
         line(at_m[count:], shape_db[count:] + (excess_db - shape_db[:count]).mean(), name, BLACK, dash="dash")
-        for name, shape_db in (shapes or {"Their mean": np.zeros(at_m.size)}).items()
+        for name, shape_db in (shapes or {"Mean of the audited": np.zeros(at_m.size)}).items()
     ]

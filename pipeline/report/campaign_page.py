@@ -58,6 +58,7 @@ def render_report(result: Result) -> str:
     return render_page(
         "campaign.html",
         figures,
+        stamp="Simulated" if result.settings["simulated"] else "",
         result=result,
         audit=audit,
         verdict_title=_VERDICT_TITLES[audit.verdict],

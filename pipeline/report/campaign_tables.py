@@ -92,7 +92,7 @@ def window_table(result: Result, groups: Sequence[FittedGroup]) -> tuple[Table |
             [
                 group.title,
                 f"{'(cut) ' if windows.cut[column] else ''}{centres_hz[column] / 1e9:.7g}",
-                number(free_db[column]),
+                number(float(free_db[column])),
                 parameter_cell(fi, "intercept_db"),
                 *(parameter_cell(fit, "exponent") for fit in (fi, ci)),
                 *(number(fit.sigma_db, 3) if fit else MISSING for fit in (fi, ci)),

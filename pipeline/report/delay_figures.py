@@ -6,7 +6,7 @@ import numpy as np
 
 from ...instruments.units import SPEED_OF_LIGHT_M_S
 from ..result import Result
-from .figures import BLACK, BLUE, Figure, axis, figure, line
+from .figures import BLACK, BLUE, Figure, axis, figure, from_zero, line
 from .sweep_marks import curve_styles, paged, sweep_points
 from .thinning import peaks
 
@@ -31,8 +31,8 @@ def delay_figures(result: Result) -> dict[str, Figure | None]:
         constant_ns = float(np.median(flight_ns[rows] - light_ns))
         name = f"d/c {'−' if constant_ns < 0 else '+'} {abs(constant_ns):.3g} ns"
         flights.append(line(distance_m[rows], light_ns + constant_ns, name, BLACK, dash="dot", hoverinfo="skip"))
-    x = axis("Distance (m)", hoverformat=".5~g")
-    spread_axis = axis("RMS delay spread (ns)", hoverformat=".3~g", range=[0, 1.15 * np.nanmax(spread_ns) or 1])
+    x = axis("Distance (m)", hoverformat=".5~g", **from_zero(distance_m, 0))
+    spread_axis = axis("RMS delay spread (ns)", hoverformat=".3~g", **from_zero(spread_ns, 0.01))
     return {
         "delay-profiles": _profile_figure(result, rows),
         "time-of-flight": figure(flights, x, axis("Time of flight (ns)", hoverformat=".3f"), 300),

@@ -33,22 +33,26 @@ _AXIS = {
     "tickcolor": "#9ca3af",
     "automargin": True,
     "exponentformat": "none",
-    "title": {"standoff": 8},
+    "title": {"standoff": 8, "font": {"size": 14}},
 }
-THEME = {
-    "layout": {
-        "font": {"family": "Segoe UI, Helvetica, Arial, sans-serif", "size": 13, "color": "#1f2937"},
-        "colorway": COLOURS,
-        "margin": {"l": 64, "r": 16, "t": 34, "b": 48},
-        "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
-        "hovermode": "closest",
-        "hoverlabel": {"namelength": -1},
-        "xaxis": _AXIS,
-        "yaxis": _AXIS,
-    }
+_LAYOUT = {
+    "font": {"family": "Segoe UI, Helvetica, Arial, sans-serif", "size": 13, "color": "#1f2937"},
+    "colorway": COLOURS,
+    "margin": {"l": 64, "r": 16, "t": 34, "b": 48},
+    "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+    "hovermode": "closest",
+    "hoverlabel": {"namelength": -1},
+    "xaxis": _AXIS,
+    "yaxis": _AXIS,
 }
-
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def theme(stamp: str) -> dict[str, Any]:
+    """The Plotly template that all of a page's figures share."""
+    corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "top", "yshift": -28}
+    note = {"name": "stamp", "text": plain(stamp), "showarrow": False, "font": {"size": 11, "color": GREY}, **corner}
+    return {"layout": _LAYOUT | {"annotations": [note] if stamp else []}}
 
 
 def plain(text: str, most: int = 200) -> str:
@@ -84,6 +88,9 @@ def frequency_axis(band_hz: tuple[float, float]) -> dict[str, Any]:
 def log_axis(title: str, values: ArrayLike, **more: Any) -> dict[str, Any]:
     """A logarithmic axis for `values`, with its ticks written in full: Plotly would label 0.2 and 20 alike as 2."""
     low, high = np.log10([np.nanmin(values), np.nanmax(values)])
+    if high == low:  # Plotly would open two decades round a lone value
+        low, high = low - 0.2, high + 0.2
+        more = {"range": [low, high], **more}
     if high - low < 0.3:
         return axis(title, type="log", **more)
     if high - low < 0.8:
@@ -98,6 +105,11 @@ def at_least(values: ArrayLike, span: float) -> dict[str, Any]:
     """Settings for an axis that shows at least `span`, so that a trifle does not fill the plot."""
     middle = float(np.nanmin(values) + np.nanmax(values)) / 2
     return {"autorangeoptions": {"include": [middle - span / 2, middle + span / 2]}}
+
+
+def from_zero(values: ArrayLike, least: float) -> dict[str, Any]:
+    """Settings for an axis that starts at zero, and reaches past `values` and at least to `least`."""
+    return {"rangemode": "tozero", "autorangeoptions": {"include": max(1.15 * float(np.nanmax(values)), least)}}
 
 
 def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, dash: str = "solid", **more: Any) -> Trace:

@@ -16,7 +16,7 @@ from .thinning import evenly, extremes
 
 _FULL_POINTS, _FULL_SWEEP_POINTS, _THINNED_POINTS = 500_000, 5_001, 100_000
 _WINDOW_VIEWS = 9
-_DASHES = {"fi": "solid", "ci": "dash", "cif": "dashdot", "abg": "longdash"}
+_DASHES = {"fi": "solid", "ci": "dash", "cif": "dashdot", "abg": "4px,3px"}
 
 
 def thinned_to(result: Result) -> int | None:
@@ -56,24 +56,24 @@ def frequency_figure(result: Result) -> Figure | None:
 
 def distance_figure(result: Result, groups: Sequence[FittedGroup]) -> Figure | None:
     """A few windows across the band. It opens on the one with the largest gain error."""
-    frequency_hz, error_db = result.windows.frequency_hz, np.abs(result.audit.gain_error_db)
+    frequency_hz, error_db = result.windows.frequency_hz.tolist(), np.abs(result.audit.gain_error_db)
     usable = np.isfinite(result.windows.path_loss_db).sum(axis=0)
     first = int(np.nanargmax(error_db) if np.isfinite(error_db).any() else usable.argmax())
     views = {
         format_frequency(frequency_hz[column]): _distance_view(result, groups, column)
-        for column in np.union1d(evenly(frequency_hz.size, _WINDOW_VIEWS), [first])
+        for column in np.union1d(evenly(len(frequency_hz), _WINDOW_VIEWS), [first]).tolist()
     }
     return choice("Window at", views, format_frequency(frequency_hz[first]))
 
 
 def _distance_view(result: Result, groups: Sequence[FittedGroup], column: int) -> Figure:
-    windows, traces = result.windows, []
+    windows, traces, measured = result.windows, [], []
     centre_hz, loss_db = float(windows.frequency_hz[column]), windows.path_loss_db[:, column]
     others = sorted(set(range(loss_db.size)).difference(*(group.rows for group in groups)))
     alone = len(groups) == 1 and not others
     for group, colour, symbol in zip(groups, COLOURS, SYMBOLS, strict=False):
         name = "Measured" if alone else plain(group.title, 40)
-        traces.append(sweep_points(result, group.rows, loss_db, name, BLACK if alone else colour, symbol))
+        measured.append(sweep_points(result, group.rows, loss_db, name, BLACK if alone else colour, symbol))
         span_m = _span_m(windows.distance_m[group.rows])
         for (model, dash), own_colour in zip(_DASHES.items(), COLOURS, strict=False):
             per_window = model in ("fi", "ci")
@@ -81,21 +81,23 @@ def _distance_view(result: Result, groups: Sequence[FittedGroup], column: int) -
                 fitted_db = predict_linear_db(model, fit.parameters, span_m, centre_hz, result.reference_distance_m)
                 name = model.upper() if alone else f"{model.upper()}, {plain(', '.join(group.labels.values()), 30)}"
                 shown = True if alone or per_window else "legendonly"
-                style = {"dash": dash, "visible": shown, "zorder": -1}
+                style = {"dash": dash, "visible": shown}
                 traces.append(
                     line(span_m, fitted_db, name.removesuffix(", "), own_colour if alone else colour, **style)
                 )
     if others:
-        traces.append(sweep_points(result, others, loss_db, "Other groups" if groups else "Measured", GREY))
+        measured.append(sweep_points(result, others, loss_db, "Other groups" if groups else "Measured", GREY))
     span_m = _span_m(windows.distance_m)
     traces.append(line(span_m, free_space_loss_db(centre_hz, span_m), "Free space", BLACK, dash="dot"))
     traces += _published(result, span_m, centre_hz)
+    traces += [trace | {"legendrank": 1} for trace in measured]  # on top in the plot, and first in the legend
     y = axis(f"Path loss at {format_frequency(centre_hz)} (dB)", hoverformat=".2f")
     return figure(traces, distance_axis(result), y, 440 if len(traces) < 12 else 540)
 
 
 def _span_m(distance_m: FloatArray) -> FloatArray:
-    return np.geomspace(distance_m.min() / 1.05, distance_m.max() * 1.05, 40)
+    margin = 1.05 if np.ptp(distance_m) else 1.5
+    return np.geomspace(distance_m.min() / margin, distance_m.max() * margin, 40)
 
 
 def _published(result: Result, distance_m: FloatArray, frequency_hz: float) -> list[Trace]:
@@ -111,7 +113,7 @@ def _published(result: Result, distance_m: FloatArray, frequency_hz: float) -> l
             curve_db(name, distance_m, frequency_hz, **heights),
             plain(name) + " (extrapolated)" * (name in extrapolated),
             COLOURS[(4 + index) % len(COLOURS)],
-            dash="longdashdot",
+            dash="12px,3px,2px,3px,2px,3px",
         )
         for index, name in enumerate(dict.fromkeys(entry["name"] for entry in result.comparisons))
     ]

@@ -1,6 +1,6 @@
 """The fitted models in figures: parameters against frequency, surfaces and residuals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from .figures import (
     choice,
     figure,
     frequency_axis,
+    from_zero,
     line,
     log_axis,
 )
@@ -39,20 +40,11 @@ _RESIDUAL_TITLES = {"fi": "FI", "ci": "CI", "ci_band": "CI over the band", "cif"
 def group_figures(result: Result, group: FittedGroup) -> dict[str, Figure | None]:
     centres_hz = result.windows.frequency_hz.tolist()
     fits = {model: [group.fits.get((model, centre_hz)) for centre_hz in centres_hz] for model in _STYLES}
-    sigmas = [
-        trace
-        for model in fits
-        for trace in _curve(result, model, np.array([fit.sigma_db if fit else np.nan for fit in fits[model]]))
-    ]
-    y = axis("Sigma (dB)", hoverformat=".3f", rangemode="tozero", autorangeoptions={"include": 0.1})
+    exponents = [trace for model in fits for trace in _parameter(result, model, fits[model], "exponent")]
     return {
         "intercept": _intercept_figure(result, _parameter(result, "fi", fits["fi"], "intercept_db")),
-        "exponent": _exponent_figure(
-            result, [trace for model in fits for trace in _parameter(result, model, fits[model], "exponent")]
-        ),
-        "sigma": figure(sigmas, frequency_axis(result.losses.band_hz), y, 260)
-        if sigmas and group.distances > 1
-        else None,
+        "exponent": _exponent_figure(result, exponents),
+        "sigma": _sigma_figure(result, fits) if group.distances > 1 else None,
         "cif": _surface_figure(result, group, "cif"),
         "abg": _surface_figure(result, group, "abg"),
     }
@@ -102,13 +94,22 @@ def _exponent_figure(result: Result, traces: list[Trace]) -> Figure | None:
     return figure([*traces, free], x, axis("Path-loss exponent", hoverformat=".3f", **at_least(2, 0.2)), 320)
 
 
+def _sigma_figure(result: Result, fits: Mapping[str, Sequence[Fit | None]]) -> Figure | None:
+    sigma_db = np.array([[fit.sigma_db if fit else np.nan for fit in row] for row in fits.values()])
+    traces = [trace for model, row_db in zip(fits, sigma_db, strict=True) for trace in _curve(result, model, row_db)]
+    if not traces:
+        return None
+    y = axis("Sigma (dB)", hoverformat=".3f", **from_zero(sigma_db, 0.1))
+    return figure(traces, frequency_axis(result.losses.band_hz), y, 260)
+
+
 def _surface_figure(result: Result, group: FittedGroup, model: str) -> Figure | None:
     """Contours, as a surface in three dimensions would neither print nor save as SVG."""
     windows, fit = result.windows, group.fits.get((model, None))
     if fit is None or group.distances < 2 or windows.frequency_hz.size < 2:
         return None
     distance_m, columns = windows.distance_m[group.rows], evenly(windows.frequency_hz.size, 100)
-    frequency_hz, loss_db = windows.frequency_hz[columns], windows.path_loss_db[np.ix_(group.rows, columns)]
+    frequency_hz, loss_db = windows.frequency_hz[columns], windows.path_loss_db[group.rows][:, columns]
     # Repeats and close neighbours are averaged as residuals, which needs no common distance.
     residual_db = loss_db - predict_linear_db(
         model, fit.parameters, distance_m[:, None], frequency_hz, result.reference_distance_m
@@ -131,10 +132,11 @@ def _surface_figure(result: Result, group: FittedGroup, model: str) -> Figure | 
         "contours": levels | {"showlabels": True, "labelfont": {"color": BLACK, "size": 12}},
         "line": {"color": BLUE, "width": 1.2},
     }
+    apart = fit.sigma_db > step_db / 5  # else the fitted contour beside it gives its level
     measured = {
         "name": "Measured",
         "z": (fitted_db + mean_db).astype(np.float32),
-        "contours": levels | {"coloring": "none"},
+        "contours": levels | {"coloring": "none", "showlabels": apart, "labelfont": {"color": VERMILION, "size": 12}},
         "line": {"color": VERMILION, "width": 1.4, "dash": "dot", "smoothing": 0},
         "connectgaps": False,
     }
@@ -169,7 +171,10 @@ def _map(result: Result, name: str, residual_db: FloatArray) -> Figure:
         "zmin": -limit_db,
         "zmax": limit_db,
         "colorscale": DIVERGING,
-        "colorbar": {"title": {"text": f"Measured minus {name} (dB)", "side": "right"}, "thickness": 14},
+        "colorbar": {
+            "title": {"text": f"Measured minus {name} (dB)", "side": "right", "font": {"size": 14}},
+            "thickness": 14,
+        },
         "hoverongaps": False,
         "hovertemplate": "%{y}, %{x} GHz: %{z:+.2f} dB<extra></extra>",
     }

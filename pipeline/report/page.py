@@ -15,23 +15,23 @@ from markupsafe import Markup
 from ... import __version__
 from ...instruments.units import format_band, format_distance, format_frequency
 from ..models.fit import describe_group
-from .figures import THEME, Figure
+from .figures import Figure, theme
 from .tables import number
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def render_page(template: str, figures: Mapping[str, Figure | None], **context: Any) -> str:
+def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: str = "", **context: Any) -> str:
     """Render a template of `templates/` that extends base.html. The same input gives the same text.
 
     The template places a figure with `{% call parts.figure("its-key") %}caption{% endcall %}`, which leaves
     nothing where the figure is None. Every value is escaped. Filters: `distance`, `frequency`, `band`, `group`
-    and `number`.
+    and `number`. `stamp`, like "Simulated", stands in a corner of every figure, so that a saved one still says it.
     """
     drawn = {key: figure for key, figure in figures.items() if figure}
     scripts = ""
     if drawn:
-        data = _script_json({"theme": THEME, "figures": drawn})
+        data = _script_json({"theme": theme(stamp), "figures": drawn})
         scripts = (
             f'<script type="application/json" id="figure-data">{data}</script>\n'
             f"<script>{_plotly_js()}</script>\n<script>{_read('figures.js')}</script>\n"
@@ -51,6 +51,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        optimized=False,  # folding constants takes longer than the one rendering that it would speed up
     )
     environment.globals.update(version=__version__, style=Markup(_read("style.css")))
     environment.filters.update(

@@ -43,6 +43,7 @@ def parameter_cell(fit: Fit | None, name: str) -> str:
     value, ends, digits = fit.parameters[name], fit.intervals.get(name), 2 if name.endswith("_db") else 3
     if ends is None:
         return number(value, digits)
-    below, above = number(value - ends[0], digits), number(ends[1] - value, digits)
+    # An interval that is narrower than the last digit must not read as zero.
+    below, above = (number(max(reach, 10**-digits), digits) for reach in (value - ends[0], ends[1] - value))
     interval = f"±{above}" if below == above else f"+{above}/-{below}"
     return Markup(f"{number(value, digits)} <small>{interval}</small>")

@@ -30,6 +30,7 @@ def peaks(values: FloatArray, most: int) -> IntArray:
     """Every point round the highest, and the highest of each bin beyond, the bins widening with distance."""
     if values.size <= most:
         return np.arange(values.size)
-    reach = (np.geomspace(most / 8, values.size + most / 8, most // 2) - most / 8).astype(int)
+    near, far = most // 8, most // 2 - most // 8
+    reach = np.append(np.arange(near), near * (values.size / near) ** (np.arange(far) / far)).astype(int)
     starts = int(values.argmax()) + np.concatenate([-reach, reach, [-values.size]])
     return _highest(values, np.unique(starts.clip(0, values.size - 1)))
