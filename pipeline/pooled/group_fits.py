@@ -15,7 +15,7 @@ from ..models.least_squares import UndeterminedError
 from ..models.linear import only_frequency_hz
 from ..models.prediction import make_splits, run_trials
 from ..models.variants import D0_RANGE, fit_cih
-from .groups import Prepared, natural_order
+from .groups import COMBINED, Prepared, natural_order
 from .options import Options
 from .points import INPUT, meaning, renumber_units
 
@@ -29,9 +29,11 @@ def fit_group(prepared: Prepared, options: Options, d0_m: float) -> tuple[list[F
     if len(samples) == 0:
         return [], [OmittedFit(name, group, "every point is lost") for name in options.models or ["ci"]]
     one_frequency = only_frequency_hz(samples) is not None
+    polarization = group.get(options.polarization or "", "")
+    listed_elsewhere = polarization == COMBINED or meaning(polarization) == "co"
     fits, omitted = [], []
     for name in options.models or (("ci", "fi") if one_frequency else ("ci", "cif", "abg")):
-        if name in CROSS_POLARIZED_MODELS and meaning(group.get(options.polarization or "", "")) == "co":
+        if name in CROSS_POLARIZED_MODELS and listed_elsewhere:
             continue  # it is listed with the cross-polarized group
         own = prepared.with_aligned or samples if name in CROSS_POLARIZED_MODELS else samples
         reasons = defaultdict(list)
