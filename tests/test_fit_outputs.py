@@ -77,7 +77,7 @@ def test_the_tables_for_a_paper(tmp_path):
 
 def test_a_campaigns_table_has_a_row_for_each_window_and_says_that_it_is_simulated(tmp_path):
     write_campaign(tmp_path, top="simulated = true")
-    lines = friis.fit(tmp_path, model="fi").markdown().splitlines()
+    lines = friis.fit(tmp_path, model="fi", by="frequency").markdown().splitlines()
     assert "Simulated data" in lines[0]
     assert len(lines) == 4 + 66
     assert lines[4].startswith(f"| FI | 110.45 GHz | 11 | {free_space_db(110.45e9, 0.1):.2f} ± 0.00 | 2.000 ± 0.000")
@@ -96,10 +96,10 @@ def test_a_campaigns_own_results_are_never_overwritten(tmp_path):
 
 
 def test_an_input_is_never_overwritten(table, tmp_path):
-    path = table.rename(tmp_path / "fits.csv")
+    before, path = table.read_bytes(), table.rename(tmp_path / "fits.csv")
     with pytest.raises(friis.InputError, match="is an input"):
         friis.fit(path).save(tmp_path, report=False)
-    assert path.read_text("utf-8").startswith("Distance")
+    assert path.read_bytes() == before
 
 
 def test_a_published_model_gets_its_bias_and_rms_error(tmp_path):

@@ -66,7 +66,7 @@ class FitTable:
 
 
 def fit_table(fits: Sequence[Fit]) -> FitTable:
-    labels = list(dict.fromkeys(label for fit in fits for label in fit.group))
+    labels = list(dict.fromkeys(label for fit in fits for label in fit.group if label.casefold() != "frequency"))
     names = [name for name in PARAMETER_COLUMNS if any(name in fit.parameters for fit in fits)]
     rows = [
         [
