@@ -122,7 +122,7 @@ def keys_of(model: Any, parents: Sequence[str] = ()) -> Iterator[str]:
             if not (key := field.alias or name).startswith("_"):
                 yield ".".join([*parents, key])
                 yield from keys_of(field.annotation, [*parents, key])
-    elif dataclasses.is_dataclass(model):
+    elif isinstance(model, type) and dataclasses.is_dataclass(model):
         yield from (".".join([*parents, field.name]) for field in dataclasses.fields(model))
     else:
         for argument in get_args(model):

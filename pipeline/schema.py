@@ -124,8 +124,8 @@ def sweeps_group(result: Result) -> Group:
         if any(part is not None for part in parts):
             blank = complex(np.nan, np.nan)
             values = np.concatenate([np.full(n, blank) if p is None else p for p, n in zip(parts, sizes, strict=True)])
-            variables[f"{name}_real"] = _variable(point, values.real, f"real part of {name.upper()}, as read", "1")
-            variables[f"{name}_imag"] = _variable(point, values.imag, f"imaginary part of {name.upper()}, as read", "1")
+            variables[f"{name}_real"] = _variable(point, np.real(values), f"real part of {name.upper()}, as read", "1")
+            variables[f"{name}_imag"] = _variable(point, np.imag(values), f"imaginary part of {name.upper()}, as read", "1")
     details = [
         {
             "file": measurement.file,

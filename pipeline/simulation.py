@@ -114,4 +114,4 @@ def simulate_s21(truth: Truth) -> tuple[FloatArray, ComplexArray]:
         s21 = s21 * (1 + 10 ** (truth.echo_db / 20) * turn)
     if truth.noise and (floor_db := PROFILES[truth.set_up].floor_db) is not None:
         s21 = s21 + 10 ** (floor_db / 20) / np.sqrt(2) * (random.normal(size=(*s21.shape, 2)) @ [1, 1j])
-    return frequency_hz, s21
+    return frequency_hz, s21.astype(complex)

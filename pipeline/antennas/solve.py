@@ -172,7 +172,7 @@ def _describe(frequency_hz: FloatArray, error_db: FloatArray, u_db: FloatArray, 
         return "Declared as the reference, so taken as right."
     if not (known := np.flatnonzero(np.isfinite(error_db))).size:
         return ""
-    worst = known[np.abs(error_db[known]).argmax()]
+    worst = int(np.nanargmax(np.abs(error_db)))
     return (
         f"From {format_band(*frequency_hz[known[[0, -1]]])} its declared gain is off by {error_db[known].mean():+.2f} "
         f"dB on average, and at most by {error_db[worst]:+.2f} ±{u_db[worst]:.2f} dB, at "

@@ -75,7 +75,7 @@ def _sizes(
     """Sizes to integrate over, dense round the best fits, and the prior weight of each."""
     nearest_m = float(distance_m.min())
     scale = min(0.3 * nearest_m, 0.5) if shape == "offset" else 0.5
-    grids = [scale * np.sinh(np.linspace(-3.6, 3.6, 60))]
+    grids: list[FloatArray] = [scale * np.sinh(np.linspace(-3.6, 3.6, 60))]
     for best in bests:
         slope = _slope_db(shape, best, distance_m, anchor_m)
         scatter_db = max(float(np.std(level_db - _shape_db(shape, np.array(best), distance_m, anchor_m))), 0.02)
