@@ -1,30 +1,12 @@
 """friis run"""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from .campaign_options import CampaignPath, Gain, NoReport, Out, RxGain, TxGain
+from .progress import progress_bar
 from .terminal import NOT_CONSISTENT, console, print_json, reporting_errors, warn
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress
-
-    with Progress(
-        "{task.description}", BarColumn(), MofNCompleteColumn(), console=console(stderr=True), transient=True
-    ) as bar:
-        task = bar.add_task("Reading sweeps", total=None)
-        yield lambda done, total: bar.update(
-            task, completed=done, total=total, description="Reading sweeps" if done < total else "Fitting and auditing"
-        )
 
 
 def run(
@@ -51,7 +33,7 @@ def run(
             result, files = run_as_flow(campaign, out, report=not no_report, **gains)
         else:
             opened = open_campaign(campaign, **gains)
-            with _progress_bar() as progress:
+            with progress_bar("Reading sweeps", "Fitting and auditing") as progress:
                 result = run_stages(opened, progress=progress)
                 files = result.save(out or opened.results_folder, report=not no_report)
     warn(result.warnings)

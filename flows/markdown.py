@@ -10,7 +10,8 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
-_MARKUP = re.compile(r"[\\`*\[\]<>|&#!~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]|(?<=^\d)[.)](?= )")
+_MARKUP = re.compile(r"[\\`*\[\]<>|&#!~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]")
+_NUMBERING = re.compile(r"^(\d+)([.)] )")
 _LINK = re.compile(r"(?<=www)\.|:(?=//)|@", re.IGNORECASE)
 
 
@@ -21,7 +22,7 @@ def sendable(text: str) -> str:
 
 def escaped(text: str) -> str:
     plain = _MARKUP.sub(r"\\\g<0>", " ".join(sendable(text).split()))
-    return _LINK.sub(r"\\\g<0>", plain)
+    return _NUMBERING.sub(r"\1\\\2", _LINK.sub(r"\\\g<0>", plain))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -3,31 +3,23 @@
 from . import telemetry  # noqa: F401
 
 # isort: split
-import gc
-import multiprocessing
-import os
-import signal
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from prefect import Task
-from prefect.context import SyncClientContext
-from prefect.settings import get_current_settings
-from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
+from prefect.task_runners import TaskRunner
 
 from ..instruments.errors import InputError
-from ..pipeline.store import swapping
 from .announcements import tell_user
+from .process_pool import ProcessPool, worker_count
 
 Jobs = Mapping[str, dict[str, Any]]
 """A task's parameters, by the job's name."""
 
-_WINDOWS_MOST_WORKERS = 61
 _DASK_WAIT_S = 15
 
 
@@ -85,13 +77,7 @@ def _runner(dask: str | None, jobs: int) -> Iterator[tuple[TaskRunner, int]]:
         with _cluster(dask) as runner:
             yield runner, 256
         return
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    wanted = get_current_settings().tasks.runner.process_pool_max_workers or cores
-    workers = min(wanted, jobs, _WINDOWS_MOST_WORKERS if os.name == "nt" else jobs)
-    # The workers inherit this. Each has a core, and its matrices are small: more threads would only spin.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    with ProcessPoolTaskRunner(workers, initializer=_prepare_worker) as runner:
+    with ProcessPool(workers := worker_count(jobs)) as runner:
         yield runner, 2 * workers + 1
 
 
@@ -113,24 +99,3 @@ def _cluster(address: str) -> Iterator[TaskRunner]:
         if not workers:
             tell_user("The Dask cluster has no workers. Waiting for some to join.")
         yield runner
-
-
-def _prepare_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the flow hears Ctrl+C too, and lets the running tasks finish
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    gc.disable()
-    from ..pipeline.archive import update  # noqa: F401
-
-    # Without a client that stays, Prefect makes two for each task, and loads all root certificates for each.
-    with suppress(Exception):
-        SyncClientContext().__enter__()
-    gc.freeze()
-    gc.enable()
-
-
-def _end_with_parent() -> None:
-    """A pool's workers would wait for ever after the flow was killed."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        with swapping:
-            os._exit(1)

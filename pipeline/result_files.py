@@ -1,17 +1,14 @@
 """A result's files: saving them, and loading them again."""
 
 import hashlib
-import json
 import os
 from pathlib import Path
 
 from ..instruments.errors import InputError
-from ..instruments.sweep import Sweep
 from . import netcdf
 from .audit.corrected_tables import TABLE_NAMES
 from .folder import RESULTS
-from .ingest import sweep_key
-from .restore import restore, restore_sweeps
+from .restore import restore
 from .result import FORMAT, Result
 from .schema import to_groups
 from .store import write_files
@@ -75,13 +72,3 @@ def load(path: str | os.PathLike[str]) -> Result:
             f"{found[0]}: is damaged, or is not a campaign's result. Make it again with `friis run`."
         ) from None
     raise InputError(f"{found[0]}: has format {number}, and this release reads up to {FORMAT}. Upgrade Friis.")
-
-
-def stored_sweeps(dataset: bytes) -> dict[str, Sweep]:
-    """The sweeps in a campaign.nc by their `sweep_key`, so that `ingest` need not parse them again."""
-    groups = netcdf.decode(dataset, only=("/", "sweeps"))
-    sha256, settings = (json.loads(groups["/"].attrs[name]) for name in ("sha256", "settings"))
-    return {
-        sweep_key(name, sha256[name], settings["sweeps"][name]["read"]): sweep
-        for name, sweep in restore_sweeps(groups["sweeps"]).items()
-    }

@@ -6,6 +6,7 @@ from hypothesis import settings
 
 os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 os.environ["DO_NOT_TRACK"] = "1"
+os.environ["PREFECT_API_URL"] = ""  # never the developer's own server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -21,3 +22,12 @@ def shared() -> Path:
     if not (SHARED / "real").is_dir():
         skip_or_fail("the public measurements are not at ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """A real Prefect server on loopback. Mark its tests `xdist_group("prefect")`, so that only one is started."""
+    from prefect_server import running_server
+
+    with running_server(tmp_path_factory.mktemp("prefect")) as running:
+        yield running

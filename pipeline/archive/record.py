@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -55,10 +55,14 @@ def fingerprint(campaign: Campaign, file_hashes: Mapping[str, str]) -> str:
     return sha256(json.dumps([files, campaign.settings(), campaign.warnings], sort_keys=True).encode())
 
 
-def record_bytes(record: Record, details: Mapping[str, Any]) -> bytes:
-    """Three lines: a checksum, the record, and the details that only the campaign's next update needs."""
-    body = "".join(f"{json.dumps(part, separators=(',', ':'), allow_nan=False)}\n" for part in (vars(record), details))
-    return f"{sha256(body.encode())}\n{body}".encode()
+def json_line(value: Any) -> bytes:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).encode()
+
+
+def record_bytes(record: Record, details: Mapping[str, Any], history: Sequence[bytes]) -> bytes:
+    """Lines: a checksum, the record, the details that only the campaign's next update needs, and each change."""
+    body = b"\n".join([json_line(vars(record)), json_line(details), *history])
+    return f"{sha256(body)}\n".encode() + body
 
 
 def read_record(results: Path) -> Record | None:
@@ -69,8 +73,9 @@ def read_record(results: Path) -> Record | None:
         return None
 
 
-def read_details(results: Path) -> dict[str, Any]:
-    return json.loads(lines[1]) if (lines := _checked_lines(results)) else {}
+def read_details(results: Path) -> tuple[dict[str, Any], list[bytes]]:
+    """The details, and the history. That stays text, so that a long one does not slow an update."""
+    return (json.loads(lines[1]), lines[2:]) if (lines := _checked_lines(results)) else ({}, [])
 
 
 def _checked_lines(results: Path) -> list[bytes]:

@@ -4,7 +4,6 @@ Opening the file through netCDF takes a third as long as parsing the sweeps agai
 memory, so for a file whose hash is unchanged, knowing where is enough.
 """
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -33,11 +32,11 @@ def locate_sweeps(result: Result, dataset: bytes) -> dict[str, Any] | None:
     keys = {
         name: sweep_key(name, result.sha256[name], sweep["read"]) for name, sweep in result.settings["sweeps"].items()
     }
-    return {"arrays": arrays, "sweeps": json.loads(group.attrs["sweeps"]), "keys": keys}
+    return {"arrays": arrays, "sweeps": group.attrs["sweeps"], "keys": keys}
 
 
 def sweeps_at(places: Mapping[str, Any], dataset: bytes) -> dict[str, Sweep]:
     """By their `sweep_key`, for `ingest`."""
     variables = {name: Variable((), np.frombuffer(dataset, *place).copy()) for name, place in places["arrays"].items()}
-    sweeps = restore_sweeps(Group(variables, {"sweeps": json.dumps(places["sweeps"])}))
+    sweeps = restore_sweeps(Group(variables, {"sweeps": places["sweeps"]}))
     return {places["keys"][name]: sweep for name, sweep in sweeps.items()}

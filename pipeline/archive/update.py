@@ -15,8 +15,7 @@ from ..campaign import Campaign, open_campaign
 from ..result import Result
 from ..result_files import DATASET, SUMMARY, load, render_files, store_files
 from ..stages import run_stages
-from ..summary import json_bytes
-from .changes import Change, State, change_between, in_brief, state_of
+from .changes import State, change_between, in_brief, state_of
 from .record import (
     CHANGES,
     RECORD,
@@ -24,6 +23,7 @@ from .record import (
     code_version,
     fingerprint,
     intact_output,
+    json_line,
     read_details,
     read_record,
     record_bytes,
@@ -40,45 +40,45 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
     Without `reuse`, the earlier campaign.nc is not opened.
     """
     campaign, code = open_campaign(home), code_version()
-    earlier, details = read_record(results), read_details(results)
+    earlier, (details, history) = read_record(results), read_details(results)
     dataset = earlier and intact_output(results, earlier, DATASET)
     known = None
     if reuse and earlier and dataset and earlier.code == code and details["sweeps"]:
         known = sweeps_at(details["sweeps"], dataset)
     result = run_stages(campaign, known=known)
 
-    # The history is kept in two files, so that it outlives damage to either.
-    history: list[Change] = details["changes"] if details else _saved_changes(results)
+    history = history if details else _saved_history(results)  # kept in two files, to outlive damage to either
+    briefs = earlier.changes if earlier else [in_brief(json.loads(line)) for line in history[-_BRIEFS:]]
     between = _state_from_files(campaign, results) if reuse and not dataset else None
     states = [*filter(None, [details.get("state"), between]), state_of(result, campaign.manifest_name, code)]
     now = datetime.now(UTC).isoformat(timespec="seconds")
     new = [change for pair in pairwise(states) if (change := change_between(*pair, now))]
-    history += new
+    history += map(json_line, new)
 
     files = render_files(result, report=report)
     if history:
-        files[CHANGES] = json_bytes({"format": 1, "changes": history})
+        files[CHANGES] = b'{"format": 1, "changes": [\n' + b",\n".join(history) + b"\n]}\n"
     record = Record(
         code=code,
         fingerprint=fingerprint(campaign, result.sha256),
         outputs={name: sha256(data) for name, data in files.items()},
         digest=_digest(result),
         pair=pair_record(result),
-        changes=[in_brief(change) for change in history[-_BRIEFS:]],
+        changes=[*briefs, *map(in_brief, new)][-_BRIEFS:],
         change_count=len(history),
     )
     # Last: until it is in place, the next run finds the outputs unlike their record and does the work again.
     files[RECORD] = record_bytes(
-        record, {"state": states[-1], "changes": history, "sweeps": locate_sweeps(result, files[DATASET])}
+        record, {"state": states[-1], "sweeps": locate_sweeps(result, files[DATASET])}, history
     )
     store_files(result, results, files)
     return record, bool(new)
 
 
-def _saved_changes(results: Path) -> list[Change]:
+def _saved_history(results: Path) -> list[bytes]:
     try:
         changes = json.loads((results / CHANGES).read_bytes())["changes"]
-        return [change for change in changes if in_brief(change)]
+        return [json_line(change) for change in changes if in_brief(change)]
     except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError, AttributeError):
         return []
 

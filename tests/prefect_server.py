@@ -1,0 +1,125 @@
+"""A real Prefect server for the tests, and commands that run against it."""
+
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+import psutil
+from support import friis_process
+
+from friis.flows.local_server import local_server
+
+
+def eventually(look, patience_s=180):
+    """The first true value of `look()`. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + patience_s
+    while not (found := look()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return found
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def environment(**variables):
+    return {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")} | {
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        **variables,
+    }
+
+
+@contextmanager
+def started(*command, env):
+    """A Python process, which with its children does not outlive the block."""
+    command = [sys.executable, *map(str, command)]
+    process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", env=env)
+    try:
+        yield process
+    finally:
+        kill_tree(process)
+        process.communicate()
+
+
+def kill_tree(process):
+    with suppress(psutil.NoSuchProcess):
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
+@dataclass
+class Server:
+    url: str
+    home: Path | None = None
+
+    @property
+    def env(self):
+        return environment(PREFECT_API_URL=self.url, PREFECT_HOME=str(self.home))
+
+    def friis(self, *arguments, **options):
+        return friis_process(*arguments, env=self.env, **options)
+
+    def start(self, *arguments):
+        return started("-m", "friis", *arguments, env=self.env)
+
+    def archive(self, root, *arguments, exit_code=0, **options):
+        """Each campaign of the JSON document, by its path."""
+        done = self.friis("archive", root, "--no-report", "--json", *arguments, **options)
+        assert done.returncode == exit_code, done.stderr
+        assert "Traceback" not in done.stderr
+        return {campaign["path"]: campaign for campaign in json.loads(done.stdout)["campaigns"]}
+
+    def read(self, what, **query):
+        return (
+            httpx.post(f"{self.url}/{what}/filter", json=query, timeout=60, trust_env=False).raise_for_status().json()
+        )
+
+    def last_run(self):
+        return self.read("flow_runs", sort="START_TIME_DESC", limit=1)[0]
+
+    def tasks(self, run, count):
+        """A run's task runs, by name, once the server has recorded the end of that many."""
+
+        def ended():
+            tasks = self.read("task_runs", flow_runs={"id": {"any_": [run["id"]]}})
+            return sum(task["state_type"] in ("COMPLETED", "FAILED") for task in tasks) >= count and tasks
+
+        return {task["name"]: task for task in eventually(ended)}
+
+    def artifact(self, run):
+        found = self.read(
+            "artifacts", flow_runs={"id": {"any_": [run["id"]]}}, artifacts={"type": {"any_": ["markdown"]}}
+        )
+        return found[0]["data"]
+
+    def events(self, name):
+        return self.read("events", filter={"event": {"name": [name]}})["events"]
+
+    def another_home(self, folder):
+        """With a copy of this server's database, as building a new one is slow."""
+        folder.mkdir()
+        with (
+            closing(sqlite3.connect(self.home / "prefect.db")) as ours,
+            closing(sqlite3.connect(folder / "prefect.db")) as copy,
+        ):
+            ours.backup(copy)
+        return environment(PREFECT_HOME=str(folder))
+
+
+@contextmanager
+def running_server(home):
+    settings = {"PREFECT_HOME": str(home), "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5"}
+    with local_server(embedded=False, settings=settings) as address:
+        yield Server(f"{address}/api", home)

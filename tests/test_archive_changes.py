@@ -1,0 +1,112 @@
+import csv
+import io
+import shutil
+
+import numpy as np
+import pytest
+from archives import add_campaign, contents, history, horn_archive, redone, refresh, write_horn
+from support import cli
+
+from friis.pipeline.archive.changes import move_cells
+
+
+@pytest.fixture
+def root(tmp_path):
+    refresh(horn_archive(tmp_path / "archive", "a"))
+    return tmp_path / "archive"
+
+
+def recalibrate(root, gain_dbi):
+    write_horn(root / "horn.csv", gain_dbi)
+    return refresh(root)
+
+
+def verdicts(root):
+    return [tuple(change["verdict"].values()) for change in history(root / "a/results")]
+
+
+def test_a_recalibration_is_recorded_with_its_cause_and_the_numbers_before_and_after(root):
+    overview = recalibrate(root, 21)
+    (change,) = history(root / "a/results")
+    assert [(one["kind"], one["name"]) for one in change["inputs"]] == [("file", "../horn.csv")]
+    assert change["verdict"] == {"before": "consistent", "after": "gain_error"}
+    moves_db = [f["after"]["intercept_db"] - f["before"]["intercept_db"] for f in change["fits"] if f["model"] == "fi"]
+    assert moves_db == pytest.approx(np.full(10, 2.0))
+
+    ((path, brief),) = overview.changes()
+    assert (path, brief["cause"]) == ("a", "../horn.csv changed")
+    assert [move["parameter"] for move in brief["moves"] if move["model"] == "fi"] == ["intercept_db"]
+    assert [(entry.path, before) for entry, before in overview.new_verdicts()] == [("a", "consistent")]
+    again = refresh(root)
+    assert (again.changes(), list(again.new_verdicts())) == ([], [])
+
+
+def test_settings_and_sweeps_are_named_as_causes(root):
+    manifest = root / "a/campaign.toml"
+    manifest.write_text(manifest.read_text() + '[analysis]\nreference_distance = "1 m"\n')
+    (root / "a/35.56cm.s2p").unlink()
+    ((_, brief),) = refresh(root).changes()
+    assert brief["cause"] == "35.56cm.s2p removed; analysis.reference_distance_m from 0.1 to 1"
+
+
+def test_an_input_that_moves_no_number_leaves_no_change(root):
+    write_horn(root / "horn.csv", "20.000")
+    assert redone(root) == ["a"]
+    assert not (root / "a/results/changes.json").exists()
+
+
+def test_a_small_move_is_shown_with_enough_digits():
+    move = {"model": "ci", "group": {}, "frequency_hz": None, "parameter": "exponent", "before": 2.0, "after": 2.00002}
+    assert move_cells(move) == ["CI over the band", "exponent", "2.00000", "2.00002"]
+
+
+@pytest.mark.parametrize("name", ["changes.json", ".friis-record", "campaign.nc", "summary.json"])
+def test_the_history_outlives_damage_to_any_one_file(root, name):
+    recalibrate(root, 21)
+    (root / "a/results" / name).write_bytes(b"{")
+    overview = recalibrate(root, 20)
+    assert verdicts(root) == [("consistent", "gain_error"), ("gain_error", "consistent")]
+    assert len(overview.entries[0].record.changes) == 2
+
+
+def test_a_result_of_friis_run_is_compared_too(root):
+    shutil.rmtree(root / "a/results")
+    assert cli("run", root / "a", "--no-report").exit_code == 0
+    overview = recalibrate(root, 21)
+    assert verdicts(root) == [("consistent", "gain_error")]
+    assert overview.changes()[0][1]["cause"] == "../horn.csv changed"
+
+
+def test_a_run_with_other_gains_in_between_is_undone_and_both_steps_are_recorded(root):
+    before = contents(root / "a/results")
+    assert cli("run", root / "a", "--no-report", "--gain", 22).exit_code == 0
+    assert redone(root) == ["a"]
+    assert contents(root / "a/results") == before
+    assert verdicts(root) == [("consistent", "gain_error"), ("gain_error", "consistent")]
+
+
+@pytest.mark.parametrize("renamed", range(1, 7))
+def test_a_crash_between_any_two_renames_is_mended_and_recorded_once(root, tmp_path, renamed):
+    finished = shutil.copytree(root, tmp_path / "finished")
+    recalibrate(finished, 21)
+    order = ["campaign.nc", "summary.json", "fits.csv", "audit.csv", "corrected-gain.csv", "changes.json"]
+    for name in order[:renamed]:
+        shutil.copy(finished / "a/results" / name, root / "a/results")
+    overview = recalibrate(root, 21)
+    assert contents(root / "a/results") == contents(finished / "a/results")
+    assert verdicts(root) == [("consistent", "gain_error")]
+    assert len(list(overview.new_verdicts())) == 1
+
+
+def test_a_failed_campaign_gives_no_number_to_the_table_or_the_antennas(tmp_path):
+    for pair in ("AB", "BC", "CA"):
+        add_campaign(tmp_path, pair, ids=pair)
+    assert all(np.isfinite(antenna.gain_error_db).all() for antenna in refresh(tmp_path).audit.antennas)
+    (tmp_path / "CA/35.56cm.s2p").write_text("")
+    overview = refresh(tmp_path)
+    assert all(np.isnan(antenna.gain_error_db).all() for antenna in overview.audit.antennas)
+    good, _, bad = csv.DictReader(io.StringIO(overview.campaigns_csv().decode()))
+    assert (good["verdict"], float(good["ci_exponent"])) == ("consistent", pytest.approx(2, abs=0.02))
+    assert (bad["status"], bad["verdict"], bad["ci_exponent"]) == ("failed", "", "")
+    assert "35.56cm.s2p: is empty" in bad["error"]
+    assert [run.is_new_failure(run.entries[2]) for run in (overview, refresh(tmp_path))] == [True, False]
