@@ -39,7 +39,7 @@ def wrong_table(folder):
 
 
 def offset_and_outlier(folder):
-    simulate(folder, offset_m=0.07, outlier_db=4, outlier_index=5, points=201, set_up="dband")
+    simulate(folder, offset_m=0.07, outlier_db=4, outlier_index=5, points=201)
 
 
 def one_sweep(folder):
@@ -48,6 +48,11 @@ def one_sweep(folder):
 
 def one_window(folder):
     simulate(folder, '[analysis]\ncentres = ["300 GHz"]', set_up="thz", points=101)
+
+
+def one_frequency(folder):
+    for path in simulate(folder, set_up="thz", points=2):
+        path.write_text("\n".join(path.read_text().splitlines()[:-1]) + "\n")
 
 
 def magnitude_only_with_gaps(folder):
@@ -73,8 +78,8 @@ def a_group_for_each_sweep(folder):
     label(folder, files, [("spot", str(index)) for index in range(len(files))])
 
 
-def many_sweeps(folder, count=60, points=101):
-    simulate(folder, distances_m=tuple(np.linspace(0.3, 1.298, count).round(4).tolist()), points=points)
+def many_sweeps(folder):
+    simulate(folder, distances_m=tuple(np.linspace(0.3, 1.48, 60).round(2).tolist()), points=101)
 
 
 def long_sweeps(folder):

@@ -108,7 +108,7 @@ def test_printing_at_once_draws_every_figure_at_the_width_of_the_paper(browser, 
     assert len(page.evaluate(widths)) == 1
     page.evaluate(f"addEventListener('beforeprint', () => {{ window.printed = {widths} }})")
     assert page.pdf().startswith(b"%PDF")
-    assert page.evaluate("printed") == [690] * len(ALL)
+    assert sorted(page.evaluate("printed")) == [466] * 8 + [960] * 6
     page.close()
 
 
@@ -151,6 +151,7 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
     [
         (campaigns.one_sweep, AUDIT - {"cause"} | LOSS | DELAYS),
         (campaigns.one_window, AUDIT | LOSS | WINDOW_FITS | DELAYS),
+        (campaigns.one_frequency, AUDIT | LOSS | WINDOW_FITS),
         (campaigns.magnitude_only_with_gaps, ALL - DELAYS),
         (campaigns.no_audited_sweep, ALL - {"gain-error", "budget"}),
         (campaigns.a_group_for_each_sweep, ALL - FITS | AUDITED),

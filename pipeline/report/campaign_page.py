@@ -1,5 +1,7 @@
 """report.html: a campaign's verdict, figures, fits and provenance."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...calibration.time_domain import SPREAD_RANGE_DB
@@ -7,7 +9,8 @@ from ..result import Result
 from . import campaign_tables as tables
 from .audit_figures import budget_figure, cause_figure, gain_error_figure, quantity
 from .delay_figures import delay_figures
-from .groups import fitted_groups, groups_to_draw
+from .figures import Figure
+from .groups import FittedGroup, fitted_groups, groups_to_draw
 from .loss_figures import distance_figure, frequency_figure, thinned_to
 from .model_figures import audited_figures, group_figures, map_columns, residual_figure
 from .page import render_page
@@ -33,24 +36,7 @@ def render_report(result: Result) -> str:
         "residuals": residual_figure(result),
         **delay_figures(result),
     }
-    # Each set of model figures: its heading, and what its keys end in.
-    sets = [
-        (
-            f"{group.title} ({len(group.rows)} of {len(result.measurements)} sweeps)" * (len(groups) > 1),
-            f"-{place}" * (place > 1),
-            group_figures(result, group),
-        )
-        for place, group in enumerate(drawn, start=1)
-    ]
-    audited = np.flatnonzero(audit.audited).tolist()
-    if audited and all(group.rows != audited for group in drawn):
-        sets.append(
-            (
-                f"The audited sweeps alone ({len(audited)} of {len(result.measurements)})",
-                "-audited",
-                audited_figures(result),
-            )
-        )
+    sets = _model_sets(result, drawn, titled=len(groups) > 1)
     for _, suffix, found in sets:
         figures |= {name + suffix: figure for name, figure in found.items()}
 
@@ -78,3 +64,17 @@ def render_report(result: Result) -> str:
         settings_table=tables.settings_table(result),
         input_table=tables.input_table(result),
     )
+
+
+def _model_sets(
+    result: Result, groups: Sequence[FittedGroup], *, titled: bool
+) -> list[tuple[str, str, dict[str, Figure | None]]]:
+    """Each set of model figures, with its heading and the ending of its keys."""
+    sets, total = [], len(result.measurements)
+    for place, group in enumerate(groups, start=1):
+        title = f"{group.title} ({len(group.rows)} of {total} sweeps)" if titled else ""
+        sets.append((title, f"-{place}" if place > 1 else "", group_figures(result, group)))
+    audited = np.flatnonzero(result.audit.audited).tolist()
+    if audited and all(group.rows != audited for group in groups):
+        sets.append((f"The audited sweeps alone ({len(audited)} of {total})", "-audited", audited_figures(result)))
+    return sets

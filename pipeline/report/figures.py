@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...instruments.arrays import FloatArray
+
 Trace = dict[str, Any]
 Figure = dict[str, Any]
 
@@ -76,6 +78,12 @@ def translucent(colour: str, opacity: float) -> str:
 def axis(title: str, **more: Any) -> dict[str, Any]:
     """The title carries the unit: "Frequency (GHz)". `more` is any of Plotly's axis settings."""
     return {"title": {"text": title}, **more}
+
+
+def frequency_span_hz(band_hz: tuple[float, float]) -> FloatArray:
+    """Enough frequencies to draw a smooth model across a band, or a little to each side of a single frequency."""
+    start_hz, stop_hz = band_hz if band_hz[1] > band_hz[0] else (0.99 * band_hz[0], 1.01 * band_hz[0])
+    return np.geomspace(start_hz, stop_hz, 12 + int(30 * np.log10(stop_hz / start_hz)))
 
 
 def frequency_axis(band_hz: tuple[float, float]) -> dict[str, Any]:

@@ -9,7 +9,21 @@ from ...instruments.arrays import FloatArray
 from ...instruments.units import format_frequency
 from ..models.linear import predict_linear_db
 from ..result import Result
-from .figures import BLACK, COLOURS, GREY, SYMBOLS, Figure, Trace, axis, choice, figure, frequency_axis, line, plain
+from .figures import (
+    BLACK,
+    COLOURS,
+    GREY,
+    SYMBOLS,
+    Figure,
+    Trace,
+    axis,
+    choice,
+    figure,
+    frequency_axis,
+    frequency_span_hz,
+    line,
+    plain,
+)
 from .groups import FittedGroup
 from .sweep_marks import curve_styles, distance_axis, paged, sweep_points
 from .thinning import evenly, extremes
@@ -29,7 +43,7 @@ def thinned_to(result: Result) -> int | None:
 
 def frequency_figure(result: Result) -> Figure | None:
     (start_hz, stop_hz), most = result.losses.band_hz, thinned_to(result)
-    free_hz = np.append(np.geomspace(start_hz, stop_hz, 12 + int(20 * np.log10(stop_hz / start_hz))), np.nan)
+    free_hz = np.append(frequency_span_hz(result.losses.band_hz), np.nan)
 
     def curve(row: int, style: Trace) -> Trace:
         frequency_hz, loss_db = result.measurements[row].sweep.frequency_hz, result.losses.path_loss_db[row]
@@ -55,10 +69,11 @@ def frequency_figure(result: Result) -> Figure | None:
 
 
 def distance_figure(result: Result, groups: Sequence[FittedGroup]) -> Figure | None:
-    """A few windows across the band. It opens on the one with the largest gain error."""
+    """A few windows across the band. It opens where the gain error is worst, or else on a full one near the middle."""
     frequency_hz, error_db = result.windows.frequency_hz.tolist(), np.abs(result.audit.gain_error_db)
     usable = np.isfinite(result.windows.path_loss_db).sum(axis=0)
-    first = int(np.nanargmax(error_db) if np.isfinite(error_db).any() else usable.argmax())
+    fullest = np.flatnonzero(usable == usable.max())
+    first = int(np.nanargmax(error_db) if result.audit.verdict == "gain_error" else fullest[fullest.size // 2])
     views = {
         format_frequency(frequency_hz[column]): _distance_view(result, groups, column)
         for column in np.union1d(evenly(len(frequency_hz), _WINDOW_VIEWS), [first]).tolist()

@@ -25,6 +25,7 @@ from .figures import (
     choice,
     figure,
     frequency_axis,
+    frequency_span_hz,
     from_zero,
     line,
     log_axis,
@@ -79,7 +80,7 @@ def _parameter(result: Result, model: str, fits: Sequence[Fit | None], name: str
 def _intercept_figure(result: Result, traces: list[Trace]) -> Figure | None:
     if not traces:
         return None
-    frequency_hz, d0_m = np.geomspace(*result.losses.band_hz, 60), result.reference_distance_m
+    frequency_hz, d0_m = frequency_span_hz(result.losses.band_hz), result.reference_distance_m
     free_db = free_space_loss_db(frequency_hz, d0_m)
     free = line(frequency_hz / 1e9, free_db, "Free space, the anchor of CI", BLACK, dash="dot")
     y = axis(f"Intercept at {format_distance(d0_m)} (dB)", hoverformat=".2f", **at_least(free_db, 1))
@@ -161,11 +162,12 @@ def map_columns(result: Result) -> int:
 def _map(result: Result, name: str, residual_db: FloatArray) -> Figure:
     windows, size_db = result.windows, np.abs(np.nan_to_num(residual_db))
     columns, limit_db = extremes(size_db.max(axis=0), map_columns(result)), max(float(size_db.max()), 0.2)
-    centres_hz = windows.frequency_hz[columns]
+    x_hz = windows.frequency_hz[columns]
+    if columns.size == 1:  # a lone cell has no neighbours to take its width from
+        x_hz = frequency_span_hz((windows.start_hz.min(), windows.stop_hz.max()))[[0, -1]]
     trace = {
         "type": "heatmap",
-        # A lone cell has no neighbours to take its width from.
-        "x": (centres_hz if columns.size > 1 else np.append(windows.start_hz, windows.stop_hz + 1)) / 1e9,
+        "x": x_hz / 1e9,
         "y": [f"{format_distance(value)} (#{row})" for row, value in enumerate(windows.distance_m.tolist(), 1)],
         "z": residual_db[:, columns].astype(np.float32),
         "zmin": -limit_db,
@@ -180,5 +182,6 @@ def _map(result: Result, name: str, residual_db: FloatArray) -> Figure:
     }
     x = axis("Frequency (GHz)", hoverformat=".7~g", showgrid=False)
     y = axis("Distance (sweep number)", type="category", showgrid=False, nticks=18)
-    height = int(np.clip(120 + 24 * residual_db.shape[0], 280, 460))
+    rows = residual_db.shape[0]
+    height = int(np.clip(120 + 24 * rows, 280, np.clip(100 + rows, 460, 1200)))  # a row under a pixel could vanish
     return figure([trace], x, y, height, showlegend=False, plot_bgcolor="#b8bcc4", margin={"t": 12})
