@@ -16,6 +16,7 @@ Settings = TypeVar("Settings", bound=BaseModel)
 Place = tuple[str | int, ...]
 
 _PATH_VALUE = re.compile(r"(\b(?:file|folder|gain|positions|thru|system_loss|instrument|profile|exclude)\s*=\s*)(.*)")
+_HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # outside quotes: pasted from a web page
 _STRING = re.compile(r'"[^"]*"')
 
 
@@ -47,6 +48,7 @@ def _parse_toml(text: str, name: str) -> dict[str, Any]:
         return re.sub(r"\\\\|\\(?!u[0-9a-fA-F]{4})", "/", string[0])
 
     text = _PATH_VALUE.sub(lambda match: match[1] + _STRING.sub(forward_slashes, match[2]), text)
+    text = _HARD_SPACE.sub(lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

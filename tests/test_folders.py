@@ -16,7 +16,7 @@ name = "Süd"  # 22 °C
 [tx]
 gain = "tables\\new horn.csv"
 [rx]
-gain = 'tables\\new horn.csv'
+gain\u00a0=\u00a0'tables\\new horn.csv'
 [[sweeps]]
 file = "raw\\Büro b.s2p"
 distance = "70 cm"
