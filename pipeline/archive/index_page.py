@@ -66,5 +66,8 @@ def _pair_figure(audit: AntennaAudit) -> Figure | None:
                 traces.append(trace | {"x": [one.date for one in dated], "text": [plain(one.path) for one in dated]})
         if traces:
             y = axis("Error of the pair's sum (dB)", rangemode="tozero")
-            views[" and ".join(ids)] = figure(traces, axis("Date", type="date"), y, shapes=[level(0)])
-    return choice("Pair", views)
+            days = np.array([one.date for one in campaigns if one.date], "datetime64[D]")
+            margin = np.ptp(days) // 20 + np.timedelta64(4, "D")  # Plotly would spread one day over milliseconds
+            x = axis("Date", type="date", range=[str(days.min() - margin), str(days.max() + margin)])
+            views[" and ".join(ids)] = figure(traces, x, y, shapes=[level(0)])
+    return choice("Pair", views, max(views, key=lambda name: len(views[name]["data"][0]["x"]), default=None))

@@ -1,0 +1,54 @@
+import os
+import signal
+
+import httpx
+import pytest
+from archives import history, horn_archive, refresh, write_horn
+from prefect_server import Server, eventually, is_gone, started
+from support import cli
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_serve_starts_a_server_whose_schedule_processes_a_changed_campaign_and_stops_it(server, tmp_path):
+    root = horn_archive(tmp_path / "lab", "a")
+    refresh(root)
+    write_horn(root / "horn.csv", 21)
+    command = ("-m", "friis", "serve", root, "--no-report", "--cron", "* * * * * */4", "--timezone", "Asia/Tokyo")
+    with started(*command, env=server.another_home(tmp_path / "home")) as process:
+        ui = process.stdout.readline().removeprefix("Prefect's UI: ").strip()
+        assert ui.startswith("http://127.0.0.1:")
+        assert "<html" in httpx.get(ui, follow_redirects=True, trust_env=False).text
+        own = Server(f"{ui}/api")
+        (deployment,) = eventually(lambda: own.read("deployments"))
+        assert deployment["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
+
+        def runs(state):
+            mine = {"deployment_id": {"any_": [deployment["id"]]}, "state": {"type": {"any_": [state]}}}
+            return own.read("flow_runs", flow_runs=mine)
+
+        def completed():
+            assert len(runs("RUNNING")) <= 1
+            return runs("COMPLETED")
+
+        assert eventually(completed)[0]["auto_scheduled"]
+        assert history(root / "a/results")[0]["verdict"]["after"] == "gain_error"
+        eventually(lambda: runs("CANCELLED"))  # those that came due meanwhile
+
+        children = process.children(recursive=True)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate(timeout=120)[1]
+    assert (process.returncode, "Traceback" in errors) == (0, False), errors
+    eventually(lambda: all(map(is_gone, children)))
+
+
+@pytest.mark.parametrize(
+    ("cron", "zone", "cause"),
+    [("nightly", "UTC", "--cron"), ("0 0 30 2 *", "UTC", "--cron"), ("0 2 * * *", "Mars/Olympus", "--timezone")],
+)
+def test_a_bad_schedule_is_told_before_any_server_starts(tmp_path, monkeypatch, cron, zone, cause):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+    done = cli("serve", horn_archive(tmp_path, "a"), "--cron", cron, "--timezone", zone)
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert done.stderr.startswith(f"error: {cause}: ")
