@@ -20,9 +20,12 @@ def free_space_db(frequency_ghz: np.ndarray) -> np.ndarray:
     return 20 * np.log10(4e9 * np.pi * frequency_ghz / 299_792_458)
 
 
-def write_table(path: Path, distance_digits: int, *, labelled: bool) -> None:
+def write_table(path: Path, *, labelled: bool = False, swept: bool = False) -> None:
     random = np.random.default_rng(0)
-    frequency_ghz, distance_m = random.choice([28, 73, 142], ROWS), random.uniform(1, 500, ROWS).round(distance_digits)
+    frequency_ghz, distance_m = random.choice([28, 73, 142], ROWS), random.uniform(1, 500, ROWS).round(2)
+    if swept:
+        frequency_ghz = np.tile(110 + np.arange(1000) / 16, ROWS // 1000)
+        distance_m = np.repeat(distance_m[: ROWS // 1000], 1000)
     loss_db = free_space_db(frequency_ghz) + 28 * np.log10(distance_m) + random.normal(0, 6, ROWS)
     columns = {"frequency_ghz": frequency_ghz, "distance_m": distance_m, "path_loss_db": loss_db.round(2)}
     if labelled:
@@ -56,11 +59,11 @@ def compare(path: Path, what: str) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         table = Path(scratch) / "links.csv"
-        write_table(table, 3, labelled=False)
+        write_table(table)
         compare(table, "three columns of numbers")
-        write_table(table, 3, labelled=True)
+        write_table(table, labelled=True)
         compare(table, "with a column of labels")
-        write_table(table, 1, labelled=False)
-        compare(table, "5,000 distances that recur in every band, so clustered intervals")
+        write_table(table, swept=True)
+        compare(table, "1,000 sweeps of 1,000 frequencies, so intervals by sweep")
         result = friis.fit(table)
         print(f"prediction tests and summary: {best_times_s(1, result.summary)[0]:.2f} s")

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from ...instruments.arrays import FloatArray, IntArray
 
 _RANK_TOLERANCE = 1e-9
-_BLOCK_ROWS = 8192
+_BLOCK_ROWS = 16_384
 
 
 class UndeterminedError(Exception):
@@ -49,11 +49,19 @@ class Solution:
         The plain sandwich is too narrow for the 7 to 30 sweeps of a campaign. All of it is done on each
         unit's small Gram matrix, so the cost is linear in the samples.
         """
-        columns = list(self.basis.T)
-        scores = np.array([np.bincount(units, column * self.residuals) for column in columns]).T
+        columns, product = list(self.basis.T), np.empty(len(units))
+        starts = np.flatnonzero(np.append(True, units[1:] != units[:-1]))
+
+        def unit_sums(first: FloatArray, second: FloatArray) -> np.ndarray:
+            np.multiply(first, second, out=product)
+            if starts.size > len(units) / 8:
+                return np.bincount(units, product)
+            return np.bincount(units[starts], np.add.reduceat(product, starts))  # long runs, as of sweeps, sum quicker
+
+        scores = np.array([unit_sums(column, self.residuals) for column in columns]).T
         gram = np.empty((len(scores), len(columns), len(columns)))
         for row, column in zip(*np.tril_indices(len(columns)), strict=True):
-            gram[:, row, column] = gram[:, column, row] = np.bincount(units, columns[row] * columns[column])
+            gram[:, row, column] = gram[:, column, row] = unit_sums(columns[row], columns[column])
         leverage, axes = np.linalg.eigh(gram)
         free = leverage < 1 - 1e-8
         along = np.einsum("kp,gpq->kgq", contrasts, axes)

@@ -174,15 +174,24 @@ def _units(points: Points, options: Options) -> IntArray | None:
     samples = points.samples
     if named := [points.labels[name].codes for name in options.link if name in points.labels]:
         return classes(samples.distance_m, *named)[1]
-    if np.ptp(samples.frequency_hz) == 0 or np.unique(samples.distance_m[:50_000]).size > _MOST_SHARED_DISTANCES:
+    if np.ptp(samples.frequency_hz) == 0 or _distance_names_no_link(samples):
         return None
     if len(samples) > 50_000:
         from pandas import factorize  # thrice as quick as sorting, and it has read so big a table already
 
-        codes, distinct_m = factorize(samples.distance_m)
+        codes, distinct_m = factorize(samples.distance_m, size_hint=_MOST_SHARED_DISTANCES)
     else:
         distinct_m, codes = np.unique(samples.distance_m, return_inverse=True)
     return codes if distinct_m.size <= min(0.75 * len(samples), _MOST_SHARED_DISTANCES) else None
+
+
+def _distance_names_no_link(samples: Samples) -> bool:
+    """Whether distances hardly recur, or only through rounding: many of them, each with many rows a frequency."""
+    distinct = np.unique(samples.distance_m[:50_000]).size
+    if not 500 < distinct <= _MOST_SHARED_DISTANCES:
+        return distinct > 500
+    some = np.isin(samples.distance_m, np.random.default_rng(0).choice(samples.distance_m, 8))
+    return some.sum() > 4 * classes(samples.distance_m[some], samples.frequency_hz[some])[0].size
 
 
 def _implausible(name: str, samples: Samples) -> list[str]:
