@@ -12,8 +12,9 @@ from rich.text import Text
 from ..calibration.free_space import free_space_loss_db
 from ..instruments.units import format_band, format_distance
 from ..pipeline.models.fit import describe_group
+from ..pipeline.models.parameter_text import format_parameter
 from ..pipeline.result import Result
-from .fit_table import fit_table, parameter_text, plain_table
+from .fit_table import fit_table, plain_table
 
 _COLOURS = {"consistent": "green", "inconclusive": "yellow"}
 _MOST_FINDINGS, _MOST_WINDOWS, _MOST_FITS = 4, 5, 9
@@ -107,9 +108,9 @@ def _window_table(result: Result) -> Table:
         table.add_row(
             f"{frequency_hz[column] / 1e9:.7g}",
             f"{free_space_loss_db(frequency_hz[column], result.reference_distance_m):.2f}",
-            parameter_text(fi, "intercept_db") if fi else "-",
-            parameter_text(fi, "exponent") if fi else "-",
-            parameter_text(ci, "exponent") if ci else "-",
+            format_parameter(fi, "intercept_db") if fi else "-",
+            format_parameter(fi, "exponent") if fi else "-",
+            format_parameter(ci, "exponent") if ci else "-",
             f"{error_db:+.2f}" if np.isfinite(error_db) else "-",
         )
     if audit.verdict in ("inconclusive", "not_free_space"):

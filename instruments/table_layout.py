@@ -89,8 +89,17 @@ def find_delimiter(lines: Sequence[str]) -> str:
         return stated[1]
     rows = (line for line in reversed(lines) if not _COMMENT.match(line) and re.search(r"\d", line))
     rows = [re.sub(r'"[^"]*"', "0", row[:2000]).strip(" ") for row in islice(rows, 20)][::-1]
+    commas = {row.count(",") for row in rows}
+    numbered = all(any(split_quantity(cell) for cell in row.split(",")[1:]) for row in rows)
+    words = [line for line in lines[:SAMPLE_ROWS] if not _COMMENT.match(line) and not re.search(r"\d", line)]
     for mark in ";\t|":
-        if sum(mark in row.strip("\t") and ",\t" not in row for row in rows) > len(rows) / 2:
+        # Under a header that only commas divide, and into as many cells as the rows, the mark is part of a label.
+        in_label = (
+            numbered
+            and any("," in line and {line.count(",")} == commas for line in words)
+            and not any(mark in line for line in words)
+        )
+        if not in_label and sum(mark in row.strip("\t") and ",\t" not in row for row in rows) > len(rows) / 2:
             return mark
     if not any(" " in row for row in rows):
         return ","

@@ -112,6 +112,7 @@ def _audit(root: Group, group: Group) -> Audit:
         frequency_hz=group["frequency"],
         gain_error_db=group["gain_error_db"],
         gain_error_u_db=group["gain_error_u_db"],
+        gain_error_95_db=group["gain_error_95_db"],
         budget_db={term: group[f"u_{term}_db"] for term in BUDGET_TERMS},
         threshold_db=group["threshold_db"],
         intercept_excess_db=group["intercept_excess_db"],

@@ -18,6 +18,7 @@ _SWEEP, _WINDOW, _CELL = ("distance",), ("frequency",), ("distance", "frequency"
 _AUDIT_NAMES = {
     "gain_error_db": "declared minus true gain of both antennas",
     "gain_error_u_db": "standard uncertainty of the gain error",
+    "gain_error_95_db": "half the width of the gain error's 95 % interval",
     **{f"u_{term}_db": f"standard uncertainty from the {term}" for term in BUDGET_TERMS},
     "threshold_db": "smallest significant gain error",
     "intercept_excess_db": "FI intercept minus free-space loss at the reference distance",
@@ -125,7 +126,9 @@ def sweeps_group(result: Result) -> Group:
             blank = complex(np.nan, np.nan)
             values = np.concatenate([np.full(n, blank) if p is None else p for p, n in zip(parts, sizes, strict=True)])
             variables[f"{name}_real"] = _variable(point, np.real(values), f"real part of {name.upper()}, as read", "1")
-            variables[f"{name}_imag"] = _variable(point, np.imag(values), f"imaginary part of {name.upper()}, as read", "1")
+            variables[f"{name}_imag"] = _variable(
+                point, np.imag(values), f"imaginary part of {name.upper()}, as read", "1"
+            )
     details = [
         {
             "file": measurement.file,

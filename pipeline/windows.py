@@ -100,7 +100,9 @@ def average_windows(measurements: Sequence[Measurement], losses: Losses, analysi
     (start_hz, stop_hz), half_hz = losses.band_hz, analysis.window_hz
     slack_hz = _slack_hz(half_hz)
     centres_hz = np.unique(analysis.centres_hz) if analysis.centres_hz else default_centres_hz(*losses.band_hz, half_hz)
-    if (outside := centres_hz[(centres_hz < start_hz - slack_hz) | (centres_hz > stop_hz + slack_hz)]).size:
+    # A declared band may end between two points, and a centre may still sit on its edge.
+    low_hz, high_hz = np.clip(analysis.band_hz or losses.band_hz, start_hz - half_hz, stop_hz + half_hz)
+    if (outside := centres_hz[(centres_hz < low_hz - slack_hz) | (centres_hz > high_hz + slack_hz)]).size:
         raise InputError(
             f"[analysis]: the centres {_some(outside)} lie outside the sweeps, which run from "
             f"{format_band(start_hz, stop_hz)}. Correct or remove them."

@@ -187,6 +187,10 @@ def test_the_budget_shows_each_term_apart(run):
         "tables": 0.3,
     }
     assert {term: audit[f"u_{term}_db"][0] for term in expected_db} == pytest.approx(expected_db, rel=0.01)
+    others_db = np.linalg.norm([*expected_db.values()][1:])
+    assert audit["gain_error_95_db"][0] == pytest.approx(
+        np.hypot(2.228 * expected_db["scatter"], 1.96 * others_db), rel=0.01
+    )
     assert audit["gain_error_u_db"][0] == pytest.approx(np.linalg.norm([*expected_db.values()]), rel=0.01)
 
 

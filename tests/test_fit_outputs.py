@@ -80,7 +80,7 @@ def test_a_campaigns_table_has_a_row_for_each_window_and_says_that_it_is_simulat
     lines = friis.fit(tmp_path, model="fi", by="frequency").markdown().splitlines()
     assert "Simulated data" in lines[0]
     assert len(lines) == 4 + 66
-    assert lines[4].startswith(f"| FI | 110.45 GHz | 11 | {free_space_db(110.45e9, 0.1):.2f} ± 0.00 | 2.000 ± 0.000")
+    assert lines[4].startswith(f"| FI | 110.45 GHz | 11 | {free_space_db(110.45e9, 0.1):.2f} ± 0.01 | 2.000 ± 0.001")
 
 
 def test_a_campaigns_own_results_are_never_overwritten(tmp_path):

@@ -66,9 +66,9 @@ def test_the_tables_hold_the_fits_of_an_ideal_link_with_a_wrong_gain(tmp_path):
     settings = '[analysis]\ncentres = ["110 GHz", "140 GHz"]'
     text = report_words(tmp_path, lambda folder: campaigns.simulate(folder, settings, **truth))
     # Free space at 10 cm is 53.28 dB at 110 GHz and 55.37 dB at 140 GHz; at 1 GHz it is 12.45 dB.
-    assert "(cut) 110 | 53.28 | 54.28 ±0.01 | 2.000 ±0.001 | 2.12" in text
-    assert "| 140 | 55.37 | 56.37 ±0.01 | 2.000 ±0.001 | 2.12" in text
-    assert "ABG | 13.45 ±0.01 | 2.000 ±0.001 | 2.000 ±0.001 |" in text
+    assert "(cut) 110 | 53.28 | 54.28 ± 0.01 | 2.000 ± 0.001 | 2.12" in text
+    assert "| 140 | 55.37 | 56.37 ± 0.01 | 2.000 ± 0.001 | 2.12" in text
+    assert "ABG | 13.45 ± 0.01 | 2.000 ± 0.001 | 2.000 ± 0.001 |" in text
     # 35.56 cm take light 1.186 ns, and the simulated feeds add 0.4 ns.
     assert "los_35.56cm.s2p | yes | 35.56 cm | 801 | 0 | +1.00 | 1.586 |" in text
 
@@ -150,4 +150,4 @@ def test_a_band_breaks_at_a_gap_and_a_lone_point_stays_visible():
 def test_numbers_show_no_negative_zero_and_intervals_keep_their_sides():
     assert [number(value, signed=True) for value in (-0.001, 1.5, np.nan, None)] == ["+0.00", "+1.50", "–", "–"]
     fit = Fit("ci", {}, None, 9, 1.0, {"exponent": 2.0}, {"exponent": (1.9, 2.3)})
-    assert parameter_cell(fit, "exponent") == "2.000 <small>+0.300/-0.100</small>"
+    assert parameter_cell(fit, "exponent") == "2.000 <small>(1.900 to 2.300)</small>"

@@ -144,3 +144,12 @@ def test_a_damaged_table_gives_a_result_or_an_input_error(form):
             assert np.isfinite([curve.frequency_hz, curve.value_db]).all()
         with suppress(InputError):
             assert np.isfinite(list(parse_positions(data, "t", ["pt1.s2p", "pt2.s2p"]).distance_m.values())).all()
+
+
+@pytest.mark.parametrize("mark", "|;")
+def test_another_separator_inside_a_label_does_not_divide_the_table(mark):
+    assert distances_m(f"site,distance (m),loss (dB)\nA{mark}x,1.5,70\nB{mark}y,2.5,75\n") == [1.5, 2.5]
+
+
+def test_a_title_with_commas_does_not_turn_decimal_commas_into_separators():
+    assert distances_m("Hall, north, left\ndistance (m);S21 loss (dB)\n1,5;70,1\n2,5;75,2\n") == [1.5, 2.5]

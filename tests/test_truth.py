@@ -22,6 +22,14 @@ def test_free_space_comes_back_in_every_window(tmp_path, average, centres):
     assert dataset.spread.max() < 1e-5
 
 
+def test_a_centre_may_sit_on_the_edge_of_a_declared_band(tmp_path):
+    edges = '["120 GHz", "150 GHz"]'
+    write_campaign(tmp_path, link, [1, 2], manifest=f"[analysis]\nband = {edges}\ncentres = {edges}")
+    dataset = friis.process(tmp_path).dataset
+    assert dataset.path_loss[0].values == pytest.approx(free_space_db([120e9, 150e9], 1), abs=1e-6)
+    assert dataset.points[0].values.tolist() == [3, 3]
+
+
 def test_windows_lie_side_by_side_and_include_their_ends(tmp_path):
     dataset = friis.process(write_campaign(tmp_path, link, [1, 2], 10e9 + 50e6 * np.arange(41))).dataset
     assert dataset.frequency.values.tolist() == [10.45e9, 11.35e9]

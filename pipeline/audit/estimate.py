@@ -27,6 +27,11 @@ class Estimate:
     size_u: float
     """The standard uncertainty of the cause's size."""
 
+    def half_width_db(self, total_u_db: FloatArray) -> FloatArray:
+        """95 %. Few distances give only a rough idea of the scatter, so that term takes Student's t for 1.96."""
+        widening = stdtrit(max(self.freedom, 1), 0.975) ** 2 - 1.96**2
+        return np.sqrt((1.96 * total_u_db) ** 2 + widening * self.u_scatter_db**2)
+
     def counts(self, tolerance_db: float) -> BoolArray:
         return np.abs(self.gain_error_db) > np.maximum(tolerance_db, self.threshold_db)
 

@@ -65,7 +65,7 @@ def audit_gains(inputs: Inputs, losses: Losses, windows: Windows, delays: Delays
     measured_u_db = np.sqrt(
         estimate.u_scatter_db**2 + estimate.u_distance_db**2 + np.nan_to_num(budget_db["instrument"]) ** 2
     )
-    tables = {}
+    total_u_db, tables = np.hypot(measured_u_db, np.nan_to_num(budget_db["tables"])), {}
     if judgement.verdict == "gain_error":
         setting = offset_setting(judgement.cause, applied_offset_m)
         if applied_offset_m and not setting:
@@ -84,7 +84,8 @@ def audit_gains(inputs: Inputs, losses: Losses, windows: Windows, delays: Delays
         audited=np.isin(np.arange(len(measurements)), kept),
         frequency_hz=frequency_hz,
         gain_error_db=estimate.gain_error_db,
-        gain_error_u_db=np.hypot(measured_u_db, np.nan_to_num(budget_db["tables"])),
+        gain_error_u_db=total_u_db,
+        gain_error_95_db=estimate.half_width_db(total_u_db),
         budget_db=budget_db,
         threshold_db=estimate.threshold_db,
         intercept_excess_db=by_window(fi, "intercept_db", frequency_hz) - free_space_loss_db(frequency_hz, d0_m),

@@ -49,6 +49,8 @@ class Audit:
     """Declared minus true gain of both antennas together."""
     gain_error_u_db: FloatArray
     """Its standard uncertainty: the root sum of squares of the known terms of `budget_db`."""
+    gain_error_95_db: FloatArray
+    """Half the width of its 95 % interval."""
     budget_db: Mapping[str, FloatArray]
     """Each of `BUDGET_TERMS`. The instrument's and the tables' are NaN unless the user states them."""
     threshold_db: FloatArray
@@ -66,6 +68,7 @@ class Audit:
             "frequency_hz": self.frequency_hz,
             "gain_error_db": self.gain_error_db,
             "gain_error_u_db": self.gain_error_u_db,
+            "gain_error_95_db": self.gain_error_95_db,
             **{f"u_{term}_db": self.budget_db[term] for term in BUDGET_TERMS},
             "threshold_db": self.threshold_db,
             "intercept_excess_db": self.intercept_excess_db,

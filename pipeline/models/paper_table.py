@@ -7,29 +7,8 @@ from dataclasses import dataclass
 from ...instruments.units import format_distance, format_frequency
 from .family import MODELS
 from .fit import Fit
+from .parameter_text import PARAMETER_COLUMNS, Column, format_number, format_parameter
 
-
-@dataclass(frozen=True)
-class Column:
-    text: str
-    latex: str
-    digits: int
-    divisor: float = 1.0
-
-
-PARAMETER_COLUMNS = {
-    "intercept_db": Column("Intercept (dB)", "Intercept (dB)", 2),
-    "exponent": Column("Exponent", "Exponent", 3),
-    "frequency_exponent": Column("Frequency exponent", r"$\gamma$", 3),
-    "b": Column("b", "$b$", 3),
-    "far_exponent": Column("Far exponent", "Far exponent", 3),
-    "far_b": Column("Far b", "Far $b$", 3),
-    "breakpoint_m": Column("Breakpoint (m)", r"$d_\mathrm{BP}$ (m)", 2),
-    "d0_m": Column("d0 (m)", "$d_0$ (m)", 3),
-    "xpd_db": Column("XPD (dB)", "XPD (dB)", 2),
-    "f0_hz": Column("f0 (GHz)", "$f_0$ (GHz)", 2, 1e9),
-    "h0_m": Column("h0 (m)", "$h_0$ (m)", 2),
-}
 _SIGMA = Column("Sigma (dB)", r"$\sigma$ (dB)", 2)
 _LATEX = str.maketrans(
     {
@@ -38,22 +17,6 @@ _LATEX = str.maketrans(
         **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"},
     }
 )
-
-
-def format_number(value: float, column: Column) -> str:
-    return f"{value / column.divisor:z.{column.digits}f}"
-
-
-def format_parameter(fit: Fit, name: str) -> str:
-    """The value with its interval: as ± where that is even, else by its ends. Empty where the model lacks it."""
-    if name not in fit.parameters:
-        return ""
-    value, ends, column = fit.parameters[name], fit.intervals.get(name), PARAMETER_COLUMNS[name]
-    if ends is None:
-        return format_number(value, column)
-    if abs(ends[0] + ends[1] - 2 * value) < 10.0**-column.digits:
-        return f"{format_number(value, column)} ± {format_number((ends[1] - ends[0]) / 2, column)}"
-    return f"{format_number(value, column)} ({format_number(ends[0], column)} to {format_number(ends[1], column)})"
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from dataclasses import asdict
 from ..models.choice import MARGIN_DB, MARGIN_SHARE, Choice
 from ..models.family import MODELS
 from ..models.fit import describe_group
-from ..models.paper_table import PARAMETER_COLUMNS, fit_table, format_number
+from ..models.paper_table import fit_table
+from ..models.parameter_text import PARAMETER_COLUMNS, format_number
 from ..models.prediction import TESTS
 from ..report.page import render_page
 from ..report.tables import MISSING, Table, number
@@ -39,6 +40,7 @@ def render_report(result: FitResult) -> str:
     return render_page(
         "pooled.html",
         figures,
+        stamp="Simulated" if result.simulated else "",
         result=result,
         recommendations=[in_group(choice.group, choice.recommendation) for choice in result.choices[:MOST_GROUPS]],
         fit_table=Table(header, table.rows, len(table.headings)),

@@ -1,7 +1,6 @@
 """The audit in figures: the gain error, its uncertainty, and the shape that tells its cause."""
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
@@ -37,21 +36,12 @@ def quantity(audit: Audit) -> str:
     return "Excess loss" if audit.verdict in ("inconclusive", "not_free_space") else "Gain error"
 
 
-def _half_band_db(result: Result) -> FloatArray:
-    """Few distances give only a rough idea of the scatter, so that term takes Student's t in place of 1.96."""
-    audit = result.audit
-    shaped = any(finding.offset_m is not None or finding.exponent is not None for finding in audit.findings)
-    freedom = np.unique(result.windows.distance_m[audit.audited]).size - 1 - shaped
-    widening = stdtrit(max(freedom, 1), 0.975) ** 2 - 1.96**2
-    return np.sqrt((1.96 * audit.gain_error_u_db) ** 2 + widening * audit.budget_db["scatter"] ** 2)
-
-
 def gain_error_figure(result: Result) -> Figure | None:
     audit, cut = result.audit, result.windows.cut
     frequency_ghz, error_db, tolerance_db = audit.frequency_hz / 1e9, audit.gain_error_db, audit.tolerance_db
     if not np.isfinite(error_db).any():
         return None
-    half_db, x = _half_band_db(result), frequency_axis(result.losses.band_hz)
+    half_db, x = audit.gain_error_95_db, frequency_axis(result.losses.band_hz)
     marked = {"mode": "lines+markers", "marker": {"size": 5 if error_db.size > 1 else 9}} if error_db.size < 100 else {}
     traces = [line(frequency_ghz, error_db, quantity(audit), BLUE, **marked)]
     if np.isfinite(half_db).any():

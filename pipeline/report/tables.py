@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from markupsafe import Markup, escape
 
 from ..models.fit import Fit
+from ..models.parameter_text import value_and_interval
 
 MISSING = "–"
 
@@ -40,10 +41,5 @@ def parameter_cell(fit: Fit | None, name: str) -> str:
     """A fitted value with its 95 % interval in small type; a dash where the fit has no such parameter."""
     if fit is None or name not in fit.parameters:
         return MISSING
-    value, ends, digits = fit.parameters[name], fit.intervals.get(name), 2 if name.endswith("_db") else 3
-    if ends is None:
-        return number(value, digits)
-    # An interval that is narrower than the last digit must not read as zero.
-    below, above = (number(max(reach, 10**-digits), digits) for reach in (value - ends[0], ends[1] - value))
-    interval = f"±{above}" if below == above else f"+{above}/-{below}"
-    return Markup(f"{number(value, digits)} <small>{interval}</small>")
+    value, interval = value_and_interval(fit, name)
+    return Markup(f"{value} <small>{interval}</small>") if interval else value

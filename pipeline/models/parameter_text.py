@@ -1,0 +1,50 @@
+"""A fitted parameter and its interval as text, alike in the terminal, the reports and the tables for a paper."""
+
+from dataclasses import dataclass
+
+from .fit import Fit
+
+
+@dataclass(frozen=True)
+class Column:
+    text: str
+    latex: str
+    digits: int
+    divisor: float = 1.0
+
+
+PARAMETER_COLUMNS = {
+    "intercept_db": Column("Intercept (dB)", "Intercept (dB)", 2),
+    "exponent": Column("Exponent", "Exponent", 3),
+    "frequency_exponent": Column("Frequency exponent", r"$\gamma$", 3),
+    "b": Column("b", "$b$", 3),
+    "far_exponent": Column("Far exponent", "Far exponent", 3),
+    "far_b": Column("Far b", "Far $b$", 3),
+    "breakpoint_m": Column("Breakpoint (m)", r"$d_\mathrm{BP}$ (m)", 2),
+    "d0_m": Column("d0 (m)", "$d_0$ (m)", 3),
+    "xpd_db": Column("XPD (dB)", "XPD (dB)", 2),
+    "f0_hz": Column("f0 (GHz)", "$f_0$ (GHz)", 2, 1e9),
+    "h0_m": Column("h0 (m)", "$h_0$ (m)", 2),
+}
+
+
+def format_number(value: float, column: Column) -> str:
+    return f"{value / column.divisor:z.{column.digits}f}"
+
+
+def value_and_interval(fit: Fit, name: str) -> tuple[str, str]:
+    """The interval is ± where that is even, else its ends; and empty where there is none."""
+    value, ends, column = fit.parameters[name], fit.intervals.get(name), PARAMETER_COLUMNS[name]
+    last_digit = 10.0**-column.digits
+    if ends is None:
+        interval = ""
+    elif abs(ends[0] + ends[1] - 2 * value) < last_digit:
+        interval = f"± {format_number(max((ends[1] - ends[0]) / 2, last_digit), column)}"  # never reads as zero
+    else:
+        interval = f"({format_number(ends[0], column)} to {format_number(ends[1], column)})"
+    return format_number(value, column), interval
+
+
+def format_parameter(fit: Fit, name: str) -> str:
+    """Empty where the model lacks the parameter."""
+    return " ".join(value_and_interval(fit, name)).strip() if name in fit.parameters else ""
