@@ -72,6 +72,13 @@ def test_an_offset_and_a_gain_error_are_both_reported(run):
     assert "distance_offset" in result.audit.corrected_tables["corrected-gain.csv"]
 
 
+def test_an_error_that_swings_over_the_band_counts_even_where_its_level_is_unsure(run):
+    wobble_db = {0.3: 0.1, 0.6: -0.1, 1.0: 0.1}
+    result = run(lambda f, d: link(f, d + 0.1, wobble_db[d] + 2 * np.cos((f - 110e9) / 10e9)), wobble_db)
+    assert np.nanmin(result.audit.threshold_db) > np.abs(result.audit.gain_error_db).max()
+    assert result.audit.verdict == "gain_error"
+
+
 @pytest.mark.parametrize("index", [0, 5, 10])
 def test_an_outlier_does_not_move_the_verdict_or_the_estimate(run, index):
     result = run(scattered(lambda f, d: 1 + 2.5 * (d == DBAND_M[index])))

@@ -19,6 +19,8 @@ class Estimate:
     u_distance_db: float
     threshold_db: FloatArray
     """The smallest error that is significant at 95 %, allowing for the number of windows."""
+    swing_db: float
+    """How far the error varies over the band at the least, at the same confidence."""
     scatter_db: float
     """The standard deviation of the sweeps' levels about the cause."""
     freedom: int
@@ -33,7 +35,12 @@ class Estimate:
         return np.sqrt((1.96 * total_u_db) ** 2 + widening * self.u_scatter_db**2)
 
     def counts(self, tolerance_db: float) -> BoolArray:
-        return np.abs(self.gain_error_db) > np.maximum(tolerance_db, self.threshold_db)
+        size_db = np.abs(self.gain_error_db)
+        counts = size_db > np.maximum(tolerance_db, self.threshold_db)
+        # However unsure the level, no level brings both ends of so wide a swing within the tolerance.
+        if not counts.any() and self.swing_db > 2 * tolerance_db:
+            return size_db > max(tolerance_db, np.nanmax(size_db) / 2)
+        return counts
 
 
 def window_uncertainty(levels: Levels) -> tuple[FloatArray, FloatArray]:
@@ -79,6 +86,7 @@ def estimate_gain_error(
         u_scatter_db=np.sqrt(free_variance + own_db[0] ** 2),
         u_distance_db=float(u_distance_db),
         threshold_db=np.hypot(common_db, 1.96 * instrument_u_db) + own_db[1],
+        swing_db=float(np.nanmax(levels.window_db - own_db[1]) - np.nanmin(levels.window_db + own_db[1])),
         scatter_db=float(np.sqrt(((rest_db - level_db) ** 2).sum() / (rest_db.size - count + freedom)))
         if rest_db.size - count + freedom > 0
         else np.nan,

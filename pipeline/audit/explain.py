@@ -56,8 +56,9 @@ def explain(
         nearest_db = cause.shape_db(table[0].min(keepdims=True))[0]
         message = (
             f"The true distances are {format_distance(abs(cause.size), 2)} {'longer' if cause.size > 0 else 'shorter'} "
-            f"than declared (±{format_distance(judgement.estimate.size_u, 1)}), worth {nearest_db:+.1f} dB at the "
-            f"nearest{', as where phase centres lie behind the apertures' if cause.size > 0 else ''}."
+            f"than declared (standard uncertainty {format_distance(judgement.estimate.size_u, 1)}), worth "
+            f"{nearest_db:+.1f} dB at the nearest"
+            f"{', as where phase centres lie behind the apertures' if cause.size > 0 else ''}."
             f"{describe_effect(table, (table[0] + cause.size, table[1]), windows.frequency_hz, d0_m)} Check from where "
             f"the distances were measured, and set {offset_setting(cause, applied_offset_m)} under [corrections]."
         )
@@ -70,6 +71,7 @@ def _gain_errors(
 ) -> list[Finding]:
     error_db, findings = judgement.estimate.gain_error_db, []
     ranges = error_ranges(judgement.estimate, tolerance_db)
+    half_db = judgement.estimate.half_width_db(judgement.estimate.u_scatter_db)
     mended = (table[0], table[1] - np.nan_to_num(error_db))
     for first, last, worst in ranges[:_MOST_RANGES]:
         start_hz, stop_hz, peak_db = (
@@ -79,7 +81,7 @@ def _gain_errors(
         )
         message = (
             f"The declared gains are up to {abs(peak_db):.1f} dB too {'high' if peak_db > 0 else 'low'} from "
-            f"{format_band(start_hz, stop_hz)}."
+            f"{format_band(start_hz, stop_hz)}{f' (±{half_db[worst]:.1f} dB at 95 %)' * bool(half_db[worst] > 0.25)}."
             f"{describe_effect(table, mended, windows.frequency_hz, d0_m, worst, band=not findings)}"
         )
         if not findings:

@@ -132,7 +132,7 @@ def _judge(
     settings = campaign.manifest.audit
     if not measurements:
         unknown = np.full(excess_db.shape[1], np.nan)
-        nothing = Estimate(unknown, unknown, np.nan, unknown, np.nan, 0, np.empty(0), np.nan)
+        nothing = Estimate(unknown, unknown, np.nan, unknown, np.nan, np.nan, 0, np.empty(0), np.nan)
         return Judgement("inconclusive", nothing).in_doubt(
             "No sweep is fit for the audit, which needs line of sight, co-polarized antennas that face each other, "
             "right distances and a signal clear of the noise. Add such sweeps, at five or more distances."

@@ -111,7 +111,12 @@ def judge(
         )
     rivals = [f"{_in_words(likeliest[name])} ({100 * probability[name]:.0f} %)" for name in ranked]
     if probability[ranked[0]] < (_SURE_OF_GAINS if best.verdict in ("consistent", "gain_error") else _SURE):
-        return plain.in_doubt(f"The data fit {' or '.join(rivals[:2])}. {_WIDER}")
+        swing = (
+            f" Either way, the excess loss swings by {plain.estimate.swing_db:.1f} dB or more over the band, alike at "
+            "every distance: check the gains' course over frequency."
+        )
+        swings = plain.estimate.swing_db > 2 * tolerance_db
+        return plain.in_doubt(f"The data fit {' or '.join(rivals[:2])}. {_WIDER}{swing * swings}")
     if len(ranked) > 1 and probability[ranked[1]] > 0.05:
         return replace(best, rival=f"The data could also be {rivals[1]}. {_WIDER}")
     return best
