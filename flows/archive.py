@@ -63,7 +63,13 @@ def _update_archive(archive: Archive, report: bool, force: bool, dask: str | Non
             ANTENNAS: overview.audit.csv(),
             INDEX: render_index(overview).encode("utf-8", "backslashreplace"),
         }
-        write_files(archive.top, files)
+        try:
+            write_files(archive.top, files)
+        except OSError as error:
+            if not overview.counts["failed"]:
+                raise
+            # Most likely one full disk is behind both, and the user should still hear which campaigns it stopped.
+            overview.warnings.append(f"The overview is not up to date. {_problems(error)[0]}")
     return overview
 
 

@@ -11,8 +11,10 @@ import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 from prefect.context import FlowRunContext, SettingsContext, SyncClientContext
@@ -60,22 +62,39 @@ class ProcessPool(ProcessPoolTaskRunner):
         with (
             _RunWithItsStore.model_construct(run.model_fields_set, **dict(run)),
             _SettingsKnownToWorkers.model_construct(**dict(settings)),
+            _deaf_to_interrupts(),
         ):
             return super().submit(*arguments, **keywords)
 
 
-def _only_news(kind: str, message: Any) -> tuple[str, Any] | None:
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Workers started meanwhile stay so. Otherwise Ctrl+C, while they load, prints a traceback from each."""
+    if sys.platform == "win32":
+        yield
+        return
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+def _only_news(message_type: str, message_payload: Any) -> tuple[str, Any] | None:
     """A task's last event holds its whole story, with its start and end, so the server needs no earlier one."""
-    if kind == "log":
-        return None if message["message"].startswith("Finished in state Completed") else (kind, message)
-    if message.event in ("prefect.task-run.Pending", "prefect.task-run.Running"):
+    if message_type == "log":
+        routine = message_payload["message"].startswith("Finished in state Completed")
+        return None if routine else (message_type, message_payload)
+    if message_payload.event in ("prefect.task-run.Pending", "prefect.task-run.Running"):
         return None
-    return kind, message.model_copy(update={"follows": None})
+    return message_type, message_payload.model_copy(update={"follows": None})
 
 
 def _prepare_worker(settings: Settings) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the flow hears Ctrl+C too, and lets the running tasks finish
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    if sys.platform != "win32":
+        os.setpgid(0, 0)  # a kill of the whole job then reaches it through its parent, and never between two renames
     gc.disable()
     from ..pipeline.archive import update  # noqa: F401
 

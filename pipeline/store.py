@@ -40,6 +40,11 @@ def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[
     return [folder / name for name in contents]
 
 
+def was_interrupted(folder: Path) -> bool:
+    """Whether a killed run left files behind, which the next write removes."""
+    return (folder / _STAGE).exists()
+
+
 def _write(path: Path, data: bytes, shown: Path) -> None:
     try:
         with path.open("wb") as file:

@@ -106,6 +106,11 @@ def test_a_missing_or_damaged_output_is_made_again_and_is_no_change(root, proces
     assert redone(root) == []
 
 
+def test_what_a_killed_run_left_behind_is_cleared(root):
+    (root / "c/results/.friis-stage").mkdir()
+    assert (redone(root), (root / "c/results/.friis-stage").exists()) == (["c"], False)
+
+
 def test_other_code_redoes_everything_from_the_sweep_files(root, parsed, monkeypatch):
     for module in (staleness, update):
         monkeypatch.setattr(module, "code_version", lambda: "another")

@@ -119,7 +119,7 @@ def test_two_runs_at_once_share_the_work_out_to_one(server, stale, old_and_new):
 def test_a_full_disk_loses_nothing_nor_does_a_notebook_that_holds_a_file(server, stale, old_and_new):
     import resource
 
-    limit = (stale / "c0/results/campaign.nc").stat().st_size // 2
+    limit = 4096  # too little for the overview as well
     full = server.archive(
         stale, exit_code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit,) * 2)
     )

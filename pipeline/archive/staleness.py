@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ...instruments.files import read_file
 from ..campaign import Campaign, open_campaign
+from ..store import was_interrupted
 from .discovery import Archive, find_campaigns
 from .record import Record, code_version, fingerprint, intact_output, read_record, sha256
 
@@ -45,6 +46,8 @@ def survey(archive: Archive, *, report: bool, force: bool) -> Survey:
 
 def is_current(campaign: Campaign, results: Path, record: Record, *, report: bool) -> bool:
     if campaign.problems or record.code != code_version() or (report and REPORT not in record.outputs):
+        return False
+    if was_interrupted(results):
         return False
     hashes = {name: sha256(read_file(path, name)) for name, path in campaign.files.items()}
     return fingerprint(campaign, hashes) == record.fingerprint and all(
