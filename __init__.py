@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from .pipeline.reference.catalogue import reference_model, reference_models
     from .pipeline.reference.model import ExtrapolationWarning
     from .pipeline.result import Result
-    from .pipeline.result_files import load
     from .pipeline.stages import process
+    from .pipeline.storage.result_files import load
 
 _HOMES = {
     "ExtrapolationWarning": ".pipeline.reference.model",
@@ -27,7 +27,7 @@ _HOMES = {
     "Result": ".pipeline.result",
     "Sweep": ".instruments.sweep",
     "fit": ".pipeline.pooled.job",
-    "load": ".pipeline.result_files",
+    "load": ".pipeline.storage.result_files",
     "process": ".pipeline.stages",
     "read_sweep": ".instruments.reading",
     "reference_model": ".pipeline.reference.catalogue",

@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 
 from friis.flows.local_server import local_server
-from friis.pipeline.simulated_campaign import write_campaign
-from friis.pipeline.simulation import Truth
+from friis.pipeline.simulation.files import write_campaign
+from friis.pipeline.simulation.truth import Truth
 
 HAND_SCRIPT = Path(__file__).resolve().parents[2] / "shared" / "baseline" / "hand_script.py"
 SETTLE_S = 10

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 import friis
-from friis.pipeline.simulated_campaign import write_campaign
-from friis.pipeline.simulation import SET_UPS, Truth
+from friis.pipeline.simulation.files import write_campaign
+from friis.pipeline.simulation.truth import SET_UPS, Truth
 
 Random = np.random.Generator
 

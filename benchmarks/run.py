@@ -18,8 +18,8 @@ from queue import Queue
 
 import numpy as np
 
-from friis.pipeline.simulated_campaign import campaign_files, write_campaign
-from friis.pipeline.simulation import Truth
+from friis.pipeline.simulation.files import campaign_files, write_campaign
+from friis.pipeline.simulation.truth import Truth
 
 ROOT = Path(__file__).resolve().parent.parent
 HAND_SCRIPT = ROOT.parent / "shared/baseline/hand_script.py"

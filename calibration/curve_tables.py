@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 
 from ..instruments.arrays import FloatArray, IntArray
-from ..instruments.cells import split_quantity
 from ..instruments.errors import InputError, Problems
-from ..instruments.table import FREQUENCY, Column, Numbers, Table
-from ..instruments.tables import parse_table
+from ..instruments.tables.cells import split_quantity
+from ..instruments.tables.reading import parse_table
+from ..instruments.tables.table import FREQUENCY, Column, Numbers, Table
 from ..instruments.text import excerpt
 from ..instruments.units import HZ_PER_UNIT, format_band, format_frequency
 from .curve import Curve

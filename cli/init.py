@@ -10,7 +10,7 @@ from .terminal import reporting_errors
 
 def init(folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds the sweeps.")]) -> None:
     """Draft a commented campaign.toml from the files in a folder."""
-    from ..pipeline.draft import write_draft
+    from ..pipeline.campaign.draft import write_draft
 
     with reporting_errors():
         path, sweeps, to_do = write_draft(folder)

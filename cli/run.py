@@ -22,7 +22,7 @@ def run(
 ) -> None:
     """Path loss, fitted models and a gain audit from a folder of sweeps."""
     from ..flows.server_settings import server_is_configured
-    from ..pipeline.campaign import open_campaign
+    from ..pipeline.campaign.opening import open_campaign
     from ..pipeline.stages import run_stages
 
     gains = {"gain": gain, "tx_gain": tx_gain, "rx_gain": rx_gain}

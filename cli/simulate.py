@@ -37,8 +37,8 @@ def simulate(
 ) -> None:
     """Write a simulated campaign with a known truth."""
     from ..instruments.units import parse_distance_m
-    from ..pipeline.simulated_campaign import write_campaign
-    from ..pipeline.simulation import Truth
+    from ..pipeline.simulation.files import write_campaign
+    from ..pipeline.simulation.truth import Truth
 
     with reporting_errors():
         truth = Truth(

@@ -19,14 +19,14 @@ def watch(
     no_report: NoReport = False,
 ) -> None:
     """Process sweeps as the VNA saves them, until Ctrl+C."""
-    from ..pipeline.campaign import find_manifest
-    from ..pipeline.live import LiveCampaign
+    from ..pipeline.campaign.opening import find_manifest
+    from ..pipeline.live.watcher import LiveCampaign
 
     with reporting_errors():
         find_manifest(campaign)
     with suppress(KeyboardInterrupt):
         # Loaded now, so that the first sweep is judged as quickly as the rest.
-        for module in ("skrf", "..pipeline.result_files", "..pipeline.report.campaign_page"):
+        for module in ("skrf", "..pipeline.storage.result_files", "..pipeline.report.campaign_page"):
             import_module(module, __package__)
         live = LiveCampaign(campaign, out, report=not no_report, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
         print(f"Watching {campaign}. Stop with Ctrl+C.", flush=True)

@@ -18,7 +18,7 @@ from ..pipeline.archive.index_page import render_index
 from ..pipeline.archive.overview import ANTENNAS, CAMPAIGNS, INDEX, MEMORY, Entry, Overview, require_free_names
 from ..pipeline.archive.record import Record, code_version
 from ..pipeline.archive.staleness import survey
-from ..pipeline.store import write_files
+from ..pipeline.storage.store import write_files
 from .announcements import announce, tell_user
 from .markdown import sendable
 from .retries import TASK_OPTIONS

@@ -11,11 +11,11 @@ from prefect import Task, flow
 from prefect.utilities.annotations import quote
 
 from ..instruments.units import format_frequency
-from ..pipeline.campaign import open_campaign
+from ..pipeline.campaign.opening import open_campaign
 from ..pipeline.models.fit import Fit, describe_group
 from ..pipeline.result import Result
-from ..pipeline.result_files import save
 from ..pipeline.stages import run_stages
+from ..pipeline.storage.result_files import save
 from .markdown import bullets, escaped, publish, table
 from .retries import TASK_OPTIONS
 from .session import prefect_session

@@ -21,7 +21,7 @@ from prefect.context import FlowRunContext, SettingsContext, SyncClientContext
 from prefect.settings import Profile, Settings, get_current_settings
 from prefect.task_runners import ProcessPoolTaskRunner
 
-from ..pipeline.store import swapping
+from ..pipeline.storage.store import swapping
 
 _WINDOWS_MOST_WORKERS = 61
 

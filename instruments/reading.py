@@ -9,15 +9,15 @@ from typing import Literal
 
 import numpy as np
 
-from .citi import read_citi
-from .dates import stated_date
 from .declarations import ColumnKind, Declarations, Format
 from .errors import InputError
-from .exports import read_export
 from .files import read_file
+from .formats.citi import read_citi
+from .formats.dates import stated_date
+from .formats.exports import read_export
+from .formats.traces import Trace, to_sweep
 from .sweep import Sweep
 from .text import decode, decode_leniently
-from .traces import Trace, to_sweep
 
 MAX_LINES = 5_000_000
 
@@ -65,7 +65,7 @@ def _read_trace(text: str, name: str, declared: Declarations) -> Trace:
             return read_citi(text, name, declared)
         if _EXPORT.search(head) or not (_TOUCHSTONE_SUFFIX.search(name) or (declared.format and not declared.columns)):
             return read_export(text, name, declared)
-    from .touchstone import read_touchstone  # scikit-rf is slow to import
+    from .formats.touchstone import read_touchstone  # scikit-rf is slow to import
 
     return read_touchstone(text, name, declared)
 

@@ -11,8 +11,8 @@ from ..calibration.time_domain import NoTimeDomainError
 from ..instruments.arrays import FloatArray
 from ..instruments.errors import InputError, Problems
 from ..instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
-from .campaign import Campaign
-from .folder import name_some
+from .campaign.folder import name_some
+from .campaign.opening import Campaign
 from .ingest import Inputs
 from .measurement import Measurement
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..calibration.time_domain import DelayProfile, NoTimeDomainError, delay_profile
 from ..instruments.units import SPEED_OF_LIGHT_M_S
-from .folder import name_some
+from .campaign.folder import name_some
 from .measurement import Measurement
 
 

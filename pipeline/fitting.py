@@ -8,9 +8,9 @@ import numpy as np
 
 from ..instruments.arrays import FloatArray
 from ..instruments.units import format_frequency
+from .campaign.folder import name_some
+from .campaign.manifest import Analysis
 from .de_embed import Losses
-from .folder import name_some
-from .manifest import Analysis
 from .measurement import Measurement
 from .models.fit import Fit, Group, OmittedFit, Samples
 from .models.least_squares import UndeterminedError

@@ -21,9 +21,9 @@ from ..instruments.sweep import Sweep
 from ..instruments.units import format_band
 from .audit.corrected_tables import MARK
 from .audit.eligibility import link_in_name
-from .campaign import Campaign, declared_settings
-from .folder import name_some
-from .manifest import AntennaSettings, CurveSource
+from .campaign.folder import name_some
+from .campaign.manifest import AntennaSettings, CurveSource
+from .campaign.opening import Campaign, declared_settings
 from .measurement import Measurement
 
 MAX_POINTS = 50_000_000

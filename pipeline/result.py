@@ -60,26 +60,26 @@ class Result:
     @cached_property
     def dataset(self) -> "xr.Dataset":
         """`path_loss(distance, frequency)` and its companions, as xarray reads them from campaign.nc."""
-        from .schema import root_group
+        from .storage.schema import root_group
 
         return root_group(self).to_xarray()
 
     @cached_property
     def fits(self) -> "pd.DataFrame":
         """One row a fit, with the columns of fits.csv."""
-        from .summary import fits_frame
+        from .storage.summary import fits_frame
 
         return fits_frame(self.models.fits)
 
     def summary(self) -> dict[str, Any]:
         """summary.json as a dict."""
-        from .summary import summarise
+        from .storage.summary import summarise
 
         return summarise(self)
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the result files into a folder, all of them or none, and return their paths."""
-        from .result_files import save
+        from .storage.result_files import save
 
         return save(self, Path(folder), report=report)
 

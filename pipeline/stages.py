@@ -12,12 +12,12 @@ import numpy as np
 from .. import __version__
 from ..instruments.sweep import Sweep
 from .audit.gains import audit_gains
-from .campaign import Campaign, Gain, open_campaign
+from .campaign.manifest import Manifest
+from .campaign.opening import Campaign, Gain, open_campaign
 from .de_embed import de_embed
 from .delays import transform_sweeps
 from .fitting import fit_models, group_rows
 from .ingest import Progress, ingest
-from .manifest import Manifest
 from .measurement import Measurement
 from .result import Result
 from .windows import Windows, average_windows

@@ -9,9 +9,9 @@ import numpy as np
 from ..instruments.arrays import BoolArray, FloatArray, IntArray
 from ..instruments.errors import InputError
 from ..instruments.units import format_band, format_frequency
+from .campaign.folder import name_some
+from .campaign.manifest import Analysis
 from .de_embed import Losses
-from .folder import name_some
-from .manifest import Analysis
 from .measurement import Measurement
 
 MAX_WINDOWS = 20_000

@@ -10,9 +10,9 @@ import pytest
 from support import ROOT, cli, friis_process
 
 import friis
-from friis.pipeline.manifest import Manifest
-from friis.pipeline.manifest_file import keys_of
-from friis.pipeline.schema import to_groups
+from friis.pipeline.campaign.manifest import Manifest
+from friis.pipeline.campaign.manifest_file import keys_of
+from friis.pipeline.storage.schema import to_groups
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -9,8 +9,8 @@ from friis import InputError
 from friis.calibration.curve_tables import parse_curve
 from friis.instruments.declarations import Declarations
 from friis.instruments.reading import parse_sweep, sweep_likelihood
-from friis.instruments.tables import parse_table
-from friis.pipeline.positions import parse_positions
+from friis.instruments.tables.reading import parse_table
+from friis.pipeline.campaign.positions import parse_positions
 
 ANSWERS = {
     "ena-trace-unlabelled.csv": {"columns": ("frequency", "db", "skip")},

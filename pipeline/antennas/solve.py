@@ -9,7 +9,7 @@ import numpy as np
 
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_band, format_frequency
-from ..csv_text import csv_bytes
+from ..storage.csv_text import csv_bytes
 from .network import Network, separate_agreeing
 from .pairs import PairSum, distance_to_nearest
 

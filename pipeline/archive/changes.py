@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ...instruments.units import format_frequency
-from ..folder import name_some
+from ..campaign.folder import name_some
 from ..models.fit import describe_group
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...instruments.errors import InputError
-from ..folder import MANIFEST, RESULTS, is_stray, list_folder, name_some, normal
+from ..campaign.folder import MANIFEST, RESULTS, is_stray, list_folder, name_some, normal
 
 _MANIFESTS = {MANIFEST, f"{MANIFEST}.txt"}
 

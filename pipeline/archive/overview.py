@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ...instruments.errors import InputError
 from ..antennas.solve import audit_antennas
-from ..csv_text import csv_bytes
+from ..storage.csv_text import csv_bytes
 from .discovery import Archive
 from .record import RECORD, Record
 

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ..campaign import Campaign
+from ..campaign.opening import Campaign
 
 RECORD, CHANGES = ".friis-record", "changes.json"
 

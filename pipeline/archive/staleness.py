@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...instruments.files import read_file
-from ..campaign import Campaign, open_campaign
-from ..store import was_interrupted
+from ..campaign.opening import Campaign, open_campaign
+from ..storage.store import was_interrupted
 from .discovery import Archive, find_campaigns
 from .record import Record, code_version, fingerprint, intact_output, read_record, sha256
 

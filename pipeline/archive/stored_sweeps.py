@@ -11,10 +11,10 @@ import numpy as np
 
 from ...instruments.sweep import Sweep
 from ..ingest import sweep_key
-from ..netcdf import Group, Variable
-from ..restore import restore_sweeps
 from ..result import Result
-from ..schema import sweeps_group
+from ..storage.netcdf import Group, Variable
+from ..storage.restore import restore_sweeps
+from ..storage.schema import sweeps_group
 
 
 def locate_sweeps(result: Result, dataset: bytes) -> dict[str, Any] | None:

@@ -9,11 +9,11 @@ import numpy as np
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.units import format_distance
-from ..campaign import Campaign, default_reference_distance_m
+from ..campaign.folder import name_some
+from ..campaign.opening import Campaign, default_reference_distance_m
 from ..de_embed import Losses
 from ..delays import Delays
 from ..fitting import by_window, fit_windows, group_rows
-from ..folder import name_some
 from ..ingest import Inputs
 from ..measurement import Measurement
 from ..models.fit import describe_group

@@ -10,7 +10,7 @@ from ...calibration.free_space import aperture_from_gain_m, far_field_distance_m
 from ...calibration.time_domain import DelayProfile, NoTimeDomainError, delay_profile
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
-from ..folder import name_some
+from ..campaign.folder import name_some
 from ..measurement import Measurement
 from ..windows import Windows, batches_by_grid, window_sums
 from .outcome import Finding

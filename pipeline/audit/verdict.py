@@ -8,7 +8,7 @@ from scipy.special import chdtr, chdtri
 
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance
-from ..manifest import AuditSettings
+from ..campaign.manifest import AuditSettings
 from .causes import Cause, weigh_causes
 from .estimate import Estimate, estimate_gain_error, window_uncertainty
 from .levels import by_distance, split_levels

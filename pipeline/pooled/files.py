@@ -9,14 +9,14 @@ import numpy as np
 
 from ... import __version__
 from ...instruments.errors import InputError
-from .. import netcdf
-from ..folder import MANIFEST, RESULTS
-from ..netcdf import Group, Variable
+from ..campaign.folder import MANIFEST, RESULTS
 from ..result import FORMAT
-from ..result_files import DATASET, REPORT, SUMMARY
-from ..schema import fits_group
-from ..store import write_files
-from ..summary import fits_csv, json_bytes
+from ..storage import netcdf
+from ..storage.netcdf import Group, Variable
+from ..storage.result_files import DATASET, REPORT, SUMMARY
+from ..storage.schema import fits_group
+from ..storage.store import write_files
+from ..storage.summary import fits_csv, json_bytes
 from .points import INPUT
 from .result import FitResult
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...instruments.cells import cell_text
 from ...instruments.errors import InputError, Problems, suggest
 from ...instruments.files import read_file
-from ...instruments.table import Column, Table
-from ...instruments.tables import parse_table
+from ...instruments.tables.cells import cell_text
+from ...instruments.tables.reading import parse_table
+from ...instruments.tables.table import Column, Table
 from ...instruments.units import format_frequency
 from .options import POLARIZATION, Options, is_called
 from .points import FREQUENCY, INPUT, Input, Label, Points, Source, join, meaning

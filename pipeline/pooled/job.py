@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...instruments.units import format_distance
-from ..campaign import default_reference_distance_m
+from ..campaign.opening import default_reference_distance_m
 from .group_fits import cautions, compare_group, fit_group
 from .groups import describe_preparation, prepare_groups
 from .inputs import Pool, pool_inputs

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ...instruments.cells import split_heading
 from ...instruments.errors import InputError, Problems, suggest
+from ...instruments.tables.cells import split_heading
 from ...instruments.units import HZ_PER_UNIT, METRES_PER_UNIT, parse_distance_m, parse_frequency_hz
 from ..models.family import CROSS_POLARIZED_MODELS, MODELS
 

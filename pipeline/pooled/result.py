@@ -59,7 +59,7 @@ class FitResult:
     @cached_property
     def fits(self) -> "pd.DataFrame":
         """One row a fit, with the columns of fits.csv."""
-        from ..summary import fits_frame
+        from ..storage.summary import fits_frame
 
         return fits_frame(self.all_fits)
 

@@ -10,7 +10,7 @@ from ...calibration.free_space import free_space_loss_db
 from ...instruments import table as tables
 from ...instruments.arrays import BoolArray, FloatArray, IntArray
 from ...instruments.errors import InputError, Problems
-from ...instruments.table import Column, Numbers, Table
+from ...instruments.tables.table import Column, Numbers, Table
 from ...instruments.text import excerpt
 from ...instruments.units import HZ_PER_UNIT, METRES_PER_UNIT, format_frequency
 from ..models.fit import Samples

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.errors import Problems
-from ...instruments.table import Column, Numbers, Table
+from ...instruments.tables.table import Column, Numbers, Table
 from ...instruments.text import excerpt
 from .options import Options
 

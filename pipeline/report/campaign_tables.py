@@ -11,7 +11,7 @@ from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance, format_frequency
 from ..audit.outcome import Audit
-from ..folder import name_some
+from ..campaign.folder import name_some
 from ..models.fit import describe_group
 from ..result import Result
 from .audit_figures import TERM_NAMES, sweep_excess_db

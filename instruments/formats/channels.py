@@ -1,0 +1,102 @@
+"""Labelled columns of numbers, as CSV exports and CITI files have them, and the link among them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray
+from ..declarations import Declarations, how_to_declare
+from ..errors import InputError
+from .traces import FILLER, Trace
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """One column. `kind` is a word of `Declarations.columns`, or "other" for a delay, an SWR and the like."""
+
+    parameter: str
+    kind: str
+    frequency_hz: FloatArray
+    values: FloatArray
+    lines: Sequence[int] | None = None
+    trace: str = ""
+
+
+def link_trace(channels: Sequence[Channel], name: str, declared: Declarations, notes: list[str]) -> Trace:
+    link = declared.link
+    chosen = [channel for channel in channels if link in (channel.parameter, channel.trace.upper())]
+    if not chosen:
+        held = list(dict.fromkeys(channel.parameter for channel in channels))
+        paths = [parameter for parameter in held if parameter[1:2] != parameter[2:3]]
+        cure = how_to_declare(f'parameter = "{(paths or held or ["S31"])[0]}"')
+        raise InputError(
+            f"{name}: holds {', '.join(held[:16]) or 'no S-parameter'}, but no {link}. "
+            f"Save {link}; or, if the link is another path, name it, like {cure}."
+        )
+    if rivals := _rivals(chosen):
+        traces = list(dict.fromkeys(channel.trace for channel in rivals))
+        cure = "Save each as a file of its own"
+        if len(traces) > 1:
+            setting = how_to_declare(f'parameter = "{traces[0]}"')
+            cure = f"They are {', '.join(traces[:8])}: choose one, like {setting}"
+        raise InputError(f"{name}: holds more than one sweep of {link}, and they differ. {cure}.")
+    combined = _combine(chosen, name, notes)
+    if combined is None:
+        kinds = {"degrees": "phase", "radians": "phase", "real": "real part", "imaginary": "imaginary part"}
+        raise InputError(
+            f"{name}: holds the {kinds.get(chosen[0].kind, 'trace')} of {link}, but not its magnitude. "
+            "Save the trace in dB (log magnitude), or as a Touchstone file."
+        )
+    grid, values = combined
+
+    def reflection(port: str) -> ComplexArray | None:
+        own = [channel for channel in channels if channel.parameter == f"S{port}{port}" != grid.parameter]
+        own = [channel for channel in own if np.array_equal(channel.frequency_hz, grid.frequency_hz)]
+        found = None if _rivals(own) else _combine(own, name, [])
+        return found[1].astype(complex) if found and np.iscomplexobj(found[1]) else None
+
+    s11, s22 = reflection(grid.parameter[2:3]), reflection(grid.parameter[1:2])
+    return Trace(grid.frequency_hz, values, s11, s22, grid.lines, notes)
+
+
+def _rivals(channels: Sequence[Channel]) -> list[Channel]:
+    """Columns that claim to be the same thing, and are not."""
+    first: dict[str, Channel] = {}
+    for channel in channels:
+        other = first.setdefault(channel.kind, channel)
+        if other is not channel and channel.kind != "other":
+            same_grid = np.array_equal(channel.frequency_hz, other.frequency_hz)
+            if not (same_grid and np.array_equal(channel.values, other.values, equal_nan=True)):
+                return [rival for rival in channels if rival.kind == channel.kind]
+    return []
+
+
+def _combine(
+    channels: Sequence[Channel], name: str, notes: list[str]
+) -> tuple[Channel, ComplexArray | FloatArray] | None:
+    """One parameter's complex values, or its levels in dB where it has no phase."""
+    by_kind = {channel.kind: channel for channel in channels}
+
+    def values(kind: str) -> FloatArray:
+        return np.where(np.abs(by_kind[kind].values) < FILLER, by_kind[kind].values, np.nan)
+
+    if (real := by_kind.get("real")) and (imaginary := by_kind.get("imaginary")):
+        if not np.array_equal(real.frequency_hz, imaginary.frequency_hz):
+            raise InputError(f"{name}: its real and imaginary parts have different frequencies. Save it again.")
+        return real, values("real") + 1j * values("imaginary")
+    size = by_kind.get("db") or by_kind.get("magnitude")
+    if size is None:
+        return None
+    if size.kind == "magnitude" and (values("magnitude") < 0).any():
+        cure = how_to_declare('columns = ["frequency", "db", ...]')
+        raise InputError(f"{name}: a linear magnitude of {size.parameter} is negative. If it is in dB, declare {cure}.")
+    level_db = values("db") if size.kind == "db" else 20 * np.log10(values("magnitude"))
+    phase = by_kind.get("degrees") or by_kind.get("radians")
+    if phase and not (np.array_equal(phase.frequency_hz, size.frequency_hz) and np.isfinite(values(phase.kind)).any()):
+        notes.append(f"the phase of {size.parameter} does not cover the magnitude's frequencies, and is not used.")
+        phase = None
+    if phase is None:
+        return size, level_db
+    radians = values("radians") if phase.kind == "radians" else np.radians(values("degrees"))
+    return size, 10 ** (level_db / 20) * np.exp(1j * radians)

@@ -1,0 +1,180 @@
+"""Touchstone 1 and 2. scikit-rf parses the points, under a header of ours that leaves it nothing to guess."""
+
+import io
+import math
+import re
+
+import numpy as np
+from skrf.io.touchstone import Touchstone
+
+from ..arrays import ComplexArray, FloatArray
+from ..declarations import Declarations, how_to_declare
+from ..errors import InputError
+from ..text import excerpt
+from .touchstone_header import Header, parse_header
+from .touchstone_rows import data_rows, gather_points, split_values
+from .traces import MAX_SWEEP_POINTS, Trace, hz_per_unit, last_row_is_usable, require_few_enough
+
+_PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")
+_DATA_LINE = re.compile(r"\n[ \t]*[-+.\d]")
+_PAIR_NAMES = re.compile(r"S\d\d(?!\d)")
+
+
+def read_touchstone(text: str, name: str, declared: Declarations) -> Trace:
+    header, notes = parse_header(text, name), []
+    body = text[header.end :]
+    if not body:
+        raise InputError(f"{name}: holds no points. Save the sweep again.")
+    _settle_options(header, declared, name, notes)
+    unit_hz = hz_per_unit(header.unit, declared, name, notes)
+    first_row = split_values(body[: body.find("\n") % (len(body) + 1)].partition("!")[0])
+    ports = header.ports or _count_ports(len(first_row), name)
+    if ports == 2 and header.matrix == "full" and header.version_2 and not header.order:
+        raise InputError(f"{name}: does not say if S21 or S12 comes first. Add [Two-Port Data Order] 21_12, or 12_21.")
+    width = 1 + (2 * ports**2 if header.matrix == "full" else ports * (ports + 1))
+    if ports == 1 and len(first_row) == 9 and not header.version_2:
+        ports, width = 2, 9
+        notes.append("is named as a one-port file, but has the columns of a two-port file and is read as one.")
+    one_path = len(first_row) == 5 and _is_one_path(body, header, name)
+    row, column = _link(declared, header, ports, one_path, name)
+    if one_path:
+        ports, width = 2, 5
+
+    parsed = _parse_plain(body, header, ports) if len(first_row) == width and not one_path else None
+    if parsed:
+        lines = range(header.first_line, header.first_line + parsed[0].size)
+    else:
+        if body.count("\n") > MAX_SWEEP_POINTS:
+            lines_a_point = math.ceil((width - 1) / max(len(first_row) - 1, 1))
+            require_few_enough(sum(1 for _ in _DATA_LINE.finditer(f"\n{body}")) // lines_a_point, name)
+        points = gather_points(data_rows(body, header, name), body, width, name)
+        rows, lines = points.rows, points.lines
+        _require_count(header, len(rows), name)
+        ends = [values[-1] for values in rows[-20:]]
+        holds_link = one_path or row == column == ports - 1
+        if points.open_ended and not last_row_is_usable(ends[:-1], ends[-1], holds_link, notes):
+            rows = rows[:-1]
+        parsed = _parse("\n".join(" ".join(values) + " 0 0 0 0" * one_path for values in rows), header, ports)
+    if header.format == "ma" and any(re.match(r"-[0.]*[1-9]", value) for value in first_row[1::2]):
+        raise InputError(
+            f"{name}, line {header.first_line}: a magnitude is negative, so the values are not in the format MA. "
+            "Correct the option line: DB for decibels, RI for real and imaginary parts."
+        )
+    frequency, s = parsed
+    if ports == 2 and row != column and not one_path and _comments_swap_the_paths(header, s):
+        notes.append("a comment lists S12 before S21, against Touchstone's order. If it is right, choose `parameter`.")
+    s11, s22 = (None, None) if row == column else (s[:, column, column], s[:, row, row])
+    return Trace(frequency * unit_hz, s[:, row, column], s11, s22, lines, notes)
+
+
+def _settle_options(header: Header, declared: Declarations, name: str, notes: list[str]) -> None:
+    if not header.has_option_line:
+        if not (declared.format and declared.frequency_unit):
+            marked = [
+                f" Line {number}, {excerpt(line)}, is not one." for number, line in header.strays if line[0] == "#"
+            ]
+            cure = how_to_declare('format = "db" (or "ma", "ri")', 'frequency_unit = "Hz"')
+            raise InputError(
+                f'{name}: has no option line (like "# Hz S DB R 50"), so its units are unknown.{"".join(marked[:1])} '
+                f"Save the sweep again, or declare the right {cure}."
+            )
+    elif header.strays:
+        number, line = header.strays[0]
+        if re.search(r"(?:[\s,;][-+]?[\d.]+(?:[eE][-+]?\d+)?(?=[\s,;]|$)){2}", header.strays[-1][1]):
+            number, line = header.strays[-1]
+            raise InputError(f"{name}, line {number}: {excerpt(line)} is a damaged point. Save the sweep again.")
+        notes.append(f"line {number}, {excerpt(line)}, is taken as a comment.")
+    if declared.format and header.format not in (None, declared.format):
+        notes.append(f'states its own format, so format = "{declared.format}" is not used.')
+    header.format = header.format or declared.format
+    assumed = [] if header.unit or declared.frequency_unit else ["frequencies in GHz"]
+    header.unit = "ghz" if assumed else header.unit
+    if not header.format:
+        header.format = "ma"
+        assumed.append("magnitude and angle")
+    if assumed and not header.version_2:
+        notes.append(f"its option line is incomplete, so Touchstone's defaults are taken: {', '.join(assumed)}.")
+
+
+def _count_ports(values: int, name: str) -> int:
+    if values not in (3, 5, 9):
+        raise InputError(f"{name}: does not say how many ports it has. Give it their suffix, like .s2p or .s4p.")
+    return 1 if values == 3 else 2
+
+
+def _is_one_path(body: str, header: Header, name: str) -> bool:
+    """Whether rows of five values are whole points, S11 and S21 alone, and not halves of wrapped ones."""
+    widths = [len(values) for _, values in data_rows(body, header, name)[:2]]
+    return not header.version_2 and (header.ports == 1 or (header.ports in (None, 2) and widths == [5, 5]))
+
+
+def _link(declared: Declarations, header: Header, ports: int, one_path: bool, name: str) -> tuple[int, int]:
+    """The link's row and column in the S-matrix."""
+    link = declared.link
+    listed = re.search(r"MEASUREMENTS?:(.*)", "\n".join(header.comments).upper())
+    measured = _PAIR_NAMES.findall(listed[1]) if listed else []
+    ask = how_to_declare('parameter = "S21"')
+    if one_path:
+        if link != "S21" or not (declared.parameter or measured == ["S11", "S21"]):
+            raise InputError(
+                f"{name}: has two pairs of columns and does not say what they are. If they are S11 and S21, "
+                f"declare {ask}."
+            )
+        return 1, 0
+    if ports == 1:
+        if measured and measured[0] != link:
+            cure = how_to_declare(f'parameter = "{measured[0]}"')
+            raise InputError(f"{name}: holds only {measured[0]}. Save {link}; or, if this is the link, declare {cure}.")
+        if not measured and not declared.parameter:
+            raise InputError(f"{name}: is a one-port file and does not say that it holds S21. If so, declare {ask}.")
+        return 0, 0
+    if ports == 2 and len(measured) == 4 and link in measured and not {"S21", "S12"} & set(measured):
+        column, row = divmod(measured.index(link), 2)
+        return row, column
+    match = _PARAMETER.fullmatch(link)
+    row, column = (int(port) for port in match.groups() if port) if match else (0, 0)
+    if not (0 < row <= ports and 0 < column <= ports):
+        raise InputError(f"{name}: has {ports} ports and no {link}. Name the link by its ports, like {ask}.")
+    return row - 1, column - 1
+
+
+def _parse(rows: str, header: Header, ports: int) -> tuple[FloatArray, ComplexArray]:
+    # As version 2, since in version 1 scikit-rf takes all that follows a step back in frequency for noise data.
+    order = (header.order or "21_12") if header.matrix == "full" else "12_21"
+    file = io.StringIO(
+        f"[Version] 2.0\n# Hz S {header.format} R 50\n[Number of Ports] {ports}\n[Two-Port Data Order] {order}\n"
+        f"[Matrix Format] {header.matrix}\n[Network Data]\n{rows}"
+    )
+    file.name = "sweep.ts"
+    return Touchstone(file).get_sparameter_arrays()
+
+
+def _parse_plain(body: str, header: Header, ports: int) -> tuple[FloatArray, ComplexArray] | None:
+    """The usual file, checked almost for free: as many whole points as lines means one whole point a line."""
+    rows = body.rstrip()
+    if header.version_2 and rows[-6:].lower() == "\n[end]":
+        rows = rows[:-6].rstrip()
+    lines = rows.count("\n") + 1
+    if len(rows) == len(body) or lines == 1 or lines > MAX_SWEEP_POINTS or any(mark in rows for mark in "!#[_,"):
+        return None
+    try:
+        frequency, s = _parse(rows, header, ports)
+    except ValueError:
+        return None
+    whole = frequency.size == lines and header.points in (None, lines) and bool(np.isfinite(frequency).all())
+    return (frequency, s) if whole else None
+
+
+def _require_count(header: Header, count: int, name: str) -> None:
+    if header.points not in (None, count):
+        raise InputError(
+            f"{name}: holds {count} points, but its header declares {header.points}. "
+            "The file was cut off or edited; save the sweep again."
+        )
+
+
+def _comments_swap_the_paths(header: Header, s: ComplexArray) -> bool:
+    if header.version_2 or not header.comments:
+        return False
+    named = list(dict.fromkeys(_PAIR_NAMES.findall(header.comments[-1].upper())))
+    return named == ["S11", "S12", "S21", "S22"] and not np.array_equal(s[:, 0, 1], s[:, 1, 0])

@@ -1,0 +1,175 @@
+"""The checks that every format shares, from a link's values in file order to a `Sweep`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import ComplexArray, FloatArray
+from ..declarations import Declarations, how_to_declare
+from ..errors import InputError
+from ..sweep import Sweep
+from ..units import HZ_PER_UNIT, format_band, format_frequency
+
+MAX_SWEEP_POINTS = 1_000_000
+FILLER = 9e37
+"""SCPI writes 9.9E37 for infinity and 9.91E37 for "not a number"."""
+_LEVEL_LIMIT_DB = 199.999  # Keysight fills what it did not measure with -200 dB
+_BAND_HZ = (1e3, 1e14)
+
+
+@dataclass
+class Trace:
+    """The link as a reader found it. `values` are complex, or real levels in dB where there is no phase."""
+
+    frequency_hz: FloatArray
+    values: ComplexArray | FloatArray
+    s11: ComplexArray | None = None
+    s22: ComplexArray | None = None
+    lines: Sequence[int] | None = None
+    """The line on which each point starts."""
+    notes: list[str] = field(default_factory=list)
+    """Warnings, without the file's name."""
+
+
+def require_few_enough(points: int, name: str) -> None:
+    if points > MAX_SWEEP_POINTS:
+        raise InputError(
+            f"{name}: {points:,} points, and a sweep may have {MAX_SWEEP_POINTS:,}. Save it with fewer points."
+        )
+
+
+def hz_per_unit(stated: str | None, declared: Declarations, name: str, notes: list[str]) -> float:
+    """A declaration fills a gap: it never overrules the file."""
+    unit = stated or declared.frequency_unit
+    if unit is None:
+        cure = how_to_declare('frequency_unit = "Hz"')
+        raise InputError(f"{name}: does not say the unit of its frequencies. Declare it, like {cure}.")
+    if declared.frequency_unit and declared.frequency_unit.lower() != unit.lower():
+        notes.append(f'states its own frequency unit, so frequency_unit = "{declared.frequency_unit}" is not used.')
+    return HZ_PER_UNIT[unit.lower()]
+
+
+def last_row_is_usable(earlier: Sequence[str], last: str, holds_link: bool, notes: list[str]) -> bool:
+    """Judge the number that ends a file without a line break, by the numbers above it: it may have lost digits."""
+    *shapes, shape = (re.sub(r"\d", "0", re.sub(r"^[-+]?\d*|[-+]", "", cell.lower())) for cell in (*earlier, last))
+    if set(shapes) == {shape} and shape and (len(shapes) >= 8 or "e00" in shape):
+        return True
+    shorter = bool(earlier) and len(last.lstrip("+-")) < min(len(cell.lstrip("+-")) for cell in earlier)
+    if shorter or ("e" not in shape and any("e" in other for other in shapes)):
+        notes.append(f'ends in "{last}" without a line break, and looks cut off. Its last point is left out.')
+        return False
+    if holds_link or not earlier:
+        notes.append(f'ends in "{last}" without a line break. If it was cut off, its last point is wrong.')
+    return True
+
+
+def to_sweep(trace: Trace, name: str, link: str, date: str | None) -> Sweep:
+    frequency_hz, notes = trace.frequency_hz, trace.notes
+    require_few_enough(frequency_hz.size, name)
+    if not frequency_hz.size:
+        raise InputError(f"{name}: holds no points. Save the sweep again.")
+    _require_frequencies(trace, name)
+    s21 = trace.values.astype(complex) if np.iscomplexobj(trace.values) else None
+    s21_db = np.real(trace.values).astype(float) if s21 is None else 20 * np.log10(np.abs(s21))
+
+    missing = ~(np.abs(s21_db) < _LEVEL_LIMIT_DB)
+    # Several makers fill with exactly 0 dB, which only a link of about that level can also measure.
+    unity = s21_db == 0 if s21 is None else s21 == 1
+    if unity.any() and ((unity | missing).all() or np.median(s21_db[~(unity | missing)]) < -10):
+        missing |= unity
+    if missing.any():
+        if missing.all():
+            cure = how_to_declare(f'parameter = "{"S21" if link == "S12" else "S12"}"')
+            raise InputError(
+                f"{name}: {link} was not measured: every point is a filler value ({s21_db[0]:.4g} dB). Measure it "
+                f"and save the sweep again; or, if the link is another path, name it, like {cure}."
+            )
+        notes.append(
+            f"{missing.sum()} of {missing.size} points have no value or a filler value and are masked, "
+            f"the first at {format_frequency(frequency_hz[missing][0])}."
+        )
+        s21_db[missing] = np.nan
+        if s21 is not None:
+            s21[missing] = np.nan
+
+    waves = [s21, _reflection(trace.s11), _reflection(trace.s22)]
+    if not (frequency_hz[1:] > frequency_hz[:-1]).all():
+        notes += _disorder(trace, name)
+        frequency_hz, s21_db, waves = _sorted_and_merged(frequency_hz, s21_db, waves)
+    warnings = tuple(f"{name}: {note}" for note in notes)
+    return Sweep(frequency_hz, s21_db, waves[0], waves[1], waves[2], warnings, date)
+
+
+def _place(trace: Trace, index: int) -> str:
+    return f"point {index + 1}" if trace.lines is None else f"line {trace.lines[index]}"
+
+
+def _require_frequencies(trace: Trace, name: str) -> None:
+    low_hz, high_hz = trace.frequency_hz.min(), trace.frequency_hz.max()
+    if not (np.isfinite(low_hz) and high_hz < FILLER):
+        place = _place(trace, int(np.argmin(np.abs(trace.frequency_hz) < FILLER)))
+        raise InputError(f"{name}, {place}: the frequency is not a number. Save the sweep again.")
+    if low_hz == high_hz and trace.frequency_hz.size > 1:
+        raise InputError(
+            f"{name}: is not a frequency sweep: every point is at {format_frequency(low_hz)}, as in a CW or power "
+            "sweep. Save a sweep over frequency."
+        )
+    if low_hz < 0 or not _BAND_HZ[0] <= high_hz <= _BAND_HZ[1]:
+        raise InputError(
+            f"{name}: would run from {format_band(low_hz, high_hz)}. Either it is not a frequency sweep, but one over "
+            "power or time, or its frequency unit is wrong. Correct the unit, or save a sweep over frequency."
+        )
+
+
+def _reflection(values: ComplexArray | None) -> ComplexArray | None:
+    if values is None:
+        return None
+    size = np.abs(values)
+    valid = size < 1e9
+    if not (valid & (size > 1.001e-10) & (values != 1)).any():
+        return None
+    return np.where(valid, values, np.nan)
+
+
+def _disorder(trace: Trace, name: str) -> list[str]:
+    """What sorting and merging will change. A sweep that simply runs downwards loses nothing."""
+    frequency_hz, notes = trace.frequency_hz, []
+    steps_hz = np.diff(frequency_hz)
+    backward = np.flatnonzero(steps_hz < 0 if (steps_hz > 0).sum() >= (steps_hz < 0).sum() else steps_hz > 0) + 1
+    if backward.size:
+        place = _place(trace, int(backward[0]))
+        first, second = np.split(frequency_hz, backward[:2])[:2]
+        shared_hz = min(first.max(), second.max()) - max(first.min(), second.min())
+        if min(first.size, second.size) > 1 and shared_hz > 0.5 * np.ptp(frequency_hz):
+            raise InputError(
+                f"{name}, {place}: the frequencies start again, so the file holds more than one sweep. "
+                "Save each sweep as a file of its own."
+            )
+        notes.append(f"the frequencies are out of order, first at {place}. The points are sorted.")
+    if (distinct := np.unique(frequency_hz).size) < frequency_hz.size:
+        notes.append(
+            f"{frequency_hz.size} points have only {distinct} distinct frequencies. Points at one frequency are "
+            "merged by their mean power. If the frequencies were rounded, save them with more digits."
+        )
+    return notes
+
+
+def _sorted_and_merged(
+    frequency_hz: FloatArray, level_db: FloatArray, waves: list[ComplexArray | None]
+) -> tuple[FloatArray, FloatArray, list[ComplexArray | None]]:
+    distinct_hz, first, group = np.unique(frequency_hz, return_index=True, return_inverse=True)
+    if distinct_hz.size == frequency_hz.size:
+        return distinct_hz, level_db[first], [None if wave is None else wave[first] for wave in waves]
+
+    def mean(values: FloatArray) -> FloatArray:
+        known = np.isfinite(values)
+        return np.bincount(group, np.where(known, values, 0)) / np.bincount(group, known)
+
+    def merged(wave: ComplexArray) -> ComplexArray:
+        # A plain complex mean would cancel where the phase turns between the merged points.
+        return np.sqrt(mean(np.abs(wave) ** 2)) * np.exp(1j * np.arctan2(mean(wave.imag), mean(wave.real)))
+
+    level_db = 10 * np.log10(mean(10 ** (level_db / 10)))
+    return distinct_hz, level_db, [None if wave is None else merged(wave) for wave in waves]

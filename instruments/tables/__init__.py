@@ -1,0 +1,1 @@
+"""The one reader of gain, positions and path-loss tables."""

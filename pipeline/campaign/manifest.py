@@ -1,0 +1,209 @@
+"""The keys of `campaign.toml`. An alias is the key that users write; the field's name carries the unit."""
+
+import datetime
+import math
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from ...instruments.declarations import Declarations
+from ...instruments.errors import suggest
+from ...instruments.profiles import PROFILES
+from ...instruments.units import parse_distance_m, parse_frequency_hz, parse_time_s
+
+
+def _with_unit(parse: Callable[[str], float], example: str) -> BeforeValidator:
+    def check(value: Any) -> float:
+        if not isinstance(value, str):
+            raise ValueError(f'{value} has no unit. Write it in quotes with its unit, like "{example}".')
+        return parse(value)
+
+    return BeforeValidator(check)
+
+
+def _above_zero(value: float) -> float:
+    if value <= 0:
+        raise ValueError("is zero or negative. Give a value above zero.")
+    return value
+
+
+def _rising(band_hz: tuple[float, float]) -> tuple[float, float]:
+    if band_hz[0] >= band_hz[1]:
+        raise ValueError("does not rise. Give the lower frequency first.")
+    return band_hz
+
+
+def as_number(value: Any, unit: str) -> float | None:
+    """A plain number, also where it is written as text with its unit: 22.5, "22.5 dBi", "22,5"."""
+    if isinstance(value, str):
+        match = re.fullmatch(rf"\s*([-+]?(?:\d+[.,]?\d*|\.\d+))\s*(?:{unit})?\s*", value.replace("−", "-"), re.I)
+        return float(match[1].replace(",", ".")) if match else None
+    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
+def _number_in(unit: str) -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        number = as_number(value, unit)
+        if number is None or not math.isfinite(number):
+            raise ValueError(f"{value!r} is not a level. Give a plain number in {unit.replace('?', '')}.")
+        return number
+
+    return check
+
+
+def _label_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return f"{value:.12g}"
+    return str(value).strip() if isinstance(value, str | datetime.date) else value
+
+
+SignedDistance = Annotated[float, _with_unit(parse_distance_m, "35.56 cm")]
+Distance = Annotated[SignedDistance, AfterValidator(_above_zero)]
+Frequency = Annotated[float, _with_unit(parse_frequency_hz, "140 GHz"), AfterValidator(_above_zero)]
+Band = Annotated[tuple[Frequency, Frequency], AfterValidator(_rising)]
+Duration = Annotated[float, _with_unit(parse_time_s, "2 ns"), AfterValidator(_above_zero)]
+Decibels = Annotated[float, BeforeValidator(_number_in("dB"))]
+Uncertainty = Annotated[Decibels, Field(ge=0)]
+Power = Annotated[float, BeforeValidator(_number_in("dBm"))]
+FileName = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.replace("\\", "/"))]
+Labels = dict[str, Annotated[str, BeforeValidator(_label_text)]]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class CurveSource(Section):
+    """A gain or a loss against frequency: a constant, a few points, or a table."""
+
+    constant_db: float | None = Field(None, alias="_constant")
+    points_hz_db: tuple[tuple[float, float], ...] | None = Field(None, alias="_points")
+    file: FileName | None = None
+    sheet: str | None = None
+    column: str | None = None
+    frequency_unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_forms(cls, value: Any) -> Any:
+        if (number := as_number(value, "dBi?")) is not None:
+            return {"_constant": _number_in("dBi?")(number)}
+        if isinstance(value, str):
+            return {"file": value}
+        if not isinstance(value, dict) or not value:
+            raise ValueError('is not a number, a file name or points like { "110 GHz" = 22, "170 GHz" = 23 }.')
+        if "file" in value:
+            return value
+        points = sorted((parse_frequency_hz(key), _number_in("dBi?")(level)) for key, level in value.items())
+        if len(dict(points)) < len(points):
+            raise ValueError("gives one frequency twice. Keep one value for it.")
+        return {"_points": points}
+
+
+class AntennaSettings(Section):
+    id: Annotated[str, BeforeValidator(_label_text)] | None = None
+    gain: CurveSource | None = None
+    uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
+    aperture_m: Distance | None = Field(None, alias="aperture")
+    reference: bool = False
+
+
+class Instrument(Section):
+    profile: str | None = None
+    name: str | None = None
+    band_hz: Band | None = Field(None, alias="band")
+    source_power_dbm: Power | None = Field(None, alias="source_power")
+    noise_floor_dbm: Power | None = Field(None, alias="noise_floor")
+    if_bandwidth_hz: Frequency | None = Field(None, alias="if_bandwidth")
+    uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"profile": value} if isinstance(value, str) else value
+
+    @field_validator("profile")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name.lower().endswith(".toml"):
+            return name.replace("\\", "/")
+        if name.lower() not in PROFILES:
+            raise ValueError(f'"{name}" is not a profile, nor a .toml file of your own. {suggest(name, PROFILES)}')
+        return name.lower()
+
+
+class Positions(Section):
+    file: FileName
+    sheet: str | None = None
+    key: str | None = None
+    column: str | None = None
+    unit: str | None = None
+    labels: Names | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+
+class Analysis(Section):
+    reference_distance_m: Distance | None = Field(None, alias="reference_distance")
+    window_hz: Frequency = Field(450e6, alias="window")
+    centres_hz: Annotated[tuple[Frequency, ...], Field(min_length=1)] | None = Field(None, alias="centres")
+    band_hz: Band | None = Field(None, alias="band")
+    average: Literal["power", "db"] = "power"
+    fit_on: Literal["windows", "points"] = "windows"
+    group_by: Names | None = None
+
+
+class AuditSettings(Section):
+    tolerance_db: Annotated[Decibels, Field(gt=0)] = Field(0.5, alias="tolerance")
+    distance_uncertainty_m: Annotated[SignedDistance, Field(ge=0)] = Field(1e-3, alias="distance_uncertainty")
+
+
+class Corrections(Section):
+    distance_offset_m: SignedDistance | None = Field(None, alias="distance_offset")
+    thru: FileName | None = None
+    system_loss: CurveSource | None = None
+    mismatch: bool = False
+    gate_s: Duration | Literal["auto"] | None = Field(None, alias="gate")
+    noise_margin_db: Uncertainty | None = Field(None, alias="noise_margin")
+
+
+class Comparison(Section):
+    models: Names = ()
+    bs_height_m: Distance | None = Field(None, alias="bs_height")
+    ue_height_m: Distance | None = Field(None, alias="ue_height")
+
+
+class SweepSettings(Section):
+    file: FileName
+    distance_m: Distance | None = Field(None, alias="distance")
+    labels: Labels = {}
+    exclude: bool = False
+    audit: bool | None = None
+    read: Declarations | None = None
+
+
+class Manifest(Section):
+    name: str | None = None
+    date: datetime.date | None = None
+    simulated: bool = False
+    folder: FileName | None = None
+    positions: Positions | None = None
+    exclude: Names = ()
+    labels: Labels = {}
+    instrument: Instrument = Field(default_factory=lambda: Instrument.model_validate({}))
+    tx: AntennaSettings = Field(default_factory=lambda: AntennaSettings.model_validate({}))
+    rx: AntennaSettings = Field(default_factory=lambda: AntennaSettings.model_validate({}))
+    read: Declarations = Declarations()
+    analysis: Analysis = Field(default_factory=lambda: Analysis.model_validate({}))
+    audit: AuditSettings = Field(default_factory=lambda: AuditSettings.model_validate({}))
+    corrections: Corrections = Field(default_factory=lambda: Corrections.model_validate({}))
+    compare: Comparison = Field(default_factory=lambda: Comparison.model_validate({}))
+    sweeps: tuple[SweepSettings, ...] = ()
