@@ -6,7 +6,7 @@ The names in `__all__` are the public API. They load on first use, so that `frii
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .instruments.errors import InputError
@@ -16,9 +16,8 @@ if TYPE_CHECKING:
     from .pipeline.pooled.result import FitResult
     from .pipeline.reference.catalogue import reference_model, reference_models
     from .pipeline.reference.model import ExtrapolationWarning
-    from .pipeline.result import Result
+    from .pipeline.result import Result, load
     from .pipeline.stages import process
-    from .pipeline.storage.result_files import load
 
 _HOMES = {
     "ExtrapolationWarning": ".pipeline.reference.model",
@@ -27,7 +26,7 @@ _HOMES = {
     "Result": ".pipeline.result",
     "Sweep": ".instruments.sweep",
     "fit": ".pipeline.pooled.job",
-    "load": ".pipeline.storage.result_files",
+    "load": ".pipeline.result",
     "process": ".pipeline.stages",
     "read_sweep": ".instruments.reading",
     "reference_model": ".pipeline.reference.catalogue",

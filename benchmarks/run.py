@@ -89,9 +89,7 @@ def main(repeats: int) -> None:
         for label, (seconds, megabytes) in zip(commands, medians, strict=True):
             print(f"| {label} | {seconds:.2f} s | {seconds / medians[0, 0]:.2f}x | {megabytes:.0f} MB |")
         delays_s = watch_delays_s(scratch / "live", usual)
-        print(
-            f"friis watch, {len(delays_s)} sweeps: median {statistics.median(delays_s):.2f} s, worst {max(delays_s):.2f} s"
-        )
+        print(f"watch, {len(delays_s)} sweeps: median {statistics.median(delays_s):.2f} s, worst {max(delays_s):.2f} s")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from ..instruments.arrays import FloatArray
 from ..instruments.errors import InputError
 from ..instruments.units import format_band
 
+CORRECTED_MARK = "Gain corrected by Friis"
+"""Heads each table that the audit writes, so that it is known again."""
 _ROUNDING = 1e-9  # of the frequency: what a change of unit leaves behind, far below any table's step
 
 

@@ -26,7 +26,7 @@ def watch(
         find_manifest(campaign)
     with suppress(KeyboardInterrupt):
         # Loaded now, so that the first sweep is judged as quickly as the rest.
-        for module in ("skrf", "..pipeline.storage.result_files", "..pipeline.report.campaign_page"):
+        for module in ("skrf", "..pipeline.report.campaign_page"):
             import_module(module, __package__)
         live = LiveCampaign(campaign, out, report=not no_report, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
         print(f"Watching {campaign}. Stop with Ctrl+C.", flush=True)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..calibration.antenna import Antenna
-from ..calibration.curve import Curve
+from ..calibration.curve import CORRECTED_MARK, Curve
 from ..calibration.curve_tables import parse_curve
 from ..instruments.errors import InputError, Problems
 from ..instruments.files import read_file
@@ -19,9 +19,8 @@ from ..instruments.profiles import Profile
 from ..instruments.reading import parse_sweep
 from ..instruments.sweep import Sweep
 from ..instruments.units import format_band
-from .audit.corrected_tables import MARK
-from .audit.eligibility import link_in_name
 from .campaign.folder import name_some
+from .campaign.link_words import link_in_name
 from .campaign.manifest import AntennaSettings, CurveSource
 from .campaign.opening import Campaign, declared_settings
 from .measurement import Measurement
@@ -91,7 +90,7 @@ def ingest(campaign: Campaign, known: Mapping[str, Sweep] | None = None, progres
         *(
             f"{name}: was corrected by Friis. The campaign that it came from agrees with free space by construction."
             for name, data in contents.items()
-            if MARK.encode() in data[:200]
+            if CORRECTED_MARK.encode() in data[:200]
         ),
     ]
     if system_loss and not thru and np.median(system_loss.value_db) < 0:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
+from .._version import __version__
 from ..instruments.sweep import Sweep
 from .audit.gains import audit_gains
 from .campaign.manifest import Manifest

@@ -31,7 +31,7 @@ def test_imports_point_down_and_only_flows_import_prefect():
     for path in SOURCES:
         layer = path.relative_to(ROOT).parts[0]
         for top, *rest in imports_of(path):
-            upward = top == "friis" and rest[0] not in (*LAYERS[: LAYERS.index(layer) + 1], "__version__", "data")
+            upward = top == "friis" and rest[0] not in (*LAYERS[: LAYERS.index(layer) + 1], "_version", "data")
             if upward or (top.startswith("prefect") and layer != "flows"):
                 faults.append(f"{path.relative_to(ROOT)} imports {'.'.join([top, *rest])}")
     assert len(SOURCES) > 50

@@ -9,7 +9,7 @@ import numpy as np
 from ...instruments.arrays import FloatArray
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..processed import Processed
 
 _UNFIT = {
     "distance_offset": "a distance offset hides the level of the gains",
@@ -22,7 +22,7 @@ def _plain(values: FloatArray) -> list[float | None]:
     return [None if value != value else value for value in np.round(values, 5).tolist()]
 
 
-def pair_record(result: "Result") -> dict[str, Any]:
+def pair_record(result: "Processed") -> dict[str, Any]:
     """All that `audit_antennas` needs of a result, as JSON values."""
     audit, windows = result.audit, result.windows
     # The tables' own uncertainty is left out: the tables are what is being checked.

@@ -12,9 +12,9 @@ import numpy as np
 from ...instruments.errors import InputError
 from ..antennas.pairs import pair_record
 from ..campaign.opening import Campaign, open_campaign
-from ..result import Result
+from ..result import Result, load
 from ..stages import run_stages
-from ..storage.result_files import DATASET, SUMMARY, load, render_files, store_files
+from ..storage.result_files import DATASET, SUMMARY, render_files, store_files
 from .changes import State, change_between, in_brief, state_of
 from .record import (
     CHANGES,

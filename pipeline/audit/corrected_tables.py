@@ -5,10 +5,10 @@ import textwrap
 import numpy as np
 
 from ...calibration.antenna import Antenna
+from ...calibration.curve import CORRECTED_MARK
 from ...instruments.arrays import FloatArray
 
 TABLE_NAMES = ("corrected-gain.csv", "corrected-tx-gain.csv", "corrected-rx-gain.csv")
-MARK = "Gain corrected by Friis"
 
 
 def corrected_tables(
@@ -43,7 +43,8 @@ def corrected_tables(
         antennas, share = {TABLE_NAMES[0]: tx} if alike else {TABLE_NAMES[1]: tx, TABLE_NAMES[2]: rx}, 0.5
         split = "each antenna has half the error (one pair gives only the sum of two gains)"
     statement = (
-        f"{MARK}. It assumes free space between the antennas, that {split}, and that no cable or alignment loss is "
+        f"{CORRECTED_MARK}. It assumes free space between the antennas, that {split}, "
+        "and that no cable or alignment loss is "
         f"hidden in the error{f'. It holds only together with {offset_text}' if offset_text else ''}. The error is "
         "interpolated between the windows' centres and held beyond the outer ones. The standard uncertainty does not "
         "cover these assumptions. With this table the campaign agrees with free space by construction: that is no "

@@ -9,8 +9,8 @@ from ...calibration.curve_tables import parse_curve
 from ...instruments.errors import InputError
 from ...instruments.files import read_file
 from ...instruments.units import format_distance
-from ..audit.eligibility import link_in_name
 from .folder import MANIFEST, is_stray, locate
+from .link_words import link_in_name
 from .opening import open_campaign
 from .sweep_list import SweepFile
 

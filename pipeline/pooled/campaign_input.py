@@ -11,9 +11,9 @@ from ...instruments.errors import InputError
 from ...instruments.units import parse_distance_m
 from ..campaign.folder import MANIFEST, RESULTS, list_folder, locate, name_some
 from ..models.fit import Samples
-from ..result import Result
+from ..result import Result, load
 from ..stages import process
-from ..storage.result_files import DATASET, load
+from ..storage.result_files import DATASET
 from ..windows import average_loss, window_sums
 from .options import HEIGHT, Options, is_called
 from .points import Input, Label, Points, Source

@@ -28,7 +28,7 @@ from ..report.figures import (
     points,
     ramp,
 )
-from .result import FitResult
+from .outcome import PooledFit
 
 MOST_POINTS = 3000
 _MOST_BANDS = 5
@@ -47,7 +47,7 @@ def model_colours(fits: Sequence[Fit]) -> dict[str, str]:
     return {name: COLOURS[at % len(COLOURS)] for at, name in enumerate(dict.fromkeys(fit.model for fit in fits))}
 
 
-def loss_figure(result: FitResult, index: int, colours: dict[str, str]) -> Figure | None:
+def loss_figure(result: PooledFit, index: int, colours: dict[str, str]) -> Figure | None:
     """One group. Each band is drawn at its middle frequency, to which its points are referred as in free space."""
     samples = result.groups[index].points.samples
     if len(samples) == 0:
@@ -88,7 +88,7 @@ def _markers(samples: Samples, centre_hz: float, name: str, colour: str, symbol:
 
 
 def _curves(
-    result: FitResult, index: int, distance_m: FloatArray, centre_hz: float, colours: dict[str, str]
+    result: PooledFit, index: int, distance_m: FloatArray, centre_hz: float, colours: dict[str, str]
 ) -> Iterator[Trace]:
     at = Samples(distance_m, np.full(distance_m.size, centre_hz), np.zeros(distance_m.size))
     yield line(distance_m, free_space_loss_db(centre_hz, distance_m), "Free space", GREY, dash="dot")

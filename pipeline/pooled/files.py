@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import __version__
+from ..._version import __version__
 from ...instruments.errors import InputError
 from ..campaign.folder import MANIFEST, RESULTS
-from ..result import FORMAT
+from ..processed import FORMAT
 from ..storage import netcdf
 from ..storage.netcdf import Group, Variable
 from ..storage.result_files import DATASET, REPORT, SUMMARY
 from ..storage.schema import fits_group
 from ..storage.store import write_files
 from ..storage.summary import fits_csv, json_bytes
+from .outcome import PooledFit
 from .points import INPUT
-from .result import FitResult
 
 
-def points_group(result: FitResult) -> Group:
+def points_group(result: PooledFit) -> Group:
     """Groups and inputs are numbers along `point`, as a million texts would be slow to write and to open."""
     points = [prepared.points for prepared in result.groups]
     samples = [each.samples for each in points]
@@ -71,7 +71,7 @@ def require_own_folder(folder: Path) -> None:
         raise InputError(f"{folder}: belongs to a campaign or an archive. Name another folder for these results.")
 
 
-def save(result: FitResult, folder: Path, *, report: bool) -> list[Path]:
+def save(result: PooledFit, folder: Path, *, report: bool) -> list[Path]:
     require_own_folder(folder)
     files = {
         "fits.nc": netcdf.encode({"/": points_group(result), "fits": fits_group(result.all_fits, result.omitted)}),

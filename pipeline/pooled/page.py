@@ -13,13 +13,13 @@ from ..report.tables import MISSING, Table, number
 from .figures import MOST_POINTS, loss_figure, model_colours, trial_figures
 from .group_fits import MOST_TESTED_POINTS
 from .options import Options
-from .result import FitResult
+from .outcome import PooledFit
 from .wording import describe_omitted, describe_source, in_group
 
 MOST_GROUPS, MOST_ROWS = 12, 1000
 
 
-def render_report(result: FitResult) -> str:
+def render_report(result: PooledFit) -> str:
     figures, sections, colours = {}, [], model_colours(result.all_fits)
     drawn = list(zip(result.groups, result.choices, strict=True))[:MOST_GROUPS]
     for place, (prepared, choice) in enumerate(drawn, start=1):
@@ -77,7 +77,7 @@ def _score_table(choice: Choice) -> Table:
     return Table(header, rows, left=2)
 
 
-def _published_table(result: FitResult) -> Table:
+def _published_table(result: PooledFit) -> Table:
     rows = [
         [
             describe_group(entry["group"]) or MISSING,

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...calibration.free_space import free_space_loss_db
-from ...instruments import table as tables
 from ...instruments.arrays import BoolArray, FloatArray, IntArray
 from ...instruments.errors import InputError, Problems
+from ...instruments.tables import table as tables
 from ...instruments.tables.table import Column, Numbers, Table
 from ...instruments.text import excerpt
 from ...instruments.units import HZ_PER_UNIT, METRES_PER_UNIT, format_frequency

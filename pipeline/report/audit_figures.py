@@ -5,7 +5,7 @@ import numpy as np
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
 from ..audit.outcome import Audit
-from ..result import Result
+from ..processed import Processed
 from .figures import (
     BLACK,
     BLUE,
@@ -36,7 +36,7 @@ def quantity(audit: Audit) -> str:
     return "Excess loss" if audit.verdict in ("inconclusive", "not_free_space") else "Gain error"
 
 
-def gain_error_figure(result: Result) -> Figure | None:
+def gain_error_figure(result: Processed) -> Figure | None:
     audit, cut = result.audit, result.windows.cut
     frequency_ghz, error_db, tolerance_db = audit.frequency_hz / 1e9, audit.gain_error_db, audit.tolerance_db
     if not np.isfinite(error_db).any():
@@ -61,7 +61,7 @@ def gain_error_figure(result: Result) -> Figure | None:
     return figure(traces, x, axis(f"{quantity(audit)} (dB)", hoverformat="+.2f"), 340, shapes=[*ranges, level(0)])
 
 
-def budget_figure(result: Result) -> Figure | None:
+def budget_figure(result: Processed) -> Figure | None:
     audit, frequency_ghz = result.audit, result.audit.frequency_hz / 1e9
     dashes = ("dash", "dot", "dashdot", "4px,3px")
     traces = [
@@ -77,18 +77,18 @@ def budget_figure(result: Result) -> Figure | None:
     return figure(traces, frequency_axis(result.losses.band_hz), y, 320)
 
 
-def excess_loss_db(result: Result) -> FloatArray:
+def excess_loss_db(result: Processed) -> FloatArray:
     """Path loss over free space, by (sweep, window)."""
     windows = result.windows
     return windows.path_loss_db - free_space_loss_db(windows.frequency_hz, windows.distance_m[:, None])
 
 
-def sweep_excess_db(result: Result) -> FloatArray:
+def sweep_excess_db(result: Processed) -> FloatArray:
     """Each sweep's mean over its windows."""
     return np.ma.masked_invalid(excess_loss_db(result)).mean(axis=1).filled(np.nan)
 
 
-def cause_figure(result: Result) -> Figure | None:
+def cause_figure(result: Processed) -> Figure | None:
     """Each cause has its own shape against distance."""
     excess_db, audited = sweep_excess_db(result), result.audit.audited
     named = np.isin([m.file for m in result.measurements], [f.file for f in result.audit.findings if f.file])

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...calibration.time_domain import SPREAD_RANGE_DB
-from ..result import Result
+from ..processed import Processed
 from . import campaign_tables as tables
 from .audit_figures import budget_figure, cause_figure, gain_error_figure, quantity
 from .delay_figures import delay_figures
@@ -24,7 +24,7 @@ _VERDICT_TITLES = {
 }
 
 
-def render_report(result: Result) -> str:
+def render_report(result: Processed) -> str:
     audit, groups = result.audit, fitted_groups(result)
     drawn = groups_to_draw(groups)
     figures = {
@@ -67,7 +67,7 @@ def render_report(result: Result) -> str:
 
 
 def _model_sets(
-    result: Result, groups: Sequence[FittedGroup], *, titled: bool
+    result: Processed, groups: Sequence[FittedGroup], *, titled: bool
 ) -> list[tuple[str, str, dict[str, Figure | None]]]:
     """Each set of model figures, with its heading and the ending of its keys."""
     sets, total = [], len(result.measurements)

@@ -13,7 +13,7 @@ from ...instruments.units import format_distance, format_frequency
 from ..audit.outcome import Audit
 from ..campaign.folder import name_some
 from ..models.fit import describe_group
-from ..result import Result
+from ..processed import Processed
 from .audit_figures import TERM_NAMES, sweep_excess_db
 from .groups import FittedGroup
 from .tables import MISSING, Table, number, parameter_cell
@@ -72,7 +72,7 @@ def band_table(groups: Sequence[FittedGroup]) -> Table | None:
     return _by_group(header, rows, groups, left=1)
 
 
-def window_table(result: Result, groups: Sequence[FittedGroup]) -> tuple[Table | None, int]:
+def window_table(result: Processed, groups: Sequence[FittedGroup]) -> tuple[Table | None, int]:
     """FI beside CI in each window, and the number of rows that a table of all of them would have."""
     windows, rows = result.windows, []
     centres_hz, free_db = (
@@ -103,7 +103,7 @@ def window_table(result: Result, groups: Sequence[FittedGroup]) -> tuple[Table |
     return _by_group([*header, "FI sigma (dB)", "CI sigma (dB)", "Sweeps"], rows, groups, left=0), len(fitted)
 
 
-def omitted_fits(result: Result) -> list[str]:
+def omitted_fits(result: Processed) -> list[str]:
     """A sentence for each reason, however many models and groups share it."""
     models, groups = defaultdict(dict), defaultdict(list)
     for omitted in result.models.omitted:
@@ -116,7 +116,7 @@ def omitted_fits(result: Result) -> list[str]:
     ]
 
 
-def published_table(result: Result, groups: Sequence[FittedGroup]) -> Table | None:
+def published_table(result: Processed, groups: Sequence[FittedGroup]) -> Table | None:
     rows = [
         [
             describe_group(entry["group"]) or "no labels",
@@ -133,7 +133,7 @@ def published_table(result: Result, groups: Sequence[FittedGroup]) -> Table | No
     return _by_group(["Model", "Source and notes", "Bias (dB)", "RMS error (dB)", "Points"], rows, groups, left=2)
 
 
-def sweep_table(result: Result) -> Table:
+def sweep_table(result: Processed) -> Table:
     measurements, profiles = result.measurements, result.delays.profiles
     words = {
         "#": [str(row + 1) for row in range(len(measurements))],
@@ -154,7 +154,7 @@ def sweep_table(result: Result) -> Table:
     return Table(list(columns), list(zip(*columns.values(), strict=True)), left=len(words))
 
 
-def settings_table(result: Result) -> Table:
+def settings_table(result: Processed) -> Table:
     """A row for each section of the manifest."""
     rows = []
     for section, value in result.settings.items():
@@ -191,6 +191,6 @@ def _setting_text(value: Any, unit: str) -> str:
     return f"{value * 1e9:g} ns" if unit == "s" else f"{value:g} {_UNITS[unit]}"
 
 
-def input_table(result: Result) -> Table:
+def input_table(result: Processed) -> Table:
     code = Markup("<code>{}</code>")
     return Table(["Input", "SHA-256"], [[name, code.format(digest)] for name, digest in result.sha256.items()], left=2)

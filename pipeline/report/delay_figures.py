@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...instruments.units import SPEED_OF_LIGHT_M_S
-from ..result import Result
+from ..processed import Processed
 from .figures import BLACK, BLUE, Figure, axis, figure, from_zero, line
 from .sweep_marks import curve_styles, paged, sweep_points
 from .thinning import peaks
@@ -14,7 +14,7 @@ _POINTS = 60_000
 _RANGE_DB = 70
 
 
-def delay_figures(result: Result) -> dict[str, Figure | None]:
+def delay_figures(result: Processed) -> dict[str, Figure | None]:
     profiles, distance_m = result.delays.profiles, result.windows.distance_m
     rows = [row for row, profile in enumerate(profiles) if profile]
     if not rows:
@@ -40,7 +40,7 @@ def delay_figures(result: Result) -> dict[str, Figure | None]:
     }
 
 
-def _profile_figure(result: Result, all_rows: Sequence[int]) -> Figure | None:
+def _profile_figure(result: Processed, all_rows: Sequence[int]) -> Figure | None:
     most = int(np.clip(_POINTS // len(all_rows), 200, 1024))
 
     def draw(rows: Sequence[int]) -> Figure:

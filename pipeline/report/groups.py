@@ -8,7 +8,7 @@ import numpy as np
 
 from ..fitting import group_rows
 from ..models.fit import Fit, Group, describe_group
-from ..result import Result
+from ..processed import Processed
 
 MOST_DRAWN = 6
 
@@ -23,7 +23,7 @@ class FittedGroup:
     distances: int
 
 
-def fitted_groups(result: Result) -> list[FittedGroup]:
+def fitted_groups(result: Processed) -> list[FittedGroup]:
     fits = defaultdict(dict)
     for fit in result.models.fits:
         fits[frozenset(fit.group.items())][fit.model, fit.frequency_hz] = fit

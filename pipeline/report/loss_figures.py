@@ -8,7 +8,7 @@ from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_frequency
 from ..models.linear import predict_linear_db
-from ..result import Result
+from ..processed import Processed
 from .figures import (
     BLACK,
     COLOURS,
@@ -33,7 +33,7 @@ _WINDOW_VIEWS = 9
 _DASHES = {"fi": "solid", "ci": "dash", "cif": "dashdot", "abg": "4px,3px"}
 
 
-def thinned_to(result: Result) -> int | None:
+def thinned_to(result: Processed) -> int | None:
     """The points drawn of each sweep; None where all can be."""
     sizes = [loss_db.size for loss_db in result.losses.path_loss_db]
     if sum(sizes) <= _FULL_POINTS and max(sizes) <= _FULL_SWEEP_POINTS:
@@ -41,7 +41,7 @@ def thinned_to(result: Result) -> int | None:
     return int(np.clip(_THINNED_POINTS // len(sizes), 100, 2000))
 
 
-def frequency_figure(result: Result) -> Figure | None:
+def frequency_figure(result: Processed) -> Figure | None:
     (start_hz, stop_hz), most = result.losses.band_hz, thinned_to(result)
     free_hz = np.append(frequency_span_hz(result.losses.band_hz), np.nan)
 
@@ -68,7 +68,7 @@ def frequency_figure(result: Result) -> Figure | None:
     return paged(result, range(len(result.measurements)), draw)
 
 
-def distance_figure(result: Result, groups: Sequence[FittedGroup]) -> Figure | None:
+def distance_figure(result: Processed, groups: Sequence[FittedGroup]) -> Figure | None:
     """A few windows across the band. It opens where the gain error is worst, or else on a full one near the middle."""
     frequency_hz, error_db = result.windows.frequency_hz.tolist(), np.abs(result.audit.gain_error_db)
     usable = np.isfinite(result.windows.path_loss_db).sum(axis=0)
@@ -81,7 +81,7 @@ def distance_figure(result: Result, groups: Sequence[FittedGroup]) -> Figure | N
     return choice("Window at", views, format_frequency(frequency_hz[first]))
 
 
-def _distance_view(result: Result, groups: Sequence[FittedGroup], column: int) -> Figure:
+def _distance_view(result: Processed, groups: Sequence[FittedGroup], column: int) -> Figure:
     windows, traces, measured = result.windows, [], []
     centre_hz, loss_db = float(windows.frequency_hz[column]), windows.path_loss_db[:, column]
     others = sorted(set(range(loss_db.size)).difference(*(group.rows for group in groups)))
@@ -115,7 +115,7 @@ def _span_m(distance_m: FloatArray) -> FloatArray:
     return np.geomspace(distance_m.min() / margin, distance_m.max() * margin, 40)
 
 
-def _published(result: Result, distance_m: FloatArray, frequency_hz: float) -> list[Trace]:
+def _published(result: Processed, distance_m: FloatArray, frequency_hz: float) -> list[Trace]:
     if not result.comparisons:
         return []
     from ..reference.comparison import curve_db

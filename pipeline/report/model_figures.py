@@ -10,7 +10,7 @@ from ...instruments.units import format_distance
 from ..fitting import RESIDUAL_NAMES
 from ..models.fit import Fit
 from ..models.linear import predict_linear_db
-from ..result import Result
+from ..processed import Processed
 from .audit_figures import excess_loss_db
 from .figures import (
     BLACK,
@@ -38,7 +38,7 @@ _MAP_CELLS = 40_000
 _RESIDUAL_TITLES = {"fi": "FI", "ci": "CI", "ci_band": "CI over the band", "cif": "CIF", "abg": "ABG"}
 
 
-def group_figures(result: Result, group: FittedGroup) -> dict[str, Figure | None]:
+def group_figures(result: Processed, group: FittedGroup) -> dict[str, Figure | None]:
     centres_hz = result.windows.frequency_hz.tolist()
     fits = {model: [group.fits.get((model, centre_hz)) for centre_hz in centres_hz] for model in _STYLES}
     exponents = [trace for model in fits for trace in _parameter(result, model, fits[model], "exponent")]
@@ -51,7 +51,7 @@ def group_figures(result: Result, group: FittedGroup) -> dict[str, Figure | None
     }
 
 
-def audited_figures(result: Result) -> dict[str, Figure | None]:
+def audited_figures(result: Processed) -> dict[str, Figure | None]:
     """FI against CI on just the sweeps that the verdict rests on."""
     audit = result.audit
     intercept_db = audit.intercept_excess_db + free_space_loss_db(audit.frequency_hz, result.reference_distance_m)
@@ -62,13 +62,13 @@ def audited_figures(result: Result) -> dict[str, Figure | None]:
     }
 
 
-def _curve(result: Result, model: str, values: FloatArray) -> list[Trace]:
+def _curve(result: Processed, model: str, values: FloatArray) -> list[Trace]:
     colour, dash = _STYLES[model]
     trace = line(result.windows.frequency_hz / 1e9, values, model.upper(), colour, dash=dash, legendgroup=model)
     return [trace] if np.isfinite(values).any() else []
 
 
-def _parameter(result: Result, model: str, fits: Sequence[Fit | None], name: str) -> list[Trace]:
+def _parameter(result: Processed, model: str, fits: Sequence[Fit | None], name: str) -> list[Trace]:
     traces = _curve(result, model, np.array([fit.parameters[name] if fit else np.nan for fit in fits]))
     low, high = np.array([(fit and fit.intervals[name]) or (np.nan, np.nan) for fit in fits]).T
     if np.isfinite(low).any():
@@ -77,7 +77,7 @@ def _parameter(result: Result, model: str, fits: Sequence[Fit | None], name: str
     return traces
 
 
-def _intercept_figure(result: Result, traces: list[Trace]) -> Figure | None:
+def _intercept_figure(result: Processed, traces: list[Trace]) -> Figure | None:
     if not traces:
         return None
     frequency_hz, d0_m = frequency_span_hz(result.losses.band_hz), result.reference_distance_m
@@ -87,7 +87,7 @@ def _intercept_figure(result: Result, traces: list[Trace]) -> Figure | None:
     return figure([*traces, free], frequency_axis(result.losses.band_hz), y, 320)
 
 
-def _exponent_figure(result: Result, traces: list[Trace]) -> Figure | None:
+def _exponent_figure(result: Processed, traces: list[Trace]) -> Figure | None:
     if not traces:
         return None
     x = frequency_axis(result.losses.band_hz)
@@ -95,7 +95,7 @@ def _exponent_figure(result: Result, traces: list[Trace]) -> Figure | None:
     return figure([*traces, free], x, axis("Path-loss exponent", hoverformat=".3f", **at_least(2, 0.2)), 320)
 
 
-def _sigma_figure(result: Result, fits: Mapping[str, Sequence[Fit | None]]) -> Figure | None:
+def _sigma_figure(result: Processed, fits: Mapping[str, Sequence[Fit | None]]) -> Figure | None:
     sigma_db = np.array([[fit.sigma_db if fit else np.nan for fit in row] for row in fits.values()])
     traces = [trace for model, row_db in zip(fits, sigma_db, strict=True) for trace in _curve(result, model, row_db)]
     if not traces:
@@ -104,7 +104,7 @@ def _sigma_figure(result: Result, fits: Mapping[str, Sequence[Fit | None]]) -> F
     return figure(traces, frequency_axis(result.losses.band_hz), y, 260)
 
 
-def _surface_figure(result: Result, group: FittedGroup, model: str) -> Figure | None:
+def _surface_figure(result: Processed, group: FittedGroup, model: str) -> Figure | None:
     """Contours, as a surface in three dimensions would neither print nor save as SVG."""
     windows, fit = result.windows, group.fits.get((model, None))
     if fit is None or group.distances < 2 or windows.frequency_hz.size < 2:
@@ -145,7 +145,7 @@ def _surface_figure(result: Result, group: FittedGroup, model: str) -> Figure | 
     return figure([shared | fitted, shared | measured], x, y)
 
 
-def residual_figure(result: Result) -> Figure | None:
+def residual_figure(result: Processed) -> Figure | None:
     layers = {"free space": excess_loss_db(result)}
     layers |= {
         _RESIDUAL_TITLES[name]: layer for name, layer in zip(RESIDUAL_NAMES, result.models.residual_db, strict=True)
@@ -154,12 +154,12 @@ def residual_figure(result: Result) -> Figure | None:
     return choice("Measured minus", views)
 
 
-def map_columns(result: Result) -> int:
+def map_columns(result: Processed) -> int:
     """The most windows that a heat map shows."""
     return int(np.clip(_MAP_CELLS // len(result.measurements), 100, 1000))
 
 
-def _map(result: Result, name: str, residual_db: FloatArray) -> Figure:
+def _map(result: Processed, name: str, residual_db: FloatArray) -> Figure:
     windows, size_db = result.windows, np.abs(np.nan_to_num(residual_db))
     columns, limit_db = extremes(size_db.max(axis=0), map_columns(result)), max(float(size_db.max()), 0.2)
     x_hz = windows.frequency_hz[columns]

@@ -12,7 +12,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from ... import __version__
+from ..._version import __version__
 from ...instruments.units import format_band, format_distance, format_frequency
 from ..models.fit import describe_group
 from .figures import Figure, theme

@@ -7,26 +7,31 @@ import numpy as np
 
 from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.units import format_distance
-from ..result import Result
+from ..processed import Processed
 from .figures import Figure, Trace, choice, log_axis, plain, points, ramp
 from .thinning import evenly
 
 _MOST_CURVES, _PAGE, _OVERVIEW = 36, 20, 12
 
 
-def distance_axis(result: Result) -> dict[str, Any]:
+def distance_axis(result: Processed) -> dict[str, Any]:
     return log_axis("Distance (m)", result.windows.distance_m, hoverformat=".5~g")
 
 
 def sweep_points(
-    result: Result, rows: Sequence[int] | IntArray, values: FloatArray, name: str, colour: str, symbol: str = "circle"
+    result: Processed,
+    rows: Sequence[int] | IntArray,
+    values: FloatArray,
+    name: str,
+    colour: str,
+    symbol: str = "circle",
 ) -> Trace:
     """`values`, which is by sweep, against distance. Each marker names its file."""
     files = [plain(result.measurements[row].file) for row in rows]
     return points(result.windows.distance_m[rows], values[rows], name, colour, symbol=symbol, hovertext=files)
 
 
-def curve_styles(result: Result, rows: Sequence[int]) -> list[Trace]:
+def curve_styles(result: Processed, rows: Sequence[int]) -> list[Trace]:
     """For each sweep its name, a colour that follows its distance, and a hover label with its file."""
     measurements = [result.measurements[row] for row in rows]
     differ = len({frozenset(measurement.labels.items()) for measurement in measurements}) > 1
@@ -44,7 +49,7 @@ def curve_styles(result: Result, rows: Sequence[int]) -> list[Trace]:
     return styles
 
 
-def paged(result: Result, rows: Sequence[int], draw: Callable[[Sequence[int]], Figure]) -> Figure | None:
+def paged(result: Processed, rows: Sequence[int], draw: Callable[[Sequence[int]], Figure]) -> Figure | None:
     """All the sweeps in one figure; or where they are too many, a sample and then a menu of pages."""
     if len(rows) <= _MOST_CURVES:
         return draw(rows) if rows else None

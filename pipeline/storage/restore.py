@@ -14,7 +14,7 @@ from ..delays import Delays
 from ..fitting import RESIDUAL_NAMES, FittedModels
 from ..measurement import Measurement
 from ..models.fit import Fit, OmittedFit
-from ..result import Result
+from ..processed import Processed
 from ..windows import Windows
 from .netcdf import Group
 
@@ -42,7 +42,7 @@ def restore_sweeps(group: Group) -> dict[str, Sweep]:
     }
 
 
-def restore(groups: Mapping[str, Group]) -> Result:
+def restore(groups: Mapping[str, Group]) -> Processed:
     root, stored = groups["/"], groups["sweeps"]
     settings = json.loads(root.attrs["settings"])
     measurements = tuple(
@@ -67,7 +67,7 @@ def restore(groups: Mapping[str, Group]) -> Result:
     )
     omitted = tuple(OmittedFit(**entry) for entry in json.loads(groups["fits"].attrs["omitted"]))
     residual_db = np.array([root[f"residual_{name}"] for name in RESIDUAL_NAMES])
-    return Result(
+    return Processed(
         name=settings["name"],
         settings=settings,
         audit=_audit(root, groups["audit"]),

@@ -1,27 +1,26 @@
 """A result's files: saving them, and loading them again."""
 
 import hashlib
-import os
 from pathlib import Path
 
 from ...instruments.errors import InputError
 from ..audit.corrected_tables import TABLE_NAMES
 from ..campaign.folder import RESULTS
-from ..result import FORMAT, Result
+from ..processed import FORMAT, Processed
 from . import netcdf
 from .restore import restore
 from .schema import to_groups
 from .store import write_files
-from .summary import audit_csv, fits_csv, json_bytes
+from .summary import audit_csv, fits_csv, json_bytes, summarise
 
 DATASET, SUMMARY, REPORT = "campaign.nc", "summary.json", "report.html"
 
 
-def render_files(result: Result, *, report: bool) -> dict[str, bytes]:
+def render_files(result: Processed, *, report: bool) -> dict[str, bytes]:
     """The content of every result file, by name. campaign.nc, the likeliest to be held open, comes first."""
     files = {
         DATASET: netcdf.encode(to_groups(result)),
-        SUMMARY: json_bytes(result.summary()),
+        SUMMARY: json_bytes(summarise(result)),
         "fits.csv": fits_csv(result.models.fits),
         "audit.csv": audit_csv(result.audit),
         **{name: text.encode("utf-8", "replace") for name, text in result.audit.corrected_tables.items()},
@@ -33,7 +32,7 @@ def render_files(result: Result, *, report: bool) -> dict[str, bytes]:
     return files
 
 
-def store_files(result: Result, folder: Path, files: dict[str, bytes]) -> list[Path]:
+def store_files(result: Processed, folder: Path, files: dict[str, bytes]) -> list[Path]:
     """Write `files`, and remove what an earlier run left that would contradict them."""
     # A corrected table that the manifest points at has become an input, and inputs are never modified.
     inputs = [
@@ -50,15 +49,13 @@ def store_files(result: Result, folder: Path, files: dict[str, bytes]) -> list[P
     return write_files(folder, files, [name for name in (REPORT, *TABLE_NAMES) if name not in (*files, *inputs)])
 
 
-def save(result: Result, folder: Path, *, report: bool) -> list[Path]:
+def save(result: Processed, folder: Path, *, report: bool) -> list[Path]:
     if folder.is_file():
         raise InputError(f"{folder}: is a file. Name a folder for the results.")
     return store_files(result, folder, render_files(result, report=report))
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """Open saved results: their folder, their campaign.nc, or the campaign whose `results` they are."""
-    path = Path(path)
+def read_result(path: Path) -> Processed:
     found = [file for file in (path, path / DATASET, path / RESULTS / DATASET) if file.is_file()]
     if not found:
         raise InputError(f"{path}: holds no {DATASET}. Give a results folder, or make one with `friis run`.")

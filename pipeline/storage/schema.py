@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..audit.outcome import BUDGET_TERMS
 from ..fitting import RESIDUAL_NAMES
 from ..models.fit import Fit, OmittedFit
-from ..result import FORMAT, Result
+from ..processed import FORMAT, Processed
 from .netcdf import Group, Variable
 
 _SWEEP, _WINDOW, _CELL = ("distance",), ("frequency",), ("distance", "frequency")
@@ -35,11 +35,11 @@ def _texts(dim: str, values: Sequence[str], name: str) -> Variable:
     return _variable((dim,), np.array(values, dtype=str), name)
 
 
-def _frequency(result: Result) -> Variable:
+def _frequency(result: Processed) -> Variable:
     return _variable(_WINDOW, result.windows.frequency_hz, "window centre", "Hz", standard_name="radiation_frequency")
 
 
-def to_groups(result: Result) -> dict[str, Group]:
+def to_groups(result: Processed) -> dict[str, Group]:
     return {
         "/": root_group(result),
         "sweeps": sweeps_group(result),
@@ -57,7 +57,7 @@ def label_variable_name(label: str, taken: Collection[str]) -> str:
     return name
 
 
-def root_group(result: Result) -> Group:
+def root_group(result: Processed) -> Group:
     windows, measurements, profiles = result.windows, result.measurements, result.delays.profiles
     coordinates = {
         "distance": _variable(_SWEEP, windows.distance_m, "distance between the antennas", "m"),
@@ -110,7 +110,7 @@ def _as_json(documents: dict[str, Any]) -> dict[str, str]:
     return {name: json.dumps(document, allow_nan=False) for name, document in documents.items()}
 
 
-def sweeps_group(result: Result) -> Group:
+def sweeps_group(result: Processed) -> Group:
     """A CF contiguous ragged array, as sweeps may differ in their grids."""
     sweeps, point = [measurement.sweep for measurement in result.measurements], ("point",)
     sizes = np.array([sweep.frequency_hz.size for sweep in sweeps], dtype=np.int32)
@@ -164,7 +164,7 @@ def fits_group(fits: Sequence[Fit], omitted: Sequence[OmittedFit]) -> Group:
     return Group(variables, attrs, ("model", "group", "fit_frequency"))
 
 
-def _audit_group(result: Result) -> Group:
+def _audit_group(result: Processed) -> Group:
     audit = result.audit
     variables = {"frequency": _frequency(result)} | {
         name: _variable(_WINDOW, audit.columns()[name], long_name, "dB" if name.endswith("_db") else "1")
@@ -184,7 +184,7 @@ def _audit_group(result: Result) -> Group:
     return Group(variables, attrs | _as_json(documents))
 
 
-def _delay_group(result: Result) -> Group:
+def _delay_group(result: Processed) -> Group:
     profiles, each = result.delays.profiles, ("sweep",)
     sizes = np.array([profile.power_db.size if profile else 0 for profile in profiles], dtype=np.int32)
     power_db = np.concatenate([np.empty(0, np.float32), *(profile.power_db for profile in profiles if profile)])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ...instruments.arrays import FloatArray
 from ..audit.outcome import Audit
 from ..models.fit import Fit, describe_group
-from ..result import FORMAT, Result
+from ..processed import FORMAT, Processed
 from .csv_text import csv_bytes
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def json_bytes(document: Any) -> bytes:
     return f"{lines(document, '')}\n".encode("ascii")
 
 
-def summarise(result: Result) -> dict[str, Any]:
+def summarise(result: Processed) -> dict[str, Any]:
     audit = result.audit
     sweeps = [
         {
