@@ -123,6 +123,12 @@ def test_inches_labelled_as_centimetres_are_not_called_a_gain_error(run):
     assert "2.54 times" in findings_of(result, "distance_label")[0].message
 
 
+def test_a_few_scattered_sweeps_are_not_trimmed_into_a_verdict(run):
+    extra_db = dict(zip(DBAND_M, [1.3, -3, 0.6, 1.2, 5, 0.7, 1.2], strict=False))
+    result = run(lambda f, d: link(f, d, extra_db[d]), extra_db)
+    assert (result.audit.verdict, len(findings_of(result, "outlier"))) == ("inconclusive", 2)
+
+
 def test_wide_scatter_is_not_free_space(run):
     assert run(scattered(scatter_db=8)).audit.verdict == "not_free_space"
 

@@ -49,7 +49,7 @@ def audit_gains(inputs: Inputs, losses: Losses, windows: Windows, delays: Delays
         odd = find_odd_sweeps([measurements[row] for row in rows], profiles, frequency_hz, excess_db[rows])
     kept = np.delete(rows, list(odd.findings))
     table = (windows.distance_m[kept], loss_db[kept])
-    judgement = _judge([measurements[row] for row in kept], excess_db[kept], odd.scale, campaign)
+    judgement = _judge([measurements[row] for row in kept], excess_db[kept], odd, campaign)
 
     about_sweeps = [odd.findings[place] for place in sorted(odd.findings)]
     if about_sweeps and kept.size:
@@ -126,9 +126,7 @@ def _check_set_up(
     return noisy, [finding for finding in findings if finding]
 
 
-def _judge(
-    measurements: Sequence[Measurement], excess_db: FloatArray, scale: float | None, campaign: Campaign
-) -> Judgement:
+def _judge(measurements: Sequence[Measurement], excess_db: FloatArray, odd: OddSweeps, campaign: Campaign) -> Judgement:
     settings = campaign.manifest.audit
     if not measurements:
         unknown = np.full(excess_db.shape[1], np.nan)
@@ -140,8 +138,15 @@ def _judge(
     distance_m, d0_m = np.array([measurement.distance_m for measurement in measurements]), campaign.reference_distance_m
     anchor_m = d0_m if d0_m <= distance_m.min() else default_reference_distance_m(distance_m.min())
     judgement = judge(distance_m, excess_db, anchor_m, settings, campaign.instrument.uncertainty_db or 0.0)
-    if scale and abs(20 * np.log10(scale)) > settings.tolerance_db:
+    if odd.scale and abs(20 * np.log10(odd.scale)) > settings.tolerance_db:
         return judgement.in_doubt("The distances disagree with the times of flight. Settle them first.")
+    # Take the worst away from a handful of widely scattered sweeps, and the rest can agree by chance.
+    trimmed = any(finding.kind == "outlier" for finding in odd.findings.values()) and len(measurements) < 10
+    if trimmed and not judgement.doubt and judgement.estimate.scatter_db > settings.tolerance_db / 2:
+        return judgement.in_doubt(
+            f"Even without the outliers, the {len(measurements)} sweeps that are left scatter by "
+            f"{judgement.estimate.scatter_db:.2f} dB. Align the antennas with more care, and measure at more distances."
+        )
     if judgement.verdict == "not_free_space":
         return judgement
 
