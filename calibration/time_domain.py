@@ -44,7 +44,7 @@ def even_step_hz(frequency_hz: FloatArray, s21: ComplexArray | None) -> float:
     step_hz = float(frequency_hz[-1] - frequency_hz[0]) / (frequency_hz.size - 1)
     if np.abs(frequency_hz - frequency_hz[0] - step_hz * np.arange(frequency_hz.size)).max() > 0.02 * step_hz:
         raise NoTimeDomainError("its frequencies are not evenly spaced")
-    if np.isnan(s21).mean() > 0.1:
+    if np.count_nonzero(np.isnan(s21)) > 0.1 * s21.size:
         raise NoTimeDomainError("over a tenth of its points have no value")
     return step_hz
 
@@ -90,17 +90,21 @@ def delay_profile(frequency_hz: FloatArray, s21: ComplexArray | None, distance_m
     turns, peak, lead = _peak_turns(power), int(power.argmax()), power.size // 8
     # Horns and cables add delay, so leave more room after d/c than before it.
     periods = np.ceil(distance_m / SPEED_OF_LIGHT_M_S / period_s - 0.25 - turns)
-    power = np.roll(power, lead - peak) / power[peak]
+    first = (peak - lead) % power.size
+    power = np.concatenate([power[first:], power[:first]]) / power[peak]
 
     # Noise would count as late echoes: stay 12 dB over its median, which few of its peaks reach.
-    counted = np.flatnonzero(power >= min(0.5, max(10 ** (-SPREAD_RANGE_DB / 10), 16 * np.median(power[::4]))))
+    counted = np.flatnonzero(
+        power
+        >= min(0.5, max(10 ** (-SPREAD_RANGE_DB / 10), 16 * np.partition(power[::4], power.size // 8)[power.size // 8]))
+    )
     weights = power[counted] / power[counted].sum()
     spread = np.sqrt(weights @ (counted - weights @ counted) ** 2) / power.size
     return DelayProfile(
         start_s=float((periods + (peak - lead) / power.size) * period_s),
         period_s=period_s,
         resolution_s=period_s / (frequency_hz.size - 1),
-        power_db=(10 * np.log10(power)).astype(np.float32),
+        power_db=10 * np.log10(np.maximum(power, 1e-30), dtype=np.float32),
         time_of_flight_s=float((periods + turns) * period_s),
         rms_delay_spread_s=float(spread * period_s),
     )

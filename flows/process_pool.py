@@ -54,6 +54,9 @@ class ProcessPool(ProcessPoolTaskRunner):
         # The workers inherit this. Each has a core, and its matrices are small: more threads would only spin.
         for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
             os.environ.setdefault(name, "1")
+        # glibc would give each campaign's arrays back to the system, and fetch them again page by page.
+        for name in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
+            os.environ.setdefault(name, str(32 << 20))
         return super().__enter__()
 
     def submit(self, *arguments: Any, **keywords: Any) -> Any:

@@ -46,8 +46,10 @@ def _storable(text: str) -> str:
 def encode(groups: Mapping[str, Group]) -> bytes:
     """The bytes of a file. The root group's name is "/". Built in memory, so HDF5 never meets a full disk."""
     with _HDF5:
-        file = netCDF4.Dataset("results.nc", "w", memory=1 << 20)
+        size = sum(variable.values.nbytes for group in groups.values() for variable in group.variables.values())
+        file = netCDF4.Dataset("results.nc", "w", memory=size + (1 << 18))
         try:
+            file.set_fill_off()  # every value is written below
             filled = [
                 pair
                 for name, group in groups.items()
@@ -55,7 +57,7 @@ def encode(groups: Mapping[str, Group]) -> bytes:
             ]
             for target, values in filled:
                 if values.size:
-                    target[...] = values
+                    target[:] = values
         finally:
             memory = file.close()
     return bytes(memory)  # pyright: ignore[reportArgumentType]
