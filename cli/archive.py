@@ -29,7 +29,7 @@ def archive(
     force: Annotated[bool, typer.Option("--force", help="Redo every campaign from its sweep files.")] = False,
     dask: Dask = None,
 ) -> None:
-    """Bring every campaign under a folder up to date, and audit its antennas."""
+    """Update every campaign under a folder, and audit its antennas."""
     from ..flows.session import prefect_session
     from ..pipeline.archive.discovery import open_archive
 

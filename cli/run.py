@@ -20,7 +20,7 @@ def run(
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 unless the verdict is consistent.")] = False,
     prefect: Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow.")] = False,
 ) -> None:
-    """Path loss, fitted models and a gain audit from a folder of sweeps."""
+    """Fit the models to a folder of sweeps, and audit the gains."""
     from ..flows.server_settings import server_is_configured
     from ..pipeline.campaign.opening import open_campaign
     from ..pipeline.stages import run_stages
