@@ -2,12 +2,11 @@
 
 import json
 import re
-import shlex
 import shutil
-import tomllib
 
 import pytest
-from support import ROOT, cli, friis_process
+from examples import blocks, has_examples, run_examples
+from support import ROOT, cli
 
 import friis
 from friis.pipeline.campaign.manifest import Manifest
@@ -21,33 +20,11 @@ def text_of(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
-
-
-def is_run(language, code):
-    return language in ("python", "toml") or (language == "sh" and re.search("^friis ", code, re.MULTILINE))
-
-
-@pytest.mark.parametrize("page", [p for p in PAGES if any(is_run(*b) for b in blocks(p))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if has_examples(text_of(page))], ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / ".prefect"))
-    namespace = {}
-    for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), namespace)
-        elif language == "toml":
-            Manifest.model_validate(tomllib.loads(code))
-        elif language == "sh":
-            for line in re.findall("^friis (.*)", code.replace("\\\n", " "), re.MULTILINE):
-                arguments = shlex.split(line, comments=True)
-                if {"archive", "--prefect"} & {*arguments}:
-                    done = friis_process(*arguments)
-                    assert done.returncode == 0, done.stderr
-                else:
-                    done = cli(*arguments)
-                    assert done.exit_code == 0, done.stderr
+    run_examples(text_of(page), page.name)
 
 
 def test_every_link_leads_somewhere():
@@ -79,12 +56,12 @@ def test_every_result_field_is_documented():
 def test_the_readmes_sample_is_real_output(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data/examples/dband", tmp_path / "data/examples/dband")
     monkeypatch.chdir(tmp_path)
-    sample = next(code for language, code in blocks(PAGES[0]) if language == "text")
+    sample = next(code for language, code in blocks(text_of("README.md")) if language == "text")
     assert sample.split() == cli("run", "data/examples/dband").stdout.replace("\\", "/").split()
 
 
 def test_the_manuals_summary_has_only_real_fields():
-    shown = json.loads(next(code for language, code in blocks(ROOT / "docs/results.md") if language == "json"))
+    shown = json.loads(next(code for language, code in blocks(text_of("docs/results.md")) if language == "json"))
     summary = friis.process(ROOT / "data/examples/dband").summary()
     assert shown.keys() <= summary.keys()
     assert shown["audit"].keys() <= summary["audit"].keys()

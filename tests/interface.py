@@ -1,0 +1,140 @@
+"""All that a program can rely on, as one line each: flags, keywords, attributes, manifest keys and output fields.
+
+To record a release, install it and run `python tests/interface.py tests/fixtures/release-<commit>/interface.txt`.
+"""
+
+import inspect
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import typer
+import xarray as xr
+from support import ROOT, cli, friis_process
+
+import friis
+from friis.cli import app
+from friis.flows.archive import archive_flow
+from friis.flows.campaign import campaign_flow
+from friis.pipeline.campaign.manifest import Manifest
+from friis.pipeline.campaign.manifest_file import keys_of
+
+CAMPAIGN = ROOT / "tests/fixtures/format-1"
+FIT_FLAGS = (
+    *("--frequency", "28GHz", "--by", "Pol", "--combined", "--censored", "--max-loss-db", "128"),
+    *("--model", "ci", "--model", "cix", "--model", "dual-ci", "--model", "abg", "--compare", "tr38901-umi-nlos"),
+)
+
+
+def write_links(path):
+    """A simulated table with two polarizations, a breakpoint and outages."""
+    distance_m = np.tile(np.geomspace(2, 200, 20).round(1), 2)
+    loss_db = 61.4 + 20 * np.log10(distance_m) + 25 * np.log10(np.maximum(distance_m / 20, 1))
+    loss_db += np.repeat([0, 12], 20) + np.random.default_rng(1).normal(0, 1, 40)
+    pd.DataFrame({"distance_m": distance_m, "PL": loss_db.round(1), "Pol": np.repeat(["VV", "VH"], 20)}).to_csv(
+        path, index=False, lineterminator="\n"
+    )
+    return path
+
+
+def flags():
+    for name, command in typer.main.get_command(app).commands.items():
+        for parameter in command.params:
+            for flag in (*parameter.opts, *parameter.secondary_opts):
+                yield f"friis {name} {flag}{' (repeatable)' * parameter.multiple}"
+
+
+def parameters(name, function):
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        position = "" if parameter.kind is parameter.KEYWORD_ONLY else f", at {place}"
+        yield f"{name}({parameter.name}{default}{position})"
+
+
+def python_names():
+    for name in friis.__all__:
+        yield f"friis.{name}"
+        if inspect.isfunction(getattr(friis, name)):
+            yield from parameters(f"friis.{name}", getattr(friis, name))
+    for name, function in {
+        "Sweep": friis.Sweep,
+        "Result.save": friis.Result.save,
+        "FitResult.save": friis.FitResult.save,
+        "archive_flow": archive_flow.fn,
+        "campaign_flow": campaign_flow.fn,
+    }.items():
+        yield from parameters(name, function)
+
+    result = friis.process(CAMPAIGN)
+    documented = {
+        "Result": (result, "name dataset fits audit warnings settings summary save"),
+        "FitResult": (friis.fit(result), "name fits dataset warnings summary latex markdown save"),
+    }
+    for kind, (instance, names) in documented.items():
+        yield from (f"{kind}.{name}" for name in names.split() if hasattr(instance, name))
+    for kind, instance in {
+        "Audit": result.audit,
+        "Finding": result.audit.findings[0],
+        "Sweep": friis.read_sweep(CAMPAIGN / "los_10cm.s2p"),
+        "ReferenceModel": friis.reference_model("tr38901-umi-los"),
+    }.items():
+        yield from (f"{kind}.{name}" for name in dir(instance) if not name.startswith("_"))
+    yield from fields("Result.settings", result.settings)
+
+
+def fields(place, value):
+    yield place
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from fields(f"{place}.{key}", item)
+    elif isinstance(value, list):
+        for item in value:
+            yield from fields(place, item)
+
+
+def file_fields(place, path):
+    yield place
+    if path.suffix == ".json":
+        yield from fields(place, json.loads(path.read_bytes()))
+    elif path.suffix == ".csv":
+        yield from (f"{place} column {at}: {name}" for at, name in enumerate(pd.read_csv(path, comment="#")))
+    elif path.suffix == ".nc":
+        for group, dataset in xr.open_groups(path).items():
+            with dataset:
+                for name, value in dataset.attrs.items():
+                    is_json = isinstance(value, str) and value.startswith(("{", "["))
+                    yield from fields(f"{place}{group} attribute {name}", json.loads(value) if is_json else None)
+                for name, variable in dataset.variables.items():
+                    role = "coordinate" if name in dataset.coords else "variable"
+                    kind = variable.dtype.kind.replace("O", "U")
+                    yield f"{place}{group} {role} {name}{variable.dims} {kind} {variable.attrs.get('units', '-')}"
+
+
+def output_fields(scratch):
+    lab = scratch / "lab"
+    cli("run", CAMPAIGN, "--out", scratch / "run")
+    cli("fit", write_links(scratch / "links.csv"), *FIT_FLAGS, "--out", scratch / "fit")
+    cli("fit", CAMPAIGN, "--out", scratch / "pooled")
+    cli("simulate", lab / "a", "--setup", "thz", "--points", 101, "--gain-error", 1.5)
+    friis_process("archive", lab, "--no-report")
+    (lab / "a/horn-true.csv").replace(lab / "a/horn.csv")
+    yield from fields("archive --json", json.loads(friis_process("archive", lab, "--no-report", "--json").stdout))
+    for path in sorted(scratch.rglob("[!.]*.*")):
+        if path.suffix != ".s2p" and not path.is_relative_to(scratch / ".prefect"):
+            yield from file_fields(path.relative_to(scratch).as_posix(), path)
+    yield from fields("reference --json", json.loads(cli("reference", "--search", "38.901 umi", "--json").stdout))
+    evaluated = cli("reference", "tr38901-umi-los", "--frequency", "28GHz", "--distance", "100m", "--json")
+    yield from fields("reference NAME --json", json.loads(evaluated.stdout))
+
+
+def interface(scratch):
+    keys = (f"campaign.toml {key}" for key in keys_of(Manifest))
+    return sorted({*flags(), *python_names(), *keys, *output_fields(scratch)})
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        Path(sys.argv[1]).write_text("\n".join(interface(Path(folder))) + "\n", encoding="utf-8")
