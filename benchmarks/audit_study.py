@@ -112,10 +112,10 @@ def trial(name: str, seed: int) -> Outcome:
     right = audit.verdict == row.verdict and (named == odd or not odd) and bool(offsets_m or not truth.offset_m)
     if right and truth.error_shape != "flat":
         # The range must start in the outer window, and end where the error is within 0.25 dB of the tolerance.
-        found, windows = audit.findings[0], result.windows
+        found = audit.findings[0]
         low = truth.error_shape == "low-edge"
-        inside = (windows.frequency_hz > found.start_hz) & (windows.frequency_hz < found.stop_hz)
-        true_db = np.abs(truth.error_db(windows.frequency_hz))
+        inside = (audit.frequency_hz > found.start_hz) & (audit.frequency_hz < found.stop_hz)
+        true_db = np.abs(truth.error_db(audit.frequency_hz))
         right = bool(inside[0 if low else -1] and true_db[inside].min() > 0.25 and true_db[~inside].max() < 0.75)
     return Outcome(
         set_up=truth.set_up,

@@ -36,7 +36,7 @@ class Curve:
             )
 
     def at(self, frequency_hz: FloatArray) -> FloatArray:
-        """The value at rising frequencies, linear in dB between rows and never extended past them."""
+        """The value at each frequency, linear in dB between rows and never extended past them."""
         return self._interpolate(frequency_hz, self.value_db)
 
     def uncertainty_at(self, frequency_hz: FloatArray) -> FloatArray | None:
@@ -45,5 +45,5 @@ class Curve:
     def _interpolate(self, frequency_hz: FloatArray, values_db: FloatArray) -> FloatArray:
         if self.frequency_hz is None:
             return np.full(frequency_hz.shape, values_db[0])
-        self.require_band(frequency_hz[0], frequency_hz[-1])
+        self.require_band(frequency_hz.min(), frequency_hz.max())
         return np.interp(frequency_hz, self.frequency_hz, values_db)

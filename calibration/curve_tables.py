@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from ..instruments.arrays import FloatArray, IntArray
-from ..instruments.errors import InputError, Problems
+from ..instruments.errors import InputError, Problems, name_some
 from ..instruments.tables.cells import split_quantity
 from ..instruments.tables.reading import parse_table
 from ..instruments.tables.table import FREQUENCY, Column, Numbers, Table
@@ -14,7 +14,7 @@ from ..instruments.text import excerpt
 from ..instruments.units import HZ_PER_UNIT, format_band, format_frequency
 from .curve import Curve
 
-Quantity = Literal["gain", "loss"]
+CurveKind = Literal["gain", "loss"]
 
 _DIPOLE_DBI = 2.15
 _LIMIT_DB = {"gain": 90, "loss": 200}
@@ -33,7 +33,7 @@ _UNIT_NAMES = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz", "thz": "THz
 def parse_curve(
     data: bytes,
     name: str,
-    quantity: Quantity,
+    quantity: CurveKind,
     *,
     band_hz: tuple[float, float] | None = None,
     sheet: str | None = None,
@@ -81,7 +81,7 @@ def parse_curve(
     return Curve(name, value_db[first], distinct_hz, uncertainty_db, tuple(warnings))
 
 
-def _columns(table: Table, quantity: Quantity, named: str | None, warnings: list[str]) -> tuple[Column, Column]:
+def _columns(table: Table, quantity: CurveKind, named: str | None, warnings: list[str]) -> tuple[Column, Column]:
     filled = [column for column in table.columns if any(map(split_quantity, column.texts()[:50]))]
     value = table.named(named) if named else None
     others = [column for column in filled if column is not value]
@@ -127,7 +127,7 @@ def _unit_of(column: Column) -> str | None:
 
 
 def _usable_rows(
-    table: Table, frequencies: Numbers, values: Numbers, quantity: Quantity, warnings: list[str]
+    table: Table, frequencies: Numbers, values: Numbers, quantity: CurveKind, warnings: list[str]
 ) -> IntArray:
     """A gap is bridged with a warning. A cell that looks like a mistyped number stops the run."""
     has_frequency, has_value = np.isfinite(frequencies.values), np.isfinite(values.values)
@@ -144,8 +144,7 @@ def _usable_rows(
     del problems.found[10:]
     problems.raise_if_any()
     if gaps:
-        shown = ", ".join(gaps[:8]) + (f" and {len(gaps) - 8} more" if len(gaps) > 8 else "")
-        warnings.append(f"{table.name}: rows without a frequency or a {quantity} are left out: {shown}.")
+        warnings.append(f"{table.name}: rows without a frequency or a {quantity} are left out: {name_some(gaps, 8)}.")
     return used
 
 

@@ -12,6 +12,11 @@ def free_space_loss_db(frequency_hz: ArrayLike, distance_m: ArrayLike) -> FloatA
     return 20 * np.log10(np.multiply(frequency_hz, distance_m) * (4 * np.pi / SPEED_OF_LIGHT_M_S))
 
 
+def excess_loss_db(path_loss_db: FloatArray, distance_m: FloatArray, frequency_hz: FloatArray) -> FloatArray:
+    """A table of path loss by (distance, frequency), less the loss of free space."""
+    return path_loss_db - free_space_loss_db(frequency_hz, distance_m[:, None])
+
+
 def far_field_distance_m(frequency_hz: ArrayLike, aperture_m: ArrayLike) -> FloatArray:
     """The Fraunhofer distance, 2 D^2 / wavelength."""
     return 2 * np.square(aperture_m) * np.asarray(frequency_hz) / SPEED_OF_LIGHT_M_S

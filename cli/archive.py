@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from ..pipeline.archive.overview import Overview
 
 Root = Annotated[Path, typer.Argument(metavar="ROOT", help="Each folder under it with a campaign.toml is a campaign.")]
-Out = Annotated[
+ArchiveOut = Annotated[
     Path | None, typer.Option(metavar="DIR", help="For the results, in ROOT's folders. [default: beside each manifest]")
 ]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write each campaign's report.html.")]
+NoReports = Annotated[bool, typer.Option("--no-report", help="Do not write each campaign's report.html.")]
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of this PC's cores.")]
 
 _MOST = 8
@@ -23,8 +23,8 @@ _MOST = 8
 
 def archive(
     root: Root,
-    out: Out = None,
-    no_report: NoReport = False,
+    out: ArchiveOut = None,
+    no_report: NoReports = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print each campaign's status as JSON.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Redo every campaign from its sweep files.")] = False,
     dask: Dask = None,

@@ -5,28 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..instruments.errors import InputError, Problems
-from .terminal import print_json, reporting_errors, warn
+from .terminal import option, print_json, reporting_errors, warn
 
 if TYPE_CHECKING:
     from ..pipeline.reference.model import ReferenceModel
 
-_FLAGS = {
-    "frequency_hz": "--frequency",
-    "distance_m": "--distance",
-    "bs_height_m": "--bs-height",
-    "ue_height_m": "--ue-height",
-    "building_height_m": "--building-height",
-    "street_width_m": "--street-width",
-    "environment_height_m": "--environment-height",
-    "indoor_distance_m": "--indoor-distance",
-    "temperature_c": "--temperature-c",
-    "pressure_hpa": "--pressure-hpa",
-    "water_vapour_g_m3": "--water-vapour-g-m3",
-    "sigma_db": "--sigma-db",
-    "correlation_distance_m": "--correlation-distance",
-    "step_m": "--step",
-    "seed": "--seed",
-}
+_NOT_INPUTS = ("name", "kind", "search", "as_json")
 _EXAMPLES = {"frequency_hz": "28GHz", "distance_m": "100m"}
 _RESULTS = {
     "path_loss_db": ("path loss", "{:.2f} dB"),
@@ -40,50 +24,45 @@ _RESULTS = {
 _MOST_STEPS = 100_000
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
 def reference(
     name: Annotated[
         str | None, typer.Argument(help="A model, like tr38901-umi-los. Leave it out to list them.")
     ] = None,
-    frequency: Annotated[str | None, _option("F", "With its unit, like 28GHz.")] = None,
+    frequency: Annotated[str | None, option("F", "With its unit, like 28GHz.")] = None,
     distance: Annotated[
-        str | None, _option("D", "Along the ground, like 100m. For shadowing, a track's length.")
+        str | None, option("D", "Along the ground, like 100m. For shadowing, a track's length.")
     ] = None,
-    bs_height: Annotated[str | None, _option("H", "Of the base station; a bare number is metres.")] = None,
-    ue_height: Annotated[str | None, _option("H", "Of the terminal. Heights default to the scenario's.")] = None,
-    building_height: Annotated[str | None, _option("H", "Mean height of the buildings (macrocells).")] = None,
-    street_width: Annotated[str | None, _option("D", "Mean width of the streets (macrocells).")] = None,
-    environment_height: Annotated[str | None, _option("H", "Of the clutter (TR 38.901 UMa). Default: 1 m.")] = None,
-    indoor_distance: Annotated[str | None, _option("D", "Depth into the building. Default: 0 m.")] = None,
-    temperature_c: Annotated[float | None, _option("T", "For gas loss. Default: 15.")] = None,
-    pressure_hpa: Annotated[float | None, _option("P", "Of the dry air, for gas loss. Default: 1013.25.")] = None,
-    water_vapour_g_m3: Annotated[float | None, _option("RHO", "For gas loss. Default: 7.5.")] = None,
-    sigma_db: Annotated[float | None, _option("S", "For shadowing. Default: the scenario's.")] = None,
-    correlation_distance: Annotated[str | None, _option("D", "For shadowing. Default: the scenario's.")] = None,
-    step: Annotated[str | None, _option("D", "Between the points of a shadowing track. Default: 1 m.")] = None,
-    seed: Annotated[int | None, _option("N", "Of the shadowing map. Default: 0.")] = None,
+    bs_height: Annotated[str | None, option("H", "Of the base station; a bare number is metres.")] = None,
+    ue_height: Annotated[str | None, option("H", "Of the terminal. Heights default to the scenario's.")] = None,
+    building_height: Annotated[str | None, option("H", "Mean height of the buildings (macrocells).")] = None,
+    street_width: Annotated[str | None, option("D", "Mean width of the streets (macrocells).")] = None,
+    environment_height: Annotated[str | None, option("H", "Of the clutter (TR 38.901 UMa). Default: 1 m.")] = None,
+    indoor_distance: Annotated[str | None, option("D", "Depth into the building. Default: 0 m.")] = None,
+    temperature_c: Annotated[float | None, option("T", "For gas loss. Default: 15.")] = None,
+    pressure_hpa: Annotated[float | None, option("P", "Of the dry air, for gas loss. Default: 1013.25.")] = None,
+    water_vapour_g_m3: Annotated[float | None, option("RHO", "For gas loss. Default: 7.5.")] = None,
+    sigma_db: Annotated[float | None, option("S", "For shadowing. Default: the scenario's.")] = None,
+    correlation_distance: Annotated[str | None, option("D", "For shadowing. Default: the scenario's.")] = None,
+    step: Annotated[str | None, option("D", "Between the points of a shadowing track. Default: 1 m.")] = None,
+    seed: Annotated[int | None, option("N", "Of the shadowing map. Default: 0.")] = None,
     kind: Annotated[
-        str | None, _option("KIND", "List only path-loss, los-probability, penetration, shadowing or gas.")
+        str | None, option("KIND", "List only path-loss, los-probability, penetration, shadowing or gas.")
     ] = None,
-    search: Annotated[str | None, _option("WORDS", "List only models with all these words in name or title.")] = None,
+    search: Annotated[str | None, option("WORDS", "List only models with all these words in name or title.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """List the published models, or evaluate one."""
+    given = {key: value for key, value in locals().items() if value is not None and key not in _NOT_INPUTS}
     from ..pipeline.reference.catalogue import reference_model
 
-    values = (
-        *(frequency, distance, bs_height, ue_height, building_height, street_width, environment_height),
-        *(indoor_distance, temperature_c, pressure_hpa, water_vapour_g_m3, sigma_db, correlation_distance, step, seed),
-    )
-    given = {key: value for key, value in zip(_FLAGS, values, strict=True) if value is not None}
+    # A model's inputs carry their units. Of the flags, only those for plain numbers do.
+    units = {
+        key: "_hz" if key == "frequency" else "_m" if isinstance(value, str) else "" for key, value in given.items()
+    }
+    given = {key + units[key]: value for key, value in given.items()}
     with reporting_errors():
         if name is None and given:
-            raise InputError(
-                f"{_FLAGS[next(iter(given))]} needs a model. Name one: friis reference tr38901-umi-los ..."
-            )
+            raise InputError(f"{_flag(next(iter(given)))} needs a model. Name one: friis reference tr38901-umi-los ...")
         if name is None:
             return _list(kind, search or "", as_json=as_json)
         if kind or search:
@@ -99,6 +78,10 @@ def reference(
             print(f"{position_m:.10g},{shadowing_db:.3f}")
     else:
         _show(model, document)
+
+
+def _flag(key: str) -> str:
+    return "--" + key.removesuffix("_hz").removesuffix("_m").replace("_", "-")
 
 
 def _list(kind: str | None, search: str, *, as_json: bool) -> None:
@@ -133,7 +116,7 @@ def _number(key: str, value: str | float) -> float:
     try:
         return parse_frequency_hz(value) if key == "frequency_hz" else parse_distance_m(value)
     except InputError as error:
-        raise InputError(f"{_FLAGS[key]}: {error}") from None
+        raise InputError(f"{_flag(key)}: {error}") from None
 
 
 def _track_m(length_m: float, step_m: float) -> list[float]:
@@ -154,7 +137,7 @@ def _evaluate(model: "ReferenceModel", given: dict[str, Any]) -> dict[str, Any]:
     problems = Problems()
     for key, example in _EXAMPLES.items():
         if key in takes and key not in given:
-            problems.add(f"{model.name} needs {_FLAGS[key]}. Add it, like {_FLAGS[key]} {example}.")
+            problems.add(f"{model.name} needs {_flag(key)}. Add it, like {_flag(key)} {example}.")
     for key in (key for key in given if key in takes):
         with problems.collect():
             inputs[key] = _number(key, given[key])
@@ -165,7 +148,7 @@ def _evaluate(model: "ReferenceModel", given: dict[str, Any]) -> dict[str, Any]:
 
     at = conditions(model, inputs)
     found, outside = results(model, at), range_warnings(model, at)
-    unused = [f"{model.name} does not depend on {_FLAGS[key]}, which is ignored." for key in given if key not in takes]
+    unused = [f"{model.name} does not depend on {_flag(key)}, which is ignored." for key in given if key not in takes]
     return {
         **{key: getattr(model, key) for key in ("name", "title", "kind", "source", "note")},
         **{key: values.tolist() for key, values in {**at, **found}.items()},

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .campaign_options import CampaignPath, Gain, NoReport, Out, RxGain, TxGain
+from .campaign_options import BothGains, CampaignPath, NoReport, Out, RxGain, TxGain
 from .progress import progress_bar
 from .terminal import NOT_CONSISTENT, console, print_json, reporting_errors, warn
 
@@ -12,7 +12,7 @@ from .terminal import NOT_CONSISTENT, console, print_json, reporting_errors, war
 def run(
     campaign: CampaignPath,
     out: Out = None,
-    gain: Gain = None,
+    gain: BothGains = None,
     tx_gain: TxGain = None,
     rx_gain: RxGain = None,
     no_report: NoReport = False,
@@ -23,7 +23,7 @@ def run(
     """Fit the models to a folder of sweeps, and audit the gains."""
     from ..flows.server_settings import server_is_configured
     from ..pipeline.campaign.opening import open_campaign
-    from ..pipeline.stages import run_stages
+    from ..pipeline.process import run_stages
 
     gains = {"gain": gain, "tx_gain": tx_gain, "rx_gain": rx_gain}
     with reporting_errors():
@@ -32,7 +32,7 @@ def run(
 
             result, files = run_as_flow(campaign, out, report=not no_report, **gains)
         else:
-            opened = open_campaign(campaign, **gains)
+            opened = open_campaign(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
             with progress_bar("Reading sweeps", "Fitting and auditing") as progress:
                 result = run_stages(opened, progress=progress)
                 files = result.save(out or opened.results_folder, report=not no_report)

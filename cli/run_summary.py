@@ -10,26 +10,21 @@ from rich.table import Table
 from rich.text import Text
 
 from ..calibration.free_space import free_space_loss_db
-from ..instruments.units import format_band, format_distance
+from ..instruments.units import format_distance
 from ..pipeline.models.fit import describe_group
 from ..pipeline.models.parameter_text import format_parameter
-from ..pipeline.result import Result
+from ..pipeline.outcome.wording import describe_comparison, describe_omitted, describe_sweeps
+from ..pipeline.results import Result
 from .fit_table import fit_table, plain_table
 
 _COLOURS = {"consistent": "green", "inconclusive": "yellow"}
-_MOST_FINDINGS, _MOST_WINDOWS, _MOST_FITS = 4, 5, 9
+_MOST_FINDINGS, _MOST_WINDOWS, _MOST_FITS, _MOST_OMITTED = 4, 5, 9, 3
 
 
 def show_result(console: Console, result: Result, files: Sequence[Path]) -> None:
-    windows, audit = result.windows, result.audit
-    nearest, farthest = (format_distance(distance_m) for distance_m in windows.distance_m[[0, -1]])
-    console.print(
-        f"{result.name}: {_count(windows.distance_m.size, 'simulated ' * result.settings['simulated'] + 'sweep')} at "
-        f"{nearest}{f' to {farthest}' * (farthest != nearest)}, {format_band(*result.losses.band_hz)}, "
-        f"{_count(windows.frequency_hz.size, 'window')}",
-        style="bold",
-    )
-    for correction in result.losses.corrections:
+    audit = result.audit
+    console.print(f"{result.name}: {describe_sweeps(result)}", style="bold")
+    for correction in result.corrections:
         console.print(correction)
 
     sure = "" if audit.confidence is None else f" ({min(100 * audit.confidence, 99):.0f} % sure)"
@@ -44,29 +39,16 @@ def show_result(console: Console, result: Result, files: Sequence[Path]) -> None
     if (table := _window_table(result)).row_count:
         console.print(table)
         console.print()
-    if over_band := [fit for fit in result.models.fits if fit.frequency_hz is None]:
+    if over_band := [fit for fit in result.all_fits if fit.frequency_hz is None]:
         console.print(fit_table(over_band[:_MOST_FITS]))
         if len(over_band) > _MOST_FITS:
             console.print(f"... and {len(over_band) - _MOST_FITS} more in fits.csv")
-    reasons: dict[str, dict[str, None]] = {}
-    for omitted in result.models.omitted:
-        group = f" for {describe_group(omitted.group)}" if omitted.group else ""
-        reasons.setdefault(f"{group}: {omitted.reason}", {})[omitted.model.upper()] = None
-    for reason, models in list(reasons.items())[:3]:
-        console.print(f"No {' or '.join(models)} fit{reason}.")
-    if len(reasons) > 3:
-        console.print("More fits are left out: see summary.json.")
-    for entry in result.comparisons[:_MOST_FITS]:
-        group = f", {describe_group(entry['group'])}" if entry["group"] else ""
-        console.print(
-            f"Against {entry['name']}{' (extrapolated)' * entry['extrapolated']}{group}: "
-            f"bias {entry['bias_db']:+.2f} dB, RMS error {entry['rms_error_db']:.2f} dB"
-        )
+    omitted = describe_omitted(result.omitted)
+    if len(omitted) > _MOST_OMITTED:
+        omitted[_MOST_OMITTED:] = ["More fits are left out: see summary.json."]
+    for sentence in (*omitted, *map(describe_comparison, result.comparisons[:_MOST_FITS])):
+        console.print(sentence)
     console.print(f"\nResults in {files[0].parent}: {', '.join(path.name for path in files)}", soft_wrap=True)
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _findings(result: Result) -> list[str]:
@@ -83,11 +65,9 @@ def _findings(result: Result) -> list[str]:
 
 def _window_table(result: Result) -> Table:
     """FI beside free space and CI in a few windows, the worst among them, for the group that is audited."""
-    frequency_hz, audit = result.windows.frequency_hz, result.audit
-    labels = result.measurements[int(audit.audited.argmax())].labels
-    fits = {
-        (fit.model, fit.frequency_hz): fit for fit in result.models.fits if fit.group.items() <= dict(labels).items()
-    }
+    frequency_hz, audit = result.frequency_hz, result.audit
+    labels = result.labels[int(audit.audited.argmax())]
+    fits = {(fit.model, fit.frequency_hz): fit for fit in result.all_fits if fit.group.items() <= dict(labels).items()}
     columns = np.unique(np.linspace(0, frequency_hz.size - 1, _MOST_WINDOWS).round().astype(int))
     worst = np.nan_to_num(np.abs(audit.gain_error_db)).argmax()
     columns[np.abs(columns - worst).argmin()] = worst

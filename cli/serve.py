@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .archive import Dask, NoReport, Out, Root
+from .archive import ArchiveOut, Dask, NoReports, Root
 from .terminal import reporting_errors
 
 
@@ -15,8 +15,8 @@ def serve(
     timezone: Annotated[
         str | None, typer.Option(metavar="ZONE", help="Like Europe/Berlin. [default: this PC's]")
     ] = None,
-    out: Out = None,
-    no_report: NoReport = False,
+    out: ArchiveOut = None,
+    no_report: NoReports = False,
     dask: Dask = None,
 ) -> None:
     """Keep an archive up to date on a schedule, until stopped."""

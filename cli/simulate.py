@@ -1,25 +1,20 @@
 """friis simulate"""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from .terminal import reporting_errors
 
-
-class Shape(StrEnum):
-    FLAT = "flat"
-    LOW_EDGE = "low-edge"
-    HIGH_EDGE = "high-edge"
+ErrorShape = Literal["flat", "low-edge", "high-edge"]
 
 
 def simulate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
     setup: Annotated[str, typer.Option(metavar="NAME", help="ka, dband or thz.")] = "dband",
     gain_error: Annotated[float, typer.Option(metavar="DB", help="Declared minus true gain of both horns.")] = 0.0,
-    error_shape: Annotated[Shape, typer.Option(help="Where in the band the gain error lies.")] = Shape.FLAT,
+    error_shape: Annotated[ErrorShape, typer.Option(help="Where in the band the gain error lies.")] = "flat",
     offset: Annotated[str, typer.Option(metavar="DISTANCE", help="True minus declared distance.")] = "0 cm",
     exponent: Annotated[float, typer.Option(metavar="N", help="The path-loss exponent beyond 10 cm.")] = 2.0,
     scatter: Annotated[float, typer.Option(metavar="DB", help="Each sweep's alignment error, RMS.")] = 0.08,
@@ -47,7 +42,7 @@ def simulate(
             distances_m=tuple(sorted(map(parse_distance_m, distance))) if distance else None,
             points=points,
             gain_error_db=gain_error,
-            error_shape=error_shape.value,
+            error_shape=error_shape,
             offset_m=parse_distance_m(offset),
             exponent=exponent,
             scatter_db=0.0 if ideal else scatter,

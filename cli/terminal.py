@@ -16,6 +16,10 @@ if TYPE_CHECKING:
 SOME_FAILED, BAD_INPUT, NOT_CONSISTENT = 1, 2, 3
 
 
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
 def console(*, stderr: bool = False) -> "Console":
     """A console on which users' text stays text: brackets in a file name are not markup."""
     from rich.console import Console

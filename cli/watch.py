@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from importlib import import_module
 
-from .campaign_options import CampaignPath, Gain, NoReport, Out, RxGain, TxGain
+from .campaign_options import BothGains, CampaignPath, NoReport, Out, RxGain, TxGain
 from .terminal import reporting_errors
 
 _POLL_S = 0.05
@@ -13,14 +13,14 @@ _POLL_S = 0.05
 def watch(
     campaign: CampaignPath,
     out: Out = None,
-    gain: Gain = None,
+    gain: BothGains = None,
     tx_gain: TxGain = None,
     rx_gain: RxGain = None,
     no_report: NoReport = False,
 ) -> None:
     """Process sweeps as the VNA saves them, until Ctrl+C."""
     from ..pipeline.campaign.opening import find_manifest
-    from ..pipeline.live.watcher import LiveCampaign
+    from ..pipeline.watch.watcher import LiveCampaign
 
     with reporting_errors():
         find_manifest(campaign)

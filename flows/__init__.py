@@ -1,1 +1,12 @@
-"""Prefect flows."""
+"""Prefect flows: one campaign, an archive and its schedule.
+
+Importing any of them turns Prefect's telemetry off, unless the user turned it on: Prefect decides as it loads.
+"""
+
+import os
+
+from .server_settings import user_setting
+
+if str(user_setting("server.analytics_enabled")).lower() not in ("1", "true", "t", "yes", "y", "on"):
+    os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
+    os.environ.setdefault("DO_NOT_TRACK", "1")

@@ -1,8 +1,5 @@
 """What an archive's run tells Prefect: its log, events for automations, and an artifact."""
 
-from . import telemetry  # noqa: F401
-
-# isort: split
 import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,9 +7,10 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.events import emit_event
 
+from ..instruments.text import valid_unicode
 from ..pipeline.archive.changes import MOVE_HEADER, move_cells
 from ..pipeline.archive.overview import Entry, Overview
-from .markdown import bullets, escaped, folder_key, publish, sendable, table
+from .markdown import bullets, escaped, folder_key, publish, table
 
 FAILED, VERDICT_CHANGED = "friis.campaign.failed", "friis.campaign.verdict-changed"
 
@@ -29,33 +27,33 @@ def announce(overview: Overview) -> None:
     log = get_run_logger()
     for entry in overview.entries:
         if entry.problems:
-            error = sendable(" ".join(entry.problems))[:4000]
-            log.error("%s failed: %s", sendable(entry.path), error)
+            error = valid_unicode(" ".join(entry.problems))[:4000]
+            log.error("%s failed: %s", valid_unicode(entry.path), error)
             _emit(FAILED, overview, entry, {"new": str(overview.is_new_failure(entry)).lower()}, {"error": error})
     for entry, before in overview.new_verdicts():
         assert entry.record and entry.verdict
-        log.warning("%s: the verdict went from %s to %s.", sendable(entry.path), before, entry.verdict)
+        log.warning("%s: the verdict went from %s to %s.", valid_unicode(entry.path), before, entry.verdict)
         details = {
             "before": before,
             "after": entry.verdict,
-            "cause": sendable(entry.record.changes[-1]["cause"]) if entry.record.changes else None,
-            "message": sendable(entry.record.digest["message"]),
+            "cause": valid_unicode(entry.record.changes[-1]["cause"]) if entry.record.changes else None,
+            "message": valid_unicode(entry.record.digest["message"]),
         }
         _emit(VERDICT_CHANGED, overview, entry, {"verdict": entry.verdict}, details)
     for warning in overview.warnings:
-        log.warning("%s", sendable(warning))
+        log.warning("%s", valid_unicode(warning))
     log.info("%s.", overview.headline())
     publish("archive", overview.archive.root, _artifact(overview))
 
 
 def _emit(event: str, overview: Overview, entry: Entry, labels: dict[str, str], details: dict[str, Any]) -> None:
-    root, path = overview.archive.root, sendable(entry.path)
+    root, path = overview.archive.root, valid_unicode(entry.path)
     resource = {
         "prefect.resource.id": f"friis.campaign.{folder_key(root / entry.path)}",
         "prefect.resource.name": path[-400:],
         **{f"friis.{name}": value for name, value in labels.items()},
     }
-    emit_event(event, resource, payload={"root": sendable(str(root)), "path": path, **details})
+    emit_event(event, resource, payload={"root": valid_unicode(str(root)), "path": path, **details})
 
 
 def _artifact(overview: Overview) -> Iterator[str]:

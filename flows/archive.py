@@ -1,28 +1,25 @@
-"""An archive as a flow, with a task for each campaign that needs work."""
+"""An archive as a flow, with a task for each batch of campaigns that need work."""
 
-from . import telemetry  # noqa: F401
-
-# isort: split
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 from prefect import flow, task
+from prefect.task_runners import TaskRunner
 
-from ..instruments.errors import InputError
+from ..instruments.errors import InputError, name_some
+from ..instruments.text import valid_unicode
 from ..pipeline.archive.discovery import Archive, open_archive
 from ..pipeline.archive.index_page import render_index
 from ..pipeline.archive.overview import ANTENNAS, CAMPAIGNS, INDEX, MEMORY, Entry, Overview, require_free_names
-from ..pipeline.archive.record import Record, code_version
+from ..pipeline.archive.record import code_version
 from ..pipeline.archive.staleness import survey
 from ..pipeline.storage.store import write_files
 from .announcements import announce, tell_user
-from .markdown import sendable
 from .retries import TASK_OPTIONS
-from .workers import WorkerDied, run_jobs
+from .workers import Batch, WorkerDied, run_batches
 
 progress: ContextVar[Callable[[int, int], None]] = ContextVar("progress", default=lambda done, total: None)
 """Told how many stale campaigns are done, and of how many. A flow's parameters must be plain values."""
@@ -42,19 +39,19 @@ def _update_archive(archive: Archive, report: bool, force: bool, dask: str | Non
         require_free_names(archive)
         found = survey(archive, report=report, force=force)
         entries = {path: Entry(path, "unchanged", record) for path, record in found.records.items()}
-        shared = {"report": report, "reuse": not force, "code": code_version()}
-        jobs = {
-            path: {"name": sendable(path), "home": archive.root / path, "results": archive.results(path), **shared}
-            for path in found.stale
-        }
-        progress.get()(0, len(jobs))
-        # A damaged campaign.nc can crash the library that opens it.
-        for done, (path, outcome) in enumerate(run_jobs(update, jobs, dask, after_death={"reuse": False}), start=1):
+        progress.get()(0, len(found.stale))
+
+        def submit(runner: TaskRunner, batch: Batch, after_death: bool) -> Any:
+            reuse = not force and not after_death  # a damaged campaign.nc can crash the library that opens it
+            given = {"archive": archive, "paths": batch, "report": report, "reuse": reuse, "code": code_version()}
+            return runner.submit(update, {"name": valid_unicode(name_some(batch, 1)), **given})
+
+        for done, (path, outcome) in enumerate(run_batches(submit, found.stale, dask), start=1):
             if isinstance(outcome, BaseException):
                 entries[path] = Entry(path, "failed", found.records[path], problems=_problems(outcome))
             else:
                 entries[path] = Entry(path, "processed", *outcome)
-            progress.get()(done, len(jobs))
+            progress.get()(done, len(found.stale))
         overview = Overview(archive, list(entries.values()), found.warnings)
         announce(overview)  # first, so that a full disk is heard of, and nothing is noted as told that was not
         files = {
@@ -74,12 +71,17 @@ def _update_archive(archive: Archive, report: bool, force: bool, dask: str | Non
 
 
 @task(name="update-campaign", task_run_name="{name}", **TASK_OPTIONS)
-def update(name: str, home: Path, results: Path, report: bool, reuse: bool, code: str) -> tuple[Record, bool]:
+def update(name: str, archive: Archive, paths: Batch, report: bool, reuse: bool, code: str) -> dict[str, Any]:
     from ..pipeline.archive.update import update_campaign  # a run that finds nothing to do never needs the stages
 
     if code != code_version():
         raise InputError("The worker has another version of Friis. Install the same one everywhere, and restart it.")
-    return update_campaign(home, results, report=report, reuse=reuse)
+    done = {}
+    for path in paths:
+        # In a batch, a failure waits for a task of its own, which Prefect retries and shows by name.
+        with suppress(Exception) if len(paths) > 1 else nullcontext():
+            done[path] = update_campaign(archive.root / path, archive.results(path), report=report, reuse=reuse)
+    return done
 
 
 @contextmanager

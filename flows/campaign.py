@@ -1,8 +1,5 @@
 """One campaign as a flow, with a task for each stage."""
 
-from . import telemetry  # noqa: F401
-
-# isort: split
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,11 +7,10 @@ from typing import Any
 from prefect import Task, flow
 from prefect.utilities.annotations import quote
 
-from ..instruments.units import format_frequency
 from ..pipeline.campaign.opening import open_campaign
-from ..pipeline.models.fit import Fit, describe_group
-from ..pipeline.result import Result
-from ..pipeline.stages import run_stages
+from ..pipeline.models.paper_table import fit_table
+from ..pipeline.process import run_stages
+from ..pipeline.results import Result
 from ..pipeline.storage.result_files import save
 from .markdown import bullets, escaped, publish, table
 from .retries import TASK_OPTIONS
@@ -61,23 +57,15 @@ def _as_task(stage: Callable[..., Any]) -> Callable[..., Any]:
 
 def _artifact(result: Result) -> Iterator[str]:
     audit = result.audit
-    yield f"# {escaped(result.name)}{' (simulated)' * result.settings['simulated']}"
+    yield f"# {escaped(result.name)}{' (simulated)' * result.simulated}"
     yield f"**Verdict: {audit.verdict}.** {escaped(audit.message)}"
     yield bullets(finding.message for finding in audit.findings)
-    fits = sorted(result.models.fits, key=lambda fit: fit.frequency_hz is not None)
+    fits = sorted(result.all_fits, key=lambda fit: fit.frequency_hz is not None)
     yield "## Fits"
-    yield table(("model", "group", "frequency", "parameters (95 %)", "sigma dB"), map(_row, fits[:_MOST_FITS]))
+    shown = fit_table(fits[:_MOST_FITS])
+    yield table(shown.header, shown.rows)
     if len(fits) > _MOST_FITS:
         yield f"{len(fits) - _MOST_FITS} more are in fits.csv."
     if result.warnings:
         yield "## Warnings"
         yield bullets(result.warnings)
-
-
-def _row(fit: Fit) -> list[str]:
-    parameters = ", ".join(
-        f"{name} {value:.5g}" + (f" ({ends[0]:.5g} to {ends[1]:.5g})" if (ends := fit.intervals.get(name)) else "")
-        for name, value in fit.parameters.items()
-    )
-    frequency = format_frequency(fit.frequency_hz) if fit.frequency_hz else "all"
-    return [fit.model.upper(), describe_group(fit.group), frequency, parameters, f"{fit.sigma_db:.2f}"]

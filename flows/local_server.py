@@ -3,9 +3,6 @@
 Prefect's own launcher gives up after 20 s, shares the terminal and its Ctrl+C, and outlives a parent that is killed.
 """
 
-from . import telemetry  # noqa: F401
-
-# isort: split
 import os
 import socket
 import subprocess
@@ -71,8 +68,6 @@ def _serve(embedded: bool) -> None:
     listener = _listen(embedded)
     address = f"http://{_HOST}:{listener.getsockname()[1]}"
     os.environ |= {"PREFECT_API_URL": f"{address}/api", "PREFECT_UI_ENABLED": str(not embedded)}
-    if embedded:  # nobody is watching, and one write for each change of a task's state would lag behind an archive
-        os.environ.setdefault("PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE", "100")
 
     import uvicorn
     from filelock import FileLock

@@ -1,8 +1,5 @@
 """Markdown for Prefect's artifacts, in which users' text stays text."""
 
-from . import telemetry  # noqa: F401
-
-# isort: split
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
@@ -10,18 +7,15 @@ from pathlib import Path
 
 from prefect.artifacts import create_markdown_artifact
 
+from ..instruments.text import valid_unicode
+
 _MARKUP = re.compile(r"[\\`*\[\]<>|&#!~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]")
 _NUMBERING = re.compile(r"^(\d+)([.)] )")
 _LINK = re.compile(r"(?<=www)\.|:(?=//)|@", re.IGNORECASE)
 
 
-def sendable(text: str) -> str:
-    """A file name from an old disk may not be valid Unicode, which the server needs."""
-    return text.encode("utf-8", "backslashreplace").decode("utf-8").replace("\0", "")
-
-
 def escaped(text: str) -> str:
-    plain = _MARKUP.sub(r"\\\g<0>", " ".join(sendable(text).split()))
+    plain = _MARKUP.sub(r"\\\g<0>", " ".join(valid_unicode(text).split()))
     return _NUMBERING.sub(r"\1\\\2", _LINK.sub(r"\\\g<0>", plain))
 
 

@@ -1,8 +1,5 @@
 """The archive's flow as a deployment on a schedule."""
 
-from . import telemetry  # noqa: F401
-
-# isort: split
 from collections.abc import Callable
 from datetime import datetime
 from typing import Any, cast

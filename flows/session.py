@@ -1,9 +1,5 @@
 """A command's time with Prefect: a server to talk to, a quiet terminal, and a clean end."""
 
-from . import telemetry  # noqa: F401
-
-# isort: split
-import gc
 import logging
 import os
 import sys
@@ -82,15 +78,10 @@ def _settings(variables: Mapping[str, str]) -> Iterator[None]:
 
 
 def _import_prefect() -> None:
-    """It makes half a million objects that all stay, and looking for garbage among them takes a fifth of its time."""
-    gc.disable()
     try:
         import prefect.flow_engine  # noqa: F401
     except ValueError as error:
         raise InputError(f"Prefect's settings are faulty; correct them. {error}") from None
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _reload_settings() -> None:

@@ -1,5 +1,6 @@
 """What a user declares about a sweep file that does not say it itself."""
 
+import re
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -8,6 +9,7 @@ from .units import HZ_PER_UNIT
 
 ColumnKind = Literal["frequency", "db", "magnitude", "degrees", "radians", "real", "imaginary", "skip"]
 Format = Literal["db", "ma", "ri"]
+_PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")
 _MAGNITUDES = ({"db"}, {"magnitude"}, {"real", "imaginary"})
 
 
@@ -44,6 +46,12 @@ class Declarations:
     @property
     def link(self) -> str:
         return (self.parameter or "S21").strip().upper()
+
+    def place_in_matrix(self, ports: int) -> tuple[int, int] | None:
+        """The link's row and column in an S-matrix, from zero. None if so few ports do not have it."""
+        match = _PARAMETER.fullmatch(self.link)
+        row, column = (int(port) for port in match.groups() if port) if match else (0, 0)
+        return (row - 1, column - 1) if 0 < row <= ports and 0 < column <= ports else None
 
 
 def how_to_declare(*settings: str) -> str:

@@ -1,12 +1,18 @@
 """Bad input, and a way to report all of it at once."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that Friis cannot use. Each of `problems` gives a place, a cause and a cure."""
+    """Input that Friis cannot use.
+
+    Attributes
+    ----------
+    problems : tuple of str
+        Each gives a place, a cause and a cure.
+    """
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -35,6 +41,11 @@ class Problems:
     def raise_if_any(self) -> None:
         if self.found:
             raise InputError(*dict.fromkeys(self.found))
+
+
+def name_some(names: Collection[str], most: int = 4) -> str:
+    shown = list(names)[:most]
+    return ", ".join(shown) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

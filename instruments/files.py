@@ -1,11 +1,16 @@
 """The one place where an input file is opened."""
 
+import hashlib
 import stat
 from pathlib import Path
 
 from .errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
+
+
+def sha256(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
 
 
 def read_file(path: Path, name: str) -> bytes:

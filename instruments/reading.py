@@ -15,7 +15,7 @@ from .files import read_file
 from .formats.citi import read_citi
 from .formats.dates import stated_date
 from .formats.exports import read_export
-from .formats.traces import Trace, to_sweep
+from .formats.traces import Trace, sweep_fields
 from .sweep import Sweep
 from .text import decode, decode_leniently
 
@@ -55,7 +55,7 @@ def parse_sweep(data: bytes, name: str, declared: Declarations = Declarations())
         raise InputError(f"{name}: {lines:,} lines, and a sweep's file may have {MAX_LINES:,}. Save fewer points.")
     # Filler values overflow and zeros have no logarithm. Both end as masked points.
     with np.errstate(all="ignore"):
-        return to_sweep(_read_trace(text, name, declared), name, declared.link, stated_date(text))
+        return Sweep(**sweep_fields(_read_trace(text, name, declared), name, declared.link), date=stated_date(text))
 
 
 def _read_trace(text: str, name: str, declared: Declarations) -> Trace:
@@ -78,16 +78,27 @@ def read_sweep(
     format: Format | None = None,
     frequency_unit: str | None = None,
 ) -> Sweep:
-    """Read a Touchstone, CITI or CSV file. What was merged, masked or assumed is warned of, and kept in `warnings`.
+    """Read one sweep from a Touchstone, CITI or CSV file.
 
-    The keywords declare what a file does not say itself, like the manifest's [read] table:
+    The keywords declare what a file does not say itself, like the manifest's [read] table.
 
-    - `parameter`: the link, such as "S31" or a trace's name. S21 by default.
-    - `columns`: what each column of a text export holds, such as ["frequency", "db", "degrees"].
-    - `format`: "db", "ma" or "ri", for a Touchstone file without an option line.
-    - `frequency_unit`: "Hz", "kHz", "MHz", "GHz" or "THz".
+    Parameters
+    ----------
+    path : path
+        The file. Its content decides the format.
+    parameter : str, optional
+        The link, such as "S31" or a trace's name. S21 by default.
+    columns : list of str, optional
+        What each column of a text export holds, such as ["frequency", "db", "degrees"].
+    format : {"db", "ma", "ri"}, optional
+        The pairs of a Touchstone file that has no option line.
+    frequency_unit : {"Hz", "kHz", "MHz", "GHz", "THz"}, optional
+        The unit of the file's frequencies.
 
-    Raises `InputError` where the file is damaged, is no frequency sweep, or needs one of these.
+    Returns
+    -------
+    Sweep
+        What was merged, masked or assumed is warned of, and kept in its `warnings`.
     """
     declared = Declarations(parameter, None if columns is None else tuple(columns), format, frequency_unit)
     path = Path(path)

@@ -83,6 +83,11 @@ def decode(data: bytes, name: str, expected: Collection[str] = ()) -> str:
     return text
 
 
+def valid_unicode(text: str) -> str:
+    """A file name from an old disk may not be valid Unicode, which netCDF and Prefect's server need."""
+    return text.encode("utf-8", "backslashreplace").decode("utf-8").replace("\0", "")
+
+
 def excerpt(text: str) -> str:
     """A piece of a file, short and plain enough for a message."""
     text = "".join(letter if letter.isprintable() else " " for letter in text.strip()[:61])

@@ -1,1 +1,1 @@
-"""The stages of the main job, and what stores and shows their results."""
+"""The five stages, the datasets that pass between them, and what stores and shows their results."""

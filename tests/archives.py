@@ -68,6 +68,6 @@ def history(results):
 def contents(results):
     """The result files by value. campaign.nc goes by what it holds, as HDF5 stamps it with the time."""
     saved = friis.load(results)
-    sweeps = [np.concatenate([one.sweep.s21_db, one.sweep.s21.view(float)]).tobytes() for one in saved.measurements]
+    sweeps = [np.concatenate([one.s21_db, one.s21.view(float)]).tobytes() for one in saved.sweeps]
     texts = {name: (results / name).read_bytes() for name in ("summary.json", "fits.csv", "audit.csv")}
-    return texts | {"campaign.nc": (saved.summary(), saved.sha256, saved.windows.path_loss_db.tobytes(), sweeps)}
+    return texts | {"campaign.nc": (saved.summary(), saved.sha256, saved.path_loss_db.tobytes(), sweeps)}

@@ -9,10 +9,10 @@ from campaigns import link, write_s2p
 from support import ROOT
 
 import friis
-from friis.pipeline import ingest
 from friis.pipeline.archive import record, staleness, update
 from friis.pipeline.archive.discovery import open_archive
 from friis.pipeline.archive.overview import require_free_names
+from friis.pipeline.stages import open_sweeps
 
 SWEEP = "35.56cm.s2p"
 
@@ -33,8 +33,10 @@ def root(processed, tmp_path):
 @pytest.fixture
 def parsed(monkeypatch):
     """The names of the sweeps that are parsed from now on."""
-    names, parse = [], ingest.parse_sweep
-    monkeypatch.setattr(ingest, "parse_sweep", lambda data, name, read: names.append(name) or parse(data, name, read))
+    names, parse = [], open_sweeps.parse_sweep
+    monkeypatch.setattr(
+        open_sweeps, "parse_sweep", lambda data, name, read: names.append(name) or parse(data, name, read)
+    )
     return names
 
 

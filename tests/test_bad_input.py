@@ -3,8 +3,8 @@ from campaigns import DBAND_HZ, DBAND_M, link, write_campaign, write_manifest, w
 from support import cli, friis_process
 
 import friis
-from friis.pipeline import ingest
 from friis.pipeline.campaign.file_names import distance_from_name
+from friis.pipeline.stages import open_sweeps
 
 
 @pytest.fixture
@@ -96,7 +96,7 @@ def test_too_many_sweeps_are_refused_before_any_is_read(tmp_path):
 
 
 def test_too_many_points_are_refused(folder, monkeypatch):
-    monkeypatch.setattr(ingest, "MAX_POINTS", 1000)
+    monkeypatch.setattr(open_sweeps, "MAX_POINTS", 1000)
     with pytest.raises(friis.InputError, match="about 1,203 points"):
         friis.process(folder)
 

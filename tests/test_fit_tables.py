@@ -187,7 +187,7 @@ def test_fi_is_fitted_at_each_frequency_and_abg_is_left_out_of_a_single_one(tmp_
 
     done = cli("fit", path, "--model", "abg", "--by", "frequency", "--json")
     assert json.loads(done.stdout)["fits"] == []
-    assert "frequency = 28 GHz: ABG is left out: it needs at least two frequencies." in done.stderr
+    assert "No ABG fit for [frequency = 28 GHz]" in done.stderr
 
 
 @pytest.mark.parametrize("copies", [20, 1500])

@@ -13,11 +13,10 @@ pytestmark = pytest.mark.xdist_group("prefect")
 
 STAGES = {
     "open_campaign",
-    "ingest",
+    "open_sweeps",
     "de_embed",
     "average_windows",
-    "fit_models",
-    "transform_sweeps",
+    "fit",
     "audit_gains",
     "save",
 }
@@ -39,7 +38,7 @@ def test_the_flow_gives_the_direct_runs_results_and_can_be_read_back(server, cam
     assert (run["state_type"], run["parameters"]["campaign"]) == ("COMPLETED", str(campaign))
     assert set(server.tasks(run, len(STAGES))) == STAGES
     exponent = json.loads(done.stdout)["fits"][0]["parameters"]["exponent"]
-    for expected in (r"# \<b\>los\</b\>", "Verdict: gain_error", f"exponent {exponent:.5g}"):
+    for expected in (r"# \<b\>los\</b\>", "Verdict: gain_error", f"| {exponent:.3f} ± "):
         assert expected in server.artifact(run)
 
 
@@ -47,7 +46,7 @@ def test_bad_input_is_told_as_without_prefect_and_is_not_retried(server, campaig
     (campaign / "35.56cm.s2p").write_text("")
     done = server.friis("run", campaign)
     assert (done.returncode, done.stdout, done.stderr) == (2, "", cli("run", campaign).stderr)
-    assert server.tasks(server.last_run(), 2)["ingest"]["run_count"] == 1
+    assert server.tasks(server.last_run(), 2)["open_sweeps"]["run_count"] == 1
 
 
 def test_a_file_error_that_passes_is_retried(server, campaign):
@@ -64,7 +63,7 @@ app(["run", {str(campaign)!r}, "--no-report"])
 """
     with started("-c", script, env=server.env) as process:
         assert (process.communicate()[1], process.returncode) == ("", 0)
-    assert server.tasks(server.last_run(), len(STAGES))["ingest"]["run_count"] == 2
+    assert server.tasks(server.last_run(), len(STAGES))["open_sweeps"]["run_count"] == 2
 
 
 def test_a_configured_server_that_does_not_answer_is_a_plain_error(campaign, tmp_path):

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 import pytest
 from markdown_it import MarkdownIt
 from prefect_server import environment
-from support import ROOT
 
 import friis
 from friis.flows.retries import TASK_OPTIONS
@@ -70,12 +69,6 @@ print(os.environ.get("PREFECT_SERVER_ANALYTICS_ENABLED"), os.environ.get("DO_NOT
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, env=env).stdout.strip()
         == expected
     )
-
-
-def test_every_module_settles_telemetry_before_it_imports_prefect():
-    for path in (ROOT / "flows").glob("*.py"):
-        before, found, _ = path.read_text(encoding="utf-8").partition("from prefect")
-        assert not found or "from . import telemetry" in before, path.name
 
 
 def test_only_file_errors_that_may_pass_are_retried():

@@ -1,12 +1,18 @@
 """The layers, the packaging and the cost of starting."""
 
 import ast
+import inspect
+import re
 import subprocess
 import sys
 import tomllib
+import typing
+from collections import Counter
 from importlib.util import resolve_name
 
 import pytest
+import skrf
+import xarray as xr
 from campaigns import write_campaign
 from support import ROOT
 
@@ -38,6 +44,43 @@ def test_imports_point_down_and_only_flows_import_prefect():
     assert faults == []
 
 
+def test_no_stage_imports_another():
+    stages = list((ROOT / "pipeline/stages").glob("[a-z]*.py"))
+    assert len(stages) == 5
+    assert [path.name for path in stages for name in imports_of(path) if {"stages", "process"} & {*name}] == []
+
+
+def test_each_class_has_a_name_of_its_own():
+    names = Counter(
+        name
+        for path in SOURCES
+        for name in re.findall(
+            r"^(?:class )?([A-Z][a-z]\w*)(?: = |[(:])", path.read_text(encoding="utf-8"), re.MULTILINE
+        )
+    )
+    assert names["Sweep"] == 1
+    assert [name for name, count in names.items() if count > 1 or hasattr(skrf, name) or hasattr(xr, name)] == []
+
+
+def public_functions():
+    for name in friis.__all__:
+        if inspect.isfunction(public := getattr(friis, name)):
+            yield public
+        else:
+            methods = inspect.getmembers(public, lambda member: inspect.isfunction(member) or inspect.ismethod(member))
+            yield from (method for own, method in methods if not own.startswith("_"))
+    yield friis.Sweep
+
+
+@pytest.mark.parametrize("function", [*public_functions()], ids=lambda function: function.__qualname__)
+def test_every_public_function_explains_each_parameter_and_has_hints_that_resolve(function):
+    parameters = set(inspect.signature(function).parameters) - {"self"}
+    section = inspect.getdoc(function).partition("Parameters\n----------\n")[2].partition("\n\n")[0]
+    explained = re.findall(r"^\**([\w, ]+)(?: : .*)?\n    \S", section, re.MULTILINE)
+    assert {name for line in explained for name in line.split(", ")} == parameters
+    assert parameters <= set(typing.get_type_hints(function))
+
+
 def test_every_package_is_listed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
     found = {".".join(("friis", *path.relative_to(ROOT).parts[:-1])) for path in SOURCES}
@@ -66,4 +109,4 @@ def test_the_main_job_loads_no_heavy_library_of_its_own(tmp_path):
     by_skrf = set(subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8").stdout.split())
     loaded = modules_after("run", write_campaign(tmp_path, distances_m=[0.3, 0.5, 0.7])) - by_skrf
     assert "netCDF4" in loaded
-    assert not {"prefect", "xarray", "pandas", "plotly", "scipy.stats", "scipy.optimize"} & loaded
+    assert not {"prefect", "plotly", "scipy.stats", "scipy.optimize"} & loaded

@@ -11,7 +11,7 @@ from support import ROOT, cli
 import friis
 from friis.pipeline.campaign.manifest import Manifest
 from friis.pipeline.campaign.manifest_file import keys_of
-from friis.pipeline.storage.schema import to_groups
+from friis.pipeline.storage.campaign_file import campaign_file_groups
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -49,7 +49,7 @@ def test_every_result_field_is_documented():
     result = friis.process(ROOT / "data/examples/dband")
     summary = result.summary()
     names = {*summary, *summary["audit"], *summary["fits"][0], *summary["sweeps"][0]}
-    names |= {name for group in to_groups(result).values() for name in group.variables}
+    names |= {name for group in campaign_file_groups(result).values() for name in group.variables}
     assert {name for name in names if f"`{name}`" not in text_of("docs/results.md")} == set()
 
 

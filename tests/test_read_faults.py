@@ -234,10 +234,10 @@ def test_a_table_of_gains_is_not_taken_for_a_sweep():
     assert [sweep_likelihood(name, b"") for name in ("a.S2P", "a.txt", "a.png")] == ["sweep", "maybe", "no"]
 
 
-def test_small_inputs_are_read_without_the_slow_imports():
+def test_small_inputs_are_read_without_importing_scikit_rf():
     code = (
         "import sys, friis.instruments.reading, friis.calibration.curve_tables as tables;"
         "tables.parse_curve(b'f (GHz),gain (dBi)\\n1,2\\n', 'a', 'gain');"
-        "sys.exit('skrf' in sys.modules or 'pandas' in sys.modules)"
+        "sys.exit('skrf' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

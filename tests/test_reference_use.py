@@ -103,25 +103,25 @@ def test_a_wrong_name_gets_a_cure(name, words):
 def test_bias_is_measured_minus_model_at_straight_line_distances():
     direct_m = np.array([20, 50, 100, 200])
     found = compare("tr38901-umi-los", direct_m, 28e9, umi_db(direct_m, 28) + np.array([7, -1, 7, -1]))
-    assert (found.points, found.bias_db, found.rms_error_db) == pytest.approx((4, 3, 5))
-    assert not found.extrapolated
-    assert found.notes == ("Assumes a base station at 10 m and a terminal at 1.5 m, the model's default.",)
-    assert json.loads(json.dumps(found.as_dict(), allow_nan=False)) == found.as_dict()
+    assert (found["points"], found["bias_db"], found["rms_error_db"]) == pytest.approx((4, 3, 5))
+    assert not found["extrapolated"]
+    assert found["notes"] == ["Assumes a base station at 10 m and a terminal at 1.5 m, the model's default."]
+    assert json.loads(json.dumps(found, allow_nan=False)) == found
 
 
 def test_a_bench_is_compared_at_its_own_separations_and_labelled_extrapolated():
     direct_m = np.array([0.3, 0.9, 20])
     found = compare("tr38901-umi-los", direct_m, [140e9] * 3, umi_db(direct_m, 140))
-    assert found.rms_error_db == pytest.approx(0, abs=1e-9)
-    assert found.extrapolated
-    assert "At 2 of 3 points the antennas are closer than the 8.5 m" in found.notes[-1]
+    assert found["rms_error_db"] == pytest.approx(0, abs=1e-9)
+    assert found["extrapolated"]
+    assert "At 2 of 3 points the antennas are closer than the 8.5 m" in found["notes"][-1]
 
 
 def test_heights_move_the_breakpoint_of_a_comparison():
     # 2 m and 1.5 m at 3 GHz put it at 20 m.
     far_db = 32.4 + 40 * 2 + 20 * math.log10(3) - 9.5 * math.log10(20**2 + 0.5**2)
     assert curve_db("tr38901-umi-los", 100, 3e9, bs_height_m=2) == pytest.approx(far_db)
-    assert compare("tr38901-umi-los", [100], [3e9], [far_db], bs_height_m=2).bias_db == pytest.approx(0, abs=1e-9)
+    assert compare("tr38901-umi-los", [100], [3e9], [far_db], bs_height_m=2)["bias_db"] == pytest.approx(0, abs=1e-9)
 
 
 def test_every_curve_is_finite_and_silent_from_the_bench_to_the_horizon():
@@ -133,8 +133,8 @@ def test_every_curve_is_finite_and_silent_from_the_bench_to_the_horizon():
 
 def test_points_without_a_loss_are_counted_out():
     found = compare("tr38901-umi-los", [100, math.nan], 28e9, [umi_db(100, 28) + 2, math.nan])
-    assert (found.points, found.bias_db) == pytest.approx((1, 2))
-    assert "1 of 2 points" in found.notes[-1]
+    assert (found["points"], found["bias_db"]) == pytest.approx((1, 2))
+    assert "1 of 2 points" in found["notes"][-1]
     with pytest.raises(InputError, match="no measured path loss"):
         compare("tr38901-umi-los", [100], 28e9, [math.nan])
 

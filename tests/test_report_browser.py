@@ -200,7 +200,7 @@ def test_long_sweeps_are_thinned_and_keep_their_extremes(browser, tmp_path):
     with open_page(browser, path) as opened:
         drawn_db = by_name(opened, "loss-by-frequency")["10 cm"]["y"]
         assert (opened.undrawn(), opened.problems) == ([], [])
-    full_db = result.losses.path_loss_db[0]
+    full_db = result.loss.path_loss.values[0]
     assert (min(drawn_db), max(drawn_db)) == pytest.approx((full_db.min(), full_db.max()))
 
 

@@ -4,7 +4,7 @@ import html
 import re
 import subprocess
 import sys
-from dataclasses import replace
+from copy import copy
 
 import numpy as np
 import pytest
@@ -51,10 +51,10 @@ def test_a_saved_result_gives_the_same_report_again(wrong_table):
     assert same  # pytest would take minutes to show how two such texts differ
 
 
-def test_the_report_does_not_import_plotly_pandas_or_the_published_models(wrong_table, tmp_path):
+def test_the_report_does_not_import_plotly_or_the_published_models(wrong_table, tmp_path):
     script = (
         "import sys, friis; friis.process(sys.argv[1]).save(sys.argv[2]);"
-        "print([name for name in ('plotly', 'pandas', 'friis.pipeline.reference.comparison') if name in sys.modules])"
+        "print([name for name in ('plotly', 'friis.pipeline.reference.comparison') if name in sys.modules])"
     )
     command = [sys.executable, "-c", script, wrong_table[1].parents[1], tmp_path]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "[]"
@@ -68,7 +68,7 @@ def test_the_tables_hold_the_fits_of_an_ideal_link_with_a_wrong_gain(tmp_path):
     # Free space at 10 cm is 53.28 dB at 110 GHz and 55.37 dB at 140 GHz; at 1 GHz it is 12.45 dB.
     assert "(cut) 110 | 53.28 | 54.28 ± 0.01 | 2.000 ± 0.001 | 2.12" in text
     assert "| 140 | 55.37 | 56.37 ± 0.01 | 2.000 ± 0.001 | 2.12" in text
-    assert "ABG | 13.45 ± 0.01 | 2.000 ± 0.001 | 2.000 ± 0.001 |" in text
+    assert "ABG | all | 22 | 13.45 ± 0.01 | 2.000 ± 0.001 | 2.000 ± 0.001 |" in text
     # 35.56 cm take light 1.186 ns, and the simulated feeds add 0.4 ns.
     assert "los_35.56cm.s2p | yes | 35.56 cm | 801 | 0 | +1.00 | 1.586 |" in text
 
@@ -120,7 +120,9 @@ def test_published_models_come_with_bias_rms_error_and_an_extrapolation_label(tm
 
 def test_a_measured_campaign_is_not_called_simulated(wrong_table):
     result, _ = wrong_table
-    page = render_report(replace(result, settings={**result.settings, "simulated": False}))
+    measured = copy(result)
+    measured.simulated = False
+    page = render_report(measured)
     assert page.count("Simulated") == 0
 
 

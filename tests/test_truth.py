@@ -6,8 +6,8 @@ import statsmodels.api as sm
 from campaigns import DBAND_HZ, DBAND_M, fits_of, free_space_db, link, scattered, write_campaign, write_s2p
 
 import friis
-from friis.pipeline.fitting import table_samples
-from friis.pipeline.models.linear import fit_each_frequency, fit_linear
+from friis.pipeline.models.fit import Samples
+from friis.pipeline.models.linear import fit_columns, fit_linear
 
 
 @pytest.mark.parametrize("average", ["power", "db"])
@@ -132,8 +132,8 @@ def test_intervals_hold_the_truth_92_to_98_percent_of_the_time(distance_m):
     for _ in range(800):
         errors_db = random.normal(0, 0.1, (distance_m.size, 1)) + random.normal(0, 0.04, (distance_m.size, 12))
         loss_db = free_space_db(frequency_hz, distance_m[:, None]) + errors_db
-        fits = [fit_each_frequency(name, distance_m, frequency_hz, loss_db, 0.1, {})[0] for name in ("fi", "ci")]
-        samples = table_samples(distance_m, frequency_hz, loss_db)
+        fits = [fit_columns(name, distance_m, frequency_hz, loss_db, 0.1, {})[0] for name in ("fi", "ci")]
+        samples = Samples.from_table(distance_m, frequency_hz, loss_db)
         for fit in fits + [fit_linear(name, samples, 0.1, {}) for name in ("ci", "cif", "abg")]:
             for name, (low, high) in fit.intervals.items():
                 hits.setdefault((fit.model, fit.frequency_hz, name), []).append(low <= truths[fit.model][name] <= high)

@@ -15,7 +15,6 @@ from .touchstone_header import Header, parse_header
 from .touchstone_rows import data_rows, gather_points, split_values
 from .traces import MAX_SWEEP_POINTS, Trace, hz_per_unit, last_row_is_usable, require_few_enough
 
-_PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")
 _DATA_LINE = re.compile(r"\n[ \t]*[-+.\d]")
 _PAIR_NAMES = re.compile(r"S\d\d(?!\d)")
 
@@ -131,11 +130,9 @@ def _link(declared: Declarations, header: Header, ports: int, one_path: bool, na
     if ports == 2 and len(measured) == 4 and link in measured and not {"S21", "S12"} & set(measured):
         column, row = divmod(measured.index(link), 2)
         return row, column
-    match = _PARAMETER.fullmatch(link)
-    row, column = (int(port) for port in match.groups() if port) if match else (0, 0)
-    if not (0 < row <= ports and 0 < column <= ports):
+    if not (place := declared.place_in_matrix(ports)):
         raise InputError(f"{name}: has {ports} ports and no {link}. Name the link by its ports, like {ask}.")
-    return row - 1, column - 1
+    return place
 
 
 def _parse(rows: str, header: Header, ports: int) -> tuple[FloatArray, ComplexArray]:

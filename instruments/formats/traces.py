@@ -1,15 +1,15 @@
-"""The checks that every format shares, from a link's values in file order to a `Sweep`."""
+"""The checks that every format shares, from a link's values in file order to those of a `Sweep`."""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
 from ..declarations import Declarations, how_to_declare
 from ..errors import InputError
-from ..sweep import Sweep
 from ..units import HZ_PER_UNIT, format_band, format_frequency
 
 MAX_SWEEP_POINTS = 1_000_000
@@ -65,7 +65,8 @@ def last_row_is_usable(earlier: Sequence[str], last: str, holds_link: bool, note
     return True
 
 
-def to_sweep(trace: Trace, name: str, link: str, date: str | None) -> Sweep:
+def sweep_fields(trace: Trace, name: str, link: str) -> dict[str, Any]:
+    """The trace checked, masked and sorted, as keywords for `Sweep`."""
     frequency_hz, notes = trace.frequency_hz, trace.notes
     require_few_enough(frequency_hz.size, name)
     if not frequency_hz.size:
@@ -98,8 +99,8 @@ def to_sweep(trace: Trace, name: str, link: str, date: str | None) -> Sweep:
     if not (frequency_hz[1:] > frequency_hz[:-1]).all():
         notes += _disorder(trace, name)
         frequency_hz, s21_db, waves = _sorted_and_merged(frequency_hz, s21_db, waves)
-    warnings = tuple(f"{name}: {note}" for note in notes)
-    return Sweep(frequency_hz, s21_db, waves[0], waves[1], waves[2], warnings, date)
+    fields = {"frequency_hz": frequency_hz, "s21_db": s21_db, "warnings": tuple(f"{name}: {note}" for note in notes)}
+    return fields | dict(zip(("s21", "s11", "s22"), waves, strict=True))
 
 
 def _place(trace: Trace, index: int) -> str:

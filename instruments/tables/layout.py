@@ -34,7 +34,6 @@ class Layout:
     """Empty where the table has no header."""
     start: int
     """The index of the first line below the header."""
-    titles: list[str]
 
 
 def _split_at_spaces(line: str) -> list[str]:
@@ -119,63 +118,74 @@ def _share_of_numbers(rows: list[list[str]]) -> float:
     return sum(bool(parts := split_quantity(cell)) and " " not in parts[0] for cell in cells) / max(len(cells), 1)
 
 
-def find_layout(lines: Sequence[Line], name: str) -> Layout:
-    """The header is the row of text that stands above the numbers, and most resembles a header."""
-    numeric: list[set[int]] = []
-    for line in lines[:SAMPLE_ROWS]:
-        numeric.append({at for at, cell in enumerate(line.cells) if split_quantity(cell)})
-        if len(numeric[-1]) > 1 and numeric[-_SETTLED_ROWS:].count(numeric[-1]) == _SETTLED_ROWS:
-            break
-    sample = lines[: len(numeric)]
-    data = [at for at, line in enumerate(sample) if numeric[at] and not line.is_comment]
-    if not data:
-        raise InputError(f"{name}: holds no rows with numbers. Check that it is the right file, and save it as CSV.")
-    counts = Counter(column for at in data for column in numeric[at])
-    usual = {column for column, count in counts.items() if count > max(counts.values()) / 2}
-    width = Counter(len(sample[at].cells) for at in data).most_common(1)[0][0]
+class _Head:
+    """The first lines of a table, and which of their cells hold numbers."""
 
-    def is_data(at: int) -> bool:
-        return at < len(sample) and not sample[at].is_comment and len(numeric[at] & usual) > len(usual) / 2
+    def __init__(self, lines: Sequence[Line], name: str) -> None:
+        self.numeric: list[set[int]] = []
+        for line in lines[:SAMPLE_ROWS]:
+            self.numeric.append(own := {at for at, cell in enumerate(line.cells) if split_quantity(cell)})
+            if len(own) > 1 and self.numeric[-_SETTLED_ROWS:].count(own) == _SETTLED_ROWS:
+                break
+        self.lines = lines[: len(self.numeric)]
+        self.with_numbers = [at for at, line in enumerate(self.lines) if self.numeric[at] and not line.is_comment]
+        if not self.with_numbers:
+            raise InputError(
+                f"{name}: holds no rows with numbers. Check that it is the right file, and save it as CSV."
+            )
+        counts = Counter(column for at in self.with_numbers for column in self.numeric[at])
+        self.number_columns = {column for column, count in counts.items() if count > max(counts.values()) / 2}
+        self.width = Counter(len(self.lines[at].cells) for at in self.with_numbers).most_common(1)[0][0]
 
-    def is_units(at: int) -> bool:
-        cells = [cell for cell in sample[at].cells if cell.strip("-[]() ")] if at < len(sample) else []
+    def is_data(self, at: int) -> bool:
+        if at >= len(self.lines) or self.lines[at].is_comment:
+            return False
+        return len(self.numeric[at] & self.number_columns) > len(self.number_columns) / 2
+
+    def is_units(self, at: int) -> bool:
+        cells = [cell for cell in self.lines[at].cells if cell.strip("-[]() ")]
         return bool(cells) and all(map(as_unit, cells))
 
-    def below(at: int) -> int:
+    def below(self, at: int) -> int:
         """The next line after this one and its row of units, rules like ---- apart."""
         at += 1
-        while at < len(sample) and (is_units(at) or not "".join(sample[at].cells).strip("-=_: ")):
+        while at < len(self.lines) and (self.is_units(at) or not "".join(self.lines[at].cells).strip("-=_: ")):
             at += 1
         return at
 
-    ranks = []
-    for at, line in enumerate(sample[: data[-1]]):
-        filled = {cell for cell in line.cells if cell}
-        over_numbers = [line.cells[column] for column in usual - numeric[at] if column < len(line.cells)]
+    def rank_as_header(self, at: int) -> tuple[int, ...] | None:
+        """How much a line resembles a header; None if it cannot be one. Among equals the first wins."""
+        line = self.lines[at]
+        filled, fits = {cell for cell in line.cells if cell}, len(line.cells) == self.width
+        over_numbers = any(line.cells[c] for c in self.number_columns - self.numeric[at] if c < len(line.cells))
         bare_number = any((parts := split_quantity(cell)) and not parts[2] for cell in filled)
-        if bare_number or not any(over_numbers) or len(filled) < min(2, width):
-            continue
-        if line.is_comment and len(line.cells) != width:
-            continue
-        known = sum(bool(_HEADING_WORDS.search(cell)) for cell in filled if not split_quantity(cell))
-        next_row = below(at)
-        while not line.is_comment and next_row < len(sample) and sample[next_row].is_comment:
+        if bare_number or not over_numbers or len(filled) < min(2, self.width) or (line.is_comment and not fits):
+            return None
+        known_words = sum(bool(_HEADING_WORDS.search(cell)) for cell in filled if not split_quantity(cell))
+        next_row = self.below(at)
+        while not line.is_comment and next_row < len(self.lines) and self.lines[next_row].is_comment:
             next_row += 1
-        if known or (is_data(next_row) and not numeric[at] and not any(map(is_data, range(at)))):
-            fits = len(line.cells) == width
-            ranks.append((fits and min(known, 2), known > 0 and is_data(next_row), known, is_data(next_row), -at))
+        over_data = self.is_data(next_row)
+        if not known_words and (not over_data or self.numeric[at] or any(map(self.is_data, range(at)))):
+            return None
+        return fits and min(known_words, 2), known_words > 0 and over_data, known_words, over_data, -at
+
+
+def find_layout(lines: Sequence[Line], name: str) -> Layout:
+    """The header is the row of text that stands above the numbers, and most resembles a header."""
+    head = _Head(lines, name)
+    ranks = {at: rank for at in range(head.with_numbers[-1]) if (rank := head.rank_as_header(at))}
     if not ranks:
-        first = next((at for at in data if is_data(at)), data[0])
-        return Layout([], first, [" ".join(line.cells) for line in sample[:first]])
-    at = -max(ranks)[-1]
-    lost = [line for index, line in enumerate(sample[:at]) if is_data(index) and len(numeric[index]) > 1]
-    if len(lost) > 1 and len(usual) > 1 and all(usual <= numeric[sample.index(line)] for line in lost):
+        return Layout([], next(filter(head.is_data, head.with_numbers), head.with_numbers[0]))
+    at = max(ranks, key=ranks.__getitem__)
+    above = [numeric for index, numeric in enumerate(head.numeric[:at]) if head.is_data(index) and len(numeric) > 1]
+    if len(above) > 1 and len(head.number_columns) > 1 and all(head.number_columns <= numeric for numeric in above):
         raise InputError(
-            f"{name}, line {sample[at].number}: a header stands below rows of numbers, so the file seems to hold "
+            f"{name}, line {lines[at].number}: a header stands below rows of numbers, so the file seems to hold "
             "two tables. Keep one."
         )
-    headings = list(sample[at].cells)
-    for units in (sample[index].cells for index in range(at + 1, below(at)) if is_units(index)):
-        for column, unit in enumerate(units[: len(headings)]):
+    headings = list(lines[at].cells)
+    for index in filter(head.is_units, range(at + 1, head.below(at))):
+        for column, unit in enumerate(lines[index].cells[: len(headings)]):
             headings[column] += f" ({unit.strip('()[] ')})" if as_unit(unit) else ""
-    return Layout(headings, below(at), [" ".join(line.cells).strip() for line in sample[:at]])
+    return Layout([" ".join(heading.split()) for heading in headings], head.below(at))

@@ -1,16 +1,4 @@
-"""The one reader of tables: gains, positions and path losses.
-
-    table = parse_table(data, name, sheet)
-    column = table.find(DISTANCE, cure="Keep one of them.")     # or table.named("TR Sep"); None if there is none
-    distances = table.numbers(column, METRES_PER_UNIT)
-    distances.values      # in metres, one for each row; NaN where a cell is empty or text
-    distances.text        # {11: "Outage"}: the text cells by index, for the caller to report
-    distances.has_unit    # False if neither heading nor cells gave a unit: the caller asks, or infers and says so
-    table.place(11)       # "links.xlsx, sheet Final, row 13"
-    column.texts()        # labels
-
-`Table`, `Column` and the patterns `FREQUENCY` and `DISTANCE` are in `table.py`. Pass on `table.warnings`.
-"""
+"""From a file's bytes to a `Table`, for gains, positions and path losses alike."""
 
 from collections.abc import Collection, Sequence
 
@@ -19,11 +7,12 @@ import numpy as np
 from ..errors import InputError
 from ..text import decode
 from .cells import split_quantity
-from .layout import SAMPLE_ROWS, Layout, Line, find_delimiter, find_layout, split_lines
+from .layout import SAMPLE_ROWS, Line, find_delimiter, find_layout, split_lines
+from .long_files import read_columns
 from .table import Column, Table
 from .workbooks import MAX_CELLS, is_workbook, read_sheet
 
-_BIG_BYTES = 1_000_000  # below this, importing pandas takes longer than reading without it
+_BIG_BYTES = 1_000_000  # the careful reader takes a second for each few megabytes
 _HEAD_BYTES = 200_000
 
 
@@ -50,8 +39,6 @@ def parse_table(data: bytes, name: str, sheet: str | None = None, *, expected: C
 
 
 def _parse_big(data: bytes, name: str) -> Table | None:
-    from .big import read_columns
-
     if not data.isascii() or b"\x00" in data or b"\n" not in data[:_HEAD_BYTES]:
         data = decode(data, name).encode()
     head = decode(data[: data.rfind(b"\n", 0, _HEAD_BYTES) + 1], name).split("\n")[: 2 * SAMPLE_ROWS]
@@ -61,17 +48,13 @@ def _parse_big(data: bytes, name: str) -> Table | None:
     sample = lines[layout.start :]
     if not sample or (delimiter == " " and any(" " in cell for line in sample for cell in line.cells)):
         return None
-    found = read_columns(data, delimiter, _headings(layout), sample)
-    return found and Table(name, found[0], found[1], layout.titles, delimiter=delimiter)
-
-
-def _headings(layout: Layout) -> list[str]:
-    return [" ".join(heading.split()) for heading in layout.headings]
+    found = read_columns(data, delimiter, layout.headings, sample)
+    return found and Table(name, found[0], found[1], delimiter=delimiter)
 
 
 def _from_lines(lines: Sequence[Line], name: str, delimiter: str | None) -> Table:
     layout = find_layout(lines, name)
-    headings, below = _headings(layout), lines[layout.start :]
+    headings, below = layout.headings, lines[layout.start :]
     rows = [line for line in below if not line.is_comment]
     if not rows:
         raise InputError(f"{name}: holds no rows below its header. Check that it is the right file.")
@@ -91,7 +74,7 @@ def _from_lines(lines: Sequence[Line], name: str, delimiter: str | None) -> Tabl
         Column.headed(heading, [line.cells[at] if at < len(line.cells) else "" for line in rows])
         for at, heading in enumerate(headings or [""] * width)
     ]
-    hidden = [line for line in below if line.is_comment and len(line.cells) == width > 1]
-    hidden = [str(line.number) for line in hidden if any(map(split_quantity, line.cells))]
+    comments = [line for line in below if line.is_comment and len(line.cells) == width > 1]
+    hidden = [str(line.number) for line in comments if any(map(split_quantity, line.cells))]
     warnings = (f"{name}: rows marked as comments are not read: {', '.join(hidden[:8])}.",) if hidden else ()
-    return Table(name, columns, np.array([line.number for line in rows], dtype=int), layout.titles, warnings, delimiter)
+    return Table(name, columns, np.array([line.number for line in rows], dtype=int), warnings, delimiter)

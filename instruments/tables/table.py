@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import FloatArray, IntArray
-from ..errors import InputError, suggest
+from ..arrays import BoolArray, FloatArray, IntArray
+from ..errors import InputError, name_some, suggest
 from ..text import excerpt
 from ..units import scaled
 from .cells import Mark, cell_text, decimal_marks, plain_number, shows_grouping, split_heading, split_quantity
@@ -22,6 +23,12 @@ DISTANCE = r"d|r|d ?3d|range|(?:.* )?(?:dist|distance|distancia|distanz|sep|sepa
 _ONLY_DIGITS = re.compile(r"[-+.0-9\n]+")
 
 
+def categorical(texts: Sequence[str], rows: IntArray | None = None) -> pd.Categorical:
+    """From a text for each row, or from a list in which `rows` gives each row's place."""
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    return pd.Categorical.from_codes(codes if rows is None else codes[rows], pd.Index(distinct, dtype=object))
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     heading: str
@@ -30,22 +37,36 @@ class Column:
     """The heading in lower case, without accents, punctuation and unit: "tr sep" for "TR_Sep. (m)"."""
     unit: str | None
     """The heading's unit, in lower case."""
-    cells: Sequence[str] | FloatArray
-    codes: IntArray | None = None
-    """In a big table, `cells` holds each text once, and this gives each row's place in it."""
+    cells: pd.Categorical | FloatArray
+    """Texts, or the numbers of a column that pandas has parsed already."""
 
     @classmethod
-    def headed(cls, heading: str, cells: Sequence[str] | FloatArray, codes: IntArray | None = None) -> "Column":
-        return cls(heading, *split_heading(heading), cells, codes)
+    def headed(cls, heading: str, cells: Sequence[str] | pd.Categorical | FloatArray) -> "Column":
+        parsed = isinstance(cells, np.ndarray | pd.Categorical)
+        return cls(heading, *split_heading(heading), cells if parsed else categorical(cells))
+
+    @classmethod
+    def from_series(cls, heading: str, series: pd.Series, decimal: str = ".") -> "Column":
+        if series.dtype.kind in "fiu":
+            return cls.headed(heading, series.to_numpy(dtype=float, na_value=np.nan))
+        rows, distinct = series.factorize()
+        # Where text starts late in a column, pandas has already turned the cells above it into numbers.
+        texts = [cell.strip() if isinstance(cell, str) else cell_text(cell).replace(".", decimal) for cell in distinct]
+        return cls.headed(heading, categorical([*texts, ""], rows))  # an empty cell's place is -1, the last
+
+    def labels(self) -> pd.Categorical:
+        """Each row's cell as text, empty where the cell is."""
+        if isinstance(self.cells, pd.Categorical):
+            return self.cells
+        distinct, rows = np.unique(self.cells, return_inverse=True)
+        return categorical(["" if math.isnan(value) else cell_text(value) for value in distinct.tolist()], rows)
 
     def texts(self) -> NDArray[np.object_]:
-        """Each row's cell as a str, empty where the cell is."""
-        cells, codes = self.cells, self.codes
-        if isinstance(cells, np.ndarray):
-            distinct, codes = np.unique(cells, return_inverse=True)
-            cells = ["" if math.isnan(value) else cell_text(value) for value in distinct.tolist()]
-        texts = np.array(cells, dtype=object)
-        return texts if codes is None else texts[codes]
+        return np.asarray(self.labels(), dtype=object)
+
+    def distinct_texts(self) -> list[str]:
+        """Each text once; none for a column of parsed numbers."""
+        return self.cells.categories.tolist() if isinstance(self.cells, pd.Categorical) else []
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +86,6 @@ class Table:
     columns: Sequence[Column]
     rows: IntArray
     """Each row's number in the file, from 1, as an editor or a spreadsheet shows it."""
-    titles: Sequence[str] = ()
-    """The lines above the header."""
     warnings: tuple[str, ...] = ()
     delimiter: str | None = None
     """None for a workbook."""
@@ -74,6 +93,11 @@ class Table:
     def place(self, index: int) -> str:
         """The start of a message about a row."""
         return f"{self.name}, {'line' if self.delimiter else 'row'} {self.rows[index]}"
+
+    def places(self, rows: BoolArray) -> str:
+        """Like "row 12" or "lines 30, 31, 40 and 5 more"."""
+        numbers = [str(number) for number in self.rows[rows]]
+        return f"{'line' if self.delimiter else 'row'}{'s' * (len(numbers) > 1)} {name_some(numbers, 6)}"
 
     def headings(self) -> str:
         """The headings, for a message."""
@@ -137,31 +161,27 @@ class Table:
             infinite = np.flatnonzero(np.isinf(values))
             values[infinite] = np.nan
             return Numbers(values, dict.fromkeys(infinite.tolist(), "inf"), bool(unit))
-        return self._parse_cells(column, column.cells, factors, unit)
+        return self._parse_texts(column, factors, unit)
 
-    def _parse_cells(
-        self, column: Column, cells: Sequence[str], factors: Mapping[str, float], unit: str | None
-    ) -> Numbers:
+    def _parse_texts(self, column: Column, factors: Mapping[str, float], unit: str | None) -> Numbers:
+        """Each distinct text is parsed once."""
+        cells, codes = column.distinct_texts(), column.labels().codes
+
         def refuse(at: int, complaint: str) -> InputError:
-            row = at if column.codes is None else int(np.argmax(column.codes == at))
-            return InputError(f"{self.place(row)}: {excerpt(cells[at])} {complaint}")
+            return InputError(f"{self.place(int(np.argmax(codes == at)))}: {excerpt(cells[at])} {complaint}")
 
         mark, grouping = self._notation(cells)
-        if mark != "," and column.codes is None and _ONLY_DIGITS.fullmatch("\n".join(cells)):
+        if mark != "," and _ONLY_DIGITS.fullmatch("\n".join(cells)):
             factor = factors[unit] if unit else 1.0
             with suppress(ValueError, ArithmeticError):
                 values = np.array([float(cell) if factor == 1 else scaled(cell, factor) for cell in cells])
                 if np.isfinite(values).all():
-                    return Numbers(values, {}, bool(unit))
+                    return Numbers(values[codes], {}, bool(unit))
         values, bare, with_unit = np.full(len(cells), np.nan), None, False
         for at, cell in enumerate(cells):
             if not (parts := split_quantity(cell)):
-                if (
-                    cell
-                    and column.words
-                    and (again := split_heading(cell))[0] == column.words
-                    and again[1] != column.unit
-                ):
+                words, other_unit = split_heading(cell)
+                if column.words and words == column.words and other_unit != column.unit:
                     raise refuse(at, "starts a second table, in another unit. Keep one table in a file.")
                 continue
             digits, exponent, own_unit = parts
@@ -170,14 +190,15 @@ class Table:
                 raise refuse(at, f"could mean {point} or {whole}. Write all numbers with a decimal point, ungrouped.")
             if own_unit and own_unit not in factors:
                 raise refuse(at, f"has the wrong unit for its column. Use one of: {', '.join(factors)}.")
-            bare, with_unit = (at if bare is None and not own_unit else bare), with_unit or bool(own_unit)
+            with_unit = with_unit or bool(own_unit)
+            if bare is None and not own_unit:
+                bare = at
             factor = factors.get(own_unit or unit or "", 1.0)
             values[at] = float(number) if factor == 1 else scaled(number, factor)
         if with_unit and bare is not None and not unit and len(set(factors.values())) > 1:
             raise refuse(bare, "has no unit, though others in its column have. Add its unit.")
         values[np.isinf(values)] = np.nan
         is_text = np.isnan(values) & np.array([bool(cell) for cell in cells], dtype=bool)
-        codes = np.arange(len(cells)) if column.codes is None else column.codes
         text = {row: cells[int(codes[row])] for row in np.flatnonzero(is_text[codes]).tolist()}
         return Numbers(values[codes], text, bool(unit) or with_unit)
 
@@ -194,5 +215,4 @@ class Table:
 
     @cached_property
     def _marks(self) -> set[str]:
-        texts = (column.cells for column in self.columns if not isinstance(column.cells, np.ndarray))
-        return decimal_marks(cell for cells in texts for cell in cells[:2000])
+        return decimal_marks(cell for column in self.columns for cell in column.distinct_texts()[:2000])

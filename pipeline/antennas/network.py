@@ -14,7 +14,7 @@ _SIGNIFICANT = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class PairGraph:
     ends: IntArray
     """The two antennas of each campaign."""
     sum_db: FloatArray
@@ -35,7 +35,7 @@ class Separation:
     leverage: FloatArray
 
 
-def separate(network: Network, used: BoolArray) -> Separation:
+def separate(network: PairGraph, used: BoolArray) -> Separation:
     measured = np.isfinite(network.sum_db) & np.isfinite(network.u_db) & used[:, None]
     weight = np.where(measured, 1 / np.fmax(network.u_db, _LEAST_U_DB) ** 2, 0)
     sum_db = np.where(measured, network.sum_db, 0)
@@ -73,7 +73,7 @@ def separate(network: Network, used: BoolArray) -> Separation:
     )
 
 
-def separate_agreeing(network: Network, tolerance_db: FloatArray) -> tuple[Separation, dict[int, tuple[float, bool]]]:
+def separate_agreeing(network: PairGraph, tolerance_db: FloatArray) -> tuple[Separation, dict[int, tuple[float, bool]]]:
     """Leave out the campaigns that disagree with the rest.
 
     For each of those: its largest departure, and whether it can be singled out. Two campaigns of one pair, or

@@ -2,50 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...instruments.arrays import FloatArray
-
-if TYPE_CHECKING:
-    from ..processed import Processed
 
 _UNFIT = {
     "distance_offset": "a distance offset hides the level of the gains",
     "not_free_space": "the link is not free space",
     "inconclusive": "its audit is inconclusive",
 }
-
-
-def _plain(values: FloatArray) -> list[float | None]:
-    return [None if value != value else value for value in np.round(values, 5).tolist()]
-
-
-def pair_record(result: "Processed") -> dict[str, Any]:
-    """All that `audit_antennas` needs of a result, as JSON values."""
-    audit, windows = result.audit, result.windows
-    # The tables' own uncertainty is left out: the tables are what is being checked.
-    terms_db = [audit.budget_db[term] for term in ("distance", "instrument")]
-    u_db = np.sqrt(audit.budget_db["scatter"] ** 2 + np.nansum(np.square(terms_db), axis=0))
-    antennas = []
-    for side, gain_dbi in (("tx", result.tx_gain_dbi), ("rx", result.rx_gain_dbi)):
-        settings = result.settings[side]
-        antenna = {"id": settings["id"], "gain_dbi": _plain(gain_dbi), "reference_u_db": None}
-        if settings["reference"]:
-            tables_db = float(np.nan_to_num(audit.budget_db["tables"]).max())
-            antenna["reference_u_db"] = tables_db if settings["uncertainty_db"] is None else settings["uncertainty_db"]
-        antennas.append(antenna)
-    return {
-        "antennas": antennas,
-        "date": result.date,
-        "verdict": audit.verdict,
-        "tolerance_db": audit.tolerance_db,
-        "half_width_hz": result.settings["analysis"]["window_hz"],
-        "frequency_hz": windows.frequency_hz.tolist(),
-        "gain_error_db": _plain(audit.gain_error_db),
-        "gain_error_u_db": _plain(u_db),
-    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_band, format_frequency
 from ..storage.csv_text import csv_bytes
-from .network import Network, separate_agreeing
+from .network import PairGraph, separate_agreeing
 from .pairs import PairSum, distance_to_nearest
 
 
@@ -96,7 +96,7 @@ def audit_antennas(records: Mapping[str, Mapping[str, Any]]) -> AntennaAudit:
     for name, frequency_hz, there in unsettled:
         one, advice = antennas[name], _advice(name, frequency_hz, there, settled)
         message = f"{one.message} Elsewhere: {advice}" if one.message else advice
-        antennas[name] = AntennaError(name, one.frequency_hz, one.gain_error_db, one.gain_error_u_db, message)
+        antennas[name] = replace(one, message=message)
     for pair in sums:
         for name in filter(None, pair.ids):
             unknown = np.full(pair.frequency_hz.shape, np.nan)
@@ -146,7 +146,7 @@ def _common_grid_hz(part: Sequence[PairSum]) -> FloatArray:
     return grid_hz
 
 
-def _network(part: Sequence[PairSum], ids: list[str], grid_hz: FloatArray) -> tuple[Network, set[str]]:
+def _network(part: Sequence[PairSum], ids: list[str], grid_hz: FloatArray) -> tuple[PairGraph, set[str]]:
     """Each campaign's error, restated against the latest declared gains, and the antennas whose tables differ."""
     ends = np.array([[ids.index(name) for name in one.ids] for one in part])
     declared_dbi = np.array([[one.at(gain_dbi, grid_hz) for gain_dbi in one.declared_dbi] for one in part])
@@ -164,7 +164,7 @@ def _network(part: Sequence[PairSum], ids: list[str], grid_hz: FloatArray) -> tu
     sum_db = np.array([one.at(one.error_db, grid_hz) for one in part]) + change_db.sum(axis=1)
     u_db = np.array([one.at(one.u_db, grid_hz) for one in part])
     retabled = {ids[index] for index in ends[(np.abs(change_db) > 0.05).any(axis=2)].tolist()}
-    return Network(ends, sum_db, u_db, reference_u_db), retabled
+    return PairGraph(ends, sum_db, u_db, reference_u_db), retabled
 
 
 def _describe(frequency_hz: FloatArray, error_db: FloatArray, u_db: FloatArray, reference: bool) -> str:

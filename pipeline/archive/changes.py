@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ...instruments.errors import name_some
 from ...instruments.units import format_frequency
-from ..campaign.folder import name_some
 from ..models.fit import describe_group
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results import Result
 
 State = dict[str, Any]
 Change = dict[str, Any]
@@ -28,7 +28,7 @@ def state_of(result: "Result", manifest_name: str | None, code: str | None) -> S
         "verdict": result.audit.verdict,
         "fits": [
             [fit.model, dict(fit.group), fit.frequency_hz, {**fit.parameters, "sigma_db": fit.sigma_db}]
-            for fit in result.models.fits
+            for fit in result.all_fits
         ],
     }
 

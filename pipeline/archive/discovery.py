@@ -5,8 +5,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...instruments.errors import InputError
-from ..campaign.folder import MANIFEST, RESULTS, is_stray, list_folder, name_some, normal
+from ...instruments.errors import InputError, name_some
+from ..campaign.folder import MANIFEST, RESULTS, is_stray, list_folder, normal
 
 _MANIFESTS = {MANIFEST, f"{MANIFEST}.txt"}
 

@@ -8,11 +8,11 @@ import numpy as np
 from ..antennas.solve import AntennaAudit
 from ..report.figures import BLUE, VERMILION, Figure, axis, band, choice, figure, level, line, plain, points
 from ..report.page import render_page
-from ..report.tables import Table
+from ..report.tables import HtmlTable
+from ..storage.names import REPORT, SUMMARY
 from .changes import MOVE_HEADER, move_cells
 from .overview import Entry, Overview
 from .record import CHANGES
-from .staleness import REPORT
 
 
 def render_index(overview: Overview) -> str:
@@ -22,7 +22,7 @@ def render_index(overview: Overview) -> str:
         return quote(os.fsencode((folder / name).as_posix()))
 
     def result_link(entry: Entry) -> str:
-        return link(entry, REPORT if entry.record and REPORT in entry.record.outputs else "summary.json")
+        return link(entry, REPORT if entry.record and REPORT in entry.record.outputs else SUMMARY)
 
     entries = overview.entries
     changed = [(entry, entry.record) for entry in entries if entry.record and entry.record.changes]
@@ -37,7 +37,7 @@ def render_index(overview: Overview) -> str:
         warned=[entry for entry in entries if entry.warnings],
         result_link=result_link,
         history_link=lambda entry: link(entry, CHANGES),
-        moves=lambda change: Table(MOVE_HEADER, [move_cells(move) for move in change["moves"]], left=2),
+        moves=lambda change: HtmlTable(MOVE_HEADER, [move_cells(move) for move in change["moves"]], left=2),
     )
 
 

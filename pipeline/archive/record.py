@@ -1,6 +1,5 @@
 """The archive's record of a result: what it was made from, what was written, and what the overview shows of it."""
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ...instruments.files import sha256
 from ..campaign.opening import Campaign
 
 RECORD, CHANGES = ".friis-record", "changes.json"
@@ -31,10 +31,6 @@ class Record:
     changes: list[dict[str, Any]]
     """The latest few in brief, the newest last."""
     change_count: int
-
-
-def sha256(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
 
 
 @cache

@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...instruments.files import read_file
+from ...instruments.files import read_file, sha256
 from ..campaign.opening import Campaign, open_campaign
+from ..storage.names import REPORT
 from ..storage.store import was_interrupted
 from .discovery import Archive, find_campaigns
-from .record import Record, code_version, fingerprint, intact_output, read_record, sha256
-
-REPORT = "report.html"
+from .record import Record, code_version, fingerprint, intact_output, read_record
 
 
 @dataclass(frozen=True)

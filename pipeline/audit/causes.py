@@ -12,10 +12,10 @@ import numpy as np
 
 from ...instruments.arrays import FloatArray
 
-Shape = Literal["none", "offset", "exponent"]
+CauseShape = Literal["none", "offset", "exponent"]
 
 # Before any data, with the gains right and wrong. Every horn has a phase centre; few benches have another exponent.
-_ODDS: dict[Shape, tuple[float, float]] = {"none": (0.3, 0.15), "offset": (0.26, 0.13), "exponent": (0.14, 0.02)}
+_ODDS: dict[CauseShape, tuple[float, float]] = {"none": (0.3, 0.15), "offset": (0.26, 0.13), "exponent": (0.14, 0.02)}
 _RIGHT_GAIN_DB = 0.1
 _WANDERING_DB = 1.0  # gains that vary this much about their table, alike at every distance, are not right
 _WRONG_GAIN_DB, _WRONG_GAIN_SHARE = np.array([1.5, 8.0]), np.array([0.85, 0.15])
@@ -25,7 +25,7 @@ _SCATTER_LOG_PRIOR = -2.5 * np.log1p(np.log(_SCATTER_DB / 0.15) ** 2 / 4)  # wid
 
 @dataclass(frozen=True, eq=False)
 class Cause:
-    shape: Shape
+    shape: CauseShape
     wrong_gain: bool
     probability: float
     size: float
@@ -43,17 +43,19 @@ class Cause:
         return _slope_db(self.shape, self.size, distance_m, self.anchor_m)
 
 
-def _shape_db(shape: Shape, size: FloatArray, distance_m: FloatArray, anchor_m: float) -> FloatArray:
+def _shape_db(shape: CauseShape, size: FloatArray, distance_m: FloatArray, anchor_m: float) -> FloatArray:
     if shape == "offset":
         return 20 * np.log10(1 + size / distance_m)
     return size * 10 * np.log10(distance_m / anchor_m)
 
 
-def _slope_db(shape: Shape, size: float, distance_m: FloatArray, anchor_m: float) -> FloatArray:
+def _slope_db(shape: CauseShape, size: float, distance_m: FloatArray, anchor_m: float) -> FloatArray:
     return 20 / np.log(10) / (distance_m + size) if shape == "offset" else 10 * np.log10(distance_m / anchor_m)
 
 
-def _best_size(shape: Shape, distance_m: FloatArray, level_db: FloatArray, anchor_m: float, weight: float) -> float:
+def _best_size(
+    shape: CauseShape, distance_m: FloatArray, level_db: FloatArray, anchor_m: float, weight: float
+) -> float:
     """Gauss-Newton. `weight` is 1 for a level held at zero, and 0 for a free one."""
     size, nearest_m = 0.0, float(distance_m.min())
     for _ in range(30):
@@ -70,7 +72,7 @@ def _best_size(shape: Shape, distance_m: FloatArray, level_db: FloatArray, ancho
 
 
 def _sizes(
-    shape: Shape, distance_m: FloatArray, level_db: FloatArray, anchor_m: float, bests: list[float]
+    shape: CauseShape, distance_m: FloatArray, level_db: FloatArray, anchor_m: float, bests: list[float]
 ) -> tuple[FloatArray, FloatArray]:
     """Sizes to integrate over, dense round the best fits, and the prior weight of each."""
     nearest_m = float(distance_m.min())

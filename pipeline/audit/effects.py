@@ -7,11 +7,11 @@ import numpy as np
 
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_frequency
-from ..fitting import table_samples
+from ..models.fit import Samples
 from ..models.least_squares import UndeterminedError
 from ..models.linear import fit_linear
 
-Table = tuple[FloatArray, FloatArray]
+LossTable = tuple[FloatArray, FloatArray]
 """Distances, and path loss by (sweep, window)."""
 
 _FORMATS = {
@@ -22,8 +22,8 @@ _FORMATS = {
 }
 
 
-def _changes(models: tuple[str, ...], now: Table, mended: Table, frequency_hz: FloatArray, d0_m: float) -> str:
-    both = [replace(table_samples(table[0], frequency_hz, table[1]), units=None) for table in (now, mended)]
+def _changes(models: tuple[str, ...], now: LossTable, mended: LossTable, frequency_hz: FloatArray, d0_m: float) -> str:
+    both = [replace(Samples.from_table(table[0], frequency_hz, table[1]), units=None) for table in (now, mended)]
     clauses = []
     for model in models:
         with suppress(UndeterminedError):
@@ -41,7 +41,13 @@ def _changes(models: tuple[str, ...], now: Table, mended: Table, frequency_hz: F
 
 
 def describe_effect(
-    now: Table, mended: Table, frequency_hz: FloatArray, d0_m: float, window: int | None = None, *, band: bool = True
+    now: LossTable,
+    mended: LossTable,
+    frequency_hz: FloatArray,
+    d0_m: float,
+    window: int | None = None,
+    *,
+    band: bool = True,
 ) -> str:
     """Sentences on FI and CI in one window (by default a middle one), and on CIF and ABG over the band."""
     if window is None:

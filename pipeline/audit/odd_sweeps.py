@@ -8,7 +8,6 @@ import numpy as np
 from ...calibration.time_domain import DelayProfile
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance, format_frequency
-from ..measurement import Measurement
 from .distance_labels import check_labels
 from .levels import split_levels
 from .outcome import Finding
@@ -27,12 +26,15 @@ class OddSweeps:
 
 
 def find_odd_sweeps(
-    measurements: Sequence[Measurement],
+    files: Sequence[str],
+    distance_m: FloatArray,
+    offset_m: float,
     profiles: Sequence[DelayProfile | None],
     frequency_hz: FloatArray,
     excess_db: FloatArray,
 ) -> OddSweeps:
-    odd, distance_m = OddSweeps(), np.array([measurement.distance_m for measurement in measurements])
+    """`offset_m` has been added to the declared distances."""
+    odd, declared_m = OddSweeps(), distance_m - offset_m
     timed = [row for row, profile in enumerate(profiles) if profile]
     level_db = split_levels(excess_db).sweep_db
     check = check_labels(distance_m[timed], [profile for profile in profiles if profile], level_db[timed])
@@ -40,14 +42,14 @@ def find_odd_sweeps(
     if not check.possible:
         odd.notes.append("The times of flight do not follow the distances, so they cannot check the files' labels.")
     for place, likely_m in check.likely_m.items():
-        odd.findings[timed[place]] = _mislabelled(measurements[timed[place]], likely_m, measurements)
+        odd.findings[timed[place]] = _mislabelled(files, declared_m, timed[place], likely_m - offset_m)
 
     def remaining() -> list[int]:
-        return [row for row in range(len(measurements)) if row not in odd.findings]
+        return [row for row in range(len(files)) if row not in odd.findings]
 
     rows = remaining()
     for place, (window, extra_db) in shape_outliers(excess_db[rows]).items():
-        file = measurements[rows[place]].file
+        file = files[rows[place]]
         message = (
             f"{file}: its course over frequency differs from the other sweeps', by {extra_db:+.1f} dB at "
             f"{format_frequency(frequency_hz[window])}. Look for a loose flange or a reflection, and measure it "
@@ -59,16 +61,14 @@ def find_odd_sweeps(
         found = level_outliers(distance_m[rows], split_levels(excess_db[rows]).sweep_db)
         outliers = {rows[place]: extra_db for place, extra_db in found.items()}
         for row, extra_db in outliers.items():
-            file, side = measurements[row].file, "more" if extra_db > 0 else "less"
+            file, side = files[row], "more" if extra_db > 0 else "less"
             message = f"{file}: has {abs(extra_db):.1f} dB {side} loss than the other sweeps lead one to expect."
             finding = Finding("outlier", f"{message} {_REDO}", file, peak_db=extra_db)
             for other, other_db in outliers.items():
                 swap_db = 20 * np.log10(distance_m[other] / distance_m[row])
                 if other != row and max(abs(extra_db - swap_db), abs(other_db + swap_db)) < 0.3 + 0.1 * abs(swap_db):
-                    hint = (
-                        f"By their levels, it and {measurements[other].file} have swapped distances: check your notes."
-                    )
-                    likely_m = measurements[other].declared_distance_m
+                    hint = f"By their levels, it and {files[other]} have swapped distances: check your notes."
+                    likely_m = float(declared_m[other])
                     finding = replace(
                         finding, kind="distance_label", message=f"{message} {hint}", likely_distance_m=likely_m
                     )
@@ -76,13 +76,12 @@ def find_odd_sweeps(
     return odd
 
 
-def _mislabelled(measurement: Measurement, likely_m: float, measurements: Sequence[Measurement]) -> Finding:
-    likely_m += measurement.declared_distance_m - measurement.distance_m
-    nearest = min(measurements, key=lambda other: abs(other.declared_distance_m - likely_m))
-    same = abs(nearest.declared_distance_m - likely_m) < 0.005 + 0.005 * likely_m and nearest is not measurement
+def _mislabelled(files: Sequence[str], declared_m: FloatArray, row: int, likely_m: float) -> Finding:
+    nearest = int(np.abs(declared_m - likely_m).argmin())
+    same = abs(declared_m[nearest] - likely_m) < 0.005 + 0.005 * likely_m and nearest != row
     message = (
-        f"{measurement.file}: is labelled {format_distance(measurement.declared_distance_m)}, but its time of flight "
-        f"says {format_distance(likely_m, 3)}{f', the distance on {nearest.file}' if same else ''}. "
+        f"{files[row]}: is labelled {format_distance(declared_m[row])}, but its time of flight "
+        f"says {format_distance(likely_m, 3)}{f', the distance on {files[nearest]}' if same else ''}. "
         "Check your notes, and correct its name or its distance."
     )
-    return Finding("distance_label", message, measurement.file, likely_distance_m=likely_m)
+    return Finding("distance_label", message, files[row], likely_distance_m=likely_m)

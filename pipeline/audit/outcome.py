@@ -4,15 +4,37 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from ...instruments.arrays import BoolArray, FloatArray
+from ..datasets.schema import AUDIT
 
 Verdict = Literal["consistent", "gain_error", "distance_offset", "not_free_space", "inconclusive"]
-BUDGET_TERMS = ("scatter", "distance", "instrument", "tables")
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One thing that the audit saw. Only the fields that suit its kind are set."""
+    """One thing that the audit saw. A field that does not suit its kind is None.
+
+    Attributes
+    ----------
+    kind : str
+        Such as "gain_error", "outlier" or "near_field".
+    message : str
+        What is wrong, and what to do.
+    file : str
+        The sweep that it is about.
+    start_hz, stop_hz : float
+        The frequencies that it is about, in Hz.
+    peak_db : float
+        Its greatest size, in dB.
+    offset_m, offset_u_m : float
+        The true minus the declared distance, and its standard uncertainty, in metres.
+    exponent : float
+        The path-loss exponent of a link that is not free space.
+    likely_distance_m : float
+        The distance at which a mislabelled sweep seems to have been taken, in metres.
+    """
 
     kind: str
     message: str
@@ -26,55 +48,69 @@ class Finding:
     likely_distance_m: float | None = None
 
     def as_dict(self) -> dict[str, str | float]:
+        """The fields that are set, as in summary.json."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """Arrays are by window, and NaN where a number cannot be known."""
+    """Whether the declared gains can be trusted. Arrays are by window, and NaN where a number cannot be known.
+
+    Attributes
+    ----------
+    verdict, message : str
+        "consistent", "gain_error", "distance_offset", "not_free_space" or "inconclusive"; and the same in words.
+    confidence : float or None
+        The probability of the verdict among the causes that were weighed. None where it is inconclusive.
+    findings, notes : tuple
+        Each `Finding`; and sentences on what was left out, and on what cannot be known.
+    tolerance_db : float
+        The greatest gain error that does not matter, in dB.
+    audited : ndarray
+        By sweep: whether the gain error rests on it.
+    frequency_hz : ndarray
+        The windows' centres, in Hz.
+    gain_error_db, gain_error_u_db, gain_error_95_db : ndarray
+        The declared minus the true gain of both antennas together, its standard uncertainty, and half the width of
+        its 95 % interval, in dB.
+    budget_db : mapping
+        The terms of that uncertainty, in dB. The instrument's and the tables' are NaN unless the user states them.
+    threshold_db : ndarray
+        The smallest error that is significant, allowing for the number of windows, in dB.
+    intercept_excess_db, fi_exponent, ci_exponent : ndarray
+        FI's intercept over free space in dB, and the exponents of FI and CI, on the audited sweeps.
+    corrected_tables : mapping
+        The text of each corrected gain table, by file name. Empty unless the verdict is "gain_error".
+    """
 
     verdict: Verdict
     message: str
-    """The verdict in a sentence or two."""
     confidence: float | None
-    """The probability of the verdict among the causes that were weighed; None where it is inconclusive."""
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
-    """What was left out, and what cannot be known."""
     tolerance_db: float
     audited: BoolArray
-    """By sweep: whether the gain error rests on it."""
     frequency_hz: FloatArray
     gain_error_db: FloatArray
-    """Declared minus true gain of both antennas together."""
     gain_error_u_db: FloatArray
-    """Its standard uncertainty: the root sum of squares of the known terms of `budget_db`."""
     gain_error_95_db: FloatArray
-    """Half the width of its 95 % interval."""
     budget_db: Mapping[str, FloatArray]
-    """Each of `BUDGET_TERMS`. The instrument's and the tables' are NaN unless the user states them."""
     threshold_db: FloatArray
-    """The smallest error that is significant, allowing for the number of windows."""
     intercept_excess_db: FloatArray
-    """FI's intercept minus free space at the reference distance, on the audited sweeps."""
     fi_exponent: FloatArray
     ci_exponent: FloatArray
     corrected_tables: Mapping[str, str]
-    """The text of each corrected gain table, by file name. Empty unless the verdict is gain_error."""
 
     def columns(self) -> dict[str, FloatArray]:
         """Every array by window, under the name that it has in summary.json and audit.csv."""
-        return {
-            "frequency_hz": self.frequency_hz,
-            "gain_error_db": self.gain_error_db,
-            "gain_error_u_db": self.gain_error_u_db,
-            "gain_error_95_db": self.gain_error_95_db,
-            **{f"u_{term}_db": self.budget_db[term] for term in BUDGET_TERMS},
-            "threshold_db": self.threshold_db,
-            "intercept_excess_db": self.intercept_excess_db,
-            "fi_exponent": self.fi_exponent,
-            "ci_exponent": self.ci_exponent,
-        }
+        arrays = vars(self) | {f"u_{term}_db": u_db for term, u_db in self.budget_db.items()}
+        return {"frequency_hz": self.frequency_hz} | {name: arrays[name] for name in AUDIT if name != "frequency"}
 
     def __repr__(self) -> str:
         return "\n".join([f"{self.verdict}: {self.message}", *(f"- {finding.message}" for finding in self.findings)])
+
+
+def measured_u_db(budget_db: Mapping[str, FloatArray]) -> FloatArray:
+    """The standard uncertainty of the measurement alone, without that of the tables which it checks."""
+    stated_db = np.nan_to_num([budget_db["distance"], budget_db["instrument"]])
+    return np.sqrt(budget_db["scatter"] ** 2 + (stated_db**2).sum(axis=0))

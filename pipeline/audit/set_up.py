@@ -4,28 +4,31 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
+import xarray as xr
 
 from ...calibration.antenna import Antenna
 from ...calibration.free_space import aperture_from_gain_m, far_field_distance_m
 from ...calibration.time_domain import DelayProfile, NoTimeDomainError, delay_profile
+from ...calibration.windows import window_sums
 from ...instruments.arrays import BoolArray, FloatArray
+from ...instruments.errors import name_some
+from ...instruments.sweep import Sweep
 from ...instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
-from ..campaign.folder import name_some
-from ..measurement import Measurement
-from ..windows import Windows, batches_by_grid, window_sums
+from ..datasets.antennas import gain_frequencies_hz
+from ..datasets.noise_floor import NOISE_MARGIN_DB
+from ..datasets.sweeps import by_grid, sweeps_of
 from .outcome import Finding
 
-_FLOOR_MARGIN_DB = 10.0
 _LEAST_ECHO_DB = -35.0  # a ripple of 0.3 dB from peak to peak
 
 
 def near_noise_floor(
-    measurements: Sequence[Measurement], windows: Windows, half_width_hz: float, floor_db: float | None
+    sweeps: xr.Dataset, centres_hz: FloatArray, half_width_hz: float, floor_db: float | None
 ) -> BoolArray:
     """By (sweep, window). Without a declared floor, each sweep's is estimated from its point-to-point roughness."""
-    near = np.zeros(windows.path_loss_db.shape, dtype=bool)
-    for rows in batches_by_grid(measurements):
-        magnitude = np.exp(np.array([measurements[row].sweep.s21_db for row in rows]) * (np.log(10) / 20))
+    near, s21_db = np.zeros((sweeps.sizes["distance"], centres_hz.size), dtype=bool), sweeps["s21_db"].values
+    for rows, frequency_hz, cells in by_grid(sweeps):
+        magnitude = np.exp(s21_db[cells] * (np.log(10) / 20))
         valid = np.isfinite(magnitude)
         if floor_db is not None:
             floor = 10 ** (floor_db / 10)
@@ -35,36 +38,36 @@ def near_noise_floor(
         else:
             continue
         terms = np.array([np.where(valid, magnitude**2, 0), valid])
-        power, count = window_sums(measurements[rows[0]].sweep.frequency_hz, terms, windows.frequency_hz, half_width_hz)
-        near[rows] = power < count * floor * 10 ** (_FLOOR_MARGIN_DB / 10)
+        power, count = window_sums(frequency_hz, terms, centres_hz, half_width_hz)
+        near[rows] = power < count * floor * 10 ** (NOISE_MARGIN_DB / 10)
     return near
 
 
-def _place(files: Sequence[str], windows: Windows, cells: BoolArray) -> tuple[str, str | None, float, float]:
-    named = [file for file, row in zip(files, cells, strict=True) if row.any()]
-    columns = np.flatnonzero(cells.any(axis=0))
-    start_hz, stop_hz = float(windows.start_hz[columns[0]]), float(windows.stop_hz[columns[-1]])
+def _place(windows: xr.Dataset, cells: BoolArray) -> tuple[str, str | None, float, float]:
+    named, columns = windows["file"].values[cells.any(axis=1)].tolist(), np.flatnonzero(cells.any(axis=0))
+    start_hz, stop_hz = float(windows["window_start"][columns[0]]), float(windows["window_stop"][columns[-1]])
     return name_some(named, 3), named[0] if len(named) == 1 else None, start_hz, stop_hz
 
 
-def noise_floor_finding(files: Sequence[str], windows: Windows, near: BoolArray, floor_db: float | None) -> Finding:
-    names, file, start_hz, stop_hz = _place(files, windows, near)
+def noise_floor_finding(windows: xr.Dataset, near: BoolArray, floor_db: float | None) -> Finding | None:
+    if not near.any():
+        return None
+    names, file, start_hz, stop_hz = _place(windows, near)
     floor = (
         f"the noise floor, {floor_db:g} dB"
         if floor_db is not None
         else "a noise floor estimated from the trace's roughness (dense multipath looks the same)"
     )
     message = (
-        f"{names}: within {_FLOOR_MARGIN_DB:g} dB of {floor}, in {near.sum()} windows from "
+        f"{names}: within {NOISE_MARGIN_DB:g} dB of {floor}, in {near.sum()} windows from "
         f"{format_band(start_hz, stop_hz)}. The audit leaves these out; the fits do not, and their exponents read "
         "low. Narrow the IF bandwidth or raise the power; or set noise_margin under [corrections]."
     )
     return Finding("noise_floor", message, file, start_hz, stop_hz)
 
 
-def near_field_finding(
-    files: Sequence[str], distance_m: FloatArray, windows: Windows, frequency_hz: FloatArray, *antennas: Antenna
-) -> Finding | None:
+def near_field_finding(windows: xr.Dataset, eligible: BoolArray, *antennas: Antenna) -> Finding | None:
+    frequency_hz = gain_frequencies_hz(windows)
     apertures_m = [
         np.full(frequency_hz.shape, antenna.aperture_m)
         if antenna.aperture_m
@@ -72,9 +75,9 @@ def near_field_finding(
         for antenna in antennas
     ]
     far_m = far_field_distance_m(frequency_hz, np.max(apertures_m, axis=0))
-    if not (near := distance_m[:, None] < far_m).any():
+    if not (near := (windows["distance"].values[:, None] < far_m) & eligible[:, None]).any():
         return None
-    names, file, start_hz, stop_hz = _place(files, windows, near)
+    names, file, start_hz, stop_hz = _place(windows, near)
     estimated = not all(antenna.aperture_m for antenna in antennas)
     message = (
         f"{names}: nearer than the far field, which starts at up to {format_distance(far_m.max(), 2)} "
@@ -86,33 +89,34 @@ def near_field_finding(
     return Finding("near_field", message, file, start_hz, stop_hz)
 
 
-def _echo_profile(measurement: Measurement, profile: DelayProfile | None) -> tuple[DelayProfile, float] | None:
+def _echo_profile(sweep: Sweep, profile: DelayProfile | None) -> tuple[DelayProfile, float] | None:
     """A profile, and the dB to add to it. In a magnitude alone, an echo shows at half its amplitude."""
     if profile:
         return profile, 0.0
-    sweep = measurement.sweep
     with suppress(NoTimeDomainError):
         return delay_profile(sweep.frequency_hz, 10 ** (sweep.s21_db / 20) + 0j, 0), 6.0
     return None
 
 
 def standing_wave_finding(
-    measurements: Sequence[Measurement], profiles: Sequence[DelayProfile | None]
+    sweeps: xr.Dataset, profiles: Sequence[DelayProfile | None], eligible: BoolArray
 ) -> Finding | None:
     """An echo that comes 2 d / c plus a constant after the direct path: a cable's would not move with d."""
-    found = [(m, *pair) for m, p in zip(measurements[:12], profiles, strict=False) if (pair := _echo_profile(m, p))]
+    each, round_trip_s = sweeps_of(sweeps), 2 * sweeps["distance"].values / SPEED_OF_LIGHT_M_S
+    nearest = np.flatnonzero(eligible)[:12].tolist()
+    found = [(row, *pair) for row in nearest if (pair := _echo_profile(each[row], profiles[row]))]
     if not found:
         return None
     resolution_s = min(profile.resolution_s for _, profile, _ in found)
     reach_s = max(0.6 / SPEED_OF_LIGHT_M_S, 40 * resolution_s)  # the echo turns inside the antennas
     inside_s = np.arange(-2 * resolution_s, reach_s, resolution_s / 2)
     echo_db = np.zeros((len(found), inside_s.size))
-    for row, (measurement, profile, lift_db) in enumerate(found):
-        lag_s = (2 * measurement.distance_m / SPEED_OF_LIGHT_M_S + inside_s) % profile.period_s
+    for place, (row, profile, lift_db) in enumerate(found):
+        lag_s = (round_trip_s[row] + inside_s) % profile.period_s
         turns = (profile.time_of_flight_s + lag_s - profile.start_s) / profile.period_s
         level_db = profile.power_db[np.round(turns * profile.power_db.size).astype(int) % profile.power_db.size]
         hidden = np.minimum(lag_s, profile.period_s - lag_s) < 4 * profile.resolution_s
-        echo_db[row] = np.where(hidden, -100, level_db + lift_db)
+        echo_db[place] = np.where(hidden, -100, level_db + lift_db)
     # The nearest sweeps are the surest witnesses, as the echo fades with distance; most of them must agree.
     agreed_db = np.sort(echo_db, axis=0)[(len(found) - 1) // 3]
     best = int(agreed_db.argmax())
@@ -120,12 +124,13 @@ def standing_wave_finding(
     level_db = float(echo_db[strongest, best])
     if level_db < _LEAST_ECHO_DB or agreed_db[best] < max(np.median(echo_db) + 12, _LEAST_ECHO_DB - 10):
         return None
-    measurement, amplitude = found[strongest][0], min(10 ** (level_db / 20), 0.99)
-    period_hz = 1 / (2 * measurement.distance_m / SPEED_OF_LIGHT_M_S + inside_s[best])
+    row, amplitude = found[strongest][0], min(10 ** (level_db / 20), 0.99)
+    file = sweeps["file"].values[row]
+    period_hz = 1 / (round_trip_s[row] + inside_s[best])
     ripple_db = 20 * float(np.log10((1 + amplitude) / (1 - amplitude)))
     message = (
         f"An echo {'runs' if len(found) > 1 else 'seems to run'} between the antennas, up to {-level_db:.0f} dB under "
-        f"the direct path. In {measurement.file} it makes a ripple of {ripple_db:.1f} dB from peak to peak, every "
+        f"the direct path. In {file} it makes a ripple of {ripple_db:.1f} dB from peak to peak, every "
         f"{format_frequency(float(f'{period_hz:.2g}'))}. Wider windows average it out; in narrower ones it adds to "
         'every model\'s sigma. Put absorber on the test heads, or set gate = "auto" under [corrections].'
     )

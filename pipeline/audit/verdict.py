@@ -1,17 +1,23 @@
 """From the weighed causes to one verdict, or to the reason why there is none."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtr, chdtri
 
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance
-from ..campaign.manifest import AuditSettings
+from ..campaign.opening import default_reference_distance_m
+from ..datasets.labels import campaign_groups
+from ..models.fit import describe_group
 from .causes import Cause, weigh_causes
 from .estimate import Estimate, estimate_gain_error, window_uncertainty
 from .levels import by_distance, split_levels
+from .odd_sweeps import OddSweeps
 from .outcome import Verdict
 
 # A word on the gains costs most when it is wrong: a good horn is sent away, or a bad number is published.
@@ -59,15 +65,56 @@ def _verdict(cause: Cause | None, estimate: Estimate, nearest_m: float, toleranc
     return "inconclusive" if unsure.mean() > 0.25 else "consistent"
 
 
-def judge(
-    distance_m: FloatArray, excess_db: FloatArray, anchor_m: float, settings: AuditSettings, instrument_u_db: float
+def judge_sweeps(
+    distance_m: FloatArray, labels: pd.DataFrame, excess_db: FloatArray, odd: OddSweeps, settings: Mapping[str, Any]
 ) -> Judgement:
     """Judge a table of losses over free space, by (sweep, window), from which the odd sweeps are gone."""
-    levels, tolerance_db = split_levels(excess_db), settings.tolerance_db
+    if not distance_m.size:
+        unknown = np.full(excess_db.shape[1], np.nan)
+        nothing = Estimate(unknown, unknown, np.nan, unknown, np.nan, np.nan, 0, np.empty(0), np.nan)
+        return Judgement("inconclusive", nothing).in_doubt(
+            "No sweep is fit for the audit, which needs line of sight, co-polarized antennas that face each other, "
+            "right distances and a signal clear of the noise. Add such sweeps, at five or more distances."
+        )
+    judgement, tolerance_db = _weigh(distance_m, excess_db, settings), settings["audit"]["tolerance_db"]
+    if odd.scale and abs(20 * np.log10(odd.scale)) > tolerance_db:
+        return judgement.in_doubt("The distances disagree with the times of flight. Settle them first.")
+    # Take the worst away from a handful of widely scattered sweeps, and the rest can agree by chance.
+    trimmed = any(finding.kind == "outlier" for finding in odd.findings.values()) and distance_m.size < 10
+    if trimmed and not judgement.doubt and judgement.estimate.scatter_db > tolerance_db / 2:
+        return judgement.in_doubt(
+            f"Even without the outliers, the {distance_m.size} sweeps that are left scatter by "
+            f"{judgement.estimate.scatter_db:.2f} dB. Align the antennas with more care, and measure at more distances."
+        )
+    if judgement.verdict == "not_free_space":
+        return judgement
+
+    residual_db, means_db = judgement.estimate.residual_db, {}
+    groups = [(group, rows) for group, rows in campaign_groups(labels, None) if len(rows) >= 3]
+    for group, rows in groups:
+        means_db[describe_group(group) or "no labels"] = residual_db[rows].mean()
+    error_db = max((residual_db[rows].std(ddof=1) / np.sqrt(len(rows)) for _, rows in groups), default=0)
+    if (apart_db := np.ptp([*means_db.values()] or [0])) > max(tolerance_db, 5 * error_db):
+        low, *_, high = sorted(means_db, key=lambda name: means_db[name])
+        return judgement.in_doubt(
+            f"The sweeps with {high} have {apart_db:.1f} dB more loss than those with {low}, so they cannot both be "
+            "free space. Set audit = false under [[sweeps]] for those that are not."
+        )
+    return judgement
+
+
+def _weigh(distance_m: FloatArray, excess_db: FloatArray, settings: Mapping[str, Any]) -> Judgement:
+    levels, tolerance_db = split_levels(excess_db), settings["audit"]["tolerance_db"]
+    distance_u_m, instrument_u_db = (
+        settings["audit"]["distance_uncertainty_m"],
+        settings["instrument"]["uncertainty_db"],
+    )
+    d0_m = settings["analysis"]["reference_distance_m"]
+    anchor_m = d0_m if d0_m <= distance_m.min() else default_reference_distance_m(distance_m.min())
     own_db = window_uncertainty(levels)
 
     def under(cause: Cause | None) -> Estimate:
-        return estimate_gain_error(distance_m, levels, cause, own_db, settings.distance_uncertainty_m, instrument_u_db)
+        return estimate_gain_error(distance_m, levels, cause, own_db, distance_u_m, instrument_u_db or 0.0)
 
     plain = Judgement("inconclusive", under(None))
     distinct_m, level_db, _ = by_distance(distance_m, levels.sweep_db)

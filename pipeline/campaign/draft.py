@@ -52,7 +52,7 @@ def _gain_tables(folder: Path, sweeps: set[str]) -> list[str]:
         if _GAIN_TABLE.fullmatch(path.name) and path.name not in sweeps and not is_stray(path.name):
             with suppress(InputError):
                 data = read_file(path, path.name)
-                parse_curve(data, path.name, "gain", band_hz=None, sheet=None, column=None, frequency_unit=None)
+                parse_curve(data, path.name, "gain")
                 tables.append(path.name)
     return tables
 
@@ -86,7 +86,7 @@ def write_draft(folder: Path) -> tuple[Path, int, list[str]]:
     for name in (MANIFEST, f"{MANIFEST}.txt"):
         if (path := locate(folder, name)).exists():
             raise InputError(f"{path}: exists already, and is not overwritten. Edit it, or move it away first.")
-    campaign = open_campaign(folder, gain=0)
+    campaign = open_campaign(folder, needs_gains=False)
     tables, to_do, gains = _gain_tables(folder, {sweep.name for sweep in campaign.sweeps}), [], {}
     for side in ("tx", "rx"):
         if table := _gain_for(side, tables):

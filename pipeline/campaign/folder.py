@@ -95,8 +95,3 @@ def holds_loose_sweeps(folder: Path) -> bool:
     except OSError:
         return False
     return MANIFEST not in names and any(has_sweep_suffix(name) and not is_stray(name) for name in names)
-
-
-def name_some(names: Collection[str], most: int = 4) -> str:
-    shown = list(names)[:most]
-    return ", ".join(shown) + (f" and {len(names) - most} more" if len(names) > most else "")

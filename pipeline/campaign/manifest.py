@@ -4,21 +4,36 @@ import datetime
 import math
 import re
 from collections.abc import Callable
+from numbers import Real
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ...instruments.declarations import Declarations
 from ...instruments.errors import suggest
 from ...instruments.profiles import PROFILES
 from ...instruments.units import parse_distance_m, parse_frequency_hz, parse_time_s
 
+KEYWORDS = "keywords"
+"""The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
+
 
 def _with_unit(parse: Callable[[str], float], example: str) -> BeforeValidator:
-    def check(value: Any) -> float:
-        if not isinstance(value, str):
-            raise ValueError(f'{value} has no unit. Write it in quotes with its unit, like "{example}".')
-        return parse(value)
+    def check(value: Any, info: ValidationInfo) -> float:
+        if isinstance(value, str):
+            return parse(value)
+        if info.context == KEYWORDS and isinstance(value, Real) and not isinstance(value, bool):
+            return float(value)
+        raise ValueError(f'{value} has no unit. Write it in quotes with its unit, like "{example}".')
 
     return BeforeValidator(check)
 
@@ -40,7 +55,7 @@ def as_number(value: Any, unit: str) -> float | None:
     if isinstance(value, str):
         match = re.fullmatch(rf"\s*([-+]?(?:\d+[.,]?\d*|\.\d+))\s*(?:{unit})?\s*", value.replace("−", "-"), re.I)
         return float(match[1].replace(",", ".")) if match else None
-    return float(value) if isinstance(value, int | float) and not isinstance(value, bool) else None
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else None
 
 
 def _number_in(unit: str) -> Callable[[Any], float]:
@@ -53,7 +68,7 @@ def _number_in(unit: str) -> Callable[[Any], float]:
     return check
 
 
-def _label_text(value: Any) -> Any:
+def label_text(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
@@ -63,14 +78,14 @@ def _label_text(value: Any) -> Any:
 
 SignedDistance = Annotated[float, _with_unit(parse_distance_m, "35.56 cm")]
 Distance = Annotated[SignedDistance, AfterValidator(_above_zero)]
-Frequency = Annotated[float, _with_unit(parse_frequency_hz, "140 GHz"), AfterValidator(_above_zero)]
-Band = Annotated[tuple[Frequency, Frequency], AfterValidator(_rising)]
+FrequencyHz = Annotated[float, _with_unit(parse_frequency_hz, "140 GHz"), AfterValidator(_above_zero)]
+Band = Annotated[tuple[FrequencyHz, FrequencyHz], AfterValidator(_rising)]
 Duration = Annotated[float, _with_unit(parse_time_s, "2 ns"), AfterValidator(_above_zero)]
 Decibels = Annotated[float, BeforeValidator(_number_in("dB"))]
 Uncertainty = Annotated[Decibels, Field(ge=0)]
 Power = Annotated[float, BeforeValidator(_number_in("dBm"))]
 FileName = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.replace("\\", "/"))]
-Labels = dict[str, Annotated[str, BeforeValidator(_label_text)]]
+Labels = dict[str, Annotated[str, BeforeValidator(label_text)]]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
@@ -106,7 +121,7 @@ class CurveSource(Section):
 
 
 class AntennaSettings(Section):
-    id: Annotated[str, BeforeValidator(_label_text)] | None = None
+    id: Annotated[str, BeforeValidator(label_text)] | None = None
     gain: CurveSource | None = None
     uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
     aperture_m: Distance | None = Field(None, alias="aperture")
@@ -119,7 +134,7 @@ class Instrument(Section):
     band_hz: Band | None = Field(None, alias="band")
     source_power_dbm: Power | None = Field(None, alias="source_power")
     noise_floor_dbm: Power | None = Field(None, alias="noise_floor")
-    if_bandwidth_hz: Frequency | None = Field(None, alias="if_bandwidth")
+    if_bandwidth_hz: FrequencyHz | None = Field(None, alias="if_bandwidth")
     uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
 
     @model_validator(mode="before")
@@ -137,7 +152,7 @@ class Instrument(Section):
         return name.lower()
 
 
-class Positions(Section):
+class PositionsSource(Section):
     file: FileName
     sheet: str | None = None
     key: str | None = None
@@ -153,8 +168,8 @@ class Positions(Section):
 
 class Analysis(Section):
     reference_distance_m: Distance | None = Field(None, alias="reference_distance")
-    window_hz: Frequency = Field(450e6, alias="window")
-    centres_hz: Annotated[tuple[Frequency, ...], Field(min_length=1)] | None = Field(None, alias="centres")
+    window_hz: FrequencyHz = Field(450e6, alias="window")
+    centres_hz: Annotated[tuple[FrequencyHz, ...], Field(min_length=1)] | None = Field(None, alias="centres")
     band_hz: Band | None = Field(None, alias="band")
     average: Literal["power", "db"] = "power"
     fit_on: Literal["windows", "points"] = "windows"
@@ -175,7 +190,7 @@ class Corrections(Section):
     noise_margin_db: Uncertainty | None = Field(None, alias="noise_margin")
 
 
-class Comparison(Section):
+class CompareSettings(Section):
     models: Names = ()
     bs_height_m: Distance | None = Field(None, alias="bs_height")
     ue_height_m: Distance | None = Field(None, alias="ue_height")
@@ -190,20 +205,24 @@ class SweepSettings(Section):
     read: Declarations | None = None
 
 
+def _defaults(section: type[Section]) -> Any:
+    return Field(default_factory=lambda: section.model_validate({}))
+
+
 class Manifest(Section):
     name: str | None = None
     date: datetime.date | None = None
     simulated: bool = False
     folder: FileName | None = None
-    positions: Positions | None = None
+    positions: PositionsSource | None = None
     exclude: Names = ()
     labels: Labels = {}
-    instrument: Instrument = Field(default_factory=lambda: Instrument.model_validate({}))
-    tx: AntennaSettings = Field(default_factory=lambda: AntennaSettings.model_validate({}))
-    rx: AntennaSettings = Field(default_factory=lambda: AntennaSettings.model_validate({}))
+    instrument: Instrument = _defaults(Instrument)
+    tx: AntennaSettings = _defaults(AntennaSettings)
+    rx: AntennaSettings = _defaults(AntennaSettings)
     read: Declarations = Declarations()
-    analysis: Analysis = Field(default_factory=lambda: Analysis.model_validate({}))
-    audit: AuditSettings = Field(default_factory=lambda: AuditSettings.model_validate({}))
-    corrections: Corrections = Field(default_factory=lambda: Corrections.model_validate({}))
-    compare: Comparison = Field(default_factory=lambda: Comparison.model_validate({}))
+    analysis: Analysis = _defaults(Analysis)
+    audit: AuditSettings = _defaults(AuditSettings)
+    corrections: Corrections = _defaults(Corrections)
+    compare: CompareSettings = _defaults(CompareSettings)
     sweeps: tuple[SweepSettings, ...] = ()

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 
 from ...instruments.errors import InputError, Problems, suggest
 from ...instruments.text import decode
+from .manifest import KEYWORDS
 
 Settings = TypeVar("Settings", bound=BaseModel)
 Place = tuple[str | int, ...]
@@ -40,6 +41,18 @@ def parse_settings(data: bytes, name: str, model: type[Settings], problems: Prob
         for place in sorted(errors, key=lambda place: [(isinstance(key, str), key) for key in place], reverse=True):
             _drop(raw, place)
     return model.model_validate({}), dropped
+
+
+def parse_keywords(section: type[BaseModel], **keywords: Any) -> dict[str, Any]:
+    """A stage's keywords, checked like the manifest's keys of the same names. One that is None is left out."""
+    given = {key: value for key, value in keywords.items() if value is not None}
+    try:
+        return (
+            section.model_validate(given, context=KEYWORDS).model_dump(mode="json", exclude_unset=True) if given else {}
+        )
+    except ValidationError as failure:
+        errors = {error["loc"][:1]: error for error in reversed(failure.errors())}
+        raise InputError(*(_explain(section, place, error) for place, error in errors.items())) from None
 
 
 def _parse_toml(text: str, name: str) -> dict[str, Any]:

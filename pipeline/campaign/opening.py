@@ -1,8 +1,9 @@
 """A campaign as declared: its settings and its files. Opening one reads no sweep."""
 
+import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from pydantic import ValidationError
 from ...instruments.errors import InputError, Problems, suggest
 from ...instruments.files import read_file
 from ...instruments.profiles import PROFILES, Profile
+from ...instruments.sweep import Sweep
 from .folder import MANIFEST, RESULTS, list_folder, locate
-from .manifest import CurveSource, Instrument, Manifest, Positions
+from .manifest import CurveSource, Instrument, Manifest, PositionsSource
 from .manifest_file import parse_settings
 from .sweep_list import SweepFile, list_sweeps
 
@@ -21,19 +23,21 @@ Gain = float | str | os.PathLike[str] | Mapping[str, float]
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    name: str
-    home: Path
+    name: str = "sweeps"
+    home: Path = Path()
     """The manifest's folder, from which its paths start."""
-    manifest: Manifest
-    instrument: Profile
-    sweeps: tuple[SweepFile, ...]
-    excluded: tuple[str, ...]
-    other_files: Mapping[str, Path]
+    manifest: Manifest = field(default_factory=lambda: Manifest.model_validate({}))
+    instrument: Profile = field(default_factory=Profile)
+    sweeps: tuple[SweepFile, ...] = ()
+    excluded: tuple[str, ...] = ()
+    other_files: Mapping[str, Path] = field(default_factory=dict)
     """Every input that is not a sweep of the link: the manifest, tables and the thru."""
-    manifest_name: str | None
-    warnings: tuple[str, ...]
-    problems: tuple[str, ...]
-    """Faults found so far. Ingest raises them together with its own, so the user sees all in one go."""
+    manifest_name: str | None = None
+    warnings: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+    """Faults found so far. They are raised together with those of the sweeps, so the user sees all in one go."""
+    parsed: Mapping[str, Sweep] = field(default_factory=dict)
+    """Sweeps that need not be parsed again, by their `sweep_key`."""
 
     @property
     def results_folder(self) -> Path:
@@ -53,9 +57,6 @@ class Campaign:
         """All that decides the result besides the files' contents, with defaults filled in, in m, Hz and dB."""
         settings = self.manifest.model_dump(mode="json", exclude={"sweeps", "exclude", "labels", "folder"})
         settings["analysis"]["reference_distance_m"] = self.reference_distance_m
-        instrument = {
-            key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self.instrument).items()
-        }
         sweeps = {
             sweep.name: {
                 "distance_m": sweep.distance_m,
@@ -65,17 +66,23 @@ class Campaign:
             }
             for sweep in self.sweeps
         }
-        return settings | {
-            "name": self.name,
-            "instrument": instrument,
-            "excluded": list(self.excluded),
-            "sweeps": sweeps,
-        }
+        resolved = {"name": self.name, "instrument": asdict(self.instrument), "excluded": self.excluded}
+        return json.loads(json.dumps(settings | resolved | {"sweeps": sweeps}))  # as they are stored
 
 
 def declared_settings(sweep: SweepFile) -> dict[str, Any]:
-    declared = {key: value for key, value in vars(sweep.read).items() if value is not None}
-    return {key: list(value) if isinstance(value, tuple) else value for key, value in declared.items()}
+    return {key: value for key, value in vars(sweep.read).items() if value is not None}
+
+
+def sweep_key(name: str, sha256: str, declared: Mapping[str, Any]) -> str:
+    """Sweeps with the same key parse to the same values, given the same code."""
+    return json.dumps([name, sha256, declared], sort_keys=True)
+
+
+def default_settings() -> dict[str, Any]:
+    settings = Campaign().settings()
+    settings["analysis"]["reference_distance_m"] = None  # it depends on the distances
+    return settings
 
 
 def default_reference_distance_m(nearest_m: float) -> float:
@@ -83,7 +90,12 @@ def default_reference_distance_m(nearest_m: float) -> float:
 
 
 def open_campaign(
-    path: str | os.PathLike[str], *, gain: Gain | None = None, tx_gain: Gain | None = None, rx_gain: Gain | None = None
+    path: str | os.PathLike[str],
+    *,
+    needs_gains: bool = True,
+    gain: Gain | None = None,
+    tx_gain: Gain | None = None,
+    rx_gain: Gain | None = None,
 ) -> Campaign:
     """Resolve a folder or a manifest. Gains given here replace the manifest's."""
     home, manifest_path = find_manifest(Path(path))
@@ -98,9 +110,9 @@ def open_campaign(
     for side, given in (("tx", tx_gain), ("rx", rx_gain)):
         if (given := gain if given is None else given) is not None:
             with problems.collect():
-                antenna = getattr(manifest, side).model_copy(update={"gain": _given_gain(given, home)})
+                antenna = getattr(manifest, side).model_copy(update={"gain": given_curve(given, home)})
                 manifest = manifest.model_copy(update={side: antenna})
-        elif getattr(manifest, side).gain is None and not {(side,), (side, "gain")} & faulty:
+        elif needs_gains and getattr(manifest, side).gain is None and not {(side,), (side, "gain")} & faulty:
             problems.add(
                 f"{manifest_path.name if manifest_path else home}: no gain for the {side} antenna. Pass --gain (dBi or "
                 f"a table) or --{side}-gain, or set `gain` under [{side}] in {MANIFEST}; `friis init` drafts one."
@@ -122,7 +134,7 @@ def open_campaign(
         if len(listing.positions) > 1:
             problems.add(f"{' and '.join(listing.positions)}: two positions tables. Name one with `positions`.")
         name = f"{manifest.folder}/{listing.positions[0]}" if manifest.folder else listing.positions[0]
-        manifest = manifest.model_copy(update={"positions": Positions(file=name)})
+        manifest = manifest.model_copy(update={"positions": PositionsSource(file=name)})
         files[name] = folder / listing.positions[0]
 
     unplaced = {place[1] for place in faulty if place[0] == "sweeps" and place[2:] == ("distance",)}
@@ -155,21 +167,24 @@ def find_manifest(path: Path) -> tuple[Path, Path | None]:
     return path.parent, path
 
 
-def _given_gain(given: Gain, home: Path) -> CurveSource:
+def given_curve(given: Gain, home: Path, what: str = "gain") -> CurveSource:
+    """From a flag or a keyword. A table is looked for both here and in the campaign's folder."""
     value = os.fspath(given) if isinstance(given, os.PathLike) else dict(given) if isinstance(given, Mapping) else given
     try:
         source = CurveSource.model_validate(value if isinstance(value, str | dict) else float(value))
     except ValidationError as error:
-        raise InputError(f"the gain {given}: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+        raise InputError(f"the {what} {given}: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
     if source.file is None:
         return source
     here, there = Path(source.file).absolute(), locate(home, source.file).absolute()
     if not here.exists():
         if there.exists():
             return source
-        raise InputError(f'the gain "{given}" is neither a number in dBi nor a file. Check the path.')
+        raise InputError(
+            f'the {what} "{given}" is neither a number in dB{"i" * (what == "gain")} nor a file. Check the path.'
+        )
     if there.is_file() and here.is_file() and here.read_bytes() != there.read_bytes():
-        raise InputError(f'the gain "{given}" could mean {here} or {there}, which differ. Give its full path.')
+        raise InputError(f'the {what} "{given}" could mean {here} or {there}, which differ. Give its full path.')
     inside = here.resolve().is_relative_to(home.resolve())
     return source.model_copy(
         update={"file": (here.resolve().relative_to(home.resolve()) if inside else here).as_posix()}
@@ -199,17 +214,13 @@ def _check_together(manifest: Manifest, instrument: Profile, sweeps: list[SweepF
         problems.add("[corrections]: thru and system_loss would remove the same loss twice. Keep one.")
     if corrections.noise_margin_db is not None and instrument.floor_db is None:
         problems.add("[corrections]: noise_margin needs a floor. Set noise_floor and source_power under [instrument].")
-    offset_m = corrections.distance_offset_m or 0
-    for sweep in sweeps:
-        if sweep.distance_m and sweep.distance_m + offset_m <= 0:
-            problems.add(f"{sweep.name}: distance_offset takes its distance to zero or less. Check the offset's sign.")
     labels = list(dict.fromkeys(name for sweep in sweeps for name in sweep.labels))
     for name in manifest.analysis.group_by or ():
         if sweeps and name not in labels:
             cure = suggest(name, labels) if labels else "Label the sweeps, or remove it."
             problems.add(f'[analysis]: group_by names "{name}", which is no sweep\'s label. {cure}')
     if manifest.compare.models:
-        from ..reference.comparison import require_path_loss_model
+        from ..reference.catalogue import require_path_loss_model
 
         for name in manifest.compare.models:
             with problems.collect():

@@ -8,13 +8,13 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from ...instruments.errors import InputError, Problems
+from ...instruments.errors import InputError, Problems, name_some
 from ...instruments.tables.cells import split_quantity
 from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import DISTANCE, Column, Table
 from ...instruments.text import excerpt
 from ...instruments.units import HZ_PER_UNIT, METRES_PER_UNIT
-from .folder import name_some, normal
+from .folder import normal
 
 _NUMBERED = ("p", "pt", "point", "punkt", "pos", "position", "id", "no", "nr", "number", "index", "measurement")
 _KEY = rf"(?:.* )?(?:file\w*|datei\w*|fichier|name|sweep|{'|'.join(_NUMBERED)})(?: .*)?"

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ...instruments.declarations import Declarations
-from ...instruments.errors import InputError, Problems
+from ...instruments.errors import InputError, Problems, name_some
 from ...instruments.files import read_file
+from ...instruments.sweep import Sweep
 from ...instruments.units import format_distance
 from .file_names import distance_from_name
-from .folder import Listing, holds_loose_sweeps, is_stray, locate, matches, name_some
+from .folder import Listing, holds_loose_sweeps, is_stray, locate, matches
 from .manifest import Manifest, SweepSettings
 
 MAX_SWEEPS = 5_000
@@ -28,6 +29,8 @@ class SweepFile:
     labels: Mapping[str, str]
     read: Declarations
     audit: bool | None = None
+    sweep: Sweep | None = None
+    """Where it came from memory, and there is no file to read."""
 
 
 @dataclass

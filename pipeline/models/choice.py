@@ -39,6 +39,11 @@ class Choice:
     def as_dict(self) -> dict[str, Any]:
         return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
 
+    @classmethod
+    def from_dict(cls, entry: Mapping[str, Any]) -> "Choice":
+        scores, trials = (Score(**score) for score in entry["scores"]), (Trial(**trial) for trial in entry["trials"])
+        return cls(**{**entry, "scores": (*scores,), "trials": (*trials,), "untested": (*entry["untested"],)})
+
 
 def score_models(trials: Sequence[Trial]) -> list[Score]:
     """Score on the splits that every model could be fitted on. While there are none, the least able model drops out."""

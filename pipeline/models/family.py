@@ -45,6 +45,11 @@ MODELS = {
 CROSS_POLARIZED_MODELS = ("cix", "cifx", "abgx")
 
 
+def is_constant(model: str, parameter: str) -> bool:
+    """Whether a parameter is set, not fitted."""
+    return parameter in ("f0_hz", "h0_m") or (model, parameter) == ("ab", "frequency_exponent")
+
+
 def predict_db(name: str, parameters: Mapping[str, float], at: Samples, reference_distance_m: float) -> FloatArray:
     """A fitted model's mean loss at the samples' distances, frequencies, heights and polarizations.
 

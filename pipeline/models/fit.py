@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ...instruments.arrays import BoolArray, FloatArray, IntArray
 
@@ -26,12 +28,25 @@ class Samples:
     """Of the base station."""
     cross_polarized: BoolArray | None = None
 
+    @classmethod
+    def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
+        """The finite cells of a table by (sweep, frequency), each sweep a unit."""
+        row, column = np.nonzero(np.isfinite(loss_db))
+        return cls(distance_m[row], frequency_hz[column], loss_db[row, column], row)
+
     def __len__(self) -> int:
         return self.distance_m.size
 
     def select(self, rows: BoolArray | IntArray) -> "Samples":
         columns: dict[str, Any] = {name: values[rows] for name, values in vars(self).items() if values is not None}
         return Samples(**columns)
+
+    def renumbered(self) -> "Samples":
+        """With units from zero, without gaps. Where no two samples share one, they are simply independent."""
+        if self.units is None:
+            return self
+        used = np.bincount(self.units) > 0
+        return replace(self, units=None if used.sum() == len(self) else (np.cumsum(used) - 1)[self.units])
 
 
 @dataclass(frozen=True)
@@ -50,11 +65,6 @@ class Fit:
     def as_dict(self) -> dict[str, Any]:
         intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
         return vars(self) | {"group": dict(self.group), "parameters": dict(self.parameters), "intervals": intervals}
-
-    @classmethod
-    def from_dict(cls, entry: Mapping[str, Any]) -> "Fit":
-        intervals = {name: None if ends is None else tuple(ends) for name, ends in entry["intervals"].items()}
-        return cls(**{**entry, "intervals": intervals})
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,7 @@ def fit_linear(name: str, samples: Samples, reference_distance_m: float, group: 
     return fit_problem(name, LINEAR_MODELS[name].parameters, problem, samples, group)
 
 
-def fit_each_frequency(
+def fit_columns(
     name: str,
     distance_m: FloatArray,
     frequency_hz: FloatArray,

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from ...instruments.units import format_distance, format_frequency
 from .family import MODELS
 from .fit import Fit
-from .parameter_text import PARAMETER_COLUMNS, Column, format_number, format_parameter
+from .parameter_text import PARAMETER_COLUMNS, NumberFormat, format_number, format_parameter
 
-_SIGMA = Column("Sigma (dB)", r"$\sigma$ (dB)", 2)
+_SIGMA = NumberFormat("Sigma (dB)", r"$\sigma$ (dB)", 2)
 _LATEX = str.maketrans(
     {
         **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -21,11 +21,12 @@ _LATEX = str.maketrans(
 
 @dataclass(frozen=True)
 class FitTable:
-    """Plain text, not yet escaped. Each row has a cell for each of `headings`, then for each of `columns`."""
+    """Plain text, not yet escaped. The first `left` columns hold words, and the rest the `numbers`."""
 
-    headings: list[str]
-    columns: list[Column]
+    header: list[str]
     rows: list[list[str]]
+    left: int
+    numbers: list[NumberFormat]
 
 
 def fit_table(fits: Sequence[Fit]) -> FitTable:
@@ -42,8 +43,9 @@ def fit_table(fits: Sequence[Fit]) -> FitTable:
         ]
         for fit in fits
     ]
-    columns = [Column("Points", "Points", 0), *(PARAMETER_COLUMNS[name] for name in names), _SIGMA]
-    return FitTable([*labels, "Model", "Frequency"], columns, rows)
+    columns = [NumberFormat("Points", "Points", 0), *(PARAMETER_COLUMNS[name] for name in names), _SIGMA]
+    words = [*labels, "Model", "Frequency"]
+    return FitTable([*words, *(column.text for column in columns)], rows, len(words), columns)
 
 
 def caption(name: str, reference_distance_m: float, notes: Sequence[str] = ()) -> str:
@@ -66,15 +68,14 @@ def _latex_number(text: str) -> str:
 def latex_table(fits: Sequence[Fit], caption_text: str) -> str:
     """A `table` that needs only the booktabs package."""
     table = fit_table(fits)
-    texts = len(table.headings)
-    heading = [*map(_latex_text, table.headings), *(column.latex for column in table.columns)]
-    rows = [[*map(_latex_text, row[:texts]), *map(_latex_number, row[texts:])] for row in table.rows]
+    heading = [*map(_latex_text, table.header[: table.left]), *(column.latex for column in table.numbers)]
+    rows = [[*map(_latex_text, row[: table.left]), *map(_latex_number, row[table.left :])] for row in table.rows]
     lines = [
         r"% Needs \usepackage{booktabs}",
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_latex_text(caption_text)}}}",
-        rf"\begin{{tabular}}{{{'l' * texts}{'r' * len(table.columns)}}}",
+        rf"\begin{{tabular}}{{{'l' * table.left}{'r' * len(table.numbers)}}}",
         r"\toprule",
         " & ".join(heading) + r" \\",
         r"\midrule",
@@ -92,9 +93,7 @@ def _markdown_text(text: str) -> str:
 
 def markdown_table(fits: Sequence[Fit], caption_text: str) -> str:
     table = fit_table(fits)
-    rows = [
-        [*map(_markdown_text, table.headings), *(column.text for column in table.columns)],
-        [":--"] * len(table.headings) + ["--:"] * len(table.columns),
-        *([_markdown_text(cell) for cell in row] for row in table.rows),
-    ]
-    return "\n".join([_markdown_text(caption_text), "", *(f"| {' | '.join(row)} |" for row in rows)]) + "\n"
+    header, *rows = ([_markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
+    rule = [":--"] * table.left + ["--:"] * len(table.numbers)
+    lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
+    return "\n".join([_markdown_text(caption_text), "", *lines]) + "\n"

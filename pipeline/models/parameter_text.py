@@ -6,7 +6,7 @@ from .fit import Fit
 
 
 @dataclass(frozen=True)
-class Column:
+class NumberFormat:
     text: str
     latex: str
     digits: int
@@ -14,21 +14,21 @@ class Column:
 
 
 PARAMETER_COLUMNS = {
-    "intercept_db": Column("Intercept (dB)", "Intercept (dB)", 2),
-    "exponent": Column("Exponent", "Exponent", 3),
-    "frequency_exponent": Column("Frequency exponent", r"$\gamma$", 3),
-    "b": Column("b", "$b$", 3),
-    "far_exponent": Column("Far exponent", "Far exponent", 3),
-    "far_b": Column("Far b", "Far $b$", 3),
-    "breakpoint_m": Column("Breakpoint (m)", r"$d_\mathrm{BP}$ (m)", 2),
-    "d0_m": Column("d0 (m)", "$d_0$ (m)", 3),
-    "xpd_db": Column("XPD (dB)", "XPD (dB)", 2),
-    "f0_hz": Column("f0 (GHz)", "$f_0$ (GHz)", 2, 1e9),
-    "h0_m": Column("h0 (m)", "$h_0$ (m)", 2),
+    "intercept_db": NumberFormat("Intercept (dB)", "Intercept (dB)", 2),
+    "exponent": NumberFormat("Exponent", "Exponent", 3),
+    "frequency_exponent": NumberFormat("Frequency exponent", r"$\gamma$", 3),
+    "b": NumberFormat("b", "$b$", 3),
+    "far_exponent": NumberFormat("Far exponent", "Far exponent", 3),
+    "far_b": NumberFormat("Far b", "Far $b$", 3),
+    "breakpoint_m": NumberFormat("Breakpoint (m)", r"$d_\mathrm{BP}$ (m)", 2),
+    "d0_m": NumberFormat("d0 (m)", "$d_0$ (m)", 3),
+    "xpd_db": NumberFormat("XPD (dB)", "XPD (dB)", 2),
+    "f0_hz": NumberFormat("f0 (GHz)", "$f_0$ (GHz)", 2, 1e9),
+    "h0_m": NumberFormat("h0 (m)", "$h_0$ (m)", 2),
 }
 
 
-def format_number(value: float, column: Column) -> str:
+def format_number(value: float, column: NumberFormat) -> str:
     return f"{value / column.divisor:z.{column.digits}f}"
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...calibration.windows import in_band
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.units import format_band, format_distance
 from .dual_slope import NoBreakError
@@ -82,7 +83,7 @@ def frequency_splits(samples: Samples) -> Iterator[Split]:
     if len(bands) == 1:
         bands = [(part[0], part[-1]) for part in np.array_split(np.unique(samples.frequency_hz), 3) if part.size]
     for low_hz, high_hz in bands if len(bands) > 1 else ():
-        inside = (samples.frequency_hz >= low_hz) & (samples.frequency_hz <= high_hz)
+        inside = in_band(samples.frequency_hz, (low_hz, high_hz))
         yield Split("frequency", format_band(low_hz, high_hz), ~inside, inside)
 
 

@@ -18,33 +18,11 @@ from .model import Kind, ReferenceModel
 from .quantities import QUANTITIES
 
 KINDS = {
-    "path-loss": Kind(
-        "path_loss_db",
-        ("frequency_hz", "distance_m"),
-        (
-            path_loss.single_slope,
-            path_loss.level_slope,
-            path_loss.dual_slope,
-            path_loss.height_weighted,
-            path_loss.street_los,
-            path_loss.m2135_street_los,
-            path_loss.metis_street_los,
-            path_loss.macro_los,
-            path_loss.macro_nlos,
-        ),
-    ),
-    "los-probability": Kind(
-        "los_probability",
-        ("distance_m",),
-        (los_probability.street, los_probability.macro, los_probability.open_ground, los_probability.office),
-    ),
-    "penetration": Kind(
-        "penetration_loss_db",
-        ("frequency_hz",),
-        (penetration.material, penetration.wall, penetration.parabolic, penetration.logarithmic),
-    ),
-    "shadowing": Kind("shadowing_db", ("position_m", "seed"), (shadowing.exponential_field,)),
-    "gas": Kind("gas_loss_db", ("frequency_hz", "distance_m"), (gas.line_by_line,), gas.supersaturation),
+    "path-loss": Kind("path_loss_db", ("frequency_hz", "distance_m"), path_loss),
+    "los-probability": Kind("los_probability", ("distance_m",), los_probability),
+    "penetration": Kind("penetration_loss_db", ("frequency_hz",), penetration),
+    "shadowing": Kind("shadowing_db", ("position_m", "seed"), shadowing),
+    "gas": Kind("gas_loss_db", ("frequency_hz", "distance_m"), gas, gas.supersaturation),
 }
 
 _TABLES = {
@@ -81,7 +59,7 @@ def _model(row: Mapping[str, str], kind: str, earlier: Mapping[str, ReferenceMod
         defaults=MappingProxyType(defaults),
         ranges=MappingProxyType(ranges),
         _kind=KINDS[kind],
-        _form={form.__name__: form for form in KINDS[kind].forms}[row["form"]],
+        _form=getattr(KINDS[kind].forms, row["form"]),
         _sigma_db=float(row["published_sigma_db"]) if row.get("published_sigma_db") else None,
         _floor=earlier[row["at_least"]] if row.get("at_least") else None,
     )
@@ -98,14 +76,26 @@ def _catalogue() -> dict[str, ReferenceModel]:
 
 
 def reference_models(kind: str | None = None) -> list[ReferenceModel]:
-    """The published models, or those of one kind: path-loss, los-probability, penetration, shadowing or gas."""
+    """List the published models.
+
+    Parameters
+    ----------
+    kind : {"path-loss", "los-probability", "penetration", "shadowing", "gas"}, optional
+        Only those of this kind.
+    """
     if kind is not None and kind not in KINDS:
         raise InputError(f'"{kind}" is not a kind of reference model. {suggest(kind, KINDS)}')
     return [model for model in _catalogue().values() if kind in (None, model.kind)]
 
 
 def reference_model(name: str) -> ReferenceModel:
-    """The published model of that name, such as "tr38901-umi-los"."""
+    """Find a published model.
+
+    Parameters
+    ----------
+    name : str
+        As `reference_models` lists it, such as "tr38901-umi-los".
+    """
     return _find(name, None)
 
 

@@ -1,6 +1,5 @@
 """A published path-loss model set against measurements, whose distances are straight lines between the antennas."""
 
-from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,26 +10,6 @@ from ...instruments.errors import InputError
 from .catalogue import require_path_loss_model
 from .model import ReferenceModel, conditions, range_warnings, require_one_shape, results
 from .quantities import QUANTITIES, Values
-
-__all__ = ["Comparison", "compare", "curve_db", "require_path_loss_model"]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    name: str
-    title: str
-    source: str
-    points: int
-    bias_db: float
-    """The mean of measured minus model."""
-    rms_error_db: float
-    """The RMS of measured minus model, bias included."""
-    extrapolated: bool
-    notes: tuple[str, ...]
-    """Sentences for the reader: each range that was left, and what was assumed."""
-
-    def as_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "notes": list(self.notes)}
 
 
 def _links(
@@ -82,8 +61,8 @@ def compare(
     *,
     bs_height_m: float | None = None,
     ue_height_m: float | None = None,
-) -> Comparison:
-    """Bias and RMS error over the points that have a finite loss. Leaving the range is noted, not warned of."""
+) -> dict[str, Any]:
+    """The mean and the RMS of measured minus model, as in summary.json. Leaving the range is noted, not warned of."""
     model = require_path_loss_model(name)
     given = {"distance_m": distance_m, "frequency_hz": frequency_hz, "path_loss_db": path_loss_db}
     arrays = {key: np.asarray(values, dtype=float) for key, values in given.items()}
@@ -99,5 +78,6 @@ def compare(
     notes = outside + _assumptions(at, bs_given=bs_height_m is not None, ue_given=ue_height_m is not None)
     if not kept.all():
         notes.append(f"Left out for want of a path loss: {kept.size - error_db.size} of {kept.size} points.")
-    bias_db, rms_db = float(error_db.mean()), float(np.sqrt(np.mean(error_db**2)))
-    return Comparison(model.name, model.title, model.source, error_db.size, bias_db, rms_db, bool(outside), (*notes,))
+    described = {"name": model.name, "title": model.title, "source": model.source, "points": error_db.size}
+    errors = {"bias_db": float(error_db.mean()), "rms_error_db": float(np.sqrt(np.mean(error_db**2)))}
+    return described | errors | {"extrapolated": bool(outside), "notes": notes}

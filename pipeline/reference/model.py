@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ class Kind:
     result: str
     needs: tuple[str, ...]
     """The inputs that have no default."""
-    forms: tuple[Callable[..., Values], ...]
+    forms: ModuleType
     cautions: Callable[[Values], list[str]] = lambda at: []
 
 
@@ -32,7 +33,16 @@ class ReferenceModel:
     """A published model. Call it for its value, or use `evaluate` for its sigma and breakpoint as well.
 
     Inputs are keywords that carry their units, such as `frequency_hz` and `distance_m` (along the ground).
-    Numbers and arrays broadcast together. `defaults` holds the inputs that may be left out.
+    Numbers and arrays broadcast together.
+
+    Attributes
+    ----------
+    name, title, kind, source, note : str
+        Its entry in the catalogue.
+    inputs : tuple of str
+        The keywords that it takes.
+    parameters, defaults, ranges : mapping
+        Its published coefficients, the inputs that may be left out, and where each input holds.
     """
 
     name: str
@@ -58,7 +68,13 @@ class ReferenceModel:
         return self._warning_of_range(inputs)[self._kind.result]
 
     def evaluate(self, **inputs: ArrayLike | None) -> dict[str, FloatArray]:
-        """Everything that the model gives, by name."""
+        """Everything that the model gives, by name.
+
+        Parameters
+        ----------
+        **inputs : float or array
+            Those that `inputs` lists, each in the unit that its name gives.
+        """
         return self._warning_of_range(inputs)
 
     def as_dict(self) -> dict[str, Any]:

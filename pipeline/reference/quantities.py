@@ -15,7 +15,7 @@ Values = Mapping[str, FloatArray]
 
 
 @dataclass(frozen=True)
-class Quantity:
+class ModelInput:
     label: str
     show: Callable[[float], str]
     possible: Callable[[FloatArray], object]
@@ -34,18 +34,18 @@ class Quantity:
         return values
 
 
-def _length(label: str, *, zero: bool = False) -> Quantity:
+def _length(label: str, *, zero: bool = False) -> ModelInput:
     def show(length_m: float) -> str:
         return format_distance(length_m) if length_m else "0 m"
 
     if zero:
-        return Quantity(label, show, lambda v: v >= 0, "a length of zero or more")
-    return Quantity(label, show, lambda v: v > 0, "a length above zero")
+        return ModelInput(label, show, lambda v: v >= 0, "a length of zero or more")
+    return ModelInput(label, show, lambda v: v > 0, "a length above zero")
 
 
 QUANTITIES = {
     # The lower limit catches a number in GHz or MHz given as Hz.
-    "frequency_hz": Quantity("frequency", format_frequency, lambda v: v >= 1e6, "a radio frequency, 1 MHz or more"),
+    "frequency_hz": ModelInput("frequency", format_frequency, lambda v: v >= 1e6, "a radio frequency, 1 MHz or more"),
     "distance_m": _length("ground distance", zero=True),
     "distance_3d_m": _length("straight-line distance"),
     "bs_height_m": _length("base-station height"),
@@ -54,17 +54,17 @@ QUANTITIES = {
     "building_height_m": _length("building height"),
     "street_width_m": _length("street width"),
     "indoor_distance_m": _length("indoor distance", zero=True),
-    "temperature_c": Quantity(
+    "temperature_c": ModelInput(
         "temperature", "{:g} C".format, lambda v: abs(v) <= 100, "degrees Celsius, from -100 to 100"
     ),
-    "pressure_hpa": Quantity(
+    "pressure_hpa": ModelInput(
         "dry-air pressure", "{:g} hPa".format, lambda v: (v > 0) & (v <= 2000), "hPa, above 0 and up to 2000"
     ),
-    "water_vapour_g_m3": Quantity("water-vapour density", "{:g} g/m3".format, lambda v: v >= 0, "zero or more"),
-    "position_m": Quantity("position", format_distance, np.isfinite, "finite coordinates in metres"),
-    "sigma_db": Quantity("sigma", "{:g} dB".format, lambda v: v >= 0, "zero or more"),
+    "water_vapour_g_m3": ModelInput("water-vapour density", "{:g} g/m3".format, lambda v: v >= 0, "zero or more"),
+    "position_m": ModelInput("position", format_distance, np.isfinite, "finite coordinates in metres"),
+    "sigma_db": ModelInput("sigma", "{:g} dB".format, lambda v: v >= 0, "zero or more"),
     "correlation_distance_m": _length("correlation distance"),
-    "seed": Quantity(
+    "seed": ModelInput(
         "seed", "{:.16g}".format, lambda v: (v >= 0) & (v < 2**53) & (v == np.round(v)), "a whole number, 0 to 2^53"
     ),
 }

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
+from ..audit.levels import finite_mean
 from ..audit.outcome import Audit
-from ..processed import Processed
+from ..outcome.campaign import Processed
 from .figures import (
     BLACK,
     BLUE,
@@ -14,7 +14,7 @@ from .figures import (
     ORANGE,
     VERMILION,
     Figure,
-    Trace,
+    PlotTrace,
     at_least,
     axis,
     band,
@@ -37,11 +37,11 @@ def quantity(audit: Audit) -> str:
 
 
 def gain_error_figure(result: Processed) -> Figure | None:
-    audit, cut = result.audit, result.windows.cut
+    audit, cut = result.audit, result.windows["window_cut"].values
     frequency_ghz, error_db, tolerance_db = audit.frequency_hz / 1e9, audit.gain_error_db, audit.tolerance_db
     if not np.isfinite(error_db).any():
         return None
-    half_db, x = audit.gain_error_95_db, frequency_axis(result.losses.band_hz)
+    half_db, x = audit.gain_error_95_db, frequency_axis(result.band_hz)
     marked = {"mode": "lines+markers", "marker": {"size": 5 if error_db.size > 1 else 9}} if error_db.size < 100 else {}
     traces = [line(frequency_ghz, error_db, quantity(audit), BLUE, **marked)]
     if np.isfinite(half_db).any():
@@ -74,24 +74,18 @@ def budget_figure(result: Processed) -> Figure | None:
     if not traces:
         return None
     y = axis("Standard uncertainty (dB)", hoverformat=".3f", **from_zero([trace["y"] for trace in traces], 0.05))
-    return figure(traces, frequency_axis(result.losses.band_hz), y, 320)
-
-
-def excess_loss_db(result: Processed) -> FloatArray:
-    """Path loss over free space, by (sweep, window)."""
-    windows = result.windows
-    return windows.path_loss_db - free_space_loss_db(windows.frequency_hz, windows.distance_m[:, None])
+    return figure(traces, frequency_axis(result.band_hz), y, 320)
 
 
 def sweep_excess_db(result: Processed) -> FloatArray:
     """Each sweep's mean over its windows."""
-    return np.ma.masked_invalid(excess_loss_db(result)).mean(axis=1).filled(np.nan)
+    return finite_mean(result.excess_db, axis=1)
 
 
 def cause_figure(result: Processed) -> Figure | None:
     """Each cause has its own shape against distance."""
     excess_db, audited = sweep_excess_db(result), result.audit.audited
-    named = np.isin([m.file for m in result.measurements], [f.file for f in result.audit.findings if f.file])
+    named = np.isin(result.files, [f.file for f in result.audit.findings if f.file])
     kinds = (
         (audited, "Audited", BLUE, "circle"),
         (~audited & named, "Named in a finding", VERMILION, "x"),
@@ -104,12 +98,12 @@ def cause_figure(result: Processed) -> Figure | None:
     ]
     if np.isfinite(excess_db).sum() < 2:
         return None
-    traces += _cause_curves(result.audit, result.windows.distance_m[audited], excess_db[audited])
+    traces += _cause_curves(result.audit, result.distance_m[audited], excess_db[audited])
     y = axis("Mean loss over free space (dB)", hoverformat="+.2f", **at_least(excess_db, 2 * result.audit.tolerance_db))
     return figure(traces, distance_axis(result), y, 320, shapes=[level(0)])
 
 
-def _cause_curves(audit: Audit, distance_m: FloatArray, excess_db: FloatArray) -> list[Trace]:
+def _cause_curves(audit: Audit, distance_m: FloatArray, excess_db: FloatArray) -> list[PlotTrace]:
     """The shape of each cause found, at the level of the audited sweeps."""
     if np.unique(distance_m).size < 2:
         return []

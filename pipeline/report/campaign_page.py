@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...calibration.time_domain import SPREAD_RANGE_DB
-from ..processed import Processed
+from ..models.paper_table import fit_table
+from ..outcome.campaign import Processed
+from ..outcome.wording import describe_omitted
 from . import campaign_tables as tables
 from .audit_figures import budget_figure, cause_figure, gain_error_figure, quantity
 from .delay_figures import delay_figures
@@ -14,6 +16,7 @@ from .groups import FittedGroup, fitted_groups, groups_to_draw
 from .loss_figures import distance_figure, frequency_figure, thinned_to
 from .model_figures import audited_figures, group_figures, map_columns, residual_figure
 from .page import render_page
+from .tables import input_table, published_table
 
 _VERDICT_TITLES = {
     "consistent": "Consistent with free space",
@@ -44,7 +47,7 @@ def render_report(result: Processed) -> str:
     return render_page(
         "campaign.html",
         figures,
-        stamp="Simulated" if result.settings["simulated"] else "",
+        stamp="Simulated" if result.simulated else "",
         result=result,
         audit=audit,
         verdict_title=_VERDICT_TITLES[audit.verdict],
@@ -55,14 +58,14 @@ def render_report(result: Processed) -> str:
         map_columns=map_columns(result),
         spread_range_db=SPREAD_RANGE_DB,
         budget_table=tables.budget_table(audit),
-        band_table=tables.band_table(groups),
+        band_table=fit_table([fit for fit in result.all_fits if fit.frequency_hz is None]),
         window_table=window_table,
         window_rows=window_rows,
-        omitted_fits=tables.omitted_fits(result),
-        published_table=tables.published_table(result, groups),
+        omitted_fits=describe_omitted(result.omitted),
+        published_table=published_table(result.comparisons),
         sweep_table=tables.sweep_table(result),
         settings_table=tables.settings_table(result),
-        input_table=tables.input_table(result),
+        input_table=input_table(result.sha256),
     )
 
 
@@ -70,7 +73,7 @@ def _model_sets(
     result: Processed, groups: Sequence[FittedGroup], *, titled: bool
 ) -> list[tuple[str, str, dict[str, Figure | None]]]:
     """Each set of model figures, with its heading and the ending of its keys."""
-    sets, total = [], len(result.measurements)
+    sets, total = [], len(result.files)
     for place, group in enumerate(groups, start=1):
         title = f"{group.title} ({len(group.rows)} of {total} sweeps)" if titled else ""
         sets.append((title, f"-{place}" if place > 1 else "", group_figures(result, group)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...instruments.units import SPEED_OF_LIGHT_M_S
-from ..processed import Processed
+from ..outcome.campaign import Processed
 from .figures import BLACK, BLUE, Figure, axis, figure, from_zero, line
 from .sweep_marks import curve_styles, paged, sweep_points
 from .thinning import peaks
@@ -15,16 +15,11 @@ _RANGE_DB = 70
 
 
 def delay_figures(result: Processed) -> dict[str, Figure | None]:
-    profiles, distance_m = result.delays.profiles, result.windows.distance_m
+    profiles, distance_m = result.profiles, result.distance_m
     rows = [row for row, profile in enumerate(profiles) if profile]
     if not rows:
         return {}
-    flight_ns, spread_ns = (
-        1e9
-        * np.array(
-            [(each.time_of_flight_s, each.rms_delay_spread_s) if each else (np.nan, np.nan) for each in profiles]
-        ).T
-    )
+    flight_ns, spread_ns = (1e9 * result.windows[name].values for name in ("time_of_flight", "rms_delay_spread"))
     light_ns = distance_m[rows] / SPEED_OF_LIGHT_M_S * 1e9
     flights = [sweep_points(result, rows, flight_ns, "Strongest path", BLUE)]
     if np.ptp(light_ns) > 0:
@@ -46,7 +41,7 @@ def _profile_figure(result: Processed, all_rows: Sequence[int]) -> Figure | None
     def draw(rows: Sequence[int]) -> Figure:
         traces, ends_ns, lowest_db = [], [], 0.0
         for row, style in zip(rows, curve_styles(result, rows), strict=True):
-            profile = result.delays.profiles[row]
+            profile = result.profiles[row]
             assert profile
             kept = peaks(profile.power_db, most)
             delay_ns, power_db = (profile.delay_s[kept] * 1e9).astype(np.float32), profile.power_db[kept]

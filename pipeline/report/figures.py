@@ -14,16 +14,15 @@ from numpy.typing import ArrayLike
 
 from ...instruments.arrays import FloatArray
 
-Trace = dict[str, Any]
+PlotTrace = dict[str, Any]
 Figure = dict[str, Any]
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint on white.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS
+BLUE, VERMILION, _, _, ORANGE, _, BLACK = COLOURS
 GREY = "#6b7280"
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x")
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151")  # again without the yellow
-SEQUENTIAL = [[index / (len(_VIRIDIS) - 1), colour] for index, colour in enumerate(_VIRIDIS)]
 DIVERGING = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f7f7f7"], [0.75, "#f4a582"], [1, "#b2182b"]]
 
 _AXIS = {
@@ -65,7 +64,7 @@ def plain(text: str, most: int = 200) -> str:
 
 
 def ramp(shares: ArrayLike) -> list[str]:
-    """The colours of `SEQUENTIAL` at shares from 0 to 1, for things that have an order."""
+    """Colours from dark to light at shares from 0 to 1, for things that have an order."""
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in _VIRIDIS])
     channels = [np.interp(np.asarray(shares, float), np.linspace(0, 1, len(stops)), stop) for stop in stops.T]
     return [f"#{bytes(row).hex()}" for row in np.column_stack(channels).round().astype(int).tolist()]
@@ -120,7 +119,7 @@ def from_zero(values: ArrayLike, least: float) -> dict[str, Any]:
     return {"rangemode": "tozero", "autorangeoptions": {"include": max(1.15 * float(np.nanmax(values)), least)}}
 
 
-def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, dash: str = "solid", **more: Any) -> Trace:
+def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, dash: str = "solid", **more: Any) -> PlotTrace:
     """A curve. A point without neighbours, which a line would not show, gets a marker. `more` overrides anything."""
     y = np.asarray(y)
     known = np.concatenate([[False], np.isfinite(y), [False]])
@@ -133,12 +132,12 @@ def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, dash: str = "sol
     return trace | more
 
 
-def points(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, symbol: str = "circle", **more: Any) -> Trace:
+def points(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, symbol: str = "circle", **more: Any) -> PlotTrace:
     marker = {"color": colour, "symbol": symbol, "size": 8 if np.size(y) < 100 else 5}
     return {"x": np.asarray(x), "y": np.asarray(y), "name": name, "mode": "markers", "marker": marker} | more
 
 
-def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, name: str, colour: str, **more: Any) -> Trace:
+def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, name: str, colour: str, **more: Any) -> PlotTrace:
     """A shaded interval, broken where it is unknown; error bars where no two known points are neighbours."""
     x, low, high = np.broadcast_arrays(x, low, high)
     known = np.flatnonzero(np.isfinite(low + high))
@@ -161,7 +160,9 @@ def level(y: float, colour: str = GREY, dash: str = "solid") -> dict[str, Any]:
     return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "line": style, "layer": "below"}
 
 
-def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], height: int = 360, **layout: Any) -> Figure:
+def figure(
+    traces: Sequence[PlotTrace], x: dict[str, Any], y: dict[str, Any], height: int = 360, **layout: Any
+) -> Figure:
     """`x` and `y` come from `axis` or `log_axis`; `layout` is any more of Plotly's layout settings."""
     return {"data": list(traces), "layout": {"xaxis": x, "yaxis": y, "height": height, "showlegend": True, **layout}}
 

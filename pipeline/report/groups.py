@@ -1,14 +1,13 @@
 """A campaign's sweeps and fits, group by group."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..fitting import group_rows
+from ..datasets.labels import campaign_groups, label_table
 from ..models.fit import Fit, Group, describe_group
-from ..processed import Processed
+from ..outcome.campaign import Processed
 
 MOST_DRAWN = 6
 
@@ -24,19 +23,12 @@ class FittedGroup:
 
 
 def fitted_groups(result: Processed) -> list[FittedGroup]:
-    fits = defaultdict(dict)
-    for fit in result.models.fits:
-        fits[frozenset(fit.group.items())][fit.model, fit.frequency_hz] = fit
-    return [
-        FittedGroup(
-            labels,
-            describe_group(labels) or "no labels",
-            rows,
-            fits[frozenset(labels.items())],
-            np.unique(result.windows.distance_m[rows]).size,
-        )
-        for labels, rows in group_rows(result.measurements, result.settings["analysis"]["group_by"])
-    ]
+    groups = []
+    for labels, rows in campaign_groups(label_table(result.windows), result.settings["analysis"]["group_by"]):
+        fits = {(fit.model, fit.frequency_hz): fit for fit in result.fits_by_group[frozenset(labels.items())]}
+        distances = np.unique(result.distance_m[rows]).size
+        groups.append(FittedGroup(labels, describe_group(labels) or "no labels", rows.tolist(), fits, distances))
+    return groups
 
 
 def groups_to_draw(groups: Sequence[FittedGroup]) -> list[FittedGroup]:

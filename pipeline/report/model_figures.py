@@ -7,18 +7,16 @@ import numpy as np
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance
-from ..fitting import RESIDUAL_NAMES
 from ..models.fit import Fit
 from ..models.linear import predict_linear_db
-from ..processed import Processed
-from .audit_figures import excess_loss_db
+from ..outcome.campaign import Processed
 from .figures import (
     BLACK,
     BLUE,
     DIVERGING,
     VERMILION,
     Figure,
-    Trace,
+    PlotTrace,
     at_least,
     axis,
     band,
@@ -39,7 +37,7 @@ _RESIDUAL_TITLES = {"fi": "FI", "ci": "CI", "ci_band": "CI over the band", "cif"
 
 
 def group_figures(result: Processed, group: FittedGroup) -> dict[str, Figure | None]:
-    centres_hz = result.windows.frequency_hz.tolist()
+    centres_hz = result.frequency_hz.tolist()
     fits = {model: [group.fits.get((model, centre_hz)) for centre_hz in centres_hz] for model in _STYLES}
     exponents = [trace for model in fits for trace in _parameter(result, model, fits[model], "exponent")]
     return {
@@ -62,35 +60,35 @@ def audited_figures(result: Processed) -> dict[str, Figure | None]:
     }
 
 
-def _curve(result: Processed, model: str, values: FloatArray) -> list[Trace]:
+def _curve(result: Processed, model: str, values: FloatArray) -> list[PlotTrace]:
     colour, dash = _STYLES[model]
-    trace = line(result.windows.frequency_hz / 1e9, values, model.upper(), colour, dash=dash, legendgroup=model)
+    trace = line(result.frequency_hz / 1e9, values, model.upper(), colour, dash=dash, legendgroup=model)
     return [trace] if np.isfinite(values).any() else []
 
 
-def _parameter(result: Processed, model: str, fits: Sequence[Fit | None], name: str) -> list[Trace]:
+def _parameter(result: Processed, model: str, fits: Sequence[Fit | None], name: str) -> list[PlotTrace]:
     traces = _curve(result, model, np.array([fit.parameters[name] if fit else np.nan for fit in fits]))
     low, high = np.array([(fit and fit.intervals[name]) or (np.nan, np.nan) for fit in fits]).T
     if np.isfinite(low).any():
-        frequency_ghz, colour = result.windows.frequency_hz / 1e9, _STYLES[model][0]
+        frequency_ghz, colour = result.frequency_hz / 1e9, _STYLES[model][0]
         traces.append(band(frequency_ghz, low, high, "95 %", colour, legendgroup=model, showlegend=False))
     return traces
 
 
-def _intercept_figure(result: Processed, traces: list[Trace]) -> Figure | None:
+def _intercept_figure(result: Processed, traces: list[PlotTrace]) -> Figure | None:
     if not traces:
         return None
-    frequency_hz, d0_m = frequency_span_hz(result.losses.band_hz), result.reference_distance_m
+    frequency_hz, d0_m = frequency_span_hz(result.band_hz), result.reference_distance_m
     free_db = free_space_loss_db(frequency_hz, d0_m)
     free = line(frequency_hz / 1e9, free_db, "Free space, the anchor of CI", BLACK, dash="dot")
     y = axis(f"Intercept at {format_distance(d0_m)} (dB)", hoverformat=".2f", **at_least(free_db, 1))
-    return figure([*traces, free], frequency_axis(result.losses.band_hz), y, 320)
+    return figure([*traces, free], frequency_axis(result.band_hz), y, 320)
 
 
-def _exponent_figure(result: Processed, traces: list[Trace]) -> Figure | None:
+def _exponent_figure(result: Processed, traces: list[PlotTrace]) -> Figure | None:
     if not traces:
         return None
-    x = frequency_axis(result.losses.band_hz)
+    x = frequency_axis(result.band_hz)
     free = line(x["range"], [2, 2], "Free space", BLACK, dash="dot")
     return figure([*traces, free], x, axis("Path-loss exponent", hoverformat=".3f", **at_least(2, 0.2)), 320)
 
@@ -101,16 +99,16 @@ def _sigma_figure(result: Processed, fits: Mapping[str, Sequence[Fit | None]]) -
     if not traces:
         return None
     y = axis("Sigma (dB)", hoverformat=".3f", **from_zero(sigma_db, 0.1))
-    return figure(traces, frequency_axis(result.losses.band_hz), y, 260)
+    return figure(traces, frequency_axis(result.band_hz), y, 260)
 
 
 def _surface_figure(result: Processed, group: FittedGroup, model: str) -> Figure | None:
     """Contours, as a surface in three dimensions would neither print nor save as SVG."""
-    windows, fit = result.windows, group.fits.get((model, None))
-    if fit is None or group.distances < 2 or windows.frequency_hz.size < 2:
+    fit = group.fits.get((model, None))
+    if fit is None or group.distances < 2 or result.frequency_hz.size < 2:
         return None
-    distance_m, columns = windows.distance_m[group.rows], evenly(windows.frequency_hz.size, 100)
-    frequency_hz, loss_db = windows.frequency_hz[columns], windows.path_loss_db[group.rows][:, columns]
+    distance_m, columns = result.distance_m[group.rows], evenly(result.frequency_hz.size, 100)
+    frequency_hz, loss_db = result.frequency_hz[columns], result.path_loss_db[group.rows][:, columns]
     # Repeats and close neighbours are averaged as residuals, which needs no common distance.
     residual_db = loss_db - predict_linear_db(
         model, fit.parameters, distance_m[:, None], frequency_hz, result.reference_distance_m
@@ -146,29 +144,29 @@ def _surface_figure(result: Processed, group: FittedGroup, model: str) -> Figure
 
 
 def residual_figure(result: Processed) -> Figure | None:
-    layers = {"free space": excess_loss_db(result)}
-    layers |= {
-        _RESIDUAL_TITLES[name]: layer for name, layer in zip(RESIDUAL_NAMES, result.models.residual_db, strict=True)
-    }
+    layers = {"free space": result.excess_db}
+    layers |= {title: result.windows[f"residual_{name}"].values for name, title in _RESIDUAL_TITLES.items()}
     views = {name: _map(result, name, layer) for name, layer in layers.items() if np.isfinite(layer).any()}
     return choice("Measured minus", views)
 
 
 def map_columns(result: Processed) -> int:
     """The most windows that a heat map shows."""
-    return int(np.clip(_MAP_CELLS // len(result.measurements), 100, 1000))
+    return int(np.clip(_MAP_CELLS // len(result.files), 100, 1000))
 
 
 def _map(result: Processed, name: str, residual_db: FloatArray) -> Figure:
-    windows, size_db = result.windows, np.abs(np.nan_to_num(residual_db))
+    size_db = np.abs(np.nan_to_num(residual_db))
     columns, limit_db = extremes(size_db.max(axis=0), map_columns(result)), max(float(size_db.max()), 0.2)
-    x_hz = windows.frequency_hz[columns]
+    x_hz = result.frequency_hz[columns]
     if columns.size == 1:  # a lone cell has no neighbours to take its width from
-        x_hz = frequency_span_hz((windows.start_hz.min(), windows.stop_hz.max()))[[0, -1]]
+        x_hz = frequency_span_hz((float(result.windows["window_start"][0]), float(result.windows["window_stop"][0])))[
+            [0, -1]
+        ]
     trace = {
         "type": "heatmap",
         "x": x_hz / 1e9,
-        "y": [f"{format_distance(value)} (#{row})" for row, value in enumerate(windows.distance_m.tolist(), 1)],
+        "y": [f"{format_distance(value)} (#{row})" for row, value in enumerate(result.distance_m.tolist(), 1)],
         "z": residual_db[:, columns].astype(np.float32),
         "zmin": -limit_db,
         "zmax": limit_db,

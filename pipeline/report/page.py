@@ -14,7 +14,6 @@ from markupsafe import Markup
 
 from ..._version import __version__
 from ...instruments.units import format_band, format_distance, format_frequency
-from ..models.fit import describe_group
 from .figures import Figure, theme
 from .tables import number
 
@@ -25,7 +24,7 @@ def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: s
     """Render a template of `templates/` that extends base.html. The same input gives the same text.
 
     The template places a figure with `{% call parts.figure("its-key") %}caption{% endcall %}`, which leaves
-    nothing where the figure is None. Every value is escaped. Filters: `distance`, `frequency`, `band`, `group`
+    nothing where the figure is None. Every value is escaped. Filters: `distance`, `frequency`, `band`
     and `number`. `stamp`, like "Simulated", stands in a corner of every figure, so that a saved one still says it.
     """
     drawn = {key: figure for key, figure in figures.items() if figure}
@@ -36,10 +35,14 @@ def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: s
             f'<script type="application/json" id="figure-data">{data}</script>\n'
             f"<script>{_plotly_js()}</script>\n<script>{_read('figures.js')}</script>\n"
         )
-    page = _environment().get_template(template).render(figures=drawn, **context)
+    page = render_part(template, figures=drawn, **context)
     # Last, so that the text shows while the library loads; and outside Jinja, which would copy it several times.
     before, end, after = page.rpartition("</body>")
     return "".join([before, scripts, end, after])
+
+
+def render_part(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(**context)
 
 
 @cache
@@ -54,9 +57,7 @@ def _environment() -> Environment:
         optimized=False,  # folding constants takes longer than the one rendering that it would speed up
     )
     environment.globals.update(version=__version__, style=Markup(_read("style.css")))
-    environment.filters.update(
-        distance=format_distance, frequency=format_frequency, band=format_band, group=describe_group, number=number
-    )
+    environment.filters.update(distance=format_distance, frequency=format_frequency, band=format_band, number=number)
     return environment
 
 

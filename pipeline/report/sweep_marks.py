@@ -7,15 +7,15 @@ import numpy as np
 
 from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.units import format_distance
-from ..processed import Processed
-from .figures import Figure, Trace, choice, log_axis, plain, points, ramp
+from ..outcome.campaign import Processed
+from .figures import Figure, PlotTrace, choice, log_axis, plain, points, ramp
 from .thinning import evenly
 
 _MOST_CURVES, _PAGE, _OVERVIEW = 36, 20, 12
 
 
 def distance_axis(result: Processed) -> dict[str, Any]:
-    return log_axis("Distance (m)", result.windows.distance_m, hoverformat=".5~g")
+    return log_axis("Distance (m)", result.distance_m, hoverformat=".5~g")
 
 
 def sweep_points(
@@ -25,27 +25,19 @@ def sweep_points(
     name: str,
     colour: str,
     symbol: str = "circle",
-) -> Trace:
+) -> PlotTrace:
     """`values`, which is by sweep, against distance. Each marker names its file."""
-    files = [plain(result.measurements[row].file) for row in rows]
-    return points(result.windows.distance_m[rows], values[rows], name, colour, symbol=symbol, hovertext=files)
+    files = [plain(result.files[row]) for row in rows]
+    return points(result.distance_m[rows], values[rows], name, colour, symbol=symbol, hovertext=files)
 
 
-def curve_styles(result: Processed, rows: Sequence[int]) -> list[Trace]:
+def curve_styles(result: Processed, rows: Sequence[int]) -> list[PlotTrace]:
     """For each sweep its name, a colour that follows its distance, and a hover label with its file."""
-    measurements = [result.measurements[row] for row in rows]
-    differ = len({frozenset(measurement.labels.items()) for measurement in measurements}) > 1
-    styles = []
-    for measurement, colour in zip(measurements, ramp(np.linspace(0, 1, len(rows))), strict=True):
-        name = ", ".join([format_distance(measurement.distance_m), *(measurement.labels.values() if differ else ())])
-        styles.append(
-            {
-                "name": plain(name, 30),
-                "mode": "lines",
-                "line": {"color": colour, "width": 1.2},
-                "hovertext": plain(measurement.file),
-            }
-        )
+    differ, styles = len({frozenset(result.labels[row].items()) for row in rows}) > 1, []
+    for row, colour in zip(rows, ramp(np.linspace(0, 1, len(rows))), strict=True):
+        name = ", ".join([format_distance(result.distance_m[row]), *(result.labels[row].values() if differ else ())])
+        stroke = {"color": colour, "width": 1.2}
+        styles.append({"name": plain(name, 30), "mode": "lines", "line": stroke, "hovertext": plain(result.files[row])})
     return styles
 
 
@@ -56,6 +48,6 @@ def paged(result: Processed, rows: Sequence[int], draw: Callable[[Sequence[int]]
     views = {f"{_OVERVIEW} of {len(rows)}, nearest to farthest": draw([rows[i] for i in evenly(len(rows), _OVERVIEW)])}
     for start in range(0, len(rows), _PAGE):
         page = rows[start : start + _PAGE]
-        nearest, farthest = (format_distance(result.windows.distance_m[row]) for row in (page[0], page[-1]))
+        nearest, farthest = (format_distance(result.distance_m[row]) for row in (page[0], page[-1]))
         views[f"{page[0] + 1} to {page[-1] + 1}: {nearest} to {farthest}"] = draw(page)
     return choice("Sweeps", views)

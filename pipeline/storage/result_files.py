@@ -1,46 +1,58 @@
-"""A result's files: saving them, and loading them again."""
+"""The files of a campaign's result and of a fit's."""
 
-import hashlib
+import json
 from pathlib import Path
 
 from ...instruments.errors import InputError
+from ...instruments.files import sha256
 from ..audit.corrected_tables import TABLE_NAMES
-from ..campaign.folder import RESULTS
-from ..processed import FORMAT, Processed
+from ..campaign.folder import MANIFEST, RESULTS
+from ..outcome.campaign import Processed
+from ..outcome.fitted import Fitted, fits_frame
+from ..outcome.points import FittedPoints
 from . import netcdf
-from .restore import restore
-from .schema import to_groups
+from .campaign_file import campaign_file_groups
+from .csv_text import csv_bytes
+from .fit_file import fit_file_groups
+from .names import DATASET, FIT_DATASET, REPORT, SUMMARY
 from .store import write_files
-from .summary import audit_csv, fits_csv, json_bytes, summarise
 
-DATASET, SUMMARY, REPORT = "campaign.nc", "summary.json", "report.html"
+
+def _shared_files(result: Processed | FittedPoints) -> dict[str, bytes]:
+    fits = fits_frame(result.all_fits)  # not `result.fits`, which the user may have changed
+    summary = json.dumps(result.summary(), indent=1, allow_nan=False) + "\n"
+    return {SUMMARY: summary.encode(), "fits.csv": csv_bytes(list(fits.columns), fits.to_numpy().tolist())}
+
+
+def _utf8(text: str) -> bytes:
+    return text.encode("utf-8", "backslashreplace")
+
+
+def _is_among(path: Path, digests: set[str]) -> bool:
+    return path.is_file() and sha256(path.read_bytes()) in digests
 
 
 def render_files(result: Processed, *, report: bool) -> dict[str, bytes]:
     """The content of every result file, by name. campaign.nc, the likeliest to be held open, comes first."""
+    audit, columns = result.audit, result.audit.columns()
+    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
     files = {
-        DATASET: netcdf.encode(to_groups(result)),
-        SUMMARY: json_bytes(summarise(result)),
-        "fits.csv": fits_csv(result.models.fits),
-        "audit.csv": audit_csv(result.audit),
-        **{name: text.encode("utf-8", "replace") for name, text in result.audit.corrected_tables.items()},
+        DATASET: netcdf.encode(campaign_file_groups(result)),
+        **_shared_files(result),
+        "audit.csv": csv_bytes([*columns, "verdict"], ([*row, audit.verdict] for row in rows)),
+        **{name: _utf8(text) for name, text in audit.corrected_tables.items()},
     }
     if report:
         from ..report.campaign_page import render_report
 
-        files[REPORT] = render_report(result).encode("utf-8", "backslashreplace")
+        files[REPORT] = _utf8(render_report(result))
     return files
 
 
 def store_files(result: Processed, folder: Path, files: dict[str, bytes]) -> list[Path]:
     """Write `files`, and remove what an earlier run left that would contradict them."""
     # A corrected table that the manifest points at has become an input, and inputs are never modified.
-    inputs = [
-        name
-        for name in TABLE_NAMES
-        if (folder / name).is_file()
-        and hashlib.sha256((folder / name).read_bytes()).hexdigest() in result.sha256.values()
-    ]
+    inputs = [name for name in TABLE_NAMES if _is_among(folder / name, set(result.sha256.values()))]
     if clash := [name for name in inputs if name in files]:
         raise InputError(
             f"{folder / clash[0]}: is an input, and this run has a new table of that name to write. "
@@ -49,23 +61,26 @@ def store_files(result: Processed, folder: Path, files: dict[str, bytes]) -> lis
     return write_files(folder, files, [name for name in (REPORT, *TABLE_NAMES) if name not in (*files, *inputs)])
 
 
-def save(result: Processed, folder: Path, *, report: bool) -> list[Path]:
-    if folder.is_file():
-        raise InputError(f"{folder}: is a file. Name a folder for the results.")
-    return store_files(result, folder, render_files(result, report=report))
+def save(result: Fitted, folder: Path, *, report: bool) -> list[Path]:
+    if isinstance(result, Processed):
+        return store_files(result, folder, render_files(result, report=report))
+    assert isinstance(result, FittedPoints)
+    # A campaign's summary, table and report have the same names as these, and must never be replaced by them.
+    place = folder.resolve()
+    campaigns = place.name.casefold() == RESULTS and (place.parent / MANIFEST).is_file()
+    if campaigns or any((folder / name).exists() for name in (DATASET, "audit.csv", "campaigns.csv", MANIFEST)):
+        raise InputError(f"{folder}: belongs to a campaign or an archive. Name another folder for these results.")
+    files = {
+        FIT_DATASET: netcdf.encode(fit_file_groups(result)),
+        **_shared_files(result),
+        "fits.tex": _utf8(result.latex()),
+        "fits.md": _utf8(result.markdown()),
+    }
+    if report:
+        from ..report.fit_page import render_report
 
-
-def read_result(path: Path) -> Processed:
-    found = [file for file in (path, path / DATASET, path / RESULTS / DATASET) if file.is_file()]
-    if not found:
-        raise InputError(f"{path}: holds no {DATASET}. Give a results folder, or make one with `friis run`.")
-    data = found[0].read_bytes()
-    try:
-        groups = netcdf.decode(data)
-        if (number := groups["/"].attrs["format"]) <= FORMAT:
-            return restore(groups)
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError):
-        raise InputError(
-            f"{found[0]}: is damaged, or is not a campaign's result. Make it again with `friis run`."
-        ) from None
-    raise InputError(f"{found[0]}: has format {number}, and this release reads up to {FORMAT}. Upgrade Friis.")
+        files[REPORT] = _utf8(render_report(result))
+    inputs = {digest for source in result.sources for digest in source.sha256.values()}
+    if clash := [folder / name for name in files if _is_among(folder / name, inputs)]:
+        raise InputError(f"{clash[0]}: is an input, and would be replaced. Name another folder for the results.")
+    return write_files(folder, files, [] if report else [REPORT])

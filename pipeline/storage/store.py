@@ -10,6 +10,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from ...instruments.errors import InputError
+
 _LOCK, _STAGE = ".friis.lock", ".friis-stage"
 _LOCK_WAIT_S = 120
 
@@ -22,6 +24,8 @@ def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[
 
     All is first written aside and flushed to disk. What remains is one rename a file, in an unbroken run.
     """
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file. Name a folder for the results.")
     folder.mkdir(parents=True, exist_ok=True)
     stage = folder / _STAGE
     with FileLock(folder / _LOCK, timeout=_LOCK_WAIT_S, mode=0o666):

@@ -1,0 +1,64 @@
+"""What the archive keeps of a result, so that a run need not open the results of unchanged campaigns."""
+
+from typing import Any
+
+import numpy as np
+
+from ...instruments.arrays import FloatArray
+from ..audit.outcome import measured_u_db
+from ..outcome.campaign import Processed
+
+
+def _plain(values: FloatArray) -> list[float | None]:
+    return [None if value != value else value for value in np.round(values, 5).tolist()]
+
+
+def pair_record(result: Processed) -> dict[str, Any]:
+    """All that `audit_antennas` needs of a result, as JSON values."""
+    audit = result.audit
+    antennas = []
+    for side in ("tx", "rx"):
+        settings, gain_dbi = result.settings[side], result.windows[f"{side}_gain"].values
+        antenna = {"id": settings["id"], "gain_dbi": _plain(gain_dbi), "reference_u_db": None}
+        if settings["reference"]:
+            tables_db = float(np.nan_to_num(audit.budget_db["tables"]).max())
+            antenna["reference_u_db"] = tables_db if settings["uncertainty_db"] is None else settings["uncertainty_db"]
+        antennas.append(antenna)
+    return {
+        "antennas": antennas,
+        "date": result.date,
+        "verdict": audit.verdict,
+        "tolerance_db": audit.tolerance_db,
+        "half_width_hz": result.window_hz,
+        "frequency_hz": result.frequency_hz.tolist(),
+        "gain_error_db": _plain(audit.gain_error_db),
+        "gain_error_u_db": _plain(measured_u_db(audit.budget_db)),
+    }
+
+
+def digest(result: Processed) -> dict[str, Any]:
+    """What the overview shows."""
+    audit, distance_m = result.audit, result.distance_m
+    errors_db = audit.gain_error_db[np.isfinite(audit.gain_error_db)]
+    # Where the audit cannot blame the gains, the excess loss is no gain error.
+    blamed = errors_db.size and audit.verdict in ("consistent", "gain_error")
+    ci = [fit for fit in result.all_fits if fit.model == "ci"]
+    ci = [fit for fit in ci if fit.frequency_hz is None] or ci
+    return {
+        "name": result.name,
+        "date": result.date,
+        "simulated": result.simulated,
+        "verdict": audit.verdict,
+        "message": audit.message,
+        "tx": result.settings["tx"]["id"],
+        "rx": result.settings["rx"]["id"],
+        "sweeps": distance_m.size,
+        "start_hz": float(result.band_hz[0]),
+        "stop_hz": float(result.band_hz[1]),
+        "nearest_m": float(distance_m[0]),
+        "farthest_m": float(distance_m[-1]),
+        "ci_exponent": ci[0].parameters["exponent"] if len(ci) == 1 else None,
+        "ci_sigma_db": ci[0].sigma_db if len(ci) == 1 else None,
+        "peak_gain_error_db": float(errors_db[np.abs(errors_db).argmax()]) if blamed else None,
+        "warnings": list(result.warnings),
+    }

@@ -1,0 +1,1 @@
+"""What the stages found, as plain data for storage and reports to read."""

@@ -1,0 +1,100 @@
+"""Evaluating fitted models where the user asks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...instruments.errors import InputError, name_some, suggest
+from ...instruments.units import format_frequency
+from ..campaign.manifest import label_text
+from ..datasets.schema import SWEEPS
+from ..models.family import predict_db
+from ..models.fit import Fit, Samples, describe_group
+from ..points.frame import FREQUENCY
+from ..points.options import parse_carrier_hz, parse_height_m, parse_length_m
+
+Places = float | str | Sequence[float | str] | np.ndarray | xr.DataArray
+
+
+def predict_path_loss(
+    fits: Sequence[Fit],
+    d0_m: float,
+    window_hz: float,
+    model: str,
+    distance: Places,
+    frequency: Places | None,
+    labels: Mapping[str, Any],
+) -> xr.DataArray:
+    model, labels = str(model).lower(), dict(labels)
+    if not (own := [fit for fit in fits if fit.model == model]):
+        known = dict.fromkeys(fit.model for fit in fits)
+        raise InputError(f'There is no fit of "{model}". {suggest(model, known) if known else "Nothing was fitted."}')
+    height = labels.pop("height", None) if model == "cih" else None
+    own = _of_one_group(own, labels)
+    own = [fit for fit in own if fit.frequency_hz is None] or own
+    fit_hz = np.array([fit.frequency_hz for fit in own], dtype=float)
+    if frequency is None and (fit_hz.size > 1 or np.isnan(fit_hz[0])):
+        raise InputError(f'{model} was fitted at several frequencies. Give one, like frequency="28 GHz".')
+    distance_m, frequency_hz = xr.broadcast(
+        _along("distance", distance, parse_length_m),
+        _along("frequency", fit_hz[0] if frequency is None else frequency, parse_carrier_hz),
+    )
+    at_m, at_hz = distance_m.values.ravel(), frequency_hz.values.ravel()
+    height_m = None if height is None else np.full(at_m.size, parse_height_m(height))
+    at, nearest = (
+        Samples(at_m, at_hz, np.zeros(at_m.size), height_m=height_m),
+        _nearest(fit_hz, at_hz, window_hz, model),
+    )
+    loss_db = np.empty(at_m.size)
+    for place in np.unique(nearest):
+        loss_db[nearest == place] = predict_db(model, own[place].parameters, at.select(nearest == place), d0_m)
+    coordinates, attrs = {**distance_m.coords, **frequency_hz.coords}, {**SWEEPS["path_loss"].attrs, "model": model}
+    return xr.DataArray(loss_db.reshape(distance_m.shape), coordinates, distance_m.dims, "path_loss", attrs)
+
+
+def _of_one_group(fits: list[Fit], labels: Mapping[str, Any]) -> list[Fit]:
+    """Groups that differ only in frequency count as one: the frequency chooses among them."""
+    names = list(dict.fromkeys(name for fit in fits for name in fit.group))
+    for keyword, value in labels.items():
+        if (name := keyword if keyword in names else keyword.removeprefix("label_")) not in names:
+            raise InputError(
+                f'The fits are not grouped by "{name}". {suggest(name, names) if names else "Leave it out."}'
+            )
+        text, known = str(label_text(value)), dict.fromkeys(fit.group.get(name, "") for fit in fits)
+        if text not in known:
+            raise InputError(f'No fit has {name} = "{text}". {suggest(text, known)}')
+        fits = [fit for fit in fits if fit.group.get(name, "") == text]
+    groups = [{name: text for name, text in fit.group.items() if name.casefold() != FREQUENCY} for fit in fits]
+    if len(titles := dict.fromkeys(f"[{describe_group(group)}]" for group in groups)) > 1:
+        raise InputError(f"The model was fitted to several groups: {name_some(titles)}. Give one's labels as keywords.")
+    return fits
+
+
+def _along(name: str, given: Places, parse: Callable[[Any], float]) -> xr.DataArray:
+    """A DataArray keeps its own dimensions. A plain array lies along `name`."""
+    try:
+        values = np.vectorize(parse, otypes=[float])(np.asarray(given, dtype=object))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if isinstance(given, xr.DataArray):
+        return given.copy(data=values)
+    if values.ndim > 1:
+        raise InputError(f"{name}: has {values.ndim} dimensions. Give one, or name them in a DataArray.")
+    dims = (name,) * values.ndim
+    return xr.DataArray(values, {name: (dims, values, dict(SWEEPS[name].attrs))}, dims)
+
+
+def _nearest(fit_hz: np.ndarray, frequency_hz: np.ndarray, window_hz: float, model: str) -> np.ndarray:
+    """The place of the fit that holds at each frequency."""
+    if np.isnan(fit_hz[0]):
+        return np.zeros(frequency_hz.size, dtype=int)
+    distinct_hz, places = np.unique(frequency_hz, return_inverse=True)
+    apart_hz = np.abs(distinct_hz[:, None] - fit_hz)
+    if (beyond := apart_hz.min(axis=1) > np.maximum(window_hz + 1, 1e-3 * distinct_hz)).any():
+        raise InputError(
+            f"{model} was fitted at {name_some([*map(format_frequency, fit_hz)])}, and does not hold at "
+            f"{format_frequency(distinct_hz[beyond][0])}. Ask there, or use a model that was fitted over the band."
+        )
+    return apart_hz.argmin(axis=1)[places]

@@ -1,0 +1,1 @@
+"""Path losses as rows of points: taken from tables and campaigns, grouped, and fitted."""

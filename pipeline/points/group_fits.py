@@ -1,0 +1,103 @@
+"""The fits, the model choice and the published models of one group."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...instruments.units import format_distance
+from ..datasets.labels import natural_order
+from ..models.choice import Choice, choose
+from ..models.each_frequency import fit_each_frequency
+from ..models.family import CROSS_POLARIZED_MODELS, MODELS
+from ..models.fit import Fit, OmittedFit, describe_group
+from ..models.least_squares import UndeterminedError
+from ..models.linear import only_frequency_hz
+from ..models.prediction import make_splits, run_trials
+from ..models.variants import D0_RANGE, fit_cih
+from .frame import INPUT, labels_of, meaning, samples_of, used_texts
+from .groups import COMBINED, PointGroup
+from .options import Options
+
+MOST_FREQUENCIES = 2000
+MOST_TESTED_POINTS = 20_000
+MOST_ENVIRONMENTS = 50
+
+
+def fit_group(
+    group: PointGroup, models: Sequence[str], in_each_window: Sequence[str], options: Options, d0_m: float
+) -> tuple[list[Fit], list[OmittedFit]]:
+    """Fit `in_each_window` at each frequency, then `models` to all points, or at each frequency if they must be."""
+    labels, fits, omitted = group.labels, [], []
+    if len(group.points) == 0:
+        return [], [OmittedFit(name, labels, "every point is lost") for name in options.models or ["ci"]]
+    one_frequency = only_frequency_hz(group.samples) is not None
+    polarization = labels.get(options.polarization or "", "")
+    for name in in_each_window:
+        found, missing = fit_each_frequency(name, group.samples, d0_m, labels)
+        fits, omitted = fits + found, omitted + missing
+    for name in models:
+        if name in CROSS_POLARIZED_MODELS and (polarization == COMBINED or meaning(polarization) == "co"):
+            continue  # it is listed with the cross-polarized group
+        if one_frequency and name in in_each_window:
+            continue  # it would be that window's fit again
+        samples = (group.with_aligned or group.samples) if name in CROSS_POLARIZED_MODELS else group.samples
+        try:
+            if MODELS[name].one_frequency and not one_frequency:
+                if (count := np.unique(samples.frequency_hz).size) > MOST_FREQUENCIES:
+                    raise UndeterminedError(f"it holds at one frequency, and there are {count:,}; use ab or abg")
+                found, missing = fit_each_frequency(name, samples, d0_m, labels)
+                fits, omitted = fits + found, omitted + missing
+            elif name == "cih":
+                fits.append(fit_cih(samples, d0_m, labels, options.h0_m))
+            else:
+                fits.append(MODELS[name].fit(samples, d0_m, labels))
+        except UndeterminedError as reason:
+            omitted.append(OmittedFit(name, labels, str(reason)))
+    return fits, [entry for at, entry in enumerate(omitted) if entry not in omitted[:at]]
+
+
+def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iterator[str]:
+    """What a reader should know before publishing these fits."""
+    place = f"{describe_group(group.labels)}: " if group.labels else ""
+    if nearer := np.count_nonzero(group.samples.distance_m < d0_m * (1 - 1e-9)):
+        yield (
+            f"{place}{nearer} points are nearer than the reference distance, {format_distance(d0_m)}, where the "
+            "close-in models are not meant to hold. They are fitted all the same; --d0 sets a nearer one."
+        )
+    for fit in fits:
+        title = MODELS[fit.model].title
+        if fit.model == "ci-opt" and fit.parameters["d0_m"] in [d0_m * bound for bound in D0_RANGE]:
+            bound = format_distance(fit.parameters["d0_m"])
+            yield f"{place}{title} has its d0 at a bound, {bound}: the data do not fix it."
+        elif loose := [name for name in ("d0_m", "breakpoint_m") if name in fit.intervals and not fit.intervals[name]]:
+            yield f"{place}{title} has no interval for {loose[0]}: the data do not bound it, so do not rely on it."
+
+
+def choose_model(group: PointGroup, fits: Sequence[Fit], options: Options, d0_m: float) -> Choice:
+    points, fitted = group.points, list(dict.fromkeys(fit.model for fit in fits))
+    if not fitted:
+        return choose(group.labels, [], [])
+    if len(points) > MOST_TESTED_POINTS:
+        points = points.iloc[np.random.default_rng(0).choice(len(points), MOST_TESTED_POINTS, replace=False)]
+    samples, label = samples_of(points), labels_of(points)[options.environment or INPUT]
+    places = sorted(used_texts(label), key=natural_order)[:MOST_ENVIRONMENTS]
+    splits = make_splits(samples, {text: np.asarray(label == text) for text in places})
+    one_frequency = only_frequency_hz(samples) is not None
+    names = [name for name in fitted if one_frequency or not MODELS[name].one_frequency]
+    return choose(group.labels, fitted, run_trials(names, samples, splits, d0_m))
+
+
+def compare_group(group: PointGroup, options: Options) -> list[dict[str, Any]]:
+    """Each published model that was asked for, against the group's measured points."""
+    samples = group.samples
+    if not options.compare or len(samples) == 0 or (samples.lost is not None and samples.lost.all()):
+        return []
+    from ..reference.comparison import compare
+
+    loss_db = samples.path_loss_db if samples.lost is None else np.where(samples.lost, np.nan, samples.path_loss_db)
+    heights = {"bs_height_m": options.bs_height_m, "ue_height_m": options.ue_height_m}
+    return [
+        compare(name, samples.distance_m, samples.frequency_hz, loss_db, **heights) | {"group": dict(group.labels)}
+        for name in options.compare
+    ]

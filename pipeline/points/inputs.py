@@ -1,0 +1,124 @@
+"""Opening the inputs of a fit, whatever each is, and pooling their points."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...instruments.errors import InputError, Problems, suggest
+from ...instruments.files import read_file, sha256
+from ...instruments.tables.reading import parse_table
+from ...instruments.tables.table import Column, Table, categorical
+from ...instruments.units import format_frequency
+from ..campaign.in_memory import distinct_names
+from ..outcome.campaign import Processed
+from .campaign_input import campaign_input
+from .frame import FREQUENCY, INPUT, LABEL, Input, join, labels_of, meaning, used_texts
+from .options import POLARIZATION, Options, is_called
+from .table_input import table_input
+
+_TABLE_OPTIONS = ("sheet", "frequency_hz", "distance_column", "loss_column", "frequency_column", "outage")
+
+
+def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> list[Input]:
+    """Each item is a table's path, a DataFrame, a checked Dataset or a result."""
+    if not items:
+        raise InputError("There is nothing to fit. Give a campaign, its results or a path-loss table.")
+    table_count = sum(isinstance(item, str | os.PathLike | pd.DataFrame) for item in items)
+    given_hz = list(options.frequency_hz)
+    if len(given_hz) > 1 and len(given_hz) != table_count:
+        raise InputError(f"--frequency is given {len(given_hz)} times for {table_count} tables. Give one, or one each.")
+    each_hz = iter(given_hz if len(given_hz) > 1 else (given_hz or [None]) * table_count)
+    problems, inputs = Problems(), []
+    for number, item in enumerate(items, start=1):
+        with problems.collect():
+            if isinstance(item, Processed):
+                inputs.append(campaign_input(item.windows, options, item.audit))
+            elif isinstance(item, xr.Dataset):
+                inputs.append(campaign_input(item, options))
+            else:
+                inputs.append(_open_table(item, number, options, next(each_hz, None)))
+    problems.raise_if_any()
+    _require_distinct(inputs)
+    warnings += [warning for each in inputs for warning in each.warnings]
+    if not table_count and any(getattr(options, name) for name in (*_TABLE_OPTIONS, "distance_unit", "frequency_unit")):
+        warnings.append("No input is a table, so the options for reading tables are not used.")
+    names = distinct_names(each.source.name for each in inputs)
+    return [replace(each, source=replace(each.source, name=name)) for each, name in zip(inputs, names, strict=True)]
+
+
+def _open_table(item: Any, number: int, options: Options, given_hz: float | None) -> Input:
+    if isinstance(item, pd.DataFrame):
+        columns = [Column.from_series(str(heading), series) for heading, series in item.items()]
+        return table_input(Table(f"table {number}", columns, np.arange(len(item))), {}, options, given_hz)
+    if not isinstance(item, str | os.PathLike):
+        raise InputError(f"A {type(item).__name__} cannot be fitted. Give a path, a result, a Dataset or a DataFrame.")
+    name = Path(item).name
+    data = read_file(Path(item), name)
+    return table_input(parse_table(data, name, options.sheet), {name: sha256(data)}, options, given_hz)
+
+
+def _require_distinct(inputs: Sequence[Input]) -> None:
+    """Counting the same points twice would narrow every interval."""
+    columns = ("path_loss_db", "distance_m", "frequency_hz")
+    for index, each in enumerate(inputs):
+        for earlier in inputs[:index]:
+            if all(np.array_equal(each.points[name], earlier.points[name], equal_nan=True) for name in columns):
+                raise InputError(f"{earlier.source.name} and {each.source.name} hold the same points. Give only one.")
+
+
+def pool(inputs: Sequence[Input], options: Options, warnings: list[str]) -> pd.DataFrame:
+    """All the points, with every label that the options name."""
+    problems, points = Problems(), join([_with_own_labels(each, options) for each in inputs])
+    offered = [INPUT, FREQUENCY, *(name for each in inputs for name in each.label_names)]
+    for name in options.labels:
+        if LABEL + name not in points:
+            twice = sum(name.casefold() == other.casefold() for other in offered) > 1
+            cure = "Several columns have that name: give its number." if twice else suggest(name, offered)
+            problems.add(f'"{name}" names no label or column of any input. {cure}')
+        elif name.casefold() != INPUT:
+            points[LABEL + name] = _one_spelling(name, labels_of(points)[name], warnings)
+    problems.raise_if_any()
+    if options.needs_polarization:
+        points["cross_polarized"] = _cross_polarized(labels_of(points), options)
+    if "height_m" in points and points["height_m"].hasnans:
+        raise InputError("CIH needs a base-station height in every input. Add the label or column where it is missing.")
+    return points
+
+
+def _with_own_labels(each: Input, options: Options) -> pd.DataFrame:
+    points = each.points.copy(deep=False)
+    for name in (INPUT, *options.labels):
+        if name.casefold() == INPUT and LABEL + name not in points:
+            points[LABEL + name] = categorical([each.source.name], np.zeros(len(points), dtype=np.int8))
+        elif name.casefold() == FREQUENCY:  # never a table's own texts, so that 28 and 28000 MHz are one group
+            rows, distinct_hz = points["frequency_hz"].factorize()
+            points[LABEL + name] = categorical([*map(format_frequency, distinct_hz)], rows)
+    return points
+
+
+def _one_spelling(name: str, label: pd.Categorical, warnings: list[str]) -> pd.Categorical:
+    """Join the texts that differ only in case, under the commonest."""
+    texts = [" ".join(text.split()) for text in label.categories]
+    counts, spellings = np.bincount(label.codes, minlength=len(texts)), {}
+    for code in np.argsort(-counts, kind="stable"):
+        if (usual := spellings.setdefault(texts[code].casefold(), texts[code])) != texts[code] and counts[code]:
+            warnings.append(f'Under "{name}", "{texts[code]}" is taken for "{usual}".')
+    return categorical([spellings[text.casefold()] for text in texts], label.codes)
+
+
+def _cross_polarized(labels: dict[str, pd.Categorical], options: Options) -> np.ndarray:
+    names = [options.polarization] if options.polarization else [n for n in labels if is_called(POLARIZATION, n)]
+    if len(names) != 1:
+        raise InputError("It is not clear which label or column holds the polarization. Name it with --polarization.")
+    label = labels[names[0]]
+    if unknown := [text for text in used_texts(label) if meaning(text) not in ("co", "cross")]:
+        raise InputError(
+            f'Under "{names[0]}", "{unknown[0]}" is not a polarization. Write VV, HH or co; or VH, HV or cross.'
+        )
+    return np.array([meaning(text) == "cross" for text in label.categories])[label.codes]

@@ -1,0 +1,119 @@
+"""A table's column of path losses: which rows are measurements, which are outages, and which are neither."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...instruments.arrays import BoolArray, FloatArray
+from ...instruments.errors import Problems
+from ...instruments.tables.table import Column, Numbers, Table
+from ...instruments.text import excerpt
+from .options import Options
+
+MOST_LOSS_DB = 400.0
+
+_OUTAGE = re.compile(r"outage|out|lost|no ?(signal|link)|((below|under) (the )?)?(noise( floor)?|floor)|\+?inf(inity)?")
+_EMPTY = re.compile(r"nan|n/?a|#n/a|n\.a\.|none|null|missing|[-–—?]+")
+_BEYOND = re.compile(r"(?:>=?|≥) ?(\d{2,3}(?:[.,]\d+)?) ?(?:db)?")
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median|std( dev)?|min|max)\.?:?")
+_YES = ("1", "true", "yes", "y", "x")
+
+
+@dataclass(frozen=True, eq=False)
+class LossColumn:
+    loss_db: FloatArray
+    """In a marked row, the limit that its cell gives, or NaN."""
+    measured: BoolArray
+    marked: BoolArray
+    """The rows marked as an outage."""
+    totals: BoolArray
+
+
+def _rows_where(column: Column, holds: Callable[[str], object]) -> BoolArray:
+    """The rows whose text, in lower case, passes the test."""
+    if isinstance(column.cells, np.ndarray):
+        return np.zeros(column.cells.size, dtype=bool)
+    passes = np.array([bool(holds(cell.strip().casefold())) for cell in column.distinct_texts()], dtype=bool)
+    return passes[column.cells.codes]
+
+
+def _marked_elsewhere(table: Table, own_marks: set[str]) -> BoolArray:
+    """Rows that say "outage" in any column, or yes in a column of that name."""
+    words = {"outage", *(mark for mark in own_marks if any(map(str.isalpha, mark)))}
+    marked = np.zeros(table.rows.size, dtype=bool)
+    for column in table.columns:
+        is_flag = column.words in ("outage", "is outage")
+        if not isinstance(column.cells, np.ndarray):
+            marked |= _rows_where(column, {*words, *_YES * is_flag}.__contains__)
+        elif is_flag:
+            marked |= column.cells == 1
+    return marked
+
+
+def read_losses(table: Table, column: Column, options: Options, problems: Problems) -> LossColumn:
+    numbers, own_marks = table.numbers(column, {"db": 1.0}), {mark.strip().casefold() for mark in options.outage}
+    loss_db, marked = numbers.values.copy(), _marked_elsewhere(table, own_marks)
+    totals = _rows_where(table.columns[0], _TOTAL.fullmatch)
+    totals &= totals.mean() < 0.3  # more are a label's values
+    loss_db[totals | (marked & (loss_db == 0))] = np.nan
+    for mark in own_marks:
+        if re.fullmatch(r"[-+]?\d+\.?\d*", mark):
+            rows = loss_db == float(mark)
+            marked[rows], loss_db[rows] = True, np.nan
+
+    by_text: dict[str, list[int]] = {}
+    for row, text in numbers.text.items():
+        by_text.setdefault(text, []).append(row)
+    unknown = []
+    for text, rows in by_text.items():
+        plain = " ".join(text.casefold().split())
+        if beyond := _BEYOND.fullmatch(plain):
+            marked[rows], loss_db[rows] = True, float(beyond[1].replace(",", "."))
+        elif plain in own_marks or _OUTAGE.fullmatch(plain):
+            marked[rows] = True
+        elif not _EMPTY.fullmatch(plain):
+            unknown += [row for row in rows if not (totals[row] or marked[row] or _is_note(table, row))]
+    for row in sorted(unknown)[:5]:
+        problems.add(
+            f"{table.place(row)}: the path loss {excerpt(numbers.text[row])} is not a number"
+            f"{f', one of {len(unknown)} such cells' if len(unknown) > 5 else ''}. "
+            "Correct it, or name it with --outage if it marks a lost signal."
+        )
+    if (wrong := (loss_db <= 0) | (loss_db > MOST_LOSS_DB)).any():
+        problems.add(
+            f"{table.name}, {table.places(wrong)}: {loss_db[wrong][0]:g} dB cannot be a path loss, which lies "
+            f"between 0 and {MOST_LOSS_DB:g} dB. Turn a gain or a received power into a loss, or name the value with "
+            "--outage if it marks a lost signal."
+        )
+    return LossColumn(loss_db, np.isfinite(loss_db) & ~marked, marked & ~totals, totals)
+
+
+def _cell(column: Column, row: int) -> str:
+    cell = column.cells[row]
+    return cell if isinstance(cell, str) else "" if np.isnan(cell) else str(cell)
+
+
+def _is_note(table: Table, row: int) -> bool:
+    """A footnote, which has one text (in every cell, if it is merged across), or the header once more."""
+    cells = [_cell(column, row) for column in table.columns]
+    return len(set(cells) - {""}) <= 1 or cells == [column.heading for column in table.columns]
+
+
+def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple[int, list[str]]:
+    """How many rows have no path loss, footnotes and totals aside, and sentences that say which they are."""
+    blank, notes = ~(losses.measured | losses.marked | losses.totals), losses.totals.copy()
+    placeless = blank & np.isnan(distances.values)
+    notes[[row for row in np.flatnonzero(placeless).tolist() if _is_note(table, row)]] = True
+    kinds = {
+        "marked as an outage": losses.marked,
+        "empty, so perhaps not measured": blank & ~placeless,
+        "with no distance either, so perhaps notes or totals": placeless & ~notes,
+    }
+    found = [f"{rows.sum()} {kind} ({table.places(rows)})" for kind, rows in kinds.items() if rows.any()]
+    count = int(np.count_nonzero(~losses.measured & ~notes))
+    said = [f"{table.name}, {table.places(notes)}: read as a note or a total, and not fitted."] if notes.any() else []
+    if count:
+        said.append(f"{table.name}: {count} outage{'s' * (count > 1)} (no path loss): {'; '.join(found)}.")
+    return count, said

@@ -1,1 +1,0 @@
-"""`friis fit`: several campaigns and path-loss tables, fitted together."""

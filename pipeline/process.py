@@ -1,0 +1,104 @@
+"""The main job: the five stages, one after the other."""
+
+import os
+import platform
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+from .campaign.opening import Gain, open_campaign
+from .datasets.delays import delay_profiles
+from .datasets.labels import campaign_groups, label_table
+from .datasets.schema import RESIDUALS, WINDOWS, document, documents, file_attributes, variables
+from .models.each_frequency import by_frequency
+from .models.fit import Fit
+from .models.linear import LINEAR_MODELS, predict_linear_db
+from .points.options import Options
+from .results import Result
+from .stages.audit_gains import audit_gains
+from .stages.average_windows import average_windows
+from .stages.de_embed import de_embed
+from .stages.fit import fit
+from .stages.open_sweeps import Progress, SweepSource, open_sweeps
+
+Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
+"""Applied to each stage before it is called: a flow makes it a task."""
+
+
+def process(
+    campaign: SweepSource, *, gain: Gain | None = None, tx_gain: Gain | None = None, rx_gain: Gain | None = None
+) -> Result:
+    """Run the five stages on a campaign. Writes nothing, and starts no server.
+
+    Parameters
+    ----------
+    campaign : path, mapping or xarray.Dataset
+        Anything that `open_sweeps` takes: a folder, a manifest, networks by distance, or a dataset of sweeps.
+    gain, tx_gain, rx_gain : float, path or dict, optional
+        The gain of each antenna, or of one: in dBi, as a table, or as points like {"110 GHz": 22, "170 GHz": 23}.
+        It replaces the manifest's, and with it no manifest is needed.
+
+    Returns
+    -------
+    Result
+    """
+    if isinstance(campaign, str | os.PathLike):
+        return run_stages(open_campaign(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain))
+    return run_stages(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
+
+
+def run_stages(
+    source: SweepSource, *, progress: Progress | None = None, wrap: Wrap = lambda stage: stage, **gains: Gain | None
+) -> Result:
+    loss = wrap(de_embed)(wrap(open_sweeps)(source, progress=progress), **gains)
+    windows = wrap(average_windows)(loss)
+    fitted = wrap(fit)([windows], Options())
+    audit = wrap(audit_gains)(loss, windows)
+
+    settings, fits, omitted = document(windows, "settings"), fitted.all_fits, fitted.omitted
+    if settings["analysis"]["fit_on"] == "points":
+        on_points = wrap(fit)([loss], Options())
+        fits = [fit for fit in fits if fit.frequency_hz] + [fit for fit in on_points.all_fits if not fit.frequency_hz]
+        fits.sort(key=lambda fit: list(fit.group.items()))
+        omitted = [entry for entry in omitted if entry.model in ("fi", "ci")]
+        omitted += [entry for entry in on_points.omitted if entry not in omitted]
+    profiles, _ = delays = delay_profiles(loss)
+    arrays = {
+        "audited": audit.audited,
+        "time_of_flight": [profile.time_of_flight_s if profile else np.nan for profile in profiles],
+        "rms_delay_spread": [profile.rms_delay_spread_s if profile else np.nan for profile in profiles],
+        **_residuals_db(windows, fits, fitted.reference_distance_m, settings["analysis"]["group_by"]),
+    }
+    origin = "simulated sweeps" if settings["simulated"] else "vector network analyser sweeps"
+    attrs = file_attributes(settings["name"], origin, f"processed by Friis {__version__}", fitted.reference_distance_m)
+    attrs |= documents(versions=_versions(), comparisons=fitted.comparisons)
+    return Result(windows.assign(variables(WINDOWS, arrays)).assign_attrs(attrs), loss, fits, omitted, audit, delays)
+
+
+def _residuals_db(windows: xr.Dataset, fits: Sequence[Fit], d0_m: float, by: Sequence[str] | None) -> dict[str, Any]:
+    distance_m, frequency_hz, loss_db = (windows[name].values for name in ("distance", "frequency", "path_loss"))
+    fitted_db, found = {name: np.full(loss_db.shape, np.nan) for name in RESIDUALS}, defaultdict(list)
+    for each in fits:
+        name = "ci_band" if each.model == "ci" and each.frequency_hz is None else each.model
+        found[name, *each.group.items()].append(each)
+    for group, rows in campaign_groups(label_table(windows), by):
+        for name in RESIDUALS:
+            model = name.removesuffix("_band")
+            if own := found[name, *group.items()] or found[model, *group.items()]:  # one window is the whole band
+                parameters = own[0].parameters
+                if own[0].frequency_hz:
+                    parameters = {key: by_frequency(own, key, frequency_hz) for key in LINEAR_MODELS[model].parameters}
+                fitted_db[name][rows] = predict_linear_db(model, parameters, distance_m[rows, None], frequency_hz, d0_m)
+    return {f"residual_{name}": loss_db - fitted_db[name] for name in RESIDUALS}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "scikit-rf", "xarray", "pandas", "netCDF4")}
+    return {"friis": __version__, "python": platform.python_version(), **libraries}

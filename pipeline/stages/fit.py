@@ -1,0 +1,80 @@
+"""The fourth stage: fitting models, to campaigns and tables alike. `friis.fit` is its public face."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import xarray as xr
+
+from ...instruments.units import format_distance
+from ..campaign.opening import default_reference_distance_m
+from ..datasets.checks import checked
+from ..datasets.schema import SWEEPS, WINDOWS, document
+from ..models.linear import only_frequency_hz
+from ..outcome.campaign import Processed
+from ..points.group_fits import cautions, compare_group, fit_group
+from ..points.groups import describe_preparation, prepare_groups
+from ..points.inputs import open_inputs, pool
+from ..points.options import Options
+from ..results import FitResult
+
+WINDOW_MODELS = ("fi", "ci")
+BAND_MODELS = ("ci", "cif", "abg")
+
+
+def fit(items: Sequence[Any], options: Options) -> FitResult:
+    """Each item is a dataset, a result, a DataFrame or a table's path."""
+    items = [
+        checked(item, {**SWEEPS, **WINDOWS}, "path_loss") if isinstance(item, xr.Dataset | xr.DataArray) else item
+        for item in items
+    ]
+    warnings: list[str] = []
+    inputs = open_inputs(items, options, warnings)
+    points, sources = pool(inputs, options, warnings), [each.source for each in inputs]
+    # The campaigns' own reference distance holds where all the inputs agree on one.
+    own_m, *others_m = {source.reference_distance_m for source in sources}
+    d0_m = (
+        options.d0_m or (not others_m and own_m) or default_reference_distance_m(points["distance_m"].to_numpy().min())
+    )
+
+    labels, in_each_window, models = None, (), options.models
+    if len(items) == 1 and isinstance(dataset := items[0], xr.Dataset) and not options.regroups:
+        # One dataset is fitted as its manifest says.
+        settings = document(dataset, "settings")
+        analysis, compare = settings["analysis"], settings["compare"]
+        labels = inputs[0].label_names if analysis["group_by"] is None else analysis["group_by"]
+        if not options.compare:
+            options = replace(options, compare=tuple(compare.pop("models")), **compare)
+        if not models:
+            in_windows = "s21_db" not in dataset
+            in_each_window, models = WINDOW_MODELS if in_windows else (), BAND_MODELS
+
+    groups, said = prepare_groups(points, options, labels)
+    fits, omitted = [], []
+    for group in groups:
+        usual = ("ci", "fi") if len(group.points) and only_frequency_hz(group.samples) else BAND_MODELS
+        found, missing = fit_group(group, models or usual, in_each_window, options, d0_m)
+        fits += found
+        omitted += missing
+        said += cautions(group, found, d0_m)
+    notes = describe_preparation(groups, options)
+    if moved := [source.name for source in sources if source.reference_distance_m not in (None, d0_m)]:
+        notes.append(f"Refitted at {format_distance(d0_m)}, from another reference distance: {', '.join(moved)}.")
+    return FitResult(
+        options,
+        sources,
+        groups,
+        fits,
+        omitted,
+        reference_distance_m=d0_m,
+        window_hz=min(map(_window_hz, items)),
+        comparisons=[entry for group in groups for entry in compare_group(group, options)],
+        notes=notes,
+        warnings=[*warnings, *said],
+    )
+
+
+def _window_hz(item: Any) -> float:
+    dataset = item.windows if isinstance(item, Processed) else item
+    averaged = isinstance(dataset, xr.Dataset) and "window_start" in dataset
+    return document(dataset, "settings")["analysis"]["window_hz"] if averaged else 0.0

@@ -1,0 +1,83 @@
+"""A fit's result as the groups of fits.nc, and back."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..._version import __version__
+from ...instruments.tables.table import categorical
+from ..datasets.schema import POINTS, build, document, documents, file_attributes
+from ..models.choice import Choice
+from ..models.fit import Samples
+from ..outcome.points import FittedPoints
+from ..points.frame import INPUT, Source, labels_of, points_frame
+from ..points.groups import PointGroup
+from ..points.options import Options
+from .fits_group import fits_group, restore_fits
+
+AnyFittedPoints = TypeVar("AnyFittedPoints", bound=FittedPoints)
+
+
+def points_dataset(result: FittedPoints) -> xr.Dataset:
+    points = pd.concat([group.points.assign(group=np.int32(at)) for at, group in enumerate(result.groups)])
+    inputs = labels_of(points)[INPUT]
+    arrays = {
+        "distance": points["distance_m"],
+        "frequency": points["frequency_hz"],
+        "path_loss": points["path_loss_db"],
+        "lost": points["lost"].eq(True) if "lost" in points else np.zeros(len(points), dtype=bool),
+        "group_index": points["group"],
+        "input_index": inputs.codes.astype(np.int32),
+        "groups": np.array([json.dumps(dict(group.labels)) for group in result.groups], dtype=str),
+        "inputs": np.array(inputs.categories, dtype=str),
+    }
+    if "cross_polarized" in points:
+        arrays["cross_polarized"] = points["cross_polarized"]
+    source = "path losses, some or all simulated" if result.simulated else "path losses"
+    attrs = file_attributes(result.name, source, f"fitted by Friis {__version__}", result.reference_distance_m)
+    sources = [asdict(source) for source in result.sources]
+    attrs |= documents(settings=asdict(result.options), sources=sources, notes=result.notes, warnings=result.warnings)
+    return build(POINTS, arrays, attrs)
+
+
+def fit_file_groups(result: FittedPoints) -> dict[str, xr.Dataset]:
+    summary = result.summary()
+    rest = {key: summary[key] for key in ("groups", "model_choice", "comparisons")}
+    fits = fits_group(result).assign_attrs(documents(summary=rest), window_hz=result.window_hz)
+    return {"/": points_dataset(result), "fits": fits}
+
+
+def restore_fit(
+    groups: Mapping[str, xr.Dataset], rest: Mapping[str, Any], kind: type[AnyFittedPoints]
+) -> AnyFittedPoints:
+    """`rest` holds the summary's groups, model choice and comparisons."""
+    root, point_groups = groups["/"], []
+    distance_m, frequency_hz, loss_db = (root[name].values for name in ("distance", "frequency", "path_loss"))
+    crossed = root["cross_polarized"].values if "cross_polarized" in root else None
+    samples = Samples(distance_m, frequency_hz, loss_db, lost=root["lost"].values, cross_polarized=crossed)
+    points = points_frame(samples, {INPUT: categorical(root["inputs"].values.tolist(), root["input_index"].values)})
+    for at, entry in enumerate(rest["groups"]):
+        point_groups.append(
+            PointGroup(entry["group"], points.loc[root["group_index"].values == at], entry["lost_points"])
+        )
+    settings: dict[str, Any] = {
+        key: tuple(item) if isinstance(item, list) else item for key, item in document(root, "settings").items()
+    }
+    result = kind(
+        Options(**settings),
+        [Source(**source) for source in document(root, "sources")],
+        point_groups,
+        *restore_fits(groups["fits"]),
+        reference_distance_m=float(root.attrs["reference_distance_m"]),
+        window_hz=float(groups["fits"].attrs.get("window_hz", 0)),
+        comparisons=rest["comparisons"],
+        notes=document(root, "notes"),
+        warnings=document(root, "warnings"),
+    )
+    result.choices = [Choice.from_dict(entry) for entry in rest["model_choice"]]
+    return result
