@@ -1,5 +1,6 @@
 """The command line. Each command imports its work when it runs, so that `friis --help` stays quick."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -43,4 +44,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="friis")
+    # The libraries' imports make some 100,000 objects that live to the end. Searching those for cycles, again and
+    # again and once more at exit, would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    try:
+        app(prog_name="friis")
+    finally:
+        gc.freeze()
