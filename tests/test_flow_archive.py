@@ -90,6 +90,18 @@ def test_a_bad_campaign_fails_alone_and_a_changed_verdict_is_announced(server, t
     assert [change["payload"][key] for key in ("path", "before", "after")] == ["2023/a", "consistent", "gain_error"]
 
 
+def test_a_campaign_that_fails_in_a_batch_gets_a_task_of_its_own(server, tmp_path):
+    paths = [f"c{number:02}" for number in range(12)]
+    horn_archive(tmp_path, *paths)
+    (tmp_path / "c04/35.56cm.s2p").write_text("")
+    one_worker = {**server.env, "PREFECT_TASKS_RUNNER_PROCESS_POOL_MAX_WORKERS": "1"}
+    with started("-m", "friis", "archive", tmp_path, "--no-report", "--json", env=one_worker) as process:
+        campaigns = json.loads(process.communicate()[0])["campaigns"]
+    assert [one["status"] for one in campaigns] == ["failed" if path == "c04" else "processed" for path in paths]
+    states = {name: task["state_type"] for name, task in server.tasks(server.last_run(), 5).items()}
+    assert states == {"c04": "FAILED"} | {f"{path} and 2 more": "COMPLETED" for path in paths[::3]}
+
+
 def test_a_missing_root_is_told_before_any_server_starts(tmp_path):
     done = cli("archive", tmp_path / "nowhere")
     assert (done.exit_code, done.stderr.count("\n")) == (2, 1)

@@ -30,8 +30,9 @@ def checked(dataset: Any, schema: Schema, *needed: str) -> xr.Dataset:
     for name in (*CELL, *needed):
         _require_numbers(name, dataset.variables[name], schema[name].attrs["units"])
     dataset = _in_order(dataset)
-    names = dataset["file"].values if "file" in dataset else map(format_distance, dataset["distance"].values)
-    dataset = dataset.assign_coords(variables(schema, {"file": distinct_names(map(str, names))}))
+    names = dataset["file"].values if "file" in dataset else [*map(format_distance, dataset["distance"].values)]
+    if (distinct := distinct_names(map(str, names))) != list(names) or "file" not in dataset.coords:
+        dataset = dataset.assign_coords(variables(schema, {"file": distinct}))
     return dataset.assign_attrs(documents(settings=_settings(dataset)))
 
 
@@ -63,7 +64,7 @@ def _with_dimensions(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
         variable = variable.max(extra, keep_attrs=True) if extra else variable
         mended[name] = variable.set_dims({dim: dataset.sizes[dim] for dim in dims})
     coordinates = {name: mended.pop(name) for name in list(mended) if name in dataset.coords}
-    return dataset.assign_coords(coordinates).assign(mended)
+    return dataset.assign_coords(coordinates).assign(mended) if coordinates or mended else dataset
 
 
 def _require_numbers(name: str, variable: xr.Variable, units: str) -> None:
