@@ -13,11 +13,13 @@ from ..instruments.tables.table import FREQUENCY, Column, Numbers, Table
 from ..instruments.text import excerpt
 from ..instruments.units import HZ_PER_UNIT, format_band, format_frequency
 from .curve import Curve
+from .free_space import gain_from_antenna_factor_dbi
 
 CurveKind = Literal["gain", "loss"]
 
 _DIPOLE_DBI = 2.15
-_LIMIT_DB = {"gain": 90, "loss": 200}
+LIMIT_DB = {"gain": 90, "loss": 200}
+_FACTOR_UNITS = {"db/m": 1.0, "db": 1.0, "m": 1.0}  # "dB m-1" and "dB(1/m)" come out as the last two
 _UNITS = {"gain": dict.fromkeys(("dbi", "db", "dbd"), 1.0), "loss": {"db": 1.0}}
 _HEADINGS = {
     "gain": r"g|(?:.* )?(?:gain|\w*gewinn|ganancia|guadagno)(?: .*)?",
@@ -41,18 +43,24 @@ def parse_curve(
     frequency_unit: str | None = None,
 ) -> Curve:
     """Read a table. Where it states no frequency unit, the sweeps' `band_hz` may leave just one possible."""
-    table = parse_table(data, name, sheet)
+    table = parse_table(data, name, sheet, may_lie_across=True)
     warnings = list(table.warnings)
     frequency_column, value_column = _columns(table, quantity, column, warnings)
     frequencies = table.numbers(frequency_column, HZ_PER_UNIT, frequency_unit)
-    values = table.numbers(value_column, _UNITS[quantity])
+    is_factor = quantity == "gain" and _is_antenna_factor(value_column)
+    values = table.numbers(value_column, _FACTOR_UNITS if is_factor else _UNITS[quantity])
     used = _usable_rows(table, frequencies, values, quantity, warnings)
     frequency_hz, value_db = frequencies.values[used], values.values[used]
     if not frequencies.has_unit:
         frequency_hz = frequency_hz * _infer_hz_per_unit(table, frequency_hz, band_hz, warnings)
 
-    units = [cell[-3:].lower() if cell[-1].isalpha() else value_column.unit for cell in value_column.texts()[used]]
-    if "dbd" in units:
+    units = [(parts and parts[2]) or value_column.unit for parts in map(split_quantity, value_column.texts()[used])]
+    if is_factor:
+        value_db = gain_from_antenna_factor_dbi(frequency_hz, value_db)
+        warnings.append(
+            f"{table.name}: {excerpt(value_column.heading)} is an antenna factor, and is converted for 50 ohms."
+        )
+    elif "dbd" in units:
         value_db = value_db + _DIPOLE_DBI * (np.array(units) == "dbd")
         warnings.append(f"{table.name}: gains in dBd are raised by {_DIPOLE_DBI} dB to give dBi.")
     elif not values.has_unit:
@@ -62,7 +70,7 @@ def parse_curve(
         warnings.append(
             f'{table.name}: the {quantity} has no unit and is taken as {unit}. Head it "{quantity} ({unit})".'
         )
-    if (absurd := (np.abs(value_db) > _LIMIT_DB[quantity]) | (frequency_hz < 0)).any():
+    if (absurd := ~(np.abs(value_db) <= LIMIT_DB[quantity]) | (frequency_hz < 0)).any():
         at = int(absurd.argmax())
         raise InputError(
             f"{table.place(used[at])}: a {quantity} of {value_db[at]:g} dB at {format_frequency(frequency_hz[at])} "
@@ -107,6 +115,7 @@ def _columns(table: Table, quantity: CurveKind, named: str | None, warnings: lis
     found = [column for column in others if re.fullmatch(_HEADINGS[quantity], column.words)]
     found = [column for column in found if _unit_of(column) in _UNITS[quantity]] or found
     found = found or [column for column in others if quantity == "gain" and _unit_of(column) in ("dbi", "dbd")]
+    found = found or [column for column in filled if quantity == "gain" and _is_antenna_factor(column)]
     if not found and len(filled) == 2 and others and not others[0].words:
         found = others
         if not frequencies[0].heading:
@@ -120,6 +129,13 @@ def _columns(table: Table, quantity: CurveKind, named: str | None, warnings: lis
             f'manifest, like {key} = {{ file = "...", column = "{heading}" }}.'
         )
     return frequencies[0], found[0]
+
+
+def _is_antenna_factor(column: Column) -> bool:
+    by_words = re.search(
+        r"\b(?:antenna factor|ant factor|antennenfaktor|wandlungsmass|af|acf|afe|per metre)\b", column.words
+    )
+    return bool(by_words) or _unit_of(column) == "db/m"
 
 
 def _unit_of(column: Column) -> str | None:

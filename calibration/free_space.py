@@ -26,3 +26,9 @@ def aperture_from_gain_m(frequency_hz: ArrayLike, gain_dbi: ArrayLike) -> FloatA
     """The diagonal of a square aperture with that gain, at the 50 % efficiency of an optimum horn."""
     wavelength_m = SPEED_OF_LIGHT_M_S / np.asarray(frequency_hz)
     return wavelength_m * np.sqrt(2 * 10 ** (np.asarray(gain_dbi) / 10) / (4 * np.pi * 0.5))
+
+
+def gain_from_antenna_factor_dbi(frequency_hz: FloatArray, factor_db_m: FloatArray) -> FloatArray:
+    """The gain of an antenna into 50 ohms: G = 4 pi Z0 / (50 ohms (wavelength AF)^2), with Z0 that of free space."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 10 * np.log10(4 * np.pi * 376.73 / 50) + 20 * np.log10(frequency_hz / SPEED_OF_LIGHT_M_S) - factor_db_m

@@ -1,13 +1,33 @@
-"""The options that `run` and `watch` share."""
+"""The options that the commands for one campaign share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-CampaignPath = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="A folder of sweeps, or its manifest.")]
+from .terminal import option
+
+CampaignPath = Annotated[
+    Path,
+    typer.Argument(metavar="CAMPAIGN", help="A folder of sweeps, a zip of one, a manifest, or one file of sweeps."),
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where the results go. [default: CAMPAIGN/results]")]
 BothGains = Annotated[str | None, typer.Option(metavar="G", help="Each antenna's gain: dBi, or a table.")]
 TxGain = Annotated[str | None, typer.Option(metavar="G", help="The transmitting antenna's gain alone.")]
 RxGain = Annotated[str | None, typer.Option(metavar="G", help="The receiving antenna's gain alone.")]
+Pattern = Annotated[
+    str | None, option("P", 'How a path gives distance and labels, like "{condition}/d{distance}_*.s2p".')
+]
+DistanceUnit = Annotated[str | None, option("U", "The unit of bare numbers in names and tables, like cm.")]
+OneDistance = Annotated[str | None, option("D", 'One distance for all sweeps, like "50 ft".')]
+Exclude = Annotated[list[str] | None, option("P", "Leave out these files or folders. It may be repeated.")]
+D0 = Annotated[str | None, option("D", "The models' reference distance. [default: 1 m, or 10 cm for nearer sweeps]")]
+Window = Annotated[str | None, option("W", 'Half a window\'s width: like "450 MHz" (the default), "2 %", or none.')]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+
+_OF_THE_CAMPAIGN = ("gain", "tx_gain", "rx_gain", "pattern", "distance_unit", "distance", "exclude", "d0", "window")
+
+
+def campaign_keywords(context: typer.Context) -> dict[str, Any]:
+    """The flags that say what the campaign is, as keywords for `open_campaign`."""
+    return {name: context.params[name] if context.params[name] != () else None for name in _OF_THE_CAMPAIGN}

@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ..calibration.free_space import free_space_loss_db
+from ..calibration.window_layout import describe_left_over
 from ..instruments.units import format_distance
 from ..pipeline.models.fit import describe_group
 from ..pipeline.models.parameter_text import format_parameter
@@ -24,6 +25,8 @@ _MOST_FINDINGS, _MOST_WINDOWS, _MOST_FITS, _MOST_OMITTED = 4, 5, 9, 3
 def show_result(console: Console, result: Result, files: Sequence[Path]) -> None:
     audit = result.audit
     console.print(f"{result.name}: {describe_sweeps(result)}", style="bold")
+    if result.left_over_hz:
+        console.print(describe_left_over(result.left_over_hz))
     for correction in result.corrections:
         console.print(correction)
 

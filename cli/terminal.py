@@ -46,6 +46,13 @@ def reporting_errors() -> Iterator[None]:
         for problem in error.problems:
             print(f"error: {problem}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None
+    except MemoryError:
+        print(
+            "error: this computer has too little memory for so many points. Split the campaign into folders, and pool "
+            "their results with `friis fit`.",
+            file=sys.stderr,
+        )
+        raise typer.Exit(BAD_INPUT) from None
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(

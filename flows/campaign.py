@@ -34,18 +34,23 @@ def campaign_flow(
     gain: float | str | None = None,
     tx_gain: float | str | None = None,
     rx_gain: float | str | None = None,
+    overrides: dict[str, Any] | None = None,
 ) -> CampaignRun:
-    """Path loss, fitted models and a gain audit from a folder of sweeps, as `friis run` gives them."""
-    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
+    """Path loss, fitted models and a gain audit from a folder of sweeps, as `friis run` gives them.
+
+    `overrides` holds any other keywords of `friis.process`, such as `pattern`.
+    """
+    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, **overrides or {})
     result = run_stages(opened, wrap=_as_task)
     files = _as_task(save)(result, Path(out) if out else opened.results_folder, report=report)
-    publish("campaign", opened.home, _artifact(result))
+    publish("campaign", opened.source or opened.home, _artifact(result))
     return CampaignRun(result, files)
 
 
-def run_as_flow(campaign: Path, out: Path | None, *, report: bool, **gains: str | None) -> tuple[Result, list[Path]]:
+def run_as_flow(campaign: Path, out: Path | None, *, report: bool, **given: Any) -> tuple[Result, list[Path]]:
+    gain, tx_gain, rx_gain = (given.pop(name) for name in ("gain", "tx_gain", "rx_gain"))
     with prefect_session():
-        run = campaign_flow(str(campaign), out and str(out), report, **gains)
+        run = campaign_flow(str(campaign), out and str(out), report, gain, tx_gain, rx_gain, given)
     return run.result, run.files
 
 

@@ -7,10 +7,18 @@ from typing import Literal, get_args
 from .errors import InputError, suggest
 from .units import HZ_PER_UNIT
 
-ColumnKind = Literal["frequency", "db", "magnitude", "degrees", "radians", "real", "imaginary", "skip"]
+ColumnKind = Literal[
+    "frequency", "db", "loss", "magnitude", "degrees", "radians", "real", "imaginary", "complex", "skip"
+]
 Format = Literal["db", "ma", "ri"]
 _PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")
-_MAGNITUDES = ({"db"}, {"magnitude"}, {"real", "imaginary"})
+LEVELS, PHASES = ("db", "loss", "magnitude"), ("degrees", "radians")
+_COLUMN_SETS = (
+    *({level} for level in LEVELS),
+    *({level, phase} for level in LEVELS for phase in PHASES),
+    {"real", "imaginary"},
+    {"complex"},
+)
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,10 @@ class Declarations:
     format: Format | None = None
     """The pairs of a Touchstone file that lacks its option line."""
     frequency_unit: str | None = None
+    sheet: str | None = None
+    """Of a workbook."""
+    variable: str | None = None
+    """The array of a MATLAB or .npz file that holds the link."""
 
     def __post_init__(self) -> None:
         if self.parameter is not None and not (isinstance(self.parameter, str) and self.parameter.strip()):
@@ -35,12 +47,11 @@ class Declarations:
         if self.columns is not None:
             object.__setattr__(self, "columns", tuple(self.columns))
             used = [kind for kind in self.columns if kind != "skip"]
-            phases = [{"degrees"}, {"radians"}, set()]
-            allowed = [{"frequency"} | size | phase for size in _MAGNITUDES[:2] for phase in phases]
-            if len(set(used)) < len(used) or set(used) not in [*allowed, {"frequency"} | _MAGNITUDES[2]]:
+            if len(set(used)) < len(used) or set(used) not in [{"frequency", *kinds} for kinds in _COLUMN_SETS]:
                 raise InputError(
-                    'columns must list "frequency", then "db" or "magnitude" (with "degrees" or "radians" if there '
-                    'is a phase) or else "real" and "imaginary", each once. Call every other column "skip".'
+                    'columns must list "frequency", then "db", "loss" or "magnitude" (with "degrees" or "radians" if '
+                    'there is a phase), or "real" and "imaginary", or "complex", each once. Call every other column '
+                    '"skip".'
                 )
 
     @property

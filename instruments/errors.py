@@ -1,5 +1,6 @@
 """Bad input, and a way to report all of it at once."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -40,7 +41,16 @@ class Problems:
 
     def raise_if_any(self) -> None:
         if self.found:
-            raise InputError(*dict.fromkeys(self.found))
+            raise InputError(*merge_alike(self.found))
+
+
+def merge_alike(messages: Iterable[str]) -> list[str]:
+    """Messages that say the same of different places become one, which starts with those places."""
+    places = defaultdict(list)
+    for message in dict.fromkeys(messages):
+        place, colon, said = message.partition(": ")
+        places[colon + said if colon else message].append(place if colon else "")
+    return [name_some(own, most=8) + said for said, own in places.items()]
 
 
 def name_some(names: Collection[str], most: int = 4) -> str:

@@ -55,18 +55,21 @@ class Sweep:
         parameter : str, optional
             The link, such as "S31". S21 by default. A one-port needs it, as a statement that it holds the link.
         """
-        name, declared, s = network.name or "the network", Declarations(parameter), np.asarray(network.s)
-        place = (0, 0) if network.nports == 1 and parameter else declared.place_in_matrix(network.nports)
-        if place is None:
-            raise InputError(
-                f"{name}: is a {network.nports}-port network, which has no {declared.link}. "
-                'Name the link, like friis.Sweep.from_network(network, parameter="S21").'
-            )
-        row, column = place
-        reflections = (None, None) if row == column else (s[:, column, column], s[:, row, row])
-        trace = Trace(np.array(network.f, dtype=float), s[:, row, column], *reflections)
+        name, s = network.name or "the network", np.asarray(network.s)
+
+        def read(declared: Declarations) -> Trace:
+            place = (0, 0) if network.nports == 1 and parameter else declared.place_in_matrix(network.nports)
+            if place is None:
+                raise InputError(
+                    f"{name}: is a {network.nports}-port network, which has no {declared.link}. "
+                    'Name the link, like friis.Sweep.from_network(network, parameter="S21").'
+                )
+            row, column = place
+            reflections = (None, None) if row == column else (s[:, column, column], s[:, row, row])
+            return Trace(np.array(network.f, dtype=float), s[:, row, column], *reflections)
+
         with np.errstate(all="ignore"):
-            return cls(**sweep_fields(trace, name, declared.link))
+            return cls(**sweep_fields(read, name, Declarations(parameter)))
 
     def to_network(self) -> Any:
         """The sweep as a two-port `skrf.Network`, with S12 equal to S21, and zero for a reflection that it lacks."""

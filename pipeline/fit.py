@@ -162,7 +162,7 @@ def _open_campaign(item: Any, stale: list[str]) -> Result:
 def _changed_since(result: Result, home: Path) -> list[str]:
     paths = {name: locate(home, name) for name in result.sha256}
     now = {name: sha256(path.read_bytes()) for name, path in paths.items() if path.is_file()}
-    if not any(file in now for file in result.files):
+    if not any(file in now or file.rpartition("#")[0] in now for file in result.files):
         return []  # the results have been moved away from their sweeps
     added = [name for name in list_folder(home, list(paths.values())).sweeps if name not in result.settings["excluded"]]
     return [name for name, digest in result.sha256.items() if now.get(name) != digest] + added

@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from .campaign.opening import Gain, open_campaign
+from .campaign.opening import Gain, Overrides, open_campaign
+from .campaign.sweep_reading import Progress
 from .datasets.delays import delay_profiles
 from .datasets.labels import campaign_groups, label_table
 from .datasets.schema import RESIDUALS, WINDOWS, document, documents, file_attributes, variables
@@ -25,32 +26,58 @@ from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
 from .stages.fit import fit
-from .stages.open_sweeps import Progress, SweepSource, open_sweeps
+from .stages.open_sweeps import SweepSource, open_sweeps
 
 Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
 """Applied to each stage before it is called: a flow makes it a task."""
 
 
 def process(
-    campaign: SweepSource, *, gain: Gain | None = None, tx_gain: Gain | None = None, rx_gain: Gain | None = None
+    campaign: SweepSource,
+    *,
+    gain: Gain | None = None,
+    tx_gain: Gain | None = None,
+    rx_gain: Gain | None = None,
+    pattern: str | None = None,
+    distance_unit: str | None = None,
+    distance: float | str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    d0: float | str | None = None,
+    window: float | str | None = None,
 ) -> Result:
     """Run the five stages on a campaign. Writes nothing, and starts no server.
 
     Parameters
     ----------
     campaign : path, mapping or xarray.Dataset
-        Anything that `open_sweeps` takes: a folder, a manifest, networks by distance, or a dataset of sweeps.
+        Anything that `open_sweeps` takes: a folder, a zip, a manifest, one file, networks by distance, or a dataset.
     gain, tx_gain, rx_gain : float, path or dict, optional
         The gain of each antenna, or of one: in dBi, as a table, or as points like {"110 GHz": 22, "170 GHz": 23}.
         It replaces the manifest's, and with it no manifest is needed.
+    pattern : str, optional
+        How a file's path gives its distance and labels, like "{condition}/d{distance}_*.s2p".
+    distance_unit : str, optional
+        The unit of bare numbers in names and tables, such as "cm".
+    distance : float or str, optional
+        One distance for all sweeps: metres, or text with a unit.
+    exclude : str or list of str, optional
+        Names of sweeps to leave out, which may hold * and ?.
+    d0 : float or str, optional
+        The models' reference distance: metres, or text with a unit.
+    window : float or str, optional
+        Half the width of a window: Hz, text with a unit, a share of the frequency like "2 %", or "none".
 
     Returns
     -------
     Result
     """
+    gains: dict[str, Any] = {"gain": gain, "tx_gain": tx_gain, "rx_gain": rx_gain}
+    overrides = Overrides(
+        pattern=pattern, distance_unit=distance_unit, distance=distance, exclude=exclude, d0=d0, window=window
+    )
     if isinstance(campaign, str | os.PathLike):
-        return run_stages(open_campaign(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain))
-    return run_stages(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
+        return run_stages(open_campaign(campaign, **gains, **overrides))
+    return run_stages(open_sweeps(campaign, **overrides), **gains)
 
 
 def run_stages(

@@ -11,7 +11,7 @@ os.environ["PREFECT_API_URL"] = ""  # never the developer's own server
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("support", "layouts")
 
 from support import SHARED, skip_or_fail  # noqa: E402
 

@@ -12,7 +12,7 @@ import friis
 from friis.pipeline.archive import record, staleness, update
 from friis.pipeline.archive.discovery import open_archive
 from friis.pipeline.archive.overview import require_free_names
-from friis.pipeline.stages import open_sweeps
+from friis.pipeline.campaign import sweep_reading
 
 SWEEP = "35.56cm.s2p"
 
@@ -33,9 +33,9 @@ def root(processed, tmp_path):
 @pytest.fixture
 def parsed(monkeypatch):
     """The names of the sweeps that are parsed from now on."""
-    names, parse = [], open_sweeps.parse_sweep
+    names, parse = [], sweep_reading.parse_sweeps
     monkeypatch.setattr(
-        open_sweeps, "parse_sweep", lambda data, name, read: names.append(name) or parse(data, name, read)
+        sweep_reading, "parse_sweeps", lambda data, name, *rest: names.append(name) or parse(data, name, *rest)
     )
     return names
 

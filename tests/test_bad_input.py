@@ -3,8 +3,8 @@ from campaigns import DBAND_HZ, DBAND_M, link, write_campaign, write_manifest, w
 from support import cli, friis_process
 
 import friis
+from friis.pipeline.campaign import sweep_reading
 from friis.pipeline.campaign.file_names import distance_from_name
-from friis.pipeline.stages import open_sweeps
 
 
 @pytest.fixture
@@ -44,14 +44,14 @@ def test_all_problems_are_listed_in_one_go_and_earlier_results_stay(folder):
         ('[analysis]\nreference_distance = "0 m"', "zero or negative"),
         ('[analysis]\nreference_distance = "1,000 m"', "could mean 1.000 or 1000 m"),
         ('[analysis]\ncentres = ["30 GHz"]', "lie outside the sweeps"),
-        ('[analysis]\nwindow = "1 Hz"', "Widen `window`"),
+        ('[analysis]\nwindow = "60 %"', "between 0 and 50 %"),
         ('[analysis]\naverage = "mean"', "'power' or 'db'"),
         ('[analysis]\nband = ["1 GHz", "2 GHz"]', "outside the analysed band"),
         ('[analysis]\ngroup_by = ["room"]', "no sweep's label"),
         ('window = "1 GHz"', '"window" belongs under [analysis]'),
         ('[[sweeps]]\nfile = "gone.s2p"', "gone.s2p: is listed under [[sweeps]] but is not in"),
         ('[[sweeps]]\ndistance = "1 m"', 'lacks "file"'),
-        ('[[sweeps]]\nfile = "35.56cm.s2p"\ndistance = "-1 m"', "line 8: sweeps.distance: is zero or negative"),
+        ('[[sweeps]]\nfile = "35.56cm.s2p"\ndistance = "-1 m"', "its distance is -1 m"),
         ('[read]\nparamter = "S12"', 'Did you mean "parameter"?'),
         ('[instrument]\nprofile = "dbnd"', 'Did you mean "dband"?'),
         ("[instrument]\nnoise_floor = -85", "needs the source power"),
@@ -77,7 +77,7 @@ def test_faults_in_the_arguments_are_named(folder, tmp_path):
     cases = {
         (empty, "--gain", 20): "holds no sweeps",
         (tmp_path / "gone",): "no such folder",
-        (folder / "35.56cm.s2p",): "neither a folder nor",
+        (folder / "35.56cm.s2p",): "no gain for the tx antenna",
         (folder, "--gain", "gone.csv"): "neither a number in dBi nor a file",
         (folder, "--gain", "nan"): "neither a number in dBi nor a file",
         (folder, "--out", folder / "campaign.toml"): "is a file",
@@ -96,8 +96,8 @@ def test_too_many_sweeps_are_refused_before_any_is_read(tmp_path):
 
 
 def test_too_many_points_are_refused(folder, monkeypatch):
-    monkeypatch.setattr(open_sweeps, "MAX_POINTS", 1000)
-    with pytest.raises(friis.InputError, match="about 1,203 points"):
+    monkeypatch.setattr(sweep_reading, "MAX_POINTS", 1000)
+    with pytest.raises(friis.InputError, match="has more than 1,000 points"):
         friis.process(folder)
 
 
@@ -125,7 +125,7 @@ def test_distances_are_read_from_names_as_people_write_them(name, distance_m):
 
 
 @pytest.mark.parametrize(
-    "name", ["h1.5m_d3m.s2p", "1_5m.s2p", "1m50.s2p", "1,500m.s2p", "10-20cm.s2p", "d.5m.s2p", "1e2cm.s2p"]
+    "name", ["1.5m_3m.s2p", "1_5m.s2p", "1m50.s2p", "1,500m.s2p", "10-20cm.s2p", "d.5m.s2p", "1e2cm.s2p"]
 )
 def test_a_name_that_could_mean_two_distances_is_an_error(name):
     with pytest.raises(friis.InputError, match="could mean"):

@@ -8,11 +8,11 @@ from table_forms import FORMS, delimited, with_decimal_commas, workbook
 
 from friis import InputError
 from friis.calibration.curve_tables import parse_curve
+from friis.instruments.places import DISTANCE
 from friis.instruments.tables import reading as tables
 from friis.instruments.tables import workbooks
 from friis.instruments.tables.cells import split_heading
 from friis.instruments.tables.reading import parse_table
-from friis.instruments.tables.table import DISTANCE
 from friis.instruments.units import METRES_PER_UNIT
 from friis.pipeline.campaign.positions import parse_positions
 

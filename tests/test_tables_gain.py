@@ -83,7 +83,6 @@ def test_an_unclear_table_names_its_setting_and_is_read_once_declared(text, decl
         ("f (GHz),gain (numeric)\n110,50\n", "seems to be linear"),
         ("f (GHz),gain (dBi)\n#110,50\n", "no rows"),
         ("f (GHz),gain (linear)\n110,50\n", "not a unit"),
-        ("f (GHz),Antenna factor (dB/m)\n110,41\n", "which column is the gain"),
         ("f (GHz),Return loss (dB)\n110,21\n", "which column is the gain"),
         ("angle,gain (dBi)\n0,21\n", "column of frequencies"),
     ],

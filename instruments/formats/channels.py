@@ -1,14 +1,16 @@
-"""Labelled columns of numbers, as CSV exports and CITI files have them, and the link among them."""
+"""Labelled columns of numbers, as every format but Touchstone has them, and the link among them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import ComplexArray, FloatArray
 from ..declarations import Declarations, how_to_declare
 from ..errors import InputError
-from .traces import FILLER, Trace
+from ..places import Place
+from .traces import FILLER, NotMeasuredError, Trace, require_few_sweeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +20,31 @@ class Channel:
     parameter: str
     kind: str
     frequency_hz: FloatArray
-    values: FloatArray
+    values: np.ndarray
     lines: Sequence[int] | None = None
     trace: str = ""
+    place: Place = ()
+    """Tells the sweeps of one file apart."""
+
+
+def matrix_channels(frequency_hz: FloatArray, s: ComplexArray, place: Place) -> Iterator[Channel]:
+    """From S-parameters by (frequency, port, port)."""
+    for row, column in np.ndindex(s.shape[1:]):
+        parameter = f"S{row + 1}{',' * (max(row, column) > 8)}{column + 1}"
+        yield Channel(parameter, "complex", frequency_hz, s[:, row, column], place=place)
+
+
+def split_rows(channels: Sequence[Channel], places: Sequence[Place], name: str) -> Iterator[Channel]:
+    """Columns that run through several sweeps, cut by each row's place."""
+    rows_at = defaultdict(list)
+    for row, place in enumerate(places):
+        rows_at[place].append(row)
+    require_few_sweeps(len(rows_at), name)
+    for place, rows in rows_at.items():
+        for whole in channels:
+            lines = None if whole.lines is None else [whole.lines[row] for row in rows]
+            cut = replace(whole, frequency_hz=whole.frequency_hz[rows], values=whole.values[rows], lines=lines)
+            yield replace(cut, place=whole.place + place)
 
 
 def link_trace(channels: Sequence[Channel], name: str, declared: Declarations, notes: list[str]) -> Trace:
@@ -30,7 +54,7 @@ def link_trace(channels: Sequence[Channel], name: str, declared: Declarations, n
         held = list(dict.fromkeys(channel.parameter for channel in channels))
         paths = [parameter for parameter in held if parameter[1:2] != parameter[2:3]]
         cure = how_to_declare(f'parameter = "{(paths or held or ["S31"])[0]}"')
-        raise InputError(
+        raise NotMeasuredError(
             f"{name}: holds {', '.join(held[:16]) or 'no S-parameter'}, but no {link}. "
             f"Save {link}; or, if the link is another path, name it, like {cure}."
         )
@@ -46,7 +70,7 @@ def link_trace(channels: Sequence[Channel], name: str, declared: Declarations, n
         kinds = {"degrees": "phase", "radians": "phase", "real": "real part", "imaginary": "imaginary part"}
         raise InputError(
             f"{name}: holds the {kinds.get(chosen[0].kind, 'trace')} of {link}, but not its magnitude. "
-            "Save the trace in dB (log magnitude), or as a Touchstone file."
+            "Save the trace in dB (log magnitude) too, or as a Touchstone file."
         )
     grid, values = combined
 
@@ -78,20 +102,26 @@ def _combine(
     """One parameter's complex values, or its levels in dB where it has no phase."""
     by_kind = {channel.kind: channel for channel in channels}
 
-    def values(kind: str) -> FloatArray:
+    def values(kind: str) -> np.ndarray:
         return np.where(np.abs(by_kind[kind].values) < FILLER, by_kind[kind].values, np.nan)
 
+    if whole := by_kind.get("complex"):
+        return whole, values("complex").astype(complex)
     if (real := by_kind.get("real")) and (imaginary := by_kind.get("imaginary")):
         if not np.array_equal(real.frequency_hz, imaginary.frequency_hz):
             raise InputError(f"{name}: its real and imaginary parts have different frequencies. Save it again.")
         return real, values("real") + 1j * values("imaginary")
-    size = by_kind.get("db") or by_kind.get("magnitude")
+    size = by_kind.get("db") or by_kind.get("loss") or by_kind.get("magnitude")
     if size is None:
         return None
     if size.kind == "magnitude" and (values("magnitude") < 0).any():
         cure = how_to_declare('columns = ["frequency", "db", ...]')
         raise InputError(f"{name}: a linear magnitude of {size.parameter} is negative. If it is in dB, declare {cure}.")
-    level_db = values("db") if size.kind == "db" else 20 * np.log10(values("magnitude"))
+    level_db = 20 * np.log10(values("magnitude")) if size.kind == "magnitude" else values(size.kind)
+    # People write a loss with either sign, and a link between antennas has no gain.
+    if size.kind == "loss" and (level_db > 0).sum() > (level_db < 0).sum():
+        notes.append(f"holds a positive loss, which is taken as -{size.parameter} in dB.")
+        level_db = -level_db
     phase = by_kind.get("degrees") or by_kind.get("radians")
     if phase and not (np.array_equal(phase.frequency_hz, size.frequency_hz) and np.isfinite(values(phase.kind)).any()):
         notes.append(f"the phase of {size.parameter} does not cover the magnitude's frequencies, and is not used.")

@@ -1,5 +1,7 @@
 """CITIfile: a list of frequencies, then one BEGIN ... END block for each DATA line."""
 
+import itertools
+import math
 import re
 from dataclasses import dataclass, field
 
@@ -8,10 +10,11 @@ import numpy as np
 from ..arrays import FloatArray
 from ..declarations import Declarations
 from ..errors import InputError
+from ..places import Place, variable
 from ..text import excerpt
-from .channels import Channel, link_trace
+from .channels import Channel
 from .touchstone_rows import Row, split_values
-from .traces import Trace, hz_per_unit, require_few_enough
+from .traces import in_hz, require_few_enough, require_few_sweeps
 
 _KINDS = {
     "RI": ("real", "imaginary"),
@@ -32,14 +35,13 @@ class _Package:
     blocks: list[list[Row]] = field(default_factory=list)
 
 
-def read_citi(text: str, name: str, declared: Declarations) -> Trace:
-    notes: list[str] = []
-    hz_per_unit("hz", declared, name, notes)
+def read_citi(text: str, name: str, declared: Declarations, notes: list[str]) -> list[Channel]:
     channels, frequency_hz = [], None
     for package in _packages(text, name):
         if not package.arrays:
             continue
-        frequency_hz = _frequencies_hz(package, frequency_hz, name)
+        frequencies, places = _axes(package, frequency_hz, name)
+        frequency_hz = in_hz(frequencies, "hz", declared, name, notes)
         if len(package.blocks) != len(package.arrays):
             raise InputError(
                 f"{name}: declares {len(package.arrays)} arrays but holds {len(package.blocks)}. "
@@ -47,14 +49,17 @@ def read_citi(text: str, name: str, declared: Declarations) -> Trace:
             )
         for (label, *form), block in zip(package.arrays, package.blocks, strict=True):
             kinds = _KINDS.get("".join(form), ("other",))
-            values = _numbers(block, frequency_hz.size, name)
+            values = _numbers(block, frequency_hz.size * len(places), name)
             if values.shape[1] < len(kinds):
                 raise InputError(f"{name}, line {block[0][0]}: one value where {label} has two. Save the sweep again.")
             parameter, lines = re.sub(r"^S\[(\d),(\d)\]$", r"S\1\2", label), [line for line, _ in block]
-            channels += [Channel(parameter, kind, frequency_hz, values[:, at], lines) for at, kind in enumerate(kinds)]
+            for place, start in zip(places, range(0, len(block), frequency_hz.size), strict=True):
+                own = slice(start, start + frequency_hz.size)
+                for at, kind in enumerate(kinds):
+                    channels.append(Channel(parameter, kind, frequency_hz, values[own, at], lines[own], place=place))
     if not channels:
         raise InputError(f"{name}: holds no points. Save the sweep again.")
-    return link_trace(channels, name, declared, notes)
+    return channels
 
 
 def _packages(text: str, name: str) -> list[_Package]:
@@ -83,20 +88,29 @@ def _packages(text: str, name: str) -> list[_Package]:
     return packages
 
 
-def _frequencies_hz(package: _Package, earlier_hz: FloatArray | None, name: str) -> FloatArray:
+def _axes(package: _Package, earlier_hz: FloatArray | None, name: str) -> tuple[FloatArray, list[Place]]:
+    """The frequencies, and each sweep's values of the other variables. The last variable runs fastest."""
     counts = [int(words[-1]) if re.fullmatch(r"[0-9]{1,30}", words[-1]) else 0 for words in package.variables]
     swept = [at for at, words in enumerate(package.variables) if words[0].startswith("FREQ")]
-    if len(swept) != 1 or any(count != 1 for at, count in enumerate(counts) if at != swept[0]):
+    if len(swept) != 1 or not all(counts) or any(count != 1 for count in counts[swept[0] + 1 :]):
         variables = " and ".join(excerpt(words[0]) for words in package.variables[:4]) or "nothing"
-        raise InputError(f"{name}: is not one frequency sweep: it varies {variables}. Save one sweep over frequency.")
-    count = counts[swept[0]]
+        raise InputError(f"{name}: is not a frequency sweep: it varies {variables}. Save sweeps over frequency.")
+    at, count = swept[0], counts[swept[0]]
     require_few_enough(count, name)
-    if not package.axes and earlier_hz is not None and earlier_hz.size == count:
-        return earlier_hz
-    if len(package.axes) != len(counts) or not package.axes[swept[0]]:
+    require_few_sweeps(math.prod(counts[:at]), name)
+    if not package.axes and earlier_hz is not None and earlier_hz.size == math.prod(counts):
+        return earlier_hz, [()]
+    if len(package.axes) != len(counts) or not package.axes[at]:
         raise InputError(f"{name}: does not list its frequencies. Save the sweep again, or as a Touchstone file.")
-    axis = package.axes[swept[0]]
-    if len(axis[0][1]) != 3:
+    outer = [
+        [variable(words[0], f"{value:.12g}") for value in _listed(axis, own_count, name)]
+        for words, axis, own_count in zip(package.variables[:at], package.axes, counts, strict=False)
+    ]
+    return _listed(package.axes[at], count, name), list(itertools.product(*outer))
+
+
+def _listed(axis: list[Row], count: int, name: str) -> FloatArray:
+    if not axis or len(axis[0][1]) != 3:
         return _numbers(axis, count, name)[:, 0]
     segments = _numbers(axis, len(axis), name)
     if segments[:, 2].sum() != count or (segments[:, 2] < 1).any() or (segments[:, 2] % 1).any():

@@ -2,19 +2,20 @@
 
 import csv
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import FloatArray
 from ..errors import InputError
 from ..text import excerpt
 from .traces import require_few_enough
 
 _STARTS_WITH_NUMBER = re.compile(
-    r'[\s",;]*[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d*)?"?\s*(?:[,;\t]|\s[-+−.\d]|$)'
+    r'[\s",;(]*[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d*)?(?:\+0[0.eE+]*[ij]\)?)?"?\s*(?:[,;\t]|\s[-+−.(\d]|$)'
 )
 BEGIN = re.compile(r'[\s",;]*BEGIN\b', re.IGNORECASE)
+_RULE = re.compile(r"[#!%]?[-=\s]{8,}")
 _NO_VALUE = re.compile(r"|-+|#?n/?a|[-+]?1\.#\w+|#num!|[-+]?∞", re.IGNORECASE)
 
 
@@ -36,6 +37,15 @@ class Block:
         spaced = len(words) > 1 and not any(word.endswith(",") or word.count(",") > 1 for word in words)
         return None if spaced or "," not in row else ","
 
+    def headings(self, line: str, width: int) -> list[str]:
+        """A line of text as cells. Some programs divide it by another mark than the numbers below."""
+        line = line.lstrip("!#% ") if line[:1] in "!#%" else line
+        readings = [self.split(line), *(re.split(mark, line[:100_000].strip()) for mark in (";", "\t", " {2,}"))]
+        for cells in readings:
+            while len(cells) > width and not cells[-1]:
+                cells.pop()
+        return next((cells for cells in readings if len(cells) == width), readings[0])
+
     def split(self, line: str) -> list[str]:
         delimiter = self.delimiter
         if delimiter is None:
@@ -53,10 +63,10 @@ def find_blocks(text: str, name: str) -> tuple[list[Block], list[str]]:
             blocks[-1].rows.append(line)
             blocks[-1].lines.append(number)
             require_few_enough(len(blocks[-1].rows), name)
-        elif line.strip(' \t,;"'):
+        elif line.strip(' \t,;"') and not _RULE.fullmatch(line):
             if blocks[-1].rows:
                 blocks.append(Block())
-            blocks[-1].above.append(line.strip())
+            blocks[-1].above.append(line.strip(" ") if line.startswith("\t") and "\t" in line.strip() else line.strip())
     below = [] if blocks[-1].rows else blocks.pop().above
     return blocks, below
 
@@ -89,14 +99,21 @@ def block_cells(block: Block, name: str) -> list[list[str]]:
     return rows
 
 
-def column_values(cells: list[str], lines: list[int], name: str) -> FloatArray:
+def column_values(cells: Sequence[str], lines: Sequence[int], name: str) -> np.ndarray:
+    """Real numbers, or complex ones as Python and MATLAB write them."""
     try:
         return np.array(list(map(float, cells)))
     except ValueError:
         values = []
     for line, cell in zip(lines, cells, strict=False):
         try:
-            values.append(np.nan if _NO_VALUE.fullmatch(cell.strip()) else float(cell.replace("−", "-")))
+            values.append(_number(cell.strip().replace("−", "-")))
         except ValueError:
             raise InputError(f"{name}, line {line}: {excerpt(cell)} is not a number. Save the sweep again.") from None
     return np.array(values)
+
+
+def _number(cell: str) -> complex:
+    if _NO_VALUE.fullmatch(cell):
+        return np.nan
+    return complex(cell.replace(" ", "").replace("i", "j")) if cell.rstrip(")").endswith(("i", "j")) else float(cell)

@@ -3,11 +3,15 @@
 import re
 from dataclasses import dataclass, replace
 
-from ..tables.cells import as_unit
+from ..declarations import LEVELS, PHASES
+from ..places import Place, names_a_place, split_place, variable
+from ..tables.cells import as_unit, split_quantity
 from .export_blocks import BEGIN, Block
 
 _KINDS = {
-    "other": r"delay|v?swr|smith|polar|ohms?|dbm|dbuv|impedance|admittance",
+    "other": r"delay|v?swr|smith|polar|ohms?|dbm|dbuv|impedance|admittance|return loss",
+    "path loss": r"(?:path ?loss|pl)(?!.* (?:deg|rad|phase))",
+    "loss": r"(?:loss|il|att|atten|attenuation)(?!.* (?:deg|rad|phase))",
     "db": r"db|logmag|log mag\w*|mlog|logm",
     "radians": r"rad|radians?",
     "degrees": r"deg|degrees?|°|ang|angle|phase?|arg",
@@ -16,6 +20,8 @@ _KINDS = {
     "magnitude": r"lin|linear|linmag|mlin|mag|magnitude|abs",
 }
 _PARAMETER = re.compile(r"S\s?[(\[]?(\d)[,_]?(\d)[)\]]?(?!\d)", re.IGNORECASE)
+_TRANSMISSION = re.compile(r"(?<![a-z])(?:trans|transmission|insertion)(?![a-z])", re.IGNORECASE)
+_RATIO = re.compile(r"[ab]\d/[ab]\d(?:, ?\d)?|[ABCD]/R\d?(?:, ?\d)?")
 _FREQUENCY = re.compile(r"fr[eé]q|frec|stimulus|^f(?![a-z])|^[(\[]?[kmgt]?hz", re.IGNORECASE)
 _OTHER_AXIS = re.compile(r"(?<![a-z])(?:time|power|pow|pwr|dbm|distance)(?![a-z])", re.IGNORECASE)
 _UNIT = re.compile(r"(?<![a-z])[kmgt]?hz(?![a-z])", re.IGNORECASE)
@@ -23,12 +29,13 @@ _UNIT = re.compile(r"(?<![a-z])[kmgt]?hz(?![a-z])", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Label:
-    """`kind` is a word of `Declarations.columns`, "other", "axis" (not frequency), or None where it is not said."""
+    """`kind` is a word of `Declarations.columns`, "path loss", "other", "axis" (not frequency), or None if not said."""
 
     kind: str | None = None
     parameter: str | None = None
     unit: str | None = None
     trace: str = ""
+    place: Place = ()
 
 
 def _kind(text: str) -> str | None:
@@ -43,7 +50,10 @@ def parse_label(heading: str) -> Label:
         if _FREQUENCY.search(heading):
             unit = _UNIT.search(heading)
             return Label("frequency", unit=unit[0] if unit else None)
-        return Label("axis" if _OTHER_AXIS.search(heading) else _kind(heading))
+        if _OTHER_AXIS.search(heading):
+            return Label("axis")
+        ratio = _RATIO.search(heading)
+        return Label(_kind(heading), "S21" if _TRANSMISSION.search(heading) else None, trace=ratio[0] if ratio else "")
     trace = re.search(r"([^\s:]+)_$", heading[: found.start()])
     is_trace = trace and not re.fullmatch("|".join(_KINDS.values()), trace[1].lower())
     start = trace.start() if trace and is_trace else found.start()
@@ -76,29 +86,72 @@ def _siglent(block: Block) -> list[Label] | None:
     return [Label("frequency", unit="Hz"), Label(_kind(shown), parse_label(measured).parameter)]
 
 
-def _headings(block: Block) -> list[Label] | None:
-    """Keysight PNA and ENA, R&S, and anything else with a row of headings."""
-    lines = [line for line in block.above if not BEGIN.match(line)]
-    if not lines:
+def _anritsu(block: Block) -> list[Label] | None:
+    """Headings like FREQ3.GHZ and LOGMAG3, whose number is a place in the line of parameters."""
+    parameters = setting(block, "PARAMETER")
+    if parameters is None or not block.above[-1].startswith("PNT"):
         return None
-    headings = block.split(lines[-1].lstrip("!#% "))
-    if len(lines) > 1 and any(headings) and all(as_unit(cell) for cell in headings if cell):
-        names = block.split(lines[-2].lstrip("!#% "))
-        if len(names) == len(headings):
-            headings = [f"{name} {unit}".strip() for name, unit in zip(names, headings, strict=True)]
+    by_trace, labels = dict(enumerate(_PARAMETER.findall(parameters), start=1)), []
+    for heading in filter(None, block.split(block.above[-1])):
+        label, trace = parse_label(heading[:200]), re.search(r"[0-9]{1,3}", heading)
+        if label.kind != "frequency" and trace and int(trace[0]) in by_trace:
+            label = replace(label, parameter="S" + "".join(by_trace[int(trace[0])]), trace=f"Tr{trace[0]}")
+        labels.append(label)
+    return labels
+
+
+def with_partners(labels: list[Label]) -> list[Label]:
+    """In "S21 (dB), Phase (deg)", the phase belongs to the parameter and the place before it."""
+    labels = list(labels)
+    for at in range(1, len(labels)):
+        before, label = labels[at - 1], labels[at]
+        if before.kind in LEVELS and label.kind in PHASES and label.parameter in (None, before.parameter):
+            trace = label.trace or before.trace
+            labels[at] = replace(label, parameter=before.parameter, trace=trace, place=label.place or before.place)
+    return labels
+
+
+def _row_of_places(cells: list[str]) -> list[Place] | None:
+    """A header row like "AZ (deg), -25, -20" or ", 20 cm, , 30 cm". A merged cell's value holds until the next."""
+    values = [cell for cell in cells[1:] if cell]
+    if not values or not all(map(split_quantity, values)) or parse_label(cells[0][:200]).kind == "frequency":
+        return None
+    if cells[0] and not names_a_place(cells[0]):
+        return None
+    places: list[Place] = [()]
+    for cell in cells[1:]:
+        places.append((variable(cells[0], cell),) if cell else places[-1])
+    return places
+
+
+def _headings(block: Block, width: int) -> list[Label] | None:
+    """Keysight PNA and ENA, R&S, simulators, wide tables, and anything else with a row of headings."""
+    rows, places = [], [()] * width
+    for line in (line for line in block.above[-20:] if not BEGIN.match(line)):
+        cells = block.headings(line, width)
+        if len(cells) == width and (found := _row_of_places(cells)):
+            places = [earlier + own for earlier, own in zip(places, found, strict=True)]
+        elif re.match(r"\W*Parameters ?=", line):  # CST
+            places = [earlier + split_place(line)[1] for earlier in places]
+        else:
+            rows.append(cells)
+    if not rows:
+        return None
+    headings = rows[-1]
+    if len(rows) > 1 and any(headings) and len(rows[-2]) == len(headings) and all(map(as_unit, filter(None, headings))):
+        headings = [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], headings, strict=True)]
     while headings and not headings[-1]:
         headings.pop()
     if headings[:2] == ["Frequency", "Formatted Data"]:
         return [Label("frequency", unit="Hz"), *(Label() for _ in headings[1:])]
-    labels = [parse_label(heading[:200]) for heading in headings]
-    # "S21 (dB), Phase (deg)": the phase belongs to the parameter before it.
-    for at in range(1, len(labels)):
-        before, label = labels[at - 1], labels[at]
-        partners = before.kind in ("db", "magnitude") and label.kind in ("degrees", "radians")
-        if label.parameter is None and partners:
-            labels[at] = replace(label, parameter=before.parameter, trace=before.trace)
-    return labels
+    if headings[:1] == ["frequency"] and all(re.match(r"[ri] S\[", heading) for heading in headings[1:] or [""]):
+        headings = ["frequency Hz", *(("re" if own[0] == "r" else "im") + own[1:] for own in headings[1:])]  # Qucs
+    labels = []
+    for at, heading in enumerate(headings):
+        rest, place = split_place(heading)
+        labels.append(replace(parse_label(rest[:200]), place=(places[at] if at < width else ()) + place))
+    return with_partners(labels)
 
 
-def block_labels(block: Block) -> list[Label]:
-    return _fieldfox(block) or _siglent(block) or _headings(block) or []
+def block_labels(block: Block, width: int) -> list[Label]:
+    return _fieldfox(block) or _siglent(block) or _anritsu(block) or _headings(block, width) or []

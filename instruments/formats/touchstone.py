@@ -3,6 +3,7 @@
 import io
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 from skrf.io.touchstone import Touchstone
@@ -11,22 +12,27 @@ from ..arrays import ComplexArray, FloatArray
 from ..declarations import Declarations, how_to_declare
 from ..errors import InputError
 from ..text import excerpt
+from .hints import OPEN, evidently_db, unit_hint
+from .touchstone_doubts import PAIR_NAMES, comment_notes, contradiction, require_frequency_axis, wrong_format
 from .touchstone_header import Header, parse_header
 from .touchstone_rows import data_rows, gather_points, split_values
-from .traces import MAX_SWEEP_POINTS, Trace, hz_per_unit, last_row_is_usable, require_few_enough
+from .traces import MAX_SWEEP_POINTS, Trace, in_hz, last_row_is_usable, require_few_enough
 
+_NUMBER = re.compile(r"[-+]?[0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?")
 _DATA_LINE = re.compile(r"\n[ \t]*[-+.\d]")
-_PAIR_NAMES = re.compile(r"S\d\d(?!\d)")
 
 
 def read_touchstone(text: str, name: str, declared: Declarations) -> Trace:
-    header, notes = parse_header(text, name), []
+    return _read(parse_header(text, name), text, name, declared, [])
+
+
+def _read(header: Header, text: str, name: str, declared: Declarations, notes: list[str]) -> Trace:
     body = text[header.end :]
     if not body:
         raise InputError(f"{name}: holds no points. Save the sweep again.")
-    _settle_options(header, declared, name, notes)
-    unit_hz = hz_per_unit(header.unit, declared, name, notes)
+    require_frequency_axis(header, name)
     first_row = split_values(body[: body.find("\n") % (len(body) + 1)].partition("!")[0])
+    _settle_options(header, declared, first_row, name, notes)
     ports = header.ports or _count_ports(len(first_row), name)
     if ports == 2 and header.matrix == "full" and header.version_2 and not header.order:
         raise InputError(f"{name}: does not say if S21 or S12 comes first. Add [Two-Port Data Order] 21_12, or 12_21.")
@@ -54,25 +60,29 @@ def read_touchstone(text: str, name: str, declared: Declarations) -> Trace:
         if points.open_ended and not last_row_is_usable(ends[:-1], ends[-1], holds_link, notes):
             rows = rows[:-1]
         parsed = _parse("\n".join(" ".join(values) + " 0 0 0 0" * one_path for values in rows), header, ports)
-    if header.format == "ma" and any(re.match(r"-[0.]*[1-9]", value) for value in first_row[1::2]):
-        raise InputError(
-            f"{name}, line {header.first_line}: a magnitude is negative, so the values are not in the format MA. "
-            "Correct the option line: DB for decibels, RI for real and imaginary parts."
-        )
     frequency, s = parsed
-    if ports == 2 and row != column and not one_path and _comments_swap_the_paths(header, s):
-        notes.append("a comment lists S12 before S21, against Touchstone's order. If it is right, choose `parameter`.")
+    negative = header.format == "ma" and any(re.match(r"-[0.]*[1-9]", value) for value in first_row[1::2])
+    looks = "dB, or real parts: a magnitude is negative" if negative else contradiction(s, (row, column), header.format)
+    if looks and declared.format not in (None, header.format):
+        overruled = [f'its values contradict its option line, so format = "{declared.format}" is used.']
+        return _read(replace(header, format=declared.format), text, name, declared, overruled)
+    if looks and (negative or not declared.format):
+        raise wrong_format(name, header.format, looks)
+    if not one_path:
+        notes += comment_notes(header, s, name, declared)
     s11, s22 = (None, None) if row == column else (s[:, column, column], s[:, row, row])
-    return Trace(frequency * unit_hz, s[:, row, column], s11, s22, lines, notes)
+    return Trace(in_hz(frequency, header.unit, declared, name, notes), s[:, row, column], s11, s22, lines, notes)
 
 
-def _settle_options(header: Header, declared: Declarations, name: str, notes: list[str]) -> None:
+def _settle_options(header: Header, declared: Declarations, first_row: list[str], name: str, notes: list[str]) -> None:
     if not header.has_option_line:
         if not (declared.format and declared.frequency_unit):
             marked = [
                 f" Line {number}, {excerpt(line)}, is not one." for number, line in header.strays if line[0] == "#"
             ]
-            cure = how_to_declare('format = "db" (or "ma", "ri")', 'frequency_unit = "Hz"')
+            values = np.array([float(word) if _NUMBER.fullmatch(word) else np.nan for word in first_row])
+            likely = "db" if evidently_db(values[1::2]) else OPEN
+            cure = how_to_declare(f'format = "{likely}" (db, ma or ri)', unit_hint(values[:1]))
             raise InputError(
                 f'{name}: has no option line (like "# Hz S DB R 50"), so its units are unknown.{"".join(marked[:1])} '
                 f"Save the sweep again, or declare the right {cure}."
@@ -111,7 +121,7 @@ def _link(declared: Declarations, header: Header, ports: int, one_path: bool, na
     """The link's row and column in the S-matrix."""
     link = declared.link
     listed = re.search(r"MEASUREMENTS?:(.*)", "\n".join(header.comments).upper())
-    measured = _PAIR_NAMES.findall(listed[1]) if listed else []
+    measured = PAIR_NAMES.findall(listed[1]) if listed else []
     ask = how_to_declare('parameter = "S21"')
     if one_path:
         if link != "S21" or not (declared.parameter or measured == ["S11", "S21"]):
@@ -168,10 +178,3 @@ def _require_count(header: Header, count: int, name: str) -> None:
             f"{name}: holds {count} points, but its header declares {header.points}. "
             "The file was cut off or edited; save the sweep again."
         )
-
-
-def _comments_swap_the_paths(header: Header, s: ComplexArray) -> bool:
-    if header.version_2 or not header.comments:
-        return False
-    named = list(dict.fromkeys(_PAIR_NAMES.findall(header.comments[-1].upper())))
-    return named == ["S11", "S12", "S21", "S22"] and not np.array_equal(s[:, 0, 1], s[:, 1, 0])

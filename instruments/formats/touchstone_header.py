@@ -72,7 +72,7 @@ def parse_header(text: str, name: str) -> Header:
 
 
 def _read_options(header: Header, words: list[str], place: str) -> None:
-    if other := _NOT_FREQUENCY.intersection(words):
+    if other := _NOT_FREQUENCY.intersection(words) or ({"s"} if words[:2] == ["s", "s"] else None):
         raise InputError(f'{place}: is not a frequency sweep: its axis is in "{min(other)}". Save one over frequency.')
     if other := set("yzhg").intersection(words):
         raise InputError(f"{place}: holds {min(other).upper()}-parameters. Save the sweep as S-parameters.")

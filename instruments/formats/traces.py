@@ -1,8 +1,8 @@
 """The checks that every format shares, from a link's values in file order to those of a `Sweep`."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,17 @@ from ..arrays import ComplexArray, FloatArray
 from ..declarations import Declarations, how_to_declare
 from ..errors import InputError
 from ..units import HZ_PER_UNIT, format_band, format_frequency
+from .hints import unit_hint
 
-MAX_SWEEP_POINTS = 1_000_000
+MAX_SWEEP_POINTS, MAX_SWEEPS = 1_000_000, 5_000
 FILLER = 9e37
 """SCPI writes 9.9E37 for infinity and 9.91E37 for "not a number"."""
 _LEVEL_LIMIT_DB = 199.999  # Keysight fills what it did not measure with -200 dB
 _BAND_HZ = (1e3, 1e14)
+
+
+class NotMeasuredError(InputError):
+    """The file lacks the link, though it may hold the reverse path."""
 
 
 @dataclass
@@ -40,15 +45,25 @@ def require_few_enough(points: int, name: str) -> None:
         )
 
 
-def hz_per_unit(stated: str | None, declared: Declarations, name: str, notes: list[str]) -> float:
+def require_few_sweeps(sweeps: int, name: object) -> None:
+    if sweeps > MAX_SWEEPS:
+        raise InputError(
+            f"{name}: {sweeps:,} sweeps, and a campaign may have {MAX_SWEEPS:,}. "
+            "Split it, and pool the results with `friis fit`."
+        )
+
+
+def in_hz(
+    frequencies: FloatArray, stated: str | None, declared: Declarations, name: str, notes: list[str]
+) -> FloatArray:
     """A declaration fills a gap: it never overrules the file."""
     unit = stated or declared.frequency_unit
     if unit is None:
-        cure = how_to_declare('frequency_unit = "Hz"')
-        raise InputError(f"{name}: does not say the unit of its frequencies. Declare it, like {cure}.")
+        cure = how_to_declare(unit_hint(frequencies))
+        raise InputError(f"{name}: does not say the unit of its frequencies. Declare Hz, kHz, MHz or GHz as {cure}.")
     if declared.frequency_unit and declared.frequency_unit.lower() != unit.lower():
         notes.append(f'states its own frequency unit, so frequency_unit = "{declared.frequency_unit}" is not used.')
-    return HZ_PER_UNIT[unit.lower()]
+    return frequencies * HZ_PER_UNIT[unit.lower()]
 
 
 def last_row_is_usable(earlier: Sequence[str], last: str, holds_link: bool, notes: list[str]) -> bool:
@@ -65,8 +80,24 @@ def last_row_is_usable(earlier: Sequence[str], last: str, holds_link: bool, note
     return True
 
 
-def sweep_fields(trace: Trace, name: str, link: str) -> dict[str, Any]:
-    """The trace checked, masked and sorted, as keywords for `Sweep`."""
+def sweep_fields(read: Callable[[Declarations], Trace], name: str, declared: Declarations) -> dict[str, Any]:
+    """The link checked, masked and sorted, as keywords for `Sweep`. S12 stands in where S21 was not measured."""
+    try:
+        return _checked(read(declared), name, declared.link)
+    except NotMeasuredError as lack:
+        if declared.parameter:
+            raise
+        try:
+            trace = read(replace(declared, parameter="S12"))
+            note = (
+                "S21 was not measured, so S12 is used. They are equal unless an amplifier or isolator is in the link."
+            )
+            return _checked(replace(trace, notes=[*trace.notes, note]), name, "S12")
+        except InputError:
+            raise lack from None
+
+
+def _checked(trace: Trace, name: str, link: str) -> dict[str, Any]:
     frequency_hz, notes = trace.frequency_hz, trace.notes
     require_few_enough(frequency_hz.size, name)
     if not frequency_hz.size:
@@ -82,8 +113,8 @@ def sweep_fields(trace: Trace, name: str, link: str) -> dict[str, Any]:
         missing |= unity
     if missing.any():
         if missing.all():
-            cure = how_to_declare(f'parameter = "{"S21" if link == "S12" else "S12"}"')
-            raise InputError(
+            cure = how_to_declare(f'parameter = "{"S31" if link == "S21" else "S21"}"')
+            raise NotMeasuredError(
                 f"{name}: {link} was not measured: every point is a filler value ({s21_db[0]:.4g} dB). Measure it "
                 f"and save the sweep again; or, if the link is another path, name it, like {cure}."
             )
@@ -96,7 +127,13 @@ def sweep_fields(trace: Trace, name: str, link: str) -> dict[str, Any]:
             s21[missing] = np.nan
 
     waves = [s21, _reflection(trace.s11), _reflection(trace.s22)]
+    if s21 is not None and any(wave is not None and np.array_equal(wave, s21) for wave in waves[1:]):
+        notes.append(
+            f"{link} equals a reflection at every point, so one trace fills both columns. "
+            f"Unless that trace is {link}, the link was not measured."
+        )
     if not (frequency_hz[1:] > frequency_hz[:-1]).all():
+        _require_not_interleaved(frequency_hz, s21_db, name)
         notes += _disorder(trace, name)
         frequency_hz, s21_db, waves = _sorted_and_merged(frequency_hz, s21_db, waves)
     fields = {"frequency_hz": frequency_hz, "s21_db": s21_db, "warnings": tuple(f"{name}: {note}" for note in notes)}
@@ -132,6 +169,24 @@ def _reflection(values: ComplexArray | None) -> ComplexArray | None:
     if not (valid & (size > 1.001e-10) & (values != 1)).any():
         return None
     return np.where(valid, values, np.nan)
+
+
+def _require_not_interleaved(frequency_hz: FloatArray, level_db: FloatArray, name: str) -> None:
+    """Rounded frequencies repeat too, but their levels run on smoothly instead of jumping back and forth."""
+    distinct_hz, counts = np.unique(frequency_hz, return_counts=True)
+    if distinct_hz.size < 2 or counts.min() < 2 or counts.max() > counts.min() + 1:
+        return
+    whole = np.isin(frequency_hz, distinct_hz[counts == counts.max()])
+    order = np.argsort(frequency_hz[whole], kind="stable")
+    table_db = np.nan_to_num(level_db[whole][order]).reshape(-1, counts.max())
+    if len(table_db) < max(distinct_hz.size - 1, 2):
+        return
+    apart_db = np.ptp(np.median(table_db - table_db[:, :1], axis=0))
+    if apart_db > max(0.5, 1.5 * np.median(np.abs(np.diff(table_db, axis=0)))):
+        raise InputError(
+            f"{name}: every frequency comes {counts.max()} times, at levels {apart_db:.1f} dB apart, so the file holds "
+            'more than one sweep. Save each as a file of its own, or add a column like "distance (cm)".'
+        )
 
 
 def _disorder(trace: Trace, name: str) -> list[str]:

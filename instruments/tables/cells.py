@@ -12,7 +12,11 @@ Mark = Literal[".", ","]
 
 UNITS = {*HZ_PER_UNIT, *METRES_PER_UNIT, "db", "dbi", "dbd", "dbic", "dbm", "db/m", "deg", "°", "lin", "linear", "%"}
 
-_QUANTITY = re.compile(r"([-+]?(?:\d[\d.,' ]{0,40}?|[.,]\d{1,40}?))([eE][-+]?\d{1,3})? ?([^\W\d_]{1,7}|°|%|dB/m)?")
+# A datasheet's "typ." or "nom." leaves the number as it is; "min." and "max." make it a limit, and so text.
+_QUANTITY = re.compile(
+    r"(?:(?i:typ|nom)\.? ?|[~≈] ?)?([-+]?(?:\d[\d.,' ]{0,40}?|[.,]\d{1,40}?))([eE][-+]?\d{1,3})?"
+    r" ?((?!(?i:typ|nom))[^\W\d_]{1,7}|°|%|dB/m)?(?:,? ?\(?(?i:typ|typical|nom|nominal)\.?\)?)?"
+)
 _PLAIN = re.compile(r"[-+]?(?:\d{1,30}(?:[.,]\d{0,40})?|[.,]\d{1,40})")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

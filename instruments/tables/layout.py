@@ -5,10 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 
 from ..errors import InputError
-from .cells import as_unit, split_quantity
+from ..units import HZ_PER_UNIT
+from .cells import as_unit, split_heading, split_quantity
 
 SAMPLE_ROWS = 120
 _SETTLED_ROWS = 25  # so many like rows of numbers are the table, and no part of its titles
@@ -189,3 +190,25 @@ def find_layout(lines: Sequence[Line], name: str) -> Layout:
         for column, unit in enumerate(lines[index].cells[: len(headings)]):
             headings[column] += f" ({unit.strip('()[] ')})" if as_unit(unit) else ""
     return Layout([" ".join(heading.split()) for heading in headings], head.below(at))
+
+
+def turned_upright(lines: Sequence[Line]) -> Sequence[Line]:
+    """A datasheet's row of frequencies, with rows of values under it, as columns. Other tables stay as they are."""
+    for at, line in enumerate(lines[:20]):
+        filled = [cell for cell in line.cells if cell]
+        quantities = [split_quantity(cell) for cell in filled]
+        if len(filled) < 2 or not all(quantities[1:]) or (quantities[0] and not quantities[0][2]):
+            continue
+        words, unit = split_heading(filled[0])
+        with_units = all(own and own[2] in HZ_PER_UNIT for own in quantities[1:])
+        if len(filled) > 2 and (
+            with_units or (not quantities[0] and (unit in HZ_PER_UNIT or words.startswith("freq")))
+        ):
+            first = line.cells.index(filled[0]) - bool(quantities[0])
+            rows = [own.cells[first:] if first >= 0 else ["", *own.cells] for own in lines[at:] if not own.is_comment]
+            rows = [row for row in rows if any(map(split_quantity, row[1:]))]
+            if with_units:  # the corner names the rows, if anything
+                rows[0] = ["frequency", *rows[0][1:]]
+            columns = zip_longest(*rows, fillvalue="")
+            return [Line(line.number, list(cells)) for cells in columns if any(cells)]
+    return lines

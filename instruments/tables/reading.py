@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..text import decode
 from .cells import split_quantity
-from .layout import SAMPLE_ROWS, Line, find_delimiter, find_layout, split_lines
+from .layout import SAMPLE_ROWS, Line, find_delimiter, find_layout, split_lines, turned_upright
 from .long_files import read_columns
 from .table import Column, Table
 from .workbooks import MAX_CELLS, is_workbook, read_sheet
@@ -16,16 +16,19 @@ _BIG_BYTES = 1_000_000  # the careful reader takes a second for each few megabyt
 _HEAD_BYTES = 200_000
 
 
-def parse_table(data: bytes, name: str, sheet: str | None = None, *, expected: Collection[str] = ()) -> Table:
+def parse_table(
+    data: bytes, name: str, sheet: str | None = None, *, expected: Collection[str] = (), may_lie_across: bool = False
+) -> Table:
     """Read delimited text or a workbook, whatever `name` ends in.
 
     Titles, comments and empty rows are passed over; every other row below the header is kept, so a footnote is a row
     of text. A table without a header has empty headings. A workbook with several filled sheets needs `sheet`, which
-    a text file ignores. `expected` names, such as those of files, show which code page a text is in.
+    a text file ignores. `expected` names, such as those of files, show which code page a text is in. A table that
+    `may_lie_across` is turned if its frequencies stand in a row.
     """
     if is_workbook(data):
         place, lines = read_sheet(data, name, sheet)
-        return _from_lines(lines, place, None)
+        return _from_lines(turned_upright(lines) if may_lie_across else lines, place, None)
     if len(data) > _BIG_BYTES and (table := _parse_big(data, name)):
         return table
     text = decode(data, name, expected)
@@ -35,7 +38,8 @@ def parse_table(data: bytes, name: str, sheet: str | None = None, *, expected: C
             f"{name}: about {cells:,} cells, and a table with irregular rows may have {MAX_CELLS:,}. "
             "Save it as plain CSV with one header and no comments, or split it."
         )
-    return _from_lines(list(split_lines(text.split("\n"), delimiter, name)), name, delimiter)
+    lines = list(split_lines(text.split("\n"), delimiter, name))
+    return _from_lines(turned_upright(lines) if may_lie_across else lines, name, delimiter)
 
 
 def _parse_big(data: bytes, name: str) -> Table | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,7 +19,6 @@ from ..units import scaled
 from .cells import Mark, cell_text, decimal_marks, plain_number, shows_grouping, split_heading, split_quantity
 
 FREQUENCY = r"f|(?:\w+ )?(?:freq\w*|frecuencia)(?: .*)?"
-DISTANCE = r"d|r|d ?3d|range|(?:.* )?(?:dist|distance|distancia|distanz|sep|separation|abstand|entfernung)(?: .*)?"
 
 _ONLY_DIGITS = re.compile(r"[-+.0-9\n]+")
 
@@ -26,6 +26,9 @@ _ONLY_DIGITS = re.compile(r"[-+.0-9\n]+")
 def categorical(texts: Sequence[str], rows: IntArray | None = None) -> pd.Categorical:
     """From a text for each row, or from a list in which `rows` gives each row's place."""
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    if not "".join(distinct).isascii():  # macOS splits accents off their letters, and Windows does not
+        same, distinct = pd.factorize(np.array([unicodedata.normalize("NFC", text) for text in distinct], dtype=object))
+        codes = same[codes]
     return pd.Categorical.from_codes(codes if rows is None else codes[rows], pd.Index(distinct, dtype=object))
 
 

@@ -3,55 +3,64 @@
 import io
 import re
 import zipfile
+from typing import Any
 
 from ..errors import InputError, suggest
+from ..zips import SIGNATURE
 from .cells import cell_text
 from .layout import Line
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_CELLS = 20_000_000
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((_ZIP, _OLD_EXCEL))
+    return data.startswith((SIGNATURE, _OLD_EXCEL))
 
 
 def read_sheet(data: bytes, name: str, sheet: str | None) -> tuple[str, list[Line]]:
-    """The place to name in messages, and the rows that hold anything. Each cell of a merged range has its value."""
+    """The place to name in messages, and the rows of the one sheet that is meant."""
+    sheets, count = read_sheets(data, name, sheet)
+    first = next(iter(sheets))
+    if len(sheets) > 1:
+        raise InputError(
+            f'{name}: has the sheets {", ".join(sheets)}. Choose one, like sheet = "{first}" beside `file` '
+            "in the manifest, or with --sheet for `friis fit`."
+        )
+    return (f"{name}, sheet {first}" if count > 1 else name), sheets[first]
+
+
+def read_sheets(data: bytes, name: str, sheet: str | None) -> tuple[dict[str, list[Line]], int]:
+    """The named sheet or else all filled ones, and how many sheets there are."""
     from python_calamine import CalamineWorkbook
 
     try:
-        if data.startswith(_ZIP):
+        if data.startswith(SIGNATURE):
             _require_modest_size(data, name)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = workbook.sheet_names
-        if sheet is None:
-            filled = [each for each in names if len(names) == 1 or workbook.get_sheet_by_name(each).height] or names
-        else:
-            filled = [each for each in names if each.strip().casefold() == sheet.strip().casefold()]
-        if not filled:
+        wanted = [each for each in names if sheet is None or each.strip().casefold() == sheet.strip().casefold()]
+        if not wanted:
             raise InputError(f'{name}: has no sheet "{sheet}". {suggest(sheet or "", names)}')
-        if len(filled) > 1:
-            raise InputError(
-                f'{name}: has the sheets {", ".join(filled)}. Choose one, like sheet = "{filled[0]}" beside `file` '
-                "in the manifest, or with --sheet for `friis fit`."
-            )
-        found = workbook.get_sheet_by_name(filled[0])
-        rows, merged = found.to_python(skip_empty_area=False), found.merged_cell_ranges
+        sheets = {each: _lines(workbook.get_sheet_by_name(each)) for each in wanted}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a damaged file can make the Rust reader panic, which is no Exception
         raise InputError(
             f"{name}: cannot be read as a workbook ({error}). Save it again without a password, as .xlsx or CSV."
         ) from None
-    cells = [[cell_text(value) for value in row] for row in rows]
-    for (top, left), (bottom, right) in merged or ():
+    return {each: lines for each, lines in sheets.items() if lines} or {wanted[0]: []}, len(names)
+
+
+def _lines(sheet: Any) -> list[Line]:
+    """The rows that hold anything. Each cell of a merged range has its value."""
+    cells = [[cell_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
         for row in cells[top : bottom + 1]:
             row[left : right + 1] = cells[top][left : left + 1] * len(row[left : right + 1])
-    lines = [Line(at, row, row[0].startswith("# ")) for at, row in enumerate(cells, start=1) if any(row)]
-    return (f"{name}, sheet {filled[0]}" if len(names) > 1 else name), lines
+    return [Line(at, row, row[0].startswith("# ")) for at, row in enumerate(cells, start=1) if any(row)]
 
 
 def _require_modest_size(data: bytes, name: str) -> None:

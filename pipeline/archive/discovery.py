@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...instruments.errors import InputError, name_some
-from ..campaign.folder import MANIFEST, RESULTS, is_stray, list_folder, normal
-
-_MANIFESTS = {MANIFEST, f"{MANIFEST}.txt"}
+from ..campaign.folder import MANIFEST, MANIFESTS, RESULTS, is_stray, list_folder, normal
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ def find_campaigns(root: Path) -> Found:
         try:
             with os.scandir(folder) as listing:
                 entries = sorted((entry for entry in listing if not is_stray(entry.name)), key=lambda entry: entry.name)
-            is_campaign = any(normal(entry.name) in _MANIFESTS for entry in entries)
+            is_campaign = any(normal(entry.name) in MANIFESTS for entry in entries)
             if is_campaign:
                 found.campaigns.append(path)
             elif not in_campaign and list_folder(folder).sweeps:  # a campaign tells of its own subfolders

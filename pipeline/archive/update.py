@@ -8,7 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from ...instruments.errors import InputError
-from ...instruments.files import sha256
+from ...instruments.files import read_file, sha256
+from ...instruments.places import Place
 from ...instruments.sweep import Sweep
 from ..campaign.opening import Campaign, open_campaign, sweep_key
 from ..process import run_stages
@@ -44,7 +45,7 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
     earlier, (details, history) = read_record(results), read_details(results)
     dataset = earlier and intact_output(results, earlier, DATASET)
     if reuse and earlier and dataset and earlier.code == code:
-        campaign = replace(campaign, parsed=_stored_sweeps(dataset, details["state"]))
+        campaign = replace(campaign, parsed=_stored_sweeps(dataset, details["state"], campaign))
     result = run_stages(campaign)
 
     history = history if details else _saved_history(results)  # kept in two files, to outlive damage to either
@@ -60,7 +61,7 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
         files[CHANGES] = b'{"format": 1, "changes": [\n' + b",\n".join(history) + b"\n]}\n"
     record = Record(
         code=code,
-        fingerprint=fingerprint(campaign, result.sha256),
+        fingerprint=fingerprint(campaign, _passed_over_hashes(campaign, result) | result.sha256),
         outputs={name: sha256(data) for name, data in files.items()},
         digest=digest(result),
         pair=pair_record(result),
@@ -73,9 +74,16 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
     return record, bool(new)
 
 
-def _stored_sweeps(dataset: bytes, state: State) -> dict[str, Sweep]:
+def _stored_sweeps(dataset: bytes, state: State, campaign: Campaign) -> dict[str, dict[Place, Sweep]]:
+    """Of the files that are one sweep each, and whose distance does not come from inside them."""
     sweeps, declared = restore_sweeps(netcdf.decode_group(dataset, "sweeps")), state["settings"]["sweeps"]
-    return {sweep_key(name, state["files"][name], declared[name]["read"]): sweep for name, sweep in sweeps.items()}
+    names = [file.name for file in campaign.sweeps if file.name in sweeps and file.distance_m is not None]
+    return {sweep_key(name, state["files"][name], declared[name]["read"]): {(): sweeps[name]} for name in names}
+
+
+def _passed_over_hashes(campaign: Campaign, result: Result) -> dict[str, str]:
+    """A file that was tried in vain is no input of the result, but the work is due again once it changes."""
+    return {name: sha256(read_file(path, name)) for name, path in campaign.files.items() if name not in result.sha256}
 
 
 def _saved_history(results: Path) -> list[bytes]:

@@ -10,23 +10,21 @@ from ...calibration.antenna import Antenna
 from ...calibration.free_space import aperture_from_gain_m, far_field_distance_m
 from ...calibration.time_domain import DelayProfile, NoTimeDomainError, delay_profile
 from ...calibration.windows import window_sums
-from ...instruments.arrays import BoolArray, FloatArray
+from ...instruments.arrays import BoolArray
 from ...instruments.errors import name_some
 from ...instruments.sweep import Sweep
 from ...instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
 from ..datasets.antennas import gain_frequencies_hz
 from ..datasets.noise_floor import NOISE_MARGIN_DB
-from ..datasets.sweeps import by_grid, sweeps_of
+from ..datasets.sweeps import by_grid, sweeps_of, windows_of
 from .outcome import Finding
 
 _LEAST_ECHO_DB = -35.0  # a ripple of 0.3 dB from peak to peak
 
 
-def near_noise_floor(
-    sweeps: xr.Dataset, centres_hz: FloatArray, half_width_hz: float, floor_db: float | None
-) -> BoolArray:
+def near_noise_floor(sweeps: xr.Dataset, windows: xr.Dataset, floor_db: float | None) -> BoolArray:
     """By (sweep, window). Without a declared floor, each sweep's is estimated from its point-to-point roughness."""
-    near, s21_db = np.zeros((sweeps.sizes["distance"], centres_hz.size), dtype=bool), sweeps["s21_db"].values
+    near, s21_db = np.zeros((sweeps.sizes["distance"], windows.sizes["frequency"]), dtype=bool), sweeps["s21_db"].values
     for rows, frequency_hz, cells in by_grid(sweeps):
         magnitude = np.exp(s21_db[cells] * (np.log(10) / 20))
         valid = np.isfinite(magnitude)
@@ -38,7 +36,7 @@ def near_noise_floor(
         else:
             continue
         terms = np.array([np.where(valid, magnitude**2, 0), valid])
-        power, count = window_sums(frequency_hz, terms, centres_hz, half_width_hz)
+        power, count = window_sums(frequency_hz, terms, windows_of(windows))
         near[rows] = power < count * floor * 10 ** (NOISE_MARGIN_DB / 10)
     return near
 

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from ...calibration.curve import CORRECTED_MARK, Curve
-from ...calibration.curve_tables import CurveKind, parse_curve
+from ...calibration.curve_tables import LIMIT_DB, CurveKind, parse_curve
 from ...instruments.declarations import Declarations
-from ...instruments.errors import Problems
+from ...instruments.errors import InputError, Problems
 from ...instruments.files import read_file, sha256
 from ...instruments.reading import parse_sweep
 from .folder import locate
+
+_LARGE_GAIN_DBI = 58
 
 
 def curve_files(settings: Mapping[str, Any]) -> list[str]:
@@ -36,7 +38,7 @@ def read_curves(
             if gain := _curve(settings[side]["gain"], f"the {side} gain", "gain", contents, band_hz):
                 stated_db = settings[side]["uncertainty_db"]
                 uncertainty_db = gain.uncertainty_db if stated_db is None else np.full(gain.value_db.shape, stated_db)
-                curves[side] = replace(gain, uncertainty_db=uncertainty_db)
+                curves[side] = _plausible(replace(gain, uncertainty_db=uncertainty_db))
     with problems.collect():
         if (thru := corrections["thru"]) in contents:
             sweep = parse_sweep(contents[thru], thru, Declarations(**settings["read"]))
@@ -73,6 +75,15 @@ def _curve(
     curve = parse_curve(contents[file], file, kind, band_hz=band_hz, **declared)
     circular = f"{file}: was corrected by Friis. The campaign that it came from agrees with free space by construction."
     return _warned(curve, circular) if CORRECTED_MARK.encode() in contents[file][:200] else curve
+
+
+def _plausible(gain: Curve) -> Curve:
+    if (largest := float(gain.value_db.max())) <= _LARGE_GAIN_DBI:
+        return gain
+    linear = f"If it is a linear gain, give it in dBi: {10 * np.log10(largest):.4g}."
+    if largest > LIMIT_DB["gain"]:
+        raise InputError(f"{gain.source}: no antenna has {largest:g} dBi. {linear}")
+    return _warned(gain, f"{gain.source}: only a very large dish has {largest:g} dBi. {linear}")
 
 
 def _warned(curve: Curve, warning: str) -> Curve:

@@ -3,16 +3,21 @@
 import json
 import re
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ...calibration.curve_tables import parse_curve
-from ...instruments.errors import InputError
+from ...instruments.errors import InputError, merge_alike
 from ...instruments.files import read_file
 from ...instruments.units import format_distance
-from .folder import MANIFEST, is_stray, locate
+from .folder import MANIFEST, MANIFESTS, is_stray, locate
 from .link_words import link_in_name
-from .opening import open_campaign
-from .sweep_list import SweepFile
+from .name_patterns import infer_pattern
+from .opening import Campaign, open_campaign
+from .sweep_file import SweepFile
+from .sweep_reading import read_campaign
+from .unplaced import stated_numbers, suggested_reading, unplaced_problems
 
 _GAIN_TABLE = re.compile(r".*(gain|horn|antenna).*\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)
 
@@ -22,8 +27,11 @@ _TEMPLATE = """\
 name = {name}
 # date = 2026-01-31
 # instrument = {{ source_power = 0, noise_floor = -85 }}  # in dBm; or a profile: "ka", "dband", "thz"
-# exclude = ["thru.s2p"]
+{exclude}
 {positions}
+[names]
+{names}
+
 [tx]
 # id = "horn 1"  # ties one antenna's campaigns together in an archive
 {tx}
@@ -33,13 +41,23 @@ name = {name}
 {rx}
 
 [analysis]
-# reference_distance = "{reference_distance}"
-# window = "450 MHz"  # half-width
+{reference_distance}
+{window}  # half-width; or a share like "2 %", or "none"
 # centres = ["112.5 GHz", "120 GHz"]  # by default the windows lie side by side
 # average = "power"  # or "db"
 
 # Every sweep in the folder is read. An entry below only adds to what its name says.
 """
+
+
+@dataclass(frozen=True)
+class Draft:
+    path: Path
+    sweeps: tuple[SweepFile, ...]
+    pattern: str | None
+    to_do: list[str]
+    """What the user has yet to fill in."""
+    warnings: list[str]
 
 
 def _quoted(text: str) -> str:
@@ -66,12 +84,44 @@ def _gain_for(side: str, tables: list[str]) -> str | None:
     return tables[0] if len(tables) == 1 and not sides[tables[0]] else None
 
 
+def _gain_line(side: str, campaign: Campaign, tables: list[str]) -> str:
+    if given := getattr(campaign.manifest, side).gain:
+        return f"gain = {_quoted(given.file) if given.file else given.constant_db}"
+    if table := _gain_for(side, tables):
+        return f"gain = {_quoted(table)}  # found in the folder: check that it is this antenna's"
+    example = " or ".join(map(_quoted, tables or ["horn.csv"]))
+    return f'# gain = 22.5  # FILL IN: dBi, a table like {example}, or {{ "110 GHz" = 22, "170 GHz" = 23 }}'
+
+
+def _line(key: str, value: str | None, example: str) -> str:
+    return f"{key} = {_quoted(value)}" if value else f"# {key} = {_quoted(example)}"
+
+
+def _names_table(campaign: Campaign, pattern: str | None, suggested_unit: str | None, lacks_unit: bool) -> str:
+    """A pattern is set where it was given or is needed, as it would leave out later files that differ from it."""
+    names = campaign.manifest.names
+    unit = _line("distance_unit", names.distance_unit, suggested_unit or "?")
+    if lacks_unit:
+        unit += "  # FILL IN: " + ("as the times of flight suggest" if suggested_unit else "mm, cm, m, in or ft")
+    elif not names.distance_unit:
+        unit = '# distance_unit = "cm"  # of bare numbers'
+    lines = [
+        _line("pattern", pattern if names.pattern or lacks_unit else None, pattern or "{condition}/d{distance}_*.s2p"),
+        unit,
+        _line("distance", format_distance(names.distance_m, 10) if names.distance_m else None, "2 m") + "  # for all",
+    ]
+    in_subfolders = campaign.searched_subfolders and any("/" in name for name in campaign.files)
+    return "\n".join(lines + ["subfolders = true"] * in_subfolders)
+
+
 def _entry(sweep: SweepFile, mixed: bool) -> str:
     labels = link_in_name(sweep.name) if mixed and not sweep.labels else {}
-    if sweep.distance_m and not labels:
-        return f"# {_quoted(sweep.name)} is at {format_distance(sweep.distance_m, 8)}\n"
+    placed = sweep.distance_m is not None or sweep.stated
+    if placed and not labels:
+        at = f" is at {format_distance(sweep.distance_m, 8)}" if sweep.distance_m is not None else ""
+        return f"# {_quoted(sweep.name)}{at}\n"
     lines = ["", "[[sweeps]]", f"file = {_quoted(sweep.name)}"]
-    if not sweep.distance_m:
+    if not placed:
         lines.append('# distance = "35.56 cm"  # FILL IN, or set exclude = true')
     if labels:
         pairs = ", ".join(f"{name} = {_quoted(value)}" for name, value in labels.items())
@@ -79,35 +129,57 @@ def _entry(sweep: SweepFile, mixed: bool) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write_draft(folder: Path) -> tuple[Path, int, list[str]]:
-    """Write a new manifest. Returns its path, the number of sweeps, and what the user has yet to fill in."""
+def write_draft(folder: Path, **given: Any) -> Draft:
+    """Write a new manifest, which keeps the `given` keywords of `open_campaign`."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder. Give the folder that holds the sweeps.")
-    for name in (MANIFEST, f"{MANIFEST}.txt"):
+    for name in MANIFESTS:
         if (path := locate(folder, name)).exists():
             raise InputError(f"{path}: exists already, and is not overwritten. Edit it, or move it away first.")
-    campaign = open_campaign(folder, needs_gains=False)
-    tables, to_do, gains = _gain_tables(folder, {sweep.name for sweep in campaign.sweeps}), [], {}
-    for side in ("tx", "rx"):
-        if table := _gain_for(side, tables):
-            gains[side] = f"gain = {_quoted(table)}  # found in the folder: check that it is this antenna's"
-        else:
-            example = " or ".join(map(_quoted, tables or ["horn.csv"]))
-            gains[side] = (
-                f'# gain = 22.5  # FILL IN: dBi, a table like {example}, or {{ "110 GHz" = 22, "170 GHz" = 23 }}'
-            )
-            to_do.append(f"the gain under [{side}]")
-    if unplaced := sum(not sweep.distance_m for sweep in campaign.sweeps):
+    declared = open_campaign(folder, needs_gains=False, **given)
+    campaign, hashes = read_campaign(declared)
+    manifest, analysis = declared.manifest, declared.manifest.analysis
+    unread = [file for file in declared.sweeps if file.name not in hashes and not file.optional]
+    sweeps = [*campaign.sweeps, *unread]
+
+    # One entry for each file. That of a file with several sweeps stands for them all.
+    firsts = {sweep.path: sweep for sweep in reversed(sweeps)}
+    files = [replace(firsts[file.path], name=file.name) for file in declared.sweeps if file.path in firsts]
+    mixed = len({frozenset(link_in_name(file.name).items()) for file in files}) > 1
+    entries = sorted((_entry(file, mixed) for file in files), key=lambda entry: not entry.startswith("#"))
+    unitless = [sweep for sweep in sweeps if sweep.stated and sweep.distance_m is None]
+    stated, unit = suggested_reading(unitless) or (stated_numbers(sweeps), None)
+    pattern = manifest.names.pattern or (infer_pattern(stated) if len(stated) == len(files) else None)
+
+    tables = _gain_tables(folder, {file.name for file in files})
+    gains = {side: _gain_line(side, declared, tables) for side in ("tx", "rx")}
+    to_do = [f"the gain under [{side}]" for side, line in gains.items() if line.startswith("#")]
+    if unitless:
+        to_do.append("distance_unit under [names]")
+    if unplaced := sum(file.distance_m is None and not file.stated for file in files):
         to_do.append(f"the distance of {unplaced} sweep{'s' * (unplaced > 1)}")
-    positions = campaign.manifest.positions
+    d0 = format_distance(campaign.reference_distance_m, 10)
+    window = analysis.window if isinstance(analysis.window, str | None) else f"{analysis.window / 1e6:.12g} MHz"
     text = _TEMPLATE.format(
         name=_quoted(campaign.name),
-        positions=f"positions = {_quoted(positions.file)}\n" if positions else "",
-        reference_distance=format_distance(campaign.reference_distance_m),
+        exclude=f"exclude = [{', '.join(map(_quoted, manifest.exclude))}]"
+        if manifest.exclude
+        else '# exclude = ["thru.s2p"]',
+        positions=f"positions = {_quoted(manifest.positions.file)}\n" if manifest.positions else "",
+        names=_names_table(declared, pattern, unit, bool(unitless)),
+        reference_distance=_line("reference_distance", d0 if analysis.reference_distance_m else None, d0),
+        window=_line("window", window, "450 MHz"),
         **gains,
     )
-    mixed = len({frozenset(link_in_name(sweep.name).items()) for sweep in campaign.sweeps}) > 1
-    entries = [_entry(sweep, mixed) for sweep in campaign.sweeps]
     with (path := folder / MANIFEST).open("x", encoding="utf-8") as file:
-        file.write(text + "".join(sorted(entries, key=lambda entry: not entry.startswith("#"))))
-    return path, len(campaign.sweeps), to_do
+        file.write(text + "".join(entries))
+    if mixed:
+        sweeps = [replace(sweep, labels=sweep.labels or link_in_name(sweep.name)) for sweep in sweeps]
+    # The draft has a place for what the sweeps lack, so those messages are not repeated.
+    others = [
+        problem
+        for problem in campaign.problems
+        if problem not in unplaced_problems(campaign.sweeps, campaign.passed_over)
+    ]
+    advice = [f"The times of flight suggest that the distances are in {unit}."] if unit else []
+    return Draft(path, tuple(sweeps), pattern, to_do, merge_alike([*others, *campaign.warnings, *advice]))

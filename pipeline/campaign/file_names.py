@@ -1,59 +1,174 @@
-"""Distances in file names, as people write them."""
+"""Distances, other lengths and angles in file names, as people write them."""
 
 import re
+from collections.abc import Iterator
 from pathlib import PurePosixPath
+from typing import NamedTuple
 
 from ...instruments.errors import InputError
-from ...instruments.units import METRES_PER_UNIT, parse_distance_m
+from ...instruments.places import ANGLES, LENGTH_UNITS
+from ...instruments.units import format_distance, parse_distance_m
 
-_UNITS = "|".join(sorted(METRES_PER_UNIT, key=len, reverse=True))
+NUMBER = r"[0-9]+(?:[.,pP][0-9]+)?"
+COUNTERS = (
+    "run|rep|repeat|take|trial|test|pt|point|pos|position|no|nr|meas|measurement|sweep|scan|trace|campaign|set|day|ch"
+    "|port|tx|rx|ant|antenna|wr|sgh|v|az|el"
+)
+DATE = r"\d{6,}|\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4}"
+
 # A unit ends its word, or is followed by a capitalised one: 50cmLOS is a distance; 5mW, 10MHz and 28mmWave are not.
-_DISTANCE = re.compile(
-    rf"(?P<number>\d+(?:[.,pP]\d+)?)[ _-]?(?:(?P<unit>(?i:{_UNITS}))(?![^\W\d_])"
+_LENGTH = re.compile(
+    rf"(?P<number>{NUMBER})[ _-]?(?:(?P<unit>(?i:{LENGTH_UNITS}))(?![^\W\d_])"
     r"|(?P<joined>mm|cm|m)(?=[A-Z][A-Za-z])(?!(?i:wave|hz)))"
 )
 _NUMBER_BEFORE = re.compile(r"(?P<whole>\d+)(?P<gap>[-_ .,]|[eE][-+]?)$")
 # Numbers that plainly count or date something, and so are not the front half of a distance.
 _COUNTER_BEFORE = re.compile(
-    r"(?:(?<![a-z])(?:run|rep|repeat|take|trial|test|pt|point|pos|position|no|nr|meas|measurement|sweep|scan|trace"
-    r"|campaign|set|day|ch|port|tx|rx|ant|antenna|wr|sgh|v|az|el)\d+|(?<![a-z])s[1-4][1-4]|#\d+"
-    r"|(?<![\d.,])0\d+|\d{6,}|\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4})[-_ ]$",
+    rf"(?:(?<![a-z])(?:{COUNTERS})\d+|(?<![a-z])s[1-4][1-4]|#\d+|(?<![\d.,])0\d+|{DATE})[-_ ]$", re.IGNORECASE
+)
+_MATERIALS = "glass|wood|plywood|mdf|brick|concrete|drywall|gypsum|plaster|acrylic|plexi|foam|cardboard|paper|ptfe|pvc"
+# What else a length may be: the word just before it, and the word just after. H and V alone are polarizations.
+_ROLES = {
+    "height": (
+        r"h=?|(?:h_?[tr]x?|[tr]x_?h|h_?bs|h_?ue|hgt|height|hoehe|höhe|mast)[-_ =]?",
+        r"[-_ ]?(?:high|height|agl)",
+    ),
+    "thickness": (r"t=?|(?:th|thk|thick|thickness|dicke)[-_ =]?", r"[-_ ]?(?:thick|thickness|thk)"),
+    "size": (r"(?:cable|coax|fib(?:er|re)|width|gap|step|offset|diameter)[-_ =]?", r"[-_ ]?(?:cable|coax|wide|steps?)"),
+}
+_HOURS_BEFORE = re.compile(r"\d[hH]$|(?<![^\W_])[012]\dh[-_ ]$")
+_SECONDS_AFTER = re.compile(r"[-_]?\d\d?s(?![a-z\d])")
+_FREQUENCY_BEFORE = re.compile(r"(?<![a-z])(?:f|fc|freq|bw|ifbw|span)[-_ =]?$", re.IGNORECASE)
+_ANGLE_WORDS = "|".join(sorted(ANGLES, key=len, reverse=True))
+_ANGLE = re.compile(
+    rf"(?:(?<![a-z])(?P<side>[tr]x|pol)[-_ ]?)?(?:(?:(?<![a-z])|(?<=[tr]x))(?P<word>{_ANGLE_WORDS})[_ =]?)?"
+    rf"(?P<sign>\+|-|(?:(?<![a-z])|(?<=az)|(?<=el))(?:minus|neg|m|n|p))?(?<![\d.,])(?P<number>{NUMBER})(?![.,p]?\d)"
+    rf"(?P<unit>[ _]?(?:°|degrees?|deg|grad)(?![a-z])(?![ _]?[cf](?![a-z\d])))?(?![a-z])",
     re.IGNORECASE,
 )
-_CURE = (
-    'Rename the file (like los_1p5m.s2p), or give its distance in the manifest: [[sweeps]] file = "{}" distance = ...'
-)
+_CURE = "Say which with --pattern, rename the file (like los_1p5m.s2p), or give its distance under [[sweeps]]."
 
 
-def distance_from_name(name: str) -> float | None:
-    """The distance in metres that a file's name or folder states, or None. Two readings are an error."""
-    path = PurePosixPath(name)
-    for part in (path.stem, *(() if path.is_absolute() else reversed(path.parent.parts))):
-        found = {_read(match, name): match[0] for match in _DISTANCE.finditer(part)}
+class Stated(NamedTuple):
+    """A number in a name, with where it stands. Without a unit, it is not yet a distance."""
+
+    number: str
+    unit: str | None
+    start: int
+    end: int
+
+    def metres(self, bare_unit: str | None = None) -> float | None:
+        unit = self.unit or bare_unit
+        return parse_distance_m(f"{re.sub('[pP]', '.', self.number)} {unit}") if unit else None
+
+
+def signed(number: str, unit: str | None, name: str, start: int, end: int) -> Stated:
+    """A hyphen is a minus where it cannot be what divides two words, as in x_-150mm."""
+    if re.search(r"(?:^|[/_=(])-$", name[:start]):
+        return Stated(f"-{number}", unit, start - 1, end)
+    return Stated(number, unit, start, end)
+
+
+def without_suffix(name: str) -> str:
+    return name.removesuffix(PurePosixPath(name).suffix)
+
+
+def _parts(name: str) -> Iterator[list[re.Match[str]]]:
+    """The lengths in a file's own name, and then in each folder above it."""
+    parts = list(re.finditer(r"[^/]+", without_suffix(name)))
+    for part in reversed(parts[-1:] if PurePosixPath(name).is_absolute() else parts):
+        yield list(_LENGTH.finditer(name, part.start(), part.end()))
+
+
+def _role(match: re.Match[str]) -> str:
+    before, after = match.string[: match.start()], match.string[match.end() : match.endpos]
+    unit = match["unit"] or match["joined"]
+    if unit.lower() == "m" and (_HOURS_BEFORE.search(before) or _SECONDS_AFTER.match(after)):
+        return "time"
+    if unit == "M" and _FREQUENCY_BEFORE.search(before):
+        return "frequency"
+    if re.search(r"(?<![a-z])(?:d|dist|distance|sep)[-_ =]?$", before, re.IGNORECASE):
+        return "distance"
+    for role, (word, _) in _ROLES.items():
+        if re.search(rf"(?<![a-z])(?:{word})$", before, re.IGNORECASE):
+            return role
+    for role, (_, word) in _ROLES.items():  # in 50cm_height_1m, the word belongs to the length after it
+        if re.match(rf"(?:{word})(?![a-z])(?![-_ =]?\d)", after, re.IGNORECASE):
+            return role
+    material = re.search(rf"(?:{_MATERIALS})[-_ ]?$", before, re.I) or re.match(rf"[-_ ]?(?:{_MATERIALS})", after, re.I)
+    thin = unit.lower() == "mm" and float(re.sub("[,pP]", ".", match["number"])) < 100
+    return "thickness" if material and thin else "distance"
+
+
+def stated_distance(name: str) -> Stated | None:
+    """The distance that a file's name or folder states. Two readings are an error."""
+    for lengths in _parts(name):
+        found = {}
+        for match in (match for match in lengths if _role(match) == "distance"):
+            stated = _read(match, name)
+            found[stated.metres()] = stated
         if len(found) > 1:
-            raise _ambiguous(name, " or ".join(found.values()))
+            raise ambiguous(name, " or ".join(name[stated.start : stated.end] for stated in found.values()))
         if found:
-            return next(iter(found))
+            return next(iter(found.values()))
     return None
 
 
-def _ambiguous(name: str, readings: str) -> InputError:
-    return InputError(f"{name}: the name could mean {readings}. {_CURE.format(name)}")
+def distance_from_name(name: str) -> float | None:
+    stated = stated_distance(name)
+    return stated.metres() if stated else None
 
 
-def _read(match: re.Match[str], name: str) -> float:
+def other_lengths(name: str) -> dict[str, str]:
+    """What looks like a distance and is none, by what it is: {"height": "1.5m"}."""
+    return {_role(match): match[0] for lengths in _parts(name) for match in lengths if _role(match) != "distance"}
+
+
+def labels_in_name(name: str) -> dict[str, str]:
+    """Its angles in degrees, and any height or thickness."""
+    labels = {}
+    for match in _ANGLE.finditer(without_suffix(name)):
+        if match["word"] or match["unit"]:
+            label = "_".join(filter(None, (match["side"], ANGLES.get((match["word"] or "").lower(), "angle")))).lower()
+            labels[f"{label}_2" if label in labels else label] = _degrees(match)
+    for lengths in _parts(name):
+        for match in lengths:
+            if (role := _role(match)) in ("height", "thickness"):
+                length = Stated(match["number"].replace(",", "."), match["unit"] or match["joined"], 0, 0)
+                labels[f"{role}_2" if role in labels else role] = format_distance(length.metres() or 0)
+    return labels
+
+
+def angle_text(text: str) -> str:
+    """ "m10deg" and "-010" as "-10". Other text stays as it is."""
+    match = _ANGLE.fullmatch(text)
+    return _degrees(match) if match else text
+
+
+def _degrees(match: re.Match[str]) -> str:
+    sign, before = (match["sign"] or "").lower(), match.string[: match.start("number") - 1]
+    divides = sign == "-" and not match["word"] and before[-1:].isalnum()  # as in 50cm-10deg
+    negative = sign in ("-", "minus", "neg", "m", "n") and not divides
+    return f"{float(re.sub('[,pP]', '.', match['number'])) * (-1 if negative else 1) + 0:.12g}"
+
+
+def ambiguous(name: str, readings: str) -> InputError:
+    return InputError(f"{name}: the name could mean {readings}. {_CURE}")
+
+
+def _read(match: re.Match[str], name: str) -> Stated:
     number, unit = re.sub("[pP]", ".", match["number"]), match["unit"] or match["joined"]
-    before, after = match.string[: match.start()], match.string[match.end() :]
+    before, after = name[match.pos : match.start()], name[match.end() : match.endpos]
     plain, whole_number = f"{number} {unit}", number.isdigit()
     if re.fullmatch(r"[1-9]\d{0,2},\d{3}", number):
-        raise _ambiguous(name, f"{plain.replace(',', '.')} or {plain.replace(',', '')}")
+        raise ambiguous(name, f"{plain.replace(',', '.')} or {plain.replace(',', '')}")
     if whole_number and (digits := re.match(r"\d+(?![\d.,]*[a-zA-Z])", after)):
-        raise _ambiguous(name, f"{plain} or {number}.{digits[0]} {unit}")
+        raise ambiguous(name, f"{plain} or {number}.{digits[0]} {unit}")
     if (front := _NUMBER_BEFORE.search(before)) and not _COUNTER_BEFORE.search(before):
         if front["gap"][0] in "eE.,":
-            raise _ambiguous(name, f"{plain} or {front[0]}{plain}")
+            raise ambiguous(name, f"{plain} or {front[0]}{plain}")
         if whole_number:
-            raise _ambiguous(name, f"{plain} or {front['whole']}.{plain}")
+            raise ambiguous(name, f"{plain} or {front['whole']}.{plain}")
     elif whole_number and before.endswith((".", ",")):
-        raise _ambiguous(name, f"{plain} or 0.{plain}")
-    return parse_distance_m(plain)
+        raise ambiguous(name, f"{plain} or 0.{plain}")
+    return signed(number, unit, name, *match.span())

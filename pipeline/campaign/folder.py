@@ -4,21 +4,29 @@ import fnmatch
 import os
 import re
 import unicodedata
+from collections import defaultdict, deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from ...instruments.errors import InputError
 from ...instruments.reading import has_sweep_suffix, sweep_likelihood
-from .file_names import distance_from_name
+from ...instruments.zips import as_folder
+from .file_names import distance_from_name, without_suffix
 
 MANIFEST = "campaign.toml"
+MANIFESTS = (MANIFEST, f"{MANIFEST}.txt")  # Notepad adds .txt to a name unless told not to
 RESULTS = "results"
 
+_MOST_ENTRIES = 100_000
 _STRAY = re.compile(r"^[.~]|~$|^#.*#$|^(thumbs\.db|desktop\.ini|__macosx|\$recycle\.bin|@eadir)$", re.IGNORECASE)
 _OUR_TABLES = re.compile(r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv")
 _NOTES = re.compile(r"readme|notes?\b|log\b|licen[cs]e", re.IGNORECASE)
 _GAINS = re.compile(r"gain|horn|antenna", re.IGNORECASE)
+_FIRST_HALF = re.compile(r"(?<![a-z])(?:(?:log|lin)?[-_ ]?mag(?:nitude)?|mlog|amp(?:litude)?|abs|db|real|re)(?![a-z])")
+_SECOND_HALF = re.compile(
+    r"(?<![a-z])(?:phase|phs|pha|ph|arg|imag|im)(?![a-z])(?:[-_ ]?(?:deg|rad))?|(?<![\d°])[-_ ](?:ang|angle|deg)$"
+)
 _POSITIONS = re.compile(r"positions?\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)
 
 
@@ -42,6 +50,7 @@ def locate(folder: Path, name: str) -> Path:
         return folder / name
     path = folder
     for part in PurePosixPath(name).parts:
+        path = as_folder(path)
         alike = [child for child in path.iterdir() if normal(child.name) == normal(part)] if path.is_dir() else []
         path = alike[0] if len(alike) == 1 else path / part
     return path if path.exists() else folder / name
@@ -49,39 +58,69 @@ def locate(folder: Path, name: str) -> Path:
 
 @dataclass
 class Listing:
+    """Paths from the folder, with forward slashes."""
+
     sweeps: list[str] = field(default_factory=list)
-    positions: list[str] = field(default_factory=list)
     unknown_tables: list[str] = field(default_factory=list)
     """Text files that could be sweeps, but that neither look like one nor carry a distance."""
+    containers: list[str] = field(default_factory=list)
+    """Workbooks, MATLAB files and the like, which may hold sweeps or anything else."""
+    others: list[str] = field(default_factory=list)
     subfolders: list[str] = field(default_factory=list)
+    """Those that were not searched."""
 
 
-def list_folder(folder: Path, other_inputs: Collection[Path] = ()) -> Listing:
-    """Sort a folder's entries. `other_inputs` are files with another job, such as gain tables."""
-    listing = Listing()
-    taken = {path.name for path in other_inputs if path.parent.resolve() == folder.resolve()}
-    with os.scandir(folder) as found:
-        entries = sorted((entry.name, entry.is_dir()) for entry in found)
-    for name, is_folder in entries:
-        if is_stray(name) or name in taken or _OUR_TABLES.fullmatch(name):
+def list_folder(folder: Path, other_inputs: Collection[Path] = (), *, deep: bool = False) -> Listing:
+    """Sort a folder's entries. `other_inputs` are files with another job, such as gain tables.
+
+    `deep` also searches the subfolders, except links and those with a manifest of their own.
+    """
+    listing, taken = Listing(), {(path.parent.resolve(), path.name) for path in other_inputs}
+    waiting, seen = deque([""]), 0
+    while waiting:
+        prefix = waiting.popleft()
+        with os.scandir(here := (folder / prefix).resolve()) as found:
+            entries = sorted(found, key=lambda entry: entry.name)
+        if prefix and (seen := seen + len(entries)) > _MOST_ENTRIES:
+            raise InputError(f"{folder}: its subfolders hold over {_MOST_ENTRIES:,} files. Give one campaign's folder.")
+        if prefix and any(normal(entry.name) in MANIFESTS for entry in entries):
+            listing.subfolders.append(prefix[:-1])
             continue
-        if is_folder:
-            listing.subfolders.append(name)
-        elif has_sweep_suffix(name):
-            listing.sweeps.append(name)
-        elif _POSITIONS.fullmatch(name):
-            listing.positions.append(name)
-        elif sweep_likelihood(name, b"") != "no":
-            with (folder / name).open("rb") as file:
-                head = file.read(4096)
-            if sweep_likelihood(name, head) == "sweep":
-                listing.sweeps.append(name)
-            elif not _NOTES.match(name) and not (_GAINS.search(name) and re.search(rb"(?i)gain|dbi", head)):
-                (listing.sweeps if _names_a_distance(name) else listing.unknown_tables).append(name)
+        for entry in entries:
+            name = prefix + entry.name
+            if is_stray(entry.name) or (here, entry.name) in taken or _OUR_TABLES.fullmatch(entry.name):
+                continue
+            if not entry.is_dir():
+                _kind_in(listing, folder, name).append(name)
+            elif deep and not entry.is_symlink():
+                waiting.append(f"{name}/")
+            else:
+                listing.subfolders.append(name)
     return listing
 
 
-def _names_a_distance(name: str) -> bool:
+def _kind_in(listing: Listing, folder: Path, name: str) -> list[str]:
+    own, likelihood = name.rpartition("/")[2], sweep_likelihood(name, b"")
+    if likelihood == "sweep":
+        return listing.sweeps
+    if likelihood == "no" or _POSITIONS.fullmatch(own):
+        return listing.others
+    if likelihood == "container":
+        return listing.containers
+    with (folder / name).open("rb") as file:
+        head = file.read(4096)
+    if sweep_likelihood(name, head) == "sweep":
+        return listing.sweeps
+    if _NOTES.match(own) or (_GAINS.search(own) and re.search(rb"(?i)gain|dbi", head)):
+        return listing.others
+    return listing.sweeps if names_a_distance(own) else listing.unknown_tables
+
+
+def positions_tables(folder: Path) -> list[str]:
+    return sorted(name for name in os.listdir(folder) if _POSITIONS.fullmatch(name))  # noqa: PTH208
+
+
+def names_a_distance(name: str) -> bool:
     try:
         return distance_from_name(name) is not None
     except InputError:
@@ -89,9 +128,22 @@ def _names_a_distance(name: str) -> bool:
 
 
 def holds_loose_sweeps(folder: Path) -> bool:
-    """Whether a subfolder has sweeps that no manifest of its own claims."""
+    """Whether a subfolder has sweeps, at any depth, that no manifest of its own claims."""
     try:
-        names = [path.name for path in folder.iterdir()]
-    except OSError:
+        is_campaign = any(normal(path.name) in MANIFESTS for path in folder.iterdir())
+        return not is_campaign and bool(list_folder(folder, deep=True).sweeps)
+    except (OSError, InputError):
         return False
-    return MANIFEST not in names and any(has_sweep_suffix(name) and not is_stray(name) for name in names)
+
+
+def second_halves(names: Collection[str]) -> dict[str, str]:
+    """By the file with a sweep's magnitude or real part, the one whose name differs by saying phase or imaginary."""
+    firsts, seconds = defaultdict(list), {}
+    for name in (name for name in names if not has_sweep_suffix(name)):
+        text = normal(without_suffix(name))
+        key = re.sub(r"[-_ .]+", "_", _SECOND_HALF.sub("_", _FIRST_HALF.sub("_", text))).strip("_").replace("_/", "/")
+        if _SECOND_HALF.search(text) and not _FIRST_HALF.search(text):
+            seconds[key] = name
+        else:
+            firsts[key].append(name)
+    return {firsts[key][0]: name for key, name in seconds.items() if len(firsts[key]) == 1}

@@ -15,14 +15,14 @@ from ...instruments.units import format_distance
 from .manifest import SweepSettings
 from .manifest_file import parse_keywords
 from .opening import Campaign
-from .sweep_list import SweepFile
+from .sweep_file import SweepFile
 
 
 def campaign_in_memory(sweeps: Mapping[Any, Any]) -> Campaign:
     problems, files = Problems(), []
     for key, items in sweeps.items():
         with problems.collect():
-            distance_m = parse_keywords(SweepSettings, file="-", distance=key or 0)["distance_m"]
+            distance_m = parse_keywords(SweepSettings, file="-", distance="" if key is None else key)["distance_m"]
             files += [_sweep_file(item, distance_m) for item in (items if isinstance(items, list | tuple) else [items])]
     if not files and not problems.found:
         problems.add('There are no sweeps. Give one for each distance, like {"35 cm": network}.')

@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import unicodedata
 from collections.abc import Callable
 from numbers import Real
 from typing import Annotated, Any, Literal
@@ -21,21 +22,25 @@ from pydantic import (
 from ...instruments.declarations import Declarations
 from ...instruments.errors import suggest
 from ...instruments.profiles import PROFILES
-from ...instruments.units import parse_distance_m, parse_frequency_hz, parse_time_s
+from ...instruments.units import METRES_PER_UNIT, parse_distance_m, parse_frequency_hz, parse_time_s
+from .name_patterns import checked_pattern
+
+_GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"
 
 KEYWORDS = "keywords"
 """The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
 
 
-def _with_unit(parse: Callable[[str], float], example: str) -> BeforeValidator:
-    def check(value: Any, info: ValidationInfo) -> float:
-        if isinstance(value, str):
-            return parse(value)
-        if info.context == KEYWORDS and isinstance(value, Real) and not isinstance(value, bool):
-            return float(value)
-        raise ValueError(f'{value} has no unit. Write it in quotes with its unit, like "{example}".')
+def _quantity(parse: Callable[[str], float], example: str, value: Any, info: ValidationInfo) -> float:
+    if isinstance(value, str):
+        return parse(value)
+    if info.context == KEYWORDS and isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    raise ValueError(f'{value} has no unit. Write it in quotes with its unit, like "{example}".')
 
-    return BeforeValidator(check)
+
+def _with_unit(parse: Callable[[str], float], example: str) -> BeforeValidator:
+    return BeforeValidator(lambda value, info: _quantity(parse, example, value, info))
 
 
 def _above_zero(value: float) -> float:
@@ -73,7 +78,24 @@ def label_text(value: Any) -> Any:
         return str(value).lower()
     if isinstance(value, int | float):
         return f"{value:.12g}"
-    return str(value).strip() if isinstance(value, str | datetime.date) else value
+    return unicodedata.normalize("NFC", str(value).strip()) if isinstance(value, str | datetime.date) else value
+
+
+def _window(value: Any, info: ValidationInfo) -> float | str:
+    """Half a window's width in Hz, or a share like "2 %", or "none"."""
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return "none"
+    if isinstance(value, str) and value.strip().endswith("%"):
+        if not 0 < (share := as_number(value, "%") or 0) < 50:
+            raise ValueError(f'"{value}" is not a share between 0 and 50 %. Write it like "2 %".')
+        return f"{share:g} %"
+    return _above_zero(_quantity(parse_frequency_hz, "450 MHz", value, info))
+
+
+def _unit_of_length(unit: str) -> str:
+    if unit.lower() not in METRES_PER_UNIT:
+        raise ValueError(f'"{unit}" is not a unit of length. Use mm, cm, m, km, in or ft.')
+    return unit.lower()
 
 
 SignedDistance = Annotated[float, _with_unit(parse_distance_m, "35.56 cm")]
@@ -85,8 +107,12 @@ Decibels = Annotated[float, BeforeValidator(_number_in("dB"))]
 Uncertainty = Annotated[Decibels, Field(ge=0)]
 Power = Annotated[float, BeforeValidator(_number_in("dBm"))]
 FileName = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.replace("\\", "/"))]
-Labels = dict[str, Annotated[str, BeforeValidator(label_text)]]
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+LabelText = Annotated[str, BeforeValidator(label_text)]
+Labels = dict[LabelText, LabelText]
+Names = Annotated[
+    tuple[Annotated[str, AfterValidator(label_text)], ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+]
 
 
 class Section(BaseModel):
@@ -106,7 +132,7 @@ class CurveSource(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_short_forms(cls, value: Any) -> Any:
-        if (number := as_number(value, "dBi?")) is not None:
+        if (number := as_number(value, _GAIN_UNIT)) is not None:
             return {"_constant": _number_in("dBi?")(number)}
         if isinstance(value, str):
             return {"file": value}
@@ -121,7 +147,7 @@ class CurveSource(Section):
 
 
 class AntennaSettings(Section):
-    id: Annotated[str, BeforeValidator(label_text)] | None = None
+    id: LabelText | None = None
     gain: CurveSource | None = None
     uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
     aperture_m: Distance | None = Field(None, alias="aperture")
@@ -166,9 +192,17 @@ class PositionsSource(Section):
         return {"file": value} if isinstance(value, str) else value
 
 
+class Naming(Section):
+    pattern: Annotated[str, AfterValidator(checked_pattern)] | None = None
+    distance_unit: Annotated[str, AfterValidator(_unit_of_length)] | None = None
+    distance_m: Distance | None = Field(None, alias="distance")
+    distance_column: str | None = None
+    subfolders: bool | None = None
+
+
 class Analysis(Section):
     reference_distance_m: Distance | None = Field(None, alias="reference_distance")
-    window_hz: FrequencyHz = Field(450e6, alias="window")
+    window: Annotated[float | str, BeforeValidator(_window)] | None = None
     centres_hz: Annotated[tuple[FrequencyHz, ...], Field(min_length=1)] | None = Field(None, alias="centres")
     band_hz: Band | None = Field(None, alias="band")
     average: Literal["power", "db"] = "power"
@@ -198,7 +232,7 @@ class CompareSettings(Section):
 
 class SweepSettings(Section):
     file: FileName
-    distance_m: Distance | None = Field(None, alias="distance")
+    distance_m: SignedDistance | None = Field(None, alias="distance")
     labels: Labels = {}
     exclude: bool = False
     audit: bool | None = None
@@ -220,6 +254,7 @@ class Manifest(Section):
     instrument: Instrument = _defaults(Instrument)
     tx: AntennaSettings = _defaults(AntennaSettings)
     rx: AntennaSettings = _defaults(AntennaSettings)
+    names: Naming = _defaults(Naming)
     read: Declarations = Declarations()
     analysis: Analysis = _defaults(Analysis)
     audit: AuditSettings = _defaults(AuditSettings)

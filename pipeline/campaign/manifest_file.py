@@ -14,21 +14,23 @@ from ...instruments.text import decode
 from .manifest import KEYWORDS
 
 Settings = TypeVar("Settings", bound=BaseModel)
-Place = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
-_PATH_VALUE = re.compile(r"(\b(?:file|folder|gain|positions|thru|system_loss|instrument|profile|exclude)\s*=\s*)(.*)")
+_PATH_VALUE = re.compile(
+    r"(\b(?:file|folder|gain|positions|thru|system_loss|instrument|profile|exclude|pattern)\s*=\s*)(.*)"
+)
 _HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # outside quotes: pasted from a web page
 _STRING = re.compile(r'"[^"]*"')
 
 
-def parse_settings(data: bytes, name: str, model: type[Settings], problems: Problems) -> tuple[Settings, set[Place]]:
+def parse_settings(data: bytes, name: str, model: type[Settings], problems: Problems) -> tuple[Settings, set[KeyPath]]:
     """The settings without their faulty keys, and those keys' places.
 
     The faults go to `problems` and the rest is still returned, so that one run can list every problem.
     """
     text = decode(data, name)
     raw = _parse_toml(text, name)
-    dropped: set[Place] = set()
+    dropped: set[KeyPath] = set()
     for first_pass in (True, *[False] * 8):
         try:
             return model.model_validate(raw), dropped
@@ -79,7 +81,7 @@ def _parse_toml(text: str, name: str) -> dict[str, Any]:
         raise InputError(f"{name}{place}: not valid TOML: {cause}. {cure}") from None
 
 
-def _place(raw: Any, error: ErrorDetails) -> Place:
+def _place(raw: Any, error: ErrorDetails) -> KeyPath:
     """The part of pydantic's location that exists in the file: it also names union branches and short forms."""
     place: list[str | int] = []
     for key in error["loc"]:
@@ -92,14 +94,14 @@ def _place(raw: Any, error: ErrorDetails) -> Place:
     return tuple(place)
 
 
-def _drop(raw: Any, place: Place) -> None:
+def _drop(raw: Any, place: KeyPath) -> None:
     for key in place[:-1]:
         raw = raw[key]
     if place:
         del raw[place[-1]]
 
 
-def _line(text: str, place: Place) -> str:
+def _line(text: str, place: KeyPath) -> str:
     lines, at, found = text.split("\n"), 0, False
     for key, following in zip(place, (*place[1:], None), strict=False):
         if isinstance(key, str):
@@ -110,7 +112,7 @@ def _line(text: str, place: Place) -> str:
     return f", line {at + 1}" if found else ""
 
 
-def _explain(model: type[BaseModel], place: Place, error: ErrorDetails) -> str:
+def _explain(model: type[BaseModel], place: KeyPath, error: ErrorDetails) -> str:
     key = ".".join(part for part in place if isinstance(part, str))
     if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
         parent, _, word = key.rpartition(".")

@@ -8,7 +8,7 @@ from ...instruments.profiles import Profile
 from ...instruments.sweep import Sweep
 from ...instruments.units import format_band
 from .link_words import link_in_name
-from .sweep_list import SweepFile
+from .sweep_file import SweepFile
 
 
 def _span_hz(sweep: Sweep) -> tuple[float, float]:
@@ -21,15 +21,15 @@ def odd_bands(sweeps: Mapping[str, Sweep], instrument: Profile) -> list[str]:
     counts = Counter(_span_hz(sweep) for sweep in sweeps.values())
     usual = max(counts, key=lambda span: (counts[span], span[1] - span[0]))
     for name, sweep in sweeps.items():
-        start_hz, stop_hz = _span_hz(sweep)
-        # Of sweeps that start together, the short one is the suspect even where short ones are the majority.
-        longest_hz = max(stop for start, stop in counts if start == start_hz)
-        other = usual if (start_hz, stop_hz) != usual else (start_hz, longest_hz)
+        start_hz, stop_hz = span = _span_hz(sweep)
         slack_hz = (stop_hz - start_hz) / sweep.frequency_hz.size / 2
-        bands = f"it runs from {format_band(start_hz, stop_hz)}, others from {format_band(*other)}"
-        if stop_hz < other[1] - slack_hz:
+        # Of sweeps that start together, the short one is the suspect even where short ones are the majority.
+        longest_hz = max(stop for start, stop in counts if abs(start - start_hz) <= slack_hz)
+        if stop_hz < longest_hz - slack_hz:
+            bands = f"it runs from {format_band(*span)}, others from {format_band(start_hz, longest_hz)}"
             warnings.append(f"{name}: ends early: {bands}. If the file was cut off, save the sweep again.")
-        elif abs(start_hz - other[0]) > slack_hz:
+        elif abs(start_hz - usual[0]) > slack_hz and counts[span] == 1:  # several alike are a band of their own
+            bands = f"it runs from {format_band(*span)}, others from {format_band(*usual)}"
             warnings.append(f"{name}: covers another band: {bands}. Each window uses the sweeps that reach it.")
         if instrument.band_hz and (stop_hz < instrument.band_hz[0] or start_hz > instrument.band_hz[1]):
             outside.append(name)
@@ -46,7 +46,7 @@ def unlabelled(files: Sequence[SweepFile]) -> list[str]:
     for file in files:
         kinds[frozenset(file.labels.items())].add(frozenset(link_in_name(file.name).items()))
     mixed = [file.name for file in files if link_in_name(file.name) and len(kinds[frozenset(file.labels.items())]) > 1]
-    advice = "Give them `labels` under [[sweeps]] to fit them apart; `friis init` drafts that."
+    advice = 'To fit them apart, label them with a --pattern like "{condition}_{distance}", or run `friis init`.'
     return [f"{name_some(mixed)}: named as NLOS or cross-polarized, yet fitted with the others. {advice}"] * bool(mixed)
 
 

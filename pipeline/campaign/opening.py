@@ -2,61 +2,87 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from pydantic import ValidationError
 
-from ...instruments.errors import InputError, Problems, suggest
+from ...calibration.window_layout import DEFAULT_HALF_WIDTH_HZ
+from ...instruments.errors import InputError, Problems
 from ...instruments.files import read_file
+from ...instruments.places import Place
 from ...instruments.profiles import PROFILES, Profile
 from ...instruments.sweep import Sweep
-from .folder import MANIFEST, RESULTS, list_folder, locate
-from .manifest import CurveSource, Instrument, Manifest, PositionsSource
-from .manifest_file import parse_settings
-from .sweep_list import SweepFile, list_sweeps
+from ...instruments.zips import as_folder, is_zip
+from .folder import MANIFEST, MANIFESTS, RESULTS, locate
+from .manifest import Analysis, CurveSource, Instrument, Manifest, Naming, as_number
+from .manifest_file import parse_keywords, parse_settings
+from .position_tables import table_in
+from .sweep_file import SweepFile
+from .sweep_list import list_sweeps
 
 Gain = float | str | os.PathLike[str] | Mapping[str, float]
+
+
+class Overrides(TypedDict, total=False):
+    """The flags and keywords that say how a campaign is laid out. Each replaces the manifest's setting."""
+
+    pattern: str | None
+    distance_unit: str | None
+    distance: float | str | None
+    exclude: str | Sequence[str] | None
+    d0: float | str | None
+    window: float | str | None
 
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
     name: str = "sweeps"
+    source: Path | None = None
+    """The folder, zip or file that was given. None for sweeps from memory."""
     home: Path = Path()
     """The manifest's folder, from which its paths start."""
     manifest: Manifest = field(default_factory=lambda: Manifest.model_validate({}))
     instrument: Profile = field(default_factory=Profile)
     sweeps: tuple[SweepFile, ...] = ()
     excluded: tuple[str, ...] = ()
+    passed_over: tuple[str, ...] = ()
+    searched_subfolders: bool = False
     other_files: Mapping[str, Path] = field(default_factory=dict)
     """Every input that is not a sweep of the link: the manifest, tables and the thru."""
     manifest_name: str | None = None
     warnings: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
     """Faults found so far. They are raised together with those of the sweeps, so the user sees all in one go."""
-    parsed: Mapping[str, Sweep] = field(default_factory=dict)
-    """Sweeps that need not be parsed again, by their `sweep_key`."""
+    parsed: Mapping[str, Mapping[Place, Sweep]] = field(default_factory=dict)
+    """The sweeps of files that need not be parsed again, by their `sweep_key`."""
 
     @property
     def results_folder(self) -> Path:
+        if self.source and self.source.is_file():
+            return self.source.with_name(f"{self.source.stem}-{RESULTS}")
         return self.home / RESULTS
 
     @property
     def files(self) -> dict[str, Path]:
-        return {**self.other_files, **{sweep.name: sweep.path for sweep in self.sweeps}}
+        seconds = dict(sweep.second for sweep in self.sweeps if sweep.second)
+        return {**self.other_files, **{sweep.name: sweep.path for sweep in self.sweeps}, **seconds}
 
     @property
     def reference_distance_m(self) -> float:
-        return self.manifest.analysis.reference_distance_m or default_reference_distance_m(
-            min((sweep.distance_m or 1 for sweep in self.sweeps), default=1)
-        )
+        nearest_m = min((sweep.distance_m for sweep in self.sweeps if sweep.distance_m is not None), default=1)
+        if nearest_m <= 0:  # a position on a rail
+            nearest_m += self.manifest.corrections.distance_offset_m or 0
+        return self.manifest.analysis.reference_distance_m or default_reference_distance_m(nearest_m)
 
     def settings(self) -> dict[str, Any]:
         """All that decides the result besides the files' contents, with defaults filled in, in m, Hz and dB."""
         settings = self.manifest.model_dump(mode="json", exclude={"sweeps", "exclude", "labels", "folder"})
         settings["analysis"]["reference_distance_m"] = self.reference_distance_m
+        window = self.manifest.analysis.window  # the averaging settles what a share or the default comes to
+        settings["analysis"]["window_hz"] = window if isinstance(window, float) else DEFAULT_HALF_WIDTH_HZ
         sweeps = {
             sweep.name: {
                 "distance_m": sweep.distance_m,
@@ -71,7 +97,8 @@ class Campaign:
 
 
 def declared_settings(sweep: SweepFile) -> dict[str, Any]:
-    return {key: value for key, value in vars(sweep.read).items() if value is not None}
+    declared = vars(sweep.read) | {"second_file": sweep.second and sweep.second[0]}
+    return {key: value for key, value in declared.items() if value is not None}
 
 
 def sweep_key(name: str, sha256: str, declared: Mapping[str, Any]) -> str:
@@ -96,27 +123,36 @@ def open_campaign(
     gain: Gain | None = None,
     tx_gain: Gain | None = None,
     rx_gain: Gain | None = None,
+    **overrides: Unpack[Overrides],
 ) -> Campaign:
-    """Resolve a folder or a manifest. Gains given here replace the manifest's."""
-    home, manifest_path = find_manifest(Path(path))
+    """Resolve a folder, a zip, a manifest or one file of sweeps. What is given here replaces the manifest's."""
+    home, manifest_path = find_manifest(path := Path(path))
+    one_file = not manifest_path and not as_folder(path).is_dir()
     problems, files = Problems(), {}
     manifest, faulty = Manifest.model_validate({}), set()
     if manifest_path:
         files[manifest_path.name] = manifest_path
         data = read_file(manifest_path, manifest_path.name)
         manifest, faulty = parse_settings(data, manifest_path.name, Manifest, problems)
+    manifest = overridden(manifest, **overrides)
     replaced = [locate(home, side.gain.file) for side in (manifest.tx, manifest.rx) if side.gain and side.gain.file]
 
+    lacking = []
     for side, given in (("tx", tx_gain), ("rx", rx_gain)):
         if (given := gain if given is None else given) is not None:
             with problems.collect():
                 antenna = getattr(manifest, side).model_copy(update={"gain": given_curve(given, home)})
                 manifest = manifest.model_copy(update={side: antenna})
         elif needs_gains and getattr(manifest, side).gain is None and not {(side,), (side, "gain")} & faulty:
-            problems.add(
-                f"{manifest_path.name if manifest_path else home}: no gain for the {side} antenna. Pass --gain (dBi or "
-                f"a table) or --{side}-gain, or set `gain` under [{side}] in {MANIFEST}; `friis init` drafts one."
-            )
+            lacking.append(side)
+    if lacking:
+        which, flag = (
+            ("the tx antenna or the rx", "--gain") if lacking[1:] else (f"the {lacking[0]}", f"--{lacking[0]}-gain")
+        )
+        problems.add(
+            f"{manifest_path.name if manifest_path else path.resolve().name}: no gain for {which} antenna. Add {flag} "
+            f"(dBi or a table), or set `gain` under [{'] and ['.join(lacking)}] in {MANIFEST}; `friis init` drafts one."
+        )
 
     instrument = _instrument(manifest.instrument, home, files, problems)
     tables = [
@@ -126,45 +162,59 @@ def open_campaign(
         if name:
             files[name] = locate(home, name)
 
-    folder = locate(home, manifest.folder) if manifest.folder else home
+    folder = as_folder(locate(home, manifest.folder)) if manifest.folder else home
     if not folder.is_dir():
         raise InputError(*problems.found, f"{manifest.folder}: no such folder. Correct `folder` in the manifest.")
-    listing = list_folder(folder, [*files.values(), *replaced])
-    if listing.positions and not manifest.positions:
-        if len(listing.positions) > 1:
-            problems.add(f"{' and '.join(listing.positions)}: two positions tables. Name one with `positions`.")
-        name = f"{manifest.folder}/{listing.positions[0]}" if manifest.folder else listing.positions[0]
-        manifest = manifest.model_copy(update={"positions": PositionsSource(file=name)})
-        files[name] = folder / listing.positions[0]
+    if not manifest.positions and not one_file:
+        manifest = manifest.model_copy(update={"positions": table_in(folder, manifest.folder or "", problems)})
 
     unplaced = {place[1] for place in faulty if place[0] == "sweeps" and place[2:] == ("distance",)}
     faulty_files = {entry.file for index, entry in enumerate(manifest.sweeps) if index in unplaced}
-    found = list_sweeps(home, folder, listing, manifest, faulty_files, problems)
-    _check_together(manifest, instrument, found.files, problems)
+    others = [*files.values(), *replaced]
+    found = list_sweeps(home, path if one_file else folder, manifest, others, faulty_files, problems)
+    if one_file and (unused := find_manifest(home)[1]):
+        found.warnings.append(f"{unused.name}: is not used, as one file was given. To use it, give its folder.")
+    _check_together(manifest, instrument, problems)
     return Campaign(
-        name=manifest.name or folder.resolve().name,
+        name=manifest.name or (path.stem if one_file else folder.resolve().name),
+        source=path if one_file or is_zip(path) else home,
         home=home,
         manifest=manifest,
         instrument=instrument,
         sweeps=tuple(sorted(found.files, key=lambda sweep: (sweep.distance_m or 0, sweep.name))),
         excluded=tuple(found.excluded),
-        other_files=files,
+        passed_over=tuple(found.passed_over),
+        searched_subfolders=found.deep,
+        other_files=files | found.tables,
         manifest_name=manifest_path.name if manifest_path else None,
         warnings=tuple(found.warnings),
         problems=tuple(problems.found),
     )
 
 
+def overridden(manifest: Manifest, **overrides: Unpack[Overrides]) -> Manifest:
+    """The manifest with the flags' values. Exclusions add to its own."""
+    unit, distance = overrides.get("distance_unit"), overrides.get("distance")
+    if isinstance(distance, str) and as_number(distance, "") is not None and (unit or manifest.names.distance_unit):
+        distance = f"{distance} {unit or manifest.names.distance_unit}"
+    names = parse_keywords(Naming, pattern=overrides.get("pattern"), distance_unit=unit, distance=distance)
+    analysis = parse_keywords(Analysis, reference_distance=overrides.get("d0"), window=overrides.get("window"))
+    exclude = parse_keywords(Manifest, exclude=overrides.get("exclude")).get("exclude", ())
+    update = {
+        "names": manifest.names.model_copy(update=names),
+        "analysis": manifest.analysis.model_copy(update=analysis),
+        "exclude": (*manifest.exclude, *exclude),
+    }
+    return manifest.model_copy(update=update)
+
+
 def find_manifest(path: Path) -> tuple[Path, Path | None]:
-    if path.is_dir():
-        # Notepad adds .txt to a name unless told not to.
-        candidates = (locate(path, name) for name in (MANIFEST, f"{MANIFEST}.txt"))
-        return path, next((candidate for candidate in candidates if candidate.is_file()), None)
+    """The folder from which paths start, and the manifest if there is one."""
+    if (folder := as_folder(path)).is_dir():
+        return folder, next((own for name in MANIFESTS if (own := locate(folder, name)).is_file()), None)
     if not path.exists():
         raise InputError(f"{path}: no such folder or manifest. Check the path.")
-    if not path.name.lower().endswith((".toml", ".toml.txt")):
-        raise InputError(f"{path}: is neither a folder nor a .toml manifest. Give the folder that holds the sweeps.")
-    return path.parent, path
+    return path.parent, path if path.name.lower().endswith((".toml", ".toml.txt")) else None
 
 
 def given_curve(given: Gain, home: Path, what: str = "gain") -> CurveSource:
@@ -207,18 +257,13 @@ def _instrument(settings: Instrument, home: Path, files: dict[str, Path], proble
     return profile
 
 
-def _check_together(manifest: Manifest, instrument: Profile, sweeps: list[SweepFile], problems: Problems) -> None:
+def _check_together(manifest: Manifest, instrument: Profile, problems: Problems) -> None:
     """Settings that are each valid, but not together."""
     corrections = manifest.corrections
     if corrections.thru and corrections.system_loss:
         problems.add("[corrections]: thru and system_loss would remove the same loss twice. Keep one.")
     if corrections.noise_margin_db is not None and instrument.floor_db is None:
         problems.add("[corrections]: noise_margin needs a floor. Set noise_floor and source_power under [instrument].")
-    labels = list(dict.fromkeys(name for sweep in sweeps for name in sweep.labels))
-    for name in manifest.analysis.group_by or ():
-        if sweeps and name not in labels:
-            cure = suggest(name, labels) if labels else "Label the sweeps, or remove it."
-            problems.add(f'[analysis]: group_by names "{name}", which is no sweep\'s label. {cure}')
     if manifest.compare.models:
         from ..reference.catalogue import require_path_loss_model
 

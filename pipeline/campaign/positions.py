@@ -9,12 +9,15 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from ...instruments.errors import InputError, Problems, name_some
+from ...instruments.places import DISTANCE, angle_name
 from ...instruments.tables.cells import split_quantity
 from ...instruments.tables.reading import parse_table
-from ...instruments.tables.table import DISTANCE, Column, Table
+from ...instruments.tables.table import Column, Table
 from ...instruments.text import excerpt
 from ...instruments.units import HZ_PER_UNIT, METRES_PER_UNIT
+from .file_names import angle_text, without_suffix
 from .folder import normal
+from .link_words import OBSTRUCTED
 
 _NUMBERED = ("p", "pt", "point", "punkt", "pos", "position", "id", "no", "nr", "number", "index", "measurement")
 _KEY = rf"(?:.* )?(?:file\w*|datei\w*|fichier|name|sweep|{'|'.join(_NUMBERED)})(?: .*)?"
@@ -35,6 +38,9 @@ class Positions:
     distance_m: Mapping[str, float]
     labels: Mapping[str, dict[str, str]]
     warnings: tuple[str, ...]
+    angles: Mapping[str, dict[str, str]]
+    blank: Mapping[str, str]
+    """For a sweep whose row has no distance, that row's place."""
 
 
 def parse_positions(
@@ -47,15 +53,24 @@ def parse_positions(
     column: str | None = None,
     unit: str | None = None,
     labels: Sequence[str] | None = None,
+    bare_unit: str | None = None,
+    elsewhere: Sequence[str] = (),
 ) -> Positions:
-    """Match rows to sweeps by the file's name, with or without its suffix, or by a number or word in it."""
+    """Match rows to sweeps by the file's name, with or without its suffix, or by a number or word in it.
+
+    The sweeps `elsewhere` lie outside the table's folder, and count only if a row gives their path.
+    """
     table = parse_table(data, name, sheet, expected=[PurePosixPath(sweep).stem for sweep in sweep_names])
     warnings, problems = list(table.warnings), Problems()
     distance_column = _distance_column(table, column, name)
-    distances = table.numbers(distance_column, METRES_PER_UNIT, unit)
+    distances = table.numbers(distance_column, METRES_PER_UNIT, unit or (None if distance_column.unit else bare_unit))
+    cells = {_comparable(text) for column in table.columns for text in column.distinct_texts()}
+    listed = [sweep for sweep in elsewhere if {_comparable(sweep), _comparable(without_suffix(sweep))} & cells]
+    sweep_names = [*sweep_names, *listed]
     if not distances.has_unit:
         problems.add(
-            f'{table.name}: the distances have no unit. Head the column like "distance (m)", or declare '
+            f'{table.name}: the distances have no unit. Head the column like "distance (m)", add '
+            + "--distance-unit, or declare "
             + _setting(name, "unit", "m")
         )
     rows: Rows = {}
@@ -68,10 +83,18 @@ def parse_positions(
             warnings.append(f"{table.name}: no sweep matches the rows for {name_some([k or '?' for k in spare])}.")
     label_texts = _labels(table, labels, sorted({at for found in rows.values() for at in found}), warnings)
 
-    distance_m, sweep_labels = {}, {}
+    angle_texts = _angles(table) if labels is None else {}
+
+    distance_m, sweep_labels, angles, blank = {}, {}, {}, {}
     for sweep, found in rows.items():
+        # Of the rows for pt1, the one that says NLOS is for NLOS/pt1.
+        folders = {_comparable(part) for part in PurePosixPath(sweep).parent.parts}
+        found = [
+            at for at in found if any(_comparable(texts[at]) in folders for texts in label_texts.values())
+        ] or found
         given = [{label: texts[at] for label, texts in label_texts.items() if texts[at]} for at in found]
         at, sweep_labels[sweep] = found[0], given[0]
+        angles[sweep] = {label: angle_text(texts[at]) for label, texts in angle_texts.items()}
         if len({str(distances.values[at]) for at in found}) > 1 or any(other != given[0] for other in given):
             numbers = name_some([str(table.rows[at]) for at in found])
             problems.add(f"{table.name}: the rows {numbers} all match {sweep}, and differ. Keep one, or name files.")
@@ -79,10 +102,11 @@ def parse_positions(
             problems.add(f"{table.place(at)}: {excerpt(distances.text[at])} is not a distance. Correct it.")
         elif np.isnan(distances.values[at]):
             warnings.append(f"{table.place(at)}: gives no distance for {sweep}.")
+            blank[sweep] = table.place(at)
         else:
             distance_m[sweep] = float(distances.values[at])
     problems.raise_if_any()
-    return Positions(distance_m, sweep_labels, tuple(warnings))
+    return Positions(distance_m, sweep_labels, tuple(warnings), angles, blank)
 
 
 def _shared_rows(table: Table, rows: Rows) -> list[str]:
@@ -92,7 +116,9 @@ def _shared_rows(table: Table, rows: Rows) -> list[str]:
         by_row[found[0]].append(sweep)
     for at, sweeps in by_row.items():
         starts = {_parts(PurePosixPath(sweep).stem)[:1] for sweep in sweeps}
-        if len(starts) > 1:
+        links = {bool(OBSTRUCTED.search(sweep)) for sweep in sweeps if len(rows[sweep]) == 1}
+        depths = {sweep.count("/") for sweep in sweeps}
+        if len(starts) > 1 or len(links) > 1 or len(depths) > 1:
             return [
                 f"{table.place(at)}: is used for {name_some(sweeps)}. If they are not one position, list the files."
             ]
@@ -162,13 +188,16 @@ def _by_name(column: Column, sweeps: Sequence[str]) -> Rows:
         by_base[_comparable(text).rpartition("/")[2]].append(at)
     rows, bases = {}, defaultdict(set)
     paths = {sweep: PurePosixPath(_comparable(sweep)) for sweep in sweeps}
+    folders = [PurePosixPath(_comparable(text)).parent for text in column.texts()]
+    known = {path.parent for path in paths.values()}
     for path in paths.values():
         bases[path.stem].add(path.parent)
     for sweep, path in paths.items():
         found = by_text.get(str(path)) or by_text.get(str(path.parent / path.stem))
         # Folders may be left out or added, unless they are what tells two sweeps apart.
         if not found and len(bases[path.stem]) == 1:
-            found = by_base.get(path.name) or by_base.get(path.stem)
+            found = by_base.get(path.name) or by_base.get(path.stem) or []
+            found = [at for at in found if folders[at] not in known - {PurePosixPath(), path.parent}]
         if found:
             rows[sweep] = found
     return rows
@@ -227,6 +256,14 @@ def _key_numbers(names: Mapping[str, tuple[str, ...]], column: Column) -> dict[s
         if len(found) > 1:
             places[sweep] = [at for at in found if len(seen[patterns[sweep], at]) > 1]
     return {sweep: names[sweep][found[0]] for sweep, found in places.items() if len(found) == 1}
+
+
+def _angles(table: Table) -> dict[str, list[str]]:
+    names = [
+        angle_name(column.words) or ("angle" if column.unit in ("deg", "°") and not column.words else "")
+        for column in table.columns
+    ]
+    return {name: column.texts().tolist() for name, column in zip(names, table.columns, strict=True) if name}
 
 
 def _labels(table: Table, named: Sequence[str] | None, used: list[int], warnings: list[str]) -> dict[str, list[str]]:

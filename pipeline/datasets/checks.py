@@ -28,7 +28,7 @@ def checked(dataset: Any, schema: Schema, *needed: str) -> xr.Dataset:
         raise InputError(*(_lacks(name, schema) for name in missing))
     dataset = _with_dimensions(dataset, schema)
     for name in (*CELL, *needed):
-        _require_numbers(name, dataset.variables[name], schema[name].attrs["units"])
+        _require_numbers(name, dataset.variables[name], schema[name].attrs["units"], on_rail=needed == ("s21_db",))
     dataset = _in_order(dataset)
     names = dataset["file"].values if "file" in dataset else [*map(format_distance, dataset["distance"].values)]
     if (distinct := distinct_names(map(str, names))) != list(names) or "file" not in dataset.coords:
@@ -67,13 +67,14 @@ def _with_dimensions(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
     return dataset.assign_coords(coordinates).assign(mended) if coordinates or mended else dataset
 
 
-def _require_numbers(name: str, variable: xr.Variable, units: str) -> None:
+def _require_numbers(name: str, variable: xr.Variable, units: str, on_rail: bool) -> None:
+    """Sweeps `on_rail` may be at zero or less, as they have yet to get their offset."""
     stated, values = variable.attrs.get("units", units), variable.values
     if values.dtype.kind not in "fiu" or str(stated).lower() not in (units.lower(), f"{units.lower()}i"):
         raise InputError(f'In the dataset, "{name}" holds {values.dtype} in {stated}. Give real numbers in {units}.')
     if not np.isfinite(values).any():
         raise InputError(f'In the dataset, "{name}" has no values. Check what was selected from it.')
-    if name == "distance" and not (np.isfinite(values) & (values > 0)).all():
+    if name == "distance" and not (np.isfinite(values) & ((values > 0) | on_rail)).all():
         raise InputError('In the dataset, a "distance" is missing, zero or negative. Correct it, or drop that sweep.')
     if name == "frequency" and np.nanmax(values) < (1e3 if "units" in variable.attrs else 1e6):
         raise InputError(f'In the dataset, "frequency" ends at {np.nanmax(values):g}, too low for Hz. Give it in Hz.')

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...calibration.window_layout import Windows
 from ...calibration.windows import in_band
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.errors import InputError
@@ -121,3 +122,9 @@ def analysed_band_hz(sweeps: xr.Dataset, limits_hz: tuple[float, float] | None) 
     if problems:
         raise InputError(*problems)
     return min(ends_hz), max(ends_hz)
+
+
+def windows_of(dataset: xr.Dataset) -> Windows:
+    """Where the windows of an averaged dataset lie."""
+    centre_hz, start_hz, stop_hz = (dataset[name].values for name in ("frequency", "window_start", "window_stop"))
+    return Windows(centre_hz, start_hz, stop_hz, np.zeros(centre_hz.size, dtype=bool))

@@ -35,6 +35,7 @@ class Processed(Fitted):
         self.reference_distance_m, self.window_hz = analysis["reference_distance_m"], analysis["window_hz"]
         self.sha256, self.versions = document(windows, "sha256", {}), document(windows, "versions")
         self.corrections, self.comparisons = document(windows, "corrections"), document(windows, "comparisons")
+        self.left_over_hz: list[list[float]] = document(windows, "left_over_hz", [])
         self.warnings = tuple(document(windows, "warnings"))
         self.files: list[str] = loss["file"].values.tolist()
         self.labels = [self.settings["sweeps"][file]["labels"] for file in self.files]
@@ -83,6 +84,7 @@ class Processed(Fitted):
                 **{name: _numbers(values.tolist()) for name, values in audit.columns().items()},
             },
             "sweeps": sweeps,
+            "left_over_hz": list(self.left_over_hz),
             "delay_notes": list(self.delay_notes),
             "comparisons": [dict(comparison) for comparison in self.comparisons],
             "corrections": list(self.corrections),

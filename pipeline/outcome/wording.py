@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...instruments.errors import name_some
-from ...instruments.units import format_band, format_distance
+from ...instruments.units import format_band, format_distance, format_frequency
 from ..models.family import MODELS
 from ..models.fit import Group, OmittedFit, describe_group
 from ..points.frame import Source
@@ -50,3 +50,12 @@ def describe_comparison(comparison: Mapping[str, Any]) -> str:
     title = comparison["title"] + " (extrapolated)" * comparison["extrapolated"]
     errors = f"{comparison['bias_db']:+.2f} dB on average, {comparison['rms_error_db']:.2f} dB RMS"
     return in_group(comparison["group"], f"Measured minus {title}: {errors}.")
+
+
+def describe_windows(result: Processed) -> str:
+    """Like "66 windows of ±450 MHz"."""
+    count, window = result.frequency_hz.size, result.settings["analysis"].get("window")
+    width = f"±{window}" if isinstance(window, str) else f"±{format_frequency(result.window_hz)}"
+    if (result.windows["window_stop"].values - result.windows["window_start"].values <= 2).all():
+        width = "one point"
+    return f"{count} window{'s' * (count != 1)} of {width}"

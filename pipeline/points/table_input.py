@@ -9,6 +9,7 @@ import pandas as pd
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import BoolArray, FloatArray, IntArray
 from ...instruments.errors import InputError, Problems
+from ...instruments.places import DISTANCE
 from ...instruments.tables import table as tables
 from ...instruments.tables.table import Column, Numbers, Table
 from ...instruments.text import excerpt
@@ -23,7 +24,7 @@ _LOSS = r"(?!.*(?:free|model|predict|fit|theor|excess|std|sigma|exponent))(?:.* 
 _PATTERNS = {
     "distance": (
         r"(?:d|dist|distance|sep|separation) ?3 ?d|3 ?d (?:.* )?(?:dist|distance|sep|separation)",
-        tables.DISTANCE,
+        DISTANCE,
     ),
     "loss": (_LOSS, r"loss|attenuation"),
     "frequency": (tables.FREQUENCY, r"f ?c|carrier"),

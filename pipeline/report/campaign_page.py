@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...calibration.time_domain import SPREAD_RANGE_DB
+from ...calibration.window_layout import describe_left_over
 from ..models.paper_table import fit_table
 from ..outcome.campaign import Processed
-from ..outcome.wording import describe_omitted
+from ..outcome.wording import describe_omitted, describe_windows
 from . import campaign_tables as tables
 from .audit_figures import budget_figure, cause_figure, gain_error_figure, quantity
 from .delay_figures import delay_figures
@@ -65,6 +66,8 @@ def render_report(result: Processed) -> str:
         published_table=published_table(result.comparisons),
         sweep_table=tables.sweep_table(result),
         settings_table=tables.settings_table(result),
+        windows=describe_windows(result),
+        left_over=result.left_over_hz and describe_left_over(result.left_over_hz),
         input_table=input_table(result.sha256),
     )
 

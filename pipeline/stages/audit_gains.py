@@ -66,7 +66,7 @@ def audit_gains(
     offset_m, (profiles, _) = applied_offset_m(windows), delay_profiles(loss)
 
     eligible, notes = eligible_sweeps(settings["sweeps"])
-    noisy = near_noise_floor(loss, frequency_hz, settings["analysis"]["window_hz"], instrument.floor_db)
+    noisy = near_noise_floor(loss, windows, instrument.floor_db)
     if instrument.floor_db is None:
         noisy &= eligible[:, None]  # an obstructed link is rough by nature
     about_set_up = [

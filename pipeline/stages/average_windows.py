@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...calibration.windows import average_loss, default_centres_hz, in_band, slack_hz
+from ...calibration.window_layout import (
+    Width,
+    Windows,
+    default_window,
+    describe_left_over,
+    windows_at,
+    windows_side_by_side,
+)
+from ...calibration.windows import average_loss, in_band
 from ...instruments.arrays import FloatArray
 from ...instruments.errors import InputError, name_some
 from ...instruments.units import format_band, format_frequency
@@ -17,6 +25,8 @@ from ..datasets.checks import checked
 from ..datasets.noise_floor import with_noise_floor
 from ..datasets.schema import SWEEP, SWEEPS, WINDOWS, build, document, documents, variables
 from ..datasets.sweeps import analysed_band_hz, by_grid
+
+_MUCH_LEFT_OVER = 0.2  # of what the windows cover
 
 
 def average_windows(
@@ -33,9 +43,10 @@ def average_windows(
     loss : xarray.Dataset
         As from `de_embed`: `path_loss` in dB, by `distance` in m and `frequency` in Hz.
     window : float or str, optional
-        Half the width of a window: Hz, or text with a unit. 450 MHz by default.
+        Half the width of a window: Hz, text with a unit, a share of the frequency like "2 %", or "none" for a window at
+        each point. The default is 450 MHz, or 5 % for a wide band whose middle lies below 1.35 GHz.
     centres : list of float or str, optional
-        The windows' centres, in the same forms. By default the windows lie side by side from the start of the band.
+        The windows' centres, in the same forms. By default the windows lie side by side from the start of each band.
     average : {"power", "db"}, optional
         Whether to average the received power, which is the default, or the decibels.
 
@@ -48,12 +59,20 @@ def average_windows(
     settings, warnings = document(loss, "settings"), document(loss, "warnings", [])
     analysis = settings["analysis"]
     analysis |= parse_keywords(Analysis, window=window, centres=centres, average=average)
-    start_hz, stop_hz = band_hz = analysed_band_hz(loss, analysis["band_hz"])
-    centres_hz, half_hz = _centres_hz(analysis, band_hz), analysis["window_hz"]
+    band_hz = analysed_band_hz(loss, analysis["band_hz"])
+    analysis["window"] = analysis["window"] or default_window(*band_hz)
+    width, left_over = Width.of(analysis["window"]), []
+    if analysis["centres_hz"]:
+        layout = windows_at(_declared_centres_hz(analysis, width, band_hz), width, *band_hz)
+    else:
+        all_hz = np.unique(loss["frequency"].values)
+        layout, left_over = windows_side_by_side(all_hz[in_band(all_hz, band_hz)], width)
+    centres_hz = layout.centre_hz
+    analysis["window_hz"] = float(width.at(centres_hz[-1]))
 
     table, loss_db = np.empty((3, loss.sizes["distance"], centres_hz.size)), loss["path_loss"].values
     for rows, frequency_hz, cells in by_grid(loss):
-        table[:, rows] = average_loss(frequency_hz, loss_db[cells], centres_hz, half_hz, analysis["average"])
+        table[:, rows] = average_loss(frequency_hz, loss_db[cells], layout, analysis["average"])
     filled = table[2].any(axis=0)
     if not filled.any():
         raise InputError("[analysis]: no window holds a usable point. Widen `window`, or mask fewer points.")
@@ -61,9 +80,10 @@ def average_windows(
         warnings.append(f"The windows at {_some(centres_hz[~filled])} hold no usable point, and are left out.")
     if (empty := loss["file"].values[~table[2].any(axis=1)]).size:
         warnings.append(f"{name_some(empty)}: no usable point in any window, so left out of the fits.")
-    centres_hz, (mean_db, spread_db, points) = centres_hz[filled], table[:, :, filled]
-    reach_hz = half_hz - slack_hz(half_hz)
-    cut = (centres_hz - reach_hz < start_hz) | (centres_hz + reach_hz > stop_hz)
+    centres_hz, start_hz, stop_hz, cut = Windows._make(own[filled] for own in layout)
+    mean_db, spread_db, points = table[:, :, filled]
+    if sum(stop - start for start, stop in left_over) > _MUCH_LEFT_OVER * (stop_hz - start_hz).sum():
+        warnings.append(f"{describe_left_over(left_over)} A narrower --window takes in more.")
     if cut.any():
         warnings.append(f"The band's edge cuts the window{'s' * int(cut.sum() > 1)} at {_some(centres_hz[cut])} short.")
 
@@ -72,26 +92,26 @@ def average_windows(
         "path_loss": mean_db,
         "spread": spread_db,
         "points": points.astype(np.int32),
-        "window_start": np.maximum(centres_hz - half_hz, start_hz),
-        "window_stop": np.minimum(centres_hz + half_hz, stop_hz),
+        "window_start": start_hz,
+        "window_stop": stop_hz,
         "window_cut": cut,
     }
     handed_on = {name: loss.attrs[name] for name in ("sha256", "corrections") if name in loss.attrs}
-    windows = build(WINDOWS, arrays, handed_on | documents(settings=settings, warnings=warnings))
+    windows = build(
+        WINDOWS, arrays, handed_on | documents(settings=settings, warnings=warnings, left_over_hz=left_over)
+    )
     windows = windows.assign_coords({name: own.variable for name, own in loss.coords.items() if own.dims == SWEEP})
     at_hz = gain_frequencies_hz(windows)
     gains = {f"{side}_gain": antenna_of(loss, side).gain.at(at_hz) for side in SIDES if f"{side}_gain" in loss}
     return with_noise_floor(windows.assign(variables(WINDOWS, gains)), loss)
 
 
-def _centres_hz(analysis: Mapping[str, Any], band_hz: tuple[float, float]) -> FloatArray:
-    half_hz = analysis["window_hz"]
-    if not analysis["centres_hz"]:
-        return default_centres_hz(*band_hz, half_hz)
+def _declared_centres_hz(analysis: Mapping[str, Any], width: Width, band_hz: tuple[float, float]) -> FloatArray:
+    half_hz = width.at(np.array(band_hz))
     centres_hz = np.unique(analysis["centres_hz"])
     # A declared band may end between two points, and a centre may still sit on its edge.
-    low_hz, high_hz = np.clip(analysis["band_hz"] or band_hz, band_hz[0] - half_hz, band_hz[1] + half_hz)
-    inside = in_band(centres_hz, (low_hz - slack_hz(half_hz), high_hz + slack_hz(half_hz)))
+    low_hz, high_hz = np.clip(analysis["band_hz"] or band_hz, band_hz[0] - half_hz[0], band_hz[1] + half_hz[1])
+    inside = in_band(centres_hz, (low_hz - 1, high_hz + 1))
     if not inside.all():
         raise InputError(
             f"[analysis]: the centres {_some(centres_hz[~inside])} lie outside the sweeps, which run from "

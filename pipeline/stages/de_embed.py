@@ -17,6 +17,7 @@ from ...instruments.errors import InputError, Problems, name_some
 from ...instruments.profiles import Profile
 from ...instruments.sweep import Sweep
 from ...instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
+from ...instruments.zips import as_folder
 from ..campaign.curves import curve_files, read_curves
 from ..campaign.manifest import Corrections
 from ..campaign.manifest_file import parse_keywords
@@ -63,7 +64,7 @@ def de_embed(
         The sweeps with `path_loss`, `tx_gain` and `rx_gain`, and `correction` if there is one, all in dB.
     """
     sweeps = checked_sweeps(sweeps).drop_vars("correction", errors="ignore")
-    settings, home = document(sweeps, "settings"), Path(sweeps.attrs.get("folder", "."))
+    settings, home = document(sweeps, "settings"), as_folder(Path(sweeps.attrs.get("folder", ".")))
     earlier_files, corrections = curve_files(settings), settings["corrections"]
     corrections |= parse_keywords(Corrections, distance_offset=distance_offset, mismatch=mismatch, gate=gate)
     if system_loss is not None:
@@ -113,7 +114,9 @@ def _moved(sweeps: xr.Dataset, offset_m: float) -> xr.Dataset:
     distance_m = sweeps["distance"].values + offset_m
     if (files := sweeps["file"].values[distance_m <= 0]).size:
         cause = "distance_offset takes its distance to zero or less. Check the offset's sign."
-        raise InputError(*(f"{file}: {cause}" for file in files))
+        if not offset_m:
+            cause = "its distance is zero or negative. Correct it; or, for positions on a rail, give distance_offset."
+        raise InputError(f"{name_some(files, most=8)}: {cause}")
     return sweeps.assign_coords(variables(SWEEPS, {"distance": distance_m}))
 
 

@@ -1,20 +1,23 @@
 """Keeping a campaign's results up to date while it is measured."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...instruments.errors import InputError
-from ...instruments.files import read_file, sha256
-from ...instruments.reading import parse_sweep
+from ...instruments.places import Place
 from ...instruments.sweep import Sweep
 from ...instruments.units import format_distance
 from ..campaign.folder import is_stray, locate
-from ..campaign.opening import Campaign, Gain, declared_settings, open_campaign, sweep_key
-from ..campaign.sweep_list import NO_SWEEPS, SweepFile
+from ..campaign.opening import Campaign, open_campaign
+from ..campaign.sweep_file import SweepFile
+from ..campaign.sweep_list import NO_SWEEPS
+from ..campaign.sweep_reading import read_sweep_file
 from ..process import run_stages
 from ..results import Result
 from .settling import Settling
@@ -23,17 +26,20 @@ REST_S = 0.2
 """A file is read once it has been still for this long."""
 PATIENCE_S = 3.0
 """A file that looks unfinished is given this long to grow before it is taken as it is."""
+_SIGNS_OF_GROWTH = ("without a line break", "has no END")
 
 
 class LiveCampaign:
     """Call `poll` often. It returns the lines to show, and never raises on bad input."""
 
-    def __init__(self, path: Path, out: Path | None, *, report: bool, **gains: Gain | None) -> None:
-        self._path, self._out, self._report, self._gains = path, out, report, gains
+    def __init__(self, path: Path, out: Path | None, *, report: bool, **given: Any) -> None:
+        """`given` are keywords of `open_campaign`."""
+        self._path, self._out, self._report, self._given = path, out, report, given
         self._files, self._folders = Settling(), {path if path.is_dir() else path.parent}
         self._inputs: set[Path] = set()
         self._due_s: float | None = 0.0
-        self._parsed: dict[str, Sweep] = {}
+        self._parsed: dict[str, Mapping[Place, Sweep]] = {}
+        self._deep = False
         self._result: Result | None = None
         self._said: set[str] = set()
 
@@ -42,6 +48,8 @@ class LiveCampaign:
         for folder in self._folders:
             with suppress(OSError):
                 paths |= {path for path in folder.iterdir() if not is_stray(path.name)}
+        if self._deep:  # a new subfolder is watched from the next look on
+            self._folders |= {path for path in paths - self._folders if path.is_dir() and not path.is_symlink()}
         if self._files.look(paths, now_s):
             # Not put off by later changes, or a VNA that never pauses would starve the finished sweeps.
             self._due_s = min(now_s + REST_S, self._due_s or np.inf)
@@ -63,9 +71,13 @@ class LiveCampaign:
         return lines + fresh
 
     def _update(self, now_s: float) -> tuple[list[str], list[str]]:
-        campaign = open_campaign(self._path, needs_gains=True, **self._gains)
+        campaign = open_campaign(self._path, **self._given)
+        self._deep = campaign.searched_subfolders
         self._inputs = set(campaign.files.values())
-        self._folders = {campaign.home, locate(campaign.home, campaign.manifest.folder or ".")}
+        self._folders = (self._folders if self._deep else set()) | {
+            campaign.home,
+            locate(campaign.home, campaign.manifest.folder or "."),
+        }
         self._folders |= {sweep.path.parent for sweep in campaign.sweeps}
         resting = [path for path in campaign.other_files.values() if path.exists()]
         if any(self._files.rested_s(path, now_s) < REST_S * 0.99 for path in resting):
@@ -76,10 +88,11 @@ class LiveCampaign:
         waiting = self._read(campaign, refused, now_s)
         if waiting:
             self._due_s = now_s + REST_S / 2
-            if self._result and waiting.intersection(self._result.files):
+            if self._result and waiting.intersection(self._result.sha256):
                 return [], []  # it is being saved over: its old values stand until the new ones are whole
         result = self._process(campaign, refused, waiting)
-        troubles = [f"error: {problem} It is left out." for problems in refused.values() for problem in problems]
+        reasons = dict.fromkeys(problem for problems in refused.values() for problem in problems)
+        troubles = [f"error: {reason.removesuffix('.')}. It is left out." for reason in reasons]
         if result is None:
             return [], troubles
         before, lines = self._result, []
@@ -95,17 +108,16 @@ class LiveCampaign:
         """Parse what is new, add the bad files to `refused`, and return those that may still be growing."""
         parsed, sweeps, waiting = {}, {}, set()
         for file in campaign.sweeps:
-            rested_s = self._files.rested_s(file.path, now_s)
+            rested_s = min(self._files.rested_s(path, now_s) for path in (file.path, *(file.second or ())[1:]))
             if file.name in refused:
                 continue
             if rested_s < REST_S * 0.99:
                 waiting.add(file.name)
                 continue
             try:
-                data = read_file(file.path, file.name)
-                key = sweep_key(file.name, sha256(data), declared_settings(file))
-                parsed[key] = sweeps[file] = self._parsed.get(key) or parse_sweep(data, file.name, file.read)
-                unfinished = not data.rstrip(b"\0").endswith((b"\n", b"\r")) and bool(parsed[key].warnings)
+                _, key, parsed[key] = read_sweep_file(file, self._parsed)
+                sweeps[file] = last = list(parsed[key].values())[-1]
+                unfinished = any(sign in warning for warning in last.warnings for sign in _SIGNS_OF_GROWTH)
             except (InputError, OSError) as error:
                 unfinished = True
                 if rested_s >= PATIENCE_S and isinstance(error, InputError):
@@ -125,7 +137,7 @@ class LiveCampaign:
     def _process(self, campaign: Campaign, refused: dict[str, list[str]], waiting: set[str]) -> Result | None:
         """Run the stages on the good sweeps. One that a later stage refuses joins `refused`."""
         while True:
-            reasons = [problem for problems in refused.values() for problem in problems]
+            reasons = list(dict.fromkeys(problem for problems in refused.values() for problem in problems))
             usable = replace(
                 campaign,
                 sweeps=tuple(file for file in campaign.sweeps if file.name not in refused and file.name not in waiting),
@@ -144,8 +156,12 @@ class LiveCampaign:
 
 
 def _by_sweep(problems: tuple[str, ...], sweeps: tuple[SweepFile, ...]) -> dict[str, list[str]]:
-    """The problems that are about one sweep: each starts with its place."""
-    found = {file.name: [p for p in problems if p.startswith((f"{file.name}:", f"{file.name},"))] for file in sweeps}
+    """The problems that are about some files: each starts with its places."""
+
+    def is_about(problem: str, name: str) -> bool:
+        return bool(re.search(rf"(?:^|, ){re.escape(name)}(?:$|[,#]| and \d)", problem.partition(": ")[0]))
+
+    found = {file.name: [problem for problem in problems if is_about(problem, file.name)] for file in sweeps}
     return {name: own for name, own in found.items() if own}
 
 
@@ -154,7 +170,8 @@ def news(before: Result | None, result: Result) -> list[str]:
     old: Mapping[str, str] = before.sha256 if before else {}
     names, audit, excess_db = result.files, result.audit, result.excess_db
     lines = [f"{name}: removed" for name in (before.files if before else ()) if name not in names]
-    changed = [name for name in names if old.get(name) != result.sha256[name]]
+    files = {name: name if name in result.sha256 else name.rpartition("#")[0] for name in names}
+    changed = [name for name, file in files.items() if old.get(file) != result.sha256[file]]
     if before and not changed and not lines:
         lines.append("The settings or a table changed: results updated.")
     for name in changed:

@@ -1,0 +1,31 @@
+"""MDIF, as simulators write it: a block of S-parameters for each value of some variables. scikit-rf parses it."""
+
+import io
+import re
+import warnings
+
+from skrf.io.mdif import Mdif
+
+from ..errors import InputError
+from ..places import variable
+from .channels import Channel, matrix_channels
+from .traces import require_few_sweeps
+
+
+def read_mdif(text: str, name: str) -> list[Channel]:
+    begun, ended = (len(re.findall(rf"^{word}\b", text, re.IGNORECASE | re.MULTILINE)) for word in ("begin", "end"))
+    if begun != ended:  # scikit-rf would drop that block without a word
+        raise InputError(f"{name}: a block lacks its END. The file looks cut off; save it again.")
+    require_few_sweeps(begun, name)
+    file = io.StringIO(text)
+    file.name = name
+    try:
+        with warnings.catch_warnings(action="ignore"):  # frequencies out of order are told of later
+            networks = Mdif(file).networks
+    except Exception as error:  # its parser has no errors of its own
+        raise InputError(f"{name}: cannot be read as MDIF ({error}). Save it as Touchstone files.") from None
+    channels = []
+    for network in networks:
+        values = {key: value if isinstance(value, str) else f"{value:.12g}" for key, value in network.params.items()}
+        channels += matrix_channels(network.f, network.s, tuple(variable(*pair) for pair in values.items()))
+    return channels

@@ -1,0 +1,46 @@
+"""Which angles, folders and variables become labels: those that split the sweeps into groups worth fitting apart."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...instruments.errors import name_some
+from ...instruments.places import BARE, angle_name
+from .manifest import label_text
+from .sweep_file import SweepFile
+
+_LINK = re.compile(r"condition|n?los|pol(?!_angle)")
+_COORDINATE = re.compile(rf"[xyz]|pos|{BARE}")
+
+
+def with_found_labels(files: Sequence[SweepFile], warnings: list[str]) -> list[SweepFile]:
+    files, names = list(files), dict.fromkeys(name for file in files for name in file.hints)
+    # Folders last: one that only repeats an angle or a condition adds nothing.
+    for name in sorted(names, key=lambda name: name.startswith("folder")):
+        values = [label_text(file.hints.get(name, "")) for file in files]
+        groups, distances_at, values_at = defaultdict(set), defaultdict(set), defaultdict(set)
+        for file, value in zip(files, values, strict=True):
+            groups[frozenset(file.labels.items())].add(value)
+            distances_at[value].add(file.distance_m)
+            values_at[file.distance_m].add(value)
+        if all(len(own) == 1 for own in groups.values()):
+            continue
+        shared = sum(len(own) > 1 for own in values_at.values()) > len(values_at) / 2
+        spanning = any(len(own) > 1 for own in distances_at.values())
+        is_angle = angle_name(name.replace("_", " "))
+        if _COORDINATE.fullmatch(name):
+            is_label = shared and (spanning or len(values_at) == 1)
+        else:
+            is_label = spanning or len(values_at) == 1 or _LINK.search(name) or (is_angle and shared)
+        if is_label:
+            files = [
+                replace(file, labels={name: value, **file.labels}) if value else file
+                for file, value in zip(files, values, strict=True)
+            ]
+        elif is_angle:
+            warnings.append(
+                f"{name_some([file.name for file in files])}: each distance has its own {name}, so that is no label, "
+                "and all are taken as aligned. Exclude any sweep whose antennas did not face each other."
+            )
+    return files

@@ -1,0 +1,130 @@
+"""Each file's distance from outside it. An entry outranks one distance for all, that a table, and that the name."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+from ...instruments.errors import InputError, Problems, name_some
+from ...instruments.units import format_distance
+from .bare_numbers import bare_numbers
+from .file_names import Stated, labels_in_name, stated_distance
+from .link_words import link_labels
+from .manifest import Manifest
+from .name_patterns import infer_pattern, read_pattern
+from .position_tables import Tabled
+from .sweep_file import SweepFile
+
+
+def with_distances(
+    files: list[SweepFile], tabled: Tabled, manifest: Manifest, deep: bool, warnings: list[str], problems: Problems
+) -> list[SweepFile]:
+    """Also with the labels and hints that the names give. A file may still hold its distances itself."""
+    naming = manifest.names
+    stated, labels, errors = _read_names([file.name for file in files], naming.pattern)
+    by_name = [
+        file.name
+        for file in files
+        if file.distance_m is None and not naming.distance_m and file.name not in tabled.distance_m and not file.doubted
+    ]
+    has_offset = manifest.corrections.distance_offset_m is not None
+    if "{distance}" not in (naming.pattern or ""):
+        stated |= bare_numbers([name for name in by_name if name not in {*stated, *errors, *tabled.covered}])
+        if doubt := _doubtful_minus({name: stated[name] for name in by_name if name in stated}, has_offset):
+            (problems.found if has_offset else warnings).append(doubt)
+
+    found = []
+    for file in files:
+        own, doubted = stated.get(file.name), file.doubted
+        distance_m = named_m = own.metres(naming.distance_unit) if own else None
+        if file.distance_m is not None:
+            distance_m = file.distance_m
+        elif file.name not in by_name and not doubted:
+            distance_m = naming.distance_m or tabled.distance_m[file.name]
+            if own and own.unit and named_m and abs(named_m - distance_m) > 0.05 * abs(distance_m):
+                source = "--distance" if naming.distance_m else "the positions table"
+                warnings.append(
+                    f"{file.name}: {source} says {format_distance(distance_m)} and the name "
+                    f"{format_distance(named_m)}. The {'flag' if naming.distance_m else 'table'} is used."
+                )
+        elif file.name in errors and not doubted:
+            problems.found += errors[file.name].problems
+            doubted = True
+        elif distance_m is None and file.name in tabled.blank:
+            problems.add(
+                f"{tabled.blank[file.name]}: gives no distance for {file.name}. Fill it in, or exclude the sweep."
+            )
+            doubted = True
+        hints = (
+            labels_in_name(file.name) | tabled.angles.get(file.name, {}) | (_folders(file.name, own) if deep else {})
+        )
+        found.append(
+            replace(
+                file,
+                distance_m=distance_m,
+                labels={**manifest.labels, **labels.get(file.name, {}), **file.labels},
+                stated=own if file.name in by_name else None,
+                hints=hints,
+                doubted=doubted,
+            )
+        )
+    return found
+
+
+def _read_names(
+    names: list[str], pattern: str | None
+) -> tuple[dict[str, Stated], dict[str, dict[str, str]], dict[str, InputError]]:
+    stated, labels, errors = {}, {}, {}
+    for name in names:
+        try:
+            own, labels[name] = read_pattern(name, pattern) if pattern else (None, {})
+            if own := own or stated_distance(name) or _polarized(name, names):
+                own.metres("m")  # 1,500 is an error
+                stated[name] = own
+        except InputError as error:
+            placed = [problem if problem.startswith(name) else f"{name}: {problem}" for problem in error.problems]
+            errors[name] = InputError(*placed)
+    return stated, labels, errors
+
+
+def _polarized(name: str, names: list[str]) -> Stated | None:
+    """Beside V50cm, H50cm is no height."""
+    as_vertical = re.sub(r"(?<![A-Za-z])[hH](?=\d)", "v", name)
+    if as_vertical != name and any(re.search(r"(?<![A-Za-z])[vV][\d.,p]+ ?[cm]?m", other) for other in names):
+        return stated_distance(as_vertical)
+    return None
+
+
+def _doubtful_minus(stated: Mapping[str, Stated], has_offset: bool) -> str | None:
+    """Beside x250mm, the hyphen of x-150mm may well be a minus."""
+    starts = {name[: own.start].rstrip("+") for name, own in stated.items()}
+    doubted = [
+        name for name, own in stated.items() if name[: own.start].endswith("-") and name[: own.start - 1] in starts
+    ]
+    if not doubted:
+        return None
+    signed = {
+        name: own._replace(number=f"-{own.number}", start=own.start - 1)
+        for name, own in stated.items()
+        if name in doubted
+    }
+    pattern = infer_pattern({**stated, **signed}) or "x{distance}.s2p"
+    taken = "" if has_offset else ", and is taken as none"
+    return (
+        f'{name_some(doubted)}: the hyphen could be a minus{taken}. If it is one, add --pattern "{pattern}"'
+        f'{" and declare distance_offset" * (not has_offset)}; if not, add --pattern "*{{distance}}*".'
+    )
+
+
+def _folders(name: str, distance: Stated | None) -> dict[str, str]:
+    """Each folder above a sweep is a hint. One that gives the distance only says what kind of link it is."""
+    hints, start = {}, 0
+    for depth, folder in enumerate(PurePosixPath(name).parent.parts, start=1):
+        if distance and start <= distance.start < start + len(folder):
+            hints |= link_labels(folder)
+        elif folder.upper() in (links := link_labels(folder)).values():
+            hints |= links
+        else:
+            hints["folder" if depth == 1 else f"folder_{depth}"] = folder
+        start += len(folder) + 1
+    return hints
