@@ -27,8 +27,9 @@ def with_found_labels(files: Sequence[SweepFile], warnings: list[str]) -> list[S
         if all(len(own) == 1 for own in groups.values()):
             continue
         shared = sum(len(own) > 1 for own in values_at.values()) > len(values_at) / 2
-        spanning = any(len(own) > 1 for own in distances_at.values())
         is_angle = angle_name(name.replace("_", " "))
+        # A sweep without an angle is aligned, so there a blank is a value like the others.
+        spanning = any(len(own) > 1 for value, own in distances_at.items() if value or is_angle)
         if _COORDINATE.fullmatch(name):
             is_label = shared and (spanning or len(values_at) == 1)
         else:

@@ -55,9 +55,8 @@ def with_distances(
                 f"{tabled.blank[file.name]}: gives no distance for {file.name}. Fill it in, or exclude the sweep."
             )
             doubted = True
-        hints = (
-            labels_in_name(file.name) | tabled.angles.get(file.name, {}) | (_folders(file.name, own) if deep else {})
-        )
+        rest = f"{file.name[: own.start]}_{file.name[own.end :]}" if own else file.name
+        hints = labels_in_name(rest) | tabled.angles.get(file.name, {}) | (_folders(file.name, own) if deep else {})
         found.append(
             replace(
                 file,

@@ -16,8 +16,8 @@ from ...instruments.units import format_distance
 from ..campaign.folder import is_stray, locate
 from ..campaign.opening import Campaign, open_campaign
 from ..campaign.sweep_file import SweepFile
-from ..campaign.sweep_list import NO_SWEEPS
 from ..campaign.sweep_reading import read_sweep_file
+from ..campaign.unread_files import NO_SWEEPS
 from ..process import run_stages
 from ..results import Result
 from .settling import Settling
