@@ -48,11 +48,12 @@ def choose_files(source: Path, manifest: Manifest, other_inputs: Collection[Path
         listing = list_folder(source, other_inputs)
         # A folder with sweeps of its own often keeps old or spoilt ones in subfolders, so those must be asked for.
         has_own = any(fits(name) and not is_excluded(name) for name in (*listing.sweeps, *entries))
-        deep = manifest.names.subfolders
-        if deep := ("/" in pattern or not has_own) if deep is None else deep:
+        asked = manifest.names.subfolders
+        deep = ("/" in pattern or not has_own) if asked is None else asked
+        if deep:
             listing = list_folder(source, other_inputs, deep=True)
 
-    # A pattern makes sweeps of any files with the suffix that it spells out, and of tables in which it finds a distance.
+    # A pattern makes sweeps of any files with the suffix that it spells out, and of tables that it places.
     tables = [*listing.unknown_tables, *listing.containers]
     by_pattern = [name for name in (*tables, *listing.others) if _has_suffix_of(pattern, name)]
     by_pattern += tables if "{distance}" in pattern else []
