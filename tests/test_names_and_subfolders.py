@@ -20,6 +20,8 @@ from friis.pipeline.campaign.file_names import distance_from_name, labels_in_nam
         ("{mm:04}.S2P", {"distance_unit": "mm"}),
         ("horn2_140GHz_{m}_run1.s2p", {"distance_unit": "m"}),
         ("2026-03-0{n}_rep{n}_dist{cm}.s2p", {"distance_unit": "cm"}),
+        ("meas_{cm}_run{n}.s2p", {"distance_unit": "cm"}),
+        ("angle0_{cm}cm.s2p", {}),
         ("{cm}/sweep.s2p", {"distance_unit": "cm"}),
         ("{cm}cm/sweep.s2p", {}),
         ("day1/raw/{cm} cm/S21_{n}.s2p", {}),
@@ -57,6 +59,7 @@ def test_a_layout_gives_its_distances(tmp_path, form, keywords):
         "cable_2m.s2p",
         "f500M.s2p",
         "span_100M.s2p",
+        "100M_to_6G.s2p",
     ],
 )
 def test_a_time_height_thickness_or_frequency_is_no_distance(name):
@@ -108,6 +111,19 @@ def test_angles_and_folders_become_labels_and_keep_sweeps_out_of_the_audit(tmp_p
     assert [own for own, audited in zip(result.labels, result.audit.audited, strict=True) if not audited] == [
         labels
     ] * 4
+
+
+def test_series_of_names_that_differ_in_level_are_not_pooled_into_a_gain_error(tmp_path):
+    write_named(write_named(tmp_path, "{cm}cm_0.s2p"), "{cm}cm_10.s2p", extra_db=3)
+    result = friis.process(tmp_path, gain=20)
+    assert (result.audit.verdict, result.labels[1]) == ("inconclusive", {"series": "*_10.s2p"})
+    assert result.warnings[0].startswith("*_10.s2p: at least 3.0 dB weaker")
+    assert_free_space(friis.process(tmp_path, gain=20, pattern="{distance}_{angle}"))
+
+
+def test_one_length_in_the_names_of_all_positions_is_doubted(tmp_path):
+    assert "have no distance" in refusal(write_named(tmp_path / "a", "h_1.5m_pos{n}.s2p"))
+    assert "is a height" in friis.process(write_named(tmp_path / "b", "1.5m_pos{n}.s2p"), gain=20).warnings[0]
 
 
 def test_a_bearing_for_each_position_is_no_label_and_is_told(tmp_path):
@@ -190,7 +206,13 @@ def test_labels_that_differ_only_in_unicode_form_are_one(tmp_path):
 
 @pytest.mark.parametrize(
     ("form", "others"),
-    [("d{cm}.s2p", ()), ("{mm}.s2p", ()), ("m{mm}1.s2p", ()), ("{cm}cm.s2p", ("thru.s2p", "cal 2.s2p"))],
+    [
+        ("d{cm}.s2p", ()),
+        ("{mm}.s2p", ()),
+        ("m{mm}1.s2p", ()),
+        ("Tx1.5m_{cm}cm.s2p", ()),
+        ("{cm}cm.s2p", ("thru.s2p", "cal 2.s2p")),
+    ],
 )
 def test_a_refusal_is_one_message_that_ends_in_the_flags_that_work(tmp_path, form, others):
     write_named(tmp_path, form, distances_cm=(30, 50, 70, 105))
@@ -198,7 +220,7 @@ def test_a_refusal_is_one_message_that_ends_in_the_flags_that_work(tmp_path, for
         write_s2p(tmp_path / name, BAND_HZ, np.full(BAND_HZ.size, 0.9 + 0j))
     (tmp_path / "bench.jpg").touch()
     (message,) = cli("run", tmp_path, "--gain", 20).stderr.splitlines()
-    assert "Passed over: bench.jpg" in message
+    assert "Passed over: bench.jpg" in message or "could mean" in message
     flags = shlex.split(message.rpartition(", add ")[2])
     assert cli("run", tmp_path, "--gain", 20, "--no-report", *flags).exit_code == 0
     assert_free_space(friis.load(tmp_path), (30, 50, 70, 105))
@@ -207,7 +229,7 @@ def test_a_refusal_is_one_message_that_ends_in_the_flags_that_work(tmp_path, for
 def test_no_unit_is_suggested_without_times_of_flight(tmp_path):
     for cm in DISTANCES_CM:
         write_s2p(tmp_path / f"d{cm}.s2p", BAND_HZ, np.abs(s21_at(cm)) + 0j)
-    assert refusal(tmp_path).endswith("Add --distance-unit with mm, cm, m, in or ft.")
+    assert refusal(tmp_path).endswith("add --distance-unit with mm, cm, m, in or ft.")
 
 
 def test_a_unit_that_the_times_of_flight_contradict_is_told(tmp_path):

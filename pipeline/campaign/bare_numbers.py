@@ -14,13 +14,17 @@ from .file_names import COUNTERS, DATE, NUMBER, Stated, signed, without_suffix
 
 UNITS = ("mm", "cm", "m", "in", "ft")
 
-_OTHER_WORDS = "|".join([COUNTERS, *ANGLES, "thru|through|cal|noise|open|short|load|ref|h|height|t|f|freq"])
+_OTHER_WORDS = "|".join(
+    [*ANGLES, "thru|through|cal|noise|open|short|load|ref|h|height|t|f|freq|wr|sgh|ch|port|tx|rx|ant|v"]
+)
 _NUMBER = re.compile(
-    rf"{DATE}|\d+h\d+\w*|\d\d[-:.]\d\d[-:.]\d\d|(?<![a-z])(?:s[1-4][1-4](?!\d)|(?:{_OTHER_WORDS})[-_ #]?{NUMBER})"
+    rf"{DATE}|\d+h[-_ ]?\d+[a-z\d]*|\d\d[-:.]\d\d[-:.]\d\d"
+    rf"|(?<![a-z])(?:s[1-4][1-4](?!\d)|(?:{_OTHER_WORDS})[-_ #]?{NUMBER})"
     rf"|\(\d+\)|{NUMBER}[ _]?(?:[kmgt]?hz|dbm?|deg|°|pts|[mck]?m(?![a-z]))|(?P<number>{NUMBER})",
     re.IGNORECASE,
 )
 _MARKED = re.compile(r"(?:^|(?<![a-z])(?:d|dist|distance|r|sep|x|z)[-_ =]{0,2})$", re.IGNORECASE)
+_COUNTED = re.compile(rf"(?<![a-z])(?:{COUNTERS})[-_ #]?$", re.IGNORECASE)
 _MOST_COMPARED = 12
 
 
@@ -34,6 +38,7 @@ def bare_numbers(names: Collection[str]) -> dict[str, Stated]:
     found = {}
     for (_, count), own in forms.items():
         changing = [at for at in range(count) if len({numbers[at][0] for numbers in own.values()}) > 1]
+        changing = [at for at in changing if not _counts([numbers[at] for numbers in own.values()])]
         for name, numbers in own.items():
             marked = [
                 at for at in changing or range(count) if _MARKED.search(name[: numbers[at].start()].rpartition("/")[2])
@@ -41,6 +46,13 @@ def bare_numbers(names: Collection[str]) -> dict[str, Stated]:
             if len(meant := changing if len(changing) == 1 else marked) == 1:
                 found[name] = signed(numbers[meant[0]][0], None, name, *numbers[meant[0]].span())
     return found
+
+
+def _counts(numbers: list[re.Match[str]]) -> bool:
+    """Whether these are like pt1, pt2 and pt4: behind a word for counting, and without wide gaps."""
+    values = {int(own[0]) for own in numbers if own[0].isdigit()}
+    is_dense = all(own[0].isdigit() for own in numbers) and max(values) - min(values) < 3 * len(values)
+    return is_dense and all(_COUNTED.search(own.string[: own.start()]) for own in numbers)
 
 
 def without_last_digit(stated: Mapping[str, Stated]) -> dict[str, Stated]:

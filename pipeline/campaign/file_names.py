@@ -12,7 +12,7 @@ from ...instruments.units import format_distance, parse_distance_m
 NUMBER = r"[0-9]+(?:[.,pP][0-9]+)?"
 COUNTERS = (
     "run|rep|repeat|take|trial|test|pt|point|pos|position|no|nr|meas|measurement|sweep|scan|trace|campaign|set|day|ch"
-    "|port|tx|rx|ant|antenna|wr|sgh|v|az|el"
+    "|port|tx|rx|ant|antenna|wr|sgh|v"
 )
 DATE = r"\d{6,}|\d{4}[-_.]\d\d[-_.]\d\d|\d\d[-_.]\d\d[-_.]\d{4}"
 
@@ -21,12 +21,17 @@ _LENGTH = re.compile(
     rf"(?P<number>{NUMBER})[ _-]?(?:(?P<unit>(?i:{LENGTH_UNITS}))(?![^\W\d_])"
     r"|(?P<joined>mm|cm|m)(?=[A-Z][A-Za-z])(?!(?i:wave|hz)))"
 )
+_ANGLE_WORDS = "|".join(sorted(ANGLES, key=len, reverse=True))
 _NUMBER_BEFORE = re.compile(r"(?P<whole>\d+)(?P<gap>[-_ .,]|[eE][-+]?)$")
 # Numbers that plainly count or date something, and so are not the front half of a distance.
 _COUNTER_BEFORE = re.compile(
-    rf"(?:(?<![a-z])(?:{COUNTERS})\d+|(?<![a-z])s[1-4][1-4]|#\d+|(?<![\d.,])0\d+|{DATE})[-_ ]$", re.IGNORECASE
+    rf"(?:(?<![a-z])(?:{COUNTERS}|(?:{_ANGLE_WORDS})[-+]?)\d+|(?<![a-z])s[1-4][1-4]|#\d+|(?<![\d.,])0\d+|{DATE})[-_ ]$",
+    re.IGNORECASE,
 )
-_MATERIALS = "glass|wood|plywood|mdf|brick|concrete|drywall|gypsum|plaster|acrylic|plexi|foam|cardboard|paper|ptfe|pvc"
+_MATERIALS = (
+    "glass|wood|plywood|mdf|brick|concrete|drywall|gypsum|plaster|acrylic|plexi|foam|cardboard|paper|ptfe|pvc"
+    "|slab|sample|sheet"
+)
 # What else a length may be: the word just before it, and the word just after. H and V alone are polarizations.
 _ROLES = {
     "height": (
@@ -39,14 +44,12 @@ _ROLES = {
 _HOURS_BEFORE = re.compile(r"\d[hH]$|(?<![^\W_])[012]\dh[-_ ]$")
 _SECONDS_AFTER = re.compile(r"[-_]?\d\d?s(?![a-z\d])")
 _FREQUENCY_BEFORE = re.compile(r"(?<![a-z])(?:f|fc|freq|bw|ifbw|span)[-_ =]?$", re.IGNORECASE)
-_ANGLE_WORDS = "|".join(sorted(ANGLES, key=len, reverse=True))
 _ANGLE = re.compile(
     rf"(?:(?<![a-z])(?P<side>[tr]x|pol)[-_ ]?)?(?:(?:(?<![a-z])|(?<=[tr]x))(?P<word>{_ANGLE_WORDS})[_ =]?)?"
     rf"(?P<sign>\+|-|(?:(?<![a-z])|(?<=az)|(?<=el))(?:minus|neg|m|n|p))?(?<![\d.,])(?P<number>{NUMBER})(?![.,p]?\d)"
     rf"(?P<unit>[ _]?(?:°|degrees?|deg|grad)(?![a-z])(?![ _]?[cf](?![a-z\d])))?(?![a-z])",
     re.IGNORECASE,
 )
-_CURE = "Say which with --pattern, rename the file (like los_1p5m.s2p), or give its distance under [[sweeps]]."
 
 
 class Stated(NamedTuple):
@@ -85,7 +88,7 @@ def _role(match: re.Match[str]) -> str:
     unit = match["unit"] or match["joined"]
     if unit.lower() == "m" and (_HOURS_BEFORE.search(before) or _SECONDS_AFTER.match(after)):
         return "time"
-    if unit == "M" and _FREQUENCY_BEFORE.search(before):
+    if unit == "M" and (_FREQUENCY_BEFORE.search(before) or re.search(r"\dG(?![A-Za-z])", match.string)):
         return "frequency"
     if re.search(r"(?<![a-z])(?:d|dist|distance|sep)[-_ =]?$", before, re.IGNORECASE):
         return "distance"
@@ -153,7 +156,12 @@ def _degrees(match: re.Match[str]) -> str:
 
 
 def ambiguous(name: str, readings: str) -> InputError:
-    return InputError(f"{name}: the name could mean {readings}. {_CURE}")
+    return InputError(f"{name}: the name could mean {readings}.")
+
+
+def all_lengths(name: str) -> list[Stated]:
+    """Every length in a file's own name, read in the plainest way."""
+    return [Stated(own["number"], own["unit"] or own["joined"], *own.span()) for own in next(_parts(name), ())]
 
 
 def _read(match: re.Match[str], name: str) -> Stated:

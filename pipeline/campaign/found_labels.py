@@ -5,11 +5,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ...instruments.errors import name_some
 from ...instruments.places import BARE, angle_name
+from .link_words import link_in_name
 from .manifest import label_text
 from .sweep_file import SweepFile
 
+_SERIES_APART_DB = 1.5
 _LINK = re.compile(r"condition|n?los|pol(?!_angle)")
 _COORDINATE = re.compile(rf"[xyz]|pos|{BARE}")
 
@@ -44,4 +48,32 @@ def with_found_labels(files: Sequence[SweepFile], warnings: list[str]) -> list[S
                 f"{name_some([file.name for file in files])}: each distance has its own {name}, so that is no label, "
                 "and all are taken as aligned. Exclude any sweep whose antennas did not face each other."
             )
-    return files
+    return _with_series(files, warnings)
+
+
+def _with_series(files: list[SweepFile], warnings: list[str]) -> list[SweepFile]:
+    """50cm_0 and 50cm_10 may be repeats. Where their levels differ alike at every distance, they are not."""
+    series = {file.name: _rest_of_name(file) for file in files}
+    sweeps = defaultdict(dict)
+    for file in files:
+        if file.sweep and not link_in_name(file.name):
+            band = file.sweep.frequency_hz[0], file.sweep.frequency_hz[-1]
+            sweeps[file.distance_m, frozenset(file.labels.items()), band][series[file.name]] = file.sweep
+    below_db = defaultdict(list)
+    for alike in (alike for alike in sweeps.values() if len(alike) > 1):
+        levels_db = {name: float(np.nanmean(sweep.s21_db)) for name, sweep in alike.items()}
+        for name, level_db in levels_db.items():
+            below_db[name].append(max(levels_db.values()) - level_db)
+    weaker = {name: min(own) for name, own in below_db.items() if len(own) > 1 and min(own) > _SERIES_APART_DB}
+    if not weaker or len(set(series.values())) > len(files) / 2:
+        return files
+    warnings.append(
+        f"{name_some(weaker)}: at least {min(weaker.values()):.1f} dB weaker than other sweeps at the same distances, "
+        'so each series of names is fitted apart. Say what differs with a --pattern like "{distance}_{angle}".'
+    )
+    return [replace(file, labels={"series": series[file.name], **file.labels}) for file in files]
+
+
+def _rest_of_name(file: SweepFile) -> str:
+    stated = file.stated
+    return f"{file.name[: stated.start]}*{file.name[stated.end :]}" if stated and stated.end else ""

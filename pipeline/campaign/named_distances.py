@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 from ...instruments.errors import InputError, Problems, name_some
 from ...instruments.units import format_distance
 from .bare_numbers import bare_numbers
-from .file_names import Stated, labels_in_name, stated_distance
+from .file_names import Stated, all_lengths, labels_in_name, stated_distance
 from .link_words import link_labels
 from .manifest import Manifest
 from .name_patterns import infer_pattern, read_pattern
@@ -33,6 +33,10 @@ def with_distances(
         if doubt := _doubtful_minus({name: stated[name] for name in by_name if name in stated}, has_offset):
             (problems.found if has_offset else warnings).append(doubt)
 
+    if unclear := {name: errors[name] for name in by_name if name in errors}:
+        problems.add(_two_readings(unclear))
+    warnings += _one_distance_at_many_positions({name: stated[name] for name in by_name if name in stated})
+
     found = []
     for file in files:
         own, doubted = stated.get(file.name), file.doubted
@@ -47,8 +51,7 @@ def with_distances(
                     f"{file.name}: {source} says {format_distance(distance_m)} and the name "
                     f"{format_distance(named_m)}. The {'flag' if naming.distance_m else 'table'} is used."
                 )
-        elif file.name in errors and not doubted:
-            problems.found += errors[file.name].problems
+        elif file.name in errors:
             doubted = True
         elif distance_m is None and file.name in tabled.blank:
             problems.add(
@@ -72,7 +75,7 @@ def with_distances(
 
 def _read_names(
     names: list[str], pattern: str | None
-) -> tuple[dict[str, Stated], dict[str, dict[str, str]], dict[str, InputError]]:
+) -> tuple[dict[str, Stated], dict[str, dict[str, str]], dict[str, str]]:
     stated, labels, errors = {}, {}, {}
     for name in names:
         try:
@@ -81,9 +84,39 @@ def _read_names(
                 own.metres("m")  # 1,500 is an error
                 stated[name] = own
         except InputError as error:
-            placed = [problem if problem.startswith(name) else f"{name}: {problem}" for problem in error.problems]
-            errors[name] = InputError(*placed)
+            errors[name] = str(error).removeprefix(f"{name}: ")
+    # H_50cm beside H_70cm is a polarization. The same length behind an H in every name is a height.
+    if len(stated) > 1 and len({own.metres("m") for own in stated.values()}) == 1 and not pattern:
+        stated = {
+            name: own for name, own in stated.items() if not re.search(r"(?i)(?<![a-z])h[-_ ]$", name[: own.start])
+        }
     return stated, labels, errors
+
+
+def _two_readings(errors: Mapping[str, str]) -> str:
+    """One message for all such names. Where just one of their lengths changes, it gives the pattern that picks it."""
+    lengths = {name: all_lengths(name) for name in errors}
+    changing = [own for own in zip(*lengths.values(), strict=False) if len({each.number for each in own}) > 1]
+    pattern = infer_pattern(dict(zip(errors, changing[0], strict=True))) if len(changing) == 1 else None
+    first, said = next(iter(errors.items()))
+    cure = "Rename such files (like los_1p5m.s2p), or give their distances in a positions.csv or under [[sweeps]]."
+    if pattern:
+        own = changing[0][0]
+        cure += f' If it is {first[own.start : own.end]}, add --pattern "{pattern}"'
+    return f"{name_some(errors, 8)}: {said.replace('the name', first) if len(errors) > 1 else said} {cure}"
+
+
+def _one_distance_at_many_positions(stated: Mapping[str, Stated]) -> list[str]:
+    positions = {
+        tuple(re.findall(r"(?i)(?<![a-z])(?:p|pt|pos|point|position|loc)[-_ ]?(\d+)", name)) for name in stated
+    }
+    if len(positions) < 3 or len({own.metres("m") for own in stated.values()}) > 1:
+        return []
+    name, own = next(iter(stated.items()))
+    return [
+        f"{name_some(stated)}: several positions, yet all are taken to be at {name[own.start : own.end]}. "
+        "If that is a height or the like, list the distances in a positions.csv."
+    ]
 
 
 def _polarized(name: str, names: list[str]) -> Stated | None:

@@ -199,7 +199,8 @@ def overridden(manifest: Manifest, **overrides: Unpack[Overrides]) -> Manifest:
         distance = f"{distance} {unit or manifest.names.distance_unit}"
     names = parse_keywords(Naming, pattern=overrides.get("pattern"), distance_unit=unit, distance=distance)
     analysis = parse_keywords(Analysis, reference_distance=overrides.get("d0"), window=overrides.get("window"))
-    exclude = parse_keywords(Manifest, exclude=overrides.get("exclude")).get("exclude", ())
+    given = overrides.get("exclude") or ()
+    exclude = [os.fspath(own) for own in ([given] if isinstance(given, str | os.PathLike) else given)]
     update = {
         "names": manifest.names.model_copy(update=names),
         "analysis": manifest.analysis.model_copy(update=analysis),

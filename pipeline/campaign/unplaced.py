@@ -28,6 +28,10 @@ def unplaced_problems(sweeps: Sequence[SweepFile], passed_over: Sequence[str] = 
             advice = f"The times of flight suggest {flags.rpartition(' ')[2]}. If that is right, add {flags}"
         elif pattern := infer_pattern(without_last_digit(stated_numbers(numbered))):
             advice += f' If the last digit is no part of it, also add --pattern "{pattern}".'
+        if not flags and len(_files(numbered)) > 1:
+            advice = (
+                f"If the numbers only count the sweeps, list the distances in a positions.csv. Otherwise a{advice[1:]}"
+            )
         if len(_files(numbered)) == 1:
             advice += "." * bool(flags) + " If the number is no distance, give one with --distance."
         problems.append(f"{name_some(_files(numbered), _MOST_NAMED)}: the distance has no unit.{passed} {advice}")
