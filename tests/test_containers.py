@@ -37,6 +37,7 @@ def long_rows(cells, distances_cm=DISTANCES_CM, extra_db=0.0):
         ('"Freq [GHz]","d [mm]","dB(S(2,1)) []"', lambda cm, f, db, deg: (f, 10 * cm, db), ","),
         ("room\tpos\tRange\tf (GHz)\tInsertion loss (dB)", lambda cm, f, db, deg: ("A", cm, f"{cm} cm", f, -db), "\t"),
         ("# d_m f_Hz S21_dB S21_deg T_C", lambda cm, f, db, deg: (cm / 100, f * 1e9, db, deg, 20 + cm / 50), " "),
+        ("condition,f (GHz),S21 (dB),d (cm)", lambda cm, f, db, deg: ("LOS" if f > 136 else "los", f, db, cm), ","),
         ("d (cm),f (GHz),S21", lambda cm, f, db, deg: (cm, f, 10 ** (db / 20) * np.exp(1j * np.radians(deg))), ","),
     ],
 )

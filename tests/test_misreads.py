@@ -85,6 +85,16 @@ def test_s12_stands_in_for_an_s21_that_was_not_measured(data):
         parse_sweep(data, "a.txt", Declarations(parameter="S21"))
 
 
+def test_a_lone_phase_is_found_wherever_its_column_stands():
+    data = text_of(np.angle(S21, deg=True), BAND_HZ, level_db(50), head="phase f S21\ndeg Hz dB\n")
+    assert parse_sweep(data, "a.txt").s21 == pytest.approx(S21)
+
+
+def test_a_damaged_first_point_is_named():
+    with pytest.raises(friis.InputError, match="is a damaged point"):
+        parse_sweep(b"f (GHz),S21 (dB)\nn/a,-20\n2,-21\n3,-22\n", "a.csv")
+
+
 def test_interleaved_sweeps_are_refused_but_rounded_frequencies_are_merged():
     both_db = np.column_stack([level_db(50), level_db(70)]).ravel()
     with pytest.raises(friis.InputError, match="more than one sweep"):
@@ -150,6 +160,7 @@ FACTORS = "".join(f"{ghz},{20 * np.log10(ghz * 1e3) - 29.7737 - 20}\n" for ghz i
         "f (GHz),Antenna factor (dB)\n" + FACTORS,
         "Horn 7\nFrequency (GHz),110,140,170\nVSWR,1.1,1.2,1.1\nGain (dBi),20,20,20\n",
         "Frequency (GHz),110,170\nGain (dBi),20,20\n",
+        "Frequency range (GHz),110,170\nf (GHz),Gain (dBi),VSWR\n110,20,1.1\n140,20,1.1\n170,20,1.1\n",
         "Model,110 GHz,140 GHz,170 GHz\nGain (dBi),20,20,20\n",
         "110 GHz;140 GHz;170 GHz\n20 dBi;20 dBi;20 dBi\n",
     ],
@@ -211,5 +222,11 @@ def test_two_bands_each_get_whole_windows(tmp_path):
 def test_points_are_counted_without_parsing(tmp_path):
     (tmp_path / "a.s2p").write_text("! a comment\n# Hz S RI R 50\n" + "1e9 0 0 1 0 1 0 0 0\n" * 20_000)
     (tmp_path / "b.s3p").write_text("1e9 0 0 1 0 1 0\n 0 0 1 0 1 0\n 0 0 1 0 1 0\n" * 10_000)
-    assert count_points([tmp_path / "a.s2p"], 1000) == 20_000
-    assert count_points([tmp_path / "b.s3p"], 1000) == pytest.approx(10_000, rel=0.01)
+    assert count_points({tmp_path / "a.s2p": Declarations()}, 1000) == 20_000
+    assert count_points({tmp_path / "b.s3p": Declarations()}, 1000) == pytest.approx(10_000, rel=0.01)
+
+
+def test_a_file_that_is_parsed_in_pieces_keeps_every_point(monkeypatch):
+    monkeypatch.setattr("friis.instruments.formats.touchstone._PIECE_CHARACTERS", 1000)
+    sweep = parse_sweep(touchstone("# Hz S RI R 50"), "a.s2p")
+    assert (sweep.frequency_hz, sweep.s21) == (pytest.approx(BAND_HZ), pytest.approx(S21))

@@ -15,9 +15,9 @@ from friis.pipeline.watch.watcher import LiveCampaign
 class Bench:
     """A watched campaign on a clock that the test turns."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, **given):
         self.folder, self.now_s = folder, 100.0
-        self.live = LiveCampaign(folder, None, report=False)
+        self.live = LiveCampaign(folder, None, report=False, **given)
 
     def wait(self, seconds=0.5):
         lines = []
@@ -39,6 +39,27 @@ def bench(tmp_path):
     bench = Bench(write_campaign(tmp_path, distances_m=DBAND_M[:6]))
     assert "Verdict so far: consistent" in bench.wait()
     return bench
+
+
+def test_new_subfolders_are_watched_and_files_without_a_distance_are_left_out(tmp_path):
+    bench = Bench(tmp_path, gain=20, distance_unit="cm")
+    assert "No sweeps to process yet" in bench.wait()
+    for name in ("LOS/d40", "LOS/thru", "LOS/noise"):
+        write_s2p(tmp_path / f"{name}.s2p", DBAND_HZ, link(DBAND_HZ, 0.4, len(name) - 7))
+    said = bench.wait(1)
+    assert "LOS/d40.s2p: 40 cm" in said
+    assert said.count("no distance") == 1
+    write_s2p(tmp_path / "NLOS/day 2/d80.s2p", DBAND_HZ, link(DBAND_HZ, 0.8, 5))
+    assert "NLOS/day 2/d80.s2p: 80 cm, +5.00 dB" in bench.wait(1)
+
+
+def test_a_table_that_grows_by_a_sweep_is_read_again(tmp_path):
+    bench, table = Bench(tmp_path, gain=20), tmp_path / "rail.csv"
+    table.write_text("d (m),f (GHz),S21 (dB)\n1,140,-35.37\n1,141,-35.43\n")
+    assert "rail.csv: 1 m" in bench.wait()
+    table.write_text(table.read_text() + "2,140,-41.39\n2,141,-41.45\n")
+    assert "rail.csv#d=2m: 2 m" in bench.wait()
+    assert bench.distances_m() == [1, 2]
 
 
 def test_a_new_sweep_gets_one_line_and_enters_the_results(bench):

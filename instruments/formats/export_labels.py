@@ -108,6 +108,10 @@ def with_partners(labels: list[Label]) -> list[Label]:
         if before.kind in LEVELS and label.kind in PHASES and label.parameter in (None, before.parameter):
             trace = label.trace or before.trace
             labels[at] = replace(label, parameter=before.parameter, trace=trace, place=label.place or before.place)
+    levels = [label for label in labels if label.kind in LEVELS]
+    phases = [at for at, label in enumerate(labels) if label.kind in PHASES]
+    if len(levels) == len(phases) == 1 and not labels[phases[0]].parameter:  # wherever it stands
+        labels[phases[0]] = replace(levels[0], kind=labels[phases[0]].kind)
     return labels
 
 
@@ -137,9 +141,9 @@ def _headings(block: Block, width: int) -> list[Label] | None:
             rows.append(cells)
     if not rows:
         return None
-    headings = rows[-1]
-    if len(rows) > 1 and any(headings) and len(rows[-2]) == len(headings) and all(map(as_unit, filter(None, headings))):
-        headings = [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], headings, strict=True)]
+    headings, units = rows[-1], [cell.strip("-[]() ") for cell in rows[-1]]
+    if len(rows) > 1 and len(rows[-2]) == len(units) and all(map(as_unit, filter(None, units))):
+        headings = [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], units, strict=True)]
     while headings and not headings[-1]:
         headings.pop()
     if headings[:2] == ["Frequency", "Formatted Data"]:

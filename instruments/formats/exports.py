@@ -1,6 +1,7 @@
 """CSV and text exports of instruments and simulators, wide tables, and any table whose columns are declared."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -63,6 +64,10 @@ def _labels(
         raise InputError(
             f"{name}: is not a frequency sweep: its first column is power, time or distance. Save one over frequency."
         )
+    if is_first and not headed and len(block.above) > 1 and not declared.columns:
+        earlier = block_labels(replace(block, above=block.above[:-1]), width)
+        if len(earlier) == width and earlier[0].kind == "frequency" and re.search(r"\d", block.above[-1]):
+            raise InputError(f"{name}: {excerpt(block.above[-1])}, under the headings, is a damaged point. Correct it.")
     if not is_first and not headed:
         raise InputError(f"{place}: {excerpt(block.above[-1])} interrupts the points above. Save the sweep again.")
     if headed and len(labels) > width:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import FloatArray
 from ..declarations import LEVELS, Declarations
-from ..errors import InputError
-from ..places import angle_name, names_a_place, split_place, variable
+from ..errors import InputError, name_some
+from ..places import angle_name, names_a_place, split_place, sweep_name, variable
 from ..tables.cells import split_heading, split_quantity
 from ..text import excerpt
 from .channels import Channel, split_rows
@@ -50,7 +52,7 @@ def read_long_table(text: str, name: str, declared: Declarations, notes: list[st
         table = parse_table(text.encode("utf-8", "replace"), name)
     except InputError:
         return None  # the reader of exports tells what is wrong
-    labels = with_partners([parse_label(column.heading[:200]) for column in table.columns])
+    labels = [parse_label(column.heading[:200]) for column in table.columns]
     axes = [column for column, label in zip(table.columns, labels, strict=True) if label.kind == "frequency"]
     if len(axes) != 1:
         return None
@@ -59,6 +61,7 @@ def read_long_table(text: str, name: str, declared: Declarations, notes: list[st
         return None
 
     labels = [Label() if column in variables else label for column, label in zip(table.columns, labels, strict=True)]
+    labels = with_partners(labels)
     columns = [
         _values(table, column) if label != Label() or declared.parameter else np.zeros(len(frequencies))
         for column, label in zip(table.columns, labels, strict=True)
@@ -74,8 +77,12 @@ def read_long_table(text: str, name: str, declared: Declarations, notes: list[st
         labelled_channel(label, frequency_hz, values[rows], table.rows[rows].tolist()) for label, values in measured
     ]
     notes += [warning.removeprefix(f"{name}: ") for warning in table.warnings]
-    places = zip(*(_entries(table, column, rows) for column in variables), strict=True)
-    return list(split_rows(channels, list(places), name))
+    places = list(zip(*(_entries(table, column, rows) for column in variables), strict=True))
+    counts = Counter(places)
+    usual = np.median([counts[place] for place in places])
+    if few := [sweep_name("", place)[1:] for place, count in counts.items() if count < usual / 2]:
+        notes.append(f"has few rows at {name_some(few)}. Check for a mistyped cell.")
+    return list(split_rows(channels, places, name))
 
 
 def _variables(table: Table, labels: list[Label], frequencies: FloatArray) -> list[Column]:
@@ -126,5 +133,9 @@ def _entries(table: Table, column: Column, rows: np.ndarray) -> list[tuple[str, 
         values = table.numbers(column, {column.unit or "": 1.0}).values
         distinct, codes = np.unique(values, return_inverse=True)
         texts = np.array([f"{value + 0:.12g}" for value in distinct], dtype=object)[codes]
-    entries = {text: variable(column.heading, text) for text in set(texts[rows])}
+    entries, first_spelling = {}, {}
+    for text in dict.fromkeys(texts[rows]):  # "los" among "LOS" is the same sweep
+        entries[text] = first_spelling.setdefault(
+            unicodedata.normalize("NFKC", text).casefold(), variable(column.heading, text)
+        )
     return [entries[text] for text in texts[rows]]

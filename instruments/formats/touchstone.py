@@ -19,6 +19,7 @@ from .touchstone_rows import data_rows, gather_points, split_values
 from .traces import MAX_SWEEP_POINTS, Trace, in_hz, last_row_is_usable, require_few_enough
 
 _NUMBER = re.compile(r"[-+]?[0-9]+\.?[0-9]*([eE][-+]?[0-9]+)?")
+_PIECE_CHARACTERS = 2_000_000
 _DATA_LINE = re.compile(r"\n[ \t]*[-+.\d]")
 
 
@@ -146,14 +147,21 @@ def _link(declared: Declarations, header: Header, ports: int, one_path: bool, na
 
 
 def _parse(rows: str, header: Header, ports: int) -> tuple[FloatArray, ComplexArray]:
+    """From one whole point a line. A long file goes in pieces, as scikit-rf needs many times the memory of its text."""
     # As version 2, since in version 1 scikit-rf takes all that follows a step back in frequency for noise data.
     order = (header.order or "21_12") if header.matrix == "full" else "12_21"
-    file = io.StringIO(
+    head = (
         f"[Version] 2.0\n# Hz S {header.format} R 50\n[Number of Ports] {ports}\n[Two-Port Data Order] {order}\n"
-        f"[Matrix Format] {header.matrix}\n[Network Data]\n{rows}"
+        f"[Matrix Format] {header.matrix}\n[Network Data]\n"
     )
-    file.name = "sweep.ts"
-    return Touchstone(file).get_sparameter_arrays()
+    pieces, start = [], 0
+    while start < len(rows) or not pieces:
+        stop = rows.find("\n", start + _PIECE_CHARACTERS) + 1 or len(rows)
+        file = io.StringIO(head + rows[start:stop])
+        file.name, start = "sweep.ts", stop
+        pieces.append(Touchstone(file).get_sparameter_arrays())
+    frequencies, matrices = zip(*pieces, strict=True)
+    return np.concatenate(frequencies), np.concatenate(matrices)
 
 
 def _parse_plain(body: str, header: Header, ports: int) -> tuple[FloatArray, ComplexArray] | None:

@@ -195,20 +195,27 @@ def find_layout(lines: Sequence[Line], name: str) -> Layout:
 def turned_upright(lines: Sequence[Line]) -> Sequence[Line]:
     """A datasheet's row of frequencies, with rows of values under it, as columns. Other tables stay as they are."""
     for at, line in enumerate(lines[:20]):
-        filled = [cell for cell in line.cells if cell]
-        quantities = [split_quantity(cell) for cell in filled]
-        if len(filled) < 2 or not all(quantities[1:]) or (quantities[0] and not quantities[0][2]):
+        if not _lists_frequencies(filled := [cell for cell in line.cells if cell]):
             continue
-        words, unit = split_heading(filled[0])
-        with_units = all(own and own[2] in HZ_PER_UNIT for own in quantities[1:])
-        if len(filled) > 2 and (
-            with_units or (not quantities[0] and (unit in HZ_PER_UNIT or words.startswith("freq")))
-        ):
-            first = line.cells.index(filled[0]) - bool(quantities[0])
-            rows = [own.cells[first:] if first >= 0 else ["", *own.cells] for own in lines[at:] if not own.is_comment]
-            rows = [row for row in rows if any(map(split_quantity, row[1:]))]
-            if with_units:  # the corner names the rows, if anything
-                rows[0] = ["frequency", *rows[0][1:]]
-            columns = zip_longest(*rows, fillvalue="")
-            return [Line(line.number, list(cells)) for cells in columns if any(cells)]
+        # Where the row starts with a frequency, the rows' names stand before it, if anywhere.
+        first = line.cells.index(filled[0]) - bool(split_quantity(filled[0]))
+        rows = [own.cells[first:] if first >= 0 else ["", *own.cells] for own in lines[at:] if not own.is_comment]
+        rows = [row for row in rows if any(map(split_quantity, row[1:]))]
+        if len(rows) < 2 or any(split_quantity(row[0]) for row in rows):
+            break  # it is a title or a header, above frequencies that run downwards
+        if not _names_frequencies(rows[0][0]):
+            rows[0] = ["frequency", *rows[0][1:]]
+        return [Line(line.number, list(cells)) for cells in zip_longest(*rows, fillvalue="") if any(cells)]
     return lines
+
+
+def _names_frequencies(cell: str) -> bool:
+    words, unit = split_heading(cell)
+    return not split_quantity(cell) and (unit in HZ_PER_UNIT or words.startswith("freq"))
+
+
+def _lists_frequencies(cells: list[str]) -> bool:
+    numbers = [own for own in map(split_quantity, cells[1:]) if own]
+    if len(numbers) < max(2, len(cells) / 2):
+        return False
+    return _names_frequencies(cells[0]) or all(unit in HZ_PER_UNIT for _, _, unit in numbers)

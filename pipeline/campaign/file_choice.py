@@ -14,7 +14,7 @@ from .name_patterns import fits_pattern
 
 
 @dataclass
-class Choice:
+class ChosenFiles:
     """Paths from the folder of the sweeps."""
 
     listing: Listing
@@ -31,7 +31,7 @@ class Choice:
     """For a sweep in two files, the second by the first."""
 
 
-def choose_files(source: Path, manifest: Manifest, other_inputs: Collection[Path], problems: Problems) -> Choice:
+def choose_files(source: Path, manifest: Manifest, other_inputs: Collection[Path], problems: Problems) -> ChosenFiles:
     """`source` is the folder of the sweeps, or the one file."""
     pattern, deep = manifest.names.pattern or "", False
     entries = _entries_by_name(source, manifest, problems)
@@ -62,7 +62,7 @@ def choose_files(source: Path, manifest: Manifest, other_inputs: Collection[Path
 
     seconds = second_halves([name for name in (*sweeps, *spare) if not is_excluded(name)])
     sweeps, spare = ([name for name in own if name not in seconds.values()] for own in (sweeps, spare))
-    return Choice(
+    return ChosenFiles(
         listing,
         entries,
         deep,

@@ -144,7 +144,7 @@ def labels_in_name(name: str) -> dict[str, str]:
 
 def angle_text(text: str) -> str:
     """ "m10deg" and "-010" as "-10". Other text stays as it is."""
-    match = _ANGLE.fullmatch(text)
+    match = _ANGLE.fullmatch(text.replace("−", "-"))
     return _degrees(match) if match else text
 
 

@@ -32,7 +32,8 @@ def read_campaign(campaign: Campaign, progress: Progress | None = None) -> tuple
     """The campaign with an entry for each sweep and all faults in `problems`; and each file's SHA-256."""
     problems, hashes, sweeps, warnings = Problems(), {}, [], list(campaign.warnings)
     problems.found += campaign.problems
-    _require_few_points(campaign, count_points([file.path for file in campaign.sweeps if not file.sweep], MAX_POINTS))
+    on_disk = {file.path: file.read for file in campaign.sweeps if not file.sweep}
+    _require_few_points(campaign, count_points(on_disk, MAX_POINTS))
     unreadable, points = Problems(), 0
     for done, file in enumerate(campaign.sweeps, start=1):
         with (unreadable if file.optional else problems).collect():

@@ -3,14 +3,14 @@
 from pathlib import Path, PurePosixPath
 
 from ...instruments.errors import name_some
-from .file_choice import Choice, excludes
+from .file_choice import ChosenFiles, excludes
 from .folder import holds_loose_sweeps, matches, names_a_distance
 from .manifest import Manifest
 
 NO_SWEEPS = "holds no sweeps"
 
 
-def unread_folders(folder: Path, choice: Choice, manifest: Manifest) -> list[str]:
+def unread_folders(folder: Path, choice: ChosenFiles, manifest: Manifest) -> list[str]:
     used = {name.partition("/")[0] for name in choice.entries}
     return [
         f"{name}/"
@@ -21,7 +21,7 @@ def unread_folders(folder: Path, choice: Choice, manifest: Manifest) -> list[str
     ]
 
 
-def said_of_unread(choice: Choice, unread: list[str], folders: list[str], pattern: str | None) -> list[str]:
+def said_of_unread(choice: ChosenFiles, unread: list[str], folders: list[str], pattern: str | None) -> list[str]:
     warnings, stems = [], {PurePosixPath(name).stem for name in choice.sweeps}
     if choice.unfitting:
         warnings.append(f'{name_some(choice.unfitting)}: left out, as the name does not fit "{pattern}".')
@@ -40,7 +40,7 @@ def said_of_unread(choice: Choice, unread: list[str], folders: list[str], patter
     return warnings + [f"{name}: its sweeps are not read. {cure}" for name in folders]
 
 
-def said_of_settings(choice: Choice, manifest: Manifest) -> list[str]:
+def said_of_settings(choice: ChosenFiles, manifest: Manifest) -> list[str]:
     present, warnings = [name for own in (choice.entries, *vars(choice.listing).values()) for name in own], []
     for pattern in manifest.exclude:
         unsearched = any(matches(name, pattern.partition("/")[0]) for name in choice.listing.subfolders)
@@ -53,7 +53,7 @@ def said_of_settings(choice: Choice, manifest: Manifest) -> list[str]:
     return warnings
 
 
-def no_sweeps(folder: Path, choice: Choice, passed_over: list[str], pattern: str | None) -> str:
+def no_sweeps(folder: Path, choice: ChosenFiles, passed_over: list[str], pattern: str | None) -> str:
     passed = f" Passed over: {name_some(passed_over, 8)}." if passed_over else ""
     if pattern and passed_over:
         return f'{folder}: {NO_SWEEPS} whose path fits "{pattern}".{passed} Correct the pattern.'
