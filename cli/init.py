@@ -47,7 +47,8 @@ def init(
     table.columns[0].overflow = "fold"
     # Those without a distance come first, so they are never among the rows that are left out.
     for sweep in sorted(draft.sweeps, key=lambda sweep: sweep.distance_m is not None)[:_MOST_ROWS]:
-        at = "?" if sweep.distance_m is None else format_distance(sweep.distance_m)
+        unknown = f"{sweep.stated.number} ?" if sweep.stated else "?"
+        at = unknown if sweep.distance_m is None else format_distance(sweep.distance_m)
         table.add_row(sweep.name, at, describe_group(sweep.labels))
     terminal.print(table)
     if len(draft.sweeps) > _MOST_ROWS:

@@ -189,7 +189,7 @@ def test_angles_in_a_positions_table_become_labels(tmp_path):
 
 def test_an_empty_distance_cell_is_named_by_its_line(tmp_path):
     write_positions(write_named(tmp_path, "pt{n}.s2p") / "positions.csv", (30, 50, "", 100))
-    assert refusal(tmp_path).startswith("positions.csv, line 4: gives no distance for pt3.s2p")
+    assert refusal(tmp_path).startswith("pt3.s2p: its row, positions.csv, line 4, gives no distance")
 
 
 def test_labels_that_differ_only_in_unicode_form_are_one(tmp_path):
@@ -274,7 +274,7 @@ def test_sweeps_in_memory_take_the_keywords_that_apply_to_them(tmp_path):
 def test_init_shows_what_it_understood_and_leaves_the_unit_to_the_user(tmp_path):
     write_named(write_named(tmp_path, "LOS/d{cm}_{n}.s2p"), "NLOS/d{cm}_{n}.s2p", extra_db=6)
     done = cli("init", tmp_path, "--gain", 20)
-    assert 'pattern "*/d{distance}_*.s2p"' in done.stdout
+    assert 'pattern "{condition}/d{distance}_*.s2p"' in done.stdout
     assert "Fill in distance_unit under [names]" in done.stdout
     assert "--distance-unit" in refusal(tmp_path)
     manifest = tmp_path / "campaign.toml"

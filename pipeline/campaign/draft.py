@@ -11,13 +11,14 @@ from ...calibration.curve_tables import parse_curve
 from ...instruments.errors import InputError, merge_alike
 from ...instruments.files import read_file
 from ...instruments.units import format_distance
+from .file_names import Stated
 from .folder import MANIFEST, MANIFESTS, is_stray, locate
 from .link_words import link_in_name
 from .name_patterns import infer_pattern
 from .opening import Campaign, open_campaign
 from .sweep_file import SweepFile
 from .sweep_reading import read_campaign
-from .unplaced import stated_numbers, suggested_reading, unplaced_problems
+from .unplaced import stated_numbers, suggested_reading
 
 _GAIN_TABLE = re.compile(r".*(gain|horn|antenna).*\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)
 
@@ -97,7 +98,9 @@ def _line(key: str, value: str | None, example: str) -> str:
     return f"{key} = {_quoted(value)}" if value else f"# {key} = {_quoted(example)}"
 
 
-def _names_table(campaign: Campaign, pattern: str | None, suggested_unit: str | None, lacks_unit: bool) -> str:
+def _names_table(
+    campaign: Campaign, pattern: str | None, needs_pattern: bool, suggested_unit: str | None, lacks_unit: bool
+) -> str:
     """A pattern is set where it was given or is needed, as it would leave out later files that differ from it."""
     names = campaign.manifest.names
     unit = _line("distance_unit", names.distance_unit, suggested_unit or "?")
@@ -106,12 +109,24 @@ def _names_table(campaign: Campaign, pattern: str | None, suggested_unit: str | 
     elif not names.distance_unit:
         unit = '# distance_unit = "cm"  # of bare numbers'
     lines = [
-        _line("pattern", pattern if names.pattern or lacks_unit else None, pattern or "{condition}/d{distance}_*.s2p"),
+        _line("pattern", pattern if needs_pattern else None, pattern or "{condition}/d{distance}_*.s2p"),
         unit,
         _line("distance", format_distance(names.distance_m, 10) if names.distance_m else None, "2 m") + "  # for all",
     ]
     in_subfolders = campaign.searched_subfolders and any("/" in name for name in campaign.files)
     return "\n".join(lines + ["subfolders = true"] * in_subfolders)
+
+
+def _pattern(stated: dict[str, Stated], sweeps: list[SweepFile]) -> str | None:
+    """With a field in place of the star for each folder that is a label."""
+    if not (pattern := infer_pattern(stated)):
+        return None
+    parts = pattern.split("/")
+    for at in (at for at in range(-len(parts), -1) if parts[at] == "*"):
+        for label in sweeps[0].labels:
+            if all(sweep.labels.get(label) == sweep.name.split("/")[at] for sweep in sweeps):
+                parts[at] = f"{{{label}}}"
+    return "/".join(parts)
 
 
 def _entry(sweep: SweepFile, mixed: bool) -> str:
@@ -148,8 +163,10 @@ def write_draft(folder: Path, **given: Any) -> Draft:
     mixed = len({frozenset(link_in_name(file.name).items()) for file in files}) > 1
     entries = sorted((_entry(file, mixed) for file in files), key=lambda entry: not entry.startswith("#"))
     unitless = [sweep for sweep in sweeps if sweep.stated and sweep.distance_m is None]
-    stated, unit = suggested_reading(unitless) or (stated_numbers(sweeps), None)
-    pattern = manifest.names.pattern or (infer_pattern(stated) if len(stated) == len(files) else None)
+    numbers = stated_numbers(sweeps)
+    stated, unit = suggested_reading(unitless) or (numbers, None)
+    pattern = manifest.names.pattern or (_pattern(stated, sweeps) if len(stated) == len(files) else None)
+    needs_pattern = bool(manifest.names.pattern) or not stated.items() <= numbers.items()
 
     tables = _gain_tables(folder, {file.name for file in files})
     gains = {side: _gain_line(side, declared, tables) for side in ("tx", "rx")}
@@ -166,7 +183,7 @@ def write_draft(folder: Path, **given: Any) -> Draft:
         if manifest.exclude
         else '# exclude = ["thru.s2p"]',
         positions=f"positions = {_quoted(manifest.positions.file)}\n" if manifest.positions else "",
-        names=_names_table(declared, pattern, unit, bool(unitless)),
+        names=_names_table(declared, pattern, needs_pattern, unit, bool(unitless)),
         reference_distance=_line("reference_distance", d0 if analysis.reference_distance_m else None, d0),
         window=_line("window", window, "450 MHz"),
         **gains,
@@ -175,11 +192,6 @@ def write_draft(folder: Path, **given: Any) -> Draft:
         file.write(text + "".join(entries))
     if mixed:
         sweeps = [replace(sweep, labels=sweep.labels or link_in_name(sweep.name)) for sweep in sweeps]
-    # The draft has a place for what the sweeps lack, so those messages are not repeated.
-    others = [
-        problem
-        for problem in campaign.problems
-        if problem not in unplaced_problems(campaign.sweeps, campaign.passed_over)
-    ]
-    advice = [f"The times of flight suggest that the distances are in {unit}."] if unit else []
-    return Draft(path, tuple(sweeps), pattern, to_do, merge_alike([*others, *campaign.warnings, *advice]))
+    # The draft has an entry for each sweep without a distance, so that message is not repeated.
+    others = [problem for problem in campaign.problems if not re.search(r": ha(s|ve) no distance", problem)]
+    return Draft(path, tuple(sweeps), pattern, to_do, merge_alike([*others, *campaign.warnings]))

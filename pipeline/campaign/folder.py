@@ -20,7 +20,9 @@ RESULTS = "results"
 
 _MOST_ENTRIES = 100_000
 _STRAY = re.compile(r"^[.~]|~$|^#.*#$|^(thumbs\.db|desktop\.ini|__macosx|\$recycle\.bin|@eadir)$", re.IGNORECASE)
-_OUR_TABLES = re.compile(r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv")
+_OUR_FILES = re.compile(
+    r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv|(campaign|fits)\.nc|(summary|changes)\.json|report\.html"
+)
 _NOTES = re.compile(r"readme|notes?\b|log\b|licen[cs]e", re.IGNORECASE)
 _GAINS = re.compile(r"gain|horn|antenna", re.IGNORECASE)
 _FIRST_HALF = re.compile(r"(?<![a-z])(?:(?:log|lin)?[-_ ]?mag(?:nitude)?|mlog|amp(?:litude)?|abs|db|real|re)(?![a-z])")
@@ -88,7 +90,7 @@ def list_folder(folder: Path, other_inputs: Collection[Path] = (), *, deep: bool
             continue
         for entry in entries:
             name = prefix + entry.name
-            if is_stray(entry.name) or (here, entry.name) in taken or _OUR_TABLES.fullmatch(entry.name):
+            if is_stray(entry.name) or (here, entry.name) in taken or _OUR_FILES.fullmatch(entry.name):
                 continue
             if not entry.is_dir():
                 _kind_in(listing, folder, name).append(name)

@@ -55,7 +55,7 @@ def with_distances(
             doubted = True
         elif distance_m is None and file.name in tabled.blank:
             problems.add(
-                f"{tabled.blank[file.name]}: gives no distance for {file.name}. Fill it in, or exclude the sweep."
+                f"{file.name}: its row, {tabled.blank[file.name]}, gives no distance. Fill it in, or exclude the sweep."
             )
             doubted = True
         rest = f"{file.name[: own.start]}_{file.name[own.end :]}" if own else file.name

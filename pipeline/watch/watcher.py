@@ -13,7 +13,7 @@ from ...instruments.errors import InputError
 from ...instruments.places import Place
 from ...instruments.sweep import Sweep
 from ...instruments.units import format_distance
-from ..campaign.folder import is_stray, locate
+from ..campaign.folder import RESULTS, is_stray, locate
 from ..campaign.opening import Campaign, open_campaign
 from ..campaign.sweep_file import SweepFile
 from ..campaign.sweep_reading import read_sweep_file
@@ -49,7 +49,8 @@ class LiveCampaign:
             with suppress(OSError):
                 paths |= {path for path in folder.iterdir() if not is_stray(path.name)}
         if self._deep:  # a new subfolder is watched from the next look on
-            self._folders |= {path for path in paths - self._folders if path.is_dir() and not path.is_symlink()}
+            new = (path for path in paths - self._folders if path.name != RESULTS and path != self._out)
+            self._folders |= {path for path in new if path.is_dir() and not path.is_symlink()}
         if self._files.look(paths, now_s):
             # Not put off by later changes, or a VNA that never pauses would starve the finished sweeps.
             self._due_s = min(now_s + REST_S, self._due_s or np.inf)
@@ -84,7 +85,8 @@ class LiveCampaign:
             self._due_s = now_s + REST_S / 2
             return [], []
 
-        refused = _by_sweep(campaign.problems, campaign.sweeps)
+        refused = {file.name: [] for file in campaign.sweeps if file.doubted}
+        refused |= _by_sweep(campaign.problems, campaign.sweeps)
         waiting = self._read(campaign, refused, now_s)
         if waiting:
             self._due_s = now_s + REST_S / 2
