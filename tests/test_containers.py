@@ -63,6 +63,11 @@ def test_other_columns_of_a_long_table_become_labels(tmp_path, heading, values, 
     assert {label: str(values[1])} in assert_free_space(friis.process(table, gain=20)).labels
 
 
+def test_a_frequency_in_a_unit_of_length_is_refused(tmp_path):
+    table = write_rows(tmp_path / "a.csv", "d (cm),Freq (in),S21 (dB)", long_rows(lambda cm, f, db, deg: (cm, f, db)))
+    assert "unit of its frequencies" in refusal(table)
+
+
 def test_a_long_table_asks_for_what_it_lacks(tmp_path):
     rows = long_rows(lambda cm, f, db, deg: (cm, f, db, deg))
     table = write_rows(tmp_path / "run7.csv", "distance,f (GHz),S21 (dB),phase", rows)

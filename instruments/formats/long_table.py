@@ -15,6 +15,7 @@ from ..errors import InputError, name_some
 from ..places import angle_name, names_a_place, split_place, sweep_name, variable
 from ..tables.cells import split_heading, split_quantity
 from ..text import excerpt
+from ..units import HZ_PER_UNIT
 from .channels import Channel, split_rows
 from .column_meanings import labelled_channel, settled_labels
 from .export_blocks import column_values
@@ -54,7 +55,7 @@ def read_long_table(text: str, name: str, declared: Declarations, notes: list[st
         return None  # the reader of exports tells what is wrong
     labels = [parse_label(column.heading[:200]) for column in table.columns]
     axes = [column for column, label in zip(table.columns, labels, strict=True) if label.kind == "frequency"]
-    if len(axes) != 1:
+    if len(axes) != 1 or axes[0].unit not in (None, *HZ_PER_UNIT):
         return None
     frequencies = table.numbers(axes[0], {axes[0].unit or "": 1.0}).values
     if not (variables := _variables(table, labels, frequencies)):
