@@ -4,7 +4,7 @@ from support import cli, friis_process
 
 import friis
 from friis.pipeline.campaign import sweep_reading
-from friis.pipeline.campaign.file_names import distance_from_name
+from friis.pipeline.names.file_names import distance_from_name
 
 
 @pytest.fixture

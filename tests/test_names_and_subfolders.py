@@ -10,7 +10,7 @@ from layouts import BAND_HZ, DISTANCES_CM, assert_free_space, refusal, s21_at, w
 from support import cli
 
 import friis
-from friis.pipeline.campaign.file_names import distance_from_name, labels_in_name
+from friis.pipeline.names.file_names import distance_from_name, labels_in_name
 
 
 @pytest.mark.parametrize(
@@ -170,6 +170,14 @@ def test_a_positions_table_holds_in_its_own_folder(tmp_path):
     assert "NLOS/pt1.s2p, NLOS/pt2.s2p, NLOS/pt3.s2p, NLOS/pt4.s2p: have no distance" in refusal(tmp_path)
     write_positions(tmp_path / "NLOS/positions.csv", (200, 300, 400, 500))
     assert friis.process(tmp_path).distance_m * 100 == pytest.approx([*DISTANCES_CM, 200, 300, 400, 500])
+
+
+def test_a_manifest_whose_sweeps_are_plain_tables_does_not_reach_into_subfolders(tmp_path):
+    for n, cm in enumerate(DISTANCES_CM, start=1):
+        np.savetxt(tmp_path / f"pt{n}.txt", np.column_stack([BAND_HZ, 20 * np.log10(np.abs(s21_at(cm)))]))
+    write_positions(write_named(tmp_path, "old/{cm}cm.s2p", extra_db=9) / "positions.csv")
+    write_manifest(tmp_path, '[read]\ncolumns = ["frequency", "db"]\nfrequency_unit = "Hz"')
+    assert_free_space(friis.process(tmp_path))
 
 
 def test_one_table_above_two_folders_is_told_apart_by_its_labels(tmp_path):

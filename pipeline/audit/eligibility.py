@@ -9,7 +9,7 @@ import numpy as np
 
 from ...instruments.arrays import BoolArray
 from ...instruments.errors import name_some
-from ..campaign.link_words import CROSSED, OBSTRUCTED
+from ..names.link_words import CROSSED, OBSTRUCTED
 
 _ANGLE = re.compile(r"(?<![a-z])(az|el|azimuth|elevation|angle|aoa|aod|zoa|zod|theta|phi)(?![a-z])", re.IGNORECASE)
 _NO, _YES = ("0", "false", "no", "n"), ("1", "true", "yes", "y")

@@ -11,10 +11,10 @@ from ...calibration.curve_tables import parse_curve
 from ...instruments.errors import InputError, merge_alike
 from ...instruments.files import read_file
 from ...instruments.units import format_distance
-from .file_names import Stated
+from ..names.file_names import Stated
+from ..names.link_words import link_in_name
+from ..names.name_patterns import infer_pattern
 from .folder import MANIFEST, MANIFESTS, is_stray, locate
-from .link_words import link_in_name
-from .name_patterns import infer_pattern
 from .opening import Campaign, open_campaign
 from .sweep_file import SweepFile
 from .sweep_reading import read_campaign

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ...instruments.errors import Problems
-from .folder import Listing, is_stray, list_folder, locate, matches, normal, second_halves
+from ..names.name_patterns import fits_pattern
+from .folder import Listing, is_stray, list_folder, locate, matches, names_a_distance, normal, second_halves
 from .manifest import Manifest, SweepSettings
-from .name_patterns import fits_pattern
+from .position_tables import read_tables
 
 
 @dataclass
@@ -31,7 +32,9 @@ class ChosenFiles:
     """For a sweep in two files, the second by the first."""
 
 
-def choose_files(source: Path, manifest: Manifest, other_inputs: Collection[Path], problems: Problems) -> ChosenFiles:
+def choose_files(
+    home: Path, source: Path, manifest: Manifest, other_inputs: Collection[Path], problems: Problems
+) -> ChosenFiles:
     """`source` is the folder of the sweeps, or the one file."""
     pattern, deep = manifest.names.pattern or "", False
     entries = _entries_by_name(source, manifest, problems)
@@ -47,7 +50,8 @@ def choose_files(source: Path, manifest: Manifest, other_inputs: Collection[Path
     if source.is_dir():
         listing = list_folder(source, other_inputs)
         # A folder with sweeps of its own often keeps old or spoilt ones in subfolders, so those must be asked for.
-        has_own = any(fits(name) and not is_excluded(name) for name in (*listing.sweeps, *entries))
+        own = (*listing.sweeps, *entries, *_placed_tables(home, source, listing, manifest))
+        has_own = any(fits(name) and not is_excluded(name) for name in own)
         asked = manifest.names.subfolders
         deep = ("/" in pattern or not has_own) if asked is None else asked
         if deep:
@@ -72,6 +76,14 @@ def choose_files(source: Path, manifest: Manifest, other_inputs: Collection[Path
         unfitting=[name for name in sweeps if not fits(name) and not is_excluded(name)],
         seconds=seconds,
     )
+
+
+def _placed_tables(home: Path, folder: Path, listing: Listing, manifest: Manifest) -> list[str]:
+    """Tables and containers that are sweeps because their name or a positions table gives them a distance."""
+    tables = [*listing.unknown_tables, *listing.containers]
+    asks_table = tables and manifest.positions and not listing.sweeps
+    tabled = read_tables(home, folder, tables, manifest, False, Problems()).distance_m if asks_table else {}
+    return [name for name in tables if name in tabled or names_a_distance(name)]
 
 
 def _has_suffix_of(pattern: str, name: str) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from ...instruments.errors import InputError
 from ...instruments.reading import has_sweep_suffix, sweep_likelihood
 from ...instruments.zips import as_folder
-from .file_names import distance_from_name, without_suffix
+from ..names.file_names import distance_from_name, without_suffix
 
 MANIFEST = "campaign.toml"
 MANIFESTS = (MANIFEST, f"{MANIFEST}.txt")  # Notepad adds .txt to a name unless told not to

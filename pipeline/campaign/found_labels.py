@@ -9,7 +9,7 @@ import numpy as np
 
 from ...instruments.errors import name_some
 from ...instruments.places import BARE, angle_name
-from .link_words import link_in_name
+from ..names.link_words import link_in_name
 from .manifest import label_text
 from .sweep_file import SweepFile
 

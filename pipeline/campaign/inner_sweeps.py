@@ -10,7 +10,7 @@ from ...instruments.sweep import Sweep
 from ...instruments.tables.cells import split_heading
 from ...instruments.text import excerpt
 from ...instruments.units import METRES_PER_UNIT
-from .file_names import Stated, angle_text
+from ..names.file_names import Stated, angle_text
 from .manifest import Naming
 from .sweep_file import SweepFile
 

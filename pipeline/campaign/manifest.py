@@ -23,7 +23,7 @@ from ...instruments.declarations import Declarations
 from ...instruments.errors import suggest
 from ...instruments.profiles import PROFILES
 from ...instruments.units import METRES_PER_UNIT, parse_distance_m, parse_frequency_hz, parse_time_s
-from .name_patterns import checked_pattern
+from ..names.name_patterns import checked_pattern
 
 _GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"
 

@@ -7,11 +7,11 @@ from pathlib import PurePosixPath
 
 from ...instruments.errors import InputError, Problems, name_some
 from ...instruments.units import format_distance
-from .bare_numbers import bare_numbers
-from .file_names import Stated, all_lengths, labels_in_name, stated_distance
-from .link_words import link_labels
+from ..names.bare_numbers import bare_numbers
+from ..names.file_names import Stated, all_lengths, labels_in_name, stated_distance
+from ..names.link_words import link_labels
+from ..names.name_patterns import infer_pattern, read_pattern
 from .manifest import Manifest
-from .name_patterns import infer_pattern, read_pattern
 from .position_tables import Tabled
 from .sweep_file import SweepFile
 

@@ -7,7 +7,7 @@ from ...instruments.errors import name_some
 from ...instruments.profiles import Profile
 from ...instruments.sweep import Sweep
 from ...instruments.units import format_band
-from .link_words import link_in_name
+from ..names.link_words import link_in_name
 from .sweep_file import SweepFile
 
 

@@ -15,9 +15,9 @@ from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import Column, Table
 from ...instruments.text import excerpt
 from ...instruments.units import HZ_PER_UNIT, METRES_PER_UNIT
-from .file_names import angle_text, without_suffix
+from ..names.file_names import angle_text, without_suffix
+from ..names.link_words import OBSTRUCTED
 from .folder import normal
-from .link_words import OBSTRUCTED
 
 _NUMBERED = ("p", "pt", "point", "punkt", "pos", "position", "id", "no", "nr", "number", "index", "measurement")
 _KEY = rf"(?:.* )?(?:file\w*|datei\w*|fichier|name|sweep|{'|'.join(_NUMBERED)})(?: .*)?"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...instruments.declarations import Declarations
 from ...instruments.sweep import Sweep
-from .file_names import Stated
+from ..names.file_names import Stated
 
 
 @dataclass(frozen=True, eq=False)

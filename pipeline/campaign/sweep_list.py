@@ -7,10 +7,10 @@ from pathlib import Path
 from ...instruments.declarations import Declarations
 from ...instruments.errors import Problems
 from ...instruments.formats.traces import require_few_sweeps
+from ..names.name_patterns import fits_pattern
 from .file_choice import choose_files
 from .folder import MANIFESTS, names_a_distance, normal
 from .manifest import Manifest, SweepSettings
-from .name_patterns import fits_pattern
 from .named_distances import with_distances
 from .position_tables import read_tables
 from .sweep_file import SweepFile
@@ -39,7 +39,7 @@ def list_sweeps(
 ) -> SweepList:
     """`source` is the folder of the sweeps, or the one file. `faulty` files already have an error on their distance."""
     folder, pattern = source if source.is_dir() else source.parent, manifest.names.pattern
-    choice = choose_files(source, manifest, other_inputs, problems)
+    choice = choose_files(home, source, manifest, other_inputs, problems)
     require_few_sweeps(len(choice.sweeps), folder)
 
     # Beside plain sweeps, a workbook or a MATLAB file is most likely a copy of them, or something else.

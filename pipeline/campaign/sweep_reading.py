@@ -13,11 +13,11 @@ from ...instruments.point_count import count_points
 from ...instruments.reading import parse_sweeps
 from ...instruments.sweep import Sweep
 from ...instruments.units import METRES_PER_UNIT, format_distance
-from .bare_numbers import without_last_digit
+from ..names.bare_numbers import without_last_digit
+from ..names.name_patterns import infer_pattern
 from .folder import matches
 from .found_labels import with_found_labels
 from .inner_sweeps import inner_sweeps
-from .name_patterns import infer_pattern
 from .opening import Campaign, declared_settings, sweep_key
 from .sweep_file import SweepFile
 from .unplaced import stated_numbers, suggested_flags, unplaced_problems

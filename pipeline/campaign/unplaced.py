@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from ...instruments.errors import name_some
-from .bare_numbers import UNITS, unit_from_delays, without_last_digit
-from .file_names import Stated, other_lengths
-from .name_patterns import infer_pattern
+from ..names.bare_numbers import UNITS, unit_from_delays, without_last_digit
+from ..names.file_names import Stated, other_lengths
+from ..names.name_patterns import infer_pattern
 from .sweep_file import SweepFile
 
 _MOST_NAMED = 8

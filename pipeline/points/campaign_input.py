@@ -1,6 +1,7 @@
 """Points from a dataset of path loss by (distance, frequency), with each sweep a unit."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,6 +16,13 @@ from ..datasets.sweeps import frequency_table_hz
 from ..models.fit import Samples
 from .frame import Input, Source, points_frame
 from .options import HEIGHT, Options, is_called, parse_height_m
+
+
+class AuditedWindows(NamedTuple):
+    """What a fit takes from a campaign's result."""
+
+    windows: xr.Dataset
+    audit: Audit
 
 
 def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = None) -> Input:

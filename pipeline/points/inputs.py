@@ -16,8 +16,7 @@ from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import Column, Table, categorical
 from ...instruments.units import format_frequency
 from ..campaign.in_memory import distinct_names
-from ..outcome.campaign import Processed
-from .campaign_input import campaign_input
+from .campaign_input import AuditedWindows, campaign_input
 from .frame import FREQUENCY, INPUT, LABEL, Input, join, labels_of, meaning, used_texts
 from .options import POLARIZATION, Options, is_called
 from .table_input import table_input
@@ -26,7 +25,7 @@ _TABLE_OPTIONS = ("sheet", "frequency_hz", "distance_column", "loss_column", "fr
 
 
 def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> list[Input]:
-    """Each item is a table's path, a DataFrame, a checked Dataset or a result."""
+    """Each item is a table's path, a DataFrame, a checked Dataset or `AuditedWindows`."""
     if not items:
         raise InputError("There is nothing to fit. Give a campaign, its results or a path-loss table.")
     table_count = sum(isinstance(item, str | os.PathLike | pd.DataFrame) for item in items)
@@ -37,7 +36,7 @@ def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> 
     problems, inputs = Problems(), []
     for number, item in enumerate(items, start=1):
         with problems.collect():
-            if isinstance(item, Processed):
+            if isinstance(item, AuditedWindows):
                 inputs.append(campaign_input(item.windows, options, item.audit))
             elif isinstance(item, xr.Dataset):
                 inputs.append(campaign_input(item, options))

@@ -12,6 +12,7 @@ from ..datasets.checks import checked
 from ..datasets.schema import SWEEPS, WINDOWS, document
 from ..models.linear import only_frequency_hz
 from ..outcome.campaign import Processed
+from ..points.campaign_input import AuditedWindows
 from ..points.group_fits import cautions, compare_group, fit_group
 from ..points.groups import describe_preparation, prepare_groups
 from ..points.inputs import open_inputs, pool
@@ -24,10 +25,7 @@ BAND_MODELS = ("ci", "cif", "abg")
 
 def fit(items: Sequence[Any], options: Options) -> FitResult:
     """Each item is a dataset, a result, a DataFrame or a table's path."""
-    items = [
-        checked(item, {**SWEEPS, **WINDOWS}, "path_loss") if isinstance(item, xr.Dataset | xr.DataArray) else item
-        for item in items
-    ]
+    items = [_prepared(item) for item in items]
     warnings: list[str] = []
     inputs = open_inputs(items, options, warnings)
     points, sources = pool(inputs, options, warnings), [each.source for each in inputs]
@@ -74,7 +72,13 @@ def fit(items: Sequence[Any], options: Options) -> FitResult:
     )
 
 
+def _prepared(item: Any) -> Any:
+    if isinstance(item, xr.Dataset | xr.DataArray):
+        return checked(item, {**SWEEPS, **WINDOWS}, "path_loss")
+    return AuditedWindows(item.windows, item.audit) if isinstance(item, Processed) else item
+
+
 def _window_hz(item: Any) -> float:
-    dataset = item.windows if isinstance(item, Processed) else item
+    dataset = item.windows if isinstance(item, AuditedWindows) else item
     averaged = isinstance(dataset, xr.Dataset) and "window_start" in dataset
     return document(dataset, "settings")["analysis"]["window_hz"] if averaged else 0.0

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import takewhile
 
 from ...instruments.places import LENGTH_UNITS, angle_name
-from .file_names import NUMBER, Stated, ambiguous, angle_text
+from ..names.file_names import NUMBER, Stated, ambiguous, angle_text
 
 _TOKEN = re.compile(r"\{([^{}]*)\}|\*\*/|\*+|.", re.DOTALL)
 _UNIT = rf"[ _]?(?P<unit>{LENGTH_UNITS})"

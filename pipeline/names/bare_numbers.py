@@ -10,7 +10,7 @@ from ...calibration.time_domain import NoTimeDomainError, delay_profile
 from ...instruments.places import ANGLES
 from ...instruments.sweep import Sweep
 from ...instruments.units import METRES_PER_UNIT, SPEED_OF_LIGHT_M_S
-from .file_names import COUNTERS, DATE, NUMBER, Stated, signed, without_suffix
+from ..names.file_names import COUNTERS, DATE, NUMBER, Stated, signed, without_suffix
 
 UNITS = ("mm", "cm", "m", "in", "ft")
 
