@@ -22,6 +22,16 @@ def simulate(
         float, typer.Option(metavar="DB", help="The echo between the horns, under the direct path.")
     ] = 40.0,
     outlier: Annotated[float, typer.Option(metavar="DB", help="Extra loss in one sweep.")] = 0.0,
+    horns: Annotated[bool, typer.Option("--horns", help="Real pyramidal horns, with their near field.")] = False,
+    shift: Annotated[float, typer.Option(metavar="WIDTHS", help="Move one of those horns to the side.")] = 0.0,
+    table: Annotated[float, typer.Option(metavar="SHARE", help="What a table under them reflects, 0 to 1.")] = 0.0,
+    table_below: Annotated[str, typer.Option(metavar="DISTANCE", help="How far under them it lies.")] = "5 cm",
+    drift: Annotated[float, typer.Option(metavar="DB", help="Extra loss that builds up over the run.")] = 0.0,
+    repeat: Annotated[
+        list[str] | None, typer.Option(metavar="D", help="Measure this distance again at the end.")
+    ] = None,
+    compression: Annotated[float, typer.Option(metavar="DB", help="How low the strongest sweep is read.")] = 0.0,
+    leakage: Annotated[float | None, typer.Option(metavar="DB", help="S21 of a path past the horns, like -50.")] = None,
     noise: Annotated[bool, typer.Option(help="Noise at the set-up's floor.")] = True,
     ideal: Annotated[bool, typer.Option("--ideal", help="No scatter, echo or noise.")] = False,
     distance: Annotated[
@@ -49,7 +59,14 @@ def simulate(
             echo_db=None if ideal else -abs(echo),
             noise=noise and not ideal,
             outlier_db=outlier,
+            shift_widths=shift,
+            table_reflection=table,
+            table_below_m=parse_distance_m(table_below),
+            drift_db=drift,
+            repeats_m=tuple(map(parse_distance_m, repeat or ())),
+            compression_db=compression,
+            leakage_db=None if leakage is None else -abs(leakage),
         )
-        write_campaign(folder, truth)
+        write_campaign(folder, truth.with_horns() if horns or shift or table else truth)
     print(f"Wrote {len(truth.declared_m)} simulated sweeps to {folder}; truth.json says how they were made.")
     print(f'Next: friis run "{folder}"')

@@ -4,6 +4,7 @@ import io
 import json
 from collections import Counter
 from dataclasses import asdict
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,10 @@ import numpy as np
 from ...instruments.arrays import ComplexArray, FloatArray
 from ...instruments.errors import InputError
 from ..campaign.folder import MANIFEST, is_stray
-from .truth import Truth, simulate_s21
+from .bench import simulate_s21
+from .truth import Truth
 
+_FIRST_SWEEP, _BETWEEN_SWEEPS = datetime(2026, 1, 15, 9), timedelta(minutes=4)
 _MANIFEST = """\
 # A simulated campaign: nothing here was measured. truth.json says how it was made.
 name = "{name}"
@@ -29,10 +32,11 @@ gain = "{table}"
 """
 
 
-def _touchstone(frequency_hz: FloatArray, s21: ComplexArray) -> str:
+def _touchstone(frequency_hz: FloatArray, s21: ComplexArray, time: datetime | None) -> str:
     """A matched, reciprocal two-port."""
     text = io.StringIO()
-    text.write("! Simulated by Friis, not measured.\n# Hz S DB R 50\n")
+    stamp = f"! Date: {time:%Y-%m-%d %H:%M:%S}\n" if time else ""
+    text.write(f"! Simulated by Friis, not measured.\n{stamp}# Hz S DB R 50\n")
     level_db, angle_deg = 20 * np.log10(np.abs(s21)), np.angle(s21, deg=True)
     columns = np.column_stack([frequency_hz, level_db, angle_deg, level_db, angle_deg])
     np.savetxt(text, columns, "%.12g -30 0 %.7f %.3f %.7f %.3f -30 0")
@@ -49,10 +53,11 @@ def campaign_files(truth: Truth) -> dict[str, str]:
     truth.check()
     frequency_hz, s21 = simulate_s21(truth)
     files, seen = {}, Counter()
-    for distance_m, row in zip(truth.declared_m, s21, strict=True):
+    for turn, (distance_m, row) in enumerate(zip(truth.declared_m, s21, strict=True)):
+        time = _FIRST_SWEEP + turn * _BETWEEN_SWEEPS if truth.drift_db or truth.repeats_m else None
         seen[distance_m] += 1
         repeat = f"run{seen[distance_m]}_" if truth.declared_m.count(distance_m) > 1 else ""
-        files[f"los_{repeat}{distance_m * 100:.10g}cm.s2p"] = _touchstone(frequency_hz, row)
+        files[f"los_{repeat}{distance_m * 100:.10g}cm.s2p"] = _touchstone(frequency_hz, row, time)
     outlier = None if truth.outlier is None else list(files)[truth.outlier]
 
     table_hz = np.linspace(*truth.band_hz, 25)

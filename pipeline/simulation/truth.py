@@ -1,17 +1,16 @@
-"""Simulated sweeps with a known truth."""
+"""The known truth behind a simulated campaign."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
-from ...instruments.arrays import ComplexArray, FloatArray
+from ...calibration.horns import Horn, far_gain_dbi
+from ...instruments.arrays import FloatArray
 from ...instruments.errors import Problems, suggest
 from ...instruments.profiles import PROFILES
-from ...instruments.units import SPEED_OF_LIGHT_M_S
 
 REFERENCE_DISTANCE_M = 0.1
-_FEED_DELAY_S = 0.4e-9
 
 
 @dataclass(frozen=True)
@@ -45,11 +44,26 @@ class Truth:
     scatter_db: float = 0.08
     """The standard deviation of each sweep's alignment error."""
     echo_db: float | None = -40.0
-    """The echo between the antennas, against the direct path."""
+    """The echo between the antennas, against the direct path. Between real horns, it is that at the nearest sweep."""
     noise: bool = True
     outlier_db: float = 0.0
     outlier_index: int | None = None
     """Counted from the nearest sweep. By default the seed picks one."""
+    horn: Horn | None = None
+    """Two of these couple by physics. Without one, each antenna is a point with the set-up's gain."""
+    shift_widths: float = 0.0
+    """How far one horn stands to the side, in widths of its aperture."""
+    table_reflection: float = 0.0
+    """The share of the field that a table under the link reflects."""
+    table_below_m: float = 0.05
+    drift_db: float = 0.0
+    """How much the loss grows from the first sweep to the last."""
+    repeats_m: tuple[float, ...] = ()
+    """Distances that are measured again, after all the others."""
+    compression_db: float = 0.0
+    """How low the receiver reads the strongest sweep. It errs in proportion to the power."""
+    leakage_db: float | None = None
+    """The level of a path past the antennas, which is the same in every sweep."""
 
     def check(self) -> None:
         problems = Problems()
@@ -65,17 +79,28 @@ class Truth:
             [self.gain_error_db, self.exponent, self.scatter_db, self.outlier_db, self.echo_db or 0]
         ).all():
             problems.add("A level or the exponent is not a finite number. Give plain numbers.")
+        others = [self.shift_widths, self.drift_db, self.compression_db, self.leakage_db or 0]
+        if not (np.isfinite(others).all() and 0 <= self.table_reflection <= 1 and self.table_below_m > 0):
+            problems.add("A fault is not a finite number, or the table is impossible. It reflects 0 to 1, from below.")
+        if (self.shift_widths or self.table_reflection) and not self.horn:
+            problems.add("A shift and a table act through the horns' patterns. Give a horn.")
         problems.raise_if_any()
 
     @property
     def declared_m(self) -> tuple[float, ...]:
-        return self.distances_m or SET_UPS[self.set_up].distances_m
+        """In the order in which they are measured."""
+        return (*(self.distances_m or SET_UPS[self.set_up].distances_m), *self.repeats_m)
 
     @property
     def band_hz(self) -> tuple[float, float]:
         band_hz = PROFILES[self.set_up].band_hz
         assert band_hz
         return band_hz
+
+    def with_horns(self) -> Self:
+        """Between the shortest horns that reach the set-up's gain at the top of its band."""
+        replace(self, shift_widths=0, table_reflection=0).check()
+        return replace(self, horn=Horn.optimum(self.band_hz[1], SET_UPS[self.set_up].gain_dbi[1]))
 
     @property
     def outlier(self) -> int | None:
@@ -85,6 +110,8 @@ class Truth:
         return picked if self.outlier_index is None else self.outlier_index
 
     def true_gain_dbi(self, frequency_hz: FloatArray) -> FloatArray:
+        if self.horn:
+            return far_gain_dbi(self.horn, frequency_hz)
         return np.interp(frequency_hz, self.band_hz, SET_UPS[self.set_up].gain_dbi)
 
     def error_db(self, frequency_hz: FloatArray) -> FloatArray:
@@ -95,23 +122,3 @@ class Truth:
         inward_hz = frequency_hz - start_hz if self.error_shape == "low-edge" else stop_hz - frequency_hz
         share = np.interp(inward_hz / (stop_hz - start_hz), [0, 1 / 24, 1 / 6, 1 / 4], [1, 0.58, 1 / 3, 0])
         return self.gain_error_db * share
-
-
-def simulate_s21(truth: Truth) -> tuple[FloatArray, ComplexArray]:
-    """The frequencies, and S21 by (sweep, point)."""
-    random, frequency_hz = np.random.default_rng(truth.seed), np.linspace(*truth.band_hz, truth.points)
-    distance_m = np.array(truth.declared_m)[:, None] + truth.offset_m
-    extra_db = random.normal(0, truth.scatter_db, distance_m.shape)
-    if truth.outlier is not None:
-        extra_db[truth.outlier] += truth.outlier_db
-    at_reference = SPEED_OF_LIGHT_M_S / (4 * np.pi * frequency_hz * REFERENCE_DISTANCE_M)
-    amplitude = at_reference * (REFERENCE_DISTANCE_M / distance_m) ** (truth.exponent / 2)
-    amplitude = amplitude * 10 ** ((2 * truth.true_gain_dbi(frequency_hz) - extra_db) / 20)
-    flight_s = distance_m / SPEED_OF_LIGHT_M_S
-    s21 = amplitude * np.exp(-2j * np.pi * frequency_hz * (flight_s + _FEED_DELAY_S))
-    if truth.echo_db is not None:
-        turn = np.exp(2j * np.pi * (random.random(distance_m.shape) - frequency_hz * 2 * flight_s))
-        s21 = s21 * (1 + 10 ** (truth.echo_db / 20) * turn)
-    if truth.noise and (floor_db := PROFILES[truth.set_up].floor_db) is not None:
-        s21 = s21 + 10 ** (floor_db / 20) / np.sqrt(2) * (random.normal(size=(*s21.shape, 2)) @ [1, 1j])
-    return frequency_hz, s21.astype(complex)
