@@ -8,8 +8,8 @@ from ..instruments.arrays import FloatArray
 from ..instruments.errors import InputError
 from ..instruments.units import format_band
 
-CORRECTED_MARK = "Gain corrected by Friis"
-"""Heads each table that the audit writes, so that it is known again."""
+CORRECTED_MARK, MEASURED_MARK = "Gain corrected by Friis", "Gain measured by Friis"
+"""One of these heads each table that Friis writes, so that it is known again."""
 _ROUNDING = 1e-9  # of the frequency: what a change of unit leaves behind, far below any table's step
 
 

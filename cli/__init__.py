@@ -10,7 +10,9 @@ import typer
 from .._version import __version__
 from .archive import archive
 from .fit import fit
+from .gain import gain
 from .init import init
+from .plan import plan
 from .reference import reference
 from .run import run
 from .serve import serve
@@ -35,7 +37,7 @@ def _friis(
     """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
 
 
-for _command in (run, init, simulate, watch, archive, serve, fit, reference):
+for _command in (run, init, gain, plan, simulate, watch, archive, serve, fit, reference):
     app.command()(_command)
 
 

@@ -75,6 +75,7 @@ def _show_overview(overview: "Overview") -> None:
     ]
     sections = {
         "Results that changed": changes,
+        "References that the campaigns contradict": list(audit.contradicted),
         "Antennas": [f"{antenna.id}: {antenna.message}" for antenna in audit.antennas],
         "Campaigns that disagree": [f"{path}: {why}" for path, why in audit.disagreeing.items()],
         "Not used for the antennas": [f"{path}: {why}" for path, why in audit.left_out.items() if audit.antennas],

@@ -30,4 +30,4 @@ _OF_THE_CAMPAIGN = ("gain", "tx_gain", "rx_gain", "pattern", "distance_unit", "d
 
 def campaign_keywords(context: typer.Context) -> dict[str, Any]:
     """The flags that say what the campaign is, as keywords for `open_campaign`."""
-    return {name: context.params[name] if context.params[name] != () else None for name in _OF_THE_CAMPAIGN}
+    return {name: None if value == () else value for name, value in context.params.items() if name in _OF_THE_CAMPAIGN}

@@ -12,8 +12,10 @@ from rich.text import Text
 from ..calibration.free_space import free_space_loss_db
 from ..calibration.window_layout import describe_left_over
 from ..instruments.units import format_distance
+from ..pipeline.audit.outcome import shows_gain_error
 from ..pipeline.models.fit import describe_group
 from ..pipeline.models.parameter_text import format_parameter
+from ..pipeline.outcome.effects import effects_table
 from ..pipeline.outcome.wording import describe_comparison, describe_omitted, describe_sweeps
 from ..pipeline.results import Result
 from .fit_table import fit_table, plain_table
@@ -30,15 +32,21 @@ def show_result(console: Console, result: Result, files: Sequence[Path]) -> None
     for correction in result.corrections:
         console.print(correction)
 
-    sure = "" if audit.confidence is None else f" ({min(100 * audit.confidence, 99):.0f} % sure)"
     verdict = (audit.verdict, f"bold {_COLOURS.get(audit.verdict, 'red')}")
-    console.print(Text.assemble("\nVerdict: ", verdict, f"{sure}. {audit.message}"))
+    console.print(Text.assemble("\nVerdict: ", verdict, f". {audit.message}"))
     for message in _findings(result):
         console.print(
             fill(message, min(console.width, 120), initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
         )
 
     console.print()
+    header, rows = effects_table(result.effects)
+    if rows:
+        effects = plain_table(*(title.lower() for title in header), left=2)
+        for model, parameter, *values in rows:
+            effects.add_row(model, parameter[0].lower() + parameter[1:], *values)
+        console.print(effects)
+        console.print()
     if (table := _window_table(result)).row_count:
         console.print(table)
         console.print()
@@ -87,15 +95,15 @@ def _window_table(result: Result) -> Table:
         table.title, table.title_justify = Text(group), "left"
     for column in columns:
         fi, ci = (fits.get((model, float(frequency_hz[column]))) for model in ("fi", "ci"))
-        error_db = audit.gain_error_db[column]
+        error_db, half_db = audit.gain_error_db[column], audit.gain_error_95_db[column]
         table.add_row(
             f"{frequency_hz[column] / 1e9:.7g}",
             f"{free_space_loss_db(frequency_hz[column], result.reference_distance_m):.2f}",
             format_parameter(fi, "intercept_db") if fi else "-",
             format_parameter(fi, "exponent") if fi else "-",
             format_parameter(ci, "exponent") if ci else "-",
-            f"{error_db:+.2f}" if np.isfinite(error_db) else "-",
+            f"{error_db:+.2f}{f' ± {half_db:.2f}' * bool(np.isfinite(half_db))}" if np.isfinite(error_db) else "-",
         )
-    if audit.verdict in ("inconclusive", "not_free_space"):
+    if not shows_gain_error(audit):
         table.columns[-1].header = "excess loss dB"
     return table

@@ -73,6 +73,7 @@ def _artifact(overview: Overview) -> Iterator[str]:
         yield table(MOVE_HEADER, map(move_cells, change["moves"]))
     yield _rest(changes)
 
+    yield from _section("References that the campaigns contradict", audit.contradicted)
     yield from _section("Antennas", [f"{antenna.id}: {antenna.message}" for antenna in audit.antennas])
     yield from _section("Campaigns that disagree", [f"{path}: {why}" for path, why in audit.disagreeing.items()])
     yield from _section("Warnings", overview.warnings)

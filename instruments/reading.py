@@ -18,7 +18,7 @@ from .errors import InputError, Problems, name_some
 from .files import read_file
 from .formats.array_sweeps import read_array_sweeps
 from .formats.channels import Channel, link_trace
-from .formats.dates import stated_date
+from .formats.stamps import header_facts
 from .formats.text_files import TOUCHSTONE_SUFFIX, is_touchstone, read_text, read_workbook, shows_a_sweep, sweep_text
 from .formats.traces import Trace, require_few_sweeps, sweep_fields
 from .places import Place, is_distance, sweep_name
@@ -53,11 +53,11 @@ def parse_sweeps(
     """Each sweep of a file, by its place. A `second` file, with its name, holds the phase or the imaginary part."""
     notes: list[str] = []
     text = _text_of(data, name)
-    date = stated_date(text)
+    facts = header_facts(text)
     if text and is_touchstone(text, name, declared):
         from .formats.touchstone import read_touchstone  # scikit-rf is slow to import
 
-        return {(): Sweep(**sweep_fields(partial(read_touchstone, text, name), name, declared), date=date)}
+        return {(): Sweep(**sweep_fields(partial(read_touchstone, text, name), name, declared), **facts)}
     channels = _channels(data, text, name, declared, notes)
     if second:
         channels += _second_half(*second, declared, notes)
@@ -65,7 +65,7 @@ def parse_sweeps(
     for place, own in by_place.items():
         own_name = sweep_name(name, place if len(by_place) > 1 else ())
         with problems.collect():
-            sweeps[place] = Sweep(**sweep_fields(partial(_link, own, own_name, notes), own_name, declared), date=date)
+            sweeps[place] = Sweep(**sweep_fields(partial(_link, own, own_name, notes), own_name, declared), **facts)
     problems.raise_if_any()
     return _with_shared_warnings(sweeps, name)
 

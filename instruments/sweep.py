@@ -29,6 +29,10 @@ class Sweep:
         What was merged, sorted, masked or assumed. Each sentence starts with the file's name.
     date : str, optional
         The day of the measurement, as YYYY-MM-DD, where the file states it beyond doubt.
+    time : str, optional
+        The time of day by the instrument's clock, as HH:MM:SS.
+    calibrated : bool, optional
+        Whether the VNA's error correction was on for S21, where the file says.
     """
 
     frequency_hz: FloatArray
@@ -38,6 +42,8 @@ class Sweep:
     s22: ComplexArray | None = None
     warnings: tuple[str, ...] = ()
     date: str | None = None
+    time: str | None = None
+    calibrated: bool | None = None
 
     @property
     def masked_points(self) -> int:

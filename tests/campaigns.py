@@ -17,13 +17,13 @@ def link(frequency_hz, distance_m, extra_db=0.0, gain_dbi=20.0):
     return 10 ** (level_db / 20) * np.exp(-2j * np.pi * frequency_hz * (distance_m / C + 0.3e-9))
 
 
-def write_s2p(path, frequency_hz, s21, s11=0.01, s22=0.01):
+def write_s2p(path, frequency_hz, s21, s11=0.01, s22=0.01, comment=""):
     path.parent.mkdir(parents=True, exist_ok=True)
     columns = [frequency_hz]
     for values in (s11, s21, s21, s22):
         values = np.broadcast_to(values, frequency_hz.shape)
         columns += [values.real, values.imag]
-    np.savetxt(path, np.column_stack(columns), "%.15g", header="Hz S RI R 50")
+    np.savetxt(path, np.column_stack(columns), "%.15g", header=f"{comment}# Hz S RI R 50", comments="")
 
 
 def name_of(distance_m):
@@ -55,4 +55,5 @@ def fits_of(result, model, per_window=True):
 
 
 def findings_of(result, kind):
+    assert all(len(finding.message.split()) <= 50 for finding in result.audit.findings)
     return [finding for finding in result.audit.findings if finding.kind == kind]

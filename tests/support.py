@@ -1,5 +1,6 @@
 """What several test modules share."""
 
+import importlib.util
 import os
 import subprocess
 import sys
@@ -16,6 +17,14 @@ def skip_or_fail(reason):
     if os.environ.get("FRIIS_NO_SKIPS"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+def benchmark(name):
+    """A script of benchmarks/, as a module."""
+    spec = importlib.util.spec_from_file_location(name, ROOT / f"benchmarks/{name}.py")
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
 
 
 def cli(*arguments):

@@ -15,6 +15,7 @@ ERRORS_DB = {
     "B": lambda f: -0.4 + (f - 110e9) / 60e9,
     "C": lambda f: 0.9 * np.exp(-(f - 110e9) / 15e9),
     "D": lambda f: 0 * f,
+    "E": lambda f: 0 * f,
 }
 
 
@@ -22,9 +23,10 @@ ERRORS_DB = {
 def measure(tmp_path):
     """The record of a campaign whose antennas are all truly `20 dBi - ERRORS_DB`."""
 
-    def record(tx, rx, extra_db=0.0, declared=20, tx_keys="", top="", **options):
+    def record(tx, rx, extra_db=0.0, declared=20, tx_keys="", top="", offset_m=0.0, **options):
         seed = len(list(tmp_path.iterdir()))
-        s21 = scattered(lambda f, d: ERRORS_DB[tx](f) + ERRORS_DB[rx](f) + extra_db, 0.1, seed)
+        pair_db = lambda f: ERRORS_DB[tx](f) + ERRORS_DB[rx](f) + extra_db  # noqa: E731
+        s21 = scattered(lambda f, d: pair_db(f) + 20 * np.log10(1 + offset_m / d), 0.1, seed)
         folder = write_campaign(tmp_path / str(seed), s21, **options)
         manifest = f'{top}\n[tx]\nid = "{tx}"\ngain = {declared}\n{tx_keys}\n[rx]\nid = "{rx}"\ngain = 20\n'
         (folder / "campaign.toml").write_text(manifest)
@@ -38,11 +40,43 @@ def worst_miss_db(audit):
 
 
 def test_three_pairs_give_each_of_three_antennas(measure):
-    audit = audit_antennas({pair: measure(*pair) for pair in ("AB", "BC", "CA")})
+    audit = audit_antennas(records := {pair: measure(*pair) for pair in ("AB", "BC", "CA")})
     assert [one.id for one in audit.antennas] == ["A", "B", "C"]
     assert worst_miss_db(audit) < 0.1
-    # Each error is half of three sums, and each sum the mean of 11 sweeps that scatter by 0.1 dB.
-    assert audit.antennas[0].gain_error_u_db == pytest.approx(np.sqrt(3) / 2 * 0.1 / np.sqrt(11), rel=0.5)
+    # Each error is half of three sums.
+    sums_u_db = [record["gain_error_u_db"][0] for record in records.values()]
+    assert audit.antennas[0].gain_error_u_db == pytest.approx(np.linalg.norm(sums_u_db) / 2, rel=0.01)
+
+
+def test_an_instruments_uncertainty_does_not_average_down_over_its_campaigns(measure):
+    top = "instrument.uncertainty = 0.3"
+    records = {str(turn): measure("D", "A", tx_keys="reference = true", top=top) for turn in range(16)}
+    assert audit_antennas(records).antennas[0].gain_error_u_db == pytest.approx(0.32, abs=0.03)
+
+
+def test_a_reference_keeps_its_own_uncertainty(tmp_path):
+    write_campaign(tmp_path, scattered())
+    (tmp_path / "D.csv").write_text("GHz,dBi,uncertainty\n110,20,0.1\n170,20,0.1\n")
+    manifest = 'tx = { id = "D", gain = "D.csv", reference = true }\nrx = { id = "A", gain = 20, uncertainty = 1.0 }'
+    (tmp_path / "campaign.toml").write_text(manifest)
+    other, reference = audit_antennas({"DA": pair_record(friis.process(tmp_path))}).antennas
+    assert reference.gain_error_u_db == pytest.approx(0.1)
+    assert 0.1 < other.gain_error_u_db[0] < 0.2
+
+
+def test_a_reference_that_the_campaigns_contradict_is_reported_and_they_are_kept(measure):
+    records = {"AB": measure("A", "B", tx_keys="reference = true"), "BC": measure("B", "C"), "CA": measure("C", "A")}
+    audit = audit_antennas(records)
+    assert (audit.contradicted, audit.disagreeing) == (("A",), {})
+    assert "contradict" in audit.antennas[0].message
+    assert worst_miss_db(audit) < 0.1
+
+
+def test_a_campaign_with_an_offset_counts(measure):
+    records = {"DE": measure("D", "E", offset_m=0.06, tx_keys="reference = true")}
+    audit = audit_antennas(records)
+    assert (records["DE"]["verdict"], audit.left_out) == ("distance_offset", {})
+    assert np.abs(audit.antennas[1].gain_error_db).max() < 2 * audit.antennas[1].gain_error_u_db.min() < 0.7
 
 
 def test_two_pairs_give_no_antenna_a_number_and_name_the_missing_pair(measure):

@@ -1,8 +1,7 @@
-import importlib.util
 import shutil
-import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from campaigns import (
     DBAND_HZ,
@@ -16,13 +15,11 @@ from campaigns import (
     write_manifest,
     write_s2p,
 )
-from support import ROOT, cli
+from support import ROOT, benchmark, cli
 
 import friis
 
-_spec = importlib.util.spec_from_file_location("audit_study", ROOT / "benchmarks/audit_study.py")
-study = sys.modules["audit_study"] = importlib.util.module_from_spec(_spec)
-_spec.loader.exec_module(study)
+study, horn_study = benchmark("audit_study"), benchmark("horn_study")
 
 
 @pytest.mark.parametrize("row", study.ROWS)
@@ -30,6 +27,13 @@ def test_a_small_study_is_right(row):
     outcomes = [study.trial(row, seed) for seed in range(900, 906)]
     assert sum(outcome.right for outcome in outcomes) >= (4 if row == "gain error and offset" else 6)
     assert not any(outcome.gains_right and outcome.verdict == "gain_error" for outcome in outcomes)
+
+
+def test_a_small_study_of_real_horns_meets_the_targets_as_far_as_it_can_show():
+    trials = pd.DataFrame(horn_study.trial(row, seed) for row in horn_study.ROWS for seed in range(900, 906))
+    assert trials.blamed.sum() <= 1 and (trials.found == 0).sum() <= 1
+    assert trials.covered.mean() > 0.92
+    assert trials.half_width_db.median() < 0.5
 
 
 @pytest.fixture
@@ -44,7 +48,33 @@ def test_a_gain_error_is_declared_minus_true(run, error_db):
     assert result.audit.gain_error_db == pytest.approx(error_db, abs=0.05)
     assert (finding.start_hz, finding.peak_db) == (110e9, pytest.approx(error_db, abs=0.05))
     assert f"too {'high' if error_db > 0 else 'low'}" in finding.message
-    assert all(model in finding.message for model in ("FI's", "CI's", "CIF's", "ABG's"))
+    worst = np.abs(result.audit.gain_error_db).argmax()
+    assert f"± {result.audit.gain_error_95_db[worst]:.2f} dB" in finding.message
+
+
+def test_the_effects_start_from_the_fits_shown_and_end_at_free_space(run):
+    summary = run(gain=20.75).summary()
+    shown = {(fit["model"], fit["frequency_hz"]): fit["parameters"] for fit in summary["fits"]}
+    effects = summary["audit"]["effects"]
+    assert {entry["model"] for entry in effects} == {"fi", "ci", "cif", "abg"}
+    for entry in effects:
+        assert entry["fitted"] == shown[entry["model"], entry["frequency_hz"]][entry["parameter"]]
+        if entry["parameter"].endswith("exponent"):
+            assert entry["without"]["gain_error"] == pytest.approx(2, abs=0.005)
+
+
+def test_consistent_says_how_large_an_error_could_hide(run):
+    audit = run(scattered()).audit
+    assert f"up to {(np.abs(audit.gain_error_db) + audit.gain_error_95_db).max():.2f} dB could" in audit.message
+
+
+def test_an_inconclusive_names_distances_that_then_settle_it(run, tmp_path):
+    audit = run(scattered(), [0.5, 0.55, 0.6], gain=21).audit
+    assert audit.verdict == "inconclusive"
+    assert f"Sweeps at {audit.next_distances_m[0]:g} m" in audit.findings[0].message
+    settled = run(scattered(seed=2), audit.next_distances_m, gain=21).audit
+    assert settled.verdict == "gain_error"
+    assert settled.gain_error_95_db[0] < audit.gain_error_95_db[0] / 2
 
 
 def test_an_error_under_the_tolerance_does_not_count_until_the_tolerance_is_lowered(run):
@@ -69,12 +99,13 @@ def test_an_offset_and_a_gain_error_are_both_reported(run):
     assert result.audit.verdict == "gain_error"
     assert result.audit.gain_error_db == pytest.approx(1.5, abs=0.1)
     assert findings_of(result, "distance_offset")[0].offset_m == pytest.approx(0.08, rel=0.15)
-    assert "distance_offset" in result.audit.corrected_tables["corrected-gain.csv"]
+    assert "holds in the far field" in result.audit.corrected_tables["corrected-gain.csv"].replace("\n# ", " ")
 
 
 def test_an_error_that_swings_over_the_band_counts_even_where_its_level_is_unsure(run):
     wobble_db = {0.3: 0.1, 0.6: -0.1, 1.0: 0.1}
-    result = run(lambda f, d: link(f, d + 0.1, wobble_db[d] + 2 * np.cos((f - 110e9) / 10e9)), wobble_db)
+    s21 = lambda f, d: link(f, d, wobble_db[d] + 1.5 * np.cos((f - 110e9) / 10e9))  # noqa: E731
+    result = run(s21, wobble_db, top="instrument.uncertainty = 1")
     assert np.nanmin(result.audit.threshold_db) > np.abs(result.audit.gain_error_db).max()
     assert result.audit.verdict == "gain_error"
 
@@ -199,12 +230,33 @@ def test_the_budget_shows_each_term_apart(run):
         "instrument": 0.1,
         "tables": 0.3,
     }
-    assert {term: audit[f"u_{term}_db"][0] for term in expected_db} == pytest.approx(expected_db, rel=0.01)
-    others_db = np.linalg.norm([*expected_db.values()][1:])
-    assert audit["gain_error_95_db"][0] == pytest.approx(
-        np.hypot(2.228 * expected_db["scatter"], 1.96 * others_db), rel=0.01
-    )
-    assert audit["gain_error_u_db"][0] == pytest.approx(np.linalg.norm([*expected_db.values()]), rel=0.01)
+    terms_db = {term: audit[f"u_{term}_db"][0] for term in (*expected_db, "extrapolation")}
+    assert terms_db["scatter"] == pytest.approx(expected_db.pop("scatter"), rel=0.2)
+    assert {term: terms_db[term] for term in expected_db} == pytest.approx(expected_db, rel=0.01)
+    assert terms_db["extrapolation"] > terms_db["scatter"]
+    assert audit["gain_error_u_db"][0] == pytest.approx(np.linalg.norm([*terms_db.values()]))
+    assert audit["gain_error_95_db"][0] == pytest.approx(1.96 * audit["gain_error_u_db"][0], rel=0.02)
+
+
+@pytest.mark.parametrize(("tx", "rx", "u_db"), [("a", "a", 0.6), ("a", "b", 0.3 * 2**0.5)])
+def test_two_tables_are_independent_unless_they_are_the_same_column(tmp_path, tx, rx, u_db):
+    write_campaign(tmp_path)
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text("GHz,dBi,uncertainty\n110,20,0.3\n170,20,0.3\n")
+    (tmp_path / "campaign.toml").write_text(f'exclude = ["*.csv"]\ntx.gain = "{tx}.csv"\nrx.gain = "{rx}.csv"')
+    assert friis.process(tmp_path).audit.budget_db["tables"] == pytest.approx(u_db)
+
+
+def test_an_error_that_the_instrument_could_have_made_is_not_blamed_and_asks_for_no_distances(run):
+    audit = run(scattered(), gain=20.4, top="instrument.uncertainty = 0.5").audit
+    assert (audit.verdict, audit.next_distances_m) == ("inconclusive", ())
+    assert f"± {audit.gain_error_95_db[0]:.2f} dB" in audit.findings[0].message
+
+
+def test_an_instruments_uncertainty_widens_the_interval_but_leaves_a_perfect_campaign_consistent(run):
+    audit = run(top="instrument.uncertainty = 0.6").audit
+    assert audit.verdict == "consistent"
+    assert audit.gain_error_95_db == pytest.approx(1.96 * 0.6, abs=0.02)
 
 
 def test_the_example_is_wrong_with_its_table_and_right_with_the_true_or_the_corrected_one(tmp_path):

@@ -35,7 +35,7 @@ def test_a_manifest_saved_on_windows_gives_the_same_result(tmp_path, encoding, n
     result = friis.process(tmp_path)
     assert (result.name, result.warnings) == ("Süd", ())
     assert result.dataset.distance.values == pytest.approx([*DBAND_M[:2], 0.7])
-    assert result.audit.gain_error_db == pytest.approx(0, abs=1e-6)
+    assert result.excess_db == pytest.approx(0, abs=1e-6)
 
 
 def test_stray_files_and_older_results_change_nothing(tmp_path):
@@ -128,7 +128,9 @@ def test_simulate_never_overwrites_other_files(tmp_path):
     assert "is not empty" in cli("simulate", tmp_path, "--points", 11, "--seed", 1).stderr
 
 
-@pytest.mark.parametrize(("name", "verdict"), [("ka", "consistent"), ("dband", "gain_error"), ("thz", "consistent")])
+@pytest.mark.parametrize(
+    ("name", "verdict"), [("ka", "consistent"), ("dband", "gain_error"), ("thz", "distance_offset")]
+)
 def test_the_examples_say_that_they_are_simulated_and_give_their_truth(name, verdict):
     summary = friis.process(ROOT / "data/examples" / name).summary()
     assert (summary["simulated"], summary["audit"]["verdict"], summary["warnings"]) == (True, verdict, [])

@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -51,7 +50,7 @@ def test_delft_horns_at_one_distance_give_their_excess_loss_and_no_verdict(share
     )
     result = friis.process(tmp_path)
     assert result.audit.gain_error_db == pytest.approx([3.97, 3.54, 2.57], abs=5e-3)
-    assert np.isnan(result.audit.gain_error_u_db).all()
+    assert (result.audit.gain_error_95_db > result.audit.gain_error_db).all()  # all of it may be the near field
     assert result.audit.verdict == "inconclusive"
     assert findings_of(result, "near_field")
     assert not result.summary()["fits"]

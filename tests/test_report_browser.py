@@ -61,7 +61,7 @@ def test_every_figure_draws_without_scrolling_errors_or_network(wrong_table):
 def test_every_axis_but_the_exponents_carries_a_unit(wrong_table):
     titles = wrong_table.page.locator(".xtitle, .ytitle").all_text_contents()
     assert len(titles) == 2 * len(ALL)
-    units = ("(dB)", "(GHz)", "(m)", "(ns)")
+    units = ("(dB)", "(GHz)", "(m)", "(1/m)", "(ns)")
     assert {title for title in titles if not title.endswith(units)} == {"Path-loss exponent", "Distance (sweep number)"}
 
 
@@ -112,14 +112,14 @@ def test_printing_at_once_draws_every_figure_at_the_width_of_the_paper(browser, 
     page.close()
 
 
-def test_the_band_widens_by_students_t_where_distances_are_few(browser, tmp_path):
+def test_the_band_is_the_stored_interval(browser, tmp_path):
     truth = {"distances_m": (0.3, 0.6, 1.2), "points": 101, "echo_db": None, "noise": False}
     settings = '[audit]\ndistance_uncertainty = "0 mm"'
     result, path = campaigns.write_report(tmp_path, lambda folder: campaigns.simulate(folder, settings, **truth))
     with open_page(browser, path) as opened:
         lowest_db = by_name(opened, "gain-error")["95 % band"]["y"][0]
     audit = result.audit
-    assert (audit.gain_error_db[0] - lowest_db) / audit.gain_error_u_db[0] == pytest.approx(4.303, abs=0.01)
+    assert audit.gain_error_db[0] - lowest_db == pytest.approx(audit.gain_error_95_db[0], abs=1e-3)
 
 
 def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser, tmp_path):
@@ -140,7 +140,7 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
         assert "<i> = <b>&lt;%{y}" in saved_svg(opened, "loss-by-distance").itertext()
 
         plot = page.locator("#figure-cause .plot")
-        plot.evaluate("plot => Plotly.Fx.hover(plot, [{curveNumber: 1, pointNumber: 0}])")
+        plot.evaluate("plot => Plotly.Fx.hover(plot, [{curveNumber: 3, pointNumber: 0}])")
         assert MARKUP_FILE in plot.locator(".hovertext").text_content()
         assert page.locator("img, i, a[href='x'], svg a").count() == 0
         assert (opened.undrawn(), opened.problems) == ([], [])
@@ -164,12 +164,13 @@ def test_an_odd_campaign_draws_what_it_can(browser, tmp_path, build, expected):
         assert (opened.undrawn(), opened.problems) == ([], [])
 
 
-def test_the_cause_figure_shows_an_offset_and_the_odd_sweep(browser, tmp_path):
+def test_the_extrapolation_shows_an_offset_and_the_odd_sweep(browser, tmp_path):
     with open_page(browser, campaigns.write_report(tmp_path, campaigns.offset_and_outlier)[1]) as opened:
         assert set(opened.figures()) == ALL | AUDITED
-        _, odd, shape = opened.traces("cause")
-    assert odd["x"] == [0.6096]
-    assert shape["y"] == pytest.approx(20 * np.log10(1 + 0.07 / np.array(shape["x"])), abs=0.1)
+        _, curve, _, odd = opened.traces("cause")
+    assert odd["x"] == pytest.approx([1 / 0.6096], rel=1e-3)
+    assert curve["x"][0] == 0
+    assert curve["y"] == pytest.approx(20 * np.log10(1 + 0.07 * np.array(curve["x"])), abs=0.2)
 
 
 def test_groups_get_their_own_fits_and_published_models_lie_over_them(browser, tmp_path):

@@ -40,7 +40,7 @@ def test_the_verdict_findings_and_notes_come_before_any_figure(wrong_table):
     result, path = wrong_table
     page = path.read_text(encoding="utf-8")
     top = words(page[: page.index("<figure")] + "</main>")
-    assert re.search(r"Simulated campaign.*Verdict: gain error \d\d % sure", top)
+    assert re.search(r"Simulated campaign.*Verdict: gain error The declared", top)
     for sentence in (result.audit.message, result.audit.findings[0].message, *result.audit.notes):
         assert sentence in top
 
@@ -90,7 +90,7 @@ def test_corrections_settings_and_every_input_are_recorded(tmp_path):
     assert all(f"{name} | {digest}" in text for name, digest in result.sha256.items())
 
 
-@pytest.mark.parametrize("truth", [{"exponent": 2.6}, {"distances_m": (0.4, 0.8), "gain_error_db": 2}])
+@pytest.mark.parametrize("truth", [{"exponent": 2.6}, {"distances_m": (0.4,), "gain_error_db": 2}])
 def test_without_free_space_the_gain_error_is_called_an_excess_loss(tmp_path, truth):
     _, path = campaigns.write_report(tmp_path, lambda folder: campaigns.simulate(folder, points=101, **truth))
     page = path.read_text(encoding="utf-8")

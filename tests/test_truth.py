@@ -49,12 +49,12 @@ def test_power_and_db_averages_differ_as_defined(tmp_path, average, extra_db):
 def test_gains_interpolate_linearly_in_db(tmp_path, gain):
     write_campaign(tmp_path, lambda f, d: link(f, d, gain_dbi=22 + (f - 110e9) / 60e9), DBAND_M[:3], gain=gain)
     (tmp_path / "horn.csv").write_text("GHz,dBi\n110,22\n170,23\n")
-    assert friis.process(tmp_path).audit.gain_error_db == pytest.approx(0, abs=1e-6)
+    assert friis.process(tmp_path).excess_db == pytest.approx(0, abs=1e-6)
 
 
 def test_each_antenna_has_its_own_gain_and_flags_outrank_the_manifest(tmp_path):
     write_campaign(tmp_path, distances_m=DBAND_M[:3], gain="3")
-    assert friis.process(tmp_path, gain=25, rx_gain=15).audit.gain_error_db == pytest.approx(0, abs=1e-6)
+    assert friis.process(tmp_path, gain=25, rx_gain=15).excess_db == pytest.approx(0, abs=1e-6)
 
 
 def test_repeats_and_other_grids_each_keep_their_row(tmp_path):

@@ -62,6 +62,13 @@ def test_a_table_that_grows_by_a_sweep_is_read_again(tmp_path):
     assert bench.distances_m() == [1, 2]
 
 
+def test_while_the_verdict_is_open_the_watch_says_where_to_measure_next(tmp_path):
+    bench = Bench(write_campaign(tmp_path, distances_m=[0.5]))
+    assert "Sweeps at 1 m and" in bench.wait()
+    bench.save(0.6)
+    assert "Sweeps at 1.2 m" in bench.wait()
+
+
 def test_a_new_sweep_gets_one_line_and_enters_the_results(bench):
     bench.save(0.7, extra_db=0.2)
     assert bench.wait() == "70cm.s2p: 70 cm, +0.20 dB over free space"

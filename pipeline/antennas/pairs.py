@@ -9,7 +9,6 @@ import numpy as np
 from ...instruments.arrays import FloatArray
 
 _UNFIT = {
-    "distance_offset": "a distance offset hides the level of the gains",
     "not_free_space": "the link is not free space",
     "inconclusive": "its audit is inconclusive",
 }
@@ -30,13 +29,22 @@ class PairSum:
     reference_u_db: tuple[float | None, ...]
     error_db: FloatArray
     u_db: FloatArray
+    """Without the instrument's."""
+    extrapolation_u_db: FloatArray
+    """The part of that which comes from the extrapolation."""
+    instrument: tuple[str, float]
+    """Its profile's name, and its stated uncertainty. Campaigns that agree in both are taken to share it."""
     unfit: str | None
     """Why the campaign cannot be used."""
 
     @classmethod
     def from_record(cls, path: str, record: Mapping[str, Any]) -> "PairSum":
         antennas = record["antennas"]
-        ids, unfit = tuple(antenna["id"] or "" for antenna in antennas), _UNFIT.get(record["verdict"])
+        ids = tuple(antenna["id"] or "" for antenna in antennas)
+        unfit = None if record.get("only_unsure") else _UNFIT.get(record["verdict"])
+        if "extrapolation_u_db" not in record:  # as 573a333 wrote it, and the campaign has failed since
+            unfit = "its result is from a release that did not extrapolate, so it must be processed again"
+            record = {"extrapolation_u_db": [], "instrument": None, "instrument_u_db": None, **record}
         if not all(ids):
             unfit = "its antennas need an id each, under [tx] and [rx]"
         elif ids[0] == ids[1]:
@@ -52,6 +60,8 @@ class PairSum:
             reference_u_db=tuple(antenna["reference_u_db"] for antenna in antennas),
             error_db=np.array(record["gain_error_db"], dtype=float),
             u_db=np.array(record["gain_error_u_db"], dtype=float),
+            extrapolation_u_db=np.array(record["extrapolation_u_db"], dtype=float),
+            instrument=(record["instrument"] or "", record["instrument_u_db"] or 0.0),
             unfit=unfit,
         )
 

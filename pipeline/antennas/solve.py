@@ -10,8 +10,14 @@ import numpy as np
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_band, format_frequency
 from ..storage.csv_text import csv_bytes
-from .network import PairGraph, separate_agreeing
+from .network import PairGraph, contradicted_references, disagreeing_campaigns, separate, without_references
 from .pairs import PairSum, distance_to_nearest
+
+_CONTRADICTED = (
+    "It is declared as the reference, but the campaigns contradict that, so it is not taken as right. Have it "
+    "calibrated, or look for a cable loss that they share."
+)
+_SHARED = 0.8  # of an extrapolation's uncertainty: the same two antennas have the same near field in every campaign
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,8 @@ class AntennaAudit:
     """A sentence for each campaign, by its path, that disagrees with the rest. These are not used."""
     left_out: Mapping[str, str]
     """Why each of the other unused campaigns is unfit, by its path."""
+    contradicted: tuple[str, ...] = ()
+    """The references that the campaigns contradict."""
 
     def csv(self) -> bytes:
         rows = (
@@ -62,21 +70,28 @@ class AntennaAudit:
             "pairs": [{"ids": list(ids), "campaigns": [*map(asdict, points)]} for ids, points in self.pairs.items()],
             "disagreeing": dict(self.disagreeing),
             "left_out": dict(self.left_out),
+            "contradicted_references": list(self.contradicted),
         }
 
 
 def audit_antennas(records: Mapping[str, Mapping[str, Any]]) -> AntennaAudit:
     """From each campaign's `pair_record`, by its path."""
     sums = sorted((PairSum.from_record(*item) for item in records.items()), key=lambda one: (one.date or "", one.path))
-    antennas, pairs, disagreeing = {}, defaultdict(list), {}
+    antennas, pairs, disagreeing, contradictions = {}, defaultdict(list), {}, []
     unsettled: list[tuple[str, float, list[PairSum]]] = []
     for part in _connected([one for one in sums if not one.unfit]):
         ids, grid_hz = sorted({name for one in part for name in one.ids}), _common_grid_hz(part)
         network, retabled = _network(part, ids, grid_hz)
-        found, flagged = separate_agreeing(network, np.array([one.tolerance_db for one in part]))
+        tolerance_db = np.array([one.tolerance_db for one in part])
+        flagged = disagreeing_campaigns(network, tolerance_db)
+        agreeing = ~np.isin(np.arange(len(part)), list(flagged))
+        contradicted = contradicted_references(network, agreeing, float(tolerance_db.min()))
+        network = without_references(network, contradicted)
+        found = separate(network, agreeing)
+        total_u_db = np.hypot(network.u_db, np.linalg.norm(network.shared_u_db, axis=1))
         for row, one in enumerate(part):
             if (known := np.isfinite(network.sum_db[row] + network.u_db[row])).any():
-                mean_db, u_db = (float(values[row, known].mean()) for values in (network.sum_db, network.u_db))
+                mean_db, u_db = (float(values[row, known].mean()) for values in (network.sum_db, total_u_db))
                 pairs[min(one.ids), max(one.ids)].append(PairPoint(one.path, one.date, mean_db, u_db))
         disagreeing |= {part[row].path: _disagreement(*flag) for row, flag in flagged.items()}
         used = [row for row in range(len(part)) if row not in flagged]
@@ -84,6 +99,9 @@ def audit_antennas(records: Mapping[str, Mapping[str, Any]]) -> AntennaAudit:
             seen = np.isfinite(network.sum_db[(network.ends == index).any(axis=1)]).any(axis=0)
             error_db, u_db = found.error_db[index, seen], found.u_db[index, seen]
             message = _describe(grid_hz[seen], error_db, u_db, np.isfinite(network.reference_u_db[index]))
+            if index in contradicted:
+                message = f"{_CONTRADICTED} {message}".strip()
+                contradictions.append(name)
             if name in retabled and message:
                 message += " Its campaigns declare different gains; the error is that of the latest."
             antennas[name] = AntennaError(name, grid_hz[seen], error_db, u_db, message)
@@ -107,6 +125,7 @@ def audit_antennas(records: Mapping[str, Mapping[str, Any]]) -> AntennaAudit:
         pairs={ids: tuple(pairs[ids]) for ids in sorted(pairs)},
         disagreeing=dict(sorted(disagreeing.items())),
         left_out=dict(sorted((one.path, one.unfit) for one in sums if one.unfit)),
+        contradicted=tuple(sorted(contradictions)),
     )
 
 
@@ -163,8 +182,14 @@ def _network(part: Sequence[PairSum], ids: list[str], grid_hz: FloatArray) -> tu
     change_db = latest_dbi[ends] - declared_dbi
     sum_db = np.array([one.at(one.error_db, grid_hz) for one in part]) + change_db.sum(axis=1)
     u_db = np.array([one.at(one.u_db, grid_hz) for one in part])
+    extrapolation_db = _SHARED * np.array([one.at(one.extrapolation_u_db, grid_hz) for one in part])
+    instruments = sorted({one.instrument for one in part})
+    instrument_db = np.array([np.full(grid_hz.size, one.instrument[1]) for one in part])
+    pair = np.unique(np.sort(ends, axis=1), axis=0, return_inverse=True)[1].ravel()
+    shares = np.column_stack([[instruments.index(one.instrument) for one in part], len(instruments) + pair])
+    own_db, shared_db = np.sqrt(u_db**2 - extrapolation_db**2), np.stack([instrument_db, extrapolation_db], axis=1)
     retabled = {ids[index] for index in ends[(np.abs(change_db) > 0.05).any(axis=2)].tolist()}
-    return PairGraph(ends, sum_db, u_db, reference_u_db), retabled
+    return PairGraph(ends, sum_db, own_db, shares, shared_db, reference_u_db), retabled
 
 
 def _describe(frequency_hz: FloatArray, error_db: FloatArray, u_db: FloatArray, reference: bool) -> str:

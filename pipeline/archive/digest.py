@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...instruments.arrays import FloatArray
-from ..audit.outcome import measured_u_db
+from ..audit.outcome import combined_u_db
+from ..datasets.antennas import antenna_of, gain_frequencies_hz
 from ..outcome.campaign import Processed
 
 
@@ -21,8 +22,8 @@ def pair_record(result: Processed) -> dict[str, Any]:
         settings, gain_dbi = result.settings[side], result.windows[f"{side}_gain"].values
         antenna = {"id": settings["id"], "gain_dbi": _plain(gain_dbi), "reference_u_db": None}
         if settings["reference"]:
-            tables_db = float(np.nan_to_num(audit.budget_db["tables"]).max())
-            antenna["reference_u_db"] = tables_db if settings["uncertainty_db"] is None else settings["uncertainty_db"]
+            stated_db = antenna_of(result.loss, side).gain.uncertainty_at(gain_frequencies_hz(result.windows))
+            antenna["reference_u_db"] = 0.0 if stated_db is None else float(stated_db.max())
         antennas.append(antenna)
     return {
         "antennas": antennas,
@@ -32,7 +33,12 @@ def pair_record(result: Processed) -> dict[str, Any]:
         "half_width_hz": result.window_hz,
         "frequency_hz": result.frequency_hz.tolist(),
         "gain_error_db": _plain(audit.gain_error_db),
-        "gain_error_u_db": _plain(measured_u_db(audit.budget_db)),
+        "gain_error_u_db": _plain(combined_u_db(audit.budget_db, "scatter", "distance", "extrapolation")),
+        "extrapolation_u_db": _plain(audit.budget_db["extrapolation"]),
+        # An interval that is sound counts, however near the tolerance it lies.
+        "only_unsure": any(one.kind == "inconclusive" and one.peak_db is not None for one in audit.findings),
+        "instrument": result.settings["instrument"]["name"],
+        "instrument_u_db": result.settings["instrument"]["uncertainty_db"],
     }
 
 
@@ -40,8 +46,7 @@ def digest(result: Processed) -> dict[str, Any]:
     """What the overview shows."""
     audit, distance_m = result.audit, result.distance_m
     errors_db = audit.gain_error_db[np.isfinite(audit.gain_error_db)]
-    # Where the audit cannot blame the gains, the excess loss is no gain error.
-    blamed = errors_db.size and audit.verdict in ("consistent", "gain_error")
+    settled = errors_db.size and audit.verdict not in ("inconclusive", "not_free_space")
     ci = [fit for fit in result.all_fits if fit.model == "ci"]
     ci = [fit for fit in ci if fit.frequency_hz is None] or ci
     return {
@@ -59,6 +64,6 @@ def digest(result: Processed) -> dict[str, Any]:
         "farthest_m": float(distance_m[-1]),
         "ci_exponent": ci[0].parameters["exponent"] if len(ci) == 1 else None,
         "ci_sigma_db": ci[0].sigma_db if len(ci) == 1 else None,
-        "peak_gain_error_db": float(errors_db[np.abs(errors_db).argmax()]) if blamed else None,
+        "peak_gain_error_db": float(errors_db[np.abs(errors_db).argmax()]) if settled else None,
         "warnings": list(result.warnings),
     }

@@ -18,7 +18,6 @@ def corrected_tables(
     centres_hz: FloatArray,
     error_db: FloatArray,
     error_u_db: FloatArray,
-    offset_text: str | None,
 ) -> dict[str, str]:
     """One table where both antennas are declared alike, else one for each that is not the reference."""
     known = np.isfinite(error_db)
@@ -44,20 +43,21 @@ def corrected_tables(
         split = "each antenna has half the error (one pair gives only the sum of two gains)"
     statement = (
         f"{CORRECTED_MARK}. It assumes free space between the antennas, that {split}, "
-        "and that no cable or alignment loss is "
-        f"hidden in the error{f'. It holds only together with {offset_text}' if offset_text else ''}. The error is "
+        "and that no cable or alignment loss is hidden in the error. It holds in the far field. The error is "
         "interpolated between the windows' centres and held beyond the outer ones. The standard uncertainty does not "
         "cover these assumptions. With this table the campaign agrees with free space by construction: that is no "
         "check of the table. To use it, copy it out of the results folder and name it as the gain in the manifest."
     )
-    head = "".join(f"# {line}\n" for line in textwrap.wrap(statement, 110))
     return {
-        name: f"{head}frequency_hz,gain_dbi,uncertainty_db\n"
-        + "".join(
-            f"{row_hz:.15g},{gain_dbi:.4f},{u_db:.4f}\n"
-            for row_hz, gain_dbi, u_db in zip(
-                frequency_hz, antenna.gain.at(frequency_hz) - share * error_db, share * error_u_db, strict=True
-            )
+        name: gain_table_text(
+            statement, frequency_hz, antenna.gain.at(frequency_hz) - share * error_db, share * error_u_db
         )
         for name, antenna in antennas.items()
     }
+
+
+def gain_table_text(statement: str, frequency_hz: FloatArray, gain_dbi: FloatArray, u_db: FloatArray) -> str:
+    """A table that a manifest accepts, under a comment on what it assumes."""
+    head = "".join(f"# {line}\n" for line in textwrap.wrap(statement, 110))
+    rows = (f"{hz:.15g},{dbi:.4f},{db:.4f}\n" for hz, dbi, db in zip(frequency_hz, gain_dbi, u_db, strict=True))
+    return f"{head}frequency_hz,gain_dbi,uncertainty_db\n{''.join(rows)}"

@@ -1,13 +1,13 @@
-"""A judgement in sentences that an engineer can act on."""
+"""A judgement in sentences that an engineer can act on. A finding has at most 50 words."""
 
 import numpy as np
 import xarray as xr
 
+from ...calibration.extrapolation import DRIFT
 from ...instruments.arrays import FloatArray
-from ...instruments.units import format_band, format_distance, format_frequency
-from .causes import Cause
-from .effects import LossTable, describe_effect
-from .estimate import error_ranges
+from ...instruments.units import format_band, format_distance
+from .estimate import Estimate, error_ranges
+from .fading_loss import FadingLoss
 from .outcome import Finding
 from .verdict import Judgement
 
@@ -15,125 +15,133 @@ _MOST_RANGES = 5
 _LIMIT = (
     "One pair of antennas shows only the sum of their gains, and a constant cable or alignment loss looks the same."
 )
+NO_SWEEPS = Finding(
+    "inconclusive",
+    "No sweep is fit for the audit, which needs line of sight, co-polarized antennas that face each other, "
+    "right distances and a signal clear of the noise. Add such sweeps, at five or more distances.",
+)
+UNDECIDED = "These sweeps cannot tell whether the gains are right."
 
 
-def offset_setting(cause: Cause | None, applied_m: float) -> str | None:
-    """The manifest's line that would remove the fitted offset, on top of one that is applied already."""
-    if cause is None or cause.shape != "offset":
-        return None
-    return f'distance_offset = "{format_distance(cause.size + applied_m, 3)}"'
-
-
-def headline(judgement: Judgement, distance_m: FloatArray, tolerance_db: float) -> str:
-    estimate, cause = judgement.estimate, judgement.cause
-    offset = f"a distance offset of {format_distance(cause.size, 2)}" if cause and cause.shape == "offset" else None
+def headline(judgement: Judgement, fading: FadingLoss | None, half_db: FloatArray, tolerance_db: float) -> str:
+    """`half_db` is the stored interval."""
+    error_db = judgement.estimate.gain_error_db
+    hidden = f"An error of up to {np.nanmax(np.abs(error_db) + half_db):.2f} dB could still hide."
     match judgement.verdict:
         case "consistent":
-            return (
-                f"The declared gains agree with free space at {np.unique(distance_m).size} distances: no significant "
-                f"error passes {tolerance_db:g} dB. The largest is {np.nanmax(np.abs(estimate.gain_error_db)):.2f} dB."
-            )
+            count = np.unique(judgement.estimate.posterior.rail.distance_m).size
+            return f"The declared gains agree with free space at {count} distances. {hidden}"
         case "gain_error":
-            peak_db = estimate.gain_error_db[error_ranges(estimate, tolerance_db)[0][2]]
-            return (
-                f"The declared gains are off by up to {abs(peak_db):.1f} dB on their sum"
-                f"{f', and there is {offset}' if offset else ''}."
-            )
+            worst = error_ranges(judgement.estimate, tolerance_db)[0][2]
+            offset = ", and there is a distance offset" if fading and fading.may_be_offset else ""
+            return f"The declared gains are off by up to {abs(error_db[worst]):.1f} dB on their sum{offset}."
         case "distance_offset":
-            return f"The loss departs from free space as {offset} would make it. The gains need not be wrong."
+            return f"The loss over free space fades with distance, and far away the declared gains fit. {hidden}"
         case "not_free_space":
             return "The link is not free space, so the gains cannot be audited against it."
-    return "These sweeps cannot tell whether the gains are right."
+    return UNDECIDED
 
 
-def explain(
-    judgement: Judgement,
-    table: LossTable,
-    windows: xr.Dataset,
-    d0_m: float,
-    tolerance_db: float,
-    applied_offset_m: float,
+def say_distances(distances_m: tuple[float, ...]) -> str:
+    return f"Sweeps at {' and '.join(format_distance(each, 4) for each in distances_m)} would help most."
+
+
+def verdict_findings(
+    judgement: Judgement, windows: xr.Dataset, half_db: FloatArray, tolerance_db: float
 ) -> list[Finding]:
-    """The findings behind a verdict, the weightiest first. `table` holds the audited sweeps."""
+    advice = f" {say_distances(judgement.next_m)}" if judgement.next_m else ""
     if judgement.doubt:
-        return [Finding("inconclusive", judgement.doubt)]
+        return [Finding("inconclusive", judgement.doubt + advice)]
+    if judgement.is_too_wide:
+        error_db = judgement.estimate.gain_error_db
+        worst = np.nanargmax(np.abs(error_db))
+        message = f"The gain error is up to {error_db[worst]:+.2f} ± {half_db[worst]:.2f} dB, too unsure for a verdict."
+        if judgement.exponent:
+            message += f" A gain error with an offset fits, and so does an exponent of {judgement.exponent:.2f}."
+        advice = advice or " The instrument's stated uncertainty could explain it, so only a better calibration helps."
+        return [Finding("inconclusive", message + advice, peak_db=float(error_db[worst]))]
     if judgement.verdict == "not_free_space":
-        return [_not_free_space(judgement)]
-    findings, frequency_hz = _gain_errors(judgement, table, windows, d0_m, tolerance_db), windows["frequency"].values
-    if (cause := judgement.cause) and cause.shape == "offset":
-        nearest_db = cause.shape_db(table[0].min(keepdims=True))[0]
-        message = (
-            f"The true distances are {format_distance(abs(cause.size), 2)} {'longer' if cause.size > 0 else 'shorter'} "
-            f"than declared (standard uncertainty {format_distance(judgement.estimate.size_u, 1)}), worth "
-            f"{nearest_db:+.1f} dB at the nearest"
-            f"{', as where phase centres lie behind the apertures' if cause.size > 0 else ''}."
-            f"{describe_effect(table, (table[0] + cause.size, table[1]), frequency_hz, d0_m)} Check from where "
-            f"the distances were measured, and set {offset_setting(cause, applied_offset_m)} under [corrections]."
-        )
-        findings.append(Finding("distance_offset", message, offset_m=cause.size, offset_u_m=judgement.estimate.size_u))
-    return findings
-
-
-def _gain_errors(
-    judgement: Judgement, table: LossTable, windows: xr.Dataset, d0_m: float, tolerance_db: float
-) -> list[Finding]:
-    error_db, frequency_hz, findings = judgement.estimate.gain_error_db, windows["frequency"].values, []
-    ranges = error_ranges(judgement.estimate, tolerance_db)
-    half_db = judgement.estimate.half_width_db(judgement.estimate.u_scatter_db)
-    mended = (table[0], table[1] - np.nan_to_num(error_db))
+        return [not_free_space_finding(judgement)]
+    if judgement.verdict != "gain_error":
+        return []
+    findings, ranges = [], error_ranges(judgement.estimate, tolerance_db)
     for first, last, worst in ranges[:_MOST_RANGES]:
         start_hz, stop_hz = float(windows["window_start"][first]), float(windows["window_stop"][last])
-        peak_db = float(error_db[worst])
+        peak_db = float(judgement.estimate.gain_error_db[worst])
         message = (
-            f"The declared gains are up to {abs(peak_db):.1f} dB too {'high' if peak_db > 0 else 'low'} from "
-            f"{format_band(start_hz, stop_hz)}{f' (±{half_db[worst]:.1f} dB at 95 %)' * bool(half_db[worst] > 0.25)}."
-            f"{describe_effect(table, mended, frequency_hz, d0_m, worst, band=not findings)}"
+            f"The declared gains are up to {abs(peak_db):.2f} ± {half_db[worst]:.2f} dB too "
+            f"{'high' if peak_db > 0 else 'low'} from {format_band(start_hz, stop_hz)}."
         )
         if not findings:
             message += " Rule out a cable or adapter loss, then use the corrected table or calibrate the antennas."
-        if len(findings) == _MOST_RANGES - 1 and (rest := ranges[_MOST_RANGES:]):
-            places = ", ".join(format_frequency(frequency_hz[found[2]]) for found in rest[:6])
-            message += f" There are {len(rest)} lesser ranges, round {places}{' and more' * (len(rest) > 6)}."
+        if len(findings) == _MOST_RANGES - 1 and len(ranges) > _MOST_RANGES:
+            message += f" audit.csv shows {len(ranges) - _MOST_RANGES} lesser ranges."
         findings.append(Finding("gain_error", message, start_hz=start_hz, stop_hz=stop_hz, peak_db=peak_db))
     return findings
 
 
-def _not_free_space(judgement: Judgement) -> Finding:
-    cause, estimate = judgement.cause, judgement.estimate
-    advice = (
-        "FI and ABG describe the link whatever the gains, bar their intercepts; CI and CIF are only as right as the "
-        "gains. To audit those, measure line of sight, with absorber, at short range."
-    )
-    if cause is None:
-        seen = f"The sweeps scatter by {estimate.scatter_db:.1f} dB about free space, as under multipath or shadowing."
+def not_free_space_finding(judgement: Judgement) -> Finding:
+    advice = "The fits describe the link. To audit the gains, measure line of sight, with absorber, at short range."
+    if (exponent := judgement.exponent) is None:
+        seen = f"The sweeps scatter by {judgement.estimate.scatter_db:.1f} dB, as under multipath or shadowing."
         return Finding("not_free_space", f"{seen} {advice}")
-    why = "reflections add to the direct path" if cause.size < 0 else "something obstructs or cancels the direct path"
-    seen = f"The loss grows with an exponent of {2 + cause.size:.2f}, not 2, as where {why}."
-    return Finding("not_free_space", f"{seen} {advice}", exponent=2 + cause.size)
+    why = "reflections add to the direct path" if exponent < 2 else "something obstructs or cancels the direct path"
+    seen = f"The loss grows with an exponent of {exponent:.2f}, not 2, as where {why}."
+    return Finding("not_free_space", f"{seen} {advice}", exponent=exponent)
 
 
-def scale_finding(scale: float) -> Finding:
-    return Finding(
-        "distance_label",
-        f"The times of flight grow {scale:.3g} times as fast as the declared distances, which looks like a gain error "
-        f"of {20 * np.log10(scale):+.1f} dB. Check each distance and its unit, and that the files hold the radio "
-        "frequency, not the one that drives an extender.",
-    )
+def _to_its_uncertainty(distance_m: float, u_m: float) -> str:
+    """With no more digits than the uncertainty's first."""
+    digits = int(np.floor(np.log10(max(abs(distance_m), u_m))) - np.floor(np.log10(u_m))) + 1
+    return format_distance(float(f"{distance_m:.{digits}g}"))
 
 
-def reading_notes(judgement: Judgement, tolerance_db: float) -> list[str]:
-    """What the gain error's numbers mean under this verdict."""
-    estimate, cause, notes = judgement.estimate, judgement.cause, []
-    if judgement.rival:
-        notes.append(judgement.rival)
-    if cause:
-        removed = f"an offset of {format_distance(cause.size, 2)}" if cause.shape == "offset" else "the exponent"
-        notes.append(f"The gain error is estimated after removing {removed}.")
-    if judgement.verdict in ("not_free_space", "inconclusive"):
-        if np.isfinite(estimate.gain_error_db).any():
-            notes.append("Under this verdict the gain error is only the mean excess loss: do not correct gains by it.")
-    elif blind := np.count_nonzero(~(estimate.threshold_db <= tolerance_db) & ~estimate.counts(tolerance_db)):
-        notes.append(
-            f"In {blind} of {estimate.threshold_db.size} windows an error of {tolerance_db:g} dB could go unseen."
+def fading_findings(fading: FadingLoss, applied_offset_m: float) -> list[Finding]:
+    findings, half_m = [], 2 * fading.offset_u_m
+    if fading.may_be_offset:
+        size = _to_its_uncertainty(abs(fading.offset_m), half_m)
+        setting = _to_its_uncertainty(fading.offset_m + applied_offset_m, half_m / 3)
+        longer = fading.offset_m > 0
+        message = (
+            f"The distances act {size} ± {format_distance(float(f'{half_m:.1g}'))} {'longer' if longer else 'shorter'} "
+            f"than declared, worth {fading.nearest_db:+.1f} dB at the nearest."
+            f"{' A mistaken origin fits, and so does the near field.' * longer} Check from where you measured; for the "
+            f'fits, set distance_offset = "{setting}" under [corrections].'
         )
+        findings.append(Finding("distance_offset", message, offset_m=fading.offset_m, offset_u_m=fading.offset_u_m))
+    if fading.compression_db:
+        rival = "A horn standing to one side" + (", or the offset alone," if fading.may_be_offset else "")
+        message = (
+            f"The receiver may compress, by about {fading.compression_db:.1f} dB at the nearest distance. {rival} fits "
+            "as well. Check the alignment, and repeat the nearest sweep with 10 dB less power."
+        )
+        findings.append(Finding("compression", message, peak_db=fading.compression_db))
+    return findings
+
+
+def drift_finding(estimate: Estimate, tolerance_db: float) -> Finding | None:
+    rail, (drift_db, half_db) = estimate.posterior.rail, estimate.posterior.coefficient(DRIFT).interval()
+    if abs(drift_db) <= max(tolerance_db / 2, half_db):
+        return None
+    if rail.timed:
+        seen = (
+            f"The level {'falls' if drift_db > 0 else 'rises'} by {abs(drift_db):.2f} ± {half_db:.2f} dB over the run."
+        )
+    else:
+        seen = f"The level seems to drift by {abs(drift_db):.2f} ± {half_db:.2f} dB, but the files have no times."
+    cure = "Let the VNA and its extenders warm up, fix the cables in place, and calibrate again."
+    return Finding("drift", f"{seen} The gain error allows for it; the fits do not. {cure}", peak_db=drift_db)
+
+
+def reading_notes(judgement: Judgement) -> list[str]:
+    """What the gain error's numbers mean under this verdict, and what they cannot."""
+    rail, notes = judgement.estimate.posterior.rail, []
+    if judgement.exponent and judgement.verdict not in ("not_free_space", "inconclusive"):
+        notes.append(f"The data also leave room for an exponent of {judgement.exponent:.2f}. A wider span would tell.")
+    if np.ptp(rail.distance_m) == 0:
+        notes.append("At one distance the gain error is the plain loss over free space, with any near field in it.")
+    elif not rail.has_repeat:
+        notes.append("No distance was measured twice, so a drift cannot be told from a trend with distance.")
+    if judgement.verdict in ("not_free_space", "inconclusive"):
+        notes.append("Under this verdict, do not correct the gains by the gain error.")
     return [*notes, _LIMIT]

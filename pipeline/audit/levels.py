@@ -43,7 +43,12 @@ def split_levels(excess_db: FloatArray) -> Levels:
     return Levels(sweep_db + middle_db, window_db - middle_db, excess_db - sweep_db[:, None] - window_db)
 
 
-def by_distance(distance_m: FloatArray, level_db: FloatArray) -> tuple[FloatArray, FloatArray, IntArray]:
-    """Each distance once, its mean level, and each sweep's place among them. Repeats may share one alignment."""
-    distinct_m, place = np.unique(distance_m, return_inverse=True)
-    return distinct_m, np.bincount(place, level_db) / np.bincount(place), place
+def separate_bands(excess_db: FloatArray) -> list[IntArray]:
+    """The sweeps of each band: those that are linked through windows that they share."""
+    known, band = np.isfinite(excess_db), np.zeros(len(excess_db), dtype=int)
+    first, last = known.argmax(axis=1), known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
+    count, reach = 0, -1
+    for row in np.argsort(first):
+        count += first[row] > reach
+        band[row], reach = count, max(reach, last[row])
+    return [np.flatnonzero(band == number) for number in range(1, count + 1)]

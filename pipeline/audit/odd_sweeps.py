@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...calibration.time_domain import DelayProfile
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance, format_frequency
+from .bench import Bench
 from .distance_labels import check_labels
 from .levels import split_levels
 from .outcome import Finding
 from .outliers import level_outliers, shape_outliers
 
-_REDO = "Check the alignment and the flanges, and measure it again; or exclude it."
+_REDO = "Check the alignment and the flanges, and measure it again; or exclude it, as it is still in the fits."
 
 
 @dataclass
@@ -25,15 +25,9 @@ class OddSweeps:
     notes: list[str] = field(default_factory=list)
 
 
-def find_odd_sweeps(
-    files: Sequence[str],
-    distance_m: FloatArray,
-    offset_m: float,
-    profiles: Sequence[DelayProfile | None],
-    frequency_hz: FloatArray,
-    excess_db: FloatArray,
-) -> OddSweeps:
+def find_odd_sweeps(bench: Bench, offset_m: float, frequency_hz: FloatArray) -> OddSweeps:
     """`offset_m` has been added to the declared distances."""
+    files, distance_m, profiles, excess_db = bench.files, bench.distance_m, bench.profiles, bench.excess_db
     odd, declared_m = OddSweeps(), distance_m - offset_m
     timed = [row for row, profile in enumerate(profiles) if profile]
     level_db = split_levels(excess_db).sweep_db
@@ -58,7 +52,7 @@ def find_odd_sweeps(
         odd.findings[rows[place]] = Finding("outlier", message, file, peak_db=extra_db)
 
     if rows := remaining():
-        found = level_outliers(distance_m[rows], split_levels(excess_db[rows]).sweep_db)
+        found = level_outliers(distance_m[rows], bench.progress[rows], split_levels(excess_db[rows]).sweep_db)
         outliers = {rows[place]: extra_db for place, extra_db in found.items()}
         for row, extra_db in outliers.items():
             file, side = files[row], "more" if extra_db > 0 else "less"
@@ -85,3 +79,12 @@ def _mislabelled(files: Sequence[str], declared_m: FloatArray, row: int, likely_
         "Check your notes, and correct its name or its distance."
     )
     return Finding("distance_label", message, files[row], likely_distance_m=likely_m)
+
+
+def scale_finding(scale: float) -> Finding:
+    return Finding(
+        "distance_label",
+        f"The times of flight grow {scale:.3g} times as fast as the declared distances, which looks like a gain error "
+        f"of {20 * np.log10(scale):+.1f} dB. Check each distance and its unit, and that the files hold the radio "
+        "frequency, not the one that drives an extender.",
+    )

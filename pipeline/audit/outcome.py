@@ -61,7 +61,8 @@ class Audit:
     verdict, message : str
         "consistent", "gain_error", "distance_offset", "not_free_space" or "inconclusive"; and the same in words.
     confidence : float or None
-        The probability of the verdict among the causes that were weighed. None where it is inconclusive.
+        The verdict's probability under the audit's priors, which is no calibrated rate: go by the interval. None where
+        it is inconclusive.
     findings, notes : tuple
         Each `Finding`; and sentences on what was left out, and on what cannot be known.
     tolerance_db : float
@@ -71,8 +72,8 @@ class Audit:
     frequency_hz : ndarray
         The windows' centres, in Hz.
     gain_error_db, gain_error_u_db, gain_error_95_db : ndarray
-        The declared minus the true gain of both antennas together, its standard uncertainty, and half the width of
-        its 95 % interval, in dB.
+        The declared minus the true far-field gain of both antennas together, its standard uncertainty, and half the
+        width of its 95 % interval, in dB.
     budget_db : mapping
         The terms of that uncertainty, in dB. The instrument's and the tables' are NaN unless the user states them.
     threshold_db : ndarray
@@ -81,6 +82,11 @@ class Audit:
         FI's intercept over free space in dB, and the exponents of FI and CI, on the audited sweeps.
     corrected_tables : mapping
         The text of each corrected gain table, by file name. Empty unless the verdict is "gain_error".
+    next_distances_m : tuple of float
+        Where more sweeps would help most, in metres. Empty unless they could settle an inconclusive verdict.
+    extrapolation : mapping or None
+        For the band's mean: each sweep's `distance_m` and `level_db` over free space; and the fitted `curve_db` with
+        its `curve_95_db` at each `inverse_distance_per_m`, from zero on. None at one distance.
     """
 
     verdict: Verdict
@@ -100,6 +106,8 @@ class Audit:
     fi_exponent: FloatArray
     ci_exponent: FloatArray
     corrected_tables: Mapping[str, str]
+    next_distances_m: tuple[float, ...] = ()
+    extrapolation: Mapping[str, list[float]] | None = None
 
     def columns(self) -> dict[str, FloatArray]:
         """Every array by window, under the name that it has in summary.json and audit.csv."""
@@ -110,7 +118,11 @@ class Audit:
         return "\n".join([f"{self.verdict}: {self.message}", *(f"- {finding.message}" for finding in self.findings)])
 
 
-def measured_u_db(budget_db: Mapping[str, FloatArray]) -> FloatArray:
-    """The standard uncertainty of the measurement alone, without that of the tables which it checks."""
-    stated_db = np.nan_to_num([budget_db["distance"], budget_db["instrument"]])
-    return np.sqrt(budget_db["scatter"] ** 2 + (stated_db**2).sum(axis=0))
+def combined_u_db(budget_db: Mapping[str, FloatArray], *terms: str) -> FloatArray:
+    """The root sum of squares of those of these terms that are known."""
+    return np.linalg.norm(np.nan_to_num([budget_db[term] for term in terms]), axis=0)
+
+
+def shows_gain_error(audit: Audit) -> bool:
+    """False where `gain_error_db` is better called an excess loss, as it was not extrapolated or not in free space."""
+    return audit.verdict != "not_free_space" and (audit.verdict != "inconclusive" or bool(audit.extrapolation))

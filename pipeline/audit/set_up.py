@@ -10,21 +10,21 @@ from ...calibration.antenna import Antenna
 from ...calibration.free_space import aperture_from_gain_m, far_field_distance_m
 from ...calibration.time_domain import DelayProfile, NoTimeDomainError, delay_profile
 from ...calibration.windows import window_sums
-from ...instruments.arrays import BoolArray
+from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.errors import name_some
 from ...instruments.sweep import Sweep
 from ...instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
 from ..datasets.antennas import gain_frequencies_hz
-from ..datasets.noise_floor import NOISE_MARGIN_DB
 from ..datasets.sweeps import by_grid, sweeps_of, windows_of
 from .outcome import Finding
 
+_FLOORS_APART = 4.0
 _LEAST_ECHO_DB = -35.0  # a ripple of 0.3 dB from peak to peak
 
 
-def near_noise_floor(sweeps: xr.Dataset, windows: xr.Dataset, floor_db: float | None) -> BoolArray:
-    """By (sweep, window). Without a declared floor, each sweep's is estimated from its point-to-point roughness."""
-    near, s21_db = np.zeros((sweeps.sizes["distance"], windows.sizes["frequency"]), dtype=bool), sweeps["s21_db"].values
+def noise_share(sweeps: xr.Dataset, windows: xr.Dataset, floor_db: float | None) -> FloatArray:
+    """Of the power, by (sweep, window). Without a declared floor, it is estimated from point-to-point roughness."""
+    share, s21_db = np.zeros((sweeps.sizes["distance"], windows.sizes["frequency"])), sweeps["s21_db"].values
     for rows, frequency_hz, cells in by_grid(sweeps):
         magnitude = np.exp(s21_db[cells] * (np.log(10) / 20))
         valid = np.isfinite(magnitude)
@@ -33,33 +33,33 @@ def near_noise_floor(sweeps: xr.Dataset, windows: xr.Dataset, floor_db: float | 
         elif magnitude.shape[1] >= 50:
             # The median of |second difference| is 1.168 times the RMS of complex white noise. Gaps count as smooth.
             floor = (np.median(np.nan_to_num(np.abs(np.diff(magnitude, 2))), axis=1, keepdims=True) / 1.168) ** 2
+            # All sweeps share the noise, so what makes one rougher than the weakest is its ripple.
+            floor = np.minimum(floor, _FLOORS_APART * floor[np.nansum(magnitude, axis=1).argmin()])
         else:
             continue
         terms = np.array([np.where(valid, magnitude**2, 0), valid])
         power, count = window_sums(frequency_hz, terms, windows_of(windows))
-        near[rows] = power < count * floor * 10 ** (NOISE_MARGIN_DB / 10)
-    return near
+        share[rows] = count * floor / np.maximum(power, 1e-300)
+    return share
 
 
 def _place(windows: xr.Dataset, cells: BoolArray) -> tuple[str, str | None, float, float]:
     named, columns = windows["file"].values[cells.any(axis=1)].tolist(), np.flatnonzero(cells.any(axis=0))
     start_hz, stop_hz = float(windows["window_start"][columns[0]]), float(windows["window_stop"][columns[-1]])
-    return name_some(named, 3), named[0] if len(named) == 1 else None, start_hz, stop_hz
+    return name_some(named, 2), named[0] if len(named) == 1 else None, start_hz, stop_hz
 
 
-def noise_floor_finding(windows: xr.Dataset, near: BoolArray, floor_db: float | None) -> Finding | None:
+def noise_floor_finding(
+    windows: xr.Dataset, near: BoolArray, floor_db: float | None, margin_db: float
+) -> Finding | None:
     if not near.any():
         return None
     names, file, start_hz, stop_hz = _place(windows, near)
-    floor = (
-        f"the noise floor, {floor_db:g} dB"
-        if floor_db is not None
-        else "a noise floor estimated from the trace's roughness (dense multipath looks the same)"
-    )
+    floor = f"the noise floor, {floor_db:g} dB" if floor_db is not None else "a noise floor, or in dense multipath"
     message = (
-        f"{names}: within {NOISE_MARGIN_DB:g} dB of {floor}, in {near.sum()} windows from "
-        f"{format_band(start_hz, stop_hz)}. The audit leaves these out; the fits do not, and their exponents read "
-        "low. Narrow the IF bandwidth or raise the power; or set noise_margin under [corrections]."
+        f"{names}: within {margin_db:g} dB of {floor}, in {near.sum()} windows from "
+        f"{format_band(start_hz, stop_hz)}. The audit leaves these out; the fits do not. Narrow the IF bandwidth, "
+        "or set noise_margin under [corrections]."
     )
     return Finding("noise_floor", message, file, start_hz, stop_hz)
 
@@ -78,11 +78,9 @@ def near_field_finding(windows: xr.Dataset, eligible: BoolArray, *antennas: Ante
     names, file, start_hz, stop_hz = _place(windows, near)
     estimated = not all(antenna.aperture_m for antenna in antennas)
     message = (
-        f"{names}: nearer than the far field, which starts at up to {format_distance(far_m.max(), 2)} "
-        f"(at {format_frequency(frequency_hz[far_m.argmax()])}"
-        f"{'; estimated from the gain, as no aperture is declared' if estimated else ''}). There the gain falls "
-        "short, which looks like a distance offset: intercepts rise, and FI's and ABG's exponents fall. "
-        "Measure farther out if you can."
+        f"{names}: nearer than the far field, which starts at up to {format_distance(far_m.max(), 2)}"
+        f"{' (estimated from the gain)' * estimated}. There the gain falls short. The gain error allows for that; "
+        "the fits do not. Measure farther out if you can."
     )
     return Finding("near_field", message, file, start_hz, stop_hz)
 
@@ -129,7 +127,7 @@ def standing_wave_finding(
     message = (
         f"An echo {'runs' if len(found) > 1 else 'seems to run'} between the antennas, up to {-level_db:.0f} dB under "
         f"the direct path. In {file} it makes a ripple of {ripple_db:.1f} dB from peak to peak, every "
-        f"{format_frequency(float(f'{period_hz:.2g}'))}. Wider windows average it out; in narrower ones it adds to "
-        'every model\'s sigma. Put absorber on the test heads, or set gate = "auto" under [corrections].'
+        f"{format_frequency(float(f'{period_hz:.2g}'))}. Put absorber on the test heads, or set "
+        'gate = "auto" under [corrections].'
     )
     return Finding("standing_wave", message, peak_db=ripple_db / 2)

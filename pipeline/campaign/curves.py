@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...calibration.curve import CORRECTED_MARK, Curve
+from ...calibration.curve import CORRECTED_MARK, MEASURED_MARK, Curve
 from ...calibration.curve_tables import LIMIT_DB, CurveKind, parse_curve
 from ...instruments.declarations import Declarations
 from ...instruments.errors import InputError, Problems
@@ -73,8 +73,11 @@ def _curve(
         return Curve(name, np.array([source["constant_db"]]))
     declared = {key: source[key] for key in ("sheet", "column", "frequency_unit")}
     curve = parse_curve(contents[file], file, kind, band_hz=band_hz, **declared)
-    circular = f"{file}: was corrected by Friis. The campaign that it came from agrees with free space by construction."
-    return _warned(curve, circular) if CORRECTED_MARK.encode() in contents[file][:200] else curve
+    for mark, made in ((CORRECTED_MARK, "corrected"), (MEASURED_MARK, "measured")):
+        if mark.encode() in contents[file][:200]:
+            circular = "The campaign that it came from agrees with free space by construction."
+            return _warned(curve, f"{file}: was {made} by Friis. {circular}")
+    return curve
 
 
 def _plausible(gain: Curve) -> Curve:

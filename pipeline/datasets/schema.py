@@ -14,7 +14,7 @@ RAGGED = ("distance", "point")
 """Takes the place of `CELL` and `GRID` where the sweeps share too few frequencies for one grid."""
 WAVES = ("s21", "s11", "s22")
 RESIDUALS = ("fi", "ci", "ci_band", "cif", "abg")
-BUDGET_TERMS = ("scatter", "distance", "instrument", "tables")
+BUDGET_TERMS = ("scatter", "distance", "instrument", "tables", "extrapolation")
 
 
 class Definition(NamedTuple):

@@ -19,6 +19,7 @@ from .schema import SWEEPS, WAVES, build, document, documents
 MAX_CELLS = 100_000_000
 _MOST_UNION = 3  # times the longest sweep: a grid of all frequencies grows with the number of sweeps
 _BATCH_POINTS = 500_000
+_FACTS = ("date", "time", "calibrated")
 
 
 def sweeps_dataset(sweeps: Mapping[str, Sweep], settings: Mapping[str, Any]) -> xr.Dataset:
@@ -35,9 +36,19 @@ def sweeps_dataset(sweeps: Mapping[str, Sweep], settings: Mapping[str, Any]) -> 
         waves = [getattr(sweep, name) for sweep in sweeps.values()]
         if any(wave is not None for wave in waves):
             arrays[name] = scatter(waves, own, blank=complex(np.nan, np.nan))
-    details = {file: {"date": sweep.date, "warnings": sweep.warnings} for file, sweep in sweeps.items()}
+    details = {file: sweep_details(sweep) for file, sweep in sweeps.items()}
     dataset = build(SWEEPS, arrays, documents(settings=settings, sweeps=details), ragged=frequency_hz.ndim == 2)
     return dataset.assign_coords(label_coordinates([entry["labels"] for entry in declared]))
+
+
+def sweep_details(sweep: Sweep) -> dict[str, Any]:
+    """All of a sweep but its arrays, as JSON values."""
+    return {name: getattr(sweep, name) for name in ("warnings", *_FACTS)}
+
+
+def detail_fields(details: Mapping[str, Any]) -> dict[str, Any]:
+    """The reverse of `sweep_details`, as keywords for a `Sweep`."""
+    return {"warnings": tuple(details.get("warnings", ())), **{name: details.get(name) for name in _FACTS}}
 
 
 def _common_layout(grids_hz: Sequence[FloatArray]) -> tuple[FloatArray, BoolArray]:
@@ -90,8 +101,7 @@ def sweeps_of(dataset: xr.Dataset) -> list[Sweep]:
     columns = dataset["file"].values.tolist(), by_sweep(dataset, "frequency"), by_sweep(dataset, "s21_db")
     for row, (file, frequency_hz, s21_db) in enumerate(zip(*columns, strict=True)):
         s21, s11, s22 = (waves[n][row] if n in waves and not np.isnan(waves[n][row]).all() else None for n in WAVES)
-        own = details.get(file, {})
-        found.append(Sweep(frequency_hz, s21_db, s21, s11, s22, tuple(own.get("warnings", ())), own.get("date")))
+        found.append(Sweep(frequency_hz, s21_db, s21, s11, s22, **detail_fields(details.get(file, {}))))
     return found
 
 

@@ -1,5 +1,6 @@
 """All that the stages found in a campaign."""
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -14,6 +15,7 @@ from ..audit.outcome import Audit
 from ..datasets.schema import FORMAT, document
 from ..datasets.sweeps import analysed_band_hz, sweeps_of
 from ..models.fit import Fit, OmittedFit
+from .effects import effects_on_fits
 from .fitted import Fitted
 
 
@@ -49,6 +51,10 @@ class Processed(Fitted):
         """As they were read, before any correction."""
         return sweeps_of(self.loss)
 
+    @cached_property
+    def effects(self) -> list[dict[str, Any]]:
+        return effects_on_fits(self.windows, self.all_fits, self.audit)
+
     @property
     def date(self) -> str | None:
         """The manifest's date, or else the first that a sweep states."""
@@ -81,6 +87,9 @@ class Processed(Fitted):
                 "tolerance_db": audit.tolerance_db,
                 "findings": [finding.as_dict() for finding in audit.findings],
                 "notes": list(audit.notes),
+                "effects": copy.deepcopy(self.effects),
+                "next_distances_m": list(audit.next_distances_m),
+                "extrapolation": copy.deepcopy(audit.extrapolation),
                 **{name: _numbers(values.tolist()) for name, values in audit.columns().items()},
             },
             "sweeps": sweeps,

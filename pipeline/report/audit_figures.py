@@ -1,10 +1,10 @@
-"""The audit in figures: the gain error, its uncertainty, and the shape that tells its cause."""
+"""The audit in figures: the gain error, its uncertainty, and the extrapolation that gives it."""
 
 import numpy as np
 
 from ...instruments.arrays import FloatArray
 from ..audit.levels import finite_mean
-from ..audit.outcome import Audit
+from ..audit.outcome import Audit, shows_gain_error
 from ..outcome.campaign import Processed
 from .figures import (
     BLACK,
@@ -14,7 +14,6 @@ from .figures import (
     ORANGE,
     VERMILION,
     Figure,
-    PlotTrace,
     at_least,
     axis,
     band,
@@ -26,14 +25,19 @@ from .figures import (
     points,
     translucent,
 )
-from .sweep_marks import distance_axis, sweep_points
+from .sweep_marks import sweep_points
 
-TERM_NAMES = {"scatter": "Scatter", "distance": "Distance", "instrument": "Instrument", "tables": "Gain tables"}
+TERM_NAMES = {
+    "scatter": "Scatter",
+    "distance": "Distance",
+    "instrument": "Instrument",
+    "tables": "Gain tables",
+    "extrapolation": "Extrapolation",
+}
 
 
 def quantity(audit: Audit) -> str:
-    """Where free space is not established, the mean loss over it says nothing sure about the gains."""
-    return "Excess loss" if audit.verdict in ("inconclusive", "not_free_space") else "Gain error"
+    return "Gain error" if shows_gain_error(audit) else "Excess loss"
 
 
 def gain_error_figure(result: Processed) -> Figure | None:
@@ -63,7 +67,7 @@ def gain_error_figure(result: Processed) -> Figure | None:
 
 def budget_figure(result: Processed) -> Figure | None:
     audit, frequency_ghz = result.audit, result.audit.frequency_hz / 1e9
-    dashes = ("dash", "dot", "dashdot", "4px,3px")
+    dashes = ("dash", "dot", "dashdot", "4px,3px", "longdash")
     traces = [
         line(frequency_ghz, audit.budget_db[term], name, colour, dash=dash)
         for (term, name), colour, dash in zip(TERM_NAMES.items(), COLOURS, dashes, strict=False)
@@ -82,39 +86,30 @@ def sweep_excess_db(result: Processed) -> FloatArray:
     return finite_mean(result.excess_db, axis=1)
 
 
-def cause_figure(result: Processed) -> Figure | None:
-    """Each cause has its own shape against distance."""
-    excess_db, audited = sweep_excess_db(result), result.audit.audited
-    named = np.isin(result.files, [f.file for f in result.audit.findings if f.file])
+def extrapolation_figure(result: Processed) -> Figure | None:
+    """The level against 1 / distance. Where the curve meets the axis is the band's mean gain error."""
+    audit, excess_db, inverse_per_m = result.audit, sweep_excess_db(result), 1 / result.distance_m
+    if np.isfinite(excess_db).sum() < 2:
+        return None
+    traces, shown, audited = [], np.isfinite(excess_db), audit.audited
+    if found := audit.extrapolation:
+        at_per_m, curve_db, half_db = (
+            np.array(found[key]) for key in ("inverse_distance_per_m", "curve_db", "curve_95_db")
+        )
+        if shows_gain_error(audit):
+            traces.append(band(at_per_m, curve_db - half_db, curve_db + half_db, "95 % band", BLUE))
+            traces.append(line(at_per_m, curve_db, "Extrapolation", BLACK, dash="dash"))
+        if len(found["level_db"]) == audited.sum():
+            excess_db[audited] = found["level_db"]
+    named = np.isin(result.files, [finding.file for finding in audit.findings if finding.file])
     kinds = (
         (audited, "Audited", BLUE, "circle"),
         (~audited & named, "Named in a finding", VERMILION, "x"),
         (~audited & ~named, "Not audited", GREY, "circle-open"),
     )
-    traces = [
-        sweep_points(result, rows, excess_db, name, colour, symbol)
-        for chosen, name, colour, symbol in kinds
-        if (rows := np.flatnonzero(chosen & np.isfinite(excess_db))).size
-    ]
-    if np.isfinite(excess_db).sum() < 2:
-        return None
-    traces += _cause_curves(result.audit, result.distance_m[audited], excess_db[audited])
-    y = axis("Mean loss over free space (dB)", hoverformat="+.2f", **at_least(excess_db, 2 * result.audit.tolerance_db))
-    return figure(traces, distance_axis(result), y, 320, shapes=[level(0)])
-
-
-def _cause_curves(audit: Audit, distance_m: FloatArray, excess_db: FloatArray) -> list[PlotTrace]:
-    """The shape of each cause found, at the level of the audited sweeps."""
-    if np.unique(distance_m).size < 2:
-        return []
-    at_m, shapes = np.concatenate([distance_m, np.geomspace(distance_m.min(), distance_m.max(), 40)]), {}
-    for finding in audit.findings:
-        if finding.kind == "distance_offset" and finding.offset_m is not None:
-            shapes[f"Offset of {100 * finding.offset_m:.3g} cm"] = 20 * np.log10(1 + finding.offset_m / at_m)
-        elif finding.kind == "not_free_space" and finding.exponent is not None:
-            shapes[f"Exponent {finding.exponent:.2f}"] = 10 * (finding.exponent - 2) * np.log10(at_m)
-    count = distance_m.size
-    return [
-        line(at_m[count:], shape_db[count:] + (excess_db - shape_db[:count]).mean(), name, BLACK, dash="dash")
-        for name, shape_db in (shapes or {"Mean of the audited": np.zeros(at_m.size)}).items()
-    ]
+    for chosen, name, colour, symbol in kinds:
+        if (rows := np.flatnonzero(chosen & shown)).size:
+            traces.append(sweep_points(result, rows, excess_db, name, colour, symbol) | {"x": inverse_per_m[rows]})
+    x = axis("1 / distance (1/m)", hoverformat=".3~g", rangemode="tozero")
+    y = axis("Mean loss over free space (dB)", hoverformat="+.2f", **at_least(excess_db, 2 * audit.tolerance_db))
+    return figure(traces, x, y, 320, shapes=[level(0)])

@@ -8,16 +8,17 @@ from ...calibration.time_domain import SPREAD_RANGE_DB
 from ...calibration.window_layout import describe_left_over
 from ..models.paper_table import fit_table
 from ..outcome.campaign import Processed
+from ..outcome.effects import effects_table
 from ..outcome.wording import describe_omitted, describe_windows
 from . import campaign_tables as tables
-from .audit_figures import budget_figure, cause_figure, gain_error_figure, quantity
+from .audit_figures import budget_figure, extrapolation_figure, gain_error_figure, quantity
 from .delay_figures import delay_figures
 from .figures import Figure
 from .groups import FittedGroup, fitted_groups, groups_to_draw
 from .loss_figures import distance_figure, frequency_figure, thinned_to
 from .model_figures import audited_figures, group_figures, map_columns, residual_figure
 from .page import render_page
-from .tables import input_table, published_table
+from .tables import HtmlTable, input_table, published_table
 
 _VERDICT_TITLES = {
     "consistent": "Consistent with free space",
@@ -33,7 +34,7 @@ def render_report(result: Processed) -> str:
     drawn = groups_to_draw(groups)
     figures = {
         "gain-error": gain_error_figure(result),
-        "cause": cause_figure(result),
+        "cause": extrapolation_figure(result),
         "budget": budget_figure(result),
         "loss-by-frequency": frequency_figure(result),
         "loss-by-distance": distance_figure(result, drawn),
@@ -58,6 +59,7 @@ def render_report(result: Processed) -> str:
         thinned_to=thinned_to(result),
         map_columns=map_columns(result),
         spread_range_db=SPREAD_RANGE_DB,
+        effects_table=HtmlTable(*effects_table(result.effects), left=2),
         budget_table=tables.budget_table(audit),
         band_table=fit_table([fit for fit in result.all_fits if fit.frequency_hz is None]),
         window_table=window_table,

@@ -23,6 +23,7 @@ _TERM_SOURCES = {
     "distance": "distance_uncertainty under [audit]",
     "instrument": "uncertainty under [instrument]",
     "tables": "uncertainty under [tx] and [rx], or in the tables",
+    "extrapolation": "What the distances leave open of the near field, an offset, compression and drift",
 }
 _UNITS = {"db": "dB", "dbi": "dBi", "dbm": "dBm"}
 
@@ -35,7 +36,12 @@ def budget_table(audit: Audit) -> HtmlTable:
         return [name, source, number(float(np.median(known_db)), 3), number(known_db.max(), 3)]
 
     rows = [
-        row(name, _TERM_SOURCES[term], audit.budget_db[term], "unknown" if term == "scatter" else "not stated")
+        row(
+            name,
+            _TERM_SOURCES[term],
+            audit.budget_db[term],
+            "not stated" if term in ("instrument", "tables") else "unknown",
+        )
         for term, name in TERM_NAMES.items()
     ]
     rows.append(row("Combined", "Root sum of squares of the terms that are stated", audit.gain_error_u_db))

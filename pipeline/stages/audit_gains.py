@@ -1,35 +1,42 @@
 """The fifth stage: can the declared gains be trusted, and if not, what is the cause?"""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...calibration.antenna import Antenna
-from ...calibration.free_space import excess_loss_db, free_space_loss_db
-from ...instruments.arrays import FloatArray
+from ...calibration.free_space import free_space_loss_db
+from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.errors import InputError, name_some
-from ...instruments.profiles import Profile
-from ...instruments.units import format_distance
 from ..audit.corrected_tables import corrected_tables
-from ..audit.effects import describe_effect
-from ..audit.eligibility import eligible_sweeps
-from ..audit.estimate import Estimate
-from ..audit.explain import explain, headline, offset_setting, reading_notes, scale_finding
-from ..audit.odd_sweeps import OddSweeps, find_odd_sweeps
-from ..audit.outcome import Audit, measured_u_db
-from ..audit.set_up import near_field_finding, near_noise_floor, noise_floor_finding, standing_wave_finding
-from ..audit.verdict import judge_sweeps
+from ..audit.examine import examine
+from ..audit.explain import (
+    NO_SWEEPS,
+    UNDECIDED,
+    drift_finding,
+    fading_findings,
+    headline,
+    reading_notes,
+    verdict_findings,
+)
+from ..audit.fading_loss import fading_loss
+from ..audit.far_curve import far_curve
+from ..audit.outcome import Audit, combined_u_db
+from ..audit.verdict import Judgement
 from ..campaign.manifest import AuditSettings
 from ..campaign.manifest_file import parse_keywords
-from ..datasets.antennas import antenna_of, gain_frequencies_hz
+from ..datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
 from ..datasets.checks import applied_offset_m, checked
-from ..datasets.delays import delay_profiles
-from ..datasets.labels import label_table
-from ..datasets.schema import SWEEPS, WINDOWS, document
+from ..datasets.schema import BUDGET_TERMS, SWEEPS, WINDOWS, document
 from ..datasets.sweeps import analysed_band_hz
 from ..models.each_frequency import by_frequency, fit_each_frequency
 from ..models.fit import Samples
+
+_GRAVE = ("implausible_level", "level_step", "leakage")
+"""These faults come before whatever is said of the gains."""
 
 
 def audit_gains(
@@ -60,74 +67,68 @@ def audit_gains(
     loss = _same_sweeps(checked(loss, SWEEPS, "s21_db", "tx_gain", "rx_gain"), windows)
     settings = document(windows, "settings")
     settings["audit"] |= parse_keywords(AuditSettings, tolerance=tolerance, distance_uncertainty=distance_uncertainty)
-    files, distance_m, frequency_hz = (windows[name].values for name in ("file", "distance", "frequency"))
-    d0_m, tolerance_db = settings["analysis"]["reference_distance_m"], settings["audit"]["tolerance_db"]
-    tx, rx, instrument = antenna_of(loss, "tx"), antenna_of(loss, "rx"), Profile(**settings["instrument"])
-    offset_m, (profiles, _) = applied_offset_m(windows), delay_profiles(loss)
-
-    eligible, notes = eligible_sweeps(settings["sweeps"])
-    noisy = near_noise_floor(loss, windows, instrument.floor_db)
-    if instrument.floor_db is None:
-        noisy &= eligible[:, None]  # an obstructed link is rough by nature
-    about_set_up = [
-        noise_floor_finding(windows, noisy, instrument.floor_db),
-        near_field_finding(windows, eligible, tx, rx),
-        None if settings["corrections"]["gate_s"] else standing_wave_finding(loss, profiles, eligible),
-    ]
-
-    loss_db = np.where(noisy, np.nan, windows["path_loss"].values)
-    excess_db = excess_loss_db(loss_db, distance_m, frequency_hz)
-    rows, odd = np.flatnonzero(eligible & np.isfinite(excess_db).any(axis=1)), OddSweeps()
-    if rows.size:
-        own_profiles = [profiles[row] for row in rows]
-        odd = find_odd_sweeps(
-            files[rows].tolist(), distance_m[rows], offset_m, own_profiles, frequency_hz, excess_db[rows]
-        )
-    kept = np.delete(rows, list(odd.findings))
-    table = (distance_m[kept], loss_db[kept])
-    judgement = judge_sweeps(distance_m[kept], label_table(windows).iloc[kept], excess_db[kept], odd, settings)
-
-    about_sweeps = [odd.findings[place] for place in sorted(odd.findings)]
-    if about_sweeps and kept.size:
-        effect = describe_effect((distance_m[rows], loss_db[rows]), table, frequency_hz, d0_m)
-        which = "it" if len(about_sweeps) == 1 else f"these {len(about_sweeps)} sweeps"
-        said = f"{about_sweeps[-1].message} The audit leaves {which} out, but the fits do not.{effect}"
-        about_sweeps[-1] = replace(about_sweeps[-1], message=said)
-    if odd.scale:
-        about_sweeps.append(scale_finding(odd.scale))
-
-    estimate, tables = judgement.estimate, {}
-    budget_db = _budget_db(estimate, tx, rx, gain_frequencies_hz(windows), instrument)
-    own_u_db = measured_u_db(budget_db)
-    total_u_db = np.hypot(own_u_db, np.nan_to_num(budget_db["tables"]))
-    if judgement.verdict == "gain_error":
-        setting = offset_setting(judgement.cause, offset_m)
-        if offset_m and not setting:
-            setting = f"a distance offset of {format_distance(offset_m)}"
-        band_hz = analysed_band_hz(loss, settings["analysis"]["band_hz"])
-        tables = corrected_tables(tx, rx, band_hz, frequency_hz, estimate.gain_error_db, own_u_db, setting)
-    samples = Samples.from_table(table[0], frequency_hz, table[1])
-    fi, ci = (fit_each_frequency(name, samples, d0_m, {})[0] for name in ("fi", "ci"))
-    about_verdict = explain(judgement, table, windows, d0_m, tolerance_db, offset_m)
-    return Audit(
-        verdict=judgement.verdict,
-        message=headline(judgement, table[0], tolerance_db),
-        confidence=judgement.confidence,
-        findings=(*about_verdict, *about_sweeps, *filter(None, about_set_up)),
-        notes=(*notes, *odd.notes, *reading_notes(judgement, tolerance_db)),
+    frequency_hz, tolerance_db = windows["frequency"].values, settings["audit"]["tolerance_db"]
+    found = examine(loss, windows, settings, declared=True)
+    unknown = np.full(frequency_hz.size, np.nan)
+    audit = Audit(
+        verdict="inconclusive",
+        message=UNDECIDED,
+        confidence=None,
+        findings=(*found.faults, NO_SWEEPS, *found.about_set_up),
+        notes=tuple(found.notes),
         tolerance_db=tolerance_db,
-        audited=np.isin(np.arange(files.size), kept),
+        audited=np.isin(np.arange(windows.sizes["distance"]), found.rows),
         frequency_hz=frequency_hz,
-        gain_error_db=estimate.gain_error_db,
-        gain_error_u_db=total_u_db,
-        gain_error_95_db=estimate.half_width_db(total_u_db),
-        budget_db=budget_db,
-        threshold_db=estimate.threshold_db,
-        intercept_excess_db=by_frequency(fi, "intercept_db", frequency_hz) - free_space_loss_db(frequency_hz, d0_m),
-        fi_exponent=by_frequency(fi, "exponent", frequency_hz),
-        ci_exponent=by_frequency(ci, "exponent", frequency_hz),
-        corrected_tables=tables,
+        **dict.fromkeys(("gain_error_db", "gain_error_u_db", "gain_error_95_db", "threshold_db"), unknown),
+        budget_db=dict.fromkeys(BUDGET_TERMS, unknown),
+        **_papers_comparison(windows, found.rows, settings["analysis"]["reference_distance_m"]),
+        corrected_tables={},
     )
+    if not (judgement := found.judgement):
+        return audit
+
+    estimate, (tx, rx) = judgement.estimate, (antenna_of(loss, side) for side in SIDES)
+    budget_db = _budget_db(judgement, tx, rx, gain_frequencies_hz(windows), settings)
+    half_db = np.hypot(estimate.half_width_db, 1.96 * combined_u_db(budget_db, "instrument", "tables"))
+    findings = verdict_findings(judgement, windows, half_db, tolerance_db)
+    fading, tables = None, {}
+    if judgement.has_shape:
+        if fading := fading_loss(estimate, tolerance_db):
+            findings += fading_findings(fading, applied_offset_m(windows))
+        findings += filter(None, [drift_finding(estimate, tolerance_db)])
+    if judgement.verdict == "gain_error":
+        band_hz = analysed_band_hz(loss, settings["analysis"]["band_hz"])
+        measured_u_db = combined_u_db(budget_db, *estimate.budget_db, "instrument")
+        tables = corrected_tables(tx, rx, band_hz, frequency_hz, estimate.gain_error_db, measured_u_db)
+    grave = [fault for fault in found.faults if fault.kind in _GRAVE]
+    return replace(
+        audit,
+        verdict=judgement.verdict,
+        message=headline(judgement, fading, half_db, tolerance_db),
+        confidence=judgement.probability(tolerance_db),
+        findings=(*grave, *findings, *(fault for fault in found.faults if fault not in grave), *found.about_set_up),
+        notes=(*found.notes, *reading_notes(judgement)),
+        gain_error_db=estimate.gain_error_db,
+        gain_error_u_db=np.where(np.isfinite(half_db), combined_u_db(budget_db, *budget_db), np.nan),
+        gain_error_95_db=half_db,
+        threshold_db=estimate.threshold_db,
+        budget_db=budget_db,
+        corrected_tables=tables,
+        next_distances_m=judgement.next_m,
+        extrapolation=far_curve(estimate),
+    )
+
+
+def _papers_comparison(windows: xr.Dataset, rows: IntArray, d0_m: float) -> dict[str, Any]:
+    """FI's intercept over free space, and the exponents of FI and CI."""
+    distance_m, frequency_hz, loss_db = (windows[name].values for name in ("distance", "frequency", "path_loss"))
+    samples = Samples.from_table(distance_m[rows], frequency_hz, loss_db[rows])
+    fi, ci = (fit_each_frequency(name, samples, d0_m, {})[0] for name in ("fi", "ci"))
+    return {
+        "intercept_excess_db": by_frequency(fi, "intercept_db", frequency_hz) - free_space_loss_db(frequency_hz, d0_m),
+        "fi_exponent": by_frequency(fi, "exponent", frequency_hz),
+        "ci_exponent": by_frequency(ci, "exponent", frequency_hz),
+    }
 
 
 def _same_sweeps(loss: xr.Dataset, windows: xr.Dataset) -> xr.Dataset:
@@ -141,14 +142,17 @@ def _same_sweeps(loss: xr.Dataset, windows: xr.Dataset) -> xr.Dataset:
 
 
 def _budget_db(
-    estimate: Estimate, tx: Antenna, rx: Antenna, frequency_hz: FloatArray, instrument: Profile
+    judgement: Judgement, tx: Antenna, rx: Antenna, frequency_hz: FloatArray, settings: Mapping[str, Any]
 ) -> dict[str, FloatArray]:
     stated = [u_db for antenna in (tx, rx) if (u_db := antenna.gain.uncertainty_at(frequency_hz)) is not None]
-    order = 1 if tx.gain.source == rx.gain.source else 2  # one table for both antennas errs the same way twice
-    terms = {
-        "scatter": estimate.u_scatter_db,
-        "distance": estimate.u_distance_db,
-        "instrument": np.nan if instrument.uncertainty_db is None else instrument.uncertainty_db,
-        "tables": np.linalg.norm(stated, order, axis=0) if stated else np.nan,
+    # One column of one table, declared for both antennas, errs the same way twice. Any other two are independent.
+    tables = [settings[side]["gain"] or {} for side in SIDES]
+    one_column = bool(tables[0].get("file")) and tables[0]["file"] == tables[1].get("file")
+    one_column = one_column and np.array_equal(tx.gain.value_db, rx.gain.value_db)
+    one_column = one_column and all(len({table[key] for table in tables} - {None}) < 2 for key in ("sheet", "column"))
+    terms = judgement.estimate.budget_db | {
+        "instrument": np.nan if (u_db := settings["instrument"]["uncertainty_db"]) is None else u_db,
+        "tables": np.linalg.norm(stated, 1 if one_column else 2, axis=0) if stated else np.nan,
     }
-    return {name: np.where(np.isfinite(estimate.gain_error_db), term, np.nan) for name, term in terms.items()}
+    known = np.isfinite(judgement.estimate.gain_error_db)
+    return {name: np.where(known, terms[name], np.nan) for name in BUDGET_TERMS}

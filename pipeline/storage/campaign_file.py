@@ -23,7 +23,7 @@ from ..datasets.schema import (
     documents,
     variables,
 )
-from ..datasets.sweeps import frequency_table_hz, own_points, scatter, sweeps_dataset
+from ..datasets.sweeps import detail_fields, frequency_table_hz, own_points, scatter, sweep_details, sweeps_dataset
 from ..outcome.campaign import Processed
 from .fits_group import fits_group, restore_fits
 
@@ -69,7 +69,7 @@ def _sweeps_group(result: Processed) -> xr.Dataset:
     details = []
     for file, sweep in zip(result.files, result.sweeps, strict=True):
         measured = [name for name in WAVES if getattr(sweep, name) is not None]
-        details.append({"file": file, "date": sweep.date, "has": measured, "warnings": sweep.warnings})
+        details.append({"file": file, "has": measured, **sweep_details(sweep)})
     return build(STORED_SWEEPS, arrays, documents(sweeps=details, band_hz=result.band_hz))
 
 
@@ -82,7 +82,7 @@ def restore_sweeps(group: xr.Dataset) -> dict[str, Sweep]:
     frequency_hz, s21_db = _split(group["point_frequency"].values, counts), _split(group["s21_db"].values, counts)
     for row, own in enumerate(document(group, "sweeps")):
         s21, s11, s22 = (waves[name][row] if name in own["has"] else None for name in WAVES)
-        sweeps[own["file"]] = Sweep(frequency_hz[row], s21_db[row], s21, s11, s22, tuple(own["warnings"]), own["date"])
+        sweeps[own["file"]] = Sweep(frequency_hz[row], s21_db[row], s21, s11, s22, **detail_fields(own))
     return sweeps
 
 
@@ -95,12 +95,14 @@ def _audit_group(audit: Audit) -> xr.Dataset:
         "confidence": np.nan if audit.confidence is None else audit.confidence,
         "tolerance_db": audit.tolerance_db,
         **documents(findings=findings, notes=audit.notes, corrected_tables=audit.corrected_tables),
+        **documents(next_distances_m=audit.next_distances_m, extrapolation=audit.extrapolation),
     }
     return build(AUDIT, arrays, attrs)
 
 
 def _restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
     arrays, confidence = {str(name): group[name].values for name in group.data_vars}, float(group.attrs["confidence"])
+    arrays.setdefault("u_extrapolation_db", np.full(group.sizes["frequency"], np.nan))  # 573a333 did not extrapolate
     return Audit(
         verdict=group.attrs["verdict"],
         message=group.attrs["message"],
@@ -112,6 +114,8 @@ def _restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
         frequency_hz=windows["frequency"].values,
         budget_db={term: arrays.pop(f"u_{term}_db") for term in BUDGET_TERMS},
         corrected_tables=document(group, "corrected_tables"),
+        next_distances_m=tuple(document(group, "next_distances_m", ())),
+        extrapolation=document(group, "extrapolation"),
         **arrays,
     )
 

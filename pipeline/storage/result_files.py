@@ -34,12 +34,13 @@ def _is_among(path: Path, digests: set[str]) -> bool:
 
 def render_files(result: Processed, *, report: bool) -> dict[str, bytes]:
     """The content of every result file, by name. campaign.nc, the likeliest to be held open, comes first."""
-    audit, columns = result.audit, result.audit.columns()
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+    audit, columns = result.audit, {name: values.tolist() for name, values in result.audit.columns().items()}
+    columns["verdict"] = [audit.verdict] * audit.frequency_hz.size
+    columns["u_extrapolation_db"] = columns.pop("u_extrapolation_db")  # so that released columns keep their places
     files = {
         DATASET: netcdf.encode(campaign_file_groups(result)),
         **_shared_files(result),
-        "audit.csv": csv_bytes([*columns, "verdict"], ([*row, audit.verdict] for row in rows)),
+        "audit.csv": csv_bytes(list(columns), zip(*columns.values(), strict=True)),
         **{name: _utf8(text) for name, text in audit.corrected_tables.items()},
     }
     if report:

@@ -13,6 +13,7 @@ from ...instruments.errors import InputError
 from ...instruments.places import Place
 from ...instruments.sweep import Sweep
 from ...instruments.units import format_distance
+from ..audit.explain import say_distances
 from ..campaign.folder import RESULTS, is_stray, locate
 from ..campaign.opening import Campaign, open_campaign
 from ..campaign.sweep_file import SweepFile
@@ -185,8 +186,13 @@ def news(before: Result | None, result: Result) -> list[str]:
     known = {(finding.kind, finding.file) for finding in before.audit.findings} if before else set()
     if not before or before.audit.verdict != audit.verdict:
         lines.append(f"Verdict so far: {audit.verdict}. {audit.message}")
-    return lines + [
+    lines += [
         f"  {finding.kind}: {finding.message}"
         for finding in audit.findings
         if finding.file not in changed and (finding.kind, finding.file) not in known
     ]
+    advice = say_distances(audit.next_distances_m)
+    is_new = not before or before.audit.next_distances_m != audit.next_distances_m
+    if audit.next_distances_m and is_new and not any(advice in line for line in lines):
+        lines.append(f"  {advice}")
+    return lines

@@ -1,0 +1,203 @@
+"""From a campaign's datasets to a judgement: set aside what must not sway it, and extrapolate the rest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...calibration.extrapolation import DRIFT, Rail
+from ...calibration.free_space import excess_loss_db
+from ...calibration.windows import average_loss
+from ...instruments.arrays import FloatArray, IntArray
+from ...instruments.profiles import Profile
+from ...instruments.units import SPEED_OF_LIGHT_M_S
+from ..campaign.opening import default_reference_distance_m
+from ..datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
+from ..datasets.checks import applied_offset_m
+from ..datasets.delays import delay_profiles
+from ..datasets.labels import label_table
+from ..datasets.noise_floor import NOISE_MARGIN_DB
+from ..datasets.sweeps import by_grid, sweeps_of, windows_of
+from .bench import Bench, times_s
+from .eligibility import eligible_sweeps
+from .estimate import clear_of_deep_near_field, estimate_gain_error, merged
+from .leakage import find_leakage
+from .levels import finite_mean, separate_bands
+from .odd_sweeps import find_odd_sweeps, scale_finding
+from .outcome import Finding
+from .plausibility import UNCALIBRATED, implausible_level, uncalibrated_level
+from .set_up import near_field_finding, noise_floor_finding, noise_share, standing_wave_finding
+from .steps import find_step, step_finding, without_step
+from .verdict import Judgement, judge, unlike_groups
+
+# Over the noise floor, by whether there are several distances. A gain table needs as much of its band as can be had:
+# a mean in dB is unbiased down to 6 dB, and from a mean of power the noise can be subtracted.
+_MARGINS_FOR_A_TABLE_DB = {True: 6.0, False: 3.0}
+_BY_WEIGHT = ("gain_error", "not_free_space", "inconclusive", "distance_offset", "consistent")
+
+
+@dataclass
+class Examination:
+    judgement: Judgement | None = None
+    """None where no sweep is fit for it."""
+    rows: IntArray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """The sweeps that it rests on."""
+    faults: list[Finding] = field(default_factory=list)
+    """Of the level and of single sweeps, the gravest first."""
+    about_set_up: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def examine(loss: xr.Dataset, windows: xr.Dataset, settings: Mapping[str, Any], *, declared: bool) -> Examination:
+    """`loss` and `windows` hold the same sweeps. Without `declared` gains, no level is too high or too low for them."""
+    files, distance_m, frequency_hz = (windows[name].values for name in ("file", "distance", "frequency"))
+    sweeps, (profiles, _), floor_db = sweeps_of(loss), delay_profiles(loss), Profile(**settings["instrument"]).floor_db
+    antennas = [antenna_of(loss, side) for side in SIDES]
+    gains_db = np.sum([antenna.gain.at(gain_frequencies_hz(windows)) for antenna in antennas], axis=0)
+
+    eligible, notes = eligible_sweeps(settings["sweeps"])
+    several = np.unique(distance_m[eligible]).size > 1
+    margin_db = NOISE_MARGIN_DB if declared else _MARGINS_FOR_A_TABLE_DB[several]
+    noise = noise_share(loss, windows, floor_db)
+    noisy = noise > 10 ** (-margin_db / 10)
+    if floor_db is None:
+        noisy &= eligible[:, None]  # an obstructed link is rough by nature
+    about_set_up = [
+        noise_floor_finding(windows, noisy, floor_db, margin_db),
+        near_field_finding(windows, eligible, *antennas) if declared else None,
+        None if settings["corrections"]["gate_s"] else standing_wave_finding(loss, profiles, eligible),
+    ]
+    found = Examination(about_set_up=list(filter(None, about_set_up)), notes=notes)
+
+    loss_db = windows["path_loss"].values
+    if several:
+        loss_db = loss_db + _to_direct_path_db(loss, windows, settings["analysis"]["average"])
+    else:
+        marginal = eligible[:, None] & ~noisy & (noise > 10 ** (-NOISE_MARGIN_DB / 10))
+        loss_db = loss_db - 10 * np.log10(1 - noise * marginal)
+    excess_db = excess_loss_db(np.where(noisy, np.nan, loss_db), distance_m, frequency_hz)
+    bench = Bench(np.arange(files.size), files.tolist(), distance_m, excess_db, profiles, times_s(sweeps))
+    bench = bench.select(eligible & np.isfinite(excess_db).any(axis=1))
+    bands = [bench.select(rows) for rows in separate_bands(bench.excess_db)]
+    judgements = [_judge_band(band, windows, gains_db, settings, found, declared=declared) for band in bands]
+    if judgements := sorted(filter(None, judgements), key=lambda own: _BY_WEIGHT.index(own.verdict)):
+        found.judgement = replace(judgements[0], estimate=merged([own.estimate for own in judgements]))
+
+    corrections = settings["corrections"]
+    uncalibrated = any(sweep.calibrated is False for sweep in sweeps)
+    uncalibrated &= not (corrections["thru"] or corrections["system_loss"])
+    _check_level(found, gains_db - windows["path_loss"].values, declared=declared, uncalibrated=uncalibrated)
+    return found
+
+
+def _to_direct_path_db(loss: xr.Dataset, windows: xr.Dataset, average: str) -> FloatArray:
+    """What turns each window's mean power into its mean in dB.
+
+    A weaker path adds its power to the first, but nothing to the second: lg|1 + r exp(j x)| averages to zero for r < 1.
+    """
+    change_db = np.zeros(windows["path_loss"].shape)
+    if average == "power" and "path_loss" in loss:
+        loss_db, layout = loss["path_loss"].values, windows_of(windows)
+        for rows, frequency_hz, cells in by_grid(loss):
+            in_db, in_power = (average_loss(frequency_hz, loss_db[cells], layout, way)[0] for way in ("db", "power"))
+            change_db[rows] = np.nan_to_num(in_db - in_power)
+    return change_db
+
+
+def _judge_band(
+    bench: Bench,
+    windows: xr.Dataset,
+    gains_db: FloatArray,
+    settings: Mapping[str, Any],
+    found: Examination,
+    *,
+    declared: bool,
+) -> Judgement | None:
+    """Adds to the faults, the notes and the rows of `found`."""
+    frequency_hz, tolerance_db = windows["frequency"].values, settings["audit"]["tolerance_db"]
+    if leakage := find_leakage(bench, float((windows["window_stop"].values - windows["window_start"].values).min())):
+        found.faults.append(leakage.finding)
+        if not (bench := bench.without(leakage.swamped)):
+            return None
+
+    # A step would make odd sweeps of all on one side of it. But odd sweeps, or a deep near field, can hide a step.
+    if step := find_step(bench, tolerance_db):
+        found.faults.append(step_finding(bench, step))
+        bench = without_step(bench, step)
+    if deep := bench.select(~clear_of_deep_near_field(bench.distance_m, bench.excess_db)).files:
+        found.notes.append(f"The {len(deep)} nearest sweeps lose too much more than the rest to be extrapolated from.")
+    bench = bench.without(deep)
+    odd = find_odd_sweeps(bench, applied_offset_m(windows), frequency_hz)
+    found.faults += [odd.findings[place] for place in sorted(odd.findings)]
+    found.notes += odd.notes
+    if odd.findings:
+        found.notes.append("The audit leaves out the outliers and the mislabelled sweeps, but the fits do not.")
+    if not (bench := bench.without([finding.file for finding in odd.findings.values()])):
+        return None
+    if (odd.findings or deep) and not step and (step := find_step(bench, tolerance_db)):
+        found.faults.insert(0, step_finding(bench, step))
+        bench = without_step(bench, step)
+    found.rows = np.union1d(found.rows, bench.rows)
+
+    rail = _rail(bench, frequency_hz, gains_db, settings)
+    estimate = estimate_gain_error(rail, frequency_hz, bench.excess_db, declared=declared)
+    estimate = replace(estimate, instrument_u_db=settings["instrument"]["uncertainty_db"] or 0.0)
+    if not bench.timed:  # the order of the sweeps is a guess, so part of a drift may have been placed wrongly
+        estimate = estimate.widened(abs(estimate.posterior.coefficients[DRIFT]) / 4)
+    if leakage:
+        estimate = estimate.widened(leakage.ripple_db)
+    if step:
+        return Judgement("inconclusive", estimate.widened(abs(step.size_db)))
+    if odd.scale:
+        found.faults.append(scale_finding(odd.scale))
+        if (scale_db := abs(20 * np.log10(odd.scale))) > tolerance_db:
+            return Judgement("inconclusive", estimate.widened(scale_db))
+
+    judgement = judge(estimate, tolerance_db)
+    # Take the worst away from a handful of widely scattered sweeps, and the rest can agree by chance.
+    trimmed = any(finding.kind == "outlier" for finding in odd.findings.values()) and len(bench) < 10
+    if trimmed and not judgement.doubt and estimate.scatter_db > tolerance_db / 2:
+        return judgement.in_doubt(
+            f"Even without the outliers, the {len(bench)} other sweeps scatter by {estimate.scatter_db:.2f} dB. "
+            "Align the antennas with more care.",
+            wants_distances=True,
+        )
+    unlike = unlike_groups(estimate, label_table(windows).iloc[bench.rows], tolerance_db)
+    return judgement.in_doubt(unlike) if unlike and judgement.verdict != "not_free_space" else judgement
+
+
+def _rail(bench: Bench, frequency_hz: FloatArray, gains_db: FloatArray, settings: Mapping[str, Any]) -> Rail:
+    """The antennas' size comes from the gain that was measured, so that the declared one cannot sway its own audit."""
+    nearest_m, d0_m = float(bench.distance_m[0]), settings["analysis"]["reference_distance_m"]
+    wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
+    measured_db = gains_db - finite_mean(bench.excess_db[len(bench) * 2 // 3 :], axis=0)
+    size_m = float(np.nanmedian(10 ** (measured_db / 20) * wavelength_m))
+    # Cables that were not calibrated out make the antennas look smaller than they are.
+    if all(apertures_m := [settings[side]["aperture_m"] for side in SIDES]):
+        size_m = max(size_m, float(np.pi * np.prod(apertures_m) / np.median(wavelength_m[np.isfinite(measured_db)])))
+    return Rail(
+        distance_m=bench.distance_m,
+        progress=bench.progress,
+        size_m=min(size_m, 8 * nearest_m),  # a passive link keeps it under this, and an amplifier must not lift it
+        distance_u_m=settings["audit"]["distance_uncertainty_m"],
+        anchor_m=d0_m if d0_m <= nearest_m else default_reference_distance_m(nearest_m),
+        timed=bench.timed,
+    )
+
+
+def _check_level(found: Examination, s21_db: FloatArray, *, declared: bool, uncalibrated: bool) -> None:
+    """A level that no antennas explain must not be blamed on them, nor pass."""
+    judgement, error_db = found.judgement, None
+    if judgement and declared and judgement.verdict != "not_free_space":
+        error_db = judgement.estimate.gain_error_db
+    finding = implausible_level(s21_db, error_db, uncalibrated=uncalibrated)
+    if not finding and uncalibrated and error_db is not None and judgement and judgement.verdict == "gain_error":
+        finding = uncalibrated_level(error_db)
+    if finding:
+        found.faults.insert(0, finding)
+        if judgement and judgement.has_shape:
+            found.judgement = replace(judgement.in_doubt(), has_shape=False)
+    elif uncalibrated:
+        found.notes.append(f"{UNCALIBRATED}, so the level holds the loss of the cables.")
