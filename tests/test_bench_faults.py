@@ -77,6 +77,15 @@ def test_a_step_near_the_start_of_a_long_rail_is_not_taken_for_the_near_field(tm
     assert (result.audit.verdict, findings_of(result, "level_step")[0].file) == ("inconclusive", "45cm.s2p")
 
 
+@pytest.mark.parametrize("pair", [(0.25, 0.3), (0.2, 0.6)])
+def test_a_swap_at_the_start_of_a_long_rail_is_neither_a_step_nor_a_near_field(tmp_path, pair):
+    swap = dict([pair, pair[::-1]])
+    result = friis.process(write_campaign(tmp_path, lambda f, d: link(f, swap.get(d, d)), np.arange(20, 181, 5) / 100))
+    assert [(one.kind, one.file) for one in result.audit.findings if one.kind != "near_field"] == [
+        ("distance_label", name_of(distance_m)) for distance_m in pair
+    ]
+
+
 def test_a_changed_cable_shows_in_the_delay_too(tmp_path):
     cable = 10 ** (-2 / 20) * np.exp(-2j * np.pi * DBAND_HZ * 0.5e-9)
     result = friis.process(write_campaign(tmp_path, lambda f, d: link(f, d) * (cable if d > 0.6 else 1)))

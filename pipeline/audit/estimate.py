@@ -61,11 +61,13 @@ class Estimate:
 
 def clear_of_deep_near_field(distance_m: FloatArray, excess_db: FloatArray) -> BoolArray:
     """Which sweeps to extrapolate from. They come nearest first."""
-    level_db, distinct_m = split_levels(excess_db).sweep_db, np.unique(distance_m)
-    if distinct_m.size <= _ENOUGH_DISTANCES:
+    if (distinct_m := np.unique(distance_m)).size <= _ENOUGH_DISTANCES:
         return np.ones(distance_m.size, dtype=bool)
+    level_db = split_levels(excess_db).sweep_db
     far_db = np.median(level_db[distance_m >= distinct_m[-max(3, distinct_m.size // 5)]])
-    first_clear_m = distance_m[np.argmax(level_db <= far_db + _DEEP_DB)]
+    first_clear = np.argmax(level_db <= far_db + _DEEP_DB)
+    # A near field fades gradually. What ends at once is a fault, which must stay to be found.
+    first_clear_m = distance_m[first_clear if level_db[first_clear] > far_db + _DEEP_DB / 3 else 0]
     latest_m = min(distinct_m[-_ENOUGH_DISTANCES], distinct_m[-1] / _ENOUGH_SPAN)
     return distance_m >= min(first_clear_m, latest_m)
 

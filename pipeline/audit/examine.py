@@ -25,11 +25,11 @@ from .eligibility import eligible_sweeps
 from .estimate import clear_of_deep_near_field, estimate_gain_error, merged
 from .leakage import find_leakage
 from .levels import finite_mean, separate_bands
-from .odd_sweeps import find_odd_sweeps, scale_finding
+from .odd_sweeps import OddSweeps, find_odd_sweeps, scale_finding, swapped_sweeps
 from .outcome import Finding
 from .plausibility import UNCALIBRATED, implausible_level, uncalibrated_level
 from .set_up import near_field_finding, noise_floor_finding, noise_share, standing_wave_finding
-from .steps import find_step, step_finding, without_step
+from .steps import Step, find_step, step_finding, without_step
 from .verdict import Judgement, judge, unlike_groups
 
 # Over the noise floor, by whether there are several distances. A gain table needs as much of its band as can be had:
@@ -122,23 +122,9 @@ def _judge_band(
         if not (bench := bench.without(leakage.swamped)):
             return None
 
-    # A step would make odd sweeps of all on one side of it. But odd sweeps, or a deep near field, can hide a step.
-    if step := find_step(bench, tolerance_db):
-        found.faults.append(step_finding(bench, step))
-        bench = without_step(bench, step)
-    if deep := bench.select(~clear_of_deep_near_field(bench.distance_m, bench.excess_db)).files:
-        found.notes.append(f"The {len(deep)} nearest sweeps lose too much more than the rest to be extrapolated from.")
-    bench = bench.without(deep)
-    odd = find_odd_sweeps(bench, applied_offset_m(windows), frequency_hz)
-    found.faults += [odd.findings[place] for place in sorted(odd.findings)]
-    found.notes += odd.notes
-    if odd.findings:
-        found.notes.append("The audit leaves out the outliers and the mislabelled sweeps, but the fits do not.")
-    if not (bench := bench.without([finding.file for finding in odd.findings.values()])):
+    bench, step, odd = _without_odd_sweeps(bench, applied_offset_m(windows), frequency_hz, tolerance_db, found)
+    if not bench:
         return None
-    if (odd.findings or deep) and not step and (step := find_step(bench, tolerance_db)):
-        found.faults.insert(0, step_finding(bench, step))
-        bench = without_step(bench, step)
     found.rows = np.union1d(found.rows, bench.rows)
 
     rail = _rail(bench, frequency_hz, gains_db, settings)
@@ -166,6 +152,33 @@ def _judge_band(
         )
     unlike = unlike_groups(estimate, label_table(windows).iloc[bench.rows], tolerance_db)
     return judgement.in_doubt(unlike) if unlike and judgement.verdict != "not_free_space" else judgement
+
+
+def _without_odd_sweeps(
+    bench: Bench, offset_m: float, frequency_hz: FloatArray, tolerance_db: float, found: Examination
+) -> tuple[Bench, Step | None, OddSweeps]:
+    """A step makes odd sweeps of all on one side of it, but odd sweeps can hide a step, and a swap can mimic one."""
+    odd = find_odd_sweeps(bench, offset_m, frequency_hz)
+    swapped = swapped_sweeps(odd, bench.distance_m - offset_m)
+    whole, bench = bench, bench.without([finding.file for finding in swapped])
+    if step := find_step(bench, tolerance_db):
+        found.faults.append(step_finding(bench, step))
+        bench = without_step(bench, step)
+    if deep := bench.select(~clear_of_deep_near_field(bench.distance_m, bench.excess_db)).files:
+        found.notes.append(f"The {len(deep)} nearest sweeps lose too much more than the rest to be extrapolated from.")
+        bench = bench.without(deep)
+    if step or deep:
+        odd = find_odd_sweeps(bench, offset_m, frequency_hz)
+        found.faults += swapped
+    found.faults += [odd.findings[place] for place in sorted(odd.findings)]
+    found.notes += odd.notes
+    if odd.findings or swapped:
+        found.notes.append("The audit leaves out the outliers and the mislabelled sweeps, but the fits do not.")
+    bench = bench.without([finding.file for finding in odd.findings.values()])
+    if not step and len(bench) < len(whole) and (step := find_step(bench, tolerance_db)):
+        found.faults.insert(0, step_finding(bench, step))
+        bench = without_step(bench, step)
+    return bench, step, odd
 
 
 def _rail(bench: Bench, frequency_hz: FloatArray, gains_db: FloatArray, settings: Mapping[str, Any]) -> Rail:

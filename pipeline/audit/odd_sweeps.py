@@ -70,6 +70,16 @@ def find_odd_sweeps(bench: Bench, offset_m: float, frequency_hz: FloatArray) -> 
     return odd
 
 
+def swapped_sweeps(odd: OddSweeps, declared_m: FloatArray) -> list[Finding]:
+    """Those that were taken at each other's distances, which nothing but a mistake in the names explains."""
+    likely_m = {row: own.likely_distance_m for row, own in odd.findings.items() if own.likely_distance_m}
+    rows = [row for row in likely_m if np.isclose(declared_m[list(likely_m)], likely_m[row], 0.005, 0.005).any()]
+    is_closed = all(
+        np.isclose([likely_m[other] for other in rows], declared_m[row], 0.005, 0.005).any() for row in rows
+    )
+    return [odd.findings[row] for row in sorted(rows)] if is_closed else []
+
+
 def _mislabelled(files: Sequence[str], declared_m: FloatArray, row: int, likely_m: float) -> Finding:
     nearest = int(np.abs(declared_m - likely_m).argmin())
     same = abs(declared_m[nearest] - likely_m) < 0.005 + 0.005 * likely_m and nearest != row
