@@ -11,9 +11,9 @@ from .terminal import console, option, print_json, reporting_errors, warn
 if TYPE_CHECKING:
     from ..pipeline.results import FitResult
 
-_MODELS = "ci, fi, cif, abg, ab, ci-opt, cih, dual-ci, dual-fi, dual-cif, dual-abg, cix, cifx or abgx"
+_MODELS = "ci, fi, cif, abg, ab, ci-opt, cih, dual-ci, dual-fi, dual-cif, dual-abg, step-ci, step-fi, cix, cifx or abgx"
 _NOT_FOR_THE_JOB = ("inputs", "out", "no_report", "table", "as_json")
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_SCANS = 60, 3
 
 
 def fit(
@@ -26,7 +26,7 @@ def fit(
     sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.")] = None,
     frequency: Annotated[list[str] | None, option("F", "For a table that has none; or one for each table.")] = None,
     distance_column: Annotated[str | None, option("NAME", "By heading or number, where it is not found.")] = None,
-    loss_column: Annotated[str | None, option("NAME", "The same, for the path loss in dB.")] = None,
+    loss_column: Annotated[str | None, option("NAME", "The same, for the path loss or the power.")] = None,
     frequency_column: Annotated[str | None, option("NAME", "The same, for the frequency.")] = None,
     distance_unit: Annotated[str | None, option("UNIT", "Where the table does not say, like m or ft.")] = None,
     frequency_unit: Annotated[str | None, option("UNIT", "Where the table does not say, like MHz.")] = None,
@@ -50,6 +50,13 @@ def fit(
     compare: Annotated[list[str] | None, option("NAME", "A published model to set against the points.")] = None,
     bs_height: Annotated[str | None, option("H", "Of the base station, for --compare.")] = None,
     ue_height: Annotated[str | None, option("H", "Of the terminal, for --compare.")] = None,
+    term: Annotated[
+        list[str] | None, option("COLUMN", "Fit a loss for each wall or other unit that it counts.")
+    ] = None,
+    tx_power: Annotated[str | None, option("DBM", "The power sent, for a table of received power.")] = None,
+    gain: Annotated[str | None, option("G", "With --tx-power: each antenna's gain, in dBi or as a table.")] = None,
+    tx_gain: Annotated[str | None, option("G", "The same, for the transmitting antenna.")] = None,
+    rx_gain: Annotated[str | None, option("G", "The same, for the receiving antenna.")] = None,
     out: Annotated[Path | None, option("DIR", "Write results, tables and a report there.")] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="With --out, do not write report.html.")] = False,
     table: Annotated[str | None, option("FORMAT", "Print a latex or markdown table, and nothing else.")] = None,
@@ -80,7 +87,14 @@ def fit(
 
 def _show(result: "FitResult", files: list[Path]) -> None:
     from ..instruments.units import format_distance
-    from ..pipeline.outcome.wording import describe_comparison, describe_omitted, describe_source, in_group
+    from ..pipeline.outcome.wording import (
+        describe_comparison,
+        describe_omitted,
+        describe_scan,
+        describe_shadowing,
+        describe_source,
+        in_group,
+    )
     from .fit_table import fit_table
 
     screen, fits = console(), result.all_fits
@@ -92,6 +106,10 @@ def _show(result: "FitResult", files: list[Path]) -> None:
     lines = [f"{len(fits) - _MOST_ROWS} more fits: see them with --json, --table or --out."] * (len(fits) > _MOST_ROWS)
     lines += [*describe_omitted(result.omitted), *map(describe_comparison, result.comparisons)]
     lines += [in_group(choice.group, choice.recommendation) for choice in result.choices[:_MOST_ROWS]]
+    lines += filter(None, map(describe_shadowing, result.statistics[:_MOST_ROWS]))
+    lines += map(describe_scan, result.scans[:_MOST_SCANS])
+    if len(result.scans) > _MOST_SCANS:
+        lines.append(f"{len(result.scans) - _MOST_SCANS} more scans: see them with --json or --out.")
     if files:
         lines.append(f"Wrote {', '.join(file.name for file in files)} in {files[0].parent}")
     screen.print("", *lines, sep="\n", soft_wrap=True)

@@ -6,7 +6,7 @@ from rich import box
 from rich.table import Table
 
 from ..instruments.units import format_frequency
-from ..pipeline.models.fit import Fit, describe_group
+from ..pipeline.models.fit import TERM, Fit, describe_group
 from ..pipeline.models.parameter_text import format_parameter
 
 
@@ -19,6 +19,8 @@ def plain_table(*headers: str, left: int = 1) -> Table:
 
 
 def _labelled(fit: Fit, name: str) -> str:
+    if name.startswith(TERM):
+        return f"{name.removeprefix(TERM)} {format_parameter(fit, name)} dB each"
     unit = {"db": " dB", "hz": " GHz", "m": " m"}.get(name.rpartition("_")[2], "")
     label = (name.rpartition("_")[0] if unit else name).replace("frequency_", "freq. ").replace("_", " ")
     return f"{label} {format_parameter(fit, name)}{unit}"
@@ -30,12 +32,14 @@ def fit_table(fits: Sequence[Fit]) -> Table:
     headers = [*["group"] * grouped, "model", *["frequency"] * tuned, "parameters (± is 95 %)"]
     table = plain_table(*headers, "sigma", "points", left=len(headers))
     for fit in fits:
-        texts = [_labelled(fit, name) for name in fit.parameters]
+        texts = [_labelled(fit, name) for name in fit.parameters if not name.startswith(TERM)]
+        lines = [", ".join(texts[at : at + 2]) for at in range(0, len(texts), 2)]
+        lines += [_labelled(fit, name) for name in fit.parameters if name.startswith(TERM)]
         table.add_row(
             *[describe_group(fit.group)] * grouped,
             fit.model.upper(),
             *[format_frequency(fit.frequency_hz) if fit.frequency_hz else "all"] * tuned,
-            "\n".join(", ".join(texts[at : at + 2]) for at in range(0, len(texts), 2)),
+            "\n".join(lines),
             f"{fit.sigma_db:.2f} dB",
             str(fit.points),
         )

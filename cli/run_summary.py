@@ -16,12 +16,12 @@ from ..pipeline.audit.outcome import shows_gain_error
 from ..pipeline.models.fit import describe_group
 from ..pipeline.models.parameter_text import format_parameter
 from ..pipeline.outcome.effects import effects_table
-from ..pipeline.outcome.wording import describe_comparison, describe_omitted, describe_sweeps
+from ..pipeline.outcome.wording import describe_comparison, describe_omitted, describe_scan, describe_sweeps
 from ..pipeline.results import Result
 from .fit_table import fit_table, plain_table
 
 _COLOURS = {"consistent": "green", "inconclusive": "yellow"}
-_MOST_FINDINGS, _MOST_WINDOWS, _MOST_FITS, _MOST_OMITTED = 4, 5, 9, 3
+_MOST_FINDINGS, _MOST_WINDOWS, _MOST_FITS, _MOST_OMITTED, _MOST_SCANS = 4, 5, 9, 3, 3
 
 
 def show_result(console: Console, result: Result, files: Sequence[Path]) -> None:
@@ -59,6 +59,8 @@ def show_result(console: Console, result: Result, files: Sequence[Path]) -> None
         omitted[_MOST_OMITTED:] = ["More fits are left out: see summary.json."]
     for sentence in (*omitted, *map(describe_comparison, result.comparisons[:_MOST_FITS])):
         console.print(sentence)
+    for scan in result.scans[:_MOST_SCANS]:
+        console.print(describe_scan(scan))
     console.print(f"\nResults in {files[0].parent}: {', '.join(path.name for path in files)}", soft_wrap=True)
 
 

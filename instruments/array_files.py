@@ -26,8 +26,11 @@ def is_array_file(data: bytes, name: str) -> bool:
     return is_matlab or data.startswith(_NUMPY) or (name.lower().endswith(".mat") and b"\0" in data[:20])
 
 
-def read_arrays(data: bytes, name: str) -> dict[str, np.ndarray]:
-    """Without axes of length one. A struct's fields are named as in MATLAB: `meas(2).S21`."""
+def read_arrays(data: bytes, name: str, *, with_labels: bool = False) -> dict[str, np.ndarray]:
+    """Without axes of length one. A struct's fields are named as in MATLAB: `meas(2).S21`.
+
+    Arrays of texts and of truth values are read only `with_labels`.
+    """
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(
             f"{name}: is a MATLAB 7.3 file, which Friis does not read. In MATLAB, load it and save it with the "
@@ -37,6 +40,7 @@ def read_arrays(data: bytes, name: str) -> dict[str, np.ndarray]:
         with warnings.catch_warnings(action="ignore"):
             contents = _numpy_arrays(data, name) if data.startswith((SIGNATURE, _NUMPY)) else _matlab_arrays(data, name)
         arrays = dict(array for key, value in contents.items() for array in _flattened(key, value))
+        arrays = {key: array for key, array in arrays.items() if with_labels or array.dtype.kind in "fc"}
     except InputError:
         raise
     except Exception as error:  # neither reader has errors of its own
@@ -87,10 +91,15 @@ def _flattened(key: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
         for field, inner in value.items():
             yield from _flattened(f"{key}.{field}", inner)
     elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim):
+        if all(isinstance(inner, str) for inner in value):  # a cell array of texts
+            yield key, np.array(value, dtype=str)
+            return
         for number, inner in enumerate(value, start=1):
             yield from _flattened(f"{key}({number})", inner)
     elif (array := np.asarray(value)).dtype.kind in "fiuc" and array.size:
         yield key, np.squeeze(array).astype(complex if array.dtype.kind == "c" else float)
+    elif array.dtype.kind in "bU" and array.size:
+        yield key, np.squeeze(array).astype(str)
 
 
 def describe_arrays(arrays: dict[str, np.ndarray]) -> str:

@@ -21,6 +21,7 @@ from .stages.fit import fit as fit_stage
 FitInput = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Result
 Texts = str | Sequence[str] | None
 Length = str | float | None
+GainOrTable = float | str | os.PathLike[str] | None
 
 
 def fit(
@@ -53,6 +54,11 @@ def fit(
     compare: Texts = None,
     bs_height: Length = None,
     ue_height: Length = None,
+    term: Texts = None,
+    tx_power: float | str | None = None,
+    gain: GainOrTable = None,
+    tx_gain: GainOrTable = None,
+    rx_gain: GainOrTable = None,
 ) -> FitResult:
     """Fit path-loss models to datasets, campaigns or tables, all together. Writes nothing.
 
@@ -65,7 +71,8 @@ def fit(
     *inputs : xarray.Dataset, pandas.DataFrame, Result or path
         Datasets with `path_loss` in dB, tables of it, campaigns, or their results.
     model : str or list, optional
-        Such as "ci", "fi", "cif", "abg" or "dual-ci". By default CI and FI at one frequency, else CI, CIF and ABG.
+        Such as "ci", "fi", "cif", "abg", "dual-ci" or "step-ci".
+        By default CI and FI at one frequency, else CI, CIF and ABG.
     by : str or list, optional
         Labels or columns whose values are fitted apart; also "input" or "frequency".
     d0 : length, optional
@@ -108,6 +115,12 @@ def fit(
         Published models to set against the points.
     bs_height, ue_height : length, optional
         For `compare`: the heights of the base station and of the terminal.
+    term : str or list, optional
+        Columns or labels, such as a count of walls. Each adds a fitted loss in dB for each of its units.
+    tx_power : float, optional
+        The transmitted power in dBm, for tables of received power.
+    gain, tx_gain, rx_gain : float or path, optional
+        With `tx_power`: the gain of each antenna, or of one, in dBi or as a table.
 
     Returns
     -------

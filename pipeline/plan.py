@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from ..calibration.planning import expected_half_width_db, measuring_order_m, ro
 from ..instruments.errors import InputError, Problems
 from ..instruments.profiles import PROFILES, Profile
 from ..instruments.units import SPEED_OF_LIGHT_M_S, format_distance, parse_frequency_hz
-from .campaign.curves import read_curves
-from .campaign.opening import default_settings, given_curve
+from .campaign import given_gains
+from .campaign.opening import default_settings
 
 _COUNTS = (5, 7, 10, 14, 20, 28)
 _WIDEST_SPAN, _LEAST_SPAN = 12.0, 3.0
@@ -56,12 +55,7 @@ def rough_gain_sum_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | Non
     """The mean over the band of two gains, each a number or a table."""
     if not (tx_gain and rx_gain and profile.band_hz):
         raise InputError("A plan needs the antennas' gains, within a few dB. Add --gain, or --tx-gain and --rx-gain.")
-    settings = default_settings()
-    settings["tx"]["gain"], settings["rx"]["gain"] = (
-        given_curve(own, Path()).model_dump() for own in (tx_gain, rx_gain)
-    )
-    curves = read_curves(settings, Path(), profile.band_hz)[0]
-    return float(sum(curve.at(np.linspace(*profile.band_hz)).mean() for curve in curves.values()))
+    return float(given_gains.gain_sum_dbi(tx_gain, rx_gain, np.linspace(*profile.band_hz))[0].mean())
 
 
 def plan_campaign(

@@ -14,7 +14,7 @@ import xarray as xr
 from .._version import __version__
 from .campaign.opening import Gain, Overrides, open_campaign
 from .campaign.sweep_reading import Progress
-from .datasets.delays import delay_profiles
+from .datasets.delays import delay_profiles, multipath_values
 from .datasets.labels import campaign_groups, label_table
 from .datasets.schema import RESIDUALS, WINDOWS, document, documents, file_attributes, variables
 from .models.each_frequency import by_frequency
@@ -85,6 +85,8 @@ def run_stages(
 ) -> Result:
     loss = wrap(de_embed)(wrap(open_sweeps)(source, progress=progress), **gains)
     windows = wrap(average_windows)(loss)
+    profiles, _ = delays = delay_profiles(loss)
+    windows = windows.assign(variables(WINDOWS, multipath_values(loss, profiles)))
     fitted = wrap(fit)([windows], Options())
     audit = wrap(audit_gains)(loss, windows)
 
@@ -95,16 +97,14 @@ def run_stages(
         fits.sort(key=lambda fit: list(fit.group.items()))
         omitted = [entry for entry in omitted if entry.model in ("fi", "ci")]
         omitted += [entry for entry in on_points.omitted if entry not in omitted]
-    profiles, _ = delays = delay_profiles(loss)
     arrays = {
         "audited": audit.audited,
-        "time_of_flight": [profile.time_of_flight_s if profile else np.nan for profile in profiles],
-        "rms_delay_spread": [profile.rms_delay_spread_s if profile else np.nan for profile in profiles],
         **_residuals_db(windows, fits, fitted.reference_distance_m, settings["analysis"]["group_by"]),
     }
     origin = "simulated sweeps" if settings["simulated"] else "vector network analyser sweeps"
     attrs = file_attributes(settings["name"], origin, f"processed by Friis {__version__}", fitted.reference_distance_m)
     attrs |= documents(versions=_versions(), comparisons=fitted.comparisons)
+    attrs |= documents(statistics=fitted.statistics, scans=fitted.scans)
     return Result(windows.assign(variables(WINDOWS, arrays)).assign_attrs(attrs), loss, fits, omitted, audit, delays)
 
 

@@ -44,6 +44,8 @@ FORMULAS = {
         )
     ),
 }
+FORMULAS["step-ci"] = lambda p, d, f, h: FORMULAS["ci"](p, d, f, h) + p["step_db"] * (d > p["breakpoint_m"])
+FORMULAS["step-fi"] = lambda p, d, f, h: FORMULAS["abg"](p, d, f, h) + p["step_db"] * (d > p["breakpoint_m"])
 FORMULAS |= dict.fromkeys(("fi", "ab", "abgx"), FORMULAS["abg"])
 FORMULAS |= {"cix": FORMULAS["ci"], "cifx": FORMULAS["cif"], "dual-fi": FORMULAS["dual-abg"]}
 
@@ -67,6 +69,8 @@ TRUTHS = {
         "far_exponent": 4.2,
         "breakpoint_m": 30.0,
     },
+    "step-ci": {"exponent": 2.0, "step_db": 25.0, "breakpoint_m": 30.0},
+    "step-fi": {"intercept_db": 64.0, "exponent": 1.7, "step_db": 25.0, "breakpoint_m": 30.0},
     "cix": {"exponent": 1.1, "xpd_db": 19.2},
     "cifx": {"exponent": 3.0, "b": 0.2, "xpd_db": 13.5, "f0_hz": F0_HZ},
     "abgx": {"intercept_db": 6.2, "exponent": 2.8, "frequency_exponent": 3.8, "xpd_db": 13.3},

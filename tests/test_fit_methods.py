@@ -79,7 +79,7 @@ def test_every_way_to_state_the_limit_gives_the_same_censored_fit(tmp_path):
     assert fitted("Outage") < 3
     assert fitted(">118", censored=True) == pytest.approx(found)
     assert fitted("118.0", censored=True, max_loss_db=118) == pytest.approx(found)
-    assert fitted("Outage", censored=True, dynamic_range_db=118 - free_space_db(28e9, 1)) == pytest.approx(found)
+    assert fitted("200", censored=True, dynamic_range_db=118 - free_space_db(28e9, 1)) == pytest.approx(found)
 
 
 def scan(step_deg, beamwidth_deg=30):

@@ -45,6 +45,8 @@ def test_the_files_hold_the_same_numbers_as_the_json(table, tmp_path):
         "sigma_db",
         "parameters",
         "intervals",
+        "terms",
+        "term_intervals",
     ]
     exponents = [fit["parameters"]["exponent"] for fit in printed["fits"]]
     rows = pd.read_csv(out / "fits.csv")

@@ -127,7 +127,7 @@ def test_a_column_of_outage_flags_is_obeyed(flags):
         ([["d_m", "freq", "PL"], [10, 3500, 90]], {}, "--frequency-unit"),
         ([["d_m", "freq_Hz", "PL"], [10, 28, 90]], {}, "28 Hz.*is no carrier"),
         ([["d_m", "PL VV", "PL VH"], [10, 90, 99]], {"frequency": "28 GHz"}, "--loss-column"),
-        ([["d_m", "PL (dBm)"], [10, 90]], {"frequency": "28 GHz"}, "not a unit"),
+        ([["d_m", "PL (dBm)"], [10, 90]], {"frequency": "28 GHz"}, "is a received power"),
         ([HEADER, *EXACT], {"frequency": 28}, "28 Hz is too low"),
         ([HEADER, *EXACT], {"model": ["cfi", "fi"], "d0": "1"}, r'(?s)--model.*Did you mean.*--d0: "1" is not'),
         ([[*HEADER, "Site"], [*EXACT[0], "a"]], {"by": "Sit"}, 'Did you mean "Site"'),

@@ -10,7 +10,22 @@ from ..units import HZ_PER_UNIT, METRES_PER_UNIT
 Mark = Literal[".", ","]
 """The decimal mark."""
 
-UNITS = {*HZ_PER_UNIT, *METRES_PER_UNIT, "db", "dbi", "dbd", "dbic", "dbm", "db/m", "deg", "°", "lin", "linear", "%"}
+UNITS = {
+    *HZ_PER_UNIT,
+    *METRES_PER_UNIT,
+    "db",
+    "dbi",
+    "dbd",
+    "dbic",
+    "dbm",
+    "dbw",
+    "db/m",
+    "deg",
+    "°",
+    "lin",
+    "linear",
+    "%",
+}
 
 # A datasheet's "typ." or "nom." leaves the number as it is; "min." and "max." make it a limit, and so text.
 _QUANTITY = re.compile(

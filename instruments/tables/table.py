@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -66,6 +66,13 @@ class Column:
 
     def texts(self) -> NDArray[np.object_]:
         return np.asarray(self.labels(), dtype=object)
+
+    def rows_where(self, holds: Callable[[str], object]) -> BoolArray:
+        """The rows whose text, in lower case, passes the test. Parsed numbers never do."""
+        if isinstance(self.cells, np.ndarray):
+            return np.zeros(self.cells.size, dtype=bool)
+        passes = np.array([bool(holds(cell.strip().casefold())) for cell in self.distinct_texts()], dtype=bool)
+        return passes[self.cells.codes]
 
     def distinct_texts(self) -> list[str]:
         """Each text once; none for a column of parsed numbers."""

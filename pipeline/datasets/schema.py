@@ -58,6 +58,9 @@ WINDOWS: Schema = _SHARED | {
     "audited": _by(SWEEP, "whether the gain error rests on the sweep"),
     "time_of_flight": _by(SWEEP, "delay of the strongest path", "s"),
     "rms_delay_spread": _by(SWEEP, "RMS delay spread", "s"),
+    "k_factor": _by(SWEEP, "Rician K-factor", "1"),
+    "coherence_bandwidth": _by(SWEEP, "coherence bandwidth, at a correlation of 0.5", "Hz"),
+    "coherence_bandwidth_90": _by(SWEEP, "coherence bandwidth, at a correlation of 0.9", "Hz"),
     **{f"residual_{name}": _by(CELL, f"measured minus fitted ({name})", "dB") for name in RESIDUALS},
 }
 
@@ -108,6 +111,8 @@ POINTS: Schema = {
     "path_loss": _by(_POINT, "path loss, or its limit where lost", "dB"),
     "lost": _by(_POINT, "censored"),
     "cross_polarized": _by(_POINT, "whether the point was fitted as cross-polarized"),
+    "count": _by(("terms", "point"), "what each term counts"),
+    "terms": _by(("terms",), "column that a term counts"),
     "group_index": _by(_POINT, "place in groups"),
     "input_index": _by(_POINT, "place in inputs"),
     "groups": _by(("groups",), "labels, as JSON"),

@@ -2,17 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .family import MODELS
-from .fit import Group
-from .prediction import Trial
+from .fit import TERM, Group
+from .prediction import TESTS, Trial
 
 MARGIN_DB, MARGIN_SHARE = 0.1, 0.05
 """More parameters must lower the held-out error by both of these."""
+MOST_SIGMA_DB, _MOST_ERROR_DB = 20.0, 28.0
+"""Shadowing seldom passes 12 dB. A model that misses its own or held-out points by this much describes nothing."""
+WHAT_TO_LOOK_AT = (
+    "Plot the points, and check the columns, their units and the sign of the loss. Look for a number that stands for "
+    "an outage, and for unlike links that --by, --term or a step would tell apart."
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ class Choice:
     untested: tuple[str, ...]
     """Fitted models that could not be compared with the others."""
     trials: tuple[Trial, ...]
+    dropped_tests: Mapping[str, str] = field(default_factory=dict)
+    """Why each test that was tried does not count."""
 
     def as_dict(self) -> dict[str, Any]:
         return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
@@ -65,23 +73,47 @@ def _score(name: str, trials: Sequence[Trial]) -> Score:
             values[key].append(value)
     by_test = {test: _rms(errors) for test, errors in errors_db.items()}
     ranges = {key: [min(seen), max(seen)] for key, seen in values.items()}
-    return Score(name, MODELS[name].fitted, _rms(list(by_test.values())), by_test, ranges)
+    return Score(
+        name,
+        MODELS[name].fitted + sum(key.startswith(TERM) for key in ranges),
+        _rms(list(by_test.values())),
+        by_test,
+        ranges,
+    )
 
 
 def _rms(values: Sequence[float]) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial]) -> Choice:
+def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_sigma_db: float = 0.0) -> Choice:
     """Recommend one of the `fitted` models, on the evidence of their trials."""
     scores = sorted(score_models(trials), key=lambda score: score.error_db)
     untested = tuple(name for name in fitted if name not in {score.model for score in scores})
-    if not scores:
+    model, held_out_db = None, scores[0].error_db if scores else 0.0
+    if not fitted:
+        sentence = "No model can be recommended, as none was fitted to these points."
+    elif least_sigma_db > MOST_SIGMA_DB or held_out_db > _MOST_ERROR_DB:
+        points, miss_db = ("its own", least_sigma_db) if least_sigma_db > MOST_SIGMA_DB else ("held-out", held_out_db)
+        sentence = f"None of these models describes the data: the best misses {points} points by {miss_db:.0f} dB RMS."
+        sentence += f" {WHAT_TO_LOOK_AT}"
+    elif not scores:
         sentence = "No model can be recommended: there are too few points to fit on some and predict the others."
-        return Choice(group, None, sentence, (), untested, tuple(trials))
-    enough_db = scores[0].error_db + max(MARGIN_DB, MARGIN_SHARE * scores[0].error_db)
-    chosen = min((score for score in scores if score.error_db <= enough_db), key=lambda score: score.fitted_parameters)
-    return Choice(group, chosen.model, _sentence(chosen, scores), tuple(scores), untested, tuple(trials))
+    else:
+        enough_db = scores[0].error_db + max(MARGIN_DB, MARGIN_SHARE * scores[0].error_db)
+        chosen = min((own for own in scores if own.error_db <= enough_db), key=lambda own: own.fitted_parameters)
+        model, sentence = chosen.model, _sentence(chosen, scores)
+    return Choice(group, model, sentence, tuple(scores), untested, tuple(trials), _dropped_tests(scores, trials))
+
+
+def _dropped_tests(scores: Sequence[Score], trials: Sequence[Trial]) -> dict[str, str]:
+    tried, dropped = {(trial.test, trial.model) for trial in trials}, {}
+    for test in TESTS if scores else ():
+        if test not in scores[0].test_error_db and any(own == test for own, _ in tried):
+            unable = [MODELS[score.model].title for score in scores if (test, score.model) not in tried]
+            who = f"{' and '.join(unable)} cannot" if unable else "not every model can"
+            dropped[test] = f"{who} be fitted on the points that it leaves"
+    return dropped
 
 
 def _sentence(chosen: Score, scores: Sequence[Score]) -> str:

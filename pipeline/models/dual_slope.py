@@ -14,7 +14,7 @@ import numpy as np
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_distance
 from .fit import Fit, Group, Interval, Samples
-from .least_squares import UndeterminedError
+from .least_squares import NoBreakError, UndeterminedError
 from .linear import (
     LINEAR_MODELS,
     LinearProblem,
@@ -30,10 +30,6 @@ _LEAST_ON_A_SIDE = 3
 _GRID = 48
 # The breakpoint is picked to make the change of slope look large, so an ordinary 95 % test would pass noise too often.
 _SEARCH_ALLOWANCE = 1.5
-
-
-class NoBreakError(UndeterminedError):
-    """One slope describes the data as well as two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +70,7 @@ class _Hinged:
         sums[np.arange(len(near), len(sums)), self.slopes] = 1  # a far slope is the near one plus its change
         names = [*near, *(f"far_{near[index]}" for index in self.slopes)]
         parameters, gradients = name_coefficients(names, sums @ found.coefficients)
-        return parameters, found.half_widths(gradients @ sums)
+        return found.with_terms(parameters, gradients @ sums)
 
 
 def fit_dual_slope(base: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:

@@ -20,7 +20,8 @@ def fit_each_frequency(name: str, samples: Samples, d0_m: float, group: Group) -
     for rows in np.split(order, np.flatnonzero(np.diff(samples.frequency_hz[order])) + 1) if len(samples) else ():
         # The windows of a campaign have the same distances, so one design matrix serves them all.
         units = b"" if samples.units is None else samples.units[rows].tobytes()
-        shareable = name in LINEAR_MODELS and (samples.lost is None or not samples.lost[rows].any())
+        shareable = name in LINEAR_MODELS and not samples.counts
+        shareable = shareable and (samples.lost is None or not samples.lost[rows].any())
         alike[samples.distance_m[rows].tobytes() + units if shareable else rows[0]].append(rows)
     fits, failed_hz = [], defaultdict(list)
     for parts in alike.values():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from ...instruments.arrays import BoolArray, FloatArray, IntArray
 
 Group = Mapping[str, str]
 Interval = tuple[float, float] | None
+TERM = "term:"
+"""Starts the name of a parameter that is the loss for each unit of a user's column, such as a count of walls."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Samples:
     height_m: FloatArray | None = None
     """Of the base station."""
     cross_polarized: BoolArray | None = None
+    counts: Mapping[str, FloatArray] = field(default_factory=dict)
+    """What each term counts, by the name of its parameter."""
 
     @classmethod
     def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
@@ -38,8 +42,17 @@ class Samples:
         return self.distance_m.size
 
     def select(self, rows: BoolArray | IntArray) -> "Samples":
-        columns: dict[str, Any] = {name: values[rows] for name, values in vars(self).items() if values is not None}
-        return Samples(**columns)
+        columns: dict[str, Any] = {name: values[rows] for name, values in self.arrays().items()}
+        return Samples(**columns, counts={name: values[rows] for name, values in self.counts.items()})
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The fields that are in use, but for the counts."""
+        return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+
+    def varying_counts(self) -> dict[str, FloatArray]:
+        """Only a count that varies among the measured samples can show its loss."""
+        seen = slice(None) if self.lost is None else ~self.lost
+        return {name: values for name, values in self.counts.items() if values[seen].size and np.ptp(values[seen])}
 
     def renumbered(self) -> "Samples":
         """With units from zero, without gaps. Where no two samples share one, they are simply independent."""
@@ -64,7 +77,14 @@ class Fit:
 
     def as_dict(self) -> dict[str, Any]:
         intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
-        return vars(self) | {"group": dict(self.group), "parameters": dict(self.parameters), "intervals": intervals}
+        (parameters, terms), (intervals, term_intervals) = _split_terms(self.parameters), _split_terms(intervals)
+        own = {"group": dict(self.group), "parameters": parameters, "intervals": intervals}
+        return vars(self) | own | {"terms": terms, "term_intervals": term_intervals}
+
+
+def _split_terms(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    terms = {name.removeprefix(TERM): value for name, value in values.items() if name.startswith(TERM)}
+    return {name: value for name, value in values.items() if not name.startswith(TERM)}, terms
 
 
 @dataclass(frozen=True)

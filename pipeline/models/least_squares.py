@@ -15,6 +15,10 @@ class UndeterminedError(Exception):
     """The data cannot determine a fit. The message is the reason, for the user."""
 
 
+class NoBreakError(UndeterminedError):
+    """The data do as well without a breakpoint."""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Least squares for one design matrix. `y` may have several columns, each a fit of its own."""

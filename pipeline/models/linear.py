@@ -104,8 +104,8 @@ def only_frequency_hz(samples: Samples) -> float | None:
 def fit_problem(name: str, names: Sequence[str], problem: LinearProblem, samples: Samples, group: Group) -> Fit:
     """Solve a problem whose coefficients are the parameters `names`."""
     found = regress(problem.design, problem.y_db, samples)
-    parameters, gradients = name_coefficients(names, found.coefficients)
-    intervals = intervals_around(parameters, found.half_widths(gradients).tolist())
+    parameters, half_widths = found.with_terms(*name_coefficients(names, found.coefficients))
+    intervals = intervals_around(parameters, half_widths.tolist())
     parameters |= problem.constants
     return Fit(name, group, only_frequency_hz(samples), len(samples), found.sigma_db, parameters, intervals)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from ...instruments.units import format_distance, format_frequency
 from .family import MODELS
-from .fit import Fit
-from .parameter_text import PARAMETER_COLUMNS, NumberFormat, format_number, format_parameter
+from .fit import TERM, Fit
+from .parameter_text import PARAMETER_COLUMNS, NumberFormat, format_number, format_parameter, parameter_column
 
 _SIGMA = NumberFormat("Sigma (dB)", r"$\sigma$ (dB)", 2)
 _LATEX = str.maketrans(
@@ -32,6 +32,7 @@ class FitTable:
 def fit_table(fits: Sequence[Fit]) -> FitTable:
     labels = list(dict.fromkeys(label for fit in fits for label in fit.group if label.casefold() != "frequency"))
     names = [name for name in PARAMETER_COLUMNS if any(name in fit.parameters for fit in fits)]
+    names += dict.fromkeys(name for fit in fits for name in fit.parameters if name.startswith(TERM))
     rows = [
         [
             *(fit.group.get(label, "") for label in labels),
@@ -43,7 +44,7 @@ def fit_table(fits: Sequence[Fit]) -> FitTable:
         ]
         for fit in fits
     ]
-    columns = [NumberFormat("Points", "Points", 0), *(PARAMETER_COLUMNS[name] for name in names), _SIGMA]
+    columns = [NumberFormat("Points", "Points", 0), *map(parameter_column, names), _SIGMA]
     words = [*labels, "Model", "Frequency"]
     return FitTable([*words, *(column.text for column in columns)], rows, len(words), columns)
 
@@ -68,7 +69,10 @@ def _latex_number(text: str) -> str:
 def latex_table(fits: Sequence[Fit], caption_text: str) -> str:
     """A `table` that needs only the booktabs package."""
     table = fit_table(fits)
-    heading = [*map(_latex_text, table.header[: table.left]), *(column.latex for column in table.numbers)]
+    heading = [
+        *map(_latex_text, table.header[: table.left]),
+        *(column.latex or _latex_text(column.text) for column in table.numbers),
+    ]
     rows = [[*map(_latex_text, row[: table.left]), *map(_latex_number, row[table.left :])] for row in table.rows]
     lines = [
         r"% Needs \usepackage{booktabs}",

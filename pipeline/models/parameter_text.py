@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
-from .fit import Fit
+from .fit import TERM, Fit
 
 
 @dataclass(frozen=True)
 class NumberFormat:
     text: str
-    latex: str
+    latex: str | None
+    """None where it is the text, which is then a user's and must be escaped."""
     digits: int
     divisor: float = 1.0
 
@@ -20,6 +21,7 @@ PARAMETER_COLUMNS = {
     "b": NumberFormat("b", "$b$", 3),
     "far_exponent": NumberFormat("Far exponent", "Far exponent", 3),
     "far_b": NumberFormat("Far b", "Far $b$", 3),
+    "step_db": NumberFormat("Step (dB)", "Step (dB)", 2),
     "breakpoint_m": NumberFormat("Breakpoint (m)", r"$d_\mathrm{BP}$ (m)", 2),
     "d0_m": NumberFormat("d0 (m)", "$d_0$ (m)", 3),
     "xpd_db": NumberFormat("XPD (dB)", "XPD (dB)", 2),
@@ -28,13 +30,21 @@ PARAMETER_COLUMNS = {
 }
 
 
+def parameter_column(name: str) -> NumberFormat:
+    return (
+        NumberFormat(f"{name.removeprefix(TERM)} (dB each)", None, 2)
+        if name.startswith(TERM)
+        else PARAMETER_COLUMNS[name]
+    )
+
+
 def format_number(value: float, column: NumberFormat) -> str:
     return f"{value / column.divisor:z.{column.digits}f}"
 
 
 def value_and_interval(fit: Fit, name: str) -> tuple[str, str]:
     """The interval is ± where that is even, else its ends; and empty where there is none."""
-    value, ends, column = fit.parameters[name], fit.intervals.get(name), PARAMETER_COLUMNS[name]
+    value, ends, column = fit.parameters[name], fit.intervals.get(name), parameter_column(name)
     last_digit = 10.0**-column.digits
     if ends is None:
         interval = ""

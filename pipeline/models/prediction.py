@@ -1,17 +1,16 @@
 """The prediction and stability tests of Sun et al. 2016, section IV: fit on some points, predict the others."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...calibration.windows import in_band
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.units import format_band, format_distance
-from .dual_slope import NoBreakError
-from .family import MODELS, predict_db
+from .family import CROSS_POLARIZED_MODELS, MODELS, predict_db
 from .fit import Samples
-from .least_squares import UndeterminedError
+from .least_squares import NoBreakError, UndeterminedError
 from .regression import normal_hazard
 
 TESTS = {
@@ -33,6 +32,8 @@ class Split:
     """What sets it apart from the test's other splits: a gap in distance, a band or an environment."""
     fitted: BoolArray
     held_out: BoolArray
+    lent: BoolArray | bool = False
+    """Co-polarized samples of another group, which a cross-polarized model is fitted on as well."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ class Trial:
     parameters: Mapping[str, float]
 
 
-def distance_splits(samples: Samples) -> Iterator[Split]:
+def distance_splits(samples: Samples, own: BoolArray) -> Iterator[Split]:
     """The held-out third stays fixed while the fitted set draws away from it, until half of its distances are gone."""
-    measured_m = samples.distance_m if samples.lost is None else samples.distance_m[~samples.lost]
+    measured_m = samples.distance_m[own if samples.lost is None else own & ~samples.lost]
     distinct_m = np.unique(measured_m)
     third = max(distinct_m.size // 3, 1)
     if distinct_m.size - third < _LEAST_DISTANCES:
@@ -87,27 +88,45 @@ def frequency_splits(samples: Samples) -> Iterator[Split]:
         yield Split("frequency", format_band(low_hz, high_hz), ~inside, inside)
 
 
-def make_splits(samples: Samples, environments: Mapping[str, BoolArray]) -> list[Split]:
-    """Every split that the samples allow. An environment that is just a band is tested once, as the band."""
-    splits = [*distance_splits(samples), *frequency_splits(samples)]
+def make_splits(samples: Samples, environments: Mapping[str, BoolArray], own: BoolArray | None = None) -> list[Split]:
+    """Every split that the samples allow. An environment that is just a band is tested once, as the band.
+
+    Where only the samples `own` are to be predicted, the others are co-polarized ones for the models that need them.
+    """
+    own = np.ones(len(samples), dtype=bool) if own is None else own
+    splits = [*distance_splits(samples, own), *frequency_splits(samples)]
     bands = {split.held_out.tobytes() for split in splits if split.test == "frequency"}
-    return splits + [
+    splits += [
         Split("environment", name, ~inside, inside)
         for name, inside in environments.items()
         if inside.any() and not inside.all() and inside.tobytes() not in bands
     ]
+    splits = [replace(split, held_out=split.held_out & own, lent=split.fitted & ~own) for split in splits]
+    return [replace(split, fitted=split.fitted & own) for split in splits if split.held_out.any()]
 
 
-def run_trials(names: Sequence[str], samples: Samples, splits: Sequence[Split], d0_m: float) -> list[Trial]:
-    """Each model on each split that can determine it."""
+def run_trials(
+    names: Sequence[str],
+    samples: Samples,
+    splits: Sequence[Split],
+    d0_m: float,
+    steps_m: Mapping[str, float] | None = None,
+) -> list[Trial]:
+    """Each model on each split that can determine it.
+
+    `steps_m` is where each model with a step has it. No model can foresee a corner, so a split must show it both sides.
+    """
     trials = []
     for split in splits:
-        fitted, held_out = samples.select(split.fitted), samples.select(split.held_out)
+        own, held_out = samples.select(split.fitted), samples.select(split.held_out)
         for name in names:
+            fitted = samples.select(split.fitted | split.lent) if name in CROSS_POLARIZED_MODELS else own
+            if steps_m and name in steps_m and not _has_both_sides(fitted, steps_m[name]):
+                continue
             try:
                 try:
                     fit = MODELS[name].fit(fitted, d0_m, {})
-                except NoBreakError:  # whoever saw only these points would predict with one slope
+                except NoBreakError:  # whoever saw only these points would predict without a breakpoint
                     fit = MODELS[MODELS[name].base].fit(fitted, d0_m, {})
             except UndeterminedError:
                 continue
@@ -116,6 +135,11 @@ def run_trials(names: Sequence[str], samples: Samples, splits: Sequence[Split], 
             sizes = len(fitted), len(held_out)
             trials.append(Trial(name, split.test, split.case, *sizes, fit.sigma_db, error_db, parameters))
     return trials
+
+
+def _has_both_sides(samples: Samples, step_m: float) -> bool:
+    distinct_m = np.unique(samples.distance_m)
+    return min((distinct_m < step_m).sum(), (distinct_m > step_m).sum()) >= _LEAST_DISTANCES
 
 
 def _rms_error_db(held_out: Samples, predicted_db: FloatArray, sigma_db: float) -> float:

@@ -30,13 +30,23 @@ def _power_sum_db(loss_db: FloatArray, codes: IntArray, weights: FloatArray | fl
     return -10 * np.log10(np.bincount(codes, weights * 10 ** (-loss_db / 10)))
 
 
+def _shared_units(samples: Samples, merged: IntArray) -> IntArray | None:
+    """Samples that are merged take the least of their units, so a link that several inputs share stays one."""
+    if samples.units is None:
+        return None
+    least = np.full(merged.max(initial=0) + 1, samples.units.max(initial=0))
+    np.minimum.at(least, merged, samples.units)
+    return least[merged]
+
+
 def bin_by_distance(samples: Samples, width_m: float, strata: IntArray, average: str) -> tuple[Samples, IntArray]:
     """Average in bins [k w, (k + 1) w), as in Sun et al. 2016. Also gives one original row of each bin.
 
-    Frequencies, heights, polarizations and `strata` are never mixed. A bin lies at the geometric mean of its
+    Frequencies, heights, polarizations, counts and `strata` are never mixed. A bin lies at the geometric mean of its
     distances, so that an average in dB keeps every straight line, and one in power keeps free space.
     """
-    places = classes(strata, np.floor(samples.distance_m / width_m + 1e-9), samples.height_m, samples.cross_polarized)
+    bins = np.floor(samples.distance_m / width_m + 1e-9)
+    places = classes(strata, bins, samples.height_m, samples.cross_polarized, *samples.counts.values())
     first, codes = classes(places[1], samples.frequency_hz)
     counts = np.bincount(codes)
     lg_distance = np.log10(samples.distance_m)
@@ -46,24 +56,22 @@ def bin_by_distance(samples: Samples, width_m: float, strata: IntArray, average:
         loss_db = _power_sum_db(referred_db, codes, 1 / counts[codes])
     else:
         loss_db = np.bincount(codes, samples.path_loss_db) / counts
-    units = None if samples.units is None else places[1][first]
-    return replace(samples.select(first), distance_m=10**lg_centre, path_loss_db=loss_db, units=units), first
+    units = _shared_units(samples, places[1])
+    return replace(replace(samples, units=units).select(first), distance_m=10**lg_centre, path_loss_db=loss_db), first
 
 
-def synthesize_omnidirectional(samples: Samples, links: IntArray, directions: IntArray) -> tuple[Samples, IntArray]:
+def synthesize_omnidirectional(samples: Samples, links: IntArray, weights: FloatArray) -> tuple[Samples, IntArray]:
     """Add the power received from every direction of a link, at each frequency. Also gives one original row of each.
 
-    The losses must have the antennas' boresight gains removed. Repeats of a direction count as their mean power.
+    The losses must have the antennas' boresight gains removed. Each weighs as much of a beam as it stands for.
     A lost direction adds nothing; a link with every direction lost is itself lost, beyond the sum of their limits.
     """
     first, codes = classes(links, samples.frequency_hz)
-    pointings = classes(codes, directions)[1]
-    weights = 1 / np.bincount(pointings)[pointings]
     lost = None
     if samples.lost is not None:
         lost = np.bincount(codes, ~samples.lost) == 0
         silent = samples.lost & ~lost[codes]
         samples = replace(samples, path_loss_db=np.where(silent, np.inf, samples.path_loss_db))
     loss_db = _power_sum_db(samples.path_loss_db, codes, weights)
-    units = None if samples.units is None else links[first]
-    return replace(samples.select(first), path_loss_db=loss_db, units=units, lost=lost), first
+    summed = replace(samples, units=_shared_units(samples, links)).select(first)
+    return replace(summed, path_loss_db=loss_db, lost=lost), first

@@ -4,8 +4,8 @@ With Gaussian shadowing the two agree when nothing is lost. A lost sample says t
 Tobit model); leaving such samples out keeps only the lucky ones, and biases exponents low.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr, stdtrit
@@ -24,15 +24,46 @@ class Regression:
     sigma_db: float
     misfit: float
     """The negative log-likelihood, less a constant: it ranks designs on the same samples."""
-    half_widths: Callable[[FloatArray], FloatArray]
-    """Half of the 95 % interval of each row's combination of the coefficients; NaN where there is none."""
+    all_half_widths: Callable[[FloatArray], FloatArray]
+    """As `half_widths`, for combinations of the coefficients and then the terms."""
+    terms_db: Mapping[str, float] = field(default_factory=dict)
+
+    def half_widths(self, gradients: FloatArray) -> FloatArray:
+        """Half of the 95 % interval of each row's combination of the coefficients; NaN where there is none."""
+        return self.all_half_widths(np.pad(gradients, ((0, 0), (0, len(self.terms_db)))))
+
+    def with_terms(self, parameters: Mapping[str, float], gradients: FloatArray) -> tuple[dict[str, float], FloatArray]:
+        """The parameters and then the terms, and their half-widths. `gradients` are by the coefficients."""
+        own, terms = self.coefficients.size, len(self.terms_db)
+        rows = np.vstack([np.pad(gradients, ((0, 0), (0, terms))), np.eye(own + terms)[own:]])
+        return {**parameters, **self.terms_db}, self.all_half_widths(rows)
 
 
 def regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
-    """Explain `y_db` by the design's columns. The samples say which values are only limits, and which share errors."""
+    """Explain `y_db` by the design's columns, and by a term for each of the samples' counts.
+
+    The samples also say which values are only limits, and which share errors.
+    """
+    if not (counts := samples.varying_counts()):
+        return _regress(design, y_db, samples)
+    try:
+        found, own = _regress(np.column_stack([design, *counts.values()]), y_db, samples), design.shape[1]
+    except UndeterminedError:
+        _regress(design, y_db, samples)  # which fails too, unless the terms are the cause
+        raise UndeterminedError("the data cannot tell its terms from its other parameters; leave a term out") from None
+    terms_db = dict(zip(counts, found.coefficients[own:].tolist(), strict=True))
+    return replace(found, coefficients=found.coefficients[:own], terms_db=terms_db)
+
+
+def _regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
     if samples.lost is None or not samples.lost.any():
         return _least_squares(design, y_db, samples.units)
     return _maximum_likelihood(design, y_db, samples.lost, samples.units)
+
+
+def terms_loss_db(parameters: Mapping[str, float], samples: Samples) -> FloatArray | float:
+    """What the fitted terms add at the samples' counts."""
+    return sum((parameters[name] * count for name, count in samples.counts.items() if name in parameters), 0.0)
 
 
 def normal_hazard(z: FloatArray) -> FloatArray:

@@ -22,7 +22,7 @@ from .linear import (
     name_coefficients,
     only_frequency_hz,
 )
-from .regression import Regression, regress
+from .regression import Regression, regress, terms_loss_db
 
 D0_RANGE = (0.1, 50.0)
 """CI-opt's d0 as a multiple of the reference distance: at 1 m, the paper's bounds."""
@@ -58,8 +58,8 @@ def fit_ci_opt(samples: Samples, reference_distance_m: float, group: Group) -> F
     bounds = 10 * np.log10(D0_RANGE)
     crossing = -level_db / slope
     if bounds[0] <= crossing <= bounds[1]:
-        parameters = {"exponent": 2 + slope}
-        intervals = intervals_around(parameters, line.half_widths(np.array([[0.0, 1.0]])).tolist())
+        parameters, half_widths = line.with_terms({"exponent": 2 + slope}, np.array([[0.0, 1.0]]))
+        intervals = intervals_around(parameters, half_widths.tolist())
         intervals["d0_m"] = _crossing_interval_m(line, crossing, reference_distance_m)
         parameters["d0_m"] = reference_distance_m * 10 ** (crossing / 10)
         return Fit("ci-opt", group, only_frequency_hz(samples), len(samples), line.sigma_db, parameters, intervals)
@@ -94,19 +94,19 @@ def fit_cross_polarized(base: str, samples: Samples, reference_distance_m: float
     model, aligned, crossed = LINEAR_MODELS[base], samples.select(~cross), samples.select(cross)
     problem = linear_problem(base, aligned, reference_distance_m)
     first = regress(problem.design, problem.y_db, aligned)
-    parameters, gradients = name_coefficients(model.parameters, first.coefficients)
+    parameters, half_widths = first.with_terms(*name_coefficients(model.parameters, first.coefficients))
 
     f0_hz = problem.constants.get("f0_hz", np.nan)
     x = log_distance_db(crossed.distance_m, reference_distance_m)
     design = np.array(model.columns(x, crossed.frequency_hz, f0_hz)).T
     anchor_db = free_space_loss_db(crossed.frequency_hz, reference_distance_m) if model.anchored else 0.0
-    excess_db = crossed.path_loss_db - anchor_db - design @ first.coefficients
-    second = regress(np.ones((len(crossed), 1)), excess_db, crossed)
+    excess_db = crossed.path_loss_db - anchor_db - design @ first.coefficients - terms_loss_db(parameters, crossed)
+    second = regress(np.ones((len(crossed), 1)), excess_db, replace(crossed, counts={}))
     parameters["xpd_db"] = float(second.coefficients[0])
 
     # The XPD is measured from the co-polarized line, so that line's error counts in it.
-    *half_widths, line_db = first.half_widths(np.vstack([gradients, design.mean(axis=0)])).tolist()
-    half_widths.append(float(np.hypot(line_db, second.half_widths(np.eye(1))[0])))
-    intervals = intervals_around(parameters, half_widths)
+    middle = [*design.mean(axis=0), *(crossed.counts[name].mean() for name in first.terms_db)]
+    xpd_half_db = np.hypot(first.all_half_widths(np.array([middle]))[0], second.half_widths(np.eye(1))[0])
+    intervals = intervals_around(parameters, [*half_widths.tolist(), float(xpd_half_db)])
     parameters |= problem.constants
     return Fit(f"{base}x", group, only_frequency_hz(samples), len(crossed), second.sigma_db, parameters, intervals)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ...calibration.free_space import excess_loss_db
@@ -15,6 +16,8 @@ from ..audit.outcome import Audit
 from ..datasets.schema import FORMAT, document
 from ..datasets.sweeps import analysed_band_hz, sweeps_of
 from ..models.fit import Fit, OmittedFit
+from ..points.frame import SWEEP_VALUES
+from ..points.statistics import sweep_fields
 from .effects import effects_on_fits
 from .fitted import Fitted
 
@@ -37,6 +40,7 @@ class Processed(Fitted):
         self.reference_distance_m, self.window_hz = analysis["reference_distance_m"], analysis["window_hz"]
         self.sha256, self.versions = document(windows, "sha256", {}), document(windows, "versions")
         self.corrections, self.comparisons = document(windows, "corrections"), document(windows, "comparisons")
+        self.statistics, self.scans = document(windows, "statistics", []), document(windows, "scans", [])
         self.left_over_hz: list[list[float]] = document(windows, "left_over_hz", [])
         self.warnings = tuple(document(windows, "warnings"))
         self.files: list[str] = loss["file"].values.tolist()
@@ -55,6 +59,14 @@ class Processed(Fitted):
     def effects(self) -> list[dict[str, Any]]:
         return effects_on_fits(self.windows, self.all_fits, self.audit)
 
+    @cached_property
+    def sweep_values(self) -> dict[str, list[float | None]]:
+        """Each sweep's delay spread, K-factor and coherence bandwidths. Results of 573a333 have only the first."""
+        unknown = np.full(len(self.files), np.nan)
+        values = {name: self.windows[name].values if name in self.windows else unknown for name in SWEEP_VALUES}
+        fields = {"k_factor": values["k_factor"], **sweep_fields(values)}
+        return {name: _numbers(own.tolist()) for name, own in fields.items()}
+
     @property
     def date(self) -> str | None:
         """The manifest's date, or else the first that a sweep states."""
@@ -71,7 +83,7 @@ class Processed(Fitted):
                 "masked_points": self.sweeps[row].masked_points,
                 "audited": bool(audit.audited[row]),
                 "time_of_flight_s": profile and profile.time_of_flight_s,
-                "rms_delay_spread_s": profile and profile.rms_delay_spread_s,
+                **{name: values[row] for name, values in self.sweep_values.items()},
             }
             for row, profile in enumerate(self.profiles)
         ]
@@ -93,6 +105,8 @@ class Processed(Fitted):
                 **{name: _numbers(values.tolist()) for name, values in audit.columns().items()},
             },
             "sweeps": sweeps,
+            "statistics": copy.deepcopy(self.statistics),
+            "scans": copy.deepcopy(self.scans),
             "left_over_hz": list(self.left_over_hz),
             "delay_notes": list(self.delay_notes),
             "comparisons": [dict(comparison) for comparison in self.comparisons],

@@ -26,6 +26,8 @@ class Fitted:
     comparisons: Sequence[Mapping[str, Any]]
     """Each published model that was asked for, against each group."""
     warnings: tuple[str, ...]
+    terms: tuple[str, ...] = ()
+    """The columns whose losses were asked for."""
 
     @cached_property
     def fits(self) -> pd.DataFrame:
@@ -44,15 +46,17 @@ class Fitted:
         frequency : float, str, array or xarray.DataArray, optional
             Hz, or text with a unit. It may be left out where the model was fitted at just one.
         **labels
-            The group, where there are several: condition="LOS". CIH also takes `height`, in metres.
+            The group, where there are several: condition="LOS". CIH also takes `height`, in metres. A term
+            takes its count, which is zero by default: walls=2, or one for each distance.
 
         Returns
         -------
         xarray.DataArray
             The mean path loss in dB. Two plain arrays give a table by (distance, frequency).
         """
+        counts = {name: labels.pop(name) for name in self.terms if name in labels}
         return predict_path_loss(
-            self.all_fits, self.reference_distance_m, self.window_hz, model, distance, frequency, labels
+            self.all_fits, self.reference_distance_m, self.window_hz, model, distance, frequency, labels, counts
         )
 
     @cached_property

@@ -1,5 +1,6 @@
 """What the fitting stage found."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property
@@ -13,6 +14,7 @@ from ..points.frame import Source
 from ..points.group_fits import choose_model
 from ..points.groups import PointGroup
 from ..points.options import Options
+from ..points.statistics import group_statistics
 from .fitted import Fitted
 
 
@@ -30,11 +32,13 @@ class FittedPoints(Fitted):
         comparisons: Sequence[Mapping[str, Any]],
         notes: Sequence[str],
         warnings: Sequence[str],
+        scans: Sequence[Mapping[str, Any]],
     ) -> None:
         """`notes` has a sentence for each thing that was done to the points."""
         self.options, self.sources, self.groups, self.all_fits, self.omitted = options, sources, groups, fits, omitted
         self.reference_distance_m, self.window_hz, self.comparisons = reference_distance_m, window_hz, comparisons
         self.notes, self.warnings = tuple(notes), tuple(warnings)
+        self.scans, self.terms = scans, options.terms
         names = [source.name for source in sources]
         self.name = " + ".join(names) if len(names) <= 4 else f"{names[0]} + {len(names) - 1} more"
         self.simulated = any(source.simulated for source in sources)
@@ -47,6 +51,11 @@ class FittedPoints(Fitted):
             choose_model(group, self.fits_by_group[frozenset(group.labels.items())], self.options, d0_m)
             for group in self.groups
         ]
+
+    @cached_property
+    def statistics(self) -> list[dict[str, Any]]:
+        d0_m = self.reference_distance_m
+        return [group_statistics(own, self.fits_by_group[frozenset(own.labels.items())], d0_m) for own in self.groups]
 
     def summary(self) -> dict[str, Any]:
         """summary.json as a dict."""
@@ -63,6 +72,8 @@ class FittedPoints(Fitted):
             ],
             "model_choice": [choice.as_dict() for choice in self.choices],
             "comparisons": [dict(comparison) for comparison in self.comparisons],
+            "statistics": copy.deepcopy(self.statistics),
+            "scans": copy.deepcopy(list(self.scans)),
             "settings": settings,
             "notes": list(self.notes),
             "warnings": list(self.warnings),

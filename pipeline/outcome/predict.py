@@ -11,9 +11,9 @@ from ...instruments.units import format_frequency
 from ..campaign.manifest import label_text
 from ..datasets.schema import SWEEPS
 from ..models.family import predict_db
-from ..models.fit import Fit, Samples, describe_group
+from ..models.fit import TERM, Fit, Samples, describe_group
 from ..points.frame import FREQUENCY
-from ..points.options import parse_carrier_hz, parse_height_m, parse_length_m
+from ..points.options import parse_carrier_hz, parse_count, parse_height_m, parse_length_m
 
 Places = float | str | Sequence[float | str] | np.ndarray | xr.DataArray
 
@@ -26,6 +26,7 @@ def predict_path_loss(
     distance: Places,
     frequency: Places | None,
     labels: Mapping[str, Any],
+    counts: Mapping[str, Any],
 ) -> xr.DataArray:
     model, labels = str(model).lower(), dict(labels)
     if not (own := [fit for fit in fits if fit.model == model]):
@@ -37,14 +38,17 @@ def predict_path_loss(
     fit_hz = np.array([fit.frequency_hz for fit in own], dtype=float)
     if frequency is None and (fit_hz.size > 1 or np.isnan(fit_hz[0])):
         raise InputError(f'{model} was fitted at several frequencies. Give one, like frequency="28 GHz".')
-    distance_m, frequency_hz = xr.broadcast(
-        _along("distance", distance, parse_length_m),
+    along_m = _along("distance", distance, parse_length_m)
+    distance_m, frequency_hz, *each_count = xr.broadcast(
+        along_m,
         _along("frequency", fit_hz[0] if frequency is None else frequency, parse_carrier_hz),
+        *(_count(name, given, along_m, own) for name, given in counts.items()),
     )
+    at_counts = {TERM + name: count.values.ravel() for name, count in zip(counts, each_count, strict=True)}
     at_m, at_hz = distance_m.values.ravel(), frequency_hz.values.ravel()
     height_m = None if height is None else np.full(at_m.size, parse_height_m(height))
     at, nearest = (
-        Samples(at_m, at_hz, np.zeros(at_m.size), height_m=height_m),
+        Samples(at_m, at_hz, np.zeros(at_m.size), height_m=height_m, counts=at_counts),
         _nearest(fit_hz, at_hz, window_hz, model),
     )
     loss_db = np.empty(at_m.size)
@@ -84,6 +88,22 @@ def _along(name: str, given: Places, parse: Callable[[Any], float]) -> xr.DataAr
         raise InputError(f"{name}: has {values.ndim} dimensions. Give one, or name them in a DataArray.")
     dims = (name,) * values.ndim
     return xr.DataArray(values, {name: (dims, values, dict(SWEEPS[name].attrs))}, dims)
+
+
+def _count(name: str, given: Any, distance_m: xr.DataArray, fits: Sequence[Fit]) -> xr.DataArray:
+    """A plain array has a count for each distance; at one distance, it lies along `name`."""
+    values = np.vectorize(lambda count: parse_count(str(count)), otypes=[float])(np.asarray(given, dtype=object))
+    if np.isnan(values).any():
+        raise InputError(f"{name}: {given} is no count. Give numbers.")
+    if values.any() and not all(TERM + name in fit.parameters for fit in fits):
+        raise InputError(f"{name}: never varied, so its loss was not fitted. Leave it out.")
+    if isinstance(given, xr.DataArray):
+        return given.copy(data=values)
+    if values.ndim == 1 and distance_m.ndim == 0:
+        return xr.DataArray(values, {name: values}, (name,))
+    if values.ndim and values.shape != distance_m.shape:
+        raise InputError(f"{name}: has {values.size} counts for {distance_m.size} distances. Give one, or one each.")
+    return distance_m.copy(data=np.broadcast_to(values, distance_m.shape))
 
 
 def _nearest(fit_hz: np.ndarray, frequency_hz: np.ndarray, window_hz: float, model: str) -> np.ndarray:

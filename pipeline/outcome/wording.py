@@ -30,6 +30,8 @@ def describe_source(source: Source) -> str:
     outages = f", {source.outages} outage{'s' * (source.outages > 1)}" if source.outages else ""
     columns = ", ".join(f'{role} from "{heading}"' for role, heading in source.columns.items() if heading)
     details = f"verdict {source.verdict}" if source.verdict else columns
+    if kinds := dict.fromkeys(own["kind"] for own in source.findings if own["kind"] != source.verdict):
+        details += f", but see the warnings on {' and '.join(kinds)}"
     return f"{source.name}: {kind}, {source.points} points{outages}{'; ' * bool(details)}{details}."
 
 
@@ -49,7 +51,11 @@ def describe_omitted(omitted: Sequence[OmittedFit]) -> list[str]:
 def describe_comparison(comparison: Mapping[str, Any]) -> str:
     title = comparison["title"] + " (extrapolated)" * comparison["extrapolated"]
     errors = f"{comparison['bias_db']:+.2f} dB on average, {comparison['rms_error_db']:.2f} dB RMS"
-    return in_group(comparison["group"], f"Measured minus {title}: {errors}.")
+    sentence = f"Measured minus {title}: {errors}."
+    if comparison.get("on_ground"):
+        heights = f"{comparison['bs_height_m']:g} m and {comparison['ue_height_m']:g} m"
+        sentence += f" The ground distances are converted, with antennas at {heights}."
+    return in_group(comparison["group"], sentence)
 
 
 def describe_windows(result: Processed) -> str:
@@ -59,3 +65,25 @@ def describe_windows(result: Processed) -> str:
     if (result.windows["window_stop"].values - result.windows["window_start"].values <= 2).all():
         width = "one point"
     return f"{count} window{'s' * (count != 1)} of {width}"
+
+
+def describe_shadowing(entry: Mapping[str, Any]) -> str | None:
+    """From a group's statistics; None where the shadowing could not be tested."""
+    if not (test := entry["shadowing"]):
+        return None
+    verdict = (
+        "passes as Gaussian in dB" if test["gaussian"] else "is not Gaussian in dB, so sigma tells only part of it"
+    )
+    shape = (
+        f"p = {test['p_value']:.2g}, skewness {test['skewness']:z.2f}, excess kurtosis {test['excess_kurtosis']:z.2f}"
+    )
+    return in_group(entry["group"], f"The shadowing round {MODELS[test['model']].title} {verdict} ({shape}).")
+
+
+def describe_scan(scan: Mapping[str, Any]) -> str:
+    best = ", ".join(f"{name} {angle:g}°" for name, angle in scan["best_direction_deg"].items())
+    spread = " and ".join(f"{angle:.1f}° in {name}" for name, angle in scan["angular_spread_deg"].items())
+    return (
+        f"At {format_distance(scan['distance_m'])}, the best of {scan['directions']} directions is {best}, with "
+        f"{scan['best_path_loss_db']:.1f} dB. The angular spread is {spread}."
+    )

@@ -7,15 +7,21 @@ import numpy as np
 import xarray as xr
 
 from ...instruments.arrays import BoolArray, FloatArray
-from ...instruments.errors import InputError, name_some
+from ...instruments.errors import InputError, name_some, suggest
 from ...instruments.tables.table import categorical
 from ..audit.outcome import Audit
 from ..datasets.labels import label_table
 from ..datasets.schema import document
 from ..datasets.sweeps import frequency_table_hz
-from ..models.fit import Samples
-from .frame import Input, Source, points_frame
-from .options import HEIGHT, Options, is_called, parse_height_m
+from ..models.fit import TERM, Samples
+from .frame import SWEEP_VALUES, Input, Source, points_frame
+from .options import HEIGHT, Options, is_called, parse_count, parse_height_m
+
+_IN_THE_FITS = (
+    *("gain_error", "distance_offset", "outlier", "distance_label"),
+    *("drift", "compression", "level_step", "leakage", "implausible_level"),
+)
+"""Faults that the audit leaves out or allows for, and that a fit takes as they are."""
 
 
 class AuditedWindows(NamedTuple):
@@ -28,8 +34,10 @@ class AuditedWindows(NamedTuple):
 def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = None) -> Input:
     settings = document(dataset, "settings")
     name, warnings, in_windows = settings["name"], document(dataset, "warnings", []), "s21_db" not in dataset
+    findings = [finding for finding in audit.findings if finding.kind in _IN_THE_FITS] if audit else []
     if audit and audit.verdict in ("gain_error", "distance_offset"):
         warnings.append(f"its verdict is {audit.verdict}, which these fits inherit. {audit.message}")
+    warnings += [f"{finding.kind}, which is in these fits: {finding.message}" for finding in findings]
     if in_windows and settings["analysis"]["fit_on"] == "points":
         warnings.append("is fitted by its windows here, though its own fits over the band are on every point.")
     loss_db, lost = _against_floor(dataset, warnings, censored=options.censored)
@@ -49,6 +57,7 @@ def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = 
         units=sweep,
         lost=lost[sweep, column],
         height_m=None if height_m is None else height_m[sweep],
+        counts={TERM + term: _counts(name, dataset, term)[sweep] for term in options.terms},
     )
     outages = int(lost.sum())
     source = Source(
@@ -61,8 +70,10 @@ def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = 
         reference_distance_m=settings["analysis"]["reference_distance_m"],
         verdict=audit.verdict if audit else None,
         simulated=settings["simulated"],
+        findings=[finding.as_dict() for finding in findings],
     )
     points = points_frame(samples, {label: categorical(texts, sweep) for label, texts in labels.items()})
+    points = points.assign(sweep=sweep, **{own: dataset[own].values[sweep] for own in SWEEP_VALUES if own in dataset})
     return Input(source, points, list(labels), [f"{name}: {warning}" for warning in warnings])
 
 
@@ -92,3 +103,13 @@ def _heights_m(name: str, files: Sequence[str], labels: Mapping[str, list[str]],
         except InputError as error:
             raise InputError(f'{name}, {file}, label "{found[0]}": {error}') from None
     return np.array(heights_m)
+
+
+def _counts(name: str, dataset: xr.Dataset, term: str) -> FloatArray:
+    labels = {str(label).casefold(): texts for label, texts in label_table(dataset).items()}
+    if term.casefold() not in labels:
+        raise InputError(f'{name}: has no label "{term}" for --term. {suggest(term, labels) if labels else "Add it."}')
+    counts = np.array([parse_count(text) for text in labels[term.casefold()]])
+    if (files := dataset["file"].values[np.isnan(counts)]).size:
+        raise InputError(f'{name}, {name_some(files)}: --term needs a number under "{term}". Write 0 for none.')
+    return counts

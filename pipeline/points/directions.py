@@ -1,20 +1,35 @@
-"""Omnidirectional synthesis on labelled points: which are one link, and which way each was pointing."""
+"""Labelled points that were taken in several directions: which are one link, and which way each was pointing."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.errors import InputError
+from ..datasets.labels import without_blanks
+from ..models.prediction import bands_hz
 from ..models.reduction import classes, synthesize_omnidirectional
-from .frame import labels_of, points_frame, samples_of, used_texts
+from ..models.scan import angular_spread_deg, scan_shares
+from .frame import LABEL, labels_of, reduced, samples_of, used_texts
 from .options import ANGLE, Options, is_called
 
 
+@dataclass(frozen=True, eq=False)
+class _Pointings:
+    """Arrays are by point."""
+
+    angles_deg: dict[str, FloatArray]
+    """As the labels give them."""
+    links: IntArray
+    directions: IntArray
+    shares: FloatArray
+    steps_deg: list[float]
+
+
 def _degrees(name: str, label: pd.Categorical) -> FloatArray:
-    """From -180 to 180, so that 360 is the direction of 0."""
     values, used = np.zeros(len(label.categories)), set(used_texts(label))
     for code, text in enumerate(label.categories):
         if match := re.fullmatch(r"([-+]?\d+(?:[.,]\d*)?) ?(?:°|deg|degrees?)?", text.replace("−", "-").lower()):
@@ -23,55 +38,78 @@ def _degrees(name: str, label: pd.Categorical) -> FloatArray:
             raise InputError(
                 f'--omni: under "{name}", "{text}" is not an angle. Give every point its angle in degrees.'
             )
-    return np.round((values + 180) % 360 - 180, 6)[label.codes]
+    return values[label.codes]
 
 
-def _steps_deg(angle_deg: FloatArray, links: IntArray) -> FloatArray:
-    """Each link's smallest step between two pointings; infinite where the angle stays fixed."""
-    order = np.lexsort((angle_deg, links))
-    steps, owners = np.diff(angle_deg[order]), links[order]
-    within = (np.diff(owners) == 0) & (steps > 0)
-    smallest = np.full(links.max() + 1, np.inf)
-    np.minimum.at(smallest, owners[1:][within], steps[within])
-    return smallest
-
-
-def add_directions(points: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
-    """One point for each link and frequency, and warnings. A link is a distance and all labels but the angles."""
-    directional, labels = samples_of(points), labels_of(points)
+def _pointings(points: pd.DataFrame, options: Options) -> _Pointings:
+    """A link is a distance, a height, the counts, and all labels but the angles."""
+    labels = labels_of(points)
     names = options.angles or [name for name in labels if is_called(ANGLE, name)]
     if not names:
         raise InputError("--omni: no label or column is called like an angle, such as azimuth. Name each with --angle.")
+    samples = samples_of(points)
     angles_deg = {name: _degrees(name, labels[name]) for name in names}
+    wrapped_deg = [np.round((own + 180) % 360 - 180, 6) for own in angles_deg.values()]  # 360 is the direction of 0
     others = [label.codes for name, label in labels.items() if name not in names]
-    links = classes(directional.distance_m, directional.height_m, *others)[1]
-    directions = classes(*angles_deg.values())[1]
-    counts = np.bincount(links[classes(links, directions)[0]])
+    links = classes(samples.distance_m, samples.height_m, *samples.counts.values(), *others)[1]
+    shares, steps_deg = scan_shares(wrapped_deg, classes(links, samples.frequency_hz)[1], options.beamwidth_deg)
+    return _Pointings(angles_deg, links, classes(*wrapped_deg)[1], shares, steps_deg)
+
+
+def add_directions(points: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
+    """One point for each link and frequency, and warnings."""
+    directional, found, warnings = samples_of(points), _pointings(points, options), []
+    counts = np.bincount(found.links[classes(found.links, found.directions)[0]])
     if counts.max() == 1:
         raise InputError(
             "--omni: every link has only one direction. The directions of a link must agree in distance and in every "
             "label but the angles."
         )
-    samples, first = synthesize_omnidirectional(directional, links, directions)
-
-    warnings, steps_deg = [], {name: _steps_deg(values, links) for name, values in angles_deg.items()}
-    if options.beamwidth_deg:
-        overlap = np.prod([np.maximum(options.beamwidth_deg / steps, 1) for steps in steps_deg.values()], axis=0)
-        samples = replace(samples, path_loss_db=samples.path_loss_db + 10 * np.log10(overlap)[links[first]])
-    else:
-        steps = ", ".join(f"{name} by {own.min():g}°" for name, own in steps_deg.items() if np.isfinite(own.min()))
+    if not options.beamwidth_deg:
+        steps = zip(found.angles_deg, found.steps_deg, strict=True)
+        named = ", ".join(f"{name} by {step_deg:g}°" for name, step_deg in steps if np.isfinite(step_deg))
         warnings.append(
-            f"--omni takes each step ({steps}) for one beamwidth. Finer steps count power twice: give --beamwidth-deg."
+            f"--omni takes each step ({named}) for one beamwidth. Finer steps count power twice: give --beamwidth-deg."
         )
     if counts.min() < counts.max():
         warnings.append(
             f"--omni: links have from {counts.min()} to {counts.max()} directions. One left out counts as no power."
         )
-    if repeats := len(directional) - classes(links, directions, directional.frequency_hz)[0].size:
+    if repeats := len(directional) - classes(found.links, found.directions, directional.frequency_hz)[0].size:
         warnings.append(
             f"--omni: {repeats} points repeat a direction of their link, and are averaged with it. If they belong to "
             "other links at the same distance, name the column that tells them apart with --link."
         )
-    return points_frame(
-        samples, {name: label for name, label in labels_of(points, first).items() if name not in names}
-    ), warnings
+    summed = reduced(points, *synthesize_omnidirectional(directional, found.links, found.shares))
+    return summed.drop(columns=[LABEL + name for name in found.angles_deg]), warnings
+
+
+def describe_scans(points: pd.DataFrame, options: Options) -> list[dict[str, Any]]:
+    """The best direction and the angular spread of each link, in each band, that has three directions or more."""
+    try:
+        found = _pointings(points, options)
+    except InputError:
+        return []  # the labels are not those of a scan
+    samples, labels = samples_of(points), labels_of(points)
+    bands = bands_hz(samples.frequency_hz)
+    band = np.searchsorted([low_hz for low_hz, _ in bands], samples.frequency_hz, side="right") - 1
+    first, scans = classes(found.links, band)
+    power = np.where(False if samples.lost is None else samples.lost, 0, 10 ** (-samples.path_loss_db / 10)) + 1e-300
+    starts, pointings = classes(scans, found.directions)
+    mean_power = np.bincount(pointings, power) / np.bincount(pointings)
+    best = pd.Series(mean_power).groupby(scans[starts]).idxmax().to_numpy()
+    counts = np.bincount(scans[starts])
+    spreads_deg = {name: angular_spread_deg(own, power * found.shares, scans) for name, own in found.angles_deg.items()}
+    texts = {name: np.asarray(label[first]) for name, label in labels.items() if name not in found.angles_deg}
+    return [
+        {
+            "labels": without_blanks({name: str(own[scan]) for name, own in texts.items()}),
+            "distance_m": float(samples.distance_m[first[scan]]),
+            "band_hz": list(bands[band[first[scan]]]),
+            "directions": int(counts[scan]),
+            "best_direction_deg": {name: float(own[starts[best[scan]]]) for name, own in found.angles_deg.items()},
+            "best_path_loss_db": float(-10 * np.log10(mean_power[best[scan]])),
+            "angular_spread_deg": {name: float(own[scan]) for name, own in spreads_deg.items()},
+        }
+        for scan in np.flatnonzero((counts >= 3) & (mean_power[best] > 1e-200)).tolist()
+    ]

@@ -7,15 +7,15 @@ import numpy as np
 
 from ...instruments.units import format_distance
 from ..datasets.labels import natural_order
-from ..models.choice import Choice, choose
+from ..models.choice import MOST_SIGMA_DB, WHAT_TO_LOOK_AT, Choice, choose
 from ..models.each_frequency import fit_each_frequency
 from ..models.family import CROSS_POLARIZED_MODELS, MODELS
-from ..models.fit import Fit, OmittedFit, describe_group
+from ..models.fit import TERM, Fit, OmittedFit, describe_group
 from ..models.least_squares import UndeterminedError
 from ..models.linear import only_frequency_hz
 from ..models.prediction import make_splits, run_trials
 from ..models.variants import D0_RANGE, fit_cih
-from .frame import INPUT, labels_of, meaning, samples_of, used_texts
+from .frame import INPUT, SITE, labels_of, meaning, samples_of, used_texts
 from .groups import COMBINED, PointGroup
 from .options import Options
 
@@ -41,7 +41,9 @@ def fit_group(
             continue  # it is listed with the cross-polarized group
         if one_frequency and name in in_each_window:
             continue  # it would be that window's fit again
-        samples = (group.with_aligned or group.samples) if name in CROSS_POLARIZED_MODELS else group.samples
+        samples = group.samples
+        if name in CROSS_POLARIZED_MODELS and group.with_aligned is not None:
+            samples = samples_of(group.with_aligned)
         try:
             if MODELS[name].one_frequency and not one_frequency:
                 if (count := np.unique(samples.frequency_hz).size) > MOST_FREQUENCIES:
@@ -65,6 +67,11 @@ def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iterator[st
             f"{place}{nearer} points are nearer than the reference distance, {format_distance(d0_m)}, where the "
             "close-in models are not meant to hold. They are fitted all the same; --d0 sets a nearer one."
         )
+    for name in (name for name in group.samples.counts if fits and not any(name in fit.parameters for fit in fits)):
+        value = group.samples.counts[name][0]
+        yield f'{place}the term "{name.removeprefix(TERM)}" is left out, as its column never varies: it is {value:g}.'
+    if fits and (least_db := min(fit.sigma_db for fit in fits)) > MOST_SIGMA_DB:
+        yield f"{place}every model misses its own points by {least_db:.0f} dB RMS or more. {WHAT_TO_LOOK_AT}"
     for fit in fits:
         title = MODELS[fit.model].title
         if fit.model == "ci-opt" and fit.parameters["d0_m"] in [d0_m * bound for bound in D0_RANGE]:
@@ -78,14 +85,20 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: Options, d0_m:
     points, fitted = group.points, list(dict.fromkeys(fit.model for fit in fits))
     if not fitted:
         return choose(group.labels, [], [])
+    borrows = False
+    if group.with_aligned is not None and any(name in CROSS_POLARIZED_MODELS for name in fitted):
+        points, borrows = group.with_aligned, True
     if len(points) > MOST_TESTED_POINTS:
         points = points.iloc[np.random.default_rng(0).choice(len(points), MOST_TESTED_POINTS, replace=False)]
     samples, label = samples_of(points), labels_of(points)[options.environment or INPUT]
     places = sorted(used_texts(label), key=natural_order)[:MOST_ENVIRONMENTS]
-    splits = make_splits(samples, {text: np.asarray(label == text) for text in places})
+    own = samples.cross_polarized if borrows else None
+    splits = make_splits(samples, {text: np.asarray(label == text) for text in places}, own)
     one_frequency = only_frequency_hz(samples) is not None
     names = [name for name in fitted if one_frequency or not MODELS[name].one_frequency]
-    return choose(group.labels, fitted, run_trials(names, samples, splits, d0_m))
+    steps_m = {fit.model: fit.parameters["breakpoint_m"] for fit in fits if "step_db" in fit.parameters}
+    trials = run_trials(names, samples, splits, d0_m, steps_m)
+    return choose(group.labels, fitted, trials, min(fit.sigma_db for fit in fits))
 
 
 def compare_group(group: PointGroup, options: Options) -> list[dict[str, Any]]:
@@ -96,8 +109,9 @@ def compare_group(group: PointGroup, options: Options) -> list[dict[str, Any]]:
     from ..reference.comparison import compare
 
     loss_db = samples.path_loss_db if samples.lost is None else np.where(samples.lost, np.nan, samples.path_loss_db)
-    heights = {"bs_height_m": options.bs_height_m, "ue_height_m": options.ue_height_m}
+    site = {name: group.points[name].to_numpy() for name in SITE if name in group.points}
+    site |= {name: height_m for name in SITE[1:] if (height_m := getattr(options, name))}
     return [
-        compare(name, samples.distance_m, samples.frequency_hz, loss_db, **heights) | {"group": dict(group.labels)}
+        compare(name, samples.distance_m, samples.frequency_hz, loss_db, **site) | {"group": dict(group.labels)}
         for name in options.compare
     ]

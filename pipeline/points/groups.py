@@ -13,7 +13,7 @@ from ..datasets.labels import campaign_groups, group_rows
 from ..models.fit import Group, Samples, describe_group
 from ..models.reduction import bin_by_distance, classes, dynamic_range_limit_db
 from .directions import add_directions
-from .frame import INPUT, LABEL, labels_of, meaning, points_frame, samples_of, used_texts
+from .frame import INPUT, LABEL, SITE, flags_line_of_sight, labels_of, meaning, reduced, samples_of, used_texts
 from .options import Options
 
 COMBINED = "combined"
@@ -27,8 +27,8 @@ class PointGroup:
     """What is fitted. Lost points are among them only in a censored fit."""
     lost_points: int
     """Outages, and points beyond a limit, whether fitted or not."""
-    with_aligned: Samples | None = None
-    """For a cross-polarized group: its samples, and the co-polarized ones whose other labels agree."""
+    with_aligned: pd.DataFrame | None = None
+    """For a cross-polarized group: its points, and the co-polarized ones whose other labels agree."""
 
     @cached_property
     def samples(self) -> Samples:
@@ -47,7 +47,7 @@ def prepare_groups(
                 "If cells were merged, fill them in."
             )
     if options.max_loss_db:
-        points = _limited(points, options.max_loss_db)
+        points = _limited(points.fillna({"path_loss_db": options.max_loss_db}), options.max_loss_db)
     if options.omni:
         points, said = add_directions(points, options)
         warnings += said
@@ -74,7 +74,7 @@ def _beside_aligned(group: PointGroup, both: PointGroup, polarization: str) -> P
     if meaning(text := group.labels[polarization]) != "cross":
         return group
     rows = ~both.points["cross_polarized"] | (both.points[LABEL + polarization] == text)
-    return replace(group, with_aligned=both.samples.select(rows.to_numpy()))
+    return replace(group, with_aligned=both.points.loc[rows])
 
 
 def _mixtures(points: pd.DataFrame, options: Options) -> Iterator[str]:
@@ -82,16 +82,17 @@ def _mixtures(points: pd.DataFrame, options: Options) -> Iterator[str]:
         if name == options.environment or len(label.categories) == 1:
             continue
         meanings = {meaning(text) for text in used_texts(label)[:50]}
-        if {"LOS", "NLOS"} <= meanings:
+        is_flag = flags_line_of_sight(name) and len({text.casefold() for text in used_texts(label)[:50]} - {""}) > 1
+        if {"LOS", "NLOS"} <= meanings or is_flag:
             yield f'LOS and NLOS points are fitted together. Separate them with --by "{name}".'
         if {"co", "cross"} <= meanings and not all(model.endswith("x") for model in options.models or ["ci"]):
             yield f'Co- and cross-polarized points are fitted as combined polarization. --by "{name}" separates them.'
 
 
 def _limited(points: pd.DataFrame, limit_db: float | np.ndarray) -> pd.DataFrame:
-    """Mark as lost whatever reaches the limit. An outage whose own limit is unknown takes this one."""
+    """Mark as lost whatever reaches the limit. An outage whose own limit is unknown stays so."""
     lost = (points["path_loss_db"] >= limit_db) | points.get("lost", False)
-    return points.assign(path_loss_db=np.fmin(points["path_loss_db"], limit_db), lost=lost)
+    return points.assign(path_loss_db=np.minimum(points["path_loss_db"], limit_db), lost=lost)
 
 
 def _measured(points: pd.DataFrame) -> pd.DataFrame:
@@ -103,11 +104,11 @@ def _prepare(group: Group, points: pd.DataFrame, options: Options) -> PointGroup
     if options.bin_width_m:
         measured = _measured(points)
         lost, labels = len(points) - len(measured), labels_of(measured)
-        strata = classes(*(labels[name].codes for name in (INPUT, options.environment, options.polarization) if name))[
-            1
-        ]
-        samples, first = bin_by_distance(samples_of(measured), options.bin_width_m, strata, options.bin_average)
-        points = points_frame(samples, labels_of(measured, first))
+        apart = [labels[name].codes for name in (INPUT, options.environment, options.polarization) if name]
+        strata = classes(*apart, *(measured[name].to_numpy() for name in SITE if name in measured))[1]
+        points = reduced(
+            measured, *bin_by_distance(samples_of(measured), options.bin_width_m, strata, options.bin_average)
+        )
     if options.dynamic_range_db:
         points = _limited(points, dynamic_range_limit_db(points["frequency_hz"].to_numpy(), options.dynamic_range_db))
     measured = _measured(points)
@@ -129,6 +130,8 @@ def describe_preparation(groups: Sequence[PointGroup], options: Options) -> list
     if options.bin_width_m:
         average = "power" if options.bin_average == "power" else "dB"
         said.append(f"Points are averaged in {average} over bins of {format_distance(options.bin_width_m)}.")
+    if options.tx_power_dbm is not None:
+        said.append(f"Received powers are made path losses with {options.tx_power_dbm:g} dBm sent, and the gains.")
     if options.max_loss_db:
         said.append(f"Losses of {options.max_loss_db:g} dB or more count as lost.")
     if options.dynamic_range_db:

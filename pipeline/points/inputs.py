@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,17 +11,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...instruments.array_files import describe_arrays, is_array_file, read_arrays
 from ...instruments.errors import InputError, Problems, suggest
 from ...instruments.files import read_file, sha256
 from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import Column, Table, categorical
+from ...instruments.tables.vectors import tables_of_vectors
 from ...instruments.units import format_frequency
 from ..campaign.in_memory import distinct_names
+from ..models.reduction import classes
 from .campaign_input import AuditedWindows, campaign_input
 from .frame import FREQUENCY, INPUT, LABEL, Input, join, labels_of, meaning, used_texts
-from .options import POLARIZATION, Options, is_called
+from .links import with_links
+from .options import END_POLARIZATION, Options, is_called, names_polarization
+from .table_columns import find_columns
 from .table_input import table_input
 
+_ENDS = {"VERTICAL": "V", "VERT": "V", "HORIZONTAL": "H", "HORIZ": "H", "HOR": "H"}
 _TABLE_OPTIONS = ("sheet", "frequency_hz", "distance_column", "loss_column", "frequency_column", "outage")
 
 
@@ -47,6 +54,8 @@ def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> 
     warnings += [warning for each in inputs for warning in each.warnings]
     if not table_count and any(getattr(options, name) for name in (*_TABLE_OPTIONS, "distance_unit", "frequency_unit")):
         warnings.append("No input is a table, so the options for reading tables are not used.")
+    if options.tx_power_dbm is not None and not any("power" in each.source.columns for each in inputs):
+        raise InputError("--tx-power: no input has a column of received power. Name it with --loss-column.")
     names = distinct_names(each.source.name for each in inputs)
     return [replace(each, source=replace(each.source, name=name)) for each, name in zip(inputs, names, strict=True)]
 
@@ -59,7 +68,28 @@ def _open_table(item: Any, number: int, options: Options, given_hz: float | None
         raise InputError(f"A {type(item).__name__} cannot be fitted. Give a path, a result, a Dataset or a DataFrame.")
     name = Path(item).name
     data = read_file(Path(item), name)
-    return table_input(parse_table(data, name, options.sheet), {name: sha256(data)}, options, given_hz)
+    if is_array_file(data, name):
+        table = _table_among(read_arrays(data, name, with_labels=True), name, options)
+    else:
+        table = parse_table(data, name, options.sheet)
+    return table_input(table, {name: sha256(data)}, options, given_hz)
+
+
+def _table_among(arrays: dict[str, np.ndarray], name: str, options: Options) -> Table:
+    """Vectors of unlike lengths make several tables, and one of them must have the columns."""
+    if len(tables := tables_of_vectors(arrays, name)) == 1:
+        return tables[0]
+    usable = []
+    for table in tables:
+        with suppress(InputError):
+            find_columns(table, options, frequency_given=True)
+            usable.append(table)
+    if len(usable) != 1:
+        raise InputError(
+            f"{name}: it is not clear which vectors are the distance and the loss. It holds {describe_arrays(arrays)}. "
+            "Name two of one length with --distance-column and --loss-column."
+        )
+    return usable[0]
 
 
 def _require_distinct(inputs: Sequence[Input]) -> None:
@@ -87,11 +117,14 @@ def pool(inputs: Sequence[Input], options: Options, warnings: list[str]) -> pd.D
         points["cross_polarized"] = _cross_polarized(labels_of(points), options)
     if "height_m" in points and points["height_m"].hasnans:
         raise InputError("CIH needs a base-station height in every input. Add the label or column where it is missing.")
-    return points
+    return with_links(points, inputs, options)
 
 
 def _with_own_labels(each: Input, options: Options) -> pd.DataFrame:
     points = each.points.copy(deep=False)
+    if (joined := _polarization_of_ends(labels_of(points))) is not None:
+        name = next((name for name in options.labels if names_polarization(name)), "polarization")
+        points[LABEL + name] = joined
     for name in (INPUT, *options.labels):
         if name.casefold() == INPUT and LABEL + name not in points:
             points[LABEL + name] = categorical([each.source.name], np.zeros(len(points), dtype=np.int8))
@@ -99,6 +132,17 @@ def _with_own_labels(each: Input, options: Options) -> pd.DataFrame:
             rows, distinct_hz = points["frequency_hz"].factorize()
             points[LABEL + name] = categorical([*map(format_frequency, distinct_hz)], rows)
     return points
+
+
+def _polarization_of_ends(labels: dict[str, pd.Categorical]) -> pd.Categorical | None:
+    """Like "V-H", from a label for each antenna, where no label gives the link's."""
+    ends = [[name for name in labels if is_called(END_POLARIZATION.format(end), name)] for end in ("tx", "rx")]
+    if any(map(names_polarization, labels)) or [len(names) for names in ends] != [1, 1]:
+        return None
+    tx, rx = (labels[names[0]] for names in ends)
+    first, rows = classes(tx.codes, rx.codes)
+    words = [[str(text).strip().upper() for text in (tx[row], rx[row])] for row in first.tolist()]
+    return categorical(["-".join(_ENDS.get(word, word) for word in pair) if all(pair) else "" for pair in words], rows)
 
 
 def _one_spelling(name: str, label: pd.Categorical, warnings: list[str]) -> pd.Categorical:
@@ -112,7 +156,7 @@ def _one_spelling(name: str, label: pd.Categorical, warnings: list[str]) -> pd.C
 
 
 def _cross_polarized(labels: dict[str, pd.Categorical], options: Options) -> np.ndarray:
-    names = [options.polarization] if options.polarization else [n for n in labels if is_called(POLARIZATION, n)]
+    names = [options.polarization] if options.polarization else [n for n in labels if names_polarization(n)]
     if len(names) != 1:
         raise InputError("It is not clear which label or column holds the polarization. Name it with --polarization.")
     label = labels[names[0]]

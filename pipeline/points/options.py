@@ -14,12 +14,19 @@ from ..models.family import CROSS_POLARIZED_MODELS, MODELS
 
 LOWEST_HZ = 1e6
 POLARIZATION = r"(?:.* )?pol(?:ari[sz]ation)?"
+END_POLARIZATION = r"({0}) (?:antenna )?pol(?:ari[sz]ation)?|pol(?:ari[sz]ation)? ?({0})"
+"""To be filled with "tx" or "rx", for the polarization of one antenna."""
 HEIGHT = r"(?:(?:bs|tx|base station) (?:antenna )?)?height|h(?:eight)? ?(?:bs|tx)"
 ANGLE = r"(?:[tr]x )?(?:az|el|azimuth|elevation|angle|phi|theta|[aze]o[ad])(?: angle)?(?: [tr]x)?"
 
 
 def is_called(pattern: str, name: str) -> bool:
     return re.fullmatch(pattern, split_heading(name)[0]) is not None
+
+
+def names_polarization(name: str) -> bool:
+    """That of the link, like VH, and not that of one antenna."""
+    return is_called(POLARIZATION, name) and not is_called(END_POLARIZATION.format("[tr]x"), name)
 
 
 def _positive(value: Any, parse: Callable[[str], float] = float) -> float:
@@ -31,6 +38,16 @@ def _positive(value: Any, parse: Callable[[str], float] = float) -> float:
         raise InputError(f"{value!r} is not a number. Give one above zero.") from None
     if not 0 < number < math.inf:
         raise InputError(f"{value} is out of range. Give a finite value above zero.")
+    return number
+
+
+def _power_dbm(value: Any) -> float:
+    try:
+        number = float(str(value).lower().replace("−", "-").removesuffix("dbm"))
+    except ValueError:
+        number = math.nan
+    if not abs(number) <= 100:
+        raise InputError(f'"{value}" is no power in dBm. Give a number from -100 to 100; 1 W is 30 dBm.')
     return number
 
 
@@ -47,6 +64,15 @@ def parse_carrier_hz(value: Any) -> float:
 def parse_height_m(value: Any) -> float:
     bare = isinstance(value, str) and value.rstrip()[-1:].isdigit()
     return parse_length_m(f"{value} m" if bare else value)
+
+
+def parse_count(text: str) -> float:
+    """A number, or yes or no; NaN for any other text."""
+    try:
+        count = float({"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}.get(text.strip().lower(), text))
+    except ValueError:
+        return math.nan
+    return count if math.isfinite(count) else math.nan
 
 
 def _one_of(known: Collection[str], value: Any) -> str:
@@ -108,6 +134,11 @@ class Options:
     compare: tuple[str, ...] = _option(_each(_reference_name), ())
     bs_height_m: float | None = _option(parse_height_m, keyword="bs_height")
     ue_height_m: float | None = _option(parse_height_m, keyword="ue_height")
+    terms: tuple[str, ...] = _option(_each(str), (), keyword="term")
+    tx_power_dbm: float | None = _option(_power_dbm, keyword="tx_power")
+    gain: str | None = _option()
+    tx_gain: str | None = _option()
+    rx_gain: str | None = _option()
 
     @property
     def needs_polarization(self) -> bool:
@@ -116,7 +147,8 @@ class Options:
     @property
     def regroups(self) -> bool:
         """Whether these options decide which points are fitted together, in place of a campaign's own labels."""
-        return bool(self.by or self.omni or self.environment or self.needs_polarization or "cih" in self.models)
+        named = self.by or self.omni or self.environment or self.terms
+        return bool(named or self.needs_polarization or "cih" in self.models)
 
     @property
     def labels(self) -> list[str]:
@@ -138,7 +170,7 @@ def parse_options(keywords: Mapping[str, Any]) -> Options:
     options = Options(**values)
     for name in options.by:
         if name.casefold() == (options.polarization or "").casefold() or (
-            not options.polarization and is_called(POLARIZATION, name)
+            not options.polarization and names_polarization(name)
         ):
             options = replace(options, polarization=name)
     if conflicts := list(_conflicts(options)):
@@ -164,3 +196,13 @@ def _conflicts(options: Options) -> Iterator[str]:
         yield "--bs-height and --ue-height are for published models. Add --compare with a model's name."
     if options.environment and options.environment in options.by:
         yield "--environment predicts each environment from the others, so --by cannot separate them. Keep one."
+    if both := [name for name in options.terms if name.casefold() in map(str.casefold, options.by)]:
+        yield f'--by "{both[0]}" leaves that column the same in each group, so --term cannot fit its loss. Keep one.'
+    gains = [options.tx_gain or options.gain, options.rx_gain or options.gain]
+    if options.tx_power_dbm is not None and not all(gains):
+        yield (
+            "--tx-power needs the antennas' gains. Add --gain, or --tx-gain and --rx-gain; or --gain 0 if they are "
+            "already taken out of the powers."
+        )
+    if options.tx_power_dbm is None and any(gains):
+        yield "The gains turn a received power into a path loss, which has them removed already. Add --tx-power."

@@ -1,41 +1,34 @@
 """Points from a path-loss table: one row a link and frequency."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from ...calibration.free_space import free_space_loss_db
-from ...instruments.arrays import BoolArray, FloatArray, IntArray
+from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.errors import InputError, Problems
-from ...instruments.places import DISTANCE
-from ...instruments.tables import table as tables
 from ...instruments.tables.table import Column, Numbers, Table
 from ...instruments.text import excerpt
 from ...instruments.units import HZ_PER_UNIT, METRES_PER_UNIT, format_frequency
-from ..models.fit import Samples
-from ..models.reduction import classes
-from .frame import Input, Source, labels_of, meaning, points_frame, samples_of
-from .options import ANGLE, HEIGHT, LOWEST_HZ, POLARIZATION, Options
-from .table_losses import count_outages, read_losses
+from ..campaign.given_gains import gain_sum_dbi
+from ..models.fit import TERM, Samples
+from .frame import Input, Source, flags_line_of_sight, meaning, points_frame
+from .links import shared_distances
+from .options import ANGLE, END_POLARIZATION, HEIGHT, LOWEST_HZ, POLARIZATION, Options, parse_count
+from .table_columns import find_columns, is_on_ground
+from .table_losses import count_outages, read_losses, require_losses
 
-_LOSS = r"(?!.*(?:free|model|predict|fit|theor|excess|std|sigma|exponent))(?:.* )?(?:pl|path ?loss)(?: .*)?"
-_PATTERNS = {
-    "distance": (
-        r"(?:d|dist|distance|sep|separation) ?3 ?d|3 ?d (?:.* )?(?:dist|distance|sep|separation)",
-        DISTANCE,
-    ),
-    "loss": (_LOSS, r"loss|attenuation"),
-    "frequency": (tables.FREQUENCY, r"f ?c|carrier"),
-}
-_MOST_SHARED_DISTANCES = 20_000
+_SITE_HEIGHTS = {"bs_height_m": "bs|tx|base station", "ue_height_m": "ue|ut|rx|ms|terminal"}
+_UNDER_FREE_SPACE_DB = 15.0  # a tunnel can gain this much, but hardly twice as much
 
 
 def table_input(table: Table, sha256: Mapping[str, str], options: Options, given_hz: float | None) -> Input:
-    columns = _find_columns(table, options, frequency_given=given_hz is not None)
-    problems, warnings = Problems(), list(table.warnings)
-    losses = read_losses(table, columns["loss"], options, problems)
+    columns = find_columns(table, options, frequency_given=given_hz is not None)
+    problems, warnings, powers = Problems(), list(table.warnings), "power" in columns
+    level = columns["power" if powers else "loss"]
+    losses = read_losses(table, level, options, problems, powers=powers)
     distances = table.numbers(columns["distance"], METRES_PER_UNIT, options.distance_unit)
     distance_m = distances.values
     rows = losses.measured | (losses.marked & ~np.isnan(distance_m))
@@ -45,50 +38,41 @@ def table_input(table: Table, sha256: Mapping[str, str], options: Options, given
             f"{table.name}: the column {excerpt(columns['distance'].heading)} has no unit, and is read as metres. "
             "Say so, or otherwise, with --distance-unit."
         )
-    frequency_hz = np.full(rows.size, given_hz or np.nan)
+    frequency_hz, loss_db = np.full(rows.size, given_hz or np.nan), losses.values_db
     with problems.collect():
         if "frequency" in columns:
             frequency_hz = _frequencies_hz(table, columns["frequency"], rows, options, given_hz, warnings)
-    height_m = None
+        if options.tx_power_dbm is not None and powers and rows.any():
+            gains = [str(own or options.gain) for own in (options.tx_gain, options.rx_gain)]
+            gains_dbi, gain_files, said = gain_sum_dbi(gains[0], gains[1], frequency_hz[rows])
+            loss_db, sha256, warnings = np.full(rows.size, np.nan), {**sha256, **gain_files}, warnings + said
+            loss_db[rows] = options.tx_power_dbm + gains_dbi - losses.values_db[rows]
+        require_losses(table, loss_db, powers=powers)
+    height_m, counts, site = None, {}, {}
     with problems.collect():
         height_m = _heights_m(table, rows, options) if "cih" in options.models else None
+    with problems.collect():
+        counts = {TERM + name: _counts(table, table.named(name), rows) for name in options.terms}
+    with problems.collect():
+        site = _site(table, columns["distance"], rows, options) if options.compare else {}
     if not losses.measured.any():
-        problems.add(
-            f"{table.name}: the column {excerpt(columns['loss'].heading)} holds no path loss. Check the table."
-        )
+        problems.add(f"{table.name}: the column {excerpt(level.heading)} holds no path loss. Check the table.")
     problems.raise_if_any()
 
     outages, said = count_outages(table, losses, distances)
     lost = losses.marked if losses.marked.any() else None
-    samples = Samples(distance_m, frequency_hz, losses.loss_db, lost=lost, height_m=height_m)
-    points = points_frame(samples, _labels(table, options))
+    samples = Samples(distance_m, frequency_hz, loss_db, lost=lost, height_m=height_m, counts=counts)
+    said += _implausible(table, samples, losses.measured)
+    points = points_frame(samples, _labels(table, options)).assign(**site)
     points = points if rows.all() else points.loc[rows]
-    if (units := _units(points, options)) is not None:
+    if not options.link and (units := shared_distances(points)) is not None:
         points = points.assign(units=units)
     headings = {role: column.heading for role, column in columns.items()}
     source = Source(
         table.name, "table", sha256, int(losses.measured.sum()), outages, int(losses.marked.sum()), headings
     )
     names = [column.heading for column in table.columns if column.heading]
-    return Input(source, points, names, [*warnings, *said, *_implausible(table.name, samples_of(points))])
-
-
-def _find_columns(table: Table, options: Options, *, frequency_given: bool) -> dict[str, Column]:
-    problems, columns = Problems(), {}
-    for role, patterns in _PATTERNS.items():
-        flag, named = f"--{role}-column", getattr(options, f"{role}_column")
-        with problems.collect():
-            if column := table.named(named) if named else table.find(*patterns, cure=f"Choose one with {flag}."):
-                columns[role] = column
-            elif role != "frequency" or not frequency_given:
-                other = ", or give the frequency, like --frequency 28GHz" * (role == "frequency")
-                raise InputError(
-                    f"{table.name}: no {role} column among {table.headings()}. Name it with {flag}{other}."
-                )
-    if len({id(column) for column in columns.values()}) < len(columns):
-        problems.add(f"{table.name}: one column is taken for two quantities. Check the --…-column options.")
-    problems.raise_if_any()
-    return columns
+    return Input(source, points, names, [*warnings, *said])
 
 
 def _require_positive(table: Table, column: Column, numbers: Numbers, rows: BoolArray, problems: Problems) -> None:
@@ -146,12 +130,39 @@ def _frequencies_hz(
 
 def _heights_m(table: Table, rows: BoolArray, options: Options) -> FloatArray | None:
     column = table.named(options.height) if options.height else table.find(HEIGHT, cure="Choose one with --height.")
-    if column is None:
-        return None
+    return column and _positive_lengths_m(table, column, rows)
+
+
+def _positive_lengths_m(table: Table, column: Column, rows: BoolArray) -> FloatArray:
     numbers, problems = table.numbers(column, METRES_PER_UNIT), Problems()
     _require_positive(table, column, numbers, rows, problems)
     problems.raise_if_any()
     return numbers.values
+
+
+def _counts(table: Table, column: Column, rows: BoolArray) -> FloatArray:
+    numbers = table.numbers(column, {column.unit or "": 1.0})
+    counts = numbers.values.copy()
+    for row, text in numbers.text.items():
+        counts[row] = parse_count(text)
+    if (wrong := rows & np.isnan(counts)).any():
+        found = excerpt(text) if (text := numbers.text.get(int(wrong.argmax()))) else "nothing"
+        raise InputError(
+            f"{table.name}, {table.places(wrong)}: {found} under {excerpt(column.heading)}, where --term needs a "
+            "number. Write 0 where there is none."
+        )
+    return counts
+
+
+def _site(table: Table, distances: Column, rows: BoolArray, options: Options) -> dict[str, FloatArray]:
+    """What published models need to know of the geometry, unless flags give it."""
+    site = {"on_ground": np.full(rows.size, float(is_on_ground(distances)))}
+    for name, end in _SITE_HEIGHTS.items():
+        if not getattr(options, name):
+            cure = f"Give the height with --{name[:2]}-height."
+            if column := table.find(rf"(?:{end}) (?:antenna )?height|h(?:eight)? ?(?:{end})", cure=cure):
+                site[name] = _positive_lengths_m(table, column, rows)
+    return site
 
 
 def _labels(table: Table, options: Options) -> dict[str, pd.Categorical]:
@@ -160,41 +171,30 @@ def _labels(table: Table, options: Options) -> dict[str, pd.Categorical]:
     for name in options.labels:
         with suppress(InputError):  # another input may have it; pooling reports a label that none has
             columns[name] = table.named(name)
-    patterns = [*[POLARIZATION] * options.needs_polarization, *[ANGLE] * (options.omni and not options.angles)]
+    patterns = [END_POLARIZATION.format("[tr]x"), *[POLARIZATION] * options.needs_polarization]
+    patterns += [ANGLE] * (options.omni and not options.angles)
     found = [column for pattern in patterns for column in table.matching(pattern)]
     for column in table.columns:
         texts = column.distinct_texts()
-        if column not in columns.values() and (column in found or (len(texts) < 20 and any(map(meaning, texts)))):
+        tells_links = flags_line_of_sight(column.heading) or (len(texts) < 20 and any(map(meaning, texts)))
+        if column not in columns.values() and (column in found or tells_links):
             columns[column.heading] = column
     return {name: column.labels() for name, column in columns.items()}
 
 
-def _units(points: pd.DataFrame, options: Options) -> IntArray | None:
-    """Rows of one link share its shadowing. Unless labels name the links, a distance that recurs across bands does."""
-    samples, labels = samples_of(points), labels_of(points)
-    if named := [labels[name].codes for name in options.link if name in labels]:
-        return classes(samples.distance_m, *named)[1]
-    if np.ptp(samples.frequency_hz) == 0 or _distance_names_no_link(samples):
-        return None
-    codes, distinct_m = pd.factorize(samples.distance_m, size_hint=_MOST_SHARED_DISTANCES)
-    return codes if distinct_m.size <= min(0.75 * len(samples), _MOST_SHARED_DISTANCES) else None
-
-
-def _distance_names_no_link(samples: Samples) -> bool:
-    """Whether distances hardly recur, or only through rounding: many of them, each with many rows a frequency."""
-    distinct = np.unique(samples.distance_m[:50_000]).size
-    if not 500 < distinct <= _MOST_SHARED_DISTANCES:
-        return distinct > 500
-    some = np.isin(samples.distance_m, np.random.default_rng(0).choice(samples.distance_m, 8))
-    return some.sum() > 4 * classes(samples.distance_m[some], samples.frequency_hz[some])[0].size
-
-
-def _implausible(name: str, samples: Samples) -> list[str]:
-    some = samples.select(np.arange(0, len(samples), 1 + len(samples) // 1000))
-    excess_db = some.path_loss_db - free_space_loss_db(some.frequency_hz, some.distance_m)
-    if np.count_nonzero(excess_db < -15) <= len(some) / 2:
-        return []
-    return [
-        f"{name}: most path losses are about {-np.nanmedian(excess_db):.0f} dB below free space. Check the units of "
-        "distance and frequency, and that the antenna gains have been removed."
-    ]
+def _implausible(table: Table, samples: Samples, measured: BoolArray) -> Iterator[str]:
+    """A long table is looked at here and there, and at its foot."""
+    count = len(samples)
+    rows = np.union1d(np.arange(0, count, 1 + count // 20_000), np.arange(max(count - 30, 0), count))
+    some = samples.select(rows := rows[measured[rows]])
+    under_db = free_space_loss_db(some.frequency_hz, some.distance_m) - some.path_loss_db
+    if np.count_nonzero(under_db > _UNDER_FREE_SPACE_DB) > len(some) / 2:
+        yield (
+            f"{table.name}: most path losses are about {np.median(under_db):.0f} dB below free space. Check the units "
+            "of distance and frequency, and that the antenna gains have been removed."
+        )
+    elif (odd := rows[under_db > 2 * _UNDER_FREE_SPACE_DB]).size:
+        yield (
+            f"{table.name}, {table.places(np.isin(np.arange(count), odd))}: up to {under_db.max():.0f} dB below free "
+            "space, and fitted all the same. If that is a summary or a slip, delete the row."
+        )

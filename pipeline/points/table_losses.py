@@ -1,42 +1,37 @@
-"""A table's column of path losses: which rows are measurements, which are outages, and which are neither."""
+"""A table's column of path losses or powers: which rows are measurements, which are outages, and which neither."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...instruments.arrays import BoolArray, FloatArray
-from ...instruments.errors import Problems
+from ...instruments.errors import InputError, Problems
 from ...instruments.tables.table import Column, Numbers, Table
 from ...instruments.text import excerpt
 from .options import Options
+from .summary_rows import summary_rows
 
 MOST_LOSS_DB = 400.0
+POWER_FLAGS = "give the transmitted power with --tx-power, and the gains with --gain, or --tx-gain and --rx-gain"
 
-_OUTAGE = re.compile(r"outage|out|lost|no ?(signal|link)|((below|under) (the )?)?(noise( floor)?|floor)|\+?inf(inity)?")
-_EMPTY = re.compile(r"nan|n/?a|#n/a|n\.a\.|none|null|missing|[-–—?]+")
+_OUTAGE = re.compile(
+    r"outage|out|lost|no ?(signal|link)|((below|under) (the )?)?(noise( floor)?|floor)|[-+]?inf(inity)?"
+)
+_EMPTY = re.compile(r"nan|n/?a|#n/a|n\.a\.|none|null|missing|n[pdm]|[-–—?]+")
 _BEYOND = re.compile(r"(?:>=?|≥) ?(\d{2,3}(?:[.,]\d+)?) ?(?:db)?")
-_TOTAL = re.compile(r"((grand |sub)?totals?|sum|mean|average|avg|median|std( dev)?|min|max)\.?:?")
+_BELOW = re.compile(r"(?:<=?|≤) ?([-−]\d{2,3}(?:[.,]\d+)?) ?(?:dbm)?")
 _YES = ("1", "true", "yes", "y", "x")
 
 
 @dataclass(frozen=True, eq=False)
 class LossColumn:
-    loss_db: FloatArray
-    """In a marked row, the limit that its cell gives, or NaN."""
+    values_db: FloatArray
+    """Losses, or powers in dBm. In a marked row, the limit that its cell gives, or NaN."""
     measured: BoolArray
     marked: BoolArray
     """The rows marked as an outage."""
     totals: BoolArray
-
-
-def _rows_where(column: Column, holds: Callable[[str], object]) -> BoolArray:
-    """The rows whose text, in lower case, passes the test."""
-    if isinstance(column.cells, np.ndarray):
-        return np.zeros(column.cells.size, dtype=bool)
-    passes = np.array([bool(holds(cell.strip().casefold())) for cell in column.distinct_texts()], dtype=bool)
-    return passes[column.cells.codes]
 
 
 def _marked_elsewhere(table: Table, own_marks: set[str]) -> BoolArray:
@@ -46,17 +41,16 @@ def _marked_elsewhere(table: Table, own_marks: set[str]) -> BoolArray:
     for column in table.columns:
         is_flag = column.words in ("outage", "is outage")
         if not isinstance(column.cells, np.ndarray):
-            marked |= _rows_where(column, {*words, *_YES * is_flag}.__contains__)
+            marked |= column.rows_where({*words, *_YES * is_flag}.__contains__)
         elif is_flag:
             marked |= column.cells == 1
     return marked
 
 
-def read_losses(table: Table, column: Column, options: Options, problems: Problems) -> LossColumn:
-    numbers, own_marks = table.numbers(column, {"db": 1.0}), {mark.strip().casefold() for mark in options.outage}
-    loss_db, marked = numbers.values.copy(), _marked_elsewhere(table, own_marks)
-    totals = _rows_where(table.columns[0], _TOTAL.fullmatch)
-    totals &= totals.mean() < 0.3  # more are a label's values
+def read_losses(table: Table, column: Column, options: Options, problems: Problems, *, powers: bool) -> LossColumn:
+    numbers = table.numbers(column, {column.unit or "dbm": 1.0} if powers else {"db": 1.0})
+    own_marks = {mark.strip().casefold() for mark in options.outage}
+    loss_db, marked, totals = numbers.values.copy(), _marked_elsewhere(table, own_marks), summary_rows(table, column)
     loss_db[totals | (marked & (loss_db == 0))] = np.nan
     for mark in own_marks:
         if re.fullmatch(r"[-+]?\d+\.?\d*", mark):
@@ -69,25 +63,29 @@ def read_losses(table: Table, column: Column, options: Options, problems: Proble
     unknown = []
     for text, rows in by_text.items():
         plain = " ".join(text.casefold().split())
-        if beyond := _BEYOND.fullmatch(plain):
-            marked[rows], loss_db[rows] = True, float(beyond[1].replace(",", "."))
+        if beyond := (_BELOW if powers else _BEYOND).fullmatch(plain):
+            marked[rows], loss_db[rows] = True, float(beyond[1].replace(",", ".").replace("−", "-"))
         elif plain in own_marks or _OUTAGE.fullmatch(plain):
             marked[rows] = True
         elif not _EMPTY.fullmatch(plain):
             unknown += [row for row in rows if not (totals[row] or marked[row] or _is_note(table, row))]
     for row in sorted(unknown)[:5]:
         problems.add(
-            f"{table.place(row)}: the path loss {excerpt(numbers.text[row])} is not a number"
+            f"{table.place(row)}: the {'power' if powers else 'path loss'} {excerpt(numbers.text[row])} is not a number"
             f"{f', one of {len(unknown)} such cells' if len(unknown) > 5 else ''}. "
             "Correct it, or name it with --outage if it marks a lost signal."
         )
-    if (wrong := (loss_db <= 0) | (loss_db > MOST_LOSS_DB)).any():
-        problems.add(
-            f"{table.name}, {table.places(wrong)}: {loss_db[wrong][0]:g} dB cannot be a path loss, which lies "
-            f"between 0 and {MOST_LOSS_DB:g} dB. Turn a gain or a received power into a loss, or name the value with "
-            "--outage if it marks a lost signal."
-        )
+    loss_db += 30 * (column.unit == "dbw")
     return LossColumn(loss_db, np.isfinite(loss_db) & ~marked, marked & ~totals, totals)
+
+
+def require_losses(table: Table, loss_db: FloatArray, *, powers: bool) -> None:
+    if (wrong := (loss_db <= 0) | (loss_db > MOST_LOSS_DB)).any():
+        cure = "Check --tx-power and the gains" if powers else f"For a received power or S21, {POWER_FLAGS}"
+        raise InputError(
+            f"{table.name}, {table.places(wrong)}: {loss_db[wrong][0]:g} dB cannot be a path loss, which lies "
+            f"between 0 and {MOST_LOSS_DB:g} dB. {cure}. If the value marks a lost signal, name it with --outage."
+        )
 
 
 def _cell(column: Column, row: int) -> str:

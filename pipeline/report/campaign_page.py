@@ -12,6 +12,7 @@ from ..outcome.effects import effects_table
 from ..outcome.wording import describe_omitted, describe_windows
 from . import campaign_tables as tables
 from .audit_figures import budget_figure, extrapolation_figure, gain_error_figure, quantity
+from .channel_tables import channel_parts
 from .delay_figures import delay_figures
 from .figures import Figure
 from .groups import FittedGroup, fitted_groups, groups_to_draw
@@ -66,6 +67,7 @@ def render_report(result: Processed) -> str:
         window_rows=window_rows,
         omitted_fits=describe_omitted(result.omitted),
         published_table=published_table(result.comparisons),
+        channel=channel_parts(result.statistics, result.scans),
         sweep_table=tables.sweep_table(result),
         settings_table=tables.settings_table(result),
         windows=describe_windows(result),

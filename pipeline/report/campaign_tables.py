@@ -13,6 +13,7 @@ from ..datasets.sweeps import by_sweep
 from ..models.fit import describe_group
 from ..outcome.campaign import Processed
 from .audit_figures import TERM_NAMES, sweep_excess_db
+from .channel_tables import SWEEP_COLUMNS, sweep_cell
 from .groups import FittedGroup
 from .tables import MISSING, HtmlTable, by_group, number, parameter_cell
 from .thinning import evenly
@@ -90,8 +91,10 @@ def sweep_table(result: Processed) -> HtmlTable:
         "Unused points": [str(np.count_nonzero(np.isnan(loss_db))) for loss_db in by_sweep(result.loss, "path_loss")],
         "Over free space (dB)": [number(value, signed=True) for value in sweep_excess_db(result).tolist()],
         "Time of flight (ns)": [number(each.time_of_flight_s * 1e9 if each else None, 3) for each in profiles],
-        "Delay spread (ns)": [number(each.rms_delay_spread_s * 1e9 if each else None, 3) for each in profiles],
     }
+    for field, (title, _, _) in SWEEP_COLUMNS.items():
+        if any(value is not None for value in result.sweep_values[field]):
+            columns[title] = [sweep_cell(field, value) for value in result.sweep_values[field]]
     return HtmlTable(list(columns), list(zip(*columns.values(), strict=True)), left=len(words))
 
 

@@ -44,7 +44,8 @@ def loss_figure(result: FittedPoints, group: PointGroup) -> Figure | None:
         own = samples.select(in_band(samples.frequency_hz, (low_hz, high_hz)))
         distinct_hz, name = np.unique(own.frequency_hz), format_band(low_hz, high_hz)
         centre_hz = float(distinct_hz[distinct_hz.size // 2])
-        distance_m = distance_span_m(own.distance_m)
+        corners_m = np.array([fit.parameters["breakpoint_m"] for fit in fits if "step_db" in fit.parameters])
+        distance_m = np.sort([*distance_span_m(own.distance_m), *corners_m, *(corners_m * 1.0001)])
         markers = list(_markers(own, centre_hz, name, shade, symbol, MOST_POINTS // len(bands)))
         curves = reference_curves(comparisons, vars(result.options), distance_m, centre_hz)
         for model, loss_db in fitted_curves_db(fits, result.reference_distance_m, distance_m, centre_hz).items():
@@ -77,7 +78,8 @@ def trial_figures(found: Choice, styles: dict[str, tuple[str, str]]) -> tuple[Fi
     """The prediction errors and the parameters, each with a view for each test."""
     by_test: dict[str, dict[str, list[Trial]]] = defaultdict(lambda: defaultdict(list))
     for trial in found.trials:
-        by_test[trial.test][trial.model].append(trial)
+        if found.scores and trial.test in found.scores[0].test_error_db:
+            by_test[trial.test][trial.model].append(trial)
     errors, parameters = {}, {}
     for test, by_model in by_test.items():
         view, title = _TESTS[test]

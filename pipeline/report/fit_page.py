@@ -4,14 +4,15 @@ from dataclasses import asdict
 
 from ..models.choice import MARGIN_DB, MARGIN_SHARE, Choice
 from ..models.family import MODELS
-from ..models.fit import describe_group
+from ..models.fit import TERM, describe_group
 from ..models.paper_table import fit_table
-from ..models.parameter_text import PARAMETER_COLUMNS, format_number
+from ..models.parameter_text import format_number, parameter_column
 from ..models.prediction import TESTS
 from ..outcome.points import FittedPoints
 from ..outcome.wording import describe_omitted, describe_source, in_group
 from ..points.group_fits import MOST_TESTED_POINTS
 from ..points.options import Options
+from .channel_tables import channel_parts
 from .fit_figures import MOST_POINTS, loss_figure, trial_figures
 from .model_curves import model_styles
 from .page import render_page
@@ -35,6 +36,7 @@ def render_report(result: FittedPoints) -> str:
                 "untested": ", ".join(MODELS[name].title for name in choice.untested),
             }
         )
+    counted = {test for _, choice in drawn for score in choice.scores for test in score.test_error_db}
     return render_page(
         "fit.html",
         figures,
@@ -44,7 +46,8 @@ def render_report(result: FittedPoints) -> str:
         fit_table=fit_table(result.all_fits[:MOST_ROWS]),
         omitted=describe_omitted(result.omitted),
         sections=sections,
-        tests={test: words for test, words in TESTS.items() if any(t.test == test for _, c in drawn for t in c.trials)},
+        tests={test: words for test, words in TESTS.items() if test in counted},
+        channel=channel_parts(result.statistics, result.scans),
         published_table=published_table(result.comparisons[:MOST_ROWS]),
         sources=[describe_source(source) for source in result.sources],
         settings_table=_settings_table(result.options),
@@ -59,7 +62,8 @@ def _score_table(choice: Choice) -> HtmlTable:
     tests, rows = list(choice.scores[0].test_error_db), []
     for score in choice.scores:
         ranges = (
-            f"{name} {format_number(low, PARAMETER_COLUMNS[name])} to {format_number(high, PARAMETER_COLUMNS[name])}"
+            f"{name.removeprefix(TERM)} "
+            f"{format_number(low, parameter_column(name))} to {format_number(high, parameter_column(name))}"
             for name, (low, high) in score.parameter_ranges.items()
         )
         errors = [number(error_db) for error_db in (*(score.test_error_db[test] for test in tests), score.error_db)]

@@ -38,14 +38,14 @@ def fitted_curves_db(
 def reference_curves(
     comparisons: Sequence[Mapping[str, Any]], settings: Mapping[str, Any], distance_m: FloatArray, frequency_hz: float
 ) -> list[PlotTrace]:
-    """Free space, and each published model at the heights that the settings give."""
+    """Free space, and each published model at the usual heights. Results of 573a333 have those in their settings."""
     curves = [line(distance_m, free_space_loss_db(frequency_hz, distance_m), "Free space", BLACK, dash="dot")]
     extrapolated = {entry["name"] for entry in comparisons if entry["extrapolated"]}
-    for place, name in enumerate(dict.fromkeys(entry["name"] for entry in comparisons)):
+    for place, (name, entry) in enumerate({entry["name"]: entry for entry in comparisons}.items()):
         from ..reference.comparison import curve_db
 
-        heights = {key: settings[key] for key in ("bs_height_m", "ue_height_m")}
-        loss_db, colour = curve_db(name, distance_m, frequency_hz, **heights), COLOURS[(4 + place) % len(COLOURS)]
+        site = {key: entry.get(key, settings.get(key)) for key in ("bs_height_m", "ue_height_m", "on_ground")}
+        loss_db, colour = curve_db(name, distance_m, frequency_hz, **site), COLOURS[(4 + place) % len(COLOURS)]
         title = plain(name) + " (extrapolated)" * (name in extrapolated)
         curves.append(line(distance_m, loss_db, title, colour, dash="12px,3px,2px,3px,2px,3px"))
     return curves

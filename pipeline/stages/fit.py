@@ -13,6 +13,7 @@ from ..datasets.schema import SWEEPS, WINDOWS, document
 from ..models.linear import only_frequency_hz
 from ..outcome.campaign import Processed
 from ..points.campaign_input import AuditedWindows
+from ..points.directions import describe_scans
 from ..points.group_fits import cautions, compare_group, fit_group
 from ..points.groups import describe_preparation, prepare_groups
 from ..points.inputs import open_inputs, pool
@@ -31,9 +32,13 @@ def fit(items: Sequence[Any], options: Options) -> FitResult:
     points, sources = pool(inputs, options, warnings), [each.source for each in inputs]
     # The campaigns' own reference distance holds where all the inputs agree on one.
     own_m, *others_m = {source.reference_distance_m for source in sources}
-    d0_m = (
-        options.d0_m or (not others_m and own_m) or default_reference_distance_m(points["distance_m"].to_numpy().min())
-    )
+    if not (d0_m := options.d0_m or (not others_m and own_m)):
+        nearest_m = float(points["distance_m"].to_numpy().min())
+        if (d0_m := default_reference_distance_m(nearest_m)) != 1:
+            warnings.append(
+                f"The reference distance is {format_distance(d0_m)}, not the usual 1 m, as a point lies at "
+                f"{format_distance(nearest_m)}. Close-in exponents depend on it: choose it with --d0, like --d0 1m."
+            )
 
     labels, in_each_window, models = None, (), options.models
     if len(items) == 1 and isinstance(dataset := items[0], xr.Dataset) and not options.regroups:
@@ -69,6 +74,7 @@ def fit(items: Sequence[Any], options: Options) -> FitResult:
         comparisons=[entry for group in groups for entry in compare_group(group, options)],
         notes=notes,
         warnings=[*warnings, *said],
+        scans=describe_scans(points, options),
     )
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..._version import __version__
 from ...instruments.tables.table import categorical
 from ..datasets.schema import POINTS, build, document, documents, file_attributes
 from ..models.choice import Choice
-from ..models.fit import Samples
+from ..models.fit import TERM, Samples
 from ..outcome.points import FittedPoints
 from ..points.frame import INPUT, Source, labels_of, points_frame
 from ..points.groups import PointGroup
@@ -38,6 +38,8 @@ def points_dataset(result: FittedPoints) -> xr.Dataset:
     }
     if "cross_polarized" in points:
         arrays["cross_polarized"] = points["cross_polarized"]
+    if terms := list(result.options.terms):
+        arrays |= {"terms": np.array(terms, dtype=str), "count": points[[TERM + name for name in terms]].to_numpy().T}
     source = "path losses, some or all simulated" if result.simulated else "path losses"
     attrs = file_attributes(result.name, source, f"fitted by Friis {__version__}", result.reference_distance_m)
     sources = [asdict(source) for source in result.sources]
@@ -47,7 +49,7 @@ def points_dataset(result: FittedPoints) -> xr.Dataset:
 
 def fit_file_groups(result: FittedPoints) -> dict[str, xr.Dataset]:
     summary = result.summary()
-    rest = {key: summary[key] for key in ("groups", "model_choice", "comparisons")}
+    rest = {key: summary[key] for key in ("groups", "model_choice", "comparisons", "statistics", "scans")}
     fits = fits_group(result).assign_attrs(documents(summary=rest), window_hz=result.window_hz)
     return {"/": points_dataset(result), "fits": fits}
 
@@ -55,11 +57,14 @@ def fit_file_groups(result: FittedPoints) -> dict[str, xr.Dataset]:
 def restore_fit(
     groups: Mapping[str, xr.Dataset], rest: Mapping[str, Any], kind: type[AnyFittedPoints]
 ) -> AnyFittedPoints:
-    """`rest` holds the summary's groups, model choice and comparisons."""
+    """`rest` holds the summary's groups, model choice and comparisons; and, after 573a333, its statistics and scans."""
     root, point_groups = groups["/"], []
     distance_m, frequency_hz, loss_db = (root[name].values for name in ("distance", "frequency", "path_loss"))
     crossed = root["cross_polarized"].values if "cross_polarized" in root else None
     samples = Samples(distance_m, frequency_hz, loss_db, lost=root["lost"].values, cross_polarized=crossed)
+    if "terms" in root:
+        names = [TERM + name for name in root["terms"].values.tolist()]
+        samples = replace(samples, counts=dict(zip(names, root["count"].values, strict=True)))
     points = points_frame(samples, {INPUT: categorical(root["inputs"].values.tolist(), root["input_index"].values)})
     for at, entry in enumerate(rest["groups"]):
         point_groups.append(
@@ -78,6 +83,8 @@ def restore_fit(
         comparisons=rest["comparisons"],
         notes=document(root, "notes"),
         warnings=document(root, "warnings"),
+        scans=rest.get("scans", []),
     )
+    result.statistics = rest.get("statistics", [])
     result.choices = [Choice.from_dict(entry) for entry in rest["model_choice"]]
     return result
