@@ -1,56 +1,25 @@
-"""The command line. Each command imports its work when it runs, so that `friis --help` stays quick."""
+"""The command line. It takes charge of Ctrl+C before it loads anything."""
 
 import gc
 import io
 import sys
-from typing import Annotated
 
-import typer
-
-from .._version import __version__
-from .archive import archive
-from .fit import fit
-from .gain import gain
-from .init import init
-from .plan import plan
-from .reference import reference
-from .run import run
-from .serve import serve
-from .simulate import simulate
-from .watch import watch
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"friis {__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _friis(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
-    ] = False,
-) -> None:
-    """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
-
-
-for _command in (run, init, gain, plan, simulate, watch, archive, serve, fit, reference):
-    app.command()(_command)
+from .ending import clean_ending
 
 
 def main() -> None:
-    # A Windows code page cannot show every file name, and that must not end a run.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    # The libraries' imports make some 100,000 objects that live to the end. Searching those for cycles, again and
-    # again and once more at exit, would take a fifth of a short run.
-    gc.set_threshold(100_000)
-    has_own_wildcards = any(word.startswith(("--pattern", "--exclude")) for word in sys.argv)
-    try:
-        app(prog_name="friis", windows_expand_args=not has_own_wildcards)
-    finally:
-        gc.freeze()
+    with clean_ending():
+        from .commands import app
+
+        # A Windows code page cannot show every file name, and that must not end a run.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
+        # The libraries' imports make some 100,000 objects that live to the end. Searching those for cycles, again and
+        # again and once more at exit, would take a fifth of a short run.
+        gc.set_threshold(100_000)
+        has_own_wildcards = any(word.startswith(("--pattern", "--exclude")) for word in sys.argv)
+        try:
+            app(prog_name="friis", windows_expand_args=not has_own_wildcards)
+        finally:
+            gc.freeze()

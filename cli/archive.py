@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..instruments.errors import InputError
 from .progress import progress_bar
-from .terminal import SOME_FAILED, console, print_json, reporting_errors, warn
+from .terminal import BAD_INPUT, SOME_FAILED, console, option, print_json, reporting_errors, warn
 
 if TYPE_CHECKING:
     from ..pipeline.archive.overview import Overview
@@ -19,6 +20,7 @@ NoReports = Annotated[bool, typer.Option("--no-report", help="Do not write each 
 Dask = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, in place of this PC's cores.")]
 
 _MOST = 8
+_STEPS = ("Updating campaigns", "Writing the overview")
 
 
 def archive(
@@ -28,25 +30,40 @@ def archive(
     as_json: Annotated[bool, typer.Option("--json", help="Print each campaign's status as JSON.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Redo every campaign from its sweep files.")] = False,
     dask: Dask = None,
+    no_prefect: Annotated[bool, typer.Option("--no-prefect", help="Do the same work with no server.")] = False,
+    expect: Annotated[
+        str | None, option("CRON", 'When a scheduler runs this, like "0 2 * * *", so that index.html can warn.')
+    ] = None,
 ) -> None:
     """Update every campaign under a folder, and audit its antennas."""
-    from ..flows.session import prefect_session
     from ..pipeline.archive.discovery import open_archive
+    from ..pipeline.archive.memory import expect_runs
 
     with reporting_errors():
+        if no_prefect and dask:
+            raise InputError("--dask works through Prefect, so it cannot go with --no-prefect. Keep one.")
         opened = open_archive(root, out)
-        with prefect_session(), progress_bar("Updating campaigns", "Writing the overview") as bar:
-            from ..flows.archive import archive_flow, progress
+        if expect:
+            expect_runs(opened, expect, None)
+        if no_prefect:
+            from ..pipeline.archive.job import Services, update_archive
 
-            progress.set(bar)
-            overview = archive_flow(str(opened.root), opened.out and str(opened.out), not no_report, force, dask)
+            with progress_bar(*_STEPS) as bar:
+                overview = update_archive(opened, Services(progress=bar), report=not no_report, force=force)
+        else:
+            from ..flows.session import prefect_session
+
+            with prefect_session(), progress_bar(*_STEPS) as bar:
+                from ..flows.archive import run_archive_flow
+
+                overview = run_archive_flow(opened, bar, report=not no_report, force=force, dask=dask)
     _show_trouble(overview)
     if as_json:
         print_json(overview.as_dict())
     else:
         _show_overview(overview)
-    if overview.counts["failed"]:
-        raise typer.Exit(SOME_FAILED)
+    if overview.counts["failed"] or overview.unwritten:
+        raise typer.Exit(SOME_FAILED if overview.counts["failed"] else BAD_INPUT)
 
 
 def _first(lines: list[str]) -> list[str]:
@@ -60,6 +77,8 @@ def _show_trouble(overview: "Overview") -> None:
     for entry in overview.entries:
         for problem in entry.problems:
             typer.echo(f"error: {entry.path}: {problem}", err=True)
+    for problem in overview.unwritten:
+        typer.echo(f"error: {problem}", err=True)
 
 
 def _show_overview(overview: "Overview") -> None:

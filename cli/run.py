@@ -49,9 +49,12 @@ def run(
     given = campaign_keywords(context)
     with reporting_errors():
         if prefect or server_is_configured():
-            from ..flows.campaign import run_as_flow
+            from ..flows.session import prefect_session
 
-            result, files = run_as_flow(campaign, out, report=not no_report, **given)
+            with prefect_session():
+                from ..flows.campaign import run_as_flow
+
+                result, files = run_as_flow(campaign, out, report=not no_report, **given)
         else:
             opened = open_campaign(campaign, **given)
             with progress_bar("Reading sweeps", "Fitting and auditing") as progress:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from ..instruments.errors import InputError
+from ..instruments.file_errors import describe_file_error
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -54,10 +55,5 @@ def reporting_errors() -> Iterator[None]:
         )
         raise typer.Exit(BAD_INPUT) from None
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        print(
-            f"error: {place}{error.strerror or error}. Check that the place exists and has room, that you may use it, "
-            "and that no other program holds the file; then run again.",
-            file=sys.stderr,
-        )
+        print(f"error: {describe_file_error(error)}", file=sys.stderr)
         raise typer.Exit(BAD_INPUT) from None

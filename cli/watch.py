@@ -1,7 +1,6 @@
 """friis watch"""
 
 import time
-from contextlib import suppress
 from importlib import import_module
 
 import typer
@@ -21,6 +20,7 @@ from .campaign_options import (
     Window,
     campaign_keywords,
 )
+from .ending import run_until_interrupted
 from .terminal import reporting_errors
 
 _POLL_S = 0.05
@@ -42,20 +42,20 @@ def watch(
     no_report: NoReport = False,
 ) -> None:
     """Process sweeps as the VNA saves them, until Ctrl+C."""
+    run_until_interrupted()
     from ..pipeline.campaign.opening import find_manifest
     from ..pipeline.watch.watcher import LiveCampaign
 
     with reporting_errors():
         find_manifest(campaign)
-    with suppress(KeyboardInterrupt):
-        # Loaded now, so that the first sweep is judged as quickly as the rest.
-        for module in ("skrf", "..pipeline.report.campaign_page"):
-            import_module(module, __package__)
-        live = LiveCampaign(campaign, out, report=not no_report, **campaign_keywords(context))
-        print(f"Watching {campaign}. Stop with Ctrl+C.", flush=True)
-        while True:
-            started_s = time.monotonic()
-            for line in live.poll(started_s):
-                print(line, flush=True)
-            # A slow share is asked less often.
-            time.sleep(min(max(_POLL_S, time.monotonic() - started_s), 0.25))
+    # Loaded now, so that the first sweep is judged as quickly as the rest.
+    for module in ("skrf", "..pipeline.report.campaign_page"):
+        import_module(module, __package__)
+    live = LiveCampaign(campaign, out, report=not no_report, **campaign_keywords(context))
+    print(f"Watching {campaign}. Stop with Ctrl+C.", flush=True)
+    while True:
+        started_s = time.monotonic()
+        for line in live.poll(started_s):
+            print(line, flush=True)
+        # A slow share is asked less often.
+        time.sleep(min(max(_POLL_S, time.monotonic() - started_s), 0.25))

@@ -1,111 +1,96 @@
 """An archive as a flow, with a task for each batch of campaigns that need work."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable
 from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from filelock import FileLock, Timeout
-from prefect import flow, task
-from prefect.task_runners import TaskRunner
+from prefect import flow
+from prefect.runtime import flow_run
+from prefect.states import Cancelled
 
-from ..instruments.errors import InputError, name_some
-from ..instruments.text import valid_unicode
+from ..instruments.errors import InputError
 from ..pipeline.archive.discovery import Archive, open_archive
-from ..pipeline.archive.index_page import render_index
-from ..pipeline.archive.overview import ANTENNAS, CAMPAIGNS, INDEX, MEMORY, Entry, Overview, require_free_names
-from ..pipeline.archive.record import code_version
-from ..pipeline.archive.staleness import survey
-from ..pipeline.storage.store import write_files
+from ..pipeline.archive.job import Services, update_archive
+from ..pipeline.archive.overview import Overview
 from .announcements import announce, tell_user
-from .retries import TASK_OPTIONS
-from .workers import Batch, WorkerDied, run_batches
+from .pools import dask_pool, process_pool
+from .session import server_answers
 
-progress: ContextVar[Callable[[int, int], None]] = ContextVar("progress", default=lambda done, total: None)
-"""Told how many stale campaigns are done, and of how many. A flow's parameters must be plain values."""
+_SERVER_LOST = "The Prefect server stopped answering, so it lacks this run's end and events. The work itself is done."
+
+
+@dataclass
+class _Caller:
+    """What a command hands to the flow and gets back, as a flow's parameters must be plain values."""
+
+    progress: Callable[[int, int], None] = lambda done, total: None
+    overview: Overview | None = None
+
+
+class _BusyError(Exception):
+    pass
+
+
+_caller: ContextVar[_Caller | None] = ContextVar("caller", default=None)
 
 
 @flow(name="friis-archive", persist_result=False)
 def archive_flow(
     root: str, out: str | None = None, report: bool = True, force: bool = False, dask: str | None = None
-) -> Overview:
+) -> Any:
     """Bring every campaign under `root` up to date and audit its antennas, as `friis archive` does."""
     # Prefect pickles this function's own body with every task, so that stays one line.
-    return _update_archive(open_archive(root, out), report, force, dask)
+    return _run(open_archive(root, out), report, force, dask)
 
 
-def _update_archive(archive: Archive, report: bool, force: bool, dask: str | None) -> Overview:
-    with _only_run(archive):
-        require_free_names(archive)
-        found = survey(archive, report=report, force=force)
-        entries = {path: Entry(path, "unchanged", record) for path, record in found.records.items()}
-        progress.get()(0, len(found.stale))
-
-        def submit(runner: TaskRunner, batch: Batch, after_death: bool) -> Any:
-            reuse = not force and not after_death  # a damaged campaign.nc can crash the library that opens it
-            given = {"archive": archive, "paths": batch, "report": report, "reuse": reuse, "code": code_version()}
-            return runner.submit(update, {"name": valid_unicode(name_some(batch, 1)), **given})
-
-        for done, (path, outcome) in enumerate(run_batches(submit, found.stale, dask), start=1):
-            if isinstance(outcome, BaseException):
-                entries[path] = Entry(path, "failed", found.records[path], problems=_problems(outcome))
-            else:
-                entries[path] = Entry(path, "processed", *outcome)
-            progress.get()(done, len(found.stale))
-        overview = Overview(archive, list(entries.values()), found.warnings)
-        announce(overview)  # first, so that a full disk is heard of, and nothing is noted as told that was not
-        files = {
-            MEMORY: overview.memory(),
-            CAMPAIGNS: overview.campaigns_csv(),
-            ANTENNAS: overview.audit.csv(),
-            INDEX: render_index(overview).encode("utf-8", "backslashreplace"),
-        }
-        try:
-            write_files(archive.top, files)
-        except OSError as error:
-            if not overview.counts["failed"]:
-                raise
-            # Most likely one full disk is behind both, and the user should still hear which campaigns it stopped.
-            overview.warnings.append(f"The overview is not up to date. {_problems(error)[0]}")
+def _run(archive: Archive, report: bool, force: bool, dask: str | None) -> Any:
+    caller = _caller.get() or _Caller()
+    services = Services(partial(dask_pool, dask) if dask else process_pool, _announce, caller.progress, _on_busy)
+    try:
+        caller.overview = overview = update_archive(archive, services, report=report, force=force)
+    except _BusyError:
+        return Cancelled(message="Another run is at work on this archive. The next will see all that this one would.")
+    if overview.unwritten and not _caller.get():
+        raise InputError(*overview.unwritten)  # nobody else would hear of it
     return overview
 
 
-@task(name="update-campaign", task_run_name="{name}", **TASK_OPTIONS)
-def update(name: str, archive: Archive, paths: Batch, report: bool, reuse: bool, code: str) -> dict[str, Any]:
-    from ..pipeline.archive.update import update_campaign  # a run that finds nothing to do never needs the stages
-
-    if code != code_version():
-        raise InputError("The worker has another version of Friis. Install the same one everywhere, and restart it.")
-    done = {}
-    for path in paths:
-        # In a batch, a failure waits for a task of its own, which Prefect retries and shows by name.
-        with suppress(Exception) if len(paths) > 1 else nullcontext():
-            done[path] = update_campaign(archive.root / path, archive.results(path), report=report, reuse=reuse)
-    return done
+def _on_busy(sentence: str) -> None:
+    if "auto-scheduled" in flow_run.tags:
+        raise _BusyError
+    tell_user(sentence)
 
 
-@contextmanager
-def _only_run(archive: Archive) -> Iterator[None]:
-    """The system frees the lock when its process ends, however it ends."""
-    archive.top.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(archive.top / f"{MEMORY}.lock", mode=0o666)
+def _announce(overview: Overview) -> bool:
     try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        tell_user("Another run is at work on this archive. Waiting for it to end.")
-        lock.acquire(poll_interval=0.5)
+        if server_answers():
+            announce(overview)
+            return True
+    except Exception:
+        if server_answers():
+            raise
+    return _unheard(overview)
+
+
+def _unheard(overview: Overview) -> bool:
+    if _SERVER_LOST not in overview.warnings:
+        overview.warnings.append(_SERVER_LOST)
+    return False
+
+
+def run_archive_flow(
+    archive: Archive, progress: Callable[[int, int], None], *, report: bool, force: bool, dask: str | None
+) -> Overview:
+    """Whenever the server is lost, the work is still finished."""
+    _caller.set(caller := _Caller(progress))
     try:
-        yield
-    finally:
-        lock.release()
-
-
-def _problems(error: Any) -> tuple[str, ...]:
-    if isinstance(error, InputError):
-        return error.problems
-    if isinstance(error, WorkerDied):
-        return ("Its worker process died, twice. Check that there is memory enough, and try it with `friis run`.",)
-    if isinstance(error, OSError):
-        place = f"{error.filename}: " if error.filename else ""
-        return (f"{place}{error.strerror or error}. Check that there is room, and that no other program holds it.",)
-    return (f"{type(error).__name__}: {error}. This was not expected; `friis run` on it shows where it arose.",)
+        return archive_flow(str(archive.root), archive.out and str(archive.out), report, force, dask)
+    except Exception as error:
+        if isinstance(error, InputError) or server_answers():
+            raise
+    if not caller.overview:
+        return update_archive(archive, Services(announce=_unheard, progress=progress), report=report, force=force)
+    _unheard(caller.overview)
+    return caller.overview

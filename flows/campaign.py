@@ -14,7 +14,6 @@ from ..pipeline.results import Result
 from ..pipeline.storage.result_files import save
 from .markdown import bullets, escaped, publish, table
 from .retries import TASK_OPTIONS
-from .session import prefect_session
 
 _MOST_FITS = 500
 
@@ -49,8 +48,7 @@ def campaign_flow(
 
 def run_as_flow(campaign: Path, out: Path | None, *, report: bool, **given: Any) -> tuple[Result, list[Path]]:
     gain, tx_gain, rx_gain = (given.pop(name) for name in ("gain", "tx_gain", "rx_gain"))
-    with prefect_session():
-        run = campaign_flow(str(campaign), out and str(out), report, gain, tx_gain, rx_gain, given)
+    run = campaign_flow(str(campaign), out and str(out), report, gain, tx_gain, rx_gain, given)
     return run.result, run.files
 
 

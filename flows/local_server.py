@@ -1,22 +1,28 @@
-"""Prefect's server on loopback, as a process that ends with the one that started it.
+"""`prefect server start` on loopback, as a process that ends with the one that started it.
 
-Prefect's own launcher gives up after 20 s, shares the terminal and its Ctrl+C, and outlives a parent that is killed.
+Prefect's ephemeral server gives up after 20 s, shares the terminal's Ctrl+C, and outlives a parent that is killed.
 """
 
 import os
+import runpy
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+
+from filelock import FileLock
 
 from ..instruments.errors import InputError
 
 _HOST, _USUAL_PORT = "127.0.0.1", 4200
-_STOP_WAIT_S = 30
+_STOP_WAIT_S = 10
 
 
 @contextmanager
@@ -48,53 +54,52 @@ def local_server(*, embedded: bool, settings: Mapping[str, str] | None = None) -
                 )
             yield address
         finally:
-            process.stdin.close()
-            try:
-                process.wait(_STOP_WAIT_S)
-            except subprocess.TimeoutExpired:
-                process.kill()
+            process.stdin.close()  # the block's end then waits for it
 
 
-def _listen(embedded: bool) -> socket.socket:
+def _free_port(wanted: int) -> int:
+    with suppress(OSError), socket.create_server((_HOST, wanted)) as probe:
+        return probe.getsockname()[1]
+    with socket.create_server((_HOST, 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def _answers(port: int) -> bool:
     try:
-        return socket.create_server((_HOST, 0 if embedded else _USUAL_PORT))
-    except OSError:
-        return socket.create_server((_HOST, 0))
+        with closing(HTTPConnection(_HOST, port, timeout=5)) as connection:
+            connection.request("GET", "/api/health")
+            return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+
+
+def _stop_with_parent(port: int, starting: FileLock, to_parent: int) -> None:
+    """Not before it answers: a server that is stopped while it builds its database ruins it."""
+    while not _answers(port):
+        time.sleep(0.1)
+    starting.release()
+    with suppress(OSError):
+        os.write(to_parent, f"http://{_HOST}:{port}\n".encode())
+        os.read(sys.stdin.fileno(), 1)  # returns when the parent closes the pipe, or dies
+    signal.raise_signal(signal.SIGTERM)
+    time.sleep(_STOP_WAIT_S)
+    os._exit(1)
 
 
 def _serve(embedded: bool) -> None:
-    to_parent = os.fdopen(os.dup(sys.stdout.fileno()), "wb", buffering=0)
+    to_parent = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    listener = _listen(embedded)
-    address = f"http://{_HOST}:{listener.getsockname()[1]}"
-    os.environ |= {"PREFECT_API_URL": f"{address}/api", "PREFECT_UI_ENABLED": str(not embedded)}
-
-    import uvicorn
-    from filelock import FileLock
-    from prefect.server.api.server import create_app
-    from prefect.settings import get_current_settings
-
-    # Two servers that build one new database at once ruin it.
-    home = Path(get_current_settings().home)
+    # Two servers that build one new database at once ruin it, and two that look for a port at once may take the same.
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
     home.mkdir(parents=True, exist_ok=True)
-    starting = FileLock(home / "friis-server-start.lock")
-
-    class Server(uvicorn.Server):
-        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
-            with starting:
-                await super().startup(sockets)
-            if self.started:
-                threading.Thread(target=self.stop_with_parent, daemon=True).start()
-
-        def stop_with_parent(self) -> None:
-            try:
-                to_parent.write(f"{address}\n".encode())
-                os.read(sys.stdin.fileno(), 1)  # returns when the parent closes the pipe, or dies
-            finally:
-                self.should_exit = True
-
-    app = create_app(ephemeral=embedded, final=True)
-    Server(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=5)).run([listener])
+    starting = FileLock(home / "friis-server-start.lock", thread_local=False)
+    starting.acquire()
+    port = _free_port(0 if embedded else _USUAL_PORT)
+    threading.Thread(target=_stop_with_parent, args=(port, starting, to_parent), daemon=True).start()
+    os.environ["PREFECT_API_URL"] = f"http://{_HOST}:{port}/api"
+    less = ["--no-ui", "--no-scheduler", "--no-late-runs"] * embedded
+    sys.argv = ["prefect", "server", "start", "--host", _HOST, "--port", str(port), "--log-level", "ERROR", *less]
+    runpy.run_module("prefect", run_name="__main__")
 
 
 if __name__ == "__main__":

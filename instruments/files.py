@@ -18,6 +18,8 @@ def read_file(path: Path, name: str) -> bytes:
     try:
         status = path.stat()
     except (FileNotFoundError, NotADirectoryError):
+        if path.is_symlink():
+            raise InputError(f"{name}: is a link that leads nowhere. Restore its file, or remove the link.") from None
         raise InputError(f"{name}: there is no such file in {path.parent}. Correct the name.") from None
     if not stat.S_ISREG(status.st_mode):
         kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not an ordinary file"

@@ -2,16 +2,16 @@
 
 import json
 import zlib
+from concurrent.futures import Future
+from contextlib import contextmanager
 
 import numpy as np
 from campaigns import DBAND_M, scattered, write_campaign
 
 import friis
-from friis.instruments.errors import InputError
+from friis.pipeline.archive.batches import Pool, update_batch
 from friis.pipeline.archive.discovery import open_archive
-from friis.pipeline.archive.overview import MEMORY, Entry, Overview
-from friis.pipeline.archive.staleness import survey
-from friis.pipeline.archive.update import update_campaign
+from friis.pipeline.archive.job import Services, update_archive
 
 BAND_HZ = np.linspace(110e9, 119e9, 101)
 
@@ -38,23 +38,17 @@ def horn_archive(root, *paths):
     return root
 
 
+@contextmanager
+def in_this_process(most_workers):
+    def submit(batch):
+        (future := Future()).set_result(update_batch(batch))
+        return future
+
+    yield Pool(submit, 1)
+
+
 def refresh(root, out=None, *, report=False, force=False):
-    archive = open_archive(root, out)
-    found = survey(archive, report=report, force=force)
-    entries = []
-    for path, record in found.records.items():
-        if path not in found.stale:
-            entries.append(Entry(path, "unchanged", record))
-            continue
-        try:
-            outcome = update_campaign(archive.root / path, archive.results(path), report=report, reuse=not force)
-            entries.append(Entry(path, "processed", *outcome))
-        except InputError as error:
-            entries.append(Entry(path, "failed", record, problems=error.problems))
-    overview = Overview(archive, entries, found.warnings)
-    archive.top.mkdir(exist_ok=True)
-    (archive.top / MEMORY).write_bytes(overview.memory())
-    return overview
+    return update_archive(open_archive(root, out), Services(in_this_process), report=report, force=force)
 
 
 def redone(root, out=None, **options):

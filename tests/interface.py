@@ -16,7 +16,7 @@ import xarray as xr
 from support import ROOT, cli, friis_process
 
 import friis
-from friis.cli import app
+from friis.cli.commands import app
 from friis.flows.archive import archive_flow
 from friis.flows.campaign import campaign_flow
 from friis.pipeline.campaign.manifest import Manifest

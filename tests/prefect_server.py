@@ -44,7 +44,8 @@ def environment(**variables):
 def started(*command, env):
     """A Python process, which with its children does not outlive the block."""
     command = [sys.executable, *map(str, command)]
-    process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, encoding="utf-8", env=env)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
+    process = psutil.Popen(command, **pipes, env=env, start_new_session=True)  # a job of its own, as in a terminal
     try:
         yield process
     finally:

@@ -31,7 +31,7 @@ def cli(*arguments):
     """Run a command in this process. The result has `exit_code`, `stdout` and `stderr`."""
     from typer.testing import CliRunner
 
-    from friis.cli import app
+    from friis.cli.commands import app
 
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
 

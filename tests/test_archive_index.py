@@ -1,15 +1,20 @@
 import os
+from datetime import timedelta
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
 import pytest
-from archives import add_campaign, refresh, write_horn
+from archives import add_campaign, horn_archive, refresh, write_horn
 from browser import chromium, open_page
 
+from friis.pipeline.archive.discovery import open_archive
 from friis.pipeline.archive.index_page import render_index
+from friis.pipeline.archive.memory import expect_runs
 
 HOSTILE = "<img src=x onerror=alert(1)> & %{y}"
 ODD_FOLDER = "50% #1 & more"
+
+pytestmark = pytest.mark.browser
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +36,14 @@ def index(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def opened(index):
-    with chromium() as browser, open_page(browser, index) as opened:
+def browser():
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def opened(browser, index):
+    with open_page(browser, index) as opened:
         yield opened
 
 
@@ -89,3 +100,19 @@ def test_the_figures_show_an_antennas_error_and_a_pairs_over_time(opened):
     assert used["y"] + odd["y"] == pytest.approx([1, 1, 1, 4], abs=0.1)
     assert opened.page.inner_text("#disagreeing").startswith("run9")
     assert "nameless" in opened.page.text_content("#left-out")
+
+
+def test_the_index_says_when_the_last_run_ended_and_warns_once_the_next_is_overdue(browser, tmp_path):
+    root = horn_archive(tmp_path, "a")
+    expect_runs(open_archive(root, None), "0 2 * * *", "UTC")
+    ended = refresh(root).ended
+    due = (ended - timedelta(hours=2)).replace(hour=2, minute=0) + timedelta(days=1)
+    with open_page(browser, root / "index.html") as opened:
+        assert f"ended on {ended:%Y-%m-%d at %H:%M} UTC" in opened.page.locator("#last-run").text_content()
+        for late, warns in ((timedelta(minutes=30), False), (timedelta(hours=2), True)):
+            opened.page.clock.set_fixed_time(due + late)
+            opened.page.reload()
+            assert opened.page.locator("#overdue").is_visible() == warns
+    expect_runs(open_archive(root, None), "never", None)
+    refresh(root)
+    assert 'id="overdue"' not in (root / "index.html").read_text(encoding="utf-8")

@@ -112,6 +112,7 @@ def test_a_published_model_gets_its_bias_and_rms_error(tmp_path):
     assert (found["bias_db"], found["rms_error_db"]) == pytest.approx((4, 5), abs=0.06)
 
 
+@pytest.mark.browser
 def test_the_report_draws_its_figures_offline_and_keeps_text_as_text(table, tmp_path):
     options = ("--by", "Site", "--compare", "tr38901-umi-nlos", "--censored", "--max-loss-db", 135)
     summary = json.loads(cli("fit", table, *options, "--out", tmp_path / "out", "--json").stdout)

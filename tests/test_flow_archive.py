@@ -3,13 +3,14 @@ import json
 import os
 import random
 import shutil
+import socket
 import time
 
 import netCDF4
 import pytest
 from archives import add_campaign, contents, history, horn_archive, refresh, write_horn
 from prefect_server import eventually, is_gone, kill_tree, started
-from support import cli
+from support import cli, friis_process
 
 pytestmark = pytest.mark.xdist_group("prefect")
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX")
@@ -98,8 +99,10 @@ def test_a_campaign_that_fails_in_a_batch_gets_a_task_of_its_own(server, tmp_pat
     with started("-m", "friis", "archive", tmp_path, "--no-report", "--json", env=one_worker) as process:
         campaigns = json.loads(process.communicate()[0])["campaigns"]
     assert [one["status"] for one in campaigns] == ["failed" if path == "c04" else "processed" for path in paths]
-    states = {name: task["state_type"] for name, task in server.tasks(server.last_run(), 5).items()}
-    assert states == {"c04": "FAILED"} | {f"{path} and 2 more": "COMPLETED" for path in paths[::3]}
+    tasks = server.tasks(server.last_run(), 9)
+    states = {name: task["state_type"] for name, task in tasks.items()}
+    assert (states.pop("c04"), states["c00 and 3 more"], states["c04 and 1 more"]) == ("FAILED", *["COMPLETED"] * 2)
+    assert set(states.values()) == {"COMPLETED"}
 
 
 def test_a_missing_root_is_told_before_any_server_starts(tmp_path):
@@ -115,6 +118,53 @@ def test_a_dask_cluster_of_two_workers_gives_the_local_results(server, stale, ol
         assert statuses(server.archive(stale, "--dask", cluster.scheduler_address, "--force")) == ["processed"] * 8
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert (sum(executed.values()), min(executed.values()) > 0) == (8, True)
+    assert_finished(stale, old_and_new)
+
+
+def test_without_prefect_the_results_are_the_same_and_prefect_is_not_loaded(stale, old_and_new):
+    (stale / "c8").mkdir()
+    (stale / "c8/campaign.toml").write_text("tx.gain = 1\nrx.gain = 1")
+    done = friis_process(
+        "archive", stale, "--no-prefect", "--no-report", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    )
+    assert (done.returncode, done.stdout.splitlines()[0]) == (1, "9 campaigns: 8 processed, 0 unchanged, 1 failed")
+    assert ("| xarray" in done.stderr, "| prefect" in done.stderr) == (True, False)
+    assert_finished(stale, old_and_new)
+
+
+def test_when_the_server_dies_the_work_is_finished_and_the_news_is_kept(server, stale, old_and_new, tmp_path):
+    env = server.another_home(tmp_path / "home")
+    with started("-m", "friis", "archive", stale, "--no-report", env=env) as process:
+        (embedded,) = eventually(process.children)
+        eventually(lambda: len(process.children()) > 2)  # the workers have started
+        kill_tree(embedded)
+        output, errors = process.communicate(timeout=180)
+    assert (process.returncode, output.splitlines()[0]) == (0, "8 campaigns: 8 processed, 0 unchanged, 0 failed")
+    assert [line[:45] for line in errors.splitlines()[1:]] == ["warning: The Prefect server stopped answering"]
+    assert "stopped answering" in (stale / "index.html").read_text(encoding="utf-8")
+    assert_finished(stale, old_and_new)
+    assert len(list(refresh(stale).new_verdicts())) == 8
+
+
+def test_when_the_dask_scheduler_dies_the_run_stops_and_no_campaign_is_blamed(server, stale, old_and_new):
+    pytest.importorskip("distributed")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    address, overview = f"tcp://127.0.0.1:{port}", (stale / "campaigns.csv").read_bytes()
+    on_loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    with (
+        started("-m", "dask", "scheduler", "--port", port, *on_loopback, env=server.env) as scheduler,
+        started("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *on_loopback, env=server.env),
+        server.start("archive", stale, "--no-report", "--dask", address) as process,
+    ):
+        wait_for_first_result(stale)
+        kill_tree(scheduler)
+        errors = [line for line in process.communicate(timeout=180)[1].splitlines() if "no workers" not in line]
+    assert (process.returncode, len(errors)) == (2, 1), errors
+    assert "the Dask scheduler was lost" in errors[0]
+    assert (stale / "campaigns.csv").read_bytes() == overview
+    assert all(one in both for one, *both in zip(results(stale), *map(results, old_and_new), strict=True))
+    assert refresh(stale).counts["failed"] == 0
     assert_finished(stale, old_and_new)
 
 

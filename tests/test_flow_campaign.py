@@ -58,7 +58,7 @@ def read_bytes(path):
         raise locked.pop()
     return read(path)
 pathlib.Path.read_bytes = read_bytes
-from friis.cli import app
+from friis.cli.commands import app
 app(["run", {str(campaign)!r}, "--no-report"])
 """
     with started("-c", script, env=server.env) as process:

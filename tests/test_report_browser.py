@@ -18,6 +18,7 @@ FITS = WINDOW_FITS | {"cif", "abg"}
 AUDITED = {"intercept-audited", "exponent-audited"}
 DELAYS = {"delay-profiles", "time-of-flight", "delay-spread"}
 ALL = AUDIT | LOSS | FITS | DELAYS
+pytestmark = pytest.mark.browser
 
 
 def free_space_db(frequency_ghz, distance_m):

@@ -77,6 +77,7 @@ class AntennaAudit:
 def audit_antennas(records: Mapping[str, Mapping[str, Any]]) -> AntennaAudit:
     """From each campaign's `pair_record`, by its path."""
     sums = sorted((PairSum.from_record(*item) for item in records.items()), key=lambda one: (one.date or "", one.path))
+    sums = _each_measurement_once(sums, records)
     antennas, pairs, disagreeing, contradictions = {}, defaultdict(list), {}, []
     unsettled: list[tuple[str, float, list[PairSum]]] = []
     for part in _connected([one for one in sums if not one.unfit]):
@@ -127,6 +128,16 @@ def audit_antennas(records: Mapping[str, Mapping[str, Any]]) -> AntennaAudit:
         left_out=dict(sorted((one.path, one.unfit) for one in sums if one.unfit)),
         contradicted=tuple(sorted(contradictions)),
     )
+
+
+def _each_measurement_once(sums: Sequence[PairSum], records: Mapping[str, Mapping[str, Any]]) -> list[PairSum]:
+    """A copy of a campaign is no second measurement. The one with the shortest path stands for them all."""
+    originals, unfit = {}, {}
+    for one in sorted((one for one in sums if not one.unfit), key=lambda one: len(one.path)):
+        original = originals.setdefault((records[one.path].get("measurement", one.path), *sorted(one.ids)), one.path)
+        if original != one.path:
+            unfit[one.path] = f"its sweeps are a copy of those of {original}"
+    return [replace(one, unfit=unfit[one.path]) if one.path in unfit else one for one in sums]
 
 
 def _sides(start: str, partners: Mapping[str, set[str]]) -> dict[str, int]:

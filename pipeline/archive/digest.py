@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...instruments.arrays import FloatArray
+from ...instruments.files import sha256
 from ..audit.outcome import combined_u_db
 from ..datasets.antennas import antenna_of, gain_frequencies_hz
 from ..outcome.campaign import Processed
@@ -29,6 +30,7 @@ def pair_record(result: Processed) -> dict[str, Any]:
         "antennas": antennas,
         "date": result.date,
         "verdict": audit.verdict,
+        "measurement": sha256(np.sort(result.loss["s21_db"].values, axis=0).tobytes()),
         "tolerance_db": audit.tolerance_db,
         "half_width_hz": result.window_hz,
         "frequency_hz": result.frequency_hz.tolist(),

@@ -1,12 +1,13 @@
 """Finding the campaigns under a folder."""
 
 import os
+import stat
 from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ...instruments.errors import InputError, name_some
-from ..campaign.folder import MANIFEST, MANIFESTS, RESULTS, is_stray, list_folder, normal
+from ...instruments.errors import InputError
+from ..campaign.folder import MANIFESTS, RESULTS, is_hidden, is_junction, is_stray, list_folder, normal
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Found:
     campaigns: list[str] = field(default_factory=list)
     loose: list[str] = field(default_factory=list)
     """Folders with sweeps and no manifest. A campaign elsewhere may yet read them."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Why each of these folders could not be searched."""
+    dangling: list[str] = field(default_factory=list)
+    """Links that lead nowhere."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -56,28 +61,41 @@ def find_campaigns(root: Path) -> Found:
         try:
             with os.scandir(folder) as listing:
                 entries = sorted((entry for entry in listing if not is_stray(entry.name)), key=lambda entry: entry.name)
-            is_campaign = any(normal(entry.name) in MANIFESTS for entry in entries)
-            if is_campaign:
-                found.campaigns.append(path)
-            elif not in_campaign and list_folder(folder).sweeps:  # a campaign tells of its own subfolders
-                found.loose.append(path)
-            for entry in entries:
-                if not entry.is_symlink():
-                    if entry.is_dir():
-                        folders.append((folder / entry.name, real / entry.name, is_campaign))
-                elif (link := folder / entry.name).is_dir():
-                    links.append(link)
-                elif not link.exists():
-                    found.warnings.append(f"{link.relative_to(root).as_posix()}: is a link that leads nowhere.")
         except OSError as error:
-            found.warnings.append(
-                f"{path}: cannot be searched for campaigns ({error.strerror}). Check its permissions."
-            )
-    if not found.campaigns:
-        loose = f" There are sweeps in {name_some(found.loose)}." if found.loose else ""
-        raise InputError(
-            *found.warnings,
-            f"{root}: no folder here has a {MANIFEST}.{loose} Give each campaign one; `friis init FOLDER` drafts it.",
-        )
+            found.unreadable[path] = f"cannot be searched for campaigns ({error.strerror}). Check its permissions."
+            continue
+        if is_campaign := any(normal(entry.name) in MANIFESTS for entry in entries):
+            found.campaigns.append(path)
+        elif not in_campaign and _has_sweeps(folder):  # a campaign tells of its own subfolders
+            found.loose.append(path)
+        for entry in entries:
+            own = f"{path}/{entry.name}".removeprefix("./")
+            match _kind_of(entry):
+                case "folder":
+                    folders.append((folder / entry.name, real / entry.name, is_campaign))
+                case "link":
+                    links.append(folder / entry.name)
+                case "junction":
+                    found.warnings.append(f"{own}: is a junction, which is not followed.")
+                case "dangling":
+                    found.dangling.append(own)
     found.campaigns.sort()
     return found
+
+
+def _has_sweeps(folder: Path) -> bool:
+    try:
+        return bool(list_folder(folder).sweeps)
+    except OSError:  # a file that no campaign reads need not be readable
+        return False
+
+
+def _kind_of(entry: os.DirEntry[str]) -> str:
+    try:
+        if entry.is_symlink():
+            return "link" if stat.S_ISDIR(entry.stat().st_mode) else "other"
+        if not entry.is_dir() or is_hidden(entry):
+            return "other"
+        return "junction" if is_junction(entry) else "folder"
+    except OSError:
+        return "dangling" if entry.is_symlink() else "folder"  # the search of that folder says what is wrong

@@ -52,7 +52,8 @@ def _antenna_figure(audit: AntennaAudit) -> Figure | None:
             ]
             y = axis("Declared minus true gain (dB)", rangemode="tozero")
             views[antenna.id] = figure(traces, axis("Frequency (GHz)"), y, shapes=[level(0)])
-    return choice("Antenna", views)
+    worst_db = {one.id: np.nan_to_num(np.abs(one.gain_error_db)).max(initial=0) for one in audit.antennas}
+    return choice("Antenna", views, max(views, key=worst_db.__getitem__, default=None))
 
 
 def _pair_figure(audit: AntennaAudit) -> Figure | None:

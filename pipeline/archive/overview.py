@@ -2,17 +2,19 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any, Literal
 
 from ...instruments.errors import InputError
 from ..antennas.solve import audit_antennas
 from ..storage.csv_text import csv_bytes
 from .discovery import Archive
+from .memory import MEMORY, LastRun, next_run
 from .record import RECORD, Record
 
-INDEX, CAMPAIGNS, ANTENNAS, MEMORY = "index.html", "campaigns.csv", "antennas.csv", ".friis-archive"
+INDEX, CAMPAIGNS, ANTENNAS = "index.html", "campaigns.csv", "antennas.csv"
 
 _SIGNS = {INDEX: b'content="Friis ', CAMPAIGNS: b"path,status,", ANTENNAS: b"antenna,frequency_hz,gain_error_db,"}
 _COLUMNS = (
@@ -57,11 +59,14 @@ class Entry:
 class Overview:
     """Not a dataclass: a flow returns it, and Prefect would search all of one for futures."""
 
-    def __init__(self, archive: Archive, entries: Sequence[Entry], warnings: Sequence[str]) -> None:
+    def __init__(
+        self, archive: Archive, entries: Sequence[Entry], warnings: Sequence[str], last: LastRun, started: datetime
+    ) -> None:
         self.archive, self.entries = archive, entries
         self.counts = Counter(entry.status for entry in entries)
         self.audit = audit_antennas({one.path: one.record.pair for one in entries if one.record and one.verdict})
-        self._last = _last_run(archive)
+        self._last, self.ended = last, datetime.now(UTC)
+        self.next_run = next_run(archive, self.ended, self.ended - started)
         found = {entry.path for entry in entries}
         # Told of once; and for as long as results stay behind, since they look like any others.
         self.vanished = [
@@ -70,6 +75,8 @@ class Overview:
             if path not in found and (not last.get("vanished") or (archive.results(path) / RECORD).is_file())
         ]
         self.warnings = [*warnings, *map(self._vanishing, self.vanished)]
+        self.unwritten: list[str] = []
+        """Why a file of this overview could not be written."""
 
     def _vanishing(self, path: str) -> str:
         results = self.archive.results(path)
@@ -102,7 +109,8 @@ class Overview:
 
     def as_dict(self) -> dict[str, Any]:
         campaigns = [entry.as_dict() for entry in self.entries]
-        return {"format": 1, "campaigns": campaigns, "antenna_audit": self.audit.as_dict(), "warnings": self.warnings}
+        warnings = [*self.warnings, *(f"The overview is not up to date. {why}" for why in self.unwritten)]
+        return {"format": 1, "campaigns": campaigns, "antenna_audit": self.audit.as_dict(), "warnings": warnings}
 
     def campaigns_csv(self) -> bytes:
         """A failed campaign's cells are empty: in a spreadsheet, its earlier numbers would pass for today's."""
@@ -114,20 +122,16 @@ class Overview:
             rows.append([entry.path, entry.status, *values, last_change, " ".join(entry.problems)])
         return csv_bytes(("path", "status", *_COLUMNS, "last_change", "error"), rows)
 
-    def memory(self) -> bytes:
-        """What the next run must know of this one."""
+    def memory(self, *, announced: bool = True) -> bytes:
+        """What the next run must know of this one. News that could not be announced stays news."""
         known = {path: self._last[path] | {"vanished": True} for path in self.vanished}
+        untold = {entry.path: before for entry, before in self.new_verdicts()}
         for entry in self.entries:
             verdict = entry.verdict or self._last.get(entry.path, {}).get("verdict")
             known[entry.path] = {"verdict": verdict, "problems": entry.problems}
+            if not announced:
+                known[entry.path] = {"verdict": untold.get(entry.path, verdict)}
         return json.dumps(known).encode()
-
-
-def _last_run(archive: Archive) -> Mapping[str, dict[str, Any]]:
-    try:
-        return {path: dict(last) for path, last in json.loads((archive.top / MEMORY).read_bytes()).items()}
-    except (FileNotFoundError, ValueError, TypeError, AttributeError):
-        return {}
 
 
 def require_free_names(archive: Archive) -> None:

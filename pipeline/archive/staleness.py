@@ -1,14 +1,23 @@
 """Which campaigns need work. Only content counts, never a file's time or the archive's place."""
 
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...instruments.errors import InputError, name_some
 from ...instruments.files import read_file, sha256
+from ..campaign.folder import MANIFEST
 from ..campaign.opening import Campaign, open_campaign
 from ..storage.names import REPORT
 from ..storage.store import was_interrupted
-from .discovery import Archive, find_campaigns
+from .discovery import Archive, Found, find_campaigns
+from .memory import LastRun, last_run
+from .moves import follow_moves
 from .record import Record, code_version, fingerprint, intact_output, read_record
+
+_DANGLING = "is a link that leads nowhere."
+_THREADS = 3
 
 
 @dataclass(frozen=True)
@@ -16,31 +25,60 @@ class Survey:
     records: dict[str, Record | None]
     """Of every campaign, by its path."""
     stale: list[str]
+    out_of_reach: dict[str, str]
+    """Why each of these campaigns, or folders that may hold some, could not be looked at."""
+    last: LastRun
+    """With each campaign that has moved under its new path."""
     warnings: list[str]
 
 
 def survey(archive: Archive, *, report: bool, force: bool) -> Survey:
-    found = find_campaigns(archive.root)
-    records, stale, read_folders = {}, [], set[Path]()
-    for path in found.campaigns:
-        records[path], current = None, False
-        try:
-            records[path] = record = read_record(archive.results(path))
-            if found.loose or (record and not force):
+    found, last = find_campaigns(archive.root), last_run(archive)
+    out_of_reach = _out_of_reach(found, last)
+    warnings = found.warnings + [f"{path}: {_DANGLING}" for path in found.dangling]
+    if not found.campaigns and not (last and out_of_reach):
+        loose = f" There are sweeps in {name_some(found.loose)}." if found.loose else ""
+        raise InputError(
+            *warnings,
+            *(f"{path}: {why}" for path, why in found.unreadable.items()),
+            f"{archive.root}: no folder here has a {MANIFEST}.{loose} "
+            "Give each campaign one; `friis init FOLDER` drafts it.",
+        )
+    for new, old in follow_moves(archive, last.keys() - {*found.campaigns, *out_of_reach}, found.campaigns).items():
+        last[new] = {"verdict": last.pop(old).get("verdict")}
+
+    def look(path: str) -> tuple[Record | None, bool, set[Path]]:
+        """Its record, whether that is current, and the folders that it reads."""
+        record, folders = None, set()
+        with suppress(Exception):  # its update meets the same fault and reports it, while the other campaigns go on
+            record = read_record(archive.results(path))
+            if path not in out_of_reach and (found.loose or (record and not force)):
                 campaign = open_campaign(archive.root / path)
-                read_folders |= {file.parent for file in campaign.files.values()}
-                current = record and not force and is_current(campaign, archive.results(path), record, report=report)
-        except Exception:  # its task meets the same fault and reports it, while the other campaigns go on
-            current = False
-        if not current:
-            stale.append(path)
-    read_folders = {folder.resolve() for folder in read_folders} if found.loose else set()
-    unread = [
+                folders = {file.parent for file in campaign.files.values()} if found.loose else folders
+                if record and not force:
+                    return record, is_current(campaign, archive.results(path), record, report=report), folders
+        return record, False, folders
+
+    paths = sorted([*found.campaigns, *out_of_reach])
+    with ThreadPoolExecutor(_THREADS) as threads:  # reading and hashing leave the interpreter free
+        looks = dict(zip(paths, threads.map(look, paths), strict=True))
+    read_folders = {folder.resolve() for _, _, folders in looks.values() for folder in folders}
+    warnings += [
         f"{path}: has sweeps but no campaign.toml, so it is not processed. `friis init` drafts one."
         for path in found.loose
         if (archive.root / path).resolve() not in read_folders
     ]
-    return Survey(records, stale, found.warnings + unread)
+    stale = [path for path in found.campaigns if not looks[path][1]]
+    return Survey({path: own[0] for path, own in looks.items()}, stale, out_of_reach, last, warnings)
+
+
+def _out_of_reach(found: Found, last: LastRun) -> dict[str, str]:
+    """The campaigns that the last run knew behind a closed folder or a dangling link; or else that folder itself."""
+    known, out_of_reach = [path for path in last if not last[path].get("vanished")], {}
+    for folder, why in (dict.fromkeys(found.dangling, _DANGLING) | found.unreadable).items():
+        behind = [path for path in known if f"{path}/".startswith(f"{folder}/")]
+        out_of_reach |= dict.fromkeys(behind or [folder] * (folder in found.unreadable), f"{folder}: {why}")
+    return out_of_reach
 
 
 def is_current(campaign: Campaign, results: Path, record: Record, *, report: bool) -> bool:

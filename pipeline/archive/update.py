@@ -41,7 +41,7 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
 
     Without `reuse`, the earlier campaign.nc is not opened.
     """
-    campaign, code = open_campaign(home), code_version()
+    campaign, code = open_campaign(home, has_flags=False), code_version()
     earlier, (details, history) = read_record(results), read_details(results)
     dataset = earlier and intact_output(results, earlier, DATASET)
     if reuse and earlier and dataset and earlier.code == code:

@@ -3,6 +3,7 @@
 import fnmatch
 import os
 import re
+import stat
 import unicodedata
 from collections import defaultdict, deque
 from collections.abc import Collection
@@ -18,8 +19,15 @@ MANIFEST = "campaign.toml"
 MANIFESTS = (MANIFEST, f"{MANIFEST}.txt")  # Notepad adds .txt to a name unless told not to
 RESULTS = "results"
 
+_JUNCTION = 0xA0000003  # IO_REPARSE_TAG_MOUNT_POINT, which `stat` has on Windows only
 _MOST_ENTRIES = 100_000
-_STRAY = re.compile(r"^[.~]|~$|^#.*#$|^(thumbs\.db|desktop\.ini|__macosx|\$recycle\.bin|@eadir)$", re.IGNORECASE)
+_STRAY = re.compile(
+    r"^[.~]|~$|^#.*#$|^(thumbs\.db|desktop\.ini|__macosx|lost\+found|system volume information|dfsrprivate"
+    r"|[#@]recycle|\$recycle\.bin|recycler|network trash folder|found\.\d{3}"
+    r"|_snapshots?|[#@](recently-|share)?snap(shots?)?"
+    r"|@(eadir|tmp|__thumb|synologydrive|gmt-.*))$",
+    re.IGNORECASE,
+)
 _OUR_FILES = re.compile(
     r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv|(campaign|fits)\.nc|(summary|changes)\.json|report\.html"
 )
@@ -33,8 +41,19 @@ _POSITIONS = re.compile(r"positions?\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE
 
 
 def is_stray(name: str) -> bool:
-    """Left behind by macOS, Windows or an editor."""
+    """Left behind by macOS, Windows, a file server or an editor."""
     return bool(_STRAY.search(name))
+
+
+def is_hidden(folder: os.DirEntry[str]) -> bool:
+    """By Windows' or macOS's own flag."""
+    status = folder.stat(follow_symlinks=False)
+    on_windows = getattr(status, "st_file_attributes", 0) & stat.FILE_ATTRIBUTE_HIDDEN
+    return bool(on_windows or getattr(status, "st_flags", 0) & stat.UF_HIDDEN)
+
+
+def is_junction(folder: os.DirEntry[str]) -> bool:
+    return getattr(folder.stat(follow_symlinks=False), "st_reparse_tag", 0) == _JUNCTION
 
 
 def normal(name: str) -> str:
@@ -94,7 +113,7 @@ def list_folder(folder: Path, other_inputs: Collection[Path] = (), *, deep: bool
                 continue
             if not entry.is_dir():
                 _kind_in(listing, folder, name).append(name)
-            elif deep and not entry.is_symlink():
+            elif deep and not (entry.is_symlink() or is_junction(entry) or is_hidden(entry)):
                 waiting.append(f"{name}/")
             else:
                 listing.subfolders.append(name)

@@ -120,12 +120,16 @@ def open_campaign(
     path: str | os.PathLike[str],
     *,
     needs_gains: bool = True,
+    has_flags: bool = True,
     gain: Gain | None = None,
     tx_gain: Gain | None = None,
     rx_gain: Gain | None = None,
     **overrides: Unpack[Overrides],
 ) -> Campaign:
-    """Resolve a folder, a zip, a manifest or one file of sweeps. What is given here replaces the manifest's."""
+    """Resolve a folder, a zip, a manifest or one file of sweeps. What is given here replaces the manifest's.
+
+    Unless the command `has_flags` for the gains, the advice names only the manifest.
+    """
     home, manifest_path = find_manifest(path := Path(path))
     one_file = not manifest_path and not as_folder(path).is_dir()
     problems, files = Problems(), {}
@@ -149,9 +153,11 @@ def open_campaign(
         which, flag = (
             ("the tx antenna or the rx", "--gain") if lacking[1:] else (f"the {lacking[0]}", f"--{lacking[0]}-gain")
         )
+        setting = f"`gain` under [{'] and ['.join(lacking)}] in {MANIFEST}"
+        cure = f"Add {flag} (dBi or a table), or set {setting}; `friis init` drafts one."
+        cure = cure if has_flags else f"Set {setting}, in dBi or as a table's name."
         problems.add(
-            f"{manifest_path.name if manifest_path else path.resolve().name}: no gain for {which} antenna. Add {flag} "
-            f"(dBi or a table), or set `gain` under [{'] and ['.join(lacking)}] in {MANIFEST}; `friis init` drafts one."
+            f"{manifest_path.name if manifest_path else path.resolve().name}: no gain for {which} antenna. {cure}"
         )
 
     instrument = _instrument(manifest.instrument, home, files, problems)
@@ -212,7 +218,8 @@ def overridden(manifest: Manifest, **overrides: Unpack[Overrides]) -> Manifest:
 def find_manifest(path: Path) -> tuple[Path, Path | None]:
     """The folder from which paths start, and the manifest if there is one."""
     if (folder := as_folder(path)).is_dir():
-        return folder, next((own for name in MANIFESTS if (own := locate(folder, name)).is_file()), None)
+        found = (locate(folder, name) for name in MANIFESTS)
+        return folder, next((own for own in found if own.is_file() or own.is_symlink()), None)
     if not path.exists():
         raise InputError(f"{path}: no such folder or manifest. Check the path.")
     return path.parent, path if path.name.lower().endswith((".toml", ".toml.txt")) else None

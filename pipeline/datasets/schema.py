@@ -147,5 +147,6 @@ def document(dataset: xr.Dataset, name: str, default: Any = None) -> Any:
 
 
 def file_attributes(title: str, source: str, history: str, reference_distance_m: float) -> dict[str, Any]:
-    described = {"Conventions": "CF-1.11", "title": title, "source": source, "history": history}
+    described = {"Conventions": f"Friis-{FORMAT}", "title": title, "source": source, "history": history}
+    described["comment"] = "Laid out after CF-1.11, but not conforming: UDUNITS has no dB, and a distance may repeat."
     return described | {"format": FORMAT, "reference_distance_m": reference_distance_m}

@@ -1,10 +1,10 @@
-"""Groups of datasets as the bytes of a netCDF file.
+"""Groups of datasets as the bytes of a netCDF file, so that HDF5 never meets a share or a file that is in use."""
 
-Both ways go through memory: HDF5 then never meets a full disk, nor a Windows path that it cannot spell.
-"""
-
+import tempfile
 import threading
 from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -18,16 +18,26 @@ _HDF5 = threading.Lock()  # the library is not thread-safe
 
 def encode(groups: Mapping[str, xr.Dataset]) -> bytes:
     """The root group's name is "/"."""
+    size = sum(dataset.nbytes for dataset in groups.values()) + 2**18
     with _HDF5:
-        file = netCDF4.Dataset("results.nc", "w", memory=sum(dataset.nbytes for dataset in groups.values()) + 2**18)
+        # netCDF cannot append to a file that was made in memory, so that is only the way out where there is no room.
         try:
-            # Group by group, as a data tree would leave out the audit's frequencies, which the root has too.
-            for name, dataset in groups.items():
-                store = NetCDF4DataStore(file if name == "/" else file.createGroup(name))
-                _storable(dataset).dump_to_store(store)
-        finally:
-            memory = file.close()
-    return bytes(memory)  # pyright: ignore[reportArgumentType]
+            with tempfile.TemporaryDirectory() as folder:
+                (path := Path(folder, "results.nc")).write_bytes(bytes(size))  # HDF5 does not survive a full disk
+                _fill(netCDF4.Dataset(path, "w"), groups)
+                return path.read_bytes()
+        except OSError:
+            return bytes(_fill(netCDF4.Dataset("results.nc", "w", memory=size), groups))
+
+
+def _fill(file: netCDF4.Dataset, groups: Mapping[str, xr.Dataset]) -> Any:
+    try:
+        # Group by group, as a data tree would leave out the audit's frequencies, which the root has too.
+        for name, dataset in groups.items():
+            _storable(dataset).dump_to_store(NetCDF4DataStore(file if name == "/" else file.createGroup(name)))
+    finally:
+        memory = file.close()
+    return memory
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,16 +1,19 @@
 """Replacing a set of files so that a crash, a full disk or a second run never leaves one half written."""
 
+import errno
 import os
 import shutil
 import threading
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
 
 from ...instruments.errors import InputError
+from ...instruments.file_errors import FileInUseError
 
 _LOCK, _STAGE = ".friis.lock", ".friis-stage"
 _LOCK_WAIT_S = 120
@@ -63,7 +66,7 @@ def _keep(path: Path, backup: Path) -> None:
     try:
         backup.hardlink_to(path)
     except OSError:  # FAT and some shares have no hard links
-        shutil.copy2(path, backup)
+        _patiently(partial(shutil.copy2, path, backup), path)
 
 
 def _swap(folder: Path, stage: Path, new: Collection[str], gone: Collection[str], existing: Collection[str]) -> None:
@@ -73,7 +76,7 @@ def _swap(folder: Path, stage: Path, new: Collection[str], gone: Collection[str]
             _replace(stage / f"{name}.new", folder / name)
             done.append(name)
         for name in gone:
-            (folder / name).unlink()
+            _patiently((folder / name).unlink, folder / name)
             done.append(name)
     except BaseException:
         for name in done:
@@ -86,12 +89,28 @@ def _swap(folder: Path, stage: Path, new: Collection[str], gone: Collection[str]
 
 
 def _replace(source: Path, target: Path) -> None:
-    # Windows refuses while another program has the file open. A virus scanner lets go within moments.
+    _patiently(partial(source.replace, target), target)
+
+
+def _patiently(change: Callable[[], object], path: Path) -> None:
+    """Windows refuses while another program has the file open. A virus scanner lets go within moments."""
     for wait_s in (0.05, 0.2, 0.5, None):
         try:
-            source.replace(target)
+            change()
             return
-        except PermissionError as error:
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY):
+                raise
             if wait_s is None:
-                raise PermissionError(error.errno, error.strerror, str(target)) from None
+                raise FileInUseError(error.errno, error.strerror, str(path)) from None
             time.sleep(wait_s)
+
+
+def remove_files(folder: Path, names: Collection[str], up_to: Path) -> None:
+    """And then the folder, and those between it and `up_to`, as far as they are empty."""
+    for name in (*names, _LOCK):
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        while folder != up_to:
+            folder.rmdir()
+            folder = folder.parent
