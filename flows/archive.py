@@ -15,7 +15,7 @@ from ..pipeline.archive.discovery import Archive, open_archive
 from ..pipeline.archive.job import Services, update_archive
 from ..pipeline.archive.overview import Overview
 from .announcements import announce, tell_user
-from .pools import dask_pool, process_pool
+from .pools import prefect_pool
 from .session import server_answers
 
 _SERVER_LOST = "The Prefect server stopped answering, so it lacks this run's end and events. The work itself is done."
@@ -47,7 +47,7 @@ def archive_flow(
 
 def _run(archive: Archive, report: bool, force: bool, dask: str | None) -> Any:
     caller = _caller.get() or _Caller()
-    services = Services(partial(dask_pool, dask) if dask else process_pool, _announce, caller.progress, _on_busy)
+    services = Services(partial(prefect_pool, dask), _announce, caller.progress, _on_busy)
     try:
         caller.overview = overview = update_archive(archive, services, report=report, force=force)
     except _BusyError:

@@ -11,10 +11,11 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from ..instruments.errors import InputError, name_some
 from ..instruments.text import valid_unicode
-from ..pipeline.archive.batches import Batch, Pool, update_batch
+from ..pipeline.archive.batches import Batch, Pool, PoolLostError, standard_pool, update_batch
 from ..pipeline.archive.worker_processes import worker_count, worker_pool
 from .announcements import tell_user
 from .retries import TASK_OPTIONS
+from .session import server_answers
 
 _DASK_WAIT_S, _LEAST_DASK_WORKERS = 15, 2
 
@@ -29,14 +30,31 @@ def _submit(runner: TaskRunner, batch: Batch) -> Any:
 
 
 @contextmanager
-def process_pool(most_workers: int) -> Iterator[Pool]:
+def prefect_pool(dask: str | None, most_workers: int) -> Iterator[Pool]:
+    """Tasks need the server. Once that is lost, this PC's cores finish the work without it."""
+    if not server_answers():
+        with standard_pool(most_workers) as pool:
+            yield pool
+        return
+    with _dask_pool(dask, most_workers) if dask else _process_pool(most_workers) as pool:
+
+        def check() -> None:
+            pool.check()
+            if not server_answers():
+                raise PoolLostError
+
+        yield pool._replace(check=check)
+
+
+@contextmanager
+def _process_pool(most_workers: int) -> Iterator[Pool]:
     workers = worker_count(most_workers, get_current_settings().tasks.runner.process_pool_max_workers)
     with worker_pool(ProcessPoolTaskRunner, workers) as runner:
         yield Pool(partial(_submit, runner), workers)
 
 
 @contextmanager
-def dask_pool(address: str, most_workers: int) -> Iterator[Pool]:
+def _dask_pool(address: str, most_workers: int) -> Iterator[Pool]:
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:

@@ -5,6 +5,7 @@ starts before the one, and its server lasts beyond the other.
 """
 
 import atexit
+import logging
 import os
 import sys
 import tempfile
@@ -30,6 +31,9 @@ def prefect_session(*, schedules: bool = False) -> Iterator[None]:
         # The archive's flow reports each failed task itself, without a traceback.
         quiet = "LOGGERS_PREFECT_TASK_RUNS" if schedules else "HANDLERS_CONSOLE"
         os.environ[f"PREFECT_LOGGING_{quiet}_LEVEL"] = "CRITICAL"
+        # A lost server is told of once, and not by each of the logs and events that miss it.
+        os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
+        logging.raiseExceptions = False
     if user_setting("client.max_retries") is None:
         os.environ["PREFECT_CLIENT_MAX_RETRIES"] = "1"  # by default, each call waits over a minute for a dead server
     if not (url := user_setting("api.url")):

@@ -99,7 +99,7 @@ def test_a_campaign_that_fails_in_a_batch_gets_a_task_of_its_own(server, tmp_pat
     with started("-m", "friis", "archive", tmp_path, "--no-report", "--json", env=one_worker) as process:
         campaigns = json.loads(process.communicate()[0])["campaigns"]
     assert [one["status"] for one in campaigns] == ["failed" if path == "c04" else "processed" for path in paths]
-    tasks = server.tasks(server.last_run(), 9)
+    tasks = server.tasks(server.last_run(), 8)
     states = {name: task["state_type"] for name, task in tasks.items()}
     assert (states.pop("c04"), states["c00 and 3 more"], states["c04 and 1 more"]) == ("FAILED", *["COMPLETED"] * 2)
     assert set(states.values()) == {"COMPLETED"}

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -18,11 +18,16 @@ from .record import code_version
 from .worker_processes import deaf_to_interrupts, worker_count, worker_pool
 
 _LARGEST_BATCH = 15  # a task costs as much as a small campaign, and a death takes the whole batch
+_CHECK_EVERY_S = 3
 _BATCHES_EACH = 3  # while work remains, each worker has about this many batches still to come
 
 
 class WorkerDiedError(Exception):
     pass
+
+
+class PoolLostError(Exception):
+    """The pool can do no more, through no fault of a campaign. The next that is opened may."""
 
 
 @dataclass(frozen=True)
@@ -80,10 +85,17 @@ def standard_pool(most_workers: int) -> Iterator[Pool]:
 
 
 def run_batches(open_pool: OpenPool, work: Batch) -> Generator[tuple[str, Any]]:
-    """Each path of `work` with its result or exception, as they finish.
+    """Each path of `work` with its result or exception, as they finish."""
+    left = dict.fromkeys(work.paths)
+    while left:
+        with suppress(PoolLostError), closing(_on_pools(open_pool, replace(work, paths=tuple(left)))) as outcomes:
+            for path, outcome in outcomes:
+                del left[path]
+                yield path, outcome
 
-    A death takes all unfinished batches with it. Each of their campaigns is then tried again with nothing beside it.
-    """
+
+def _on_pools(open_pool: OpenPool, work: Batch) -> Generator[tuple[str, Any]]:
+    """A death takes all unfinished batches with it. Each of their campaigns is then tried again on its own."""
     waiting, again, suspects = deque(work.paths), deque[str](), deque[str]()
     while waiting or again or suspects:
         alone = not (waiting or again)
@@ -115,7 +127,7 @@ def _until_a_death(
             out[paths].add_done_callback(lambda _, paths=paths: finished.put(paths))
             continue
         try:
-            paths = finished.get(timeout=1)  # without a limit, Windows would not hear Ctrl+C
+            paths = finished.get(timeout=_CHECK_EVERY_S)  # without a limit, Windows would not hear Ctrl+C
         except Empty:
             pool.check()
             continue

@@ -1,6 +1,5 @@
 """Which campaigns need work. Only content counts, never a file's time or the archive's place."""
 
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +16,6 @@ from .moves import follow_moves
 from .record import Record, code_version, fingerprint, intact_output, read_record
 
 _DANGLING = "is a link that leads nowhere."
-_THREADS = 3
 
 
 @dataclass(frozen=True)
@@ -59,9 +57,7 @@ def survey(archive: Archive, *, report: bool, force: bool) -> Survey:
                     return record, is_current(campaign, archive.results(path), record, report=report), folders
         return record, False, folders
 
-    paths = sorted([*found.campaigns, *out_of_reach])
-    with ThreadPoolExecutor(_THREADS) as threads:  # reading and hashing leave the interpreter free
-        looks = dict(zip(paths, threads.map(look, paths), strict=True))
+    looks = {path: look(path) for path in sorted([*found.campaigns, *out_of_reach])}
     read_folders = {folder.resolve() for _, _, folders in looks.values() for folder in folders}
     warnings += [
         f"{path}: has sweeps but no campaign.toml, so it is not processed. `friis init` drafts one."

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -72,6 +73,7 @@ def signed(number: str, unit: str | None, name: str, start: int, end: int) -> St
     return Stated(number, unit, start, end)
 
 
+@lru_cache(maxsize=4096)
 def without_suffix(name: str) -> str:
     return name.removesuffix(PurePosixPath(name).suffix)
 
@@ -103,6 +105,7 @@ def _role(match: re.Match[str]) -> str:
     return "thickness" if material and thin else "distance"
 
 
+@lru_cache(maxsize=4096)  # the campaigns of an archive share their names
 def stated_distance(name: str) -> Stated | None:
     """The distance that a file's name or folder states. Two readings are an error."""
     for lengths in _parts(name):

@@ -24,7 +24,7 @@ def encode(groups: Mapping[str, xr.Dataset]) -> bytes:
         try:
             with tempfile.TemporaryDirectory() as folder:
                 (path := Path(folder, "results.nc")).write_bytes(bytes(size))  # HDF5 does not survive a full disk
-                _fill(netCDF4.Dataset(path, "w"), groups)
+                _fill(netCDF4.Dataset(path, "w", diskless=True, persist=True), groups)
                 return path.read_bytes()
         except OSError:
             return bytes(_fill(netCDF4.Dataset("results.nc", "w", memory=size), groups))
