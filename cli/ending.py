@@ -17,6 +17,10 @@ _SHOW_CURSOR = b"\x1b[?25h"
 _interrupted, _runs_until_interrupted = threading.Event(), threading.Event()
 
 
+class _Interrupt(KeyboardInterrupt):
+    """A plain one that passes through `exec`, as during many an import, makes Python ignore our exit status."""
+
+
 @contextmanager
 def clean_ending() -> Iterator[None]:
     """Libraries turn an interrupt into all kinds of errors and tracebacks, so after it none of those is shown."""
@@ -54,7 +58,7 @@ def _on_interrupt(*_: object) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
         _end_after(_MOST_WAIT_S, _status_after_interrupt())
         sys.unraisablehook = _interrupt_again
-    raise KeyboardInterrupt
+    raise _Interrupt
 
 
 def _interrupt_again(dropped: "sys.UnraisableHookArgs") -> None:

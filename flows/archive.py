@@ -8,7 +8,7 @@ from typing import Any
 
 from prefect import flow
 from prefect.runtime import flow_run
-from prefect.states import Cancelled
+from prefect.states import Completed
 
 from ..instruments.errors import InputError
 from ..pipeline.archive.discovery import Archive, open_archive
@@ -51,7 +51,7 @@ def _run(archive: Archive, report: bool, force: bool, dask: str | None) -> Any:
     try:
         caller.overview = overview = update_archive(archive, services, report=report, force=force)
     except _BusyError:
-        return Cancelled(message="Another run is at work on this archive. The next will see all that this one would.")
+        return Completed(name="Skipped", message="Another run is at work on this archive.")
     if overview.unwritten and not _caller.get():
         raise InputError(*overview.unwritten)  # nobody else would hear of it
     return overview

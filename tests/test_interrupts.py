@@ -42,7 +42,7 @@ def test_a_command_ends_with_one_line_at_any_moment(root, tmp_path, command):
     for turn in range(TURNS):
         arguments = {
             "plan": ["--band", "dband", "--gain", 22, "--length", "3 m"],
-            "simulate": [tmp_path / str(turn), "--horns"],
+            "simulate": [tmp_path / f"new {turn}", "--horns"],
             "init": [horn_archive(tmp_path / str(turn), "a") / "a"],
             "archive": [root, "--no-prefect", "--force"],
         }.get(command, [root / "c0"])

@@ -26,14 +26,14 @@ def test_serve_starts_a_server_whose_schedule_processes_a_changed_campaign_and_s
         assert deployment["schedules"][0]["schedule"]["timezone"] == "Asia/Tokyo"
 
         def runs(state):
-            mine = {"deployment_id": {"any_": [deployment["id"]]}, "state": {"type": {"any_": [state]}}}
+            mine = {"deployment_id": {"any_": [deployment["id"]]}, "state": {"name": {"any_": [state]}}}
             return own.read("flow_runs", flow_runs=mine)
 
-        assert eventually(lambda: runs("COMPLETED"))[0]["auto_scheduled"]
+        assert eventually(lambda: runs("Completed"))[0]["auto_scheduled"]
         assert history(root / "a/results")[0]["verdict"]["after"] == "gain_error"
         assert "The next is due on" in (root / "index.html").read_text(encoding="utf-8")
         with FileLock(root / ".friis-archive.lock"):  # as another run holds it
-            eventually(lambda: runs("CANCELLED"))
+            eventually(lambda: runs("Skipped"))
 
         children = process.children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
@@ -52,20 +52,20 @@ def test_after_serve_dies_during_a_run_the_next_serve_runs_as_usual(server, tmp_
     command = ("serve", root, "--no-report", "--cron", "* * * * * */10")
 
     def runs(state):
-        found = server.read("flow_runs", flow_runs={"state": {"type": {"any_": [state]}}})
+        found = server.read("flow_runs", flow_runs={"state": {"name": {"any_": [state]}}})
         return {run["id"] for run in found if run["parameters"].get("root") == str(root)}
 
     with FileLock(root / "a/results/.friis.lock"), server.start(*command) as first:  # the lock keeps its run at work
-        interrupted = eventually(lambda: len(first.children(recursive=True)) > 2 and runs("RUNNING"))
+        interrupted = eventually(lambda: len(first.children(recursive=True)) > 2 and runs("Running"))
         family = first.children(recursive=True)
         kill_tree(first) if ending == "killed" else os.killpg(first.pid, signal.SIGHUP)
         eventually(lambda: all(map(is_gone, family)))
     with server.start(*command) as second:
-        eventually(lambda: runs("COMPLETED"))
+        eventually(lambda: runs("Completed"))
         second.send_signal(signal.SIGINT)
         second.communicate(timeout=120)
     assert history(root / "a/results")[0]["verdict"]["after"] == "gain_error"
-    assert not interrupted & runs("RUNNING")
+    assert not interrupted & runs("Running")
 
 
 @pytest.mark.parametrize(
