@@ -7,6 +7,7 @@ import stat
 import unicodedata
 from collections import defaultdict, deque
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
@@ -96,7 +97,7 @@ def list_folder(folder: Path, other_inputs: Collection[Path] = (), *, deep: bool
 
     `deep` also searches the subfolders, except links and those with a manifest of their own.
     """
-    listing, taken = Listing(), {(path.parent.resolve(), path.name) for path in other_inputs}
+    listing, taken = Listing(), {(real.parent, real.name) for real in map(_as_spelled, other_inputs)}
     waiting, seen = deque([""]), 0
     while waiting:
         prefix = waiting.popleft()
@@ -118,6 +119,15 @@ def list_folder(folder: Path, other_inputs: Collection[Path] = (), *, deep: bool
             else:
                 listing.subfolders.append(name)
     return listing
+
+
+def _as_spelled(path: Path) -> Path:
+    """As its folder lists it: Windows and macOS also open a file under a name in another case."""
+    folder = path.parent.resolve()
+    with suppress(OSError):
+        if path.name not in (names := os.listdir(folder)):  # noqa: PTH208
+            return folder / next((name for name in names if normal(name) == normal(path.name)), path.name)
+    return folder / path.name
 
 
 def _kind_in(listing: Listing, folder: Path, name: str) -> list[str]:

@@ -2,7 +2,8 @@
 
 import tempfile
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -52,11 +53,26 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
     )
 
 
+@contextmanager
+def _without_plugins() -> Iterator[None]:
+    """These files need no compression plugin. On Windows, each look for one is slow and leaks a megabyte."""
+    with _HDF5:
+        if not getattr(netCDF4, "__has_plugin_path__", False):
+            yield
+            return
+        paths = netCDF4.get_plugin_path()
+        netCDF4.set_plugin_path([])
+        try:
+            yield
+        finally:
+            netCDF4.set_plugin_path(paths)
+
+
 def decode(data: bytes) -> dict[str, xr.Dataset]:
-    with _HDF5, xr.open_datatree(data, engine="netcdf4", decode_timedelta=False) as tree:
+    with _without_plugins(), xr.open_datatree(data, engine="netcdf4", decode_timedelta=False) as tree:
         return {node.name or "/": node.to_dataset(inherit=False).load() for node in tree.subtree}
 
 
 def decode_group(data: bytes, name: str) -> xr.Dataset:
-    with _HDF5, xr.open_dataset(data, engine="netcdf4", group=name) as dataset:
+    with _without_plugins(), xr.open_dataset(data, engine="netcdf4", group=name) as dataset:
         return dataset.load()
