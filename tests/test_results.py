@@ -121,6 +121,7 @@ def test_a_run_without_a_report_leaves_no_report_of_older_numbers(folder, tmp_pa
     assert {"report.html", "corrected-gain.csv", "my notes.txt"} & contents(tmp_path).keys() == {"my notes.txt"}
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows forbids the replacement")
 def test_a_reader_that_holds_the_dataset_open_keeps_its_numbers(folder, tmp_path):
     first = friis.process(folder)
     first.save(tmp_path, report=False)

@@ -63,6 +63,7 @@ def _write(path: Path, data: bytes, shown: Path) -> None:
 
 
 def _keep(path: Path, backup: Path) -> None:
+    _patiently(partial(backup.unlink, missing_ok=True), path)  # Windows keeps a link to a file that is held open
     try:
         backup.hardlink_to(path)
     except OSError:  # FAT and some shares have no hard links
