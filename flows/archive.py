@@ -12,7 +12,7 @@ from prefect.states import Completed
 
 from ..instruments.errors import InputError
 from ..pipeline.archive.discovery import Archive, open_archive
-from ..pipeline.archive.job import Services, update_archive
+from ..pipeline.archive.job import ArchiveBusyError, Services, refuse_to_wait, update_archive
 from ..pipeline.archive.overview import Overview
 from .announcements import announce, tell_user
 from .pools import prefect_pool
@@ -27,10 +27,6 @@ class _Caller:
 
     progress: Callable[[int, int], None] = lambda done, total: None
     overview: Overview | None = None
-
-
-class _BusyError(Exception):
-    pass
 
 
 _caller: ContextVar[_Caller | None] = ContextVar("caller", default=None)
@@ -50,7 +46,7 @@ def _run(archive: Archive, report: bool, force: bool, dask: str | None) -> Any:
     services = Services(partial(prefect_pool, dask), _announce, caller.progress, _on_busy)
     try:
         caller.overview = overview = update_archive(archive, services, report=report, force=force)
-    except _BusyError:
+    except ArchiveBusyError:
         return Completed(name="Skipped", message="Another run is at work on this archive.")
     if overview.unwritten and not _caller.get():
         raise InputError(*overview.unwritten)  # nobody else would hear of it
@@ -59,7 +55,7 @@ def _run(archive: Archive, report: bool, force: bool, dask: str | None) -> Any:
 
 def _on_busy(sentence: str) -> None:
     if "auto-scheduled" in flow_run.tags:
-        raise _BusyError
+        refuse_to_wait(sentence)
     tell_user(sentence)
 
 

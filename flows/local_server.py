@@ -15,11 +15,11 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
-from pathlib import Path
 
 from filelock import FileLock
 
 from ..instruments.errors import InputError
+from .server_settings import prefect_home
 
 _HOST, _USUAL_PORT = "127.0.0.1", 4200
 _STOP_WAIT_S = 10
@@ -90,7 +90,7 @@ def _serve(embedded: bool) -> None:
     to_parent = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     # Two servers that build one new database at once ruin it, and two that look for a port at once may take the same.
-    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    home = prefect_home().expanduser()
     home.mkdir(parents=True, exist_ok=True)
     starting = FileLock(home / "friis-server-start.lock", thread_local=False)
     starting.acquire()

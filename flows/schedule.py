@@ -13,14 +13,10 @@ from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from ..pipeline.archive.discovery import Archive
-from ..pipeline.archive.job import only_run
+from ..pipeline.archive.job import ArchiveBusyError, only_run, refuse_to_wait
 from ..pipeline.archive.memory import expect_runs
 from .archive import archive_flow
 from .markdown import folder_key
-
-
-class _AtWorkError(Exception):
-    pass
 
 
 def serve_archive(archive: Archive, cron: str, zone: str, ready: Callable[[str, str], None], **options: Any) -> None:
@@ -41,11 +37,7 @@ def serve_archive(archive: Archive, cron: str, zone: str, ready: Callable[[str, 
 
 def _close_dead_runs(archive: Archive, deployment: str) -> None:
     """While nobody holds the archive, a run that the server takes for running was killed."""
-
-    def leave(_: str) -> None:
-        raise _AtWorkError
-
-    with suppress(_AtWorkError), only_run(archive, leave), get_client(sync_client=True) as client:
+    with suppress(ArchiveBusyError), only_run(archive, refuse_to_wait), get_client(sync_client=True) as client:
         for run in client.read_flow_runs(
             deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [deployment]}}),
             flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING", "PENDING"]}}}),

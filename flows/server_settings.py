@@ -10,12 +10,15 @@ def server_is_configured() -> bool:
     return bool(user_setting("api.url"))
 
 
+def prefect_home() -> Path:
+    return Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
+
+
 def user_setting(key: str) -> Any:
     """A setting like "api.url" from the first of Prefect's sources that has it, in Prefect's order; else None."""
     if (value := _local_setting(key)) is not None:
         return value
-    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
-    profiles = _toml(Path(_local_setting("profiles_path") or home / "profiles.toml"))
+    profiles = _toml(Path(_local_setting("profiles_path") or prefect_home() / "profiles.toml"))
     active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
     return _nested(profiles, "profiles", str(active), _variable(key))
 

@@ -29,6 +29,15 @@ _SETTINGS_OF_FLAGS = {
 }
 
 
+class ArchiveBusyError(Exception):
+    pass
+
+
+def refuse_to_wait(sentence: str) -> None:
+    """An `on_busy` for whoever has nothing to do while another run is at work."""
+    raise ArchiveBusyError(sentence)
+
+
 @dataclass(frozen=True)
 class Services:
     """What a run is given by whoever starts it."""

@@ -45,27 +45,24 @@ def survey(archive: Archive, *, report: bool, force: bool) -> Survey:
     for new, old in follow_moves(archive, last.keys() - {*found.campaigns, *out_of_reach}, found.campaigns).items():
         last[new] = {"verdict": last.pop(old).get("verdict")}
 
-    def look(path: str) -> tuple[Record | None, bool, set[Path]]:
-        """Its record, whether that is current, and the folders that it reads."""
-        record, folders = None, set()
+    records, stale, read_folders = dict.fromkeys(sorted([*found.campaigns, *out_of_reach])), [], set[Path]()
+    for path in records:
+        current = False
         with suppress(Exception):  # its update meets the same fault and reports it, while the other campaigns go on
-            record = read_record(archive.results(path))
+            records[path] = record = read_record(archive.results(path))
             if path not in out_of_reach and (found.loose or (record and not force)):
                 campaign = open_campaign(archive.root / path)
-                folders = {file.parent for file in campaign.files.values()} if found.loose else folders
-                if record and not force:
-                    return record, is_current(campaign, archive.results(path), record, report=report), folders
-        return record, False, folders
-
-    looks = {path: look(path) for path in sorted([*found.campaigns, *out_of_reach])}
-    read_folders = {folder.resolve() for _, _, folders in looks.values() for folder in folders}
+                read_folders |= {file.parent for file in campaign.files.values()}
+                current = record and not force and is_current(campaign, archive.results(path), record, report=report)
+        if not current and path not in out_of_reach:
+            stale.append(path)
+    read_folders = {folder.resolve() for folder in read_folders} if found.loose else set()
     warnings += [
         f"{path}: has sweeps but no campaign.toml, so it is not processed. `friis init` drafts one."
         for path in found.loose
         if (archive.root / path).resolve() not in read_folders
     ]
-    stale = [path for path in found.campaigns if not looks[path][1]]
-    return Survey({path: own[0] for path, own in looks.items()}, stale, out_of_reach, last, warnings)
+    return Survey(records, stale, out_of_reach, last, warnings)
 
 
 def _out_of_reach(found: Found, last: LastRun) -> dict[str, str]:
