@@ -146,7 +146,7 @@ def test_every_model_and_file_copes_with_next_to_no_points(tmp_path, rows):
 def test_every_flag_is_a_keyword_and_every_flag_and_model_is_documented():
     flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "as_json"}
     assert flags == set(inspect.signature(friis.fit).parameters) - {"inputs"}
-    page, usage = (ROOT / "docs/fitting.md").read_text("utf-8"), cli("fit", "--help").stdout
+    page, usage = (ROOT / "docs/fit-reference.md").read_text("utf-8"), cli("fit", "--help").stdout
     assert [
         flag for flag in re.findall(r"--[a-z][\w-]+", usage) if flag not in (*re.findall(r"--[\w-]+", page), "--help")
     ] == []
