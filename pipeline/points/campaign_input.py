@@ -9,7 +9,7 @@ import xarray as xr
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.errors import InputError, name_some, suggest
 from ...instruments.tables.table import categorical
-from ..audit.outcome import Audit
+from ..audit.outcome import Audit, Finding
 from ..datasets.labels import label_table
 from ..datasets.schema import document
 from ..datasets.sweeps import frequency_table_hz
@@ -35,9 +35,8 @@ def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = 
     settings = document(dataset, "settings")
     name, warnings, in_windows = settings["name"], document(dataset, "warnings", []), "s21_db" not in dataset
     findings = [finding for finding in audit.findings if finding.kind in _IN_THE_FITS] if audit else []
-    if audit and audit.verdict in ("gain_error", "distance_offset"):
-        warnings.append(f"its verdict is {audit.verdict}, which these fits inherit. {audit.message}")
-    warnings += [f"{finding.kind}, which is in these fits: {finding.message}" for finding in findings]
+    if audit:
+        warnings += _inherited_faults(audit, findings)
     if in_windows and settings["analysis"]["fit_on"] == "points":
         warnings.append("is fitted by its windows here, though its own fits over the band are on every point.")
     loss_db, lost = _against_floor(dataset, warnings, censored=options.censored)
@@ -75,6 +74,16 @@ def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = 
     points = points_frame(samples, {label: categorical(texts, sweep) for label, texts in labels.items()})
     points = points.assign(sweep=sweep, **{own: dataset[own].values[sweep] for own in SWEEP_VALUES if own in dataset})
     return Input(source, points, list(labels), [f"{name}: {warning}" for warning in warnings])
+
+
+def _inherited_faults(audit: Audit, findings: Sequence[Finding]) -> list[str]:
+    """The verdict and the findings that give its size are one fault, and so one warning."""
+    warnings = []
+    if audit.verdict in ("gain_error", "distance_offset"):
+        sizes = " ".join(finding.message for finding in findings if finding.kind == audit.verdict)
+        warnings.append(f"its verdict is {audit.verdict}, which these fits inherit. {audit.message} {sizes}".strip())
+    others = [finding for finding in findings if finding.kind != audit.verdict]
+    return warnings + [f"{finding.kind}, which is in these fits: {finding.message}" for finding in others]
 
 
 def _against_floor(dataset: xr.Dataset, warnings: list[str], *, censored: bool) -> tuple[FloatArray, BoolArray]:
