@@ -5,25 +5,31 @@ from typing import Annotated, Any
 
 import typer
 
-from .terminal import option
+from .help_page import OUTPUT, option, switch
+
+GAINS, _SWEEPS, _ANALYSIS = "Antenna gains", "Sweeps and their distances", "Analysis"
 
 CampaignPath = Annotated[
     Path,
     typer.Argument(metavar="CAMPAIGN", help="A folder of sweeps, a zip of one, a manifest, or one file of sweeps."),
 ]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where the results go. [default: CAMPAIGN/results]")]
-BothGains = Annotated[str | None, typer.Option(metavar="G", help="Each antenna's gain: dBi, or a table.")]
-TxGain = Annotated[str | None, typer.Option(metavar="G", help="The transmitting antenna's gain alone.")]
-RxGain = Annotated[str | None, typer.Option(metavar="G", help="The receiving antenna's gain alone.")]
+BothGains = Annotated[str | None, option("G", "Each antenna's gain: dBi, or a table.", GAINS)]
+TxGain = Annotated[str | None, option("G", "The transmitting antenna's gain alone.", GAINS)]
+RxGain = Annotated[str | None, option("G", "The receiving antenna's gain alone.", GAINS)]
 Pattern = Annotated[
-    str | None, option("P", 'How a path gives distance and labels, like "{condition}/d{distance}_*.s2p".')
+    str | None, option("P", 'How a path gives distance and labels, like "{condition}/d{distance}_*.s2p".', _SWEEPS)
 ]
-DistanceUnit = Annotated[str | None, option("U", "The unit of bare numbers in names and tables, like cm.")]
-OneDistance = Annotated[str | None, option("D", 'One distance for all sweeps, like "50 ft".')]
-Exclude = Annotated[list[str] | None, option("P", "Leave out these files or folders. It may be repeated.")]
-D0 = Annotated[str | None, option("D", "The models' reference distance. [default: 1 m, or 10 cm for nearer sweeps]")]
-Window = Annotated[str | None, option("W", 'Half a window\'s width: like "450 MHz" (the default), "2 %", or none.')]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+DistanceUnit = Annotated[str | None, option("U", "The unit of bare numbers in names and tables, like cm.", _SWEEPS)]
+OneDistance = Annotated[str | None, option("D", 'One distance for all sweeps, like "50 ft".', _SWEEPS)]
+Exclude = Annotated[list[str] | None, option("P", "Leave out these files or folders. It may be repeated.", _SWEEPS)]
+D0 = Annotated[
+    str | None, option("D", "The models' reference distance. [default: 1 m, or 10 cm for nearer sweeps]", _ANALYSIS)
+]
+Window = Annotated[
+    str | None, option("W", 'Half a window\'s width: like "450 MHz" (the default), "2 %", or none.', _ANALYSIS)
+]
+Out = Annotated[Path | None, option("DIR", "Where the results go. [default: CAMPAIGN/results]", OUTPUT)]
+NoReport = Annotated[bool, switch("--no-report", "Do not write report.html.", OUTPUT)]
 
 _OF_THE_CAMPAIGN = ("gain", "tx_gain", "rx_gain", "pattern", "distance_unit", "distance", "exclude", "d0", "window")
 

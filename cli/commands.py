@@ -8,6 +8,7 @@ from .._version import __version__
 from .archive import archive
 from .fit import fit
 from .gain import gain
+from .help_page import GroupedCommand
 from .init import init
 from .plan import plan
 from .reference import reference
@@ -31,8 +32,16 @@ def _friis(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """From VNA sweeps to path-loss models, with an audit of the antenna gains."""
+    """From VNA sweeps to path-loss models, with an audit of the antenna gains.
+
+    \b
+    Example:
+      friis simulate demo --gain-error 1.5
+      friis run demo
+
+    Each command has its own --help, with examples.
+    """
 
 
 for _command in (run, init, gain, plan, simulate, watch, archive, serve, fit, reference):
-    app.command()(_command)
+    app.command(cls=GroupedCommand)(_command)

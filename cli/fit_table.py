@@ -1,46 +1,38 @@
 """Fits as tables for the terminal."""
 
 from collections.abc import Sequence
-
-from rich import box
-from rich.table import Table
+from itertools import groupby
 
 from ..instruments.units import format_frequency
 from ..pipeline.models.fit import TERM, Fit, describe_group
 from ..pipeline.models.parameter_text import format_parameter
-
-
-def plain_table(*headers: str, left: int = 1) -> Table:
-    """A table whose first `left` columns are text, and the rest numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for index, header in enumerate(headers):
-        table.add_column(header, justify="left" if index < left else "right", overflow="fold")
-    return table
+from .layout import table, whole, wrap
 
 
 def _labelled(fit: Fit, name: str) -> str:
     if name.startswith(TERM):
-        return f"{name.removeprefix(TERM)} {format_parameter(fit, name)} dB each"
+        return f"{name.removeprefix(TERM)} " + whole(f"{format_parameter(fit, name)} dB each")
     unit = {"db": " dB", "hz": " GHz", "m": " m"}.get(name.rpartition("_")[2], "")
     label = (name.rpartition("_")[0] if unit else name).replace("frequency_", "freq. ").replace("_", " ")
-    return f"{label} {format_parameter(fit, name)}{unit}"
+    return whole(f"{label} {format_parameter(fit, name)}{unit}")
 
 
-def fit_table(fits: Sequence[Fit]) -> Table:
-    """One row a fit, whatever its model."""
-    grouped, tuned = any(fit.group for fit in fits), any(fit.frequency_hz for fit in fits)
-    headers = [*["group"] * grouped, "model", *["frequency"] * tuned, "parameters (± is 95 %)"]
-    table = plain_table(*headers, "sigma", "points", left=len(headers))
+def fit_table(fits: Sequence[Fit]) -> list[str]:
+    """One row a fit, whatever its model, and a table for each group under its name."""
+    lines = []
+    for group, own in groupby(fits, key=lambda fit: describe_group(fit.group)):
+        lines += ["", *(wrap(group) if group else []), *_group_table(list(own))]
+    return lines[1:]
+
+
+def _group_table(fits: Sequence[Fit]) -> list[str]:
+    tuned = any(fit.frequency_hz for fit in fits)
+    headers = ["model", *["frequency"] * tuned, "parameters (± is 95 %)"]
+    rows = []
     for fit in fits:
-        texts = [_labelled(fit, name) for name in fit.parameters if not name.startswith(TERM)]
-        lines = [", ".join(texts[at : at + 2]) for at in range(0, len(texts), 2)]
-        lines += [_labelled(fit, name) for name in fit.parameters if name.startswith(TERM)]
-        table.add_row(
-            *[describe_group(fit.group)] * grouped,
-            fit.model.upper(),
-            *[format_frequency(fit.frequency_hz) if fit.frequency_hz else "all"] * tuned,
-            "\n".join(lines),
-            f"{fit.sigma_db:.2f} dB",
-            str(fit.points),
-        )
-    return table
+        parameters = ", ".join(_labelled(fit, name) for name in fit.parameters if not name.startswith(TERM))
+        terms = [_labelled(fit, name) for name in fit.parameters if name.startswith(TERM)]
+        frequency = [format_frequency(fit.frequency_hz) if fit.frequency_hz else "all"] * tuned
+        cells = [fit.model.upper(), *frequency, "\n".join([parameters, *terms])]
+        rows.append([*cells, f"{fit.sigma_db:.2f} dB", str(fit.points)])
+    return table([*headers, "sigma", "points"], rows, left=len(headers))

@@ -17,7 +17,8 @@ from .campaign_options import (
     Window,
     campaign_keywords,
 )
-from .terminal import console, reporting_errors, warn
+from .layout import table, whole
+from .terminal import headline, next_step, reporting_errors, say, show, warn
 
 _MOST_ROWS = 40
 
@@ -35,27 +36,31 @@ def init(
     d0: D0 = None,
     window: Window = None,
 ) -> None:
-    """Show what the files in a folder say, and draft a commented campaign.toml."""
+    """Show what a folder's files say, and draft a campaign.toml.
+
+    \b
+    Example:
+      friis init sweeps --gain 22.5
+    """
     from ..instruments.units import format_distance
     from ..pipeline.campaign.draft import write_draft
     from ..pipeline.models.fit import describe_group
-    from .fit_table import plain_table
 
     with reporting_errors():
         draft = write_draft(folder, **campaign_keywords(context))
-    table, terminal = plain_table("file", "distance", "labels", left=3), console()
-    table.columns[0].overflow = "fold"
+    count = len(draft.sweeps)
+    headline(f"Wrote a draft for {count} sweep{'s' * (count != 1)}: {whole(draft.path)}")
+    first = f"fill in {', '.join(draft.to_do)}" if draft.to_do else "check it against the list below"
+    next_step(f"{first}, then:", "friis", "run", folder)
+    warn(draft.warnings)
+    if draft.pattern:
+        say("", "The names follow the pattern " + whole(f'"{draft.pattern}".'))
+    rows = []
     # Those without a distance come first, so they are never among the rows that are left out.
     for sweep in sorted(draft.sweeps, key=lambda sweep: sweep.distance_m is not None)[:_MOST_ROWS]:
         unknown = f"{sweep.stated.number} ?" if sweep.stated else "?"
         at = unknown if sweep.distance_m is None else format_distance(sweep.distance_m)
-        table.add_row(sweep.name, at, describe_group(sweep.labels))
-    terminal.print(table)
-    if len(draft.sweeps) > _MOST_ROWS:
-        print(f"... and {len(draft.sweeps) - _MOST_ROWS} more")
-    if draft.pattern:
-        print(f'The names follow the pattern "{draft.pattern}".')
-    warn(draft.warnings)
-    print(f"Wrote {draft.path}, for {len(draft.sweeps)} sweep{'s' * (len(draft.sweeps) != 1)}.")
-    first = f"Fill in {', '.join(draft.to_do)}" if draft.to_do else "Check it"
-    print(f'{first}, then: friis run "{folder}"')
+        rows.append([whole(sweep.name), at, describe_group(sweep.labels)])
+    show(["", *table(["file", "distance", "labels"], rows, left=3)])
+    if count > _MOST_ROWS:
+        say(f"and {count - _MOST_ROWS} more")

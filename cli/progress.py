@@ -4,8 +4,6 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .terminal import console
-
 
 @contextmanager
 def progress_bar(working: str, finishing: str) -> Iterator[Callable[[int, int], None]]:
@@ -13,10 +11,11 @@ def progress_bar(working: str, finishing: str) -> Iterator[Callable[[int, int], 
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
+    from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
     with Progress(
-        "{task.description}", BarColumn(), MofNCompleteColumn(), console=console(stderr=True), transient=True
+        "{task.description}", BarColumn(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
     ) as bar:
         task = bar.add_task(working, total=None)
         yield lambda done, total: bar.update(

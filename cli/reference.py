@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..instruments.errors import InputError, Problems
-from .terminal import option, print_json, reporting_errors, warn
+from .help_page import OUTPUT, option, switch
+from .layout import whole, wrap
+from .terminal import headline, next_step, print_json, reporting_errors, say, show, warn
 
 if TYPE_CHECKING:
     from ..pipeline.reference.model import ReferenceModel
@@ -22,36 +24,49 @@ _RESULTS = {
     "breakpoint_m": ("breakpoint", "{:.1f} m"),
 }
 _MOST_STEPS = 100_000
+_LIST, _LINK, _GAS, _SHADOWING = "The list", "The link", "Gas loss", "Shadowing"
 
 
 def reference(
     name: Annotated[
         str | None, typer.Argument(help="A model, like tr38901-umi-los. Leave it out to list them.")
     ] = None,
-    frequency: Annotated[str | None, option("F", "With its unit, like 28GHz.")] = None,
-    distance: Annotated[
-        str | None, option("D", "Along the ground, like 100m. For shadowing, a track's length.")
-    ] = None,
-    bs_height: Annotated[str | None, option("H", "Of the base station; a bare number is metres.")] = None,
-    ue_height: Annotated[str | None, option("H", "Of the terminal. Heights default to the scenario's.")] = None,
-    building_height: Annotated[str | None, option("H", "Mean height of the buildings (macrocells).")] = None,
-    street_width: Annotated[str | None, option("D", "Mean width of the streets (macrocells).")] = None,
-    environment_height: Annotated[str | None, option("H", "Of the clutter (TR 38.901 UMa). Default: 1 m.")] = None,
-    indoor_distance: Annotated[str | None, option("D", "Depth into the building. Default: 0 m.")] = None,
-    temperature_c: Annotated[float | None, option("T", "For gas loss. Default: 15.")] = None,
-    pressure_hpa: Annotated[float | None, option("P", "Of the dry air, for gas loss. Default: 1013.25.")] = None,
-    water_vapour_g_m3: Annotated[float | None, option("RHO", "For gas loss. Default: 7.5.")] = None,
-    sigma_db: Annotated[float | None, option("S", "For shadowing. Default: the scenario's.")] = None,
-    correlation_distance: Annotated[str | None, option("D", "For shadowing. Default: the scenario's.")] = None,
-    step: Annotated[str | None, option("D", "Between the points of a shadowing track. Default: 1 m.")] = None,
-    seed: Annotated[int | None, option("N", "Of the shadowing map. Default: 0.")] = None,
     kind: Annotated[
-        str | None, option("KIND", "List only path-loss, los-probability, penetration, shadowing or gas.")
+        str | None, option("KIND", "List only path-loss, los-probability, penetration, shadowing or gas.", _LIST)
     ] = None,
-    search: Annotated[str | None, option("WORDS", "List only models with all these words in name or title.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    search: Annotated[
+        str | None, option("WORDS", "List only models with all these words in name or title.", _LIST)
+    ] = None,
+    frequency: Annotated[str | None, option("F", "With its unit, like 28GHz.", _LINK)] = None,
+    distance: Annotated[
+        str | None, option("D", "Along the ground, like 100m. For shadowing, a track's length.", _LINK)
+    ] = None,
+    bs_height: Annotated[str | None, option("H", "Of the base station; a bare number is metres.", _LINK)] = None,
+    ue_height: Annotated[str | None, option("H", "Of the terminal. Heights default to the scenario's.", _LINK)] = None,
+    building_height: Annotated[str | None, option("H", "Mean height of the buildings (macrocells).", _LINK)] = None,
+    street_width: Annotated[str | None, option("D", "Mean width of the streets (macrocells).", _LINK)] = None,
+    environment_height: Annotated[
+        str | None, option("H", "Of the clutter (TR 38.901 UMa). Default: 1 m.", _LINK)
+    ] = None,
+    indoor_distance: Annotated[str | None, option("D", "Depth into the building. Default: 0 m.", _LINK)] = None,
+    temperature_c: Annotated[float | None, option("T", "Default: 15.", _GAS)] = None,
+    pressure_hpa: Annotated[float | None, option("P", "Of the dry air. Default: 1013.25.", _GAS)] = None,
+    water_vapour_g_m3: Annotated[float | None, option("RHO", "Default: 7.5.", _GAS)] = None,
+    sigma_db: Annotated[float | None, option("S", "Default: the scenario's.", _SHADOWING)] = None,
+    correlation_distance: Annotated[str | None, option("D", "Default: the scenario's.", _SHADOWING)] = None,
+    step: Annotated[
+        str | None, option("D", "Between the points of a shadowing track. Default: 1 m.", _SHADOWING)
+    ] = None,
+    seed: Annotated[int | None, option("N", "Of the shadowing map. Default: 0.", _SHADOWING)] = None,
+    as_json: Annotated[bool, switch("--json", "Print one JSON document.", OUTPUT)] = False,
 ) -> None:
-    """List the published models, or evaluate one."""
+    """List the published models, or evaluate one.
+
+    \b
+    Examples:
+      friis reference --kind path-loss --search "38.901 umi"
+      friis reference tr38901-umi-los --frequency 28GHz --distance 100m
+    """
     given = {key: value for key, value in locals().items() if value is not None and key not in _NOT_INPUTS}
     from ..pipeline.reference.catalogue import reference_model
 
@@ -69,7 +84,6 @@ def reference(
             raise InputError("--kind and --search narrow the list. Leave out either them or the model's name.")
         model = reference_model(name)
         document = _evaluate(model, given)
-    warn(document["warnings"])
     if as_json:
         print_json(document)
     elif model.kind == "shadowing":
@@ -78,6 +92,7 @@ def reference(
             print(f"{position_m:.10g},{shadowing_db:.3f}")
     else:
         _show(model, document)
+    warn(document["warnings"])
 
 
 def _flag(key: str) -> str:
@@ -94,16 +109,14 @@ def _list(kind: str | None, search: str, *, as_json: bool) -> None:
         return print_json({"models": [model.as_dict() for model in models]})
     if not models:
         return warn([f'No model matches "{search}". Try fewer words.'])
-    width = max(len(model.name) for model in models)
+    headline(f"{len(models)} published model{'s' * (len(models) > 1)}")
+    next_step("evaluate one with `friis reference NAME`, or narrow the list with --kind or --search.")
     for heading in dict.fromkeys(model.kind for model in models):
-        print(f"{heading}:")
+        say("", f"{heading}:")
         for model in (model for model in models if model.kind == heading):
-            spans = (key for key in ("frequency_hz", "distance_m", "distance_3d_m") if key in model.ranges)
-            print(
-                f"  {model.name:{width}}  {model.title}",
-                *(describe_range(k, *model.ranges[k]) for k in spans),
-                sep="; ",
-            )
+            keys = (key for key in ("frequency_hz", "distance_m", "distance_3d_m") if key in model.ranges)
+            spans = [whole(describe_range(key, *model.ranges[key])) for key in keys]
+            show([f"  {model.name}", *wrap("; ".join([model.title, *spans]), "    ", "      ")])
 
 
 def _number(key: str, value: str | float) -> float:
@@ -168,7 +181,7 @@ def _show(model: "ReferenceModel", document: dict[str, Any]) -> None:
             span = f" (range: {describe_range(key, *model.ranges[key])})" if key in model.ranges else ""
             lines[quantity.label] = quantity.show(document[key]) + span
     lines |= {"source": model.source, "note": model.note}
-    print(model.title + (", extrapolated" if document["extrapolated"] else ""))
+    headline(model.title + (", extrapolated" if document["extrapolated"] else ""))
     for label, text in lines.items():
         if text:
-            print(f"  {label:24}{text}")
+            show(wrap(text, f"  {label:24}", " " * 26))

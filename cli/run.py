@@ -19,14 +19,16 @@ from .campaign_options import (
     Window,
     campaign_keywords,
 )
+from .help_page import OUTPUT, switch
 from .progress import progress_bar
-from .terminal import NOT_CONSISTENT, console, print_json, reporting_errors, warn
+from .terminal import NOT_CONSISTENT, print_json, reporting_errors, warn
+
+_AUTOMATION = "Automation"
 
 
 def run(
     context: typer.Context,
     campaign: CampaignPath,
-    out: Out = None,
     gain: BothGains = None,
     tx_gain: TxGain = None,
     rx_gain: RxGain = None,
@@ -36,12 +38,19 @@ def run(
     exclude: Exclude = None,
     d0: D0 = None,
     window: Window = None,
+    out: Out = None,
     no_report: NoReport = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print summary.json, and nothing else.")] = False,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 unless the verdict is consistent.")] = False,
-    prefect: Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow.")] = False,
+    as_json: Annotated[bool, switch("--json", "Print summary.json, and nothing else.", OUTPUT)] = False,
+    strict: Annotated[bool, switch("--strict", "Exit with 3 unless the verdict is consistent.", _AUTOMATION)] = False,
+    prefect: Annotated[bool, switch("--prefect", "Run as a Prefect flow.", _AUTOMATION)] = False,
 ) -> None:
-    """Fit the models to a folder of sweeps, and audit the gains."""
+    """Fit the models to a folder of sweeps, and audit the gains.
+
+    \b
+    Examples:
+      friis run sweeps --gain 22.5
+      friis run sweeps --gain horn.csv --window "2 %" --out wide
+    """
     from ..flows.server_settings import server_is_configured
     from ..pipeline.campaign.opening import open_campaign
     from ..pipeline.process import run_stages
@@ -60,12 +69,15 @@ def run(
             with progress_bar("Reading sweeps", "Fitting and auditing") as progress:
                 result = run_stages(opened, progress=progress)
                 files = result.save(out or opened.results_folder, report=not no_report)
-    warn(result.warnings)
     if as_json:
+        warn(result.warnings, "summary.json")
         print_json(result.summary())
     else:
-        from .run_summary import show_result
+        from .run_tables import show_details
+        from .run_verdict import show_verdict
 
-        show_result(console(), result, files)
+        show_verdict(result, files)
+        warn(result.warnings, "summary.json" if no_report else "summary.json and the report")
+        show_details(result, files)
     if strict and result.audit.verdict != "consistent":
         raise typer.Exit(NOT_CONSISTENT)

@@ -2,32 +2,34 @@
 
 from typing import Annotated
 
-import typer
-
-from .archive import ArchiveOut, Dask, NoReports, Root
+from .archive import SCHEDULE, ArchiveOut, Dask, NoReports, Root
 from .ending import run_until_interrupted
-from .terminal import reporting_errors
+from .help_page import option
+from .terminal import reporting_errors, say
 
 
 def serve(
     root: Root,
-    cron: Annotated[str, typer.Option(metavar="EXPR", help='When to run: "0 2 * * *" is every night at two.')],
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="Like Europe/Berlin. [default: this PC's]")
-    ] = None,
+    cron: Annotated[str, option("EXPR", 'When to run: "0 2 * * *" is every night at two.', SCHEDULE)],
+    timezone: Annotated[str | None, option("ZONE", "Like Europe/Berlin. [default: this PC's]", SCHEDULE)] = None,
     out: ArchiveOut = None,
     no_report: NoReports = False,
     dask: Dask = None,
 ) -> None:
-    """Keep an archive up to date on a schedule, until stopped."""
+    """Keep an archive up to date on a schedule, until stopped.
+
+    \b
+    Example:
+      friis serve lab --cron "0 2 * * *"
+    """
     run_until_interrupted()
     from ..flows.session import prefect_session
     from ..pipeline.archive.discovery import open_archive
     from ..pipeline.archive.memory import parse_schedule
 
     def ready(ui: str, deployment: str) -> None:
-        typer.echo(f"Prefect's UI: {ui}\nServing {deployment}; the first run is due {first:%Y-%m-%d %H:%M %Z}.")
-        typer.echo("Press Ctrl+C to stop.")
+        say(f"Prefect's UI: {ui}", f"Serving {deployment}; the first run is due {first:%Y-%m-%d %H:%M %Z}.")
+        say("Press Ctrl+C to stop.")
 
     with reporting_errors():
         opened, (zone, first) = open_archive(root, out), parse_schedule(cron, timezone, "--cron")

@@ -5,42 +5,53 @@ from typing import Annotated, Literal
 
 import typer
 
-from .terminal import reporting_errors
+from .help_page import option, switch
+from .layout import whole
+from .terminal import next_step, reporting_errors, say
 
 ErrorShape = Literal["flat", "low-edge", "high-edge"]
+
+_CAMPAIGN, _DECLARED = "The campaign", "Errors in what is declared"
+_LINK, _INSTRUMENT = "The antennas and the link", "The instrument"
 
 
 def simulate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
-    setup: Annotated[str, typer.Option(metavar="NAME", help="ka, dband or thz.")] = "dband",
-    gain_error: Annotated[float, typer.Option(metavar="DB", help="Declared minus true gain of both horns.")] = 0.0,
-    error_shape: Annotated[ErrorShape, typer.Option(help="Where in the band the gain error lies.")] = "flat",
-    offset: Annotated[str, typer.Option(metavar="DISTANCE", help="True minus declared distance.")] = "0 cm",
-    exponent: Annotated[float, typer.Option(metavar="N", help="The path-loss exponent beyond 10 cm.")] = 2.0,
-    scatter: Annotated[float, typer.Option(metavar="DB", help="Each sweep's alignment error, RMS.")] = 0.08,
-    echo: Annotated[
-        float, typer.Option(metavar="DB", help="The echo between the horns, under the direct path.")
-    ] = 40.0,
-    outlier: Annotated[float, typer.Option(metavar="DB", help="Extra loss in one sweep.")] = 0.0,
-    horns: Annotated[bool, typer.Option("--horns", help="Real pyramidal horns, with their near field.")] = False,
-    shift: Annotated[float, typer.Option(metavar="WIDTHS", help="Move one of those horns to the side.")] = 0.0,
-    table: Annotated[float, typer.Option(metavar="SHARE", help="What a table under them reflects, 0 to 1.")] = 0.0,
-    table_below: Annotated[str, typer.Option(metavar="DISTANCE", help="How far under them it lies.")] = "5 cm",
-    drift: Annotated[float, typer.Option(metavar="DB", help="Extra loss that builds up over the run.")] = 0.0,
-    repeat: Annotated[
-        list[str] | None, typer.Option(metavar="D", help="Measure this distance again at the end.")
-    ] = None,
-    compression: Annotated[float, typer.Option(metavar="DB", help="How low the strongest sweep is read.")] = 0.0,
-    leakage: Annotated[float | None, typer.Option(metavar="DB", help="S21 of a path past the horns, like -50.")] = None,
-    noise: Annotated[bool, typer.Option(help="Noise at the set-up's floor.")] = True,
-    ideal: Annotated[bool, typer.Option("--ideal", help="No scatter, echo or noise.")] = False,
+    setup: Annotated[str, option("NAME", "ka, dband or thz.", _CAMPAIGN)] = "dband",
     distance: Annotated[
-        list[str] | None, typer.Option(metavar="D", help="In place of the set-up's distances. Repeat for each.")
+        list[str] | None, option("D", "In place of the set-up's distances. Repeat for each.", _CAMPAIGN)
     ] = None,
-    points: Annotated[int, typer.Option(metavar="N", help="Points in each sweep.")] = 801,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same files.")] = 0,
+    repeat: Annotated[list[str] | None, option("D", "Measure this distance again at the end.", _CAMPAIGN)] = None,
+    points: Annotated[int, option("N", "Points in each sweep.", _CAMPAIGN)] = 801,
+    seed: Annotated[int, option("N", "The same seed gives the same files.", _CAMPAIGN)] = 0,
+    ideal: Annotated[bool, switch("--ideal", "No scatter, echo or noise.", _CAMPAIGN)] = False,
+    gain_error: Annotated[float, option("DB", "Declared minus true gain of both horns.", _DECLARED)] = 0.0,
+    error_shape: Annotated[
+        ErrorShape, option("SHAPE", "Where in the band the gain error lies: flat, low-edge or high-edge.", _DECLARED)
+    ] = "flat",
+    offset: Annotated[str, option("DISTANCE", "True minus declared distance.", _DECLARED)] = "0 cm",
+    exponent: Annotated[float, option("N", "The path-loss exponent beyond 10 cm.", _LINK)] = 2.0,
+    scatter: Annotated[float, option("DB", "Each sweep's alignment error, RMS.", _LINK)] = 0.08,
+    echo: Annotated[float, option("DB", "The echo between the horns, under the direct path.", _LINK)] = 40.0,
+    outlier: Annotated[float, option("DB", "Extra loss in one sweep.", _LINK)] = 0.0,
+    horns: Annotated[bool, switch("--horns", "Real pyramidal horns, with their near field.", _LINK)] = False,
+    shift: Annotated[float, option("WIDTHS", "Move one of those horns to the side.", _LINK)] = 0.0,
+    table: Annotated[float, option("SHARE", "What a table under them reflects, 0 to 1.", _LINK)] = 0.0,
+    table_below: Annotated[str, option("DISTANCE", "How far under them it lies.", _LINK)] = "5 cm",
+    drift: Annotated[float, option("DB", "Extra loss that builds up over the run.", _INSTRUMENT)] = 0.0,
+    compression: Annotated[float, option("DB", "How low the strongest sweep is read.", _INSTRUMENT)] = 0.0,
+    leakage: Annotated[float | None, option("DB", "S21 of a path past the horns, like -50.", _INSTRUMENT)] = None,
+    noise: Annotated[
+        bool, switch("--noise/--no-noise", "Noise at the set-up's floor. [default: noise]", _INSTRUMENT)
+    ] = True,
 ) -> None:
-    """Write a simulated campaign with a known truth."""
+    """Write a simulated campaign with a known truth.
+
+    \b
+    Examples:
+      friis simulate demo --gain-error 1.5 --error-shape low-edge
+      friis simulate bench --setup thz --horns --drift 0.5
+    """
     from ..instruments.units import parse_distance_m
     from ..pipeline.simulation.files import write_campaign
     from ..pipeline.simulation.truth import Truth
@@ -68,5 +79,5 @@ def simulate(
             leakage_db=None if leakage is None else -abs(leakage),
         )
         write_campaign(folder, truth.with_horns() if horns or shift or table else truth)
-    print(f"Wrote {len(truth.declared_m)} simulated sweeps to {folder}; truth.json says how they were made.")
-    print(f'Next: friis run "{folder}"')
+    say(f"Wrote {len(truth.declared_m)} simulated sweeps, and their truth.json, to {whole(folder)}")
+    next_step("see what the audit makes of them:", "friis", "run", folder)

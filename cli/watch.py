@@ -1,5 +1,6 @@
 """friis watch"""
 
+import re
 import time
 from importlib import import_module
 
@@ -21,7 +22,9 @@ from .campaign_options import (
     campaign_keywords,
 )
 from .ending import run_until_interrupted
-from .terminal import reporting_errors
+from .layout import whole
+from .like_messages import condense
+from .terminal import reporting_errors, say, say_each
 
 _POLL_S = 0.05
 
@@ -29,7 +32,6 @@ _POLL_S = 0.05
 def watch(
     context: typer.Context,
     campaign: CampaignPath,
-    out: Out = None,
     gain: BothGains = None,
     tx_gain: TxGain = None,
     rx_gain: RxGain = None,
@@ -39,9 +41,15 @@ def watch(
     exclude: Exclude = None,
     d0: D0 = None,
     window: Window = None,
+    out: Out = None,
     no_report: NoReport = False,
 ) -> None:
-    """Process sweeps as the VNA saves them, until Ctrl+C."""
+    """Process sweeps as the VNA saves them, until Ctrl+C.
+
+    \b
+    Example:
+      friis watch sweeps --gain 22.5
+    """
     run_until_interrupted()
     from ..pipeline.campaign.opening import find_manifest
     from ..pipeline.watch.watcher import LiveCampaign
@@ -52,10 +60,25 @@ def watch(
     for module in ("skrf", "..pipeline.report.campaign_page"):
         import_module(module, __package__)
     live = LiveCampaign(campaign, out, report=not no_report, **campaign_keywords(context))
-    print(f"Watching {campaign}. Stop with Ctrl+C.", flush=True)
+    say(f"Watching {whole(campaign)}. Stop with Ctrl+C.")
     while True:
         started_s = time.monotonic()
-        for line in live.poll(started_s):
-            print(line, flush=True)
+        _show_news(live.poll(started_s))
         # A slow share is asked less often.
         time.sleep(min(max(_POLL_S, time.monotonic() - started_s), 0.25))
+
+
+def _show_news(lines: list[str]) -> None:
+    troubles: dict[str, list[str]] = {"error": [], "warning": []}
+    for line in lines:
+        label, _, message = line.partition(": ")
+        if label in troubles:
+            troubles[label].append(message)
+            continue
+        # Two spaces set off each finding, and the advice. They go under the sweep or the verdict that they are about.
+        subject, *findings = re.split(r"^  |  (?=[a-z_]+: )", line)
+        if subject:
+            say(subject)
+        say_each(findings)
+    say(*(f"error: {problem}" for problem in condense(troubles["error"])))
+    say(*(f"warning: {warning}" for warning in condense(troubles["warning"], "summary.json")))

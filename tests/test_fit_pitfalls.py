@@ -36,7 +36,7 @@ def test_swapped_files_reach_the_warnings_the_terminal_and_the_report(tmp_path):
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     for text in (done.stderr, page[: page.index('id="fits"')], said(friis.load(tmp_path / "out"))):
         assert all(f"{name_of(distance_m)}: is labelled" in text for distance_m in swap)
-    assert "verdict consistent, but see the warnings on distance_label" in done.stdout
+    assert "verdict consistent, but see the warnings on distance_label" in " ".join(done.stdout.split())
 
 
 def test_a_gain_error_reaches_the_warnings_with_its_size(tmp_path):

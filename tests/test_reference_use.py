@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 from importlib.resources import files
 
 import numpy as np
@@ -141,7 +142,7 @@ def test_points_without_a_loss_are_counted_out():
 
 def test_the_list_names_every_model_and_can_be_narrowed():
     names = [model.name for model in reference_models()]
-    assert [line.split()[0] for line in cli("reference").stdout.splitlines() if line[0] == " "] == names
+    assert re.findall(r"^  (\S+)\n    \S", cli("reference").stdout, re.MULTILINE) == names
     assert [model["name"] for model in document("")[0]["models"]] == names
     narrowed, _ = document("--kind penetration --search 5GCM")
     assert [model["name"] for model in narrowed["models"]] == ["5gcm-o2i-low", "5gcm-o2i-high"]

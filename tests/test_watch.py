@@ -136,7 +136,8 @@ def test_the_command_starts_on_an_empty_folder_and_stops_cleanly(tmp_path):
     threading.Thread(target=lambda: [lines.put(line) for line in process.stdout], daemon=True).start()
     try:
         assert lines.get(timeout=120).startswith("Watching")
-        assert lines.get(timeout=60).startswith("No sweeps")
+        while not (line := lines.get(timeout=60)).startswith("No sweeps"):
+            assert line.startswith("  ")  # the rest of the first sentence
         write_s2p(tmp_path / "50cm.s2p", DBAND_HZ, link(DBAND_HZ, 0.5, 1))
         assert lines.get(timeout=60).startswith("50cm.s2p: 50 cm, +1.00 dB over free space")
         assert (tmp_path / "results" / "report.html").is_file()
