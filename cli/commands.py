@@ -11,6 +11,7 @@ from .gain import gain
 from .help_page import GroupedCommand
 from .init import init
 from .plan import plan
+from .plot import plot
 from .reference import reference
 from .run import run
 from .serve import serve
@@ -43,5 +44,5 @@ def _friis(
     """
 
 
-for _command in (run, init, gain, plan, simulate, watch, archive, serve, fit, reference):
+for _command in (run, plot, init, gain, plan, simulate, watch, archive, serve, fit, reference):
     app.command(cls=GroupedCommand)(_command)

@@ -2,8 +2,10 @@
 
 import json
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
@@ -19,6 +21,12 @@ from .storage.fit_file import points_dataset, restore_fit
 from .storage.names import DATASET, FIT_DATASET, SUMMARY
 from .storage.result_files import save
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+else:  # `friis run` must not pay for importing Matplotlib
+    Axes = Figure = Any
+
 
 class _Public(Fitted):
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
@@ -32,6 +40,59 @@ class _Public(Fitted):
             Whether to write report.html.
         """
         return save(self, Path(folder), report=report)
+
+    def plot(
+        self,
+        name: str = "loss-by-distance",
+        *,
+        columns: int = 1,
+        frequency: float | str | None = None,
+        distance: float | str | Sequence[float | str] | None = None,
+        model: str | Sequence[str] | None = None,
+        ax: Axes | None = None,
+        **labels: Any,
+    ) -> Figure:
+        """Draw a figure for a paper, as `friis plot` does. It needs no display.
+
+        Parameters
+        ----------
+        name : str
+            One of `figures`, such as "loss-by-distance", "exponent" or "gain-error".
+        columns : int
+            The width, in columns of an IEEE journal: 1 or 2.
+        frequency : float or str, optional
+            The window or band of "loss-by-distance" and "angle-scan": Hz, or text with a unit.
+        distance : float, str or list, optional
+            The sweeps of "loss-by-frequency" and "delay-profiles", or the scan: metres, or text with a unit.
+        model : str or list of str, optional
+            The fitted models to draw, such as "ci".
+        ax : matplotlib.axes.Axes, optional
+            Axes of your own to draw on. Your size and style then hold.
+        **labels
+            The groups or sweeps to draw, like condition="LOS".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its `savefig` embeds the fonts as publishers ask.
+        """
+        from .figures.catalogue import chart_named, figure_name
+        from .figures.paper import draw, draw_into
+        from .figures.selection import select
+
+        assert isinstance(self, Processed | FittedPoints)
+        chart = chart_named(self, figure_name(name), select(self, frequency, distance, model, labels))
+        stamp = "Simulated" * self.simulated
+        return draw(chart, columns=columns, stamp=stamp) if ax is None else draw_into(chart, ax, stamp=stamp)
+
+    @property
+    def figures(self) -> list[str]:
+        """The names of the figures that `plot` can draw from this result."""
+        from .figures.catalogue import FIGURES
+        from .figures.selection import Selection
+
+        assert isinstance(self, Processed | FittedPoints)
+        return [name for name, figure in FIGURES.items() if figure.chart(self, Selection())]
 
     def _repr_html_(self) -> str:
         from .report.notebook import render_cell

@@ -11,12 +11,12 @@ from report_campaigns import MARKUP, MARKUP_FILE
 
 import friis
 
-AUDIT = {"gain-error", "cause", "budget"}
+AUDIT = {"gain-error", "extrapolation", "budget"}
 LOSS = {"loss-by-frequency", "loss-by-distance", "residuals"}
 WINDOW_FITS = {"intercept", "exponent", "sigma"}
 FITS = WINDOW_FITS | {"cif", "abg"}
 AUDITED = {"intercept-audited", "exponent-audited"}
-DELAYS = {"delay-profiles", "time-of-flight", "delay-spread"}
+DELAYS = {"delay-profiles", "time-of-flight", "spread-by-distance"}
 ALL = AUDIT | LOSS | FITS | DELAYS
 pytestmark = pytest.mark.browser
 
@@ -118,7 +118,7 @@ def test_the_band_is_the_stored_interval(browser, tmp_path):
     settings = '[audit]\ndistance_uncertainty = "0 mm"'
     result, path = campaigns.write_report(tmp_path, lambda folder: campaigns.simulate(folder, settings, **truth))
     with open_page(browser, path) as opened:
-        lowest_db = by_name(opened, "gain-error")["95 % band"]["y"][0]
+        lowest_db = by_name(opened, "gain-error")["95 % interval"]["y"][0]
     audit = result.audit
     assert audit.gain_error_db[0] - lowest_db == pytest.approx(audit.gain_error_95_db[0], abs=1e-3)
 
@@ -140,7 +140,7 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
         assert "<i> = <b>&lt;%{y}" in page.locator("#figure-loss-by-distance .legendtext").all_text_contents()
         assert "<i> = <b>&lt;%{y}" in saved_svg(opened, "loss-by-distance").itertext()
 
-        plot = page.locator("#figure-cause .plot")
+        plot = page.locator("#figure-extrapolation .plot")
         plot.evaluate("plot => Plotly.Fx.hover(plot, [{curveNumber: 3, pointNumber: 0}])")
         assert MARKUP_FILE in plot.locator(".hovertext").text_content()
         assert page.locator("img, i, a[href='x'], svg a").count() == 0
@@ -150,7 +150,7 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
 @pytest.mark.parametrize(
     ("build", "expected"),
     [
-        (campaigns.one_sweep, AUDIT - {"cause"} | LOSS | DELAYS),
+        (campaigns.one_sweep, AUDIT - {"extrapolation"} | LOSS | DELAYS),
         (campaigns.one_window, AUDIT | LOSS | WINDOW_FITS | DELAYS),
         (campaigns.one_frequency, AUDIT | LOSS | WINDOW_FITS),
         (campaigns.magnitude_only_with_gaps, ALL - DELAYS),
@@ -168,7 +168,7 @@ def test_an_odd_campaign_draws_what_it_can(browser, tmp_path, build, expected):
 def test_the_extrapolation_shows_an_offset_and_the_odd_sweep(browser, tmp_path):
     with open_page(browser, campaigns.write_report(tmp_path, campaigns.offset_and_outlier)[1]) as opened:
         assert set(opened.figures()) == ALL | AUDITED
-        _, curve, _, odd = opened.traces("cause")
+        _, curve, _, odd = opened.traces("extrapolation")
     assert odd["x"] == pytest.approx([1 / 0.6096], rel=1e-3)
     assert curve["x"][0] == 0
     assert curve["y"] == pytest.approx(20 * np.log10(1 + 0.07 * np.array(curve["x"])), abs=0.2)

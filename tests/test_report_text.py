@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import friis
+from friis.pipeline.figures.thinning import extremes, peaks
 from friis.pipeline.models.fit import Fit
 from friis.pipeline.report.campaign_page import render_report
 from friis.pipeline.report.figures import band, line
 from friis.pipeline.report.tables import number, parameter_cell
-from friis.pipeline.report.thinning import extremes, peaks
 
 
 def words(page):

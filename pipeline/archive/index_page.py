@@ -6,7 +6,8 @@ from urllib.parse import quote
 import numpy as np
 
 from ..antennas.solve import AntennaAudit
-from ..report.figures import BLUE, VERMILION, Figure, axis, band, choice, figure, level, line, plain, points
+from ..figures.style import BLUE, VERMILION
+from ..report.figures import Figure, axis, band, choice, figure, level, line, plain, points
 from ..report.page import render_page
 from ..report.tables import HtmlTable
 from ..storage.names import REPORT, SUMMARY

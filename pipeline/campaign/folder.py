@@ -1,5 +1,6 @@
 """What a campaign's folder holds, among the things that people and systems leave in it."""
 
+import codecs
 import fnmatch
 import os
 import re
@@ -140,11 +141,18 @@ def _kind_in(listing: Listing, folder: Path, name: str) -> list[str]:
         return listing.containers
     with (folder / name).open("rb") as file:
         head = file.read(4096)
+    if is_figure_table(head):
+        return listing.others
     if sweep_likelihood(name, head) == "sweep":
         return listing.sweeps
     if _NOTES.match(own) or (_GAINS.search(own) and re.search(rb"(?i)gain|dbi", head)):
         return listing.others
     return listing.sweeps if names_a_distance(own) else listing.unknown_tables
+
+
+def is_figure_table(head: bytes) -> bool:
+    """Whether `friis plot` wrote the CSV that starts so. It has frequencies and levels, but it is no sweep."""
+    return head.removeprefix(codecs.BOM_UTF8).startswith(b"figure,series,")
 
 
 def positions_tables(folder: Path) -> list[str]:

@@ -20,7 +20,7 @@ def _gaps_deg(angle_deg: FloatArray, lines: IntArray) -> tuple[FloatArray, Float
     return before_deg, after_deg
 
 
-def _steadied(angle_deg: FloatArray) -> IntArray:
+def steadied(angle_deg: FloatArray) -> IntArray:
     """One number for all the angles that differ only by jitter."""
     distinct_deg, places = np.unique(angle_deg, return_inverse=True)
     numbers = np.cumsum(np.diff(distinct_deg, prepend=distinct_deg[-1] - 360) > _LEAST_STEP_DEG)
@@ -52,7 +52,7 @@ def scan_shares(
     shares, steps_deg = 1 / np.bincount(pointings)[pointings], []
     for axis, angle_deg in enumerate(angles_deg):
         # A line is what was scanned along this angle while the others stayed put.
-        lines = classes(scans, *(_steadied(other) for at, other in enumerate(angles_deg) if at != axis))[1]
+        lines = classes(scans, *(steadied(other) for at, other in enumerate(angles_deg) if at != axis))[1]
         first, places = classes(lines, angle_deg)
         gaps_deg = np.array(_gaps_deg(angle_deg[first], lines[first]))
         steps_deg.append(float(_usual_steps_deg(gaps_deg[1], np.zeros(first.size, dtype=int))[0]))

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from ...instruments.arrays import FloatArray
+from ...instruments.arrays import FloatArray, evenly
 from .family import CROSS_POLARIZED_MODELS, predict_db
 from .fit import Fit, Samples
 
+MOST_SORTED = 500
+"""How many values of a distribution are kept for its figure, at even ranks."""
 _LEAST_VALUES = 8
 _LEAST_GAP = 0.02  # of the distribution function: many points make a smaller departure significant, but it is harmless
 
@@ -51,4 +53,6 @@ def check_shadowing(samples: Samples, fits: Sequence[Fit], d0_m: float) -> dict[
         left_db = np.bincount(samples.units, left_db) / np.bincount(samples.units)
     if left_db.size < _LEAST_VALUES or left_db.std() < 1e-6:
         return None
-    return {"model": fit.model, **gaussian_test(left_db)}
+    spread = {"mean_db": float(left_db.mean()), "std_db": float(left_db.std()), "averaged": samples.units is not None}
+    sorted_db = np.sort(left_db)[evenly(left_db.size, MOST_SORTED)].tolist()
+    return {"model": fit.model, **gaussian_test(left_db), **spread, "sorted_db": sorted_db}

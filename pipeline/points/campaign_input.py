@@ -17,7 +17,7 @@ from ..models.fit import TERM, Samples
 from .frame import SWEEP_VALUES, Input, Source, points_frame
 from .options import HEIGHT, Options, is_called, parse_count, parse_height_m
 
-_IN_THE_FITS = (
+IN_THE_FITS = (
     *("gain_error", "distance_offset", "outlier", "distance_label"),
     *("drift", "compression", "level_step", "leakage", "implausible_level"),
 )
@@ -34,7 +34,7 @@ class AuditedWindows(NamedTuple):
 def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = None) -> Input:
     settings = document(dataset, "settings")
     name, warnings, in_windows = settings["name"], document(dataset, "warnings", []), "s21_db" not in dataset
-    findings = [finding for finding in audit.findings if finding.kind in _IN_THE_FITS] if audit else []
+    findings = [finding for finding in audit.findings if finding.kind in IN_THE_FITS] if audit else []
     if audit:
         warnings += _inherited_faults(audit, findings)
     if in_windows and settings["analysis"]["fit_on"] == "points":

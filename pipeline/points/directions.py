@@ -12,9 +12,11 @@ from ...instruments.errors import InputError
 from ..datasets.labels import without_blanks
 from ..models.prediction import bands_hz
 from ..models.reduction import classes, synthesize_omnidirectional
-from ..models.scan import angular_spread_deg, scan_shares
+from ..models.scan import angular_spread_deg, scan_shares, steadied
 from .frame import LABEL, labels_of, reduced, samples_of, used_texts
 from .options import ANGLE, Options, is_called
+
+_NO_POWER = 1e-200
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +102,8 @@ def describe_scans(points: pd.DataFrame, options: Options) -> list[dict[str, Any
     best = pd.Series(mean_power).groupby(scans[starts]).idxmax().to_numpy()
     counts = np.bincount(scans[starts])
     spreads_deg = {name: angular_spread_deg(own, power * found.shares, scans) for name, own in found.angles_deg.items()}
+    angles_deg = {name: own[starts] for name, own in found.angles_deg.items()}
+    cuts = _cuts(angles_deg, mean_power, scans[starts], best)
     texts = {name: np.asarray(label[first]) for name, label in labels.items() if name not in found.angles_deg}
     return [
         {
@@ -107,9 +111,28 @@ def describe_scans(points: pd.DataFrame, options: Options) -> list[dict[str, Any
             "distance_m": float(samples.distance_m[first[scan]]),
             "band_hz": list(bands[band[first[scan]]]),
             "directions": int(counts[scan]),
-            "best_direction_deg": {name: float(own[starts[best[scan]]]) for name, own in found.angles_deg.items()},
+            "best_direction_deg": {name: float(own[best[scan]]) for name, own in angles_deg.items()},
             "best_path_loss_db": float(-10 * np.log10(mean_power[best[scan]])),
             "angular_spread_deg": {name: float(own[scan]) for name, own in spreads_deg.items()},
+            "cuts": cuts[scan],
         }
-        for scan in np.flatnonzero((counts >= 3) & (mean_power[best] > 1e-200)).tolist()
+        for scan in np.flatnonzero((counts >= 3) & (mean_power[best] > _NO_POWER)).tolist()
     ]
+
+
+def _cuts(angles_deg: dict[str, FloatArray], power: FloatArray, scans: IntArray, best: IntArray) -> list[dict]:
+    """By scan, the path loss along each angle while the others stay at the best direction. Arrays are by pointing."""
+    cuts: list[dict] = [{} for _ in best]
+    places = {name: steadied((own + 180) % 360 - 180) for name, own in angles_deg.items()}
+    loss_db = np.where(power > _NO_POWER, (-10 * np.log10(power)).astype(object), None)  # pyright: ignore
+    for name, angle_deg in angles_deg.items():
+        lines = classes(scans, *(own for other, own in places.items() if other != name))[1]
+        rows = np.flatnonzero(lines == lines[best][scans])
+        rows = rows[np.lexsort((angle_deg[rows], scans[rows]))]
+        for own in np.split(rows, np.flatnonzero(np.diff(scans[rows])) + 1):
+            if own.size > 1:
+                cuts[scans[own[0]]][name] = {
+                    "angle_deg": angle_deg[own].tolist(),
+                    "path_loss_db": loss_db[own].tolist(),
+                }
+    return cuts

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...instruments.arrays import FloatArray
+from ...instruments.arrays import FloatArray, evenly
 from ..models.fit import Fit
-from ..models.shadowing import check_shadowing
+from ..models.shadowing import MOST_SORTED, check_shadowing
 from .frame import INPUT, LABEL, SWEEP_VALUES
 from .groups import PointGroup
 
@@ -26,7 +26,7 @@ def sweep_fields(values: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
     }
 
 
-def _spread(values: FloatArray) -> dict[str, float | None] | None:
+def _spread(values: FloatArray) -> dict[str, Any] | None:
     if (values := values[~np.isnan(values)]).size == 0:
         return None
     finite = values[np.isfinite(values)]
@@ -44,5 +44,7 @@ def group_statistics(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> dic
         sweeps = group.points.drop_duplicates([LABEL + INPUT, "sweep"])
     values = sweeps.reindex(columns=list(SWEEP_VALUES))
     fields = sweep_fields({name: values[name].to_numpy(dtype=float) for name in SWEEP_VALUES})
-    shadowing = check_shadowing(group.samples, fits, d0_m)
-    return {"group": dict(group.labels), "shadowing": shadowing, **{name: _spread(own) for name, own in fields.items()}}
+    spreads = {name: _spread(own) for name, own in fields.items()}
+    if delays := spreads["rms_delay_spread_s"]:
+        delays["sorted"] = np.sort(fields["rms_delay_spread_s"])[evenly(delays["sweeps"], MOST_SORTED)].tolist()
+    return {"group": dict(group.labels), "shadowing": check_shadowing(group.samples, fits, d0_m), **spreads}

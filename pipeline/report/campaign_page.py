@@ -6,19 +6,21 @@ import numpy as np
 
 from ...calibration.time_domain import SPREAD_RANGE_DB
 from ...calibration.window_layout import describe_left_over
+from ..figures.audit import budget_chart, extrapolation_chart, gain_error_chart, quantity
+from ..figures.groups import FittedGroup, fitted_groups, groups_to_draw
+from ..figures.parameters import audited_charts
 from ..models.paper_table import fit_table
 from ..outcome.campaign import Processed
 from ..outcome.effects import effects_table
 from ..outcome.wording import describe_omitted, describe_windows
 from . import campaign_tables as tables
-from .audit_figures import budget_figure, extrapolation_figure, gain_error_figure, quantity
+from .campaign_figures import delay_figures, distance_figure, frequency_figure, group_figures, thinned_to
+from .channel_figures import channel_figures
 from .channel_tables import channel_parts
-from .delay_figures import delay_figures
 from .figures import Figure
-from .groups import FittedGroup, fitted_groups, groups_to_draw
-from .loss_figures import distance_figure, frequency_figure, thinned_to
-from .model_figures import audited_figures, group_figures, map_columns, residual_figure
+from .map_figures import map_columns, residual_figure
 from .page import render_page
+from .screen import on_screen
 from .tables import HtmlTable, input_table, published_table
 
 _VERDICT_TITLES = {
@@ -34,13 +36,14 @@ def render_report(result: Processed) -> str:
     audit, groups = result.audit, fitted_groups(result)
     drawn = groups_to_draw(groups)
     figures = {
-        "gain-error": gain_error_figure(result),
-        "cause": extrapolation_figure(result),
-        "budget": budget_figure(result),
+        "extrapolation": on_screen(extrapolation_chart(result)),
+        "gain-error": on_screen(gain_error_chart(result)),
+        "budget": on_screen(budget_chart(result), 300),
         "loss-by-frequency": frequency_figure(result),
         "loss-by-distance": distance_figure(result, drawn),
         "residuals": residual_figure(result),
         **delay_figures(result),
+        **channel_figures(result.statistics, result.scans),
     }
     sets = _model_sets(result, drawn, titled=len(groups) > 1)
     for _, suffix, found in sets:
@@ -86,5 +89,6 @@ def _model_sets(
         sets.append((title, f"-{place}" if place > 1 else "", group_figures(result, group)))
     audited = np.flatnonzero(result.audit.audited).tolist()
     if audited and all(group.rows != audited for group in groups):
-        sets.append((f"The audited sweeps alone ({len(audited)} of {total})", "-audited", audited_figures(result)))
+        figures = {name: on_screen(chart) for name, chart in audited_charts(result).items()}
+        sets.append((f"The audited sweeps alone ({len(audited)} of {total})", "-audited", figures))
     return sets

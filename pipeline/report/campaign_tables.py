@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 
 from ...calibration.free_space import free_space_loss_db
-from ...instruments.arrays import FloatArray
+from ...instruments.arrays import FloatArray, evenly
 from ...instruments.units import format_distance, format_frequency
 from ..audit.outcome import Audit
 from ..datasets.sweeps import by_sweep
+from ..figures.audit import TERM_NAMES, sweep_excess_db
+from ..figures.groups import FittedGroup
 from ..models.fit import describe_group
 from ..outcome.campaign import Processed
-from .audit_figures import TERM_NAMES, sweep_excess_db
 from .channel_tables import SWEEP_COLUMNS, sweep_cell
-from .groups import FittedGroup
 from .tables import MISSING, HtmlTable, by_group, number, parameter_cell
-from .thinning import evenly
 
 MOST_WINDOW_ROWS = 400
 _TERM_SOURCES = {

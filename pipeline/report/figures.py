@@ -5,25 +5,17 @@ wherever it enters a figure. Use no WebGL trace: it does not save as SVG.
 """
 
 import html
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...instruments.arrays import FloatArray
+from ..figures.chart import alone, log_ticks, shortened, unbroken_runs
+from ..figures.style import COLOURS, GREY, SOLID, Dash
 
 PlotTrace = dict[str, Any]
 Figure = dict[str, Any]
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint on white.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-BLUE, VERMILION, _, _, ORANGE, _, BLACK = COLOURS
-GREY = "#6b7280"
-SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x")
-_VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151")  # again without the yellow
-DIVERGING = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f7f7f7"], [0.75, "#f4a582"], [1, "#b2182b"]]
 
 _AXIS = {
     "gridcolor": "#e8eaed",
@@ -39,35 +31,26 @@ _AXIS = {
 _LAYOUT = {
     "font": {"family": "Segoe UI, Helvetica, Arial, sans-serif", "size": 13, "color": "#1f2937"},
     "colorway": COLOURS,
-    "margin": {"l": 64, "r": 16, "t": 34, "b": 48},
-    "legend": {"orientation": "h", "x": 0, "y": 1.01, "yanchor": "bottom", "traceorder": "normal"},
+    # The toolbar has the top margin to itself, and the legend stands under the plot.
+    "margin": {"l": 64, "r": 16, "t": 28, "b": 48},
+    "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom", "traceorder": "normal"},
     "hovermode": "closest",
     "hoverlabel": {"namelength": -1},
     "xaxis": _AXIS,
     "yaxis": _AXIS,
 }
-_NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def theme(stamp: str) -> dict[str, Any]:
     """The Plotly template that all of a page's figures share."""
-    corner = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right", "yanchor": "top", "yshift": -28}
+    corner = {"xref": "paper", "yref": "paper", "x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom"}
     note = {"name": "stamp", "text": plain(stamp), "showarrow": False, "font": {"size": 11, "color": GREY}, **corner}
     return {"layout": _LAYOUT | {"annotations": [note] if stamp else []}}
 
 
 def plain(text: str, most: int = 200) -> str:
     """Users' text for a name, tick or hover label, where Plotly would read tags, entities and %{fields}."""
-    if len(text) > most:
-        text = f"{text[: most // 2]}…{text[-(most // 2) :]}"
-    return html.escape(_NOT_IN_XML.sub("\ufffd", text), quote=False).replace("{", "&#123;")
-
-
-def ramp(shares: ArrayLike) -> list[str]:
-    """Colours from dark to light at shares from 0 to 1, for things that have an order."""
-    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in _VIRIDIS])
-    channels = [np.interp(np.asarray(shares, float), np.linspace(0, 1, len(stops)), stop) for stop in stops.T]
-    return [f"#{bytes(row).hex()}" for row in np.column_stack(channels).round().astype(int).tolist()]
+    return html.escape(shortened(text, most), quote=False).replace("{", "&#123;")
 
 
 def translucent(colour: str, opacity: float) -> str:
@@ -79,56 +62,25 @@ def axis(title: str, **more: Any) -> dict[str, Any]:
     return {"title": {"text": title}, **more}
 
 
-def frequency_span_hz(band_hz: tuple[float, float]) -> FloatArray:
-    """Enough frequencies to draw a smooth model across a band, or a little to each side of a single frequency."""
-    start_hz, stop_hz = band_hz if band_hz[1] > band_hz[0] else (0.99 * band_hz[0], 1.01 * band_hz[0])
-    return np.geomspace(start_hz, stop_hz, 12 + int(30 * np.log10(stop_hz / start_hz)))
+def log_axis(title: str, low: float, high: float, **more: Any) -> dict[str, Any]:
+    """Its ticks are written in full: Plotly would label 0.2 and 20 alike as 2."""
+    if ticks := log_ticks(low, high):
+        more |= {"tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
+    return axis(title, type="log", range=np.log10([low, high]).tolist(), **more)
 
 
-def frequency_axis(band_hz: tuple[float, float]) -> dict[str, Any]:
-    """For values in GHz. It spans the band and a little more, so that a marker on an edge shows whole."""
-    start_ghz, stop_ghz = band_hz[0] / 1e9, band_hz[1] / 1e9
-    margin_ghz = 0.01 * (stop_ghz - start_ghz or start_ghz)
-    return axis("Frequency (GHz)", hoverformat=".7~g", range=[start_ghz - margin_ghz, stop_ghz + margin_ghz])
+def stroke(colour: str, dash: Dash = SOLID, width: float = 2) -> dict[str, Any]:
+    return {"color": colour, "width": width, "dash": ",".join(f"{2 * part:g}px" for part in dash) or "solid"}
 
 
-def log_axis(title: str, values: ArrayLike, **more: Any) -> dict[str, Any]:
-    """A logarithmic axis for `values`, with its ticks written in full: Plotly would label 0.2 and 20 alike as 2."""
-    low, high = np.log10([np.nanmin(values), np.nanmax(values)])
-    if high == low:  # Plotly would open two decades round a lone value
-        low, high = low - 0.2, high + 0.2
-        more = {"range": [low, high], **more}
-    if high - low < 0.3:
-        return axis(title, type="log", **more)
-    if high - low < 0.8:
-        steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
-    else:
-        steps = (1, 1.5, 2, 3, 5, 7) if high - low < 1.5 else (1, 2, 5) if high - low < 4 else (1,)
-    ticks = [float(f"{step}e{power}") for power in range(int(low) - 2, int(high) + 2) for step in steps]
-    return axis(title, type="log", tickvals=ticks, ticktext=[f"{tick:g}" for tick in ticks], **more)
-
-
-def at_least(values: ArrayLike, span: float) -> dict[str, Any]:
-    """Settings for an axis that shows at least `span`, so that a trifle does not fill the plot."""
-    middle = float(np.nanmin(values) + np.nanmax(values)) / 2
-    return {"autorangeoptions": {"include": [middle - span / 2, middle + span / 2]}}
-
-
-def from_zero(values: ArrayLike, least: float) -> dict[str, Any]:
-    """Settings for an axis that starts at zero, and reaches past `values` and at least to `least`."""
-    return {"rangemode": "tozero", "autorangeoptions": {"include": max(1.15 * float(np.nanmax(values)), least)}}
-
-
-def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, dash: str = "solid", **more: Any) -> PlotTrace:
+def line(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, dash: Dash = SOLID, **more: Any) -> PlotTrace:
     """A curve. A point without neighbours, which a line would not show, gets a marker. `more` overrides anything."""
     y = np.asarray(y)
-    known = np.concatenate([[False], np.isfinite(y), [False]])
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    trace = {"x": np.asarray(x), "y": y, "name": name, "mode": "lines", "line": {"color": colour, "dash": dash}}
-    if alone.any():
-        symbol = "circle" if dash == "solid" else "diamond-open"
-        size = alone * np.float32(8 if y.size < 200 else 3)
-        trace |= {"mode": "lines+markers", "marker": {"size": size, "symbol": symbol, "opacity": 1}}
+    trace = {"x": np.asarray(x), "y": y, "name": name, "mode": "lines", "line": stroke(colour, dash)}
+    if (lone := alone(y)).any():
+        size = lone * np.float32(8 if y.size < 200 else 3)
+        marker = {"size": size, "symbol": "diamond-open" if dash else "circle", "opacity": 1}
+        trace |= {"mode": "lines+markers", "marker": marker}
     return trace | more
 
 
@@ -140,10 +92,8 @@ def points(x: ArrayLike, y: ArrayLike, name: str, colour: str, *, symbol: str = 
 def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, name: str, colour: str, **more: Any) -> PlotTrace:
     """A shaded interval, broken where it is unknown; error bars where no two known points are neighbours."""
     x, low, high = np.broadcast_arrays(x, low, high)
-    known = np.flatnonzero(np.isfinite(low + high))
-    runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-    trace = {"name": name, "hoverinfo": "skip"}
-    if len(runs) == known.size:
+    runs, trace = unbroken_runs(low + high), {"name": name, "hoverinfo": "skip"}
+    if all(run.size == 1 for run in runs):
         bars = {"array": (high - low) / 2, "color": translucent(colour, 0.6)}
         marker = {"color": colour, "symbol": "line-ns-open"}
         return trace | {"x": x, "y": (low + high) / 2, "mode": "markers", "marker": marker, "error_y": bars} | more
@@ -154,9 +104,9 @@ def band(x: ArrayLike, low: ArrayLike, high: ArrayLike, name: str, colour: str, 
     return trace | outline | {"mode": "none", "fill": "toself", "fillcolor": translucent(colour, 0.2)} | more
 
 
-def level(y: float, colour: str = GREY, dash: str = "solid") -> dict[str, Any]:
+def level(y: float) -> dict[str, Any]:
     """A horizontal rule across the plot, for a figure's `shapes`."""
-    style = {"color": colour, "dash": dash, "width": 1}
+    style = stroke(GREY, width=1)
     return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "line": style, "layer": "below"}
 
 

@@ -2,6 +2,10 @@
 
 from dataclasses import asdict
 
+from ...instruments.units import format_band
+from ..figures.loss_by_distance import MOST_POINTS, bands_chart, group_bands
+from ..figures.model_curves import model_styles
+from ..figures.parameters import PARAMETERS, parameter_chart
 from ..models.choice import MARGIN_DB, MARGIN_SHARE, Choice
 from ..models.family import MODELS
 from ..models.fit import TERM, describe_group
@@ -11,21 +15,26 @@ from ..models.prediction import TESTS
 from ..outcome.points import FittedPoints
 from ..outcome.wording import describe_omitted, describe_source, in_group
 from ..points.group_fits import MOST_TESTED_POINTS
+from ..points.groups import PointGroup
 from ..points.options import Options
+from .channel_figures import channel_figures
 from .channel_tables import channel_parts
-from .fit_figures import MOST_POINTS, loss_figure, trial_figures
-from .model_curves import model_styles
+from .figures import Figure
 from .page import render_page
+from .screen import on_screen, views_on_screen
 from .tables import HtmlTable, input_table, number, published_table
+from .trial_figures import trial_figures
 
 MOST_GROUPS, MOST_ROWS = 12, 1000
 
 
 def render_report(result: FittedPoints) -> str:
-    figures, sections, styles = {}, [], model_styles(result.all_fits)
+    figures, sections, styles = channel_figures(result.statistics, result.scans), [], model_styles(result.all_fits)
     drawn = list(zip(result.groups, result.choices, strict=True))[:MOST_GROUPS]
+    fits = [fit for group, _ in drawn for fit in result.fits_by_group[frozenset(group.labels.items())]]
+    figures |= {name: on_screen(parameter_chart(result, fits, parameter)) for name, parameter in PARAMETERS.items()}
     for place, (group, choice) in enumerate(drawn, start=1):
-        figures[f"loss-{place}"] = loss_figure(result, group)
+        figures[f"loss-{place}"] = _loss_figure(result, group)
         figures[f"prediction-{place}"], figures[f"stability-{place}"] = trial_figures(choice, styles)
         sections.append(
             {
@@ -56,6 +65,13 @@ def render_report(result: FittedPoints) -> str:
         most_points=MOST_POINTS,
         most_tested=MOST_TESTED_POINTS,
     )
+
+
+def _loss_figure(result: FittedPoints, group: PointGroup) -> Figure | None:
+    parts = group_bands(group)
+    views = {"all": bands_chart(result, parts)} if len(parts) > 1 else {}
+    views |= {format_band(*part.band_hz): bands_chart(result, [part]) for part in parts}
+    return views_on_screen("Band", views, 460)
 
 
 def _score_table(choice: Choice) -> HtmlTable:

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from ...instruments.arrays import FloatArray, IntArray
-
-
-def evenly(count: int, most: int) -> IntArray:
-    """The first, the last, and even steps between."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+from ...instruments.arrays import FloatArray, IntArray, evenly
 
 
 def _highest(values: FloatArray, starts: IntArray) -> IntArray:

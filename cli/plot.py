@@ -1,0 +1,68 @@
+"""friis plot"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..instruments.errors import InputError
+from .help_page import OUTPUT, option
+from .layout import whole
+from .terminal import headline, reporting_errors, say, say_each, warn
+
+_CONTENT = "What to draw"
+_NAMES = (
+    "loss-by-distance, loss-by-frequency, intercept, exponent, sigma, gain-error, extrapolation, delay-profiles, "
+    "shadowing, delay-spread or angle-scan"
+)
+
+
+def plot(
+    results: Annotated[
+        Path, typer.Argument(metavar="RESULTS", help="The results of `friis run` or `friis fit`, or their campaign.")
+    ],
+    out: Annotated[Path, option("DIR", "Where the figures go.", OUTPUT)] = Path("figures"),
+    format: Annotated[
+        list[str] | None, option("F", "pdf (the default), svg or png. It may be repeated.", OUTPUT)
+    ] = None,
+    columns: Annotated[int, option("N", "The width, in columns of an IEEE journal: 1 or 2.", OUTPUT)] = 1,
+    figure: Annotated[list[str] | None, option("NAME", f"Only {_NAMES}. It may be repeated.", _CONTENT)] = None,
+    frequency: Annotated[str | None, option("F", 'The window or band to show, like "140 GHz".', _CONTENT)] = None,
+    distance: Annotated[
+        list[str] | None, option("D", "The sweeps or the scan there. It may be repeated.", _CONTENT)
+    ] = None,
+    model: Annotated[list[str] | None, option("M", "Only this model, like ci. It may be repeated.", _CONTENT)] = None,
+    label: Annotated[list[str] | None, option("NAME=TEXT", "Only this group, like condition=LOS.", _CONTENT)] = None,
+) -> None:
+    """Draw figures for a paper, each with a CSV of what it shows.
+
+    \b
+    Examples:
+      friis plot sweeps/results
+      friis plot sweeps/results --figure gain-error --format png --columns 2
+    """
+    from ..pipeline.figures.selection import select
+    from ..pipeline.plot import write_figures
+    from ..pipeline.results import load
+
+    formats = list(dict.fromkeys(name.lower().lstrip(".") for name in format or ["pdf"]))
+    with reporting_errors():
+        result = load(results)
+        selection = select(result, frequency, distance, model, _labels(label or []))
+        plotted = write_figures(result, out, figure or [], formats, columns, selection)
+    count, kinds = len(plotted.notes), ", ".join(formats).upper()
+    headline(f"Wrote {count} figure{'s' * (count > 1)} as {kinds} and CSV in {whole(out)}")
+    say_each(f"{name}. {note}" if note else name for name, note in plotted.notes.items())
+    if plotted.not_drawn:
+        say(f"There is nothing to draw for {', '.join(plotted.not_drawn)}. To learn why, name one with --figure.")
+    warn(plotted.warnings)
+
+
+def _labels(given: list[str]) -> dict[str, str]:
+    labels = {}
+    for entry in given:
+        name, equals, text = (part.strip() for part in entry.partition("="))
+        if not equals or name in labels:
+            raise InputError(f'--label: "{entry}" cannot be used. Give each label once, like condition=LOS.')
+        labels[name] = text
+    return labels

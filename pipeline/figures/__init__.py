@@ -1,0 +1,1 @@
+"""What each figure shows, worked out once for the screen and for print."""

@@ -1,0 +1,71 @@
+"""The work of `friis plot`: every figure that applies to a result, as files."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ..instruments.errors import InputError, Problems, suggest
+from .campaign.folder import is_figure_table
+from .figures.catalogue import FIGURES, AnyResult, chart_named, figure_name
+from .figures.selection import Selection
+from .outcome.campaign import Processed
+from .points.campaign_input import IN_THE_FITS
+from .storage.figure_files import FORMATS, figure_files
+from .storage.store import write_files
+
+
+class Plotted(NamedTuple):
+    notes: dict[str, str]
+    """For each figure that was drawn, what it leaves out."""
+    not_drawn: list[str]
+    warnings: list[str]
+
+
+def write_figures(
+    result: AnyResult, folder: Path, names: Sequence[str], formats: Sequence[str], columns: int, selection: Selection
+) -> Plotted:
+    """Without `names`, every figure that applies. One that is named and does not apply is an error."""
+    problems, charts = Problems(), {}
+    for suffix in (suffix for suffix in formats if suffix not in FORMATS):
+        problems.add(f'--format: "{suffix}" is not one that Friis writes. {suggest(suffix, FORMATS)}')
+    for name in names:
+        with problems.collect():
+            charts[figure_name(name)] = chart_named(result, figure_name(name), selection)
+    problems.raise_if_any()
+    if not names:
+        charts = {name: chart for name, figure in FIGURES.items() if (chart := figure.chart(result, selection))}
+    if not charts:
+        raise InputError(f"{result.name}: has nothing to draw for this choice of labels, distances and frequency.")
+
+    files = {}
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", "Glyph ")  # the choice of fonts has warned of it, with a cure
+        for name, chart in charts.items():
+            files |= figure_files(name, chart, formats, columns=columns, simulated=result.simulated)
+    _refuse_to_replace_foreign_tables(folder, files)
+    write_files(folder, files)
+    said = dict.fromkeys(str(warning.message) for warning in raised if warning.category is UserWarning)
+    not_drawn = [] if names else [name for name in FIGURES if name not in charts]
+    return Plotted({name: chart.note for name, chart in charts.items()}, not_drawn, [*_doubts(result), *said])
+
+
+def _refuse_to_replace_foreign_tables(folder: Path, files: dict[str, bytes]) -> None:
+    for path in (folder / name for name in files if name.endswith(".csv")):
+        if path.is_file() and not is_figure_table(path.read_bytes()):
+            raise InputError(f"{path}: is not a figure's table, and would be replaced. Name another folder with --out.")
+
+
+def _doubts(result: AnyResult) -> list[str]:
+    """A figure travels without its report, so whoever makes it must hear of the faults once more."""
+    if isinstance(result, Processed):
+        kinds = {result.name: [finding.kind for finding in result.audit.findings if finding.kind in IN_THE_FITS]}
+    else:
+        kinds = {source.name: [finding["kind"] for finding in source.findings] for source in result.sources}
+    return [
+        f"{name}: the path losses and fits in these figures include what the audit found: "
+        f"{', '.join(dict.fromkeys(own))}. Read the report before you publish them."
+        for name, own in kinds.items()
+        if own
+    ]
