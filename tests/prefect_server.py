@@ -41,9 +41,9 @@ def environment(**variables):
 
 
 @contextmanager
-def started(*command, env):
-    """A Python process, which with its children does not outlive the block."""
-    command = [sys.executable, *map(str, command)]
+def started(*arguments, env, program=sys.executable):
+    """A process, by default Python's, which with its children does not outlive the block."""
+    command = [program, *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     process = psutil.Popen(command, **pipes, env=env, start_new_session=True)  # a job of its own, as in a terminal
     try:
@@ -82,10 +82,14 @@ class Server:
         assert "Traceback" not in done.stderr
         return {campaign["path"]: campaign for campaign in json.loads(done.stdout)["campaigns"]}
 
+    def ask(self, method, path, body=None):
+        """A call of Prefect's REST API."""
+        answer = httpx.request(method, f"{self.url}/{path}", json=body, timeout=60, trust_env=False)
+        assert answer.is_success, answer.text
+        return answer.json() if answer.content else None
+
     def read(self, what, **query):
-        return (
-            httpx.post(f"{self.url}/{what}/filter", json=query, timeout=60, trust_env=False).raise_for_status().json()
-        )
+        return self.ask("POST", f"{what}/filter", query)
 
     def last_run(self):
         return self.read("flow_runs", sort="START_TIME_DESC", limit=1)[0]
