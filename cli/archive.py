@@ -8,7 +8,7 @@ import typer
 from ..instruments.errors import InputError
 from .help_page import OUTPUT, option, switch
 from .progress import progress_bar
-from .terminal import BAD_INPUT, SOME_FAILED, print_json, reporting_errors
+from .terminal import BAD_INPUT, SOME_FAILED, print_json, reporting_errors, warn
 
 WORK, SCHEDULE = "How the work is done", "Schedule"
 
@@ -59,7 +59,7 @@ def archive(
         else:
             from ..flows.session import prefect_session
 
-            with prefect_session(), progress_bar(*_STEPS) as bar:
+            with prefect_session(warn=warn), progress_bar(*_STEPS) as bar:
                 from ..flows.archive import run_archive_flow
 
                 overview = run_archive_flow(opened, bar, report=not no_report, force=force, dask=dask)

@@ -60,7 +60,7 @@ def run(
         if prefect or server_is_configured():
             from ..flows.session import prefect_session
 
-            with prefect_session():
+            with prefect_session(warn=warn):
                 from ..flows.campaign import run_as_flow
 
                 result, files = run_as_flow(campaign, out, report=not no_report, **given)

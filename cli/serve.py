@@ -5,7 +5,7 @@ from typing import Annotated
 from .archive import SCHEDULE, ArchiveOut, Dask, NoReports, Root
 from .ending import run_until_interrupted
 from .help_page import option
-from .terminal import reporting_errors, say
+from .terminal import reporting_errors, say, warn
 
 
 def serve(
@@ -33,7 +33,7 @@ def serve(
 
     with reporting_errors():
         opened, (zone, first) = open_archive(root, out), parse_schedule(cron, timezone, "--cron")
-        with prefect_session(schedules=True):
+        with prefect_session(warn=warn, schedules=True):
             from ..flows.schedule import serve_archive
 
             serve_archive(opened, cron, zone, ready, report=not no_report, dask=dask)

@@ -10,7 +10,7 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -19,9 +19,11 @@ from ..instruments.errors import InputError
 from .local_server import local_server
 from .server_settings import user_setting
 
+Warn = Callable[[list[str]], None]
+
 
 @contextmanager
-def prefect_session(*, schedules: bool = False) -> Iterator[None]:
+def prefect_session(*, warn: Warn, schedules: bool = False) -> Iterator[None]:
     """Flows called inside use the configured server, or else one on loopback that lasts as long as this process.
 
     With `schedules` that is a full server and Prefect's log shows; without, the embedded one, and the log only
@@ -38,7 +40,7 @@ def prefect_session(*, schedules: bool = False) -> Iterator[None]:
         os.environ["PREFECT_CLIENT_MAX_RETRIES"] = "1"  # by default, each call waits over a minute for a dead server
     if not (url := user_setting("api.url")):
         atexit.register((stack := ExitStack()).close)
-        address = stack.enter_context(local_server(embedded=False) if schedules else _embedded_server())
+        address = stack.enter_context(local_server(embedded=False) if schedules else _embedded_server(warn))
         direct = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"]))
         os.environ |= {"PREFECT_API_URL": (url := f"{address}/api"), "NO_PROXY": direct, "no_proxy": direct}
     parts = urlsplit(url)
@@ -76,13 +78,13 @@ def _trouble_with_server() -> str | None:
 
 
 @contextmanager
-def _embedded_server() -> Iterator[str]:
+def _embedded_server(warn: Warn) -> Iterator[str]:
     print("Starting Prefect's embedded server, as none is configured.", file=sys.stderr)
     with ExitStack() as stack:
         try:
             address = stack.enter_context(local_server(embedded=True))
         except InputError as error:
-            print(f"warning: {error} This run goes on, but Prefect keeps no record of it.", file=sys.stderr)
+            warn([f"{error} This run goes on, but Prefect keeps no record of it."])
             home = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             database = f"sqlite+aiosqlite:///{Path(home, 'prefect.db').as_posix()}"
             settings = {"PREFECT_HOME": home, "PREFECT_SERVER_DATABASE_CONNECTION_URL": database}

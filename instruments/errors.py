@@ -41,16 +41,16 @@ class Problems:
 
     def raise_if_any(self) -> None:
         if self.found:
-            raise InputError(*merge_alike(self.found))
+            raise InputError(*merge_alike(self.found, most=len(self.found)))  # each must be mended, so name all
 
 
-def merge_alike(messages: Iterable[str]) -> list[str]:
-    """Messages that say the same of different places become one, which starts with those places."""
+def merge_alike(messages: Iterable[str], most: int = 8) -> list[str]:
+    """Messages that say the same of different places become one, which starts with up to `most` of them."""
     places = defaultdict(list)
     for message in dict.fromkeys(messages):
         place, colon, said = message.partition(": ")
         places[colon + said if colon else message].append(place if colon else "")
-    return [name_some(own, most=8) + said for said, own in places.items()]
+    return [name_some(own, most) + said for said, own in places.items()]
 
 
 def name_some(names: Collection[str], most: int = 4) -> str:
