@@ -55,7 +55,7 @@ def plot(
     say_each(f"{name}. {note}" if note else name for name, note in plotted.notes.items())
     if plotted.not_drawn:
         say(f"There is nothing to draw for {', '.join(plotted.not_drawn)}. To learn why, name one with --figure.")
-    warn(plotted.warnings)
+    warn(plotted.warnings, "the report")
 
 
 def _labels(given: list[str]) -> dict[str, str]:

@@ -8,6 +8,7 @@ import numpy as np
 from .arrays import ComplexArray, FloatArray
 from .declarations import Declarations
 from .errors import InputError
+from .formats.stamps import SIMULATED
 from .formats.traces import Trace, sweep_fields
 
 
@@ -33,6 +34,8 @@ class Sweep:
         The time of day by the instrument's clock, as HH:MM:SS.
     calibrated : bool, optional
         Whether the VNA's error correction was on for S21, where the file says.
+    simulated : bool, optional
+        Whether `friis simulate` wrote it. Results that include it then say so.
     """
 
     frequency_hz: FloatArray
@@ -44,6 +47,7 @@ class Sweep:
     date: str | None = None
     time: str | None = None
     calibrated: bool | None = None
+    simulated: bool | None = None
 
     @property
     def masked_points(self) -> int:
@@ -75,7 +79,8 @@ class Sweep:
             return Trace(np.array(network.f, dtype=float), s[:, row, column], *reflections)
 
         with np.errstate(all="ignore"):
-            return cls(**sweep_fields(read, name, Declarations(parameter)))
+            fields = sweep_fields(read, name, Declarations(parameter))
+        return cls(**fields, simulated=SIMULATED in (network.comments or ""))
 
     def to_network(self) -> Any:
         """The sweep as a two-port `skrf.Network`, with S12 equal to S21, and zero for a reflection that it lacks."""

@@ -59,13 +59,11 @@ def _refuse_to_replace_foreign_tables(folder: Path, files: dict[str, bytes]) -> 
 
 def _doubts(result: AnyResult) -> list[str]:
     """A figure travels without its report, so whoever makes it must hear of the faults once more."""
-    if isinstance(result, Processed):
-        kinds = {result.name: [finding.kind for finding in result.audit.findings if finding.kind in IN_THE_FITS]}
-    else:
-        kinds = {source.name: [finding["kind"] for finding in source.findings] for source in result.sources}
-    return [
-        f"{name}: the path losses and fits in these figures include what the audit found: "
-        f"{', '.join(dict.fromkeys(own))}. Read the report before you publish them."
-        for name, own in kinds.items()
-        if own
-    ]
+    if not isinstance(result, Processed):
+        return list(result.warnings)  # which name the faults that it inherits
+    audit, doubts = result.audit, []
+    if faults := dict.fromkeys(finding.kind for finding in audit.findings if finding.kind in IN_THE_FITS):
+        doubts.append(f"These path losses and fits include what the audit found: {', '.join(faults)}. See the report.")
+    elif audit.verdict != "consistent":
+        doubts.append(f"The gains behind these path losses are unchecked, as the verdict is {audit.verdict}.")
+    return [*doubts, *result.warnings]

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import tomllib
 
 from support import cli, friis_process
@@ -13,27 +14,49 @@ def blocks(text):
     return re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
+def commands(code):
+    """The commands of a block for the shell. One that `&&` joins to a preparation counts too."""
+    lines = code.replace("\\\n", " ").splitlines()
+    return [command.strip() for line in lines for command in line.split(" && ") if command.strip()]
+
+
+def is_run_here(command):
+    return command.removeprefix(".venv/bin/").startswith(("friis ", "cp "))
+
+
 def has_examples(text):
     return any(
-        language in ("python", "toml") or (language == "sh" and re.search("^friis ", code, re.MULTILINE))
+        language in ("python", "toml") or (language == "sh" and any(map(is_run_here, commands(code))))
         for language, code in blocks(text)
     )
 
 
-def run_examples(text, name):
-    """In the current folder, one after the other."""
-    namespace = {}
-    for language, code in blocks(text):
+def run_command(command):
+    """Its exit status, and all that it printed."""
+    program, *arguments = shlex.split(command, comments=True)
+    if program == "cp":
+        *flags, source, target = arguments
+        (shutil.copytree if flags == ["-r"] else shutil.copy)(source, target)
+        return 0, ""
+    if {"archive", "--prefect"} & {*arguments}:
+        done = friis_process(*arguments)
+        return done.returncode, done.stdout + done.stderr
+    done = cli(*arguments)
+    return done.exit_code, done.stdout + done.stderr
+
+
+def run_examples(text, name, *, compare=True):
+    """In the current folder, one after the other. An `output` block quotes the command before it, with … for a cut."""
+    namespace, found = {}, blocks(text)
+    for (language, code), (following, quoted) in zip(found, [*found[1:], ("", "")], strict=True):
         if language == "python":
             exec(compile(code, name, "exec"), namespace)
         elif language == "toml":
             Manifest.model_validate(tomllib.loads(code))
         elif language == "sh":
-            for line in re.findall("^friis (.*)", code.replace("\\\n", " "), re.MULTILINE):
-                arguments = shlex.split(line, comments=True)
-                if {"archive", "--prefect"} & {*arguments}:
-                    done = friis_process(*arguments)
-                    assert done.returncode == 0, done.stderr
-                else:
-                    done = cli(*arguments)
-                    assert done.exit_code == 0, done.stderr
+            quoted, printed = quoted if compare and following == "output" else "", ""
+            for command in filter(is_run_here, commands(code)):
+                status, printed = run_command(command)
+                assert status == (2 if quoted.startswith("error:") else 0), printed
+            for part in quoted.split("…"):
+                assert " ".join(part.split()) in " ".join(printed.replace("\\", "/").split())

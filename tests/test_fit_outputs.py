@@ -123,13 +123,16 @@ def test_the_report_draws_its_figures_offline_and_keeps_text_as_text(table, tmp_
         ]
         assert f"Site = {ODD}: {choice['recommendation']}" in opened.page.locator(".verdict").inner_text()
         assert {"CIF", "72 GHz, lost above", "tr38901-umi-nlos (extrapolated)"} <= {
-            t["name"] for t in opened.traces("loss-1")
+            t["name"].rpartition("(u), ")[2] for t in opened.traces("loss-1")
         }
         opened.page.locator("#figure-prediction-1 select").select_option("far distances")
         errors_db = [
             trial["error_db"] for trial in choice["trials"] if (trial["model"], trial["test"]) == ("ci", "far")
         ]
         assert opened.traces("prediction-1")[0]["y"] == pytest.approx(errors_db)
+        for key in ("loss-1", "prediction-1"):
+            script = "plot => plot.data.filter(one => /^(CI|CIF|ABG)$/.test(one.name)).map(one => one.line.dash)"
+            assert len(set(opened.page.eval_on_selector(f'.plot[data-figure="{key}"]', script))) == 3
         assert (opened.undrawn(), opened.problems) == ([], [])
 
 

@@ -109,4 +109,5 @@ def test_the_main_job_loads_no_heavy_library_of_its_own(tmp_path):
     by_skrf = set(subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8").stdout.split())
     loaded = modules_after("run", write_campaign(tmp_path, distances_m=[0.3, 0.5, 0.7])) - by_skrf
     assert "netCDF4" in loaded
+    assert "matplotlib" not in loaded | by_skrf
     assert not {"prefect", "plotly", "scipy.stats", "scipy.optimize"} & loaded

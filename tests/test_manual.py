@@ -1,11 +1,17 @@
-"""The manual's examples run, and it leaves no key or field out."""
+"""The manual's examples run, it leaves no key or field out, and it builds into a site."""
 
 import json
 import re
 import shutil
+import subprocess
+import sys
 
+import jupytext
+import nbclient
 import pytest
-from examples import blocks, has_examples, run_examples
+from browser import chromium
+from examples import blocks, commands, has_examples, is_run_here, run_examples
+from prefect_server import eventually, started
 from support import ROOT, cli
 
 import friis
@@ -21,10 +27,75 @@ def text_of(name):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if has_examples(text_of(page))], ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run_and_print_what_the_page_quotes(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / ".prefect"))
+    shutil.copytree(ROOT / "data/examples", "data/examples", ignore=shutil.ignore_patterns("results"))
     run_examples(text_of(page), page.name)
+
+
+def test_every_other_command_is_one_that_ci_runs():
+    """The commands that need a server are in test_manual_servers.py."""
+    lines = [
+        line for page in PAGES for kind, code in blocks(text_of(page)) if kind == "sh" for line in code.splitlines()
+    ]
+    others = [line for line in lines if not line.startswith(" ") and not all(map(is_run_here, commands(line)))]
+    script = text_of(".ci/run")
+    in_ci = [re.compile(pattern) for pattern in re.findall(r"^ *as_in \S+ '(.*)'", script, re.MULTILINE)]
+    assert len(in_ci) >= 4
+    assert [line for line in others if not any(pattern.search(line) for pattern in in_ci)] == []
+
+
+def test_the_manuals_watch_command_gives_a_verdict(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (line,) = [line for page in PAGES for line in re.findall(r"^\$ friis (watch .*)", text_of(page), re.MULTILINE)]
+    cli("simulate", "example", "--points", 101)
+    with started(*line.split()):
+        eventually((tmp_path / "example/results/summary.json").exists)
+    assert friis.load("example").audit.verdict == "consistent"
+
+
+def test_the_tutorial_also_leads_from_public_measurements_to_a_figure(shared, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(shared / "real/perth-horns", "data/examples/messy", copy_function=shutil.copyfile)
+    (tmp_path / "data/examples/messy").chmod(0o755)
+    run_examples(text_of("docs/tutorial.md").replace("--gain 22.5", "--gain 11"), "tutorial", compare=False)
+    assert (tmp_path / "figures/loss-by-distance.pdf").read_bytes().startswith(b"%PDF")
+    assert "ABG" in (tmp_path / "table/fits.tex").read_text(encoding="utf-8")
+
+
+def test_the_notebook_is_the_python_tutorial_and_shows_its_figures(tmp_path):
+    notebook, page = (jupytext.read(ROOT / f"docs/python-tutorial.{kind}") for kind in ("ipynb", "md"))
+    assert [cell.source for cell in notebook.cells] == [cell.source for cell in page.cells]
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in data for data in shown) == 2
+    verdicts = [
+        data["text/plain"].split(":")[0] for data in shown if re.match(r"\w+: The ", data.get("text/plain", ""))
+    ]
+    assert verdicts == ["gain_error", "consistent"]
+
+
+@pytest.mark.browser
+def test_one_script_makes_every_picture_and_each_verdict_and_finding_has_one(tmp_path):
+    with chromium():  # skips where there is none
+        subprocess.run([sys.executable, ROOT / "docs/make_pictures.py", tmp_path], check=True)
+    made = {path.name for path in tmp_path.iterdir()}
+    assert made == {path.name for path in (ROOT / "docs/pictures").iterdir()}
+    assert made == {name for page in PAGES for name in re.findall(r"pictures/([\w-]+\.png)", text_of(page))}
+    audit = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "pipeline/audit").glob("*.py"))
+    kinds = {"consistent", *re.findall(r'Finding\(\s*"(\w+)"', audit)}
+    assert len(kinds) == 15
+    for kind in kinds:
+        assert re.search(rf"### `{kind}`\n\n!\[.*audit-{kind.replace('_', '-')}.png", text_of("docs/verdicts.md"))
+
+
+def test_the_api_reference_has_every_public_name():
+    assert set(re.findall(r"^\.\. auto\w+:: (\w+)", text_of("docs/api.rst"), re.MULTILINE)) == set(friis.__all__)
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {friis.__version__}\n" in text_of("CITATION.cff")
 
 
 def test_every_link_leads_somewhere():
@@ -51,13 +122,6 @@ def test_every_result_field_is_documented():
     names = {*summary, *summary["audit"], *summary["fits"][0], *summary["sweeps"][0]}
     names |= {name for group in campaign_file_groups(result).values() for name in group.variables}
     assert {name for name in names if f"`{name}`" not in text_of("docs/results.md")} == set()
-
-
-def test_the_readmes_sample_is_real_output(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "data/examples/dband", tmp_path / "data/examples/dband")
-    monkeypatch.chdir(tmp_path)
-    sample = next(code for language, code in blocks(text_of("README.md")) if language == "text")
-    assert sample.split() == cli("run", "data/examples/dband").stdout.replace("\\", "/").split()
 
 
 def test_the_manuals_summary_has_only_real_fields():

@@ -17,7 +17,8 @@ WINDOW_FITS = {"intercept", "exponent", "sigma"}
 FITS = WINDOW_FITS | {"cif", "abg"}
 AUDITED = {"intercept-audited", "exponent-audited"}
 DELAYS = {"delay-profiles", "time-of-flight", "spread-by-distance"}
-ALL = AUDIT | LOSS | FITS | DELAYS
+SPREADS = {"shadowing", "delay-spread"}
+ALL = AUDIT | LOSS | FITS | DELAYS | SPREADS
 pytestmark = pytest.mark.browser
 
 
@@ -63,7 +64,11 @@ def test_every_axis_but_the_exponents_carries_a_unit(wrong_table):
     titles = wrong_table.page.locator(".xtitle, .ytitle").all_text_contents()
     assert len(titles) == 2 * len(ALL)
     units = ("(dB)", "(GHz)", "(m)", "(1/m)", "(ns)")
-    assert {title for title in titles if not title.endswith(units)} == {"Path-loss exponent", "Distance (sweep number)"}
+    assert {title for title in titles if not title.endswith(units)} == {
+        "Path-loss exponent",
+        "Distance (sweep number)",
+        "Cumulative probability",
+    }
 
 
 def test_the_figures_show_the_simulated_truth(wrong_table):
@@ -88,6 +93,17 @@ def test_the_figures_show_the_simulated_truth(wrong_table):
     assert farthest["x"][np.argmax(farthest["y"])] == pytest.approx(0.8636 / 0.29979 + 0.4, abs=0.01)
 
 
+def test_at_1280_px_the_toolbar_covers_no_legend_and_no_plot_and_the_extrapolation_is_under_the_verdict(wrong_table):
+    page = wrong_table.page
+    page.set_viewport_size({"width": 1280, "height": 800})
+    for plot in page.locator(".plot").all():
+        toolbar = plot.locator(".modebar").bounding_box()
+        for part in plot.locator(".legend, .nsewdrag").all():
+            assert toolbar["y"] + toolbar["height"] <= part.bounding_box()["y"] + 1
+    assert wrong_table.figures()[0] == "extrapolation"
+    assert page.locator("#figure-extrapolation").bounding_box()["y"] < 500
+
+
 def test_a_menu_changes_the_view(wrong_table):
     for view, at_low_edge_db in (("FI", 0), ("free space", 1.39)):
         wrong_table.page.select_option("#figure-residuals select", view)
@@ -109,7 +125,7 @@ def test_printing_at_once_draws_every_figure_at_the_width_of_the_paper(browser, 
     assert len(page.evaluate(widths)) == 1
     page.evaluate(f"addEventListener('beforeprint', () => {{ window.printed = {widths} }})")
     assert page.pdf().startswith(b"%PDF")
-    assert sorted(page.evaluate("printed")) == [466] * 8 + [960] * 6
+    assert sorted(page.evaluate("printed")) == [466] * 10 + [960] * 6
     page.close()
 
 
@@ -151,11 +167,11 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
     ("build", "expected"),
     [
         (campaigns.one_sweep, AUDIT - {"extrapolation"} | LOSS | DELAYS),
-        (campaigns.one_window, AUDIT | LOSS | WINDOW_FITS | DELAYS),
+        (campaigns.one_window, AUDIT | LOSS | WINDOW_FITS | DELAYS | {"delay-spread"}),
         (campaigns.one_frequency, AUDIT | LOSS | WINDOW_FITS),
-        (campaigns.magnitude_only_with_gaps, ALL - DELAYS),
-        (campaigns.no_audited_sweep, ALL - {"gain-error", "budget"}),
-        (campaigns.a_group_for_each_sweep, ALL - FITS | AUDITED),
+        (campaigns.magnitude_only_with_gaps, ALL - DELAYS - SPREADS),
+        (campaigns.no_audited_sweep, ALL - {"gain-error", "budget", "shadowing"}),
+        (campaigns.a_group_for_each_sweep, ALL - FITS - SPREADS | AUDITED),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
@@ -168,7 +184,7 @@ def test_an_odd_campaign_draws_what_it_can(browser, tmp_path, build, expected):
 def test_the_extrapolation_shows_an_offset_and_the_odd_sweep(browser, tmp_path):
     with open_page(browser, campaigns.write_report(tmp_path, campaigns.offset_and_outlier)[1]) as opened:
         assert set(opened.figures()) == ALL | AUDITED
-        _, curve, _, odd = opened.traces("extrapolation")
+        curve, _, _, odd = opened.traces("extrapolation")
     assert odd["x"] == pytest.approx([1 / 0.6096], rel=1e-3)
     assert curve["x"][0] == 0
     assert curve["y"] == pytest.approx(20 * np.log10(1 + 0.07 * np.array(curve["x"])), abs=0.2)
@@ -207,7 +223,8 @@ def test_long_sweeps_are_thinned_and_keep_their_extremes(browser, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "gain", "expected"), [("perth-horns", 11, ALL), ("bochum-hall", "gain.csv", AUDIT | LOSS | WINDOW_FITS)]
+    ("name", "gain", "expected"),
+    [("perth-horns", 11, ALL - {"shadowing"}), ("bochum-hall", "gain.csv", AUDIT | LOSS | WINDOW_FITS)],
 )
 def test_public_measurements_draw(browser, shared, tmp_path, name, gain, expected):
     friis.process(shared / "real" / name, gain=gain).save(tmp_path)

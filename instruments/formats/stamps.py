@@ -1,9 +1,10 @@
-"""When a sweep was taken, and whether the VNA was calibrated, from the comments at the top of its file."""
+"""When a sweep was taken, whether the VNA was calibrated and whether it is simulated, from its file's comments."""
 
 import datetime
 import re
 from typing import Any
 
+SIMULATED = "Simulated by Friis, not measured."
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _STAMP = re.compile(
@@ -27,11 +28,12 @@ _CORRECTION = re.compile(
 
 
 def header_facts(text: str) -> dict[str, Any]:
-    """`date`, `time` and `calibrated`, as a `Sweep` takes them."""
+    """`date`, `time`, `calibrated` and `simulated`, as a `Sweep` takes them."""
     head = text[:2000].lower()
     found = _STAMP.search(head[:600])
     stamp = found[1] if found else ""
-    return {"date": _date(stamp), "time": _time(stamp), "calibrated": _calibrated(head)}
+    simulated = SIMULATED.lower() in head
+    return {"date": _date(stamp), "time": _time(stamp), "calibrated": _calibrated(head), "simulated": simulated}
 
 
 def _calibrated(head: str) -> bool | None:

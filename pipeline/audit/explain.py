@@ -99,7 +99,7 @@ def _to_its_uncertainty(distance_m: float, u_m: float) -> str:
 def fading_findings(fading: FadingLoss, applied_offset_m: float) -> list[Finding]:
     findings, half_m = [], 2 * fading.offset_u_m
     if fading.may_be_offset:
-        size = _to_its_uncertainty(abs(fading.offset_m), half_m)
+        size = _to_its_uncertainty(abs(fading.offset_m), half_m / 3)
         setting = _to_its_uncertainty(fading.offset_m + applied_offset_m, half_m / 3)
         longer = fading.offset_m > 0
         message = (

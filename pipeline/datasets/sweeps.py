@@ -19,7 +19,7 @@ from .schema import SWEEPS, WAVES, build, document, documents
 MAX_CELLS = 100_000_000
 _MOST_UNION = 3  # times the longest sweep: a grid of all frequencies grows with the number of sweeps
 _BATCH_POINTS = 500_000
-_FACTS = ("date", "time", "calibrated")
+_FACTS = ("date", "time", "calibrated", "simulated")
 
 
 def sweeps_dataset(sweeps: Mapping[str, Sweep], settings: Mapping[str, Any]) -> xr.Dataset:

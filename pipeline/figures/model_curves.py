@@ -10,7 +10,7 @@ from ...instruments.arrays import FloatArray
 from ..models.family import predict_db
 from ..models.fit import TERM, Fit, Samples
 from .chart import Series, free_space
-from .style import COLOURS, DASHES, Dash, style_at
+from .style import COLOURS, Dash, style_at
 
 _DETAILS = {"exponent": "n = {:.2f}", "far_exponent": "far n = {:.2f}", "step_db": "step {:.1f} dB"}
 
@@ -65,6 +65,6 @@ def reference_curves(
             curve_db(name, distance_m, frequency_hz, **site),
             name + " (extrapolated)" * (name in extrapolated),
         )
-        colour, dash = COLOURS[(4 + place) % len(COLOURS)], DASHES[-1 - place % len(DASHES)]
+        colour, dash = COLOURS[(4 + place) % len(COLOURS)], (5, 1.2, *(1, 1.2) * (3 + place))
         curves.append(Series(title, distance_m, loss_db, colour, dash))
     return [curve._replace(facts={"frequency_hz": frequency_hz}) for curve in curves]

@@ -43,6 +43,7 @@ _STYLE = {
     "grid.linewidth": 0.4,
     "xtick.direction": "in",
     "ytick.direction": "in",
+    "xtick.major.pad": 5,  # so that the labels at the corner stay apart
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
     "lines.markeredgewidth": 0.7,
@@ -227,17 +228,21 @@ def _polar_frame(chart: Chart, axes: PolarAxes) -> None:
         angles_deg, [f"{angle - 360 * (signed and angle > 180)}°".replace("-", "−") for angle in angles_deg]
     )
     axes.set_ylim(low_db, high_db)
+    # The rings' labels stand one above the other, up or down, and only beyond the reach of the curves.
+    reach_db, label_deg = min((_reach_db(chart, at_deg), at_deg) for at_deg in (180, 0))
     rings_db = np.arange(high_db, low_db, -10 if high_db - low_db > 10 else -2.5)[1:]
-    axes.set_yticks(rings_db, [f"{ring:g} dB".replace("-", "−") for ring in rings_db], ha="center", va="center")
-    axes.set_rlabel_position(_emptiest_deg(chart))
-    axes.tick_params(pad=1, grid_color="0.8")
+    clear = (rings_db > reach_db + 0.06 * (high_db - low_db)) | (rings_db == rings_db[0])
+    labels = [f"{ring:g} dB".replace("-", "−") if shown else "" for ring, shown in zip(rings_db, clear, strict=True)]
+    axes.set_yticks(rings_db, labels, ha="center", va="center")
+    axes.set_rlabel_position(label_deg)
+    axes.tick_params(pad=3, grid_color="0.8")
     axes.set_xlabel(chart.y.title)
 
 
-def _emptiest_deg(chart: Chart) -> float:
-    """Up or down, whichever has less power: there the rings' labels stand one above the other, clear of the curves."""
-    angle_deg, power_db = (np.concatenate([getattr(own, name) for own in chart.series]) for name in "xy")
-    return min((180, 0), key=lambda at: np.nanmax(power_db[np.cos(np.radians(angle_deg - at)) > 0.9], initial=-np.inf))
+def _reach_db(chart: Chart, at_deg: float) -> float:
+    """The greatest power near a direction."""
+    near = [own.y[np.cos(np.radians(own.x - at_deg)) > 0.9] for own in chart.series]
+    return float(np.nanmax(np.concatenate(near), initial=-np.inf))
 
 
 def _legend_below(figure: Figure, entries: dict[str, Artist]) -> Legend:

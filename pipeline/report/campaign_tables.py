@@ -113,7 +113,8 @@ def settings_table(result: Processed) -> HtmlTable:
 def _settings(key: str, value: Any) -> Iterator[str]:
     if isinstance(value, Mapping):
         for name, item in value.items():
-            yield from _settings(f"{key} {name}".strip(), item)
+            if not (name == "window" and isinstance(item, float)):  # window_hz says it with a unit
+                yield from _settings(f"{key} {name}".strip(), item)
     elif value is not None and value != []:
         name, _, unit = key.removesuffix("_db" if key.endswith("_hz_db") else "").rpartition("_")
         if unit not in ("hz", "m", "s", *_UNITS):

@@ -33,7 +33,8 @@ _LAYOUT = {
     "colorway": COLOURS,
     # The toolbar has the top margin to itself, and the legend stands under the plot.
     "margin": {"l": 64, "r": 16, "t": 28, "b": 48},
-    "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom", "traceorder": "normal"},
+    "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"}
+    | {"traceorder": "normal", "itemwidth": 44},
     "hovermode": "closest",
     "hoverlabel": {"namelength": -1},
     "xaxis": _AXIS,

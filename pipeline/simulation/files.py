@@ -11,6 +11,7 @@ import numpy as np
 
 from ...instruments.arrays import ComplexArray, FloatArray
 from ...instruments.errors import InputError
+from ...instruments.formats.stamps import SIMULATED
 from ..campaign.folder import MANIFEST, is_stray
 from .bench import simulate_s21
 from .truth import Truth
@@ -36,7 +37,7 @@ def _touchstone(frequency_hz: FloatArray, s21: ComplexArray, time: datetime | No
     """A matched, reciprocal two-port."""
     text = io.StringIO()
     stamp = f"! Date: {time:%Y-%m-%d %H:%M:%S}\n" if time else ""
-    text.write(f"! Simulated by Friis, not measured.\n{stamp}# Hz S DB R 50\n")
+    text.write(f"! {SIMULATED}\n{stamp}# Hz S DB R 50\n")
     level_db, angle_deg = 20 * np.log10(np.abs(s21)), np.angle(s21, deg=True)
     columns = np.column_stack([frequency_hz, level_db, angle_deg, level_db, angle_deg])
     np.savetxt(text, columns, "%.12g -30 0 %.7f %.3f %.7f %.3f -30 0")

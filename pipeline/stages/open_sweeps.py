@@ -106,7 +106,9 @@ def _read(declared: Campaign, progress: Progress | None) -> xr.Dataset:
     ]
     attrs = documents(sha256=hashes | sweep_hashes, warnings=merge_alike(warnings))
     folder = campaign.source if campaign.source and is_zip(campaign.source) else campaign.home
-    return sweeps_dataset(sweeps, campaign.settings()).assign_attrs(attrs, folder=str(folder.absolute()))
+    settings = campaign.settings()
+    settings["simulated"] |= any(sweep.simulated for sweep in sweeps.values())  # even away from their manifest
+    return sweeps_dataset(sweeps, settings).assign_attrs(attrs, folder=str(folder.absolute()))
 
 
 def _with_settings(sweeps: xr.Dataset, **overrides: Unpack[Overrides]) -> xr.Dataset:
