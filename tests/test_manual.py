@@ -1,6 +1,7 @@
 """The manual's examples run, it leaves no key or field out, and it builds into a site."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -50,7 +51,7 @@ def test_the_manuals_watch_command_gives_a_verdict(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (line,) = [line for page in PAGES for line in re.findall(r"^\$ friis (watch .*)", text_of(page), re.MULTILINE)]
     cli("simulate", "example", "--points", 101)
-    with started(*line.split()):
+    with started("-m", "friis", *line.split(), env=os.environ):
         eventually((tmp_path / "example/results/summary.json").exists)
     assert friis.load("example").audit.verdict == "consistent"
 
