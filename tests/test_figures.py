@@ -116,6 +116,25 @@ def test_the_parameters_and_the_audit_show_the_gain_error(bench, tables):
     assert at_infinity.excess_loss_db_low < 1 < at_infinity.excess_loss_db_high < 1.3
 
 
+@pytest.mark.parametrize(
+    ("instrument_db", "exponent", "least_db"),
+    [(1, 2, 1.96), (0.01, 2.15, 1)],
+    ids=["stated uncertainty", "room for another exponent"],
+)
+def test_the_extrapolation_claims_no_more_than_the_audit(tmp_path, instrument_db, exponent, least_db):
+    campaigns.simulate(tmp_path, distances_m=(0.4, 0.5, 0.6, 0.8), scatter_db=0.1, exponent=exponent)
+    manifest = tmp_path / "campaign.toml"
+    stated = rf"instrument = {{ profile = \1, uncertainty = {instrument_db} }}"
+    manifest.write_text(re.sub("instrument = (.+)", stated, manifest.read_text()))
+    (result := friis.process(tmp_path)).save(tmp_path / "results", report=False)
+    table = plotted(tmp_path / "results", tmp_path / "out", "--figure", "extrapolation")["extrapolation"]
+    mean, stored = rows(table, "Mean gain error").iloc[0], pd.read_csv(tmp_path / "results/audit.csv")
+    half_db = mean.excess_loss_db_high - mean.excess_loss_db
+    assert mean.excess_loss_db == pytest.approx(stored.gain_error_db.mean(), abs=1e-3)
+    assert half_db >= max(least_db, stored.gain_error_95_db.min())
+    assert [text[-9:] for text in legend_of(result.plot("extrapolation")) if "±" in text] == [f"± {half_db:.2f} dB"]
+
+
 def test_the_delay_figures_show_the_direct_path_and_its_echo(tables):
     profile, flight_ns = rows(tables["delay-profiles"], "35.56 cm"), 0.3556 / 0.299792
     assert profile.delay_ns[profile.power_db.idxmax()] == pytest.approx(flight_ns + 0.4, abs=0.01)

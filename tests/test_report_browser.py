@@ -184,7 +184,7 @@ def test_an_odd_campaign_draws_what_it_can(browser, tmp_path, build, expected):
 def test_the_extrapolation_shows_an_offset_and_the_odd_sweep(browser, tmp_path):
     with open_page(browser, campaigns.write_report(tmp_path, campaigns.offset_and_outlier)[1]) as opened:
         assert set(opened.figures()) == ALL | AUDITED
-        curve, _, _, odd = opened.traces("extrapolation")
+        curve, *_, odd = opened.traces("extrapolation")
     assert odd["x"] == pytest.approx([1 / 0.6096], rel=1e-3)
     assert curve["x"][0] == 0
     assert curve["y"] == pytest.approx(20 * np.log10(1 + 0.07 * np.array(curve["x"])), abs=0.2)

@@ -10,7 +10,7 @@ _STEPS = 13
 
 
 def far_curve(estimate: Estimate) -> dict[str, list[float]] | None:
-    """The sweeps' levels less the drift, and the series with its 95 % interval. None at one distance."""
+    """The sweeps' levels less the drift, and the series for free space with its 95 % interval. None at one distance."""
     posterior = estimate.posterior.given(~estimate.posterior.is_exponent)
     rail, drift = posterior.rail, [DRIFT, BOW]
     if np.ptp(rail.distance_m) == 0:

@@ -64,8 +64,16 @@ def sweep_excess_db(result: Processed) -> FloatArray:
     return finite_mean(result.excess_db, axis=1)
 
 
+def _band_mean(audit: Audit) -> Series:
+    """The audit's own value and interval. The curve's interval assumes free space, and can be far narrower."""
+    error_db, half_db = np.nanmean([audit.gain_error_db, audit.gain_error_95_db], axis=1, keepdims=True)
+    detail = f"{error_db[0]:+z.2f} ± {half_db[0]:.2f} dB".replace("-", "−")
+    mean = points("Mean gain error", np.zeros(1), error_db, BLUE, "diamond")
+    return mean._replace(interval=(error_db - half_db, error_db + half_db), detail=detail)
+
+
 def extrapolation_chart(result: Processed) -> Chart | None:
-    """The level against 1 / distance. Where the curve meets the axis is the band's mean gain error."""
+    """The level against 1 / distance, and at zero the band's mean gain error."""
     audit, excess_db, inverse_per_m = result.audit, sweep_excess_db(result), 1 / result.distance_m
     if np.unique(inverse_per_m[np.isfinite(excess_db)]).size < 2:
         return None
@@ -76,8 +84,7 @@ def extrapolation_chart(result: Processed) -> Chart | None:
         )
         if shows_gain_error(audit):
             interval = curve_db - half_db, curve_db + half_db
-            detail = f"{curve_db[0]:+z.2f} ± {half_db[0]:.2f} dB".replace("-", "−")
-            series.append(Series("Extrapolation", at_per_m, curve_db, BLUE, DASHED, interval=interval, detail=detail))
+            series += [Series("Extrapolation", at_per_m, curve_db, BLUE, DASHED, interval=interval), _band_mean(audit)]
         if len(found["level_db"]) == audited.sum():
             excess_db[audited] = found["level_db"]
     named = np.isin(result.files, [finding.file for finding in audit.findings if finding.file])

@@ -193,6 +193,8 @@ def _interval(axes: Axes, series: Series) -> Artist:
             capsize=2,
             capthick=0.6,
         )
+        if series.dash:  # the bars of two models stand at one frequency
+            bars.lines[2][0].set_linestyle((0, series.dash))
         return bars  # pyright: ignore[reportReturnType]
     axes.fill_between(series.x, low, high, color=series.colour, alpha=0.22, linewidth=0)
     return Patch(color=series.colour, alpha=0.22, linewidth=0)
@@ -210,7 +212,8 @@ def _plain_frame(chart: Chart, axes: Axes) -> None:
     axes.update_datalim([(1, y) for y in chart.y.include], updatex=False)
     axes.autoscale_view()
     if chart.x.starts_at_zero:
-        axes.set_xlim(0, 1.06 * max(float(np.nanmax(own.x)) for own in chart.series))
+        x = np.concatenate([own.x for own in chart.series])
+        axes.set_xlim(-0.04 * np.nanmax(x) if 0 in x else 0, 1.06 * np.nanmax(x))  # a marker at zero shows whole
     if chart.x.limits:
         axes.set_xlim(chart.x.limits)
     if chart.y.limits:
