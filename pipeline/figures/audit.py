@@ -99,7 +99,7 @@ def extrapolation_chart(result: Processed) -> Chart | None:
     # Sweeps in the deep near field or out of sight would squeeze the extrapolation into a corner.
     if found and np.ptp(excess_db[shown & (audited | ~named)]) > np.ptp(excess_db[shown & audited]) + _FAR_OFF_DB:
         series[-1] = series[-1]._replace(aside=True)
-    x = Scale("1 / distance (1/m)", "inverse_distance_per_m", ".3~g", starts_at_zero=True)
+    x = Scale("1 / distance (1/m)", "inverse_distance_per_m", ".3~g", include=(0,))
     least = (0, *at_least(np.concatenate([own.y for own in series if not own.aside]), 2 * audit.tolerance_db))
     y = Scale("Mean loss over free space (dB)", "excess_loss_db", "+.2f", include=least)
     return Chart(series, x, y, zero_line=True, interval_in_legend=True)

@@ -139,7 +139,7 @@ def _draw(chart: Chart, axes: Axes, stamp: str, width_in: float) -> dict[str, Ar
         _plain_frame(chart, axes)
     if stamp or chart.title:
         heading = ", ".join(filter(None, [stamp, chart.title]))
-        axes.set_title(heading, loc="center" if chart.polar else "right", pad=3, style="italic")
+        axes.set_title(heading, loc="center" if chart.polar else "right", pad=7 if chart.polar else 3, style="italic")
     return entries
 
 
@@ -212,8 +212,7 @@ def _plain_frame(chart: Chart, axes: Axes) -> None:
     axes.update_datalim([(1, y) for y in chart.y.include], updatex=False)
     axes.autoscale_view()
     if chart.x.starts_at_zero:
-        x = np.concatenate([own.x for own in chart.series])
-        axes.set_xlim(-0.04 * np.nanmax(x) if 0 in x else 0, 1.06 * np.nanmax(x))  # a marker at zero shows whole
+        axes.set_xlim(0, 1.06 * max(float(np.nanmax(own.x)) for own in chart.series))
     if chart.x.limits:
         axes.set_xlim(chart.x.limits)
     if chart.y.limits:
@@ -238,7 +237,7 @@ def _polar_frame(chart: Chart, axes: PolarAxes) -> None:
     labels = [f"{ring:g} dB".replace("-", "−") if shown else "" for ring, shown in zip(rings_db, clear, strict=True)]
     axes.set_yticks(rings_db, labels, ha="center", va="center")
     axes.set_rlabel_position(label_deg)
-    axes.tick_params(pad=3, grid_color="0.8")
+    axes.tick_params(pad=5, grid_color="0.8")
     axes.set_xlabel(chart.y.title)
 
 
