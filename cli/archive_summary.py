@@ -13,6 +13,8 @@ def show_attention(overview: Overview) -> None:
     headline(overview.headline())
     if verdicts := overview.verdicts():
         say("Verdicts: " + ", ".join(f"{count} {verdict}" for verdict, count in verdicts))
+    if simulated := overview.simulated_count():
+        say(f"Simulated data in {simulated} of these campaigns.")
     needs = {
         "Failed": [entry.path for entry in overview.entries if entry.status == "failed"],
         "New verdict": [entry.path for entry, _ in overview.new_verdicts()],

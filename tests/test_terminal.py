@@ -158,8 +158,9 @@ def test_the_next_steps_after_a_gain_error_lead_to_the_figures(lab):
 
 
 def test_simulated_sweeps_are_called_so(lab):
-    cli("simulate", "demo", "--points", 101)
-    assert "11 simulated sweeps" in cli("run", "demo", "--no-report").stdout
+    cli("simulate", "lab/demo", "--points", 101)
+    assert "11 simulated sweeps" in cli("run", "lab/demo", "--no-report").stdout
+    assert "Simulated data in 1 of these" in cli("archive", "lab", "--no-prefect", "--no-report").stdout
 
 
 def test_watch_shows_a_finding_in_full_and_like_warnings_once(lab):

@@ -211,8 +211,8 @@ def _describe(frequency_hz: FloatArray, error_db: FloatArray, u_db: FloatArray, 
     worst = int(np.nanargmax(np.abs(error_db)))
     return (
         f"From {format_band(*frequency_hz[known[[0, -1]]])} its declared gain is off by {error_db[known].mean():+.2f} "
-        f"dB on average, and at most by {error_db[worst]:+.2f} ±{u_db[worst]:.2f} dB, at "
-        f"{format_frequency(frequency_hz[worst])} (plus is too high)."
+        f"dB on average, and at most by {error_db[worst]:+.2f} dB, at {format_frequency(frequency_hz[worst])} "
+        f"(plus is too high). The standard uncertainty there is {u_db[worst]:.2f} dB."
     )
 
 

@@ -33,7 +33,7 @@ def render_index(overview: Overview) -> str:
         overview=overview,
         audit=overview.audit,
         name=overview.archive.root.name,
-        simulated=sum(entry.record.digest["simulated"] for entry in entries if entry.record),
+        simulated=overview.simulated_count(),
         changed=sorted(changed, key=lambda pair: pair[1].changes[-1]["time"], reverse=True),
         warned=[entry for entry in entries if entry.warnings],
         result_link=result_link,

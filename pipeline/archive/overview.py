@@ -90,6 +90,9 @@ class Overview:
     def verdicts(self) -> list[tuple[str, int]]:
         return Counter(entry.verdict for entry in self.entries if entry.verdict).most_common()
 
+    def simulated_count(self) -> int:
+        return sum(entry.record.digest["simulated"] for entry in self.entries if entry.record)
+
     def changes(self) -> list[tuple[str, dict[str, Any]]]:
         """What this run changed, by path; new verdicts first."""
         changes = [(entry.path, entry.change) for entry in self.entries if entry.change]

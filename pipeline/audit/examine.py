@@ -165,7 +165,8 @@ def _without_odd_sweeps(
         found.faults.append(step_finding(bench, step))
         bench = without_step(bench, step)
     if deep := bench.select(~clear_of_deep_near_field(bench.distance_m, bench.excess_db)).files:
-        found.notes.append(f"The {len(deep)} nearest sweeps lose too much more than the rest to be extrapolated from.")
+        nearest = f"The {len(deep)} nearest sweeps lose" if len(deep) > 1 else "The nearest sweep loses"
+        found.notes.append(f"{nearest} too much more than the rest to be extrapolated from.")
         bench = bench.without(deep)
     if step or deep:
         odd = find_odd_sweeps(bench, offset_m, frequency_hz)
