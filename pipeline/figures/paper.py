@@ -139,7 +139,8 @@ def _draw(chart: Chart, axes: Axes, stamp: str, width_in: float) -> dict[str, Ar
         _plain_frame(chart, axes)
     if stamp or chart.title:
         heading = ", ".join(filter(None, [stamp, chart.title]))
-        axes.set_title(heading, loc="center" if chart.polar else "right", pad=7 if chart.polar else 3, style="italic")
+        place_of_title: dict[str, Any] = {"y": 1, "pad": 22} if chart.polar else {"loc": "right", "pad": 3}
+        axes.set_title(heading, style="italic", **place_of_title)
     return entries
 
 
