@@ -32,7 +32,7 @@ def reference(
         str | None, typer.Argument(help="A model, like tr38901-umi-los. Leave it out to list them.")
     ] = None,
     kind: Annotated[
-        str | None, option("KIND", "List only path-loss, los-probability, penetration, shadowing or gas.", _LIST)
+        str | None, option("WORD", "List only path-loss, los-probability, penetration, shadowing or gas.", _LIST)
     ] = None,
     search: Annotated[
         str | None, option("WORDS", "List only models with all these words in name or title.", _LIST)
