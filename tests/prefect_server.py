@@ -83,8 +83,13 @@ class Server:
         return {campaign["path"]: campaign for campaign in json.loads(done.stdout)["campaigns"]}
 
     def ask(self, method, path, body=None):
-        """A call of Prefect's REST API."""
-        answer = httpx.request(method, f"{self.url}/{path}", json=body, timeout=60, trust_env=False)
+        """A call of Prefect's REST API. While its database is locked it answers 503, and its own client tries again."""
+
+        def answered():
+            answer = httpx.request(method, f"{self.url}/{path}", json=body, timeout=60, trust_env=False)
+            return answer.status_code != httpx.codes.SERVICE_UNAVAILABLE and answer
+
+        answer = eventually(answered)
         assert answer.is_success, answer.text
         return answer.json() if answer.content else None
 

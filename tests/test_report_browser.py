@@ -157,7 +157,7 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
         assert "<i> = <b>&lt;%{y}" in saved_svg(opened, "loss-by-distance").itertext()
 
         plot = page.locator("#figure-extrapolation .plot")
-        plot.evaluate("plot => Plotly.Fx.hover(plot, [{curveNumber: 3, pointNumber: 0}])")
+        plot.evaluate("plot => Plotly.Fx.hover(plot, [{curveNumber: plot.data.length - 1, pointNumber: 0}])")
         assert MARKUP_FILE in plot.locator(".hovertext").text_content()
         assert page.locator("img, i, a[href='x'], svg a").count() == 0
         assert (opened.undrawn(), opened.problems) == ([], [])
