@@ -29,10 +29,13 @@ class Curve:
             return
         first_hz, last_hz = self.frequency_hz[0], self.frequency_hz[-1]
         if start_hz < first_hz * (1 - _ROUNDING) or stop_hz > last_hz * (1 + _ROUNDING):
+            # The cause may be in a warning, such as that the first row was left out.
+            noted = " ".join(warning.removeprefix(f"{self.source}: ") for warning in self.warnings)
             raise InputError(
                 f"{self.source}: covers {format_band(first_hz, last_hz)}, but the sweeps run from "
                 f"{format_band(start_hz, stop_hz)}. Friis does not extend a table: add values for the whole "
                 "band, or narrow the analysis with `band` under [analysis]."
+                + (f" Its warnings: {noted}" if noted else "")
             )
 
     def at(self, frequency_hz: FloatArray) -> FloatArray:

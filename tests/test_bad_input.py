@@ -72,6 +72,16 @@ def test_a_fault_in_the_manifest_is_named(folder, manifest, message):
     assert not (folder / "results").exists()
 
 
+@pytest.mark.parametrize(
+    ("rows", "line"),
+    [("110,n/a\n140,20\n170,20", 2), ("about 110,20\n140,20\n170,20", 2), ("110,20\n140,20\n170,", 4)],
+)
+def test_a_table_that_is_too_short_for_want_of_one_cell_names_its_row(folder, rows, line):
+    (folder / "horn.csv").write_text(f"GHz,dBi\n{rows}\n")
+    with pytest.raises(friis.InputError, match=rf"horn.csv: covers .* left out: {line}\."):
+        friis.process(folder, gain=folder / "horn.csv")
+
+
 def test_faults_in_the_arguments_are_named(folder, tmp_path):
     (empty := tmp_path / "empty").mkdir()
     cases = {
