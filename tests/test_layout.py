@@ -95,7 +95,7 @@ def test_every_public_name_loads_and_is_in_the_manual(name):
 
 def modules_after(*arguments):
     script = "import sys\nfrom friis.cli import main\ntry: main()\nfinally: print('\\n', *sys.modules, file=sys.stderr)"
-    done = subprocess.run([sys.executable, "-c", script, *map(str, arguments)], capture_output=True, encoding="utf-8")
+    done = subprocess.run([sys.executable, "-c", script, *map(str, arguments)], capture_output=True, errors="replace")
     assert done.returncode == 0, done.stderr
     return set(done.stderr.splitlines()[-1].split())
 

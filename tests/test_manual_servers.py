@@ -7,6 +7,7 @@ import re
 import shlex
 import shutil
 import signal
+import sys
 import sysconfig
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,11 +43,11 @@ def the_block(language, word):
 
 @contextmanager
 def typed(line, server):
-    """The installed program, as a shell would start it."""
+    """The installed program, as a shell would start it. Under Wine it is installed without a launcher."""
     name, *arguments = shlex.split(line, comments=True)
-    program = shutil.which(name, path=sysconfig.get_path("scripts"))
-    assert program, f"{name} is not installed"
-    with started(*arguments, program=program, env=server.env) as process:
+    launcher = shutil.which(name, path=sysconfig.get_path("scripts"))
+    program, *first = [launcher] if launcher else [sys.executable, "-P", "-m", name]
+    with started(*first, *arguments, program=program, env=server.env) as process:
         yield process
 
 
