@@ -8,6 +8,7 @@ os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 os.environ["DO_NOT_TRACK"] = "1"
 os.environ["PREFECT_API_URL"] = ""  # never the developer's own server
 os.environ.pop("COLUMNS", None)  # it would wrap the errors and warnings
+os.unsetenv("COLUMNS")  # readline sets it for child processes, unknown to os.environ
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
