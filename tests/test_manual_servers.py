@@ -47,7 +47,8 @@ def typed(line, server):
     name, *arguments = shlex.split(line, comments=True)
     launcher = shutil.which(name, path=sysconfig.get_path("scripts"))
     program, *first = [launcher] if launcher else [sys.executable, "-P", "-m", name]
-    with started(*first, *arguments, program=program, env=server.env) as process:
+    env = server.env | {"PYTHONIOENCODING": "utf-8"}  # as at a terminal
+    with started(*first, *arguments, program=program, env=env) as process:
         yield process
 
 
