@@ -10,11 +10,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
+from ..instruments.interrupts import interrupted
+
 INTERRUPTED = 130
 _MOST_WAIT_S = 30  # for Prefect to send its last logs and events, and for a server of ours to stop
 _SHOW_CURSOR = b"\x1b[?25h"
 
-_interrupted, _runs_until_interrupted = threading.Event(), threading.Event()
+_runs_until_interrupted = threading.Event()
 
 
 class _Interrupt(KeyboardInterrupt):
@@ -31,12 +33,12 @@ def clean_ending() -> Iterator[None]:
     except SystemExit as ending:
         status = ending.code
     except BaseException:
-        if not _interrupted.is_set():
+        if not interrupted.is_set():
             raise
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the work is over
     if "prefect" in sys.modules:
         _end_after(_MOST_WAIT_S, status if isinstance(status, int) else 1)
-    sys.exit(_status_after_interrupt() if _interrupted.is_set() else status)
+    sys.exit(_status_after_interrupt() if interrupted.is_set() else status)
 
 
 def run_until_interrupted() -> None:
@@ -49,8 +51,8 @@ def _status_after_interrupt() -> int:
 
 
 def _on_interrupt(*_: object) -> NoReturn:
-    if not _interrupted.is_set():
-        _interrupted.set()
+    if not interrupted.is_set():
+        interrupted.set()
         if _runs_until_interrupted.is_set():
             os.write(1, b"Stopped.\n")
         else:

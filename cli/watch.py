@@ -6,6 +6,7 @@ from importlib import import_module
 
 import typer
 
+from ..instruments.interrupts import interrupted
 from .campaign_options import (
     D0,
     BothGains,
@@ -61,7 +62,7 @@ def watch(
         import_module(module, __package__)
     live = LiveCampaign(campaign, out, report=not no_report, **campaign_keywords(context))
     say(f"Watching {whole(campaign)}. Stop with Ctrl+C.")
-    while True:
+    while not interrupted.is_set():
         started_s = time.monotonic()
         _show_news(live.poll(started_s))
         # A slow share is asked less often.

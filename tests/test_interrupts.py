@@ -53,6 +53,40 @@ def test_a_command_ends_with_one_line_at_any_moment(root, tmp_path, command):
     assert refresh(root).counts["failed"] == 0
 
 
+@pytest.mark.parametrize(
+    ("command", "called", "then", "ending"),
+    [
+        ("archive . --no-prefect", "concurrent.futures.ProcessPoolExecutor.submit", "raise ValueError", (130, [LINE])),
+        ("run c0", "pathlib.Path.read_bytes", "pass", (130, [LINE])),
+        ("watch c0", "pathlib.Path.read_bytes", "raise OSError", (0, [])),
+    ],
+)
+def test_nothing_is_written_after_an_interrupt_that_a_library_hides(root, monkeypatch, command, called, then, ending):
+    """Pydantic, for one, turns it into an error of its own, for which a campaign must not be blamed."""
+    script = f"""
+import _thread, concurrent.futures, pathlib, time
+from friis.cli import main
+
+def once(*arguments):
+    {called} = usual
+    try:
+        _thread.interrupt_main()
+        time.sleep(1)
+    except KeyboardInterrupt:
+        {then}
+    return usual(*arguments)
+
+usual, {called} = {called}, once
+main()
+"""
+    monkeypatch.chdir(root)
+    with started("-c", script, *command.split(), env=environment()) as process:
+        errors = process.communicate(timeout=120)[1]
+    assert (process.returncode, errors.splitlines()) == ending
+    assert not (root / "campaigns.csv").exists()
+    assert not (root / "c0/results/summary.json").exists()
+
+
 @pytest.mark.xdist_group("prefect")
 def test_a_flow_ends_with_one_line_and_is_not_left_running_on_the_server(server, root):
     at_work = lambda: any(root.glob("*/results/summary.json"))  # noqa: E731

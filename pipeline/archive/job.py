@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 
 from ...instruments.errors import InputError
 from ...instruments.file_errors import describe_file_error
+from ...instruments.interrupts import stop_if_interrupted
 from ..storage.store import write_files
 from .batches import Batch, OpenPool, WorkerDiedError, run_batches, standard_pool
 from .discovery import Archive
@@ -63,6 +64,7 @@ def update_archive(archive: Archive, services: Services, *, report: bool, force:
         work = Batch(archive, tuple(found.stale), report, reuse=not force, code=code_version())
         with closing(run_batches(services.open_pool, work)) as outcomes:
             for done, (path, outcome) in enumerate(outcomes, start=1):
+                stop_if_interrupted()
                 if isinstance(outcome, BaseException):
                     entries[path] = Entry(path, "failed", found.records[path], problems=_problems(outcome))
                 else:

@@ -14,6 +14,7 @@ from filelock import FileLock
 
 from ...instruments.errors import InputError
 from ...instruments.file_errors import FileInUseError
+from ...instruments.interrupts import stop_if_interrupted
 
 _LOCK, _STAGE = ".friis.lock", ".friis-stage"
 _LOCK_WAIT_S = 120
@@ -27,6 +28,7 @@ def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[
 
     All is first written aside and flushed to disk. What remains is one rename a file, in an unbroken run.
     """
+    stop_if_interrupted()
     if folder.is_file():
         raise InputError(f"{folder}: is a file. Name a folder for the results.")
     folder.mkdir(parents=True, exist_ok=True)
