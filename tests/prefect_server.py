@@ -44,7 +44,7 @@ def environment(**variables):
 def started(*arguments, env, program=sys.executable):
     """A process, by default Python's, which with its children does not outlive the block."""
     command = [program, *map(str, arguments)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8", "errors": "replace"}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
     process = psutil.Popen(command, **pipes, env=env, start_new_session=True)  # a job of its own, as in a terminal
     try:
         yield process

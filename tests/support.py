@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
+UTF8_OUTPUT = {"PYTHONIOENCODING": "utf-8"}  # as at a terminal; on Windows a pipe gets the code page
 
 
 def skip_or_fail(reason):

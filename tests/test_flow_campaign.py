@@ -7,7 +7,7 @@ import psutil
 import pytest
 from archives import add_campaign, contents
 from prefect_server import environment, eventually, is_gone, started
-from support import cli, friis_process
+from support import UTF8_OUTPUT, cli, friis_process
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
@@ -61,7 +61,7 @@ pathlib.Path.read_bytes = read_bytes
 from friis.cli.commands import app
 app(["run", {str(campaign)!r}, "--no-report"])
 """
-    with started("-c", script, env=server.env) as process:
+    with started("-c", script, env=server.env | UTF8_OUTPUT) as process:
         assert (process.communicate()[1], process.returncode) == ("", 0)
     assert server.tasks(server.last_run(), len(STAGES))["open_sweeps"]["run_count"] == 2
 

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import os
 import re
 import subprocess
 import sys
@@ -14,7 +15,7 @@ import pytest
 import skrf
 import xarray as xr
 from campaigns import write_campaign
-from support import ROOT
+from support import ROOT, UTF8_OUTPUT
 
 import friis
 
@@ -95,7 +96,8 @@ def test_every_public_name_loads_and_is_in_the_manual(name):
 
 def modules_after(*arguments):
     script = "import sys\nfrom friis.cli import main\ntry: main()\nfinally: print('\\n', *sys.modules, file=sys.stderr)"
-    done = subprocess.run([sys.executable, "-c", script, *map(str, arguments)], capture_output=True, errors="replace")
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", env=os.environ | UTF8_OUTPUT)
     assert done.returncode == 0, done.stderr
     return set(done.stderr.splitlines()[-1].split())
 

@@ -16,7 +16,7 @@ import pytest
 from archives import horn_archive
 from examples import blocks
 from prefect_server import eventually, is_gone, started
-from support import ROOT, cli
+from support import ROOT, UTF8_OUTPUT, cli
 
 pytestmark = pytest.mark.xdist_group("prefect")
 
@@ -46,9 +46,9 @@ def typed(line, server):
     """The installed program, as a shell would start it. Under Wine it is installed without a launcher."""
     name, *arguments = shlex.split(line, comments=True)
     launcher = shutil.which(name, path=sysconfig.get_path("scripts"))
+    assert launcher or os.name == "nt", f"{name} is not installed"
     program, *first = [launcher] if launcher else [sys.executable, "-P", "-m", name]
-    env = server.env | {"PYTHONIOENCODING": "utf-8"}  # as at a terminal
-    with started(*first, *arguments, program=program, env=env) as process:
+    with started(*first, *arguments, program=program, env=server.env | UTF8_OUTPUT) as process:
         yield process
 
 
