@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..instruments.units import format_distance
 from ..pipeline.audit.corrected_tables import TABLE_NAMES
+from ..pipeline.audit.outcome import KINDS
 from ..pipeline.results import Result
 from ..pipeline.storage.names import REPORT
 from .layout import whole
@@ -15,15 +16,6 @@ from .terminal import headline, next_step, say_each
 _COLOURS = {"consistent": "green", "inconclusive": "yellow"}
 _MOST_FINDINGS = 4
 _FLAG_FOR_TABLE: dict[str, str] = dict(zip(TABLE_NAMES, ("--gain", "--tx-gain", "--rx-gain"), strict=True))
-_SPOIL_THE_FITS = {
-    "implausible_level": "the level of S21",
-    "level_step": "the step in the loss",
-    "leakage": "the leakage",
-    "distance_label": "the distances",
-    "outlier": "the odd sweeps",
-    "drift": "the drift",
-    "compression": "the nearest sweeps",
-}
 
 
 def show_verdict(result: Result, files: Sequence[Path]) -> None:
@@ -55,7 +47,7 @@ def _show_next_step(result: Result, folder: Path, *, has_report: bool) -> None:
     """The findings say how to mend each fault. This says which comes first, and what to type."""
     audit = result.audit
     kinds = {finding.kind for finding in audit.findings}
-    fault = next((subject for kind, subject in _SPOIL_THE_FITS.items() if kind in kinds), None)
+    fault = next((kind.subject for name, kind in KINDS.items() if kind.urgent and name in kinds), None)
     if audit.verdict == "consistent":
         caution = f"see to {fault} before you rely on the fits. Then " if fault else ""
         read = f"read {whole(folder / REPORT)} and " if has_report else ""

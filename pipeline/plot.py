@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..instruments.errors import InputError, Problems, suggest
+from .audit.outcome import KINDS
 from .campaign.folder import is_figure_table
 from .figures.catalogue import FIGURES, AnyResult, chart_named, figure_name
 from .figures.selection import Selection
 from .outcome.campaign import Processed
-from .points.campaign_input import IN_THE_FITS
 from .storage.figure_files import FORMATS, figure_files
 from .storage.store import write_files
 
@@ -62,8 +62,9 @@ def _doubts(result: AnyResult) -> list[str]:
     if not isinstance(result, Processed):
         return list(result.warnings)  # which name the faults that it inherits
     audit, doubts = result.audit, []
-    if faults := dict.fromkeys(finding.kind for finding in audit.findings if finding.kind in IN_THE_FITS):
+    if faults := dict.fromkeys(finding.kind for finding in audit.findings if KINDS[finding.kind].biases_fits):
         doubts.append(f"These path losses and fits include what the audit found: {', '.join(faults)}. See the report.")
-    elif audit.verdict != "consistent":
+    explained = any(KINDS[kind].urgent or kind in ("gain_error", "distance_offset") for kind in faults)
+    if audit.verdict != "consistent" and not explained:
         doubts.append(f"The gains behind these path losses are unchecked, as the verdict is {audit.verdict}.")
     return [*doubts, *result.warnings]

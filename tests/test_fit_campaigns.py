@@ -1,14 +1,16 @@
 """`friis fit` on campaigns and their results."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 from campaigns import fits_of, free_space_db, link, scattered, write_campaign, write_manifest, write_s2p
 from links import lg, write_rows
-from support import cli
+from support import ROOT, cli
 
 import friis
+from friis.pipeline.audit.outcome import KINDS
 
 KA_HZ, THZ_HZ = np.linspace(26.5e9, 40e9, 201), np.linspace(300e9, 316e9, 201)
 
@@ -16,6 +18,10 @@ KA_HZ, THZ_HZ = np.linspace(26.5e9, 40e9, 201), np.linspace(300e9, 316e9, 201)
 def steeper(frequency_hz, distance_m):
     """An exponent of 2.4 from 10 cm."""
     return link(frequency_hz, distance_m, 4 * lg(distance_m / 0.1))
+
+
+def inherited_kinds(fitted):
+    return [finding["kind"] for source in fitted.summary()["inputs"] for finding in source["findings"]]
 
 
 def test_three_bands_pool_from_a_folder_a_manifest_and_saved_results(tmp_path):
@@ -68,12 +74,13 @@ def test_a_campaign_and_a_table_share_a_label(tmp_path):
 def test_stale_results_are_never_used_silently(tmp_path):
     write_campaign(tmp_path, link, [0.2, 0.4, 0.8], KA_HZ)
     friis.process(tmp_path).save(tmp_path / "results", report=False)
-    assert friis.fit(tmp_path / "results").warnings == ()
+    (warning,) = friis.fit(tmp_path / "results").warnings
+    assert "near_field" in warning  # and nothing of their age
     write_campaign(tmp_path, steeper, [0.2, 0.4, 0.8, 0.9], KA_HZ)
     assert friis.fit(tmp_path, model="ci").fits.loc[0, "exponent"] == pytest.approx(2.4)
     (tmp_path / "campaign.toml").unlink()
     for given in (tmp_path, tmp_path / "results", tmp_path / "results/campaign.nc"):
-        (warning,) = friis.fit(given).warnings
+        warning, _near_field = friis.fit(given).warnings
         assert "older than" in warning
         assert all(name in warning for name in ("campaign.toml", "20cm.s2p", "and 1 more"))
 
@@ -100,6 +107,8 @@ def test_windows_under_the_noise_floor_enter_the_censored_fit(tmp_path, correcti
     assert censored.fits.loc[0, "exponent"] == pytest.approx(3, abs=0.07)
     assert plain.fits.loc[0, "exponent"] < 2.9
     assert any("low" in sentence for sentence in (*plain.warnings, *plain.notes))
+    assert "noise_floor" in inherited_kinds(plain)
+    assert "noise_floor" not in inherited_kinds(censored)
 
 
 def test_sweeps_labelled_with_their_angles_add_up(tmp_path):
@@ -122,3 +131,31 @@ def test_all_bad_inputs_are_named_in_one_go(tmp_path):
     assert (done.exit_code, done.stdout) == (2, "")
     assert "holds no campaign.nc" in done.stderr
     assert "gone.csv: there is no such file" in done.stderr
+
+
+@pytest.mark.parametrize("censored", [False, True])
+def test_an_undeclared_noise_floor_is_not_fitted_silently(tmp_path, censored):
+    random = np.random.default_rng(0)
+
+    def noisy(f, d):
+        return link(f, d) + random.normal(size=(f.size, 2)) @ [1, 1j] * 10 ** (-70 / 20) / np.sqrt(2)
+
+    result = friis.process(write_campaign(tmp_path, noisy, [1, 2, 4, 8, 16, 32, 64, 128]))
+    fitted = friis.fit(result, model="ci", censored=censored)
+    assert fitted.fits.loc[0, "exponent"] < 1.9  # for a true 2
+    assert "noise_floor" in inherited_kinds(fitted)
+    assert any("noise_floor, which is in these fits" in warning for warning in fitted.warnings)
+
+
+def test_the_near_field_is_not_fitted_silently(tmp_path):
+    """A 3 cm aperture has its far field beyond 2 D^2 / wavelength = 1 m at 170 GHz."""
+    write_campaign(tmp_path, scattered(), manifest='aperture = "3 cm"')
+    assert inherited_kinds(friis.fit(tmp_path)) == ["near_field"]
+    assert "These fits inherit near_field" in cli("fit", tmp_path).stdout
+
+
+def test_the_table_of_kinds_has_every_kind_that_is_raised_or_documented():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "pipeline").rglob("*.py"))
+    assert set(re.findall(r'Finding\(\s*"(\w+)"', source)) == set(KINDS)
+    manual = (ROOT / "docs/verdicts.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^### `(\w+)`", manual, flags=re.MULTILINE)) == {*KINDS, "consistent"}

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,52 @@ from ..datasets.schema import AUDIT
 Verdict = Literal["consistent", "gain_error", "distance_offset", "not_free_space", "inconclusive"]
 
 
+class Traits(NamedTuple):
+    """What follows from a kind of finding.
+
+    Attributes
+    ----------
+    subject : str
+        What a sentence calls it.
+    biases_fits : bool
+        Whether the fits take the fault as it is, so that whoever uses them must be told.
+    comes_first : bool
+        Whether it is listed before whatever is said of the gains.
+    urgent : bool
+        Whether a run's next step is to see to it. The verdicts have next steps of their own.
+    odd_sweep : bool
+        Whether leaving out the sweep that it names mends the fits.
+    """
+
+    subject: str
+    biases_fits: bool
+    comes_first: bool
+    urgent: bool
+    odd_sweep: bool
+
+
+KINDS = {
+    # Faults of the bench. Of several that are urgent, the next step names the one that is highest here.
+    "implausible_level": Traits("the level of S21", biases_fits=True, comes_first=True, urgent=True, odd_sweep=False),
+    "level_step": Traits("the step in the loss", biases_fits=True, comes_first=True, urgent=True, odd_sweep=False),
+    "leakage": Traits("the leakage", biases_fits=True, comes_first=True, urgent=True, odd_sweep=False),
+    "distance_label": Traits("the distances", biases_fits=True, comes_first=False, urgent=True, odd_sweep=True),
+    "outlier": Traits("the odd sweeps", biases_fits=True, comes_first=False, urgent=True, odd_sweep=True),
+    "drift": Traits("the drift", biases_fits=True, comes_first=False, urgent=True, odd_sweep=False),
+    "compression": Traits("the nearest sweeps", biases_fits=True, comes_first=False, urgent=True, odd_sweep=False),
+    # Limits of the set-up. Noise hides loss far out, and the near field adds loss close in: both flatten the slope.
+    "noise_floor": Traits("the noise floor", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
+    "near_field": Traits("the near field", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
+    # An echo's ripple has a mean of 0 dB, so it scatters the points and does not shift them.
+    "standing_wave": Traits("the echo", biases_fits=False, comes_first=False, urgent=False, odd_sweep=False),
+    # The verdicts. The last two leave the gains unchecked, but find no fault in the path losses.
+    "gain_error": Traits("the gain error", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
+    "distance_offset": Traits("the offset", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
+    "not_free_space": Traits("the surroundings", biases_fits=False, comes_first=False, urgent=False, odd_sweep=False),
+    "inconclusive": Traits("the open verdict", biases_fits=False, comes_first=False, urgent=False, odd_sweep=False),
+}
+
+
 @dataclass(frozen=True)
 class Finding:
     """One thing that the audit saw. A field that does not suit its kind is None.
@@ -19,7 +65,7 @@ class Finding:
     Attributes
     ----------
     kind : str
-        Such as "gain_error", "outlier" or "near_field".
+        A key of `KINDS`, such as "gain_error", "outlier" or "near_field".
     message : str
         What is wrong, and what to do.
     file : str

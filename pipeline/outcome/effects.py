@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.units import format_frequency
-from ..audit.outcome import Audit
+from ..audit.outcome import KINDS, Audit
 from ..datasets.labels import campaign_groups, label_table
 from ..datasets.schema import document
 from ..models.fit import Fit, Samples
@@ -18,7 +18,11 @@ from ..models.least_squares import UndeterminedError
 from ..models.linear import fit_linear
 from ..models.parameter_text import PARAMETER_COLUMNS, format_number
 
-FAULT_TITLES = {"gain_error": "the gain error", "distance_offset": "the offset", "odd_sweeps": "the odd sweeps"}
+FAULT_TITLES = {
+    "gain_error": KINDS["gain_error"].subject,
+    "distance_offset": KINDS["distance_offset"].subject,
+    "odd_sweeps": KINDS["outlier"].subject,
+}
 
 
 class _Losses(NamedTuple):
@@ -34,7 +38,7 @@ def _without_each_fault(windows: xr.Dataset, audit: Audit, now: _Losses) -> dict
     for finding in audit.findings:
         if finding.offset_m and now.distance_m.min() + finding.offset_m > 0:
             mended["distance_offset"] = now._replace(distance_m=now.distance_m + finding.offset_m)
-    odd = [finding.file for finding in audit.findings if finding.file and finding.kind in ("outlier", "distance_label")]
+    odd = [finding.file for finding in audit.findings if finding.file and KINDS[finding.kind].odd_sweep]
     if odd:
         is_odd = np.isin(windows["file"].values, odd)
         mended["odd_sweeps"] = now._replace(loss_db=np.where(is_odd[:, None], np.nan, now.loss_db))

@@ -9,19 +9,13 @@ import xarray as xr
 from ...instruments.arrays import BoolArray, FloatArray
 from ...instruments.errors import InputError, name_some, suggest
 from ...instruments.tables.table import categorical
-from ..audit.outcome import Audit, Finding
+from ..audit.outcome import KINDS, Audit, Finding
 from ..datasets.labels import label_table
 from ..datasets.schema import document
 from ..datasets.sweeps import frequency_table_hz
 from ..models.fit import TERM, Samples
 from .frame import SWEEP_VALUES, Input, Source, points_frame
 from .options import HEIGHT, Options, is_called, parse_count, parse_height_m
-
-IN_THE_FITS = (
-    *("gain_error", "distance_offset", "outlier", "distance_label"),
-    *("drift", "compression", "level_step", "leakage", "implausible_level"),
-)
-"""Faults that the audit leaves out or allows for, and that a fit takes as they are."""
 
 
 class AuditedWindows(NamedTuple):
@@ -34,7 +28,7 @@ class AuditedWindows(NamedTuple):
 def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = None) -> Input:
     settings = document(dataset, "settings")
     name, warnings, in_windows = settings["name"], document(dataset, "warnings", []), "s21_db" not in dataset
-    findings = [finding for finding in audit.findings if finding.kind in IN_THE_FITS] if audit else []
+    findings = _findings_in_fits(audit, dataset, options) if audit else []
     if audit:
         warnings += _inherited_faults(audit, findings)
     if in_windows and settings["analysis"]["fit_on"] == "points":
@@ -76,6 +70,18 @@ def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = 
     return Input(source, points, list(labels), [f"{name}: {warning}" for warning in warnings])
 
 
+def _findings_in_fits(audit: Audit, dataset: xr.Dataset, options: Options) -> list[Finding]:
+    """The findings that bias these fits."""
+    findings = [finding for finding in audit.findings if KINDS[finding.kind].biases_fits]
+    if options.censored and _has_noise_floor(dataset):  # a censored fit allows for a declared floor
+        return [finding for finding in findings if finding.kind != "noise_floor"]
+    return findings
+
+
+def _has_noise_floor(dataset: xr.Dataset) -> bool:
+    return {"near_floor", "loss_limit", "mask_bias"} <= set(dataset)
+
+
 def _inherited_faults(audit: Audit, findings: Sequence[Finding]) -> list[str]:
     """The verdict and the findings that give its size are one fault, and so one warning."""
     warnings = []
@@ -89,7 +95,7 @@ def _inherited_faults(audit: Audit, findings: Sequence[Finding]) -> list[str]:
 def _against_floor(dataset: xr.Dataset, warnings: list[str], *, censored: bool) -> tuple[FloatArray, BoolArray]:
     """The losses, with each that is lost under the noise floor set to its limit; and which those are."""
     loss_db = dataset["path_loss"].values.astype(float)
-    if not {"near_floor", "loss_limit", "mask_bias"} <= set(dataset):
+    if not _has_noise_floor(dataset):
         return loss_db, np.zeros(loss_db.shape, dtype=bool)
     weak = dataset["near_floor"].values == 1
     lost = weak if censored else weak & np.isnan(loss_db)

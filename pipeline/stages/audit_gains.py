@@ -24,7 +24,7 @@ from ..audit.explain import (
 )
 from ..audit.fading_loss import fading_loss
 from ..audit.far_curve import far_curve
-from ..audit.outcome import Audit, combined_u_db
+from ..audit.outcome import KINDS, Audit, combined_u_db
 from ..audit.verdict import Judgement
 from ..campaign.manifest import AuditSettings
 from ..campaign.manifest_file import parse_keywords
@@ -34,9 +34,6 @@ from ..datasets.schema import BUDGET_TERMS, SWEEPS, WINDOWS, document
 from ..datasets.sweeps import analysed_band_hz
 from ..models.each_frequency import by_frequency, fit_each_frequency
 from ..models.fit import Samples
-
-_GRAVE = ("implausible_level", "level_step", "leakage")
-"""These faults come before whatever is said of the gains."""
 
 
 def audit_gains(
@@ -100,7 +97,7 @@ def audit_gains(
         band_hz = analysed_band_hz(loss, settings["analysis"]["band_hz"])
         measured_u_db = combined_u_db(budget_db, *estimate.budget_db, "instrument")
         tables = corrected_tables(tx, rx, band_hz, frequency_hz, estimate.gain_error_db, measured_u_db)
-    grave = [fault for fault in found.faults if fault.kind in _GRAVE]
+    grave = [fault for fault in found.faults if KINDS[fault.kind].comes_first]
     return replace(
         audit,
         verdict=judgement.verdict,
