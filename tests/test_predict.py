@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -133,3 +134,53 @@ def test_a_fit_that_a_release_stored_opens_whole(folder, tmp_path):
     loaded.save(tmp_path)
     for name in ("fits.csv", "fits.md", "fits.tex"):
         assert (tmp_path / name).read_text("utf-8-sig") == (folder / name).read_text("utf-8-sig")
+
+
+@pytest.fixture(scope="module")
+def two_bands(tmp_path_factory):
+    """Free space, in windows from 285 to 315 MHz and from 7.6 to 8.4 GHz."""
+    manifest = '[analysis]\nwindow = "5 %"\ncentres = ["300 MHz", "8 GHz"]'
+    frequency_hz = np.r_[np.linspace(280e6, 320e6, 41), np.linspace(7.5e9, 8.5e9, 41)]
+    return friis.process(write_campaign(tmp_path_factory.mktemp("bands"), link, [20, 40, 80], frequency_hz, manifest))
+
+
+def assert_each_window_has_its_own_width(fitted):
+    predicted_db = fitted.predict("fi", 40, [286e6, 314e6, 7.61e9, 8.39e9])
+    np.testing.assert_allclose(predicted_db, free_space_db([300e6, 300e6, 8e9, 8e9], 40), atol=0.05)
+    for outside in ("280 MHz", "320 MHz", "690 MHz", "7.5 GHz"):
+        with pytest.raises(friis.InputError, match=f"does not hold at {outside}"):
+            fitted.predict("fi", 40, outside)
+        with pytest.raises(friis.InputError, match=f"nothing was analysed at {outside}"):
+            fitted.plot(frequency=outside)
+
+
+def test_each_window_predicts_within_its_own_width(two_bands, tmp_path):
+    table = links(frequency_ghz=[28])
+    refitted = [friis.fit(two_bands.dataset), friis.fit(two_bands, model="fi"), friis.fit(two_bands, table, model="fi")]
+    for number, fitted in enumerate([two_bands, *refitted]):
+        assert_each_window_has_its_own_width(fitted)
+        fitted.save(tmp_path / str(number), report=False)
+        assert_each_window_has_its_own_width(friis.load(tmp_path / str(number)))
+
+
+def test_a_fit_saved_with_only_its_widest_window_predicts_within_each(two_bands, tmp_path):
+    friis.fit(two_bands, model="fi").save(tmp_path, report=False)
+    with netCDF4.Dataset(tmp_path / "fits.nc", "a") as file:
+        file["fits"].window_hz = 400e6
+        file["fits"].delncattr("spans_hz")
+    assert_each_window_has_its_own_width(friis.load(tmp_path))
+
+
+def test_a_window_that_the_band_cuts_short_predicts_only_in_the_band(tmp_path):
+    """The default window of 450 MHz each way is far wider than this band."""
+    result = friis.process(write_campaign(tmp_path, link, [20, 40, 80], np.linspace(290e6, 310e6, 41)))
+    assert float(result.predict("fi", 40, "309 MHz")) == pytest.approx(free_space_db(300e6, 40), abs=0.05)
+    with pytest.raises(friis.InputError, match="does not hold at 690 MHz"):
+        result.predict("fi", 40, "690 MHz")
+
+
+def test_the_window_that_holds_a_frequency_counts_though_another_centre_is_nearer(tmp_path):
+    """The windows run from 1 to 1.5 GHz round 1.25 GHz, and on to 2.25 GHz round 1.875 GHz."""
+    manifest = '[analysis]\nwindow = "20 %"\naverage = "db"'
+    result = friis.process(write_campaign(tmp_path, link, [20, 40, 80], np.linspace(1e9, 2.25e9, 126), manifest))
+    assert float(result.predict("fi", 40, "1.52 GHz")) == pytest.approx(free_space_db(1.875e9, 40), abs=0.1)

@@ -60,11 +60,12 @@ def _frequency_hz(result: Processed | FittedPoints, given: Any) -> float:
     frequency_hz = parse_carrier_hz(given)
     if isinstance(result, Processed):
         known_hz = result.frequency_hz
-        inside = (result.windows["window_start"] <= frequency_hz) & (frequency_hz <= result.windows["window_stop"])
     else:
         known_hz = np.unique(np.concatenate([group.samples.frequency_hz for group in result.groups]))
-        inside = np.abs(known_hz - frequency_hz) <= result.window_hz
-    if not inside.any() and not np.isclose(known_hz, frequency_hz, rtol=_NEAR).any():
+    holding_hz = [centre for centre, (start, stop) in result.spans_hz.items() if start <= frequency_hz <= stop]
+    if holding_hz := np.intersect1d(holding_hz, known_hz).tolist():  # a fit may have lost all of a window's points
+        return min(holding_hz, key=lambda centre_hz: abs(centre_hz - frequency_hz))
+    if not np.isclose(known_hz, frequency_hz, rtol=_NEAR).any():
         held = name_some([*map(format_frequency, known_hz)]) if known_hz.size < 5 else format_band(*known_hz[[0, -1]])
         raise InputError(f"frequency: nothing was analysed at {format_frequency(frequency_hz)}. There is {held}.")
     return float(known_hz[np.abs(known_hz - frequency_hz).argmin()])

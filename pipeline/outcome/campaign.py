@@ -20,6 +20,7 @@ from ..points.frame import SWEEP_VALUES
 from ..points.statistics import sweep_fields
 from .effects import effects_on_fits
 from .fitted import Fitted
+from .predict import window_spans_hz
 
 
 class Processed(Fitted):
@@ -38,6 +39,7 @@ class Processed(Fitted):
         self.settings: dict[str, Any] = document(windows, "settings")
         self.name, self.simulated, analysis = (self.settings[key] for key in ("name", "simulated", "analysis"))
         self.reference_distance_m, self.window_hz = analysis["reference_distance_m"], analysis["window_hz"]
+        self.spans_hz = window_spans_hz(windows)
         self.sha256, self.versions = document(windows, "sha256", {}), document(windows, "versions")
         self.corrections, self.comparisons = document(windows, "corrections"), document(windows, "comparisons")
         self.statistics, self.scans = document(windows, "statistics", []), document(windows, "scans", [])

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..models.fit import Fit, OmittedFit, describe_group
-from .predict import Places, predict_path_loss
+from .predict import Places, WindowSpans, predict_path_loss
 
 _USUAL_PARAMETERS = ("intercept_db", "exponent", "frequency_exponent", "b", "f0_hz")
 
@@ -19,8 +19,8 @@ class Fitted:
     name: str
     simulated: bool
     reference_distance_m: float
-    window_hz: float
-    """How far from its frequency a fit at one frequency holds."""
+    spans_hz: WindowSpans
+    """Where the fit of each window holds."""
     all_fits: Sequence[Fit]
     omitted: Sequence[OmittedFit]
     comparisons: Sequence[Mapping[str, Any]]
@@ -56,7 +56,7 @@ class Fitted:
         """
         counts = {name: labels.pop(name) for name in self.terms if name in labels}
         return predict_path_loss(
-            self.all_fits, self.reference_distance_m, self.window_hz, model, distance, frequency, labels, counts
+            self.all_fits, self.reference_distance_m, self.spans_hz, model, distance, frequency, labels, counts
         )
 
     @cached_property

@@ -16,6 +16,7 @@ from ..points.groups import PointGroup
 from ..points.options import Options
 from ..points.statistics import group_statistics
 from .fitted import Fitted
+from .predict import WindowSpans
 
 
 class FittedPoints(Fitted):
@@ -28,7 +29,7 @@ class FittedPoints(Fitted):
         omitted: Sequence[OmittedFit],
         *,
         reference_distance_m: float,
-        window_hz: float,
+        spans_hz: WindowSpans,
         comparisons: Sequence[Mapping[str, Any]],
         notes: Sequence[str],
         warnings: Sequence[str],
@@ -36,7 +37,7 @@ class FittedPoints(Fitted):
     ) -> None:
         """`notes` has a sentence for each thing that was done to the points."""
         self.options, self.sources, self.groups, self.all_fits, self.omitted = options, sources, groups, fits, omitted
-        self.reference_distance_m, self.window_hz, self.comparisons = reference_distance_m, window_hz, comparisons
+        self.reference_distance_m, self.spans_hz, self.comparisons = reference_distance_m, spans_hz, comparisons
         self.notes, self.warnings = tuple(notes), tuple(warnings)
         self.scans, self.terms = scans, options.terms
         names = [source.name for source in sources]

@@ -16,12 +16,27 @@ from ..points.frame import FREQUENCY
 from ..points.options import parse_carrier_hz, parse_count, parse_height_m, parse_length_m
 
 Places = float | str | Sequence[float | str] | np.ndarray | xr.DataArray
+WindowSpans = Mapping[float, tuple[float, float]]
+"""Where each window starts and stops, by its centre. All are in Hz."""
+
+_SAME_FREQUENCY = 1e-3  # as a share of it, so that a centre may be typed as it is printed
+_ROUNDING_HZ = 1.0
+
+
+def window_spans_hz(windows: xr.Dataset) -> WindowSpans:
+    """The spans of a dataset's windows. A dataset of single points has none."""
+    if "window_start" not in windows or "window_stop" not in windows:
+        return {}
+    centres_hz = windows["frequency"].values.tolist()
+    starts_hz = windows["window_start"].values.tolist()
+    stops_hz = windows["window_stop"].values.tolist()
+    return {centre: (start, stop) for centre, start, stop in zip(centres_hz, starts_hz, stops_hz, strict=True)}
 
 
 def predict_path_loss(
     fits: Sequence[Fit],
     d0_m: float,
-    window_hz: float,
+    spans_hz: WindowSpans,
     model: str,
     distance: Places,
     frequency: Places | None,
@@ -49,7 +64,7 @@ def predict_path_loss(
     height_m = None if height is None else np.full(at_m.size, parse_height_m(height))
     at, nearest = (
         Samples(at_m, at_hz, np.zeros(at_m.size), height_m=height_m, counts=at_counts),
-        _nearest(fit_hz, at_hz, window_hz, model),
+        _fit_that_holds(fit_hz, at_hz, spans_hz, model),
     )
     loss_db = np.empty(at_m.size)
     for place in np.unique(nearest):
@@ -106,15 +121,21 @@ def _count(name: str, given: Any, distance_m: xr.DataArray, fits: Sequence[Fit])
     return distance_m.copy(data=np.broadcast_to(values, distance_m.shape))
 
 
-def _nearest(fit_hz: np.ndarray, frequency_hz: np.ndarray, window_hz: float, model: str) -> np.ndarray:
-    """The place of the fit that holds at each frequency."""
+def _fit_that_holds(fit_hz: np.ndarray, frequency_hz: np.ndarray, spans_hz: WindowSpans, model: str) -> np.ndarray:
+    """For each frequency, the place of the fit whose window holds it. Where windows overlap, the nearest counts."""
     if np.isnan(fit_hz[0]):
         return np.zeros(frequency_hz.size, dtype=int)
     distinct_hz, places = np.unique(frequency_hz, return_inverse=True)
-    apart_hz = np.abs(distinct_hz[:, None] - fit_hz)
-    if (beyond := apart_hz.min(axis=1) > np.maximum(window_hz + 1, 1e-3 * distinct_hz)).any():
+    asked_hz = distinct_hz[:, None]
+    apart_hz = np.abs(asked_hz - fit_hz)
+
+    # A fit that is not of a window, such as a table's, holds only at its own frequency.
+    start_hz, stop_hz = np.array([spans_hz.get(centre, (centre, centre)) for centre in fit_hz.tolist()]).T
+    in_window = (asked_hz >= start_hz - _ROUNDING_HZ) & (asked_hz <= stop_hz + _ROUNDING_HZ)
+    holds = in_window | (apart_hz <= _SAME_FREQUENCY * asked_hz)
+    if (beyond := ~holds.any(axis=1)).any():
         raise InputError(
             f"{model} was fitted at {name_some([*map(format_frequency, fit_hz)])}, and does not hold at "
             f"{format_frequency(distinct_hz[beyond][0])}. Ask there, or use a model that was fitted over the band."
         )
-    return apart_hz.argmin(axis=1)[places]
+    return np.where(holds, apart_hz, np.inf).argmin(axis=1)[places]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from ...instruments.units import format_distance
@@ -12,8 +13,10 @@ from ..datasets.checks import checked
 from ..datasets.schema import SWEEPS, WINDOWS, document
 from ..models.linear import only_frequency_hz
 from ..outcome.campaign import Processed
+from ..outcome.predict import WindowSpans, window_spans_hz
 from ..points.campaign_input import AuditedWindows
 from ..points.directions import describe_scans
+from ..points.frame import Input
 from ..points.group_fits import cautions, compare_group, fit_group
 from ..points.groups import describe_preparation, prepare_groups
 from ..points.inputs import open_inputs, pool
@@ -70,7 +73,7 @@ def fit(items: Sequence[Any], options: Options) -> FitResult:
         fits,
         omitted,
         reference_distance_m=d0_m,
-        window_hz=min(map(_window_hz, items)),
+        spans_hz=_pooled_spans_hz(items, inputs),
         comparisons=[entry for group in groups for entry in compare_group(group, options)],
         notes=notes,
         warnings=[*warnings, *said],
@@ -84,7 +87,18 @@ def _prepared(item: Any) -> Any:
     return AuditedWindows(item.windows, item.audit) if isinstance(item, Processed) else item
 
 
-def _window_hz(item: Any) -> float:
-    dataset = item.windows if isinstance(item, AuditedWindows) else item
-    averaged = isinstance(dataset, xr.Dataset) and "window_start" in dataset
-    return document(dataset, "settings")["analysis"]["window_hz"] if averaged else 0.0
+def _pooled_spans_hz(items: Sequence[Any], inputs: Sequence[Input]) -> WindowSpans:
+    """The windows of all inputs. Where several inputs have points at one centre, the span is what they share."""
+    pooled, not_averaged = {}, []
+    for item, opened in zip(items, inputs, strict=True):
+        dataset = item.windows if isinstance(item, AuditedWindows) else item
+        spans_hz = window_spans_hz(dataset) if isinstance(dataset, xr.Dataset) else {}
+        if not spans_hz:
+            not_averaged.append(opened.points["frequency_hz"].to_numpy())
+        for centre_hz, (start_hz, stop_hz) in spans_hz.items():
+            earlier_start_hz, earlier_stop_hz = pooled.get(centre_hz, (start_hz, stop_hz))
+            pooled[centre_hz] = (max(start_hz, earlier_start_hz), min(stop_hz, earlier_stop_hz))
+    if pooled and not_averaged:
+        for centre_hz in np.intersect1d(list(pooled), np.concatenate(not_averaged)).tolist():
+            pooled[centre_hz] = (centre_hz, centre_hz)
+    return pooled

@@ -10,11 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from ..._version import __version__
+from ...instruments.arrays import FloatArray
 from ...instruments.tables.table import categorical
 from ..datasets.schema import POINTS, build, document, documents, file_attributes
 from ..models.choice import Choice
 from ..models.fit import TERM, Samples
 from ..outcome.points import FittedPoints
+from ..outcome.predict import WindowSpans
 from ..points.frame import INPUT, Source, labels_of, points_frame
 from ..points.groups import PointGroup
 from ..points.options import Options
@@ -50,7 +52,10 @@ def points_dataset(result: FittedPoints) -> xr.Dataset:
 def fit_file_groups(result: FittedPoints) -> dict[str, xr.Dataset]:
     summary = result.summary()
     rest = {key: summary[key] for key in ("groups", "model_choice", "comparisons", "statistics", "scans")}
-    fits = fits_group(result).assign_attrs(documents(summary=rest), window_hz=result.window_hz)
+    spans_hz = [[centre, start, stop] for centre, (start, stop) in result.spans_hz.items()]
+    # Earlier releases take one half-width for all windows, and only the narrowest is safe.
+    narrowest_hz = min((max(stop - start, 0) / 2 for _, start, stop in spans_hz), default=0.0)
+    fits = fits_group(result).assign_attrs(documents(summary=rest, spans_hz=spans_hz), window_hz=narrowest_hz)
     return {"/": points_dataset(result), "fits": fits}
 
 
@@ -79,7 +84,7 @@ def restore_fit(
         point_groups,
         *restore_fits(groups["fits"]),
         reference_distance_m=float(root.attrs["reference_distance_m"]),
-        window_hz=float(groups["fits"].attrs.get("window_hz", 0)),
+        spans_hz=_restore_spans_hz(groups["fits"], frequency_hz),
         comparisons=rest["comparisons"],
         notes=document(root, "notes"),
         warnings=document(root, "warnings"),
@@ -88,3 +93,18 @@ def restore_fit(
     result.statistics = rest.get("statistics", [])
     result.choices = [Choice.from_dict(entry) for entry in rest["model_choice"]]
     return result
+
+
+def _restore_spans_hz(fits: xr.Dataset, frequency_hz: FloatArray) -> WindowSpans:
+    """Earlier releases saved no spans: at most `window_hz`, the half-width of the highest window."""
+    if "spans_hz" in fits.attrs:
+        return {centre: (start, stop) for centre, start, stop in document(fits, "spans_hz")}
+    if not (highest_half_hz := float(fits.attrs.get("window_hz", 0))):
+        return {}
+    centres_hz = np.unique(frequency_hz)
+    half_hz = np.full(centres_hz.size, highest_half_hz)
+    all_as_wide = np.isclose(np.diff(centres_hz), 2 * highest_half_hz).any()  # two such windows lie side by side
+    if not all_as_wide:  # the width may have been a share of the frequency, which is the narrower reading
+        half_hz *= centres_hz / centres_hz[-1]
+    pairs_hz = zip(centres_hz.tolist(), half_hz.tolist(), strict=True)
+    return {centre: (centre - half, centre + half) for centre, half in pairs_hz}
