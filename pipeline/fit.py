@@ -12,6 +12,7 @@ from ..instruments.errors import InputError, Problems, name_some
 from ..instruments.files import sha256
 from .campaign.folder import RESULTS, list_folder, locate
 from .campaign.opening import find_manifest
+from .datasets.schema import set_origin
 from .points.inputs import open_inputs
 from .points.options import parse_options
 from .process import process
@@ -156,12 +157,14 @@ def _open_campaign(item: Any, stale: list[str]) -> Result:
     path = Path(item)
     if (path.is_dir() or path.suffix.lower() != ".nc") and find_manifest(path)[1]:
         try:
-            return process(path)
+            result = process(path)
         except InputError as error:
             cure = (
                 f"{path}: cannot be processed. Mend the above, or run it with `friis run` and give its results folder."
             )
             raise InputError(*error.problems, cure) from None
+        set_origin(result.windows, path)  # one folder may hold several manifests
+        return result
     result, folder = load(path), result_file(path).resolve().parent
     if not isinstance(result, Result):
         raise InputError(f"{path}: is the result of a fit. Give the tables or campaigns that it was made from.")

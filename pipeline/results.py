@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..instruments.errors import InputError
 from .campaign.folder import RESULTS
-from .datasets.schema import FORMAT, document
+from .datasets.schema import FORMAT, document, set_origin
 from .outcome.campaign import Processed
 from .outcome.fitted import Fitted
 from .outcome.points import FittedPoints
@@ -165,6 +165,7 @@ def load(path: str | os.PathLike[str]) -> Result | FitResult:
         groups = netcdf.decode(data)
         if (number := groups["/"].attrs["format"]) <= FORMAT:
             if "sweeps" in groups:
+                set_origin(groups["/"], file)
                 return restore_campaign(groups, Result)
             return restore_fit(groups, document(groups["fits"], "summary") or _summary_beside(file), FitResult)
     except InputError:

@@ -159,3 +159,64 @@ def test_the_table_of_kinds_has_every_kind_that_is_raised_or_documented():
     assert set(re.findall(r'Finding\(\s*"(\w+)"', source)) == set(KINDS)
     manual = (ROOT / "docs/verdicts.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^### `(\w+)`", manual, flags=re.MULTILINE)) == {*KINDS, "consistent"}
+
+
+@pytest.fixture(scope="module")
+def halls(tmp_path_factory):
+    """Two campaigns called "hall". The gains of the later one are declared 1 dB too high."""
+    root = tmp_path_factory.mktemp("halls")
+    folders = [
+        write_campaign(root / "2024/hall", scattered()),
+        write_campaign(root / "2025/hall", scattered(seed=2), gain="21"),
+    ]
+    for folder in folders:
+        friis.process(folder).save(folder / "results", report=False)
+    return folders
+
+
+def input_names(fitted):
+    return [source["name"] for source in fitted.summary()["inputs"]]
+
+
+@pytest.mark.parametrize(
+    "given",
+    [str, lambda folder: folder / "campaign.toml", lambda folder: folder / "results", friis.process, friis.load],
+    ids=["folder", "manifest", "results", "processed", "loaded"],
+)
+def test_campaigns_of_one_name_are_told_apart_by_their_paths(halls, given, tmp_path):
+    friis.fit([given(folder) for folder in halls], model="ci", by="input").save(tmp_path, report=False)
+    fitted = friis.load(tmp_path)
+    assert input_names(fitted) == fitted.fits["input"].tolist() == ["2024/hall", "2025/hall"]
+    assert [warning.partition(": ")[0] for warning in fitted.warnings if "gain_error" in warning] == ["2025/hall"]
+
+
+def test_datasets_of_one_name_are_told_apart_by_their_paths(halls):
+    losses = [friis.de_embed(friis.open_sweeps(folder)) for folder in halls]
+    windows = [friis.average_windows(loss).sel(distance=slice(0.5, None)) for loss in losses]
+    for datasets in (losses, windows, [friis.load(folder).dataset for folder in halls]):
+        assert input_names(friis.fit(datasets, model="ci")) == ["2024/hall", "2025/hall"]
+
+
+def test_inputs_of_one_name_and_no_path_are_numbered_in_the_warnings_too(halls):
+    first, second = (friis.load(folder).dataset.drop_encoding() for folder in halls)
+    fitted = friis.fit(first, second.assign_attrs(warnings='["a doubt"]'), model="ci")
+    assert (input_names(fitted), fitted.warnings) == (["hall", "hall (2)"], ("hall (2): a doubt",))
+
+
+def test_tables_of_one_name_take_no_more_of_their_paths_than_they_need(tmp_path):
+    paths = [tmp_path / name for name in ("a/x/t.csv", "b/x/t.csv", "b/y/t.csv", "b/y/u.csv")]
+    for extra_db, path in enumerate(paths):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        heading = "distance" if path == paths[1] else "d_m"
+        write_rows(path, [[heading, "f_GHz", "PL"], [10, 28, 82 + extra_db], [20, 28, 88 + extra_db]])
+    fitted = friis.fit(paths, model="ci")
+    assert input_names(fitted) == ["a/x/t.csv", "b/x/t.csv", "y/t.csv", "u.csv"]
+    assert [warning.partition(": ")[0] for warning in fitted.warnings if "no unit" in warning] == ["b/x/t.csv"]
+    paths[2].write_text("nothing,useful\n1,2\n")
+    with pytest.raises(friis.InputError, match=r"^y/t\.csv: "):
+        friis.fit(paths)
+
+
+def test_the_same_campaign_twice_is_refused(halls):
+    with pytest.raises(friis.InputError, match=r"hall and hall \(2\) hold the same points"):
+        friis.fit(halls[0], halls[0] / "results")

@@ -1,7 +1,9 @@
 """The names, dimensions, units and attributes of every dataset. docs/python.md and docs/results.md describe them."""
 
 import json
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -144,6 +146,17 @@ def documents(**values: Any) -> dict[str, str]:
 
 def document(dataset: xr.Dataset, name: str, default: Any = None) -> Any:
     return json.loads(dataset.attrs[name]) if name in dataset.attrs else default
+
+
+def origin_of(dataset: xr.Dataset) -> str | None:
+    """The folder or file that a dataset came from, if that is known."""
+    return dataset.encoding.get("source") or dataset.attrs.get("folder")
+
+
+def set_origin(dataset: xr.Dataset, path: str | os.PathLike[str] | None) -> None:
+    """Note it where xarray notes the file that it opened. That is never saved, so results hold no local path."""
+    if path:
+        dataset.encoding["source"] = str(Path(path).resolve())
 
 
 def file_attributes(title: str, source: str, history: str, reference_distance_m: float) -> dict[str, Any]:

@@ -25,9 +25,10 @@ class AuditedWindows(NamedTuple):
     audit: Audit
 
 
-def campaign_input(dataset: xr.Dataset, options: Options, audit: Audit | None = None) -> Input:
+def campaign_input(dataset: xr.Dataset, name: str, options: Options, audit: Audit | None = None) -> Input:
     settings = document(dataset, "settings")
-    name, warnings, in_windows = settings["name"], document(dataset, "warnings", []), "s21_db" not in dataset
+    warnings = document(dataset, "warnings", [])
+    in_windows = "s21_db" not in dataset
     findings = _findings_in_fits(audit, dataset, options) if audit else []
     if audit:
         warnings += _inherited_faults(audit, findings)

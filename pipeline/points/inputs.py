@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +17,11 @@ from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import Column, Table, categorical
 from ...instruments.tables.vectors import tables_of_vectors
 from ...instruments.units import format_frequency
+from ..campaign.folder import MANIFESTS, RESULTS
 from ..campaign.in_memory import distinct_names
+from ..datasets.schema import document, origin_of
 from ..models.reduction import classes
+from ..storage.names import DATASET
 from .campaign_input import AuditedWindows, campaign_input
 from .frame import FREQUENCY, INPUT, LABEL, Input, join, labels_of, meaning, used_texts
 from .links import with_links
@@ -41,14 +43,14 @@ def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> 
         raise InputError(f"--frequency is given {len(given_hz)} times for {table_count} tables. Give one, or one each.")
     each_hz = iter(given_hz if len(given_hz) > 1 else (given_hz or [None]) * table_count)
     problems, inputs = Problems(), []
-    for number, item in enumerate(items, start=1):
+    for item, name in zip(items, _input_names(items), strict=True):
         with problems.collect():
             if isinstance(item, AuditedWindows):
-                inputs.append(campaign_input(item.windows, options, item.audit))
+                inputs.append(campaign_input(item.windows, name, options, item.audit))
             elif isinstance(item, xr.Dataset):
-                inputs.append(campaign_input(item, options))
+                inputs.append(campaign_input(item, name, options))
             else:
-                inputs.append(_open_table(item, number, options, next(each_hz, None)))
+                inputs.append(_open_table(item, name, options, next(each_hz, None)))
     problems.raise_if_any()
     _require_distinct(inputs)
     warnings += [warning for each in inputs for warning in each.warnings]
@@ -56,17 +58,62 @@ def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> 
         warnings.append("No input is a table, so the options for reading tables are not used.")
     if options.tx_power_dbm is not None and not any("power" in each.source.columns for each in inputs):
         raise InputError("--tx-power: no input has a column of received power. Name it with --loss-column.")
-    names = distinct_names(each.source.name for each in inputs)
-    return [replace(each, source=replace(each.source, name=name)) for each, name in zip(inputs, names, strict=True)]
+    return inputs
 
 
-def _open_table(item: Any, number: int, options: Options, given_hz: float | None) -> Input:
+def _input_names(items: Sequence[Any]) -> list[str]:
+    """Inputs that share a name take as much of their path as tells them apart. Failing that, they are numbered."""
+    usual_names = [_usual_name(item, number) for number, item in enumerate(items, start=1)]
+    paths = [_path_of(item) for item in items]
+    names = []
+    for name, path in zip(usual_names, paths, strict=True):
+        namesakes = {other for other_name, other in zip(usual_names, paths, strict=True) if other_name == name}
+        if path and len(namesakes) > 1:
+            other_paths = [other for other in paths if other and other != path]
+            names.append(_telling_end(path, other_paths, usual_names))
+        else:
+            names.append(name)
+    return distinct_names(names)
+
+
+def _usual_name(item: Any, number: int) -> str:
+    if isinstance(item, AuditedWindows):
+        item = item.windows
+    if isinstance(item, xr.Dataset):
+        return document(item, "settings")["name"]
+    return Path(item).name if isinstance(item, str | os.PathLike) else f"table {number}"
+
+
+def _path_of(item: Any) -> Path | None:
+    """Where an input came from, if that is known. A campaign's manifest and results stand for its folder."""
+    if isinstance(item, str | os.PathLike):
+        return Path(item).parent.resolve() / Path(item).name  # a linked table keeps the name that it was given
+    if isinstance(item, AuditedWindows):
+        item = item.windows
+    if not isinstance(item, xr.Dataset) or not (origin := origin_of(item)):
+        return None
+    path = Path(origin).resolve()
+    if path.name in (DATASET, *MANIFESTS):
+        path = path.parent
+    return path.parent if path.name == RESULTS else path
+
+
+def _telling_end(path: Path, other_paths: Sequence[Path], taken_names: Sequence[str]) -> str:
+    """The shortest end of the path that no other path ends in, and that is no input's name."""
+    for depth in range(1, len(path.parts)):
+        end = path.parts[-depth:]
+        shared = any(other.parts[-depth:] == end for other in other_paths)
+        if not shared and "/".join(end) not in taken_names:
+            return "/".join(end)
+    return path.as_posix()
+
+
+def _open_table(item: Any, name: str, options: Options, given_hz: float | None) -> Input:
     if isinstance(item, pd.DataFrame):
         columns = [Column.from_series(str(heading), series) for heading, series in item.items()]
-        return table_input(Table(f"table {number}", columns, np.arange(len(item))), {}, options, given_hz)
+        return table_input(Table(name, columns, np.arange(len(item))), {}, options, given_hz)
     if not isinstance(item, str | os.PathLike):
         raise InputError(f"A {type(item).__name__} cannot be fitted. Give a path, a result, a Dataset or a DataFrame.")
-    name = Path(item).name
     data = read_file(Path(item), name)
     if is_array_file(data, name):
         table = _table_among(read_arrays(data, name, with_labels=True), name, options)

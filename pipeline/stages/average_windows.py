@@ -23,7 +23,7 @@ from ..campaign.manifest_file import parse_keywords
 from ..datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
 from ..datasets.checks import checked
 from ..datasets.noise_floor import with_noise_floor
-from ..datasets.schema import SWEEP, SWEEPS, WINDOWS, build, document, documents, variables
+from ..datasets.schema import SWEEP, SWEEPS, WINDOWS, build, document, documents, origin_of, set_origin, variables
 from ..datasets.sweeps import analysed_band_hz, by_grid
 
 _MUCH_LEFT_OVER = 0.2  # of what the windows cover
@@ -100,6 +100,7 @@ def average_windows(
     windows = build(
         WINDOWS, arrays, handed_on | documents(settings=settings, warnings=warnings, left_over_hz=left_over)
     )
+    set_origin(windows, origin_of(loss))
     windows = windows.assign_coords({name: own.variable for name, own in loss.coords.items() if own.dims == SWEEP})
     at_hz = gain_frequencies_hz(windows)
     gains = {f"{side}_gain": antenna_of(loss, side).gain.at(at_hz) for side in SIDES if f"{side}_gain" in loss}
