@@ -282,3 +282,31 @@ def test_a_sweep_becomes_a_network_and_back():
         replace(sweep, s21=None).to_network()
     with pytest.raises(friis.InputError, match="disagree"):
         friis.open_sweeps({1: replace(sweep, s21_db=sweep.s21_db + 1)})
+
+
+def test_de_embedding_again_drops_the_warnings_of_the_old_tables_and_keeps_the_rest(tmp_path):
+    write_campaign(tmp_path, manifest="[corrections]\nsystem_loss = -3", gain='"horn.csv"')
+    (tmp_path / "horn.csv").write_text("frequency (GHz),gain (dBi)\n100,60\n180,60\n")
+    sweeps = friis.open_sweeps(tmp_path).assign_attrs(warnings='["horn.csv: a note from before"]')
+    loss = friis.de_embed(sweeps)
+
+    def warnings_of(dataset):
+        return friis.fit(friis.average_windows(dataset), model="ci").warnings
+
+    note, dish, amplifier = warnings_of(loss)
+    assert "very large dish" in dish
+    assert "amplifier" in amplifier
+    assert warnings_of(friis.de_embed(loss)) == (note, dish, amplifier)
+    assert warnings_of(friis.de_embed(loss, tx_gain=20)) == (note, dish, amplifier)  # rx still has the table
+    assert warnings_of(friis.de_embed(loss, system_loss=3)) == (note, dish)
+    for given in (sweeps, loss, friis.de_embed(loss), friis.open_sweeps(loss), loss.isel(distance=slice(2, None))):
+        assert warnings_of(friis.de_embed(given, gain=20)) == (note, amplifier)
+    assert not any("dish" in warning for warning in friis.process(loss, gain=20).warnings)
+
+
+def test_de_embedding_again_keeps_a_warning_for_as_long_as_its_correction(tmp_path):
+    write_campaign(tmp_path)
+    write_s2p(tmp_path / name_of(1), DBAND_HZ, link(DBAND_HZ, 1), s11=np.where(DBAND_HZ == 110e9, 1.1, 0.01))
+    loss = friis.de_embed(friis.open_sweeps(tmp_path), mismatch=True)
+    assert "points are masked" in friis.de_embed(loss, gain=21).attrs["warnings"]
+    assert "points are masked" not in friis.de_embed(loss, mismatch=False).attrs["warnings"]

@@ -79,10 +79,7 @@ def de_embed(
 
     band_hz = analysed_band_hz(sweeps, settings["analysis"]["band_hz"])
     curves, hashes = read_curves(settings, home, band_hz)
-    warnings = [
-        *document(sweeps, "warnings", []),
-        *(warning for curve in curves.values() for warning in curve.warnings),
-    ]
+    warnings = [warning for curve in curves.values() for warning in curve.warnings]
     sweeps = _moved(sweeps, (corrections["distance_offset_m"] or 0.0) - applied_offset_m(sweeps))
     level_db = _corrected_db(sweeps, corrections, warnings)
     level_db, masked_points = _masked_db(sweeps, level_db, settings, warnings)
@@ -98,13 +95,19 @@ def de_embed(
     if corrections["gate_s"] or corrections["mismatch"] or "system_loss" in curves:
         arrays["correction"] = level_db + system_db - sweeps["s21_db"].values
 
+    # This call replaces the gains and corrections of an earlier one, and so its warnings too.
+    outdated = document(sweeps, "de_embed_warnings", [])
+    inherited = [warning for warning in document(sweeps, "warnings", []) if warning not in outdated]
+    added = [warning for warning in dict.fromkeys(warnings) if warning not in inherited]
+
     earlier_hashes = document(sweeps, "sha256", {}).items()
     attrs = documents(
         settings=settings,
         sha256={name: digest for name, digest in earlier_hashes if name in hashes or name not in earlier_files}
         | hashes,
         corrections=_describe(settings, curves.get("system_loss"), masked_points, edited="edited" in sweeps.attrs),
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=[*inherited, *added],
+        de_embed_warnings=added,
     )
     attrs |= gain_attribute({side: curves[side] for side in SIDES})
     return sweeps.assign(variables(SWEEPS, arrays, ragged=frequency_hz.ndim == 2)).assign_attrs(attrs)
