@@ -11,12 +11,13 @@ from ..calibration.curve import MEASURED_MARK
 from ..instruments.arrays import FloatArray
 from ..instruments.errors import InputError
 from ..instruments.files import sha256
+from .audit.bands import Band
 from .audit.corrected_tables import gain_table_text
-from .audit.examine import Examination, examine
+from .audit.estimate import merged
+from .audit.examine import examine
 from .audit.explain import NO_SWEEPS, drift_finding, not_free_space_finding, say_distances
 from .audit.outcome import Finding, combined_u_db
 from .audit.plausibility import UNCALIBRATED
-from .audit.verdict import Judgement
 from .campaign.opening import Campaign
 from .campaign.sweep_reading import Progress
 from .datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
@@ -59,6 +60,8 @@ class MeasuredGain:
     usable: bool
     """False where a finding shows that the level is not the antennas'."""
     input_sha256: frozenset[str]
+    bands: tuple[Band, ...]
+    """Those that the gain is known in."""
 
     def summary(self) -> dict[str, Any]:
         columns = {
@@ -78,13 +81,17 @@ class MeasuredGain:
         }
 
     def save(self, folder: Path) -> Path:
-        """Write the table. It reaches the band's edges only where the outer windows have a value."""
-        known = np.isfinite(self.sum_dbi)
-        centres_hz = self.frequency_hz[known]
-        edges_hz = [edge_hz for edge_hz, has_value in zip(self.band_hz, known[[0, -1]], strict=True) if has_value]
-        frequency_hz = np.unique(np.round([*centres_hz, *edges_hz], 3))
+        """Write the table. It reaches a band's edges only where the outer windows have a value."""
         values = (self.gain_dbi, self.gain_u_db) if self.antenna else (self.sum_dbi, self.sum_u_db)
-        gain_dbi, u_db = (np.interp(frequency_hz, centres_hz, own[known]) for own in values)
+        by_band = []
+        for band in self.bands:
+            has_value = np.isfinite(self.sum_dbi)
+            known = band.columns & has_value
+            centres_hz = self.frequency_hz[known]
+            edges_hz = np.array(band.limits_hz)[has_value[band.columns][[0, -1]]]
+            rows_hz = np.unique(np.round([*centres_hz, *edges_hz], 3))
+            by_band.append([rows_hz, *(np.interp(rows_hz, centres_hz, column[known]) for column in values)])
+        frequency_hz, gain_dbi, u_db = np.hstack(by_band)
         statement = (
             f"{MEASURED_MARK}{', from simulated sweeps' * self.simulated}. {' '.join(self.assumptions)} The gain is "
             "held beyond the outer windows' centres. The standard uncertainty does not cover these assumptions."
@@ -106,10 +113,15 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
     windows = average_windows(loss)
     settings = document(windows, "settings")
     found = examine(loss, windows, settings, declared=False)
-    if not (judgement := found.judgement):
+    judged = [band for band in found.bands if band.judgement]
+    if not judged:
         raise InputError(*(fault.message for fault in found.faults), NO_SWEEPS.message)
 
-    estimate, instrument_db = judgement.estimate, settings["instrument"]["uncertainty_db"] or 0.0
+    # Beside a band's gain, another band's obstructed level would be read as a gain too. So it is left out.
+    usable_bands = [band for band in judged if _is_usable(band)]
+    shown = usable_bands or judged
+    estimate = merged([band.judgement.estimate for band in shown if band.judgement])
+    instrument_db = settings["instrument"]["uncertainty_db"] or 0.0
     known_dbi = windows["tx_gain"].values + windows["rx_gain"].values
     sum_dbi = known_dbi - estimate.gain_error_db
     sum_95_db = np.hypot(estimate.half_width_db, 1.96 * instrument_db)
@@ -122,8 +134,15 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
     else:
         own = tuple(values * (0.5 if antenna else np.nan) for values in (sum_dbi, sum_u_db, sum_95_db))
 
-    distance_m = windows["distance"].values[found.rows]
-    findings, usable = _findings(found, judgement, settings["audit"]["tolerance_db"])
+    rows = np.unique(np.concatenate([band.audited_rows for band in shown]))
+    distance_m = windows["distance"].values[rows]
+    findings = []
+    for band in found.bands:
+        findings += band.named_findings(_findings(band, settings["audit"]["tolerance_db"]))
+    # A table is read by interpolation, so it cannot leave out a band between two others.
+    spanned = found.bands[found.bands.index(shown[0]) : found.bands.index(shown[-1]) + 1]
+    usable = spanned == usable_bands
+    at_one_distance = any(np.ptp(windows["distance"].values[band.audited_rows]) == 0 for band in shown)
     return MeasuredGain(
         name=settings["name"],
         simulated=settings["simulated"],
@@ -137,11 +156,12 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
         gain_dbi=own[0],
         gain_u_db=own[1],
         gain_95_db=own[2],
-        assumptions=(split, _FREE_SPACE, *([_PLAIN] if np.ptp(distance_m) == 0 else [])),
-        findings=findings,
+        assumptions=(split, _FREE_SPACE, *([_PLAIN] if at_one_distance else [])),
+        findings=(*findings, *found.about_set_up),
         warnings=(*document(windows, "warnings"), *(note for note in found.notes if UNCALIBRATED in note)),
         usable=usable,
         input_sha256=frozenset(document(windows, "sha256").values()),
+        bands=tuple(shown),
     )
 
 
@@ -159,9 +179,11 @@ def _split(declared: Mapping[str, Any], references: list[str]) -> tuple[str | No
     return "each", "The two antennas are taken to be alike, so each has half the sum."
 
 
-def _findings(found: Examination, judgement: Judgement, tolerance_db: float) -> tuple[tuple[Finding, ...], bool]:
-    """What bears on the gain, and whether it can be used."""
-    findings = list(found.faults)
+def _findings(band: Band, tolerance_db: float) -> list[Finding]:
+    """What bears on the gain in this band."""
+    findings = list(band.faults)
+    if not (judgement := band.judgement):
+        return [*findings, NO_SWEEPS]
     if judgement.verdict == "not_free_space":
         findings.insert(0, not_free_space_finding(judgement))
     elif judgement.next_m and np.ptp(judgement.estimate.posterior.rail.distance_m) > 0 and not judgement.has_shape:
@@ -170,9 +192,12 @@ def _findings(found: Examination, judgement: Judgement, tolerance_db: float) -> 
         findings.append(Finding("inconclusive", judgement.doubt))
     if judgement.has_shape:
         findings += filter(None, [drift_finding(judgement.estimate, tolerance_db)])
+    return findings
+
+
+def _is_usable(band: Band) -> bool:
+    """Whether the band's level is that of the antennas."""
+    if not band.judgement or any(fault.kind == "implausible_level" for fault in band.faults):
+        return False
     # An inconclusive verdict that more distances would not settle comes from a level that is not the antennas'.
-    usable = (
-        judgement.verdict not in ("not_free_space", "inconclusive") or judgement.is_too_wide or bool(judgement.next_m)
-    )
-    usable = usable and all(finding.kind != "implausible_level" for finding in findings)
-    return (*findings, *found.about_set_up), usable
+    return band.judgement.has_gain_error or bool(band.judgement.next_m)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...instruments.arrays import FloatArray
 from ...instruments.files import sha256
-from ..audit.outcome import combined_u_db
+from ..audit.outcome import combined_u_db, window_verdicts
 from ..datasets.antennas import antenna_of, gain_frequencies_hz
 from ..outcome.campaign import Processed
 
@@ -26,6 +26,9 @@ def pair_record(result: Processed) -> dict[str, Any]:
             stated_db = antenna_of(result.loss, side).gain.uncertainty_at(gain_frequencies_hz(result.windows))
             antenna["reference_u_db"] = 0.0 if stated_db is None else float(stated_db.max())
         antennas.append(antenna)
+    # An interval that is sound counts, however near the tolerance it lies, and whatever another band shows.
+    is_sound = any(one.kind == "inconclusive" and one.peak_db is not None for one in audit.findings)
+    is_sound = is_sound or any(band.has_gain_error for band in audit.bands)
     return {
         "antennas": antennas,
         "date": result.date,
@@ -37,8 +40,7 @@ def pair_record(result: Processed) -> dict[str, Any]:
         "gain_error_db": _plain(audit.gain_error_db),
         "gain_error_u_db": _plain(combined_u_db(audit.budget_db, "scatter", "distance", "extrapolation")),
         "extrapolation_u_db": _plain(audit.budget_db["extrapolation"]),
-        # An interval that is sound counts, however near the tolerance it lies.
-        "only_unsure": any(one.kind == "inconclusive" and one.peak_db is not None for one in audit.findings),
+        "only_unsure": is_sound,
         "instrument": result.settings["instrument"]["name"],
         "instrument_u_db": result.settings["instrument"]["uncertainty_db"],
     }
@@ -47,7 +49,8 @@ def pair_record(result: Processed) -> dict[str, Any]:
 def digest(result: Processed) -> dict[str, Any]:
     """What the overview shows."""
     audit, distance_m = result.audit, result.distance_m
-    errors_db = audit.gain_error_db[np.isfinite(audit.gain_error_db)]
+    has_verdict = np.array(window_verdicts(audit)) != "inconclusive"
+    errors_db = audit.gain_error_db[has_verdict & np.isfinite(audit.gain_error_db)]
     settled = errors_db.size and audit.verdict not in ("inconclusive", "not_free_space")
     ci = [fit for fit in result.all_fits if fit.model == "ci"]
     ci = [fit for fit in ci if fit.frequency_hz is None] or ci

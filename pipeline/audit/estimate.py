@@ -124,7 +124,7 @@ def estimate_gain_error(rail: Rail, frequency_hz: FloatArray, excess_db: FloatAr
 
 
 def merged(estimates: Sequence[Estimate]) -> Estimate:
-    """The first band's, with the windows of the others filled in."""
+    """The first band's, with the windows of the others filled in. Only its arrays by window hold for all."""
 
     def filled(arrays: list[FloatArray]) -> FloatArray:
         return np.fmax.reduce(arrays)

@@ -1,7 +1,7 @@
 """From a campaign's datasets to a judgement: set aside what must not sway it, and extrapolate the rest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,12 @@ from ..datasets.delays import delay_profiles
 from ..datasets.labels import label_table
 from ..datasets.noise_floor import NOISE_MARGIN_DB
 from ..datasets.sweeps import by_grid, sweeps_of, windows_of
+from .bands import Band, find_bands
 from .bench import Bench, times_s
 from .eligibility import eligible_sweeps
-from .estimate import clear_of_deep_near_field, estimate_gain_error, merged
+from .estimate import clear_of_deep_near_field, estimate_gain_error
 from .leakage import find_leakage
-from .levels import finite_mean, separate_bands
+from .levels import finite_mean
 from .odd_sweeps import OddSweeps, find_odd_sweeps, scale_finding, swapped_sweeps
 from .outcome import Finding
 from .plausibility import UNCALIBRATED, implausible_level, uncalibrated_level
@@ -35,19 +36,26 @@ from .verdict import Judgement, judge, unlike_groups
 # Over the noise floor, by whether there are several distances. A gain table needs as much of its band as can be had:
 # a mean in dB is unbiased down to 6 dB, and from a mean of power the noise can be subtracted.
 _MARGINS_FOR_A_TABLE_DB = {True: 6.0, False: 3.0}
-_BY_WEIGHT = ("gain_error", "not_free_space", "inconclusive", "distance_offset", "consistent")
 
 
-@dataclass
+@dataclass(frozen=True, eq=False)
 class Examination:
-    judgement: Judgement | None = None
-    """None where no sweep is fit for it."""
-    rows: IntArray = field(default_factory=lambda: np.zeros(0, dtype=int))
-    """The sweeps that it rests on."""
-    faults: list[Finding] = field(default_factory=list)
-    """Of the level and of single sweeps, the gravest first."""
-    about_set_up: list[Finding] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    bands: list[Band]
+    """From the lowest up, each with its own judgement."""
+    about_set_up: list[Finding]
+    notes: list[str]
+
+    @property
+    def rows(self) -> IntArray:
+        """The sweeps that the judgements rest on."""
+        return np.unique(np.concatenate([band.audited_rows for band in self.bands]))
+
+    @property
+    def faults(self) -> list[Finding]:
+        faults = []
+        for band in self.bands:
+            faults += band.named_findings(band.faults)
+        return faults
 
 
 def examine(loss: xr.Dataset, windows: xr.Dataset, settings: Mapping[str, Any], *, declared: bool) -> Examination:
@@ -69,7 +77,6 @@ def examine(loss: xr.Dataset, windows: xr.Dataset, settings: Mapping[str, Any], 
         near_field_finding(windows, eligible, *antennas) if declared else None,
         None if settings["corrections"]["gate_s"] else standing_wave_finding(loss, profiles, eligible),
     ]
-    found = Examination(about_set_up=list(filter(None, about_set_up)), notes=notes)
 
     loss_db = windows["path_loss"].values
     if several:
@@ -79,17 +86,20 @@ def examine(loss: xr.Dataset, windows: xr.Dataset, settings: Mapping[str, Any], 
         loss_db = loss_db - 10 * np.log10(1 - noise * marginal)
     excess_db = excess_loss_db(np.where(noisy, np.nan, loss_db), distance_m, frequency_hz)
     bench = Bench(np.arange(files.size), files.tolist(), distance_m, excess_db, profiles, times_s(sweeps))
-    bench = bench.select(eligible & np.isfinite(excess_db).any(axis=1))
-    bands = [bench.select(rows) for rows in separate_bands(bench.excess_db)]
-    judgements = [_judge_band(band, windows, gains_db, settings, found, declared=declared) for band in bands]
-    if judgements := sorted(filter(None, judgements), key=lambda own: _BY_WEIGHT.index(own.verdict)):
-        found.judgement = replace(judgements[0], estimate=merged([own.estimate for own in judgements]))
+    auditable_db = np.where(eligible[:, None], excess_db, np.nan)
+    bands = find_bands(loss, windows, auditable_db, settings["analysis"]["band_hz"])
 
-    corrections = settings["corrections"]
-    uncalibrated = any(sweep.calibrated is False for sweep in sweeps)
-    uncalibrated &= not (corrections["thru"] or corrections["system_loss"])
-    _check_level(found, gains_db - windows["path_loss"].values, declared=declared, uncalibrated=uncalibrated)
-    return found
+    s21_db = gains_db - windows["path_loss"].values
+    cables_removed = settings["corrections"]["thru"] or settings["corrections"]["system_loss"]
+    for band in bands:
+        band_db = np.where(band.columns, auditable_db, np.nan)
+        chosen = np.isin(bench.rows, band.rows) & np.isfinite(band_db).any(axis=1)
+        if band_bench := replace(bench, excess_db=band_db).select(chosen):
+            band.judgement = _judge_band(band_bench, windows, gains_db, settings, band, declared=declared)
+        uncalibrated = not cables_removed and any(sweeps[row].calibrated is False for row in band.rows)
+        _check_level(band, s21_db[:, band.columns], declared=declared, uncalibrated=uncalibrated)
+        notes += [band.named(note) for note in band.notes]
+    return Examination(bands, list(filter(None, about_set_up)), notes)
 
 
 def _to_direct_path_db(loss: xr.Dataset, windows: xr.Dataset, average: str) -> FloatArray:
@@ -111,21 +121,21 @@ def _judge_band(
     windows: xr.Dataset,
     gains_db: FloatArray,
     settings: Mapping[str, Any],
-    found: Examination,
+    band: Band,
     *,
     declared: bool,
 ) -> Judgement | None:
-    """Adds to the faults, the notes and the rows of `found`."""
+    """Adds to the faults, the notes and the audited rows of `band`."""
     frequency_hz, tolerance_db = windows["frequency"].values, settings["audit"]["tolerance_db"]
     if leakage := find_leakage(bench, float((windows["window_stop"].values - windows["window_start"].values).min())):
-        found.faults.append(leakage.finding)
+        band.faults.append(leakage.finding)
         if not (bench := bench.without(leakage.swamped)):
             return None
 
-    bench, step, odd = _without_odd_sweeps(bench, applied_offset_m(windows), frequency_hz, tolerance_db, found)
+    bench, step, odd = _without_odd_sweeps(bench, applied_offset_m(windows), frequency_hz, tolerance_db, band)
     if not bench:
         return None
-    found.rows = np.union1d(found.rows, bench.rows)
+    band.audited_rows = bench.rows
 
     rail = _rail(bench, frequency_hz, gains_db, settings)
     estimate = estimate_gain_error(rail, frequency_hz, bench.excess_db, declared=declared)
@@ -137,7 +147,7 @@ def _judge_band(
     if step:
         return Judgement("inconclusive", estimate.widened(abs(step.size_db)))
     if odd.scale:
-        found.faults.append(scale_finding(odd.scale))
+        band.faults.append(scale_finding(odd.scale))
         if (scale_db := abs(20 * np.log10(odd.scale))) > tolerance_db:
             return Judgement("inconclusive", estimate.widened(scale_db))
 
@@ -155,29 +165,29 @@ def _judge_band(
 
 
 def _without_odd_sweeps(
-    bench: Bench, offset_m: float, frequency_hz: FloatArray, tolerance_db: float, found: Examination
+    bench: Bench, offset_m: float, frequency_hz: FloatArray, tolerance_db: float, band: Band
 ) -> tuple[Bench, Step | None, OddSweeps]:
     """A step makes odd sweeps of all on one side of it, but odd sweeps can hide a step, and a swap can mimic one."""
     odd = find_odd_sweeps(bench, offset_m, frequency_hz)
     swapped = swapped_sweeps(odd, bench.distance_m - offset_m)
     whole, bench = bench, bench.without([finding.file for finding in swapped])
     if step := find_step(bench, tolerance_db):
-        found.faults.append(step_finding(bench, step))
+        band.faults.append(step_finding(bench, step))
         bench = without_step(bench, step)
     if deep := bench.select(~clear_of_deep_near_field(bench.distance_m, bench.excess_db)).files:
         nearest = f"The {len(deep)} nearest sweeps lose" if len(deep) > 1 else "The nearest sweep loses"
-        found.notes.append(f"{nearest} too much more than the rest to be extrapolated from.")
+        band.notes.append(f"{nearest} too much more than the rest to be extrapolated from.")
         bench = bench.without(deep)
     if step or deep:
         odd = find_odd_sweeps(bench, offset_m, frequency_hz)
-        found.faults += swapped
-    found.faults += [odd.findings[place] for place in sorted(odd.findings)]
-    found.notes += odd.notes
+        band.faults += swapped
+    band.faults += [odd.findings[place] for place in sorted(odd.findings)]
+    band.notes += odd.notes
     if odd.findings or swapped:
-        found.notes.append("The audit leaves out the outliers and the mislabelled sweeps, but the fits do not.")
+        band.notes.append("The audit leaves out the outliers and the mislabelled sweeps, but the fits do not.")
     bench = bench.without([finding.file for finding in odd.findings.values()])
     if not step and len(bench) < len(whole) and (step := find_step(bench, tolerance_db)):
-        found.faults.insert(0, step_finding(bench, step))
+        band.faults.insert(0, step_finding(bench, step))
         bench = without_step(bench, step)
     return bench, step, odd
 
@@ -201,17 +211,17 @@ def _rail(bench: Bench, frequency_hz: FloatArray, gains_db: FloatArray, settings
     )
 
 
-def _check_level(found: Examination, s21_db: FloatArray, *, declared: bool, uncalibrated: bool) -> None:
+def _check_level(band: Band, s21_db: FloatArray, *, declared: bool, uncalibrated: bool) -> None:
     """A level that no antennas explain must not be blamed on them, nor pass."""
-    judgement, error_db = found.judgement, None
+    judgement, error_db = band.judgement, None
     if judgement and declared and judgement.verdict != "not_free_space":
         error_db = judgement.estimate.gain_error_db
     finding = implausible_level(s21_db, error_db, uncalibrated=uncalibrated)
     if not finding and uncalibrated and error_db is not None and judgement and judgement.verdict == "gain_error":
         finding = uncalibrated_level(error_db)
     if finding:
-        found.faults.insert(0, finding)
+        band.faults.insert(0, finding)
         if judgement and judgement.has_shape:
-            found.judgement = replace(judgement.in_doubt(), has_shape=False)
+            band.judgement = replace(judgement.in_doubt(), has_shape=False)
     elif uncalibrated:
-        found.notes.append(f"{UNCALIBRATED}, so the level holds the loss of the cables.")
+        band.notes.append(f"{UNCALIBRATED}, so the level holds the loss of the cables.")

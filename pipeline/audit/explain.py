@@ -12,7 +12,7 @@ from .outcome import Finding
 from .verdict import Judgement
 
 _MOST_RANGES = 5
-_LIMIT = (
+ONE_PAIR_LIMIT = (
     "One pair of antennas shows only the sum of their gains, and a constant cable or alignment loss looks the same."
 )
 NO_SWEEPS = Finding(
@@ -96,17 +96,18 @@ def _to_its_uncertainty(distance_m: float, u_m: float) -> str:
     return format_distance(float(f"{distance_m:.{digits}g}"))
 
 
-def fading_findings(fading: FadingLoss, applied_offset_m: float) -> list[Finding]:
+def fading_findings(fading: FadingLoss, applied_offset_m: float, *, only_band: bool) -> list[Finding]:
     findings, half_m = [], 2 * fading.offset_u_m
     if fading.may_be_offset:
         size = _to_its_uncertainty(abs(fading.offset_m), half_m / 3)
         setting = _to_its_uncertainty(fading.offset_m + applied_offset_m, half_m / 3)
         longer = fading.offset_m > 0
+        purpose = "the fits" if only_band else "this band alone"  # the setting moves every sweep of a run
         message = (
             f"The distances act {size} ± {format_distance(float(f'{half_m:.1g}'))} {'longer' if longer else 'shorter'} "
             f"than declared, worth {fading.nearest_db:+.1f} dB at the nearest."
-            f"{' A mistaken origin fits, and so does the near field.' * longer} Check from where you measured; for the "
-            f'fits, set distance_offset = "{setting}" under [corrections].'
+            f"{' A mistaken origin fits, and so does the near field.' * longer} Check from where you measured; for "
+            f'{purpose}, set distance_offset = "{setting}" under [corrections].'
         )
         findings.append(Finding("distance_offset", message, offset_m=fading.offset_m, offset_u_m=fading.offset_u_m))
     if fading.compression_db:
@@ -134,7 +135,7 @@ def drift_finding(estimate: Estimate, tolerance_db: float) -> Finding | None:
 
 
 def reading_notes(judgement: Judgement) -> list[str]:
-    """What the gain error's numbers mean under this verdict, and what they cannot."""
+    """What the gain error's numbers mean under this verdict."""
     rail, notes = judgement.estimate.posterior.rail, []
     if judgement.exponent and judgement.verdict not in ("not_free_space", "inconclusive"):
         notes.append(f"The data also leave room for an exponent of {judgement.exponent:.2f}. A wider span would tell.")
@@ -144,4 +145,4 @@ def reading_notes(judgement: Judgement) -> list[str]:
         notes.append("No distance was measured twice, so a drift cannot be told from a trend with distance.")
     if judgement.verdict in ("not_free_space", "inconclusive"):
         notes.append("Under this verdict, do not correct the gains by the gain error.")
-    return [*notes, _LIMIT]
+    return notes

@@ -98,6 +98,30 @@ class Finding:
         return {name: value for name, value in vars(self).items() if value is not None}
 
 
+@dataclass(frozen=True)
+class BandVerdict:
+    """The verdict on one of a campaign's separate frequency bands.
+
+    Attributes
+    ----------
+    start_hz, stop_hz : float
+        The band's edges, in Hz.
+    first_window, last_window : int
+        The places of its outer windows in the arrays by window.
+    verdict : str
+        One of the five verdicts.
+    has_gain_error : bool
+        Whether its gain error could be measured, however small or unsure.
+    """
+
+    start_hz: float
+    stop_hz: float
+    first_window: int
+    last_window: int
+    verdict: Verdict
+    has_gain_error: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Audit:
     """Whether the declared gains can be trusted. Arrays are by window, and NaN where a number cannot be known.
@@ -133,6 +157,9 @@ class Audit:
     extrapolation : mapping or None
         For the band's mean: each sweep's `distance_m` and `level_db` over free space; and the fitted `curve_db` with
         its `curve_95_db` at each `inverse_distance_per_m`, from zero on. None at one distance.
+        Of several bands it shows one, whose edges are its `band_hz`.
+    bands : tuple
+        A `BandVerdict` for each separate frequency band, of which `verdict` is the gravest. Empty with only one band.
     """
 
     verdict: Verdict
@@ -154,6 +181,7 @@ class Audit:
     corrected_tables: Mapping[str, str]
     next_distances_m: tuple[float, ...] = ()
     extrapolation: Mapping[str, list[float]] | None = None
+    bands: tuple[BandVerdict, ...] = ()
 
     def columns(self) -> dict[str, FloatArray]:
         """Every array by window, under the name that it has in summary.json and audit.csv."""
@@ -169,6 +197,34 @@ def combined_u_db(budget_db: Mapping[str, FloatArray], *terms: str) -> FloatArra
     return np.linalg.norm(np.nan_to_num([budget_db[term] for term in terms]), axis=0)
 
 
+def window_verdicts(audit: Audit) -> list[Verdict]:
+    """By window: the verdict on the band that it lies in."""
+    if not audit.bands:
+        return [audit.verdict] * audit.frequency_hz.size
+    verdicts: list[Verdict] = ["inconclusive"] * audit.frequency_hz.size
+    for band in audit.bands:
+        for window in range(band.first_window, band.last_window + 1):
+            verdicts[window] = band.verdict
+    return verdicts
+
+
+def blamed_error_db(audit: Audit) -> FloatArray:
+    """The gain error in the bands whose verdict is "gain_error", and NaN in the others."""
+    is_blamed = np.array(window_verdicts(audit)) == "gain_error"
+    return np.where(is_blamed, audit.gain_error_db, np.nan)
+
+
+def windows_within(audit: Audit, start_hz: float | None, stop_hz: float | None) -> BoolArray:
+    """By window: whether it lies in the band with these edges. All do where the campaign has one band."""
+    inside = np.full(audit.frequency_hz.size, not audit.bands)
+    for band in audit.bands:
+        if (band.start_hz, band.stop_hz) == (start_hz, stop_hz):
+            inside[band.first_window : band.last_window + 1] = True
+    return inside
+
+
 def shows_gain_error(audit: Audit) -> bool:
     """False where `gain_error_db` is better called an excess loss, as it was not extrapolated or not in free space."""
+    if any(band.has_gain_error for band in audit.bands):
+        return True  # the other bands' windows are NaN
     return audit.verdict != "not_free_space" and (audit.verdict != "inconclusive" or bool(audit.extrapolation))

@@ -42,6 +42,11 @@ class Judgement:
         """Whether nothing but the width of a sound interval leaves the verdict open."""
         return self.verdict == "inconclusive" and self.has_shape and not self.doubt
 
+    @property
+    def has_gain_error(self) -> bool:
+        """Whether the estimate is the antennas' gain error, however small or unsure, and not some other loss."""
+        return self.verdict not in ("not_free_space", "inconclusive") or self.is_too_wide
+
     def in_doubt(self, doubt: str | None = None, *, wants_distances: bool = False) -> "Judgement":
         next_m = helpful_distances_m(self.estimate.posterior) if wants_distances else ()
         return replace(self, verdict="inconclusive", doubt=doubt, next_m=next_m)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...instruments.arrays import FloatArray
+from ...instruments.arrays import BoolArray, FloatArray
 from ..audit.levels import finite_mean
-from ..audit.outcome import Audit, shows_gain_error
+from ..audit.outcome import Audit, shows_gain_error, windows_within
 from ..outcome.campaign import Processed
 from .chart import Chart, Scale, Series, at_least, frequency_scale, from_zero, points
 from .style import BLACK, BLUE, COLOURS, DASHED, DASHES, GREY, VERMILION
@@ -64,9 +64,11 @@ def sweep_excess_db(result: Processed) -> FloatArray:
     return finite_mean(result.excess_db, axis=1)
 
 
-def _band_mean(audit: Audit) -> Series:
+def _band_mean(audit: Audit, columns: BoolArray) -> Series:
     """The audit's own value and interval. The curve's interval assumes free space, and can be far narrower."""
-    error_db, half_db = np.nanmean([audit.gain_error_db, audit.gain_error_95_db], axis=1, keepdims=True)
+    error_db, half_db = np.nanmean(
+        [audit.gain_error_db[columns], audit.gain_error_95_db[columns]], axis=1, keepdims=True
+    )
     detail = f"{error_db[0]:+z.2f} ± {half_db[0]:.2f} dB".replace("-", "−")
     mean = points("Mean gain error", np.zeros(1), error_db, BLUE, "diamond")
     return mean._replace(interval=(error_db - half_db, error_db + half_db), detail=detail)
@@ -79,12 +81,20 @@ def extrapolation_chart(result: Processed) -> Chart | None:
         return None
     series, shown, audited = [], np.isfinite(excess_db), audit.audited
     if found := audit.extrapolation:
+        columns = np.ones(audit.frequency_hz.size, dtype=bool)
+        if "band_hz" in found:  # the curve is one band's, and says nothing of the others' sweeps
+            columns = windows_within(audit, *found["band_hz"])
+            shown &= np.isfinite(result.excess_db[:, columns]).any(axis=1)
+            audited = audited & shown
         at_per_m, curve_db, half_db = (
             np.array(found[key]) for key in ("inverse_distance_per_m", "curve_db", "curve_95_db")
         )
         if shows_gain_error(audit):
             interval = curve_db - half_db, curve_db + half_db
-            series += [Series("Extrapolation", at_per_m, curve_db, BLUE, DASHED, interval=interval), _band_mean(audit)]
+            series += [
+                Series("Extrapolation", at_per_m, curve_db, BLUE, DASHED, interval=interval),
+                _band_mean(audit, columns),
+            ]
         if len(found["level_db"]) == audited.sum():
             excess_db[audited] = found["level_db"]
     named = np.isin(result.files, [finding.file for finding in audit.findings if finding.file])

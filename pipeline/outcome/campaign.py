@@ -104,6 +104,7 @@ class Processed(Fitted):
                 "effects": copy.deepcopy(self.effects),
                 "next_distances_m": list(audit.next_distances_m),
                 "extrapolation": copy.deepcopy(audit.extrapolation),
+                **({"bands": [dict(vars(band)) for band in audit.bands]} if audit.bands else {}),
                 **{name: _numbers(values.tolist()) for name, values in audit.columns().items()},
             },
             "sweeps": sweeps,

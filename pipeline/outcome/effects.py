@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.units import format_frequency
-from ..audit.outcome import KINDS, Audit
+from ..audit.outcome import KINDS, Audit, blamed_error_db, windows_within
 from ..datasets.labels import campaign_groups, label_table
 from ..datasets.schema import document
 from ..models.fit import Fit, Samples
@@ -34,15 +34,33 @@ class _Losses(NamedTuple):
 def _without_each_fault(windows: xr.Dataset, audit: Audit, now: _Losses) -> dict[str, _Losses]:
     mended = {}
     if audit.verdict == "gain_error":
-        mended["gain_error"] = now._replace(loss_db=now.loss_db - np.nan_to_num(audit.gain_error_db))
+        mended["gain_error"] = now._replace(loss_db=now.loss_db - np.nan_to_num(blamed_error_db(audit)))
     for finding in audit.findings:
-        if finding.offset_m and now.distance_m.min() + finding.offset_m > 0:
-            mended["distance_offset"] = now._replace(distance_m=now.distance_m + finding.offset_m)
+        if not finding.offset_m:
+            continue
+        moved = np.ones(now.distance_m.size, dtype=bool)
+        if audit.bands:  # an offset belongs to the sweeps of the band that showed it
+            columns = windows_within(audit, finding.start_hz, finding.stop_hz)
+            moved = np.isfinite(now.loss_db[:, columns]).any(axis=1)
+        distance_m = mended.get("distance_offset", now).distance_m + finding.offset_m * moved
+        if distance_m.min() > 0:
+            mended["distance_offset"] = now._replace(distance_m=distance_m)
     odd = [finding.file for finding in audit.findings if finding.file and KINDS[finding.kind].odd_sweep]
     if odd:
         is_odd = np.isin(windows["file"].values, odd)
         mended["odd_sweeps"] = now._replace(loss_db=np.where(is_odd[:, None], np.nan, now.loss_db))
     return mended
+
+
+def _worst_window(audit: Audit) -> int:
+    """That of the greatest gain error; or else the middle one, of the band with an offset if there is one."""
+    if audit.verdict == "gain_error":
+        return int(np.nanargmax(np.abs(blamed_error_db(audit))))
+    known = np.isfinite(audit.gain_error_db)
+    if offset := next((finding for finding in audit.findings if finding.offset_m), None):
+        known = windows_within(audit, offset.start_hz, offset.stop_hz) if audit.bands else known
+    columns = np.flatnonzero(known)
+    return int(columns[columns.size // 2])
 
 
 def effects_on_fits(windows: xr.Dataset, fits: Sequence[Fit], audit: Audit) -> list[dict[str, Any]]:
@@ -55,9 +73,11 @@ def effects_on_fits(windows: xr.Dataset, fits: Sequence[Fit], audit: Audit) -> l
         return []
     analysis = document(windows, "settings")["analysis"]
     groups = campaign_groups(label_table(windows), analysis["group_by"])
-    group, rows = max(groups, key=lambda found: audit.audited[found[1]].sum())
-    known = np.flatnonzero(np.isfinite(audit.gain_error_db))
-    worst = np.nanargmax(np.abs(audit.gain_error_db)) if audit.verdict == "gain_error" else known[known.size // 2]
+    worst = _worst_window(audit)
+    audited = audit.audited
+    if audit.bands:  # each band may be a group of its own
+        audited = audited & np.isfinite(now.loss_db[:, worst])
+    group, rows = max(groups, key=lambda found: audited[found[1]].sum())
 
     def parameters(fit: Fit, losses: _Losses, columns: IntArray) -> Mapping[str, float]:
         samples = Samples.from_table(

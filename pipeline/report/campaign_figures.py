@@ -6,6 +6,7 @@ import numpy as np
 
 from ...instruments.arrays import evenly
 from ...instruments.units import format_distance, format_frequency
+from ..audit.outcome import blamed_error_db
 from ..figures.chart import Chart
 from ..figures.delays import flight_chart, profile_chart, rows_with_profile, spread_chart
 from ..figures.groups import FittedGroup
@@ -39,7 +40,9 @@ def frequency_figure(result: Processed) -> Figure | None:
 def distance_figure(result: Processed, groups: Sequence[FittedGroup]) -> Figure | None:
     """A menu of a few windows across the band. It opens on the worst gain error, if there is one."""
     names, audit = [*map(format_frequency, result.frequency_hz.tolist())], result.audit
-    first = int(np.nanargmax(np.abs(audit.gain_error_db))) if audit.verdict == "gain_error" else middle_window(result)
+    first = (
+        int(np.nanargmax(np.abs(blamed_error_db(audit)))) if audit.verdict == "gain_error" else middle_window(result)
+    )
     others = sorted(set(range(len(result.files))).difference(*(group.rows for group in groups)))
     columns = np.union1d(evenly(len(names), _WINDOW_VIEWS), [first]).tolist()
     charts = {names[column]: window_chart(result, groups, column, others) for column in columns}

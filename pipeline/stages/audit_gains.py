@@ -1,6 +1,7 @@
 """The fifth stage: can the declared gains be trusted, and if not, what is the cause?"""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +12,13 @@ from ...calibration.antenna import Antenna
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.errors import InputError, name_some
+from ..audit.bands import Band
 from ..audit.corrected_tables import corrected_tables
+from ..audit.estimate import Estimate, merged
 from ..audit.examine import examine
 from ..audit.explain import (
     NO_SWEEPS,
+    ONE_PAIR_LIMIT,
     UNDECIDED,
     drift_finding,
     fading_findings,
@@ -24,16 +28,17 @@ from ..audit.explain import (
 )
 from ..audit.fading_loss import fading_loss
 from ..audit.far_curve import far_curve
-from ..audit.outcome import KINDS, Audit, combined_u_db
-from ..audit.verdict import Judgement
+from ..audit.outcome import KINDS, Audit, BandVerdict, Finding, combined_u_db
 from ..campaign.manifest import AuditSettings
 from ..campaign.manifest_file import parse_keywords
 from ..datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
 from ..datasets.checks import applied_offset_m, checked
 from ..datasets.schema import BUDGET_TERMS, SWEEPS, WINDOWS, document
-from ..datasets.sweeps import analysed_band_hz
 from ..models.each_frequency import by_frequency, fit_each_frequency
 from ..models.fit import Samples
+
+_BY_WEIGHT = ("gain_error", "not_free_space", "inconclusive", "distance_offset", "consistent")
+"""The campaign's verdict is the first of these that any band has."""
 
 
 def audit_gains(
@@ -80,40 +85,95 @@ def audit_gains(
         budget_db=dict.fromkeys(BUDGET_TERMS, unknown),
         **_papers_comparison(windows, found.rows, settings["analysis"]["reference_distance_m"]),
         corrected_tables={},
+        bands=tuple(_band_verdict(band) for band in found.bands if not band.is_alone),
     )
-    if not (judgement := found.judgement):
+    bands = sorted(found.bands, key=lambda band: _BY_WEIGHT.index(band.verdict))
+    judged = [(band, band.judgement) for band in bands if band.judgement]
+    if not judged:
         return audit
 
-    estimate, (tx, rx) = judgement.estimate, (antenna_of(loss, side) for side in SIDES)
-    budget_db = _budget_db(judgement, tx, rx, gain_frequencies_hz(windows), settings)
-    half_db = np.hypot(estimate.half_width_db, 1.96 * combined_u_db(budget_db, "instrument", "tables"))
-    findings = verdict_findings(judgement, windows, half_db, tolerance_db)
-    fading, tables = None, {}
-    if judgement.has_shape:
-        if fading := fading_loss(estimate, tolerance_db):
-            findings += fading_findings(fading, applied_offset_m(windows))
-        findings += filter(None, [drift_finding(estimate, tolerance_db)])
-    if judgement.verdict == "gain_error":
-        band_hz = analysed_band_hz(loss, settings["analysis"]["band_hz"])
+    # Beside a band's gain error, another band's excess loss would be read as one too. So it is left out.
+    shown = [(band, judgement) for band, judgement in judged if judgement.has_gain_error] or judged
+    estimate = merged([judgement.estimate for _, judgement in shown])
+    tx, rx = (antenna_of(loss, side) for side in SIDES)
+    budget_db = _budget_db(estimate, tx, rx, gain_frequencies_hz(windows), settings)
+    stated_95_db = 1.96 * combined_u_db(budget_db, "instrument", "tables")
+    half_db = np.hypot(estimate.half_width_db, stated_95_db)
+
+    headlines = []
+    findings = []
+    for band in bands:
+        band_headline, band_findings = _explain_band(band, windows, stated_95_db, tolerance_db)
+        headlines.append(band.named(band_headline))
+        findings += band.named_findings(band_findings)
+    notes = list(found.notes)
+    for band, judgement in judged:
+        notes += [band.named(note) for note in reading_notes(judgement)]
+
+    verdict = bands[0].verdict
+    tables = {}
+    if verdict == "gain_error":
         measured_u_db = combined_u_db(budget_db, *estimate.budget_db, "instrument")
-        tables = corrected_tables(tx, rx, band_hz, frequency_hz, estimate.gain_error_db, measured_u_db)
+        tables = corrected_tables(tx, rx, found.bands, frequency_hz, estimate.gain_error_db, measured_u_db)
+
+    curve_band, curve_judgement = shown[0]
+    curve = far_curve(curve_judgement.estimate)
+    if curve and not curve_band.is_alone:
+        curve["band_hz"] = list(curve_band.limits_hz)
+
     grave = [fault for fault in found.faults if KINDS[fault.kind].comes_first]
     return replace(
         audit,
-        verdict=judgement.verdict,
-        message=headline(judgement, fading, half_db, tolerance_db),
-        confidence=judgement.probability(tolerance_db),
+        verdict=verdict,
+        message=" ".join(headlines),
+        confidence=_confidence(bands, tolerance_db),
         findings=(*grave, *findings, *(fault for fault in found.faults if fault not in grave), *found.about_set_up),
-        notes=(*found.notes, *reading_notes(judgement)),
+        notes=(*notes, ONE_PAIR_LIMIT),
         gain_error_db=estimate.gain_error_db,
         gain_error_u_db=np.where(np.isfinite(half_db), combined_u_db(budget_db, *budget_db), np.nan),
         gain_error_95_db=half_db,
         threshold_db=estimate.threshold_db,
         budget_db=budget_db,
         corrected_tables=tables,
-        next_distances_m=judgement.next_m,
-        extrapolation=far_curve(estimate),
+        next_distances_m=next((judgement.next_m for _, judgement in judged if judgement.next_m), ()),
+        extrapolation=curve,
     )
+
+
+def _band_verdict(band: Band) -> BandVerdict:
+    columns = np.flatnonzero(band.columns)
+    has_gain_error = bool(band.judgement and band.judgement.has_gain_error)
+    return BandVerdict(*band.limits_hz, int(columns[0]), int(columns[-1]), band.verdict, has_gain_error)
+
+
+def _explain_band(
+    band: Band, windows: xr.Dataset, stated_95_db: FloatArray, tolerance_db: float
+) -> tuple[str, list[Finding]]:
+    """A band's headline and findings. `stated_95_db` is the instrument's and the tables' part of the interval."""
+    if not (judgement := band.judgement):
+        return UNDECIDED, [NO_SWEEPS]
+    half_db = np.hypot(judgement.estimate.half_width_db, stated_95_db)
+    findings = verdict_findings(judgement, windows, half_db, tolerance_db)
+    fading = None
+    if judgement.has_shape:
+        if fading := fading_loss(judgement.estimate, tolerance_db):
+            findings += fading_findings(fading, applied_offset_m(windows), only_band=band.is_alone)
+        findings += filter(None, [drift_finding(judgement.estimate, tolerance_db)])
+    return headline(judgement, fading, half_db, tolerance_db), findings
+
+
+def _confidence(bands: Sequence[Band], tolerance_db: float) -> float | None:
+    """The probability of the campaign's verdict, which is that of the first band."""
+    verdict = bands[0].verdict
+    if verdict == "inconclusive":
+        return None
+    clears_the_gains = verdict in ("consistent", "distance_offset")
+    probabilities = []
+    for band in bands:
+        if band.judgement and (clears_the_gains or band.verdict == verdict):
+            probabilities.append(band.judgement.probability(tolerance_db) or 0.0)
+    # The gains are right only if they are in every band, but one band is enough for a fault.
+    return math.prod(probabilities) if clears_the_gains else max(probabilities)
 
 
 def _papers_comparison(windows: xr.Dataset, rows: IntArray, d0_m: float) -> dict[str, Any]:
@@ -139,7 +199,7 @@ def _same_sweeps(loss: xr.Dataset, windows: xr.Dataset) -> xr.Dataset:
 
 
 def _budget_db(
-    judgement: Judgement, tx: Antenna, rx: Antenna, frequency_hz: FloatArray, settings: Mapping[str, Any]
+    estimate: Estimate, tx: Antenna, rx: Antenna, frequency_hz: FloatArray, settings: Mapping[str, Any]
 ) -> dict[str, FloatArray]:
     stated = [u_db for antenna in (tx, rx) if (u_db := antenna.gain.uncertainty_at(frequency_hz)) is not None]
     # One column of one table, declared for both antennas, errs the same way twice. Any other two are independent.
@@ -147,9 +207,9 @@ def _budget_db(
     one_column = bool(tables[0].get("file")) and tables[0]["file"] == tables[1].get("file")
     one_column = one_column and np.array_equal(tx.gain.value_db, rx.gain.value_db)
     one_column = one_column and all(len({table[key] for table in tables} - {None}) < 2 for key in ("sheet", "column"))
-    terms = judgement.estimate.budget_db | {
+    terms = estimate.budget_db | {
         "instrument": np.nan if (u_db := settings["instrument"]["uncertainty_db"]) is None else u_db,
         "tables": np.linalg.norm(stated, 1 if one_column else 2, axis=0) if stated else np.nan,
     }
-    known = np.isfinite(judgement.estimate.gain_error_db)
+    known = np.isfinite(estimate.gain_error_db)
     return {name: np.where(known, terms[name], np.nan) for name in BUDGET_TERMS}

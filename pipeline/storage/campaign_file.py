@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...calibration.time_domain import DelayProfile
 from ...instruments.sweep import Sweep
-from ..audit.outcome import Audit, Finding
+from ..audit.outcome import Audit, BandVerdict, Finding
 from ..datasets.noise_floor import with_noise_floor
 from ..datasets.schema import (
     AUDIT,
@@ -97,6 +97,8 @@ def _audit_group(audit: Audit) -> xr.Dataset:
         **documents(findings=findings, notes=audit.notes, corrected_tables=audit.corrected_tables),
         **documents(next_distances_m=audit.next_distances_m, extrapolation=audit.extrapolation),
     }
+    if audit.bands:
+        attrs |= documents(bands=[vars(band) for band in audit.bands])
     return build(AUDIT, arrays, attrs)
 
 
@@ -116,6 +118,7 @@ def _restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
         corrected_tables=document(group, "corrected_tables"),
         next_distances_m=tuple(document(group, "next_distances_m", ())),
         extrapolation=document(group, "extrapolation"),
+        bands=tuple(BandVerdict(**entry) for entry in document(group, "bands", ())),
         **arrays,
     )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from ...instruments.errors import InputError
 from ...instruments.files import sha256
 from ..audit.corrected_tables import TABLE_NAMES
+from ..audit.outcome import window_verdicts
 from ..campaign.folder import MANIFEST, RESULTS
 from ..outcome.campaign import Processed
 from ..outcome.fitted import Fitted, fits_frame
@@ -35,7 +36,7 @@ def _is_among(path: Path, digests: set[str]) -> bool:
 def render_files(result: Processed, *, report: bool) -> dict[str, bytes]:
     """The content of every result file, by name. campaign.nc, the likeliest to be held open, comes first."""
     audit, columns = result.audit, {name: values.tolist() for name, values in result.audit.columns().items()}
-    columns["verdict"] = [audit.verdict] * audit.frequency_hz.size
+    columns["verdict"] = window_verdicts(audit)
     columns["u_extrapolation_db"] = columns.pop("u_extrapolation_db")  # so that released columns keep their places
     files = {
         DATASET: netcdf.encode(campaign_file_groups(result)),
