@@ -1,6 +1,6 @@
 """All that a program can rely on, as one line each: flags, keywords, attributes, manifest keys and output fields.
 
-To record a release, install it and run `python tests/interface.py tests/fixtures/release-<commit>/interface.txt`.
+To record a release, install it and run this file with the argument `tests/fixtures/release-<commit>/interface.txt`.
 """
 
 import inspect

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 UTF8_OUTPUT = {"PYTHONIOENCODING": "utf-8"}  # as at a terminal; on Windows a pipe gets the code page
 
