@@ -9,7 +9,9 @@ from support import ROOT
 
 import friis
 
-FIXTURES = sorted((ROOT / "tests/fixtures").glob("format-*"))
+STORED = ROOT / "tests/fixtures"
+FIXTURES = [*sorted(STORED.glob("format-*")), *sorted(STORED.glob("release-*/campaign"))]
+POOLED = STORED / "release-d84ffc3/fit"
 
 
 def assert_holds(new, old, place="summary"):
@@ -24,7 +26,7 @@ def assert_holds(new, old, place="summary"):
         assert new == old, place
 
 
-@pytest.fixture(params=FIXTURES, ids=lambda folder: folder.name)
+@pytest.fixture(params=FIXTURES, ids=lambda folder: folder.relative_to(STORED).parts[0])
 def folder(request):
     return request.param
 
@@ -54,3 +56,38 @@ def test_a_stored_manifest_gives_its_stored_numbers(folder):
     assert summary["audit"]["verdict"] == stored["audit"]["verdict"]
     for fit, old in zip(summary["fits"], stored["fits"], strict=True):
         assert fit["parameters"] == pytest.approx(old["parameters"], abs=1e-6)
+
+
+def assert_same_numbers(new, old, place="summary"):
+    """Wording may change, and a later release may add fields."""
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert_same_numbers(new[key], value, f"{place}.{key}")
+    elif isinstance(old, list) and not all(isinstance(value, str) for value in old):
+        for index, (item, value) in enumerate(zip(new, old, strict=True)):
+            assert_same_numbers(item, value, f"{place}[{index}]")
+    elif isinstance(old, int | float):
+        assert new == pytest.approx(old, rel=1e-6, abs=1e-15 if place.endswith("_s") else 1e-6), place
+
+
+def test_a_manifest_with_labels_and_corrections_gives_its_stored_groups_findings_and_sweeps():
+    folder = STORED / "release-d84ffc3/campaign"
+    summary, stored = friis.process(folder).summary(), stored_summary(folder)
+    for part in ("fits", "sweeps", "comparisons", "audit"):
+        assert_same_numbers(summary[part], stored[part], part)
+    assert [fit["group"] for fit in summary["fits"]] == [fit["group"] for fit in stored["fits"]]
+    assert [one["kind"] for one in summary["audit"]["findings"]] == [one["kind"] for one in stored["audit"]["findings"]]
+    assert len(summary["warnings"]) == len(stored["warnings"]) > 0
+
+
+def test_a_stored_pooled_fit_opens_whole_and_saves_again(tmp_path):
+    stored = json.loads((POOLED / "summary.json").read_bytes())
+    del stored["format"]
+    assert tmp_path / "report.html" in friis.load(POOLED).save(tmp_path)
+    assert_holds(friis.load(tmp_path).summary(), stored)
+
+
+def test_stored_results_pool_to_the_stored_fit():
+    inputs = (STORED / "release-d84ffc3/campaign/results", STORED / "format-1/results")
+    summary = friis.fit(*inputs, model=["ci", "fi", "abg"], by="condition").summary()
+    assert_same_numbers(summary["fits"], json.loads((POOLED / "summary.json").read_bytes())["fits"], "fits")

@@ -23,6 +23,7 @@ from friis.pipeline.campaign.manifest import Manifest
 from friis.pipeline.campaign.manifest_file import keys_of
 
 CAMPAIGN = ROOT / "tests/fixtures/format-1"
+LABELLED = ROOT / "tests/fixtures/release-d84ffc3/campaign"
 FIT_FLAGS = (
     *("--frequency", "28GHz", "--by", "Pol", "--combined", "--censored", "--max-loss-db", "128"),
     *("--model", "ci", "--model", "cix", "--model", "dual-ci", "--model", "abg", "--compare", "tr38901-umi-nlos"),
@@ -62,7 +63,14 @@ def python_names():
     for name, function in {
         "Sweep": friis.Sweep,
         "Result.save": friis.Result.save,
+        "Result.plot": friis.Result.plot,
+        "Result.predict": friis.Result.predict,
         "FitResult.save": friis.FitResult.save,
+        "FitResult.plot": friis.FitResult.plot,
+        "FitResult.predict": friis.FitResult.predict,
+        "Sweep.from_network": friis.Sweep.from_network,
+        "Sweep.to_network": friis.Sweep.to_network,
+        "ReferenceModel.evaluate": friis.ReferenceModel.evaluate,
         "archive_flow": archive_flow.fn,
         "campaign_flow": campaign_flow.fn,
     }.items():
@@ -70,11 +78,13 @@ def python_names():
 
     result = friis.process(CAMPAIGN)
     documented = {
-        "Result": (result, "name dataset fits audit warnings settings summary save"),
-        "FitResult": (friis.fit(result), "name fits dataset warnings summary latex markdown save"),
+        "Result": (result, "name dataset fits audit warnings settings summary save plot figures predict"),
+        "FitResult": (friis.fit(result), "name fits dataset warnings summary latex markdown save plot figures predict"),
     }
     for kind, (instance, names) in documented.items():
         yield from (f"{kind}.{name}" for name in names.split() if hasattr(instance, name))
+        yield from (f"{kind}.figures {name}" for name in instance.figures)
+        yield from dataset_fields(f"{kind}.dataset", instance.dataset)
     for kind, instance in {
         "Audit": result.audit,
         "Finding": result.audit.findings[0],
@@ -83,6 +93,15 @@ def python_names():
     }.items():
         yield from (f"{kind}.{name}" for name in dir(instance) if not name.startswith("_"))
     yield from fields("Result.settings", result.settings)
+    yield from (f"reference model {model.name}" for model in friis.reference_models())
+
+
+def stage_fields():
+    sweeps = friis.open_sweeps(LABELLED)
+    loss = friis.de_embed(sweeps)
+    stages = {"open_sweeps": sweeps, "de_embed": loss, "average_windows": friis.average_windows(loss)}
+    for name, dataset in stages.items():
+        yield from (line for line in dataset_fields(name, dataset) if not line.startswith(f"{name} attribute"))
 
 
 def fields(place, value):
@@ -95,6 +114,16 @@ def fields(place, value):
             yield from fields(place, item)
 
 
+def dataset_fields(place, dataset):
+    for name, value in dataset.attrs.items():
+        is_json = isinstance(value, str) and value.startswith(("{", "["))
+        yield from fields(f"{place} attribute {name}", json.loads(value) if is_json else None)
+    for name, variable in dataset.variables.items():
+        role = "coordinate" if name in dataset.coords else "variable"
+        kind = variable.dtype.kind.replace("O", "U")
+        yield f"{place} {role} {name}{variable.dims} {kind} {variable.attrs.get('units', '-')}"
+
+
 def file_fields(place, path):
     yield place
     if path.suffix == ".json":
@@ -104,13 +133,11 @@ def file_fields(place, path):
     elif path.suffix == ".nc":
         for group, dataset in xr.open_groups(path).items():
             with dataset:
-                for name, value in dataset.attrs.items():
-                    is_json = isinstance(value, str) and value.startswith(("{", "["))
-                    yield from fields(f"{place}{group} attribute {name}", json.loads(value) if is_json else None)
-                for name, variable in dataset.variables.items():
-                    role = "coordinate" if name in dataset.coords else "variable"
-                    kind = variable.dtype.kind.replace("O", "U")
-                    yield f"{place}{group} {role} {name}{variable.dims} {kind} {variable.attrs.get('units', '-')}"
+                yield from dataset_fields(f"{place}{group}", dataset)
+
+
+def printed_fields(place, *arguments):
+    yield from fields(f"{place} --json", json.loads(cli(*arguments, "--json").stdout))
 
 
 def output_fields(scratch):
@@ -118,6 +145,14 @@ def output_fields(scratch):
     cli("run", CAMPAIGN, "--out", scratch / "run")
     cli("fit", write_links(scratch / "links.csv"), *FIT_FLAGS, "--out", scratch / "fit")
     cli("fit", CAMPAIGN, "--out", scratch / "pooled")
+    cli("run", LABELLED, "--out", scratch / "labelled", "--no-report")
+    cli("plot", scratch / "run", "--out", scratch / "figures", "--format", "svg")
+    yield from printed_fields("gain", "gain", CAMPAIGN, "--out", scratch / "gain")
+    yield from printed_fields("plan", "plan", "--band", "110-170 GHz", "--gain", 22.5, "--length", "3 m")
+    scan = pd.DataFrame({"distance_m": 10, "azimuth": [-30, -15, 0, 15, 30], "PL": [104, 93, 86, 82, 95]})
+    yield from fields("fit of a scan", friis.fit(scan, frequency=28e9, model="ci", omni=True).summary())
+    offices = pd.DataFrame({"distance_m": [2, 4, 5, 8, 9], "walls": [0, 1, 0, 2, 1], "PL": [50, 62, 57, 76, 69]})
+    yield from fields("fit with a term", friis.fit(offices, frequency=3.5e9, model="ci", term="walls").summary())
     cli("simulate", lab / "a", "--setup", "thz", "--points", 101, "--gain-error", 1.5)
     friis_process("archive", lab, "--no-report")
     (lab / "a/horn-true.csv").replace(lab / "a/horn.csv")
@@ -132,7 +167,7 @@ def output_fields(scratch):
 
 def interface(scratch):
     keys = (f"campaign.toml {key}" for key in keys_of(Manifest))
-    return sorted({*flags(), *python_names(), *keys, *output_fields(scratch)})
+    return sorted({*flags(), *python_names(), *stage_fields(), *keys, *output_fields(scratch)})
 
 
 if __name__ == "__main__":
