@@ -11,7 +11,7 @@ from ..calibration.curve import MEASURED_MARK
 from ..instruments.arrays import FloatArray
 from ..instruments.errors import InputError
 from ..instruments.files import sha256
-from .audit.bands import Band
+from .audit.bands import AuditedBand
 from .audit.corrected_tables import gain_table_text
 from .audit.estimate import merged
 from .audit.examine import examine
@@ -60,7 +60,7 @@ class MeasuredGain:
     usable: bool
     """False where a finding shows that the level is not the antennas'."""
     input_sha256: frozenset[str]
-    bands: tuple[Band, ...]
+    bands: tuple[AuditedBand, ...]
     """Those that the gain is known in."""
 
     def summary(self) -> dict[str, Any]:
@@ -179,7 +179,7 @@ def _split(declared: Mapping[str, Any], references: list[str]) -> tuple[str | No
     return "each", "The two antennas are taken to be alike, so each has half the sum."
 
 
-def _findings(band: Band, tolerance_db: float) -> list[Finding]:
+def _findings(band: AuditedBand, tolerance_db: float) -> list[Finding]:
     """What bears on the gain in this band."""
     findings = list(band.faults)
     if not (judgement := band.judgement):
@@ -195,7 +195,7 @@ def _findings(band: Band, tolerance_db: float) -> list[Finding]:
     return findings
 
 
-def _is_usable(band: Band) -> bool:
+def _is_usable(band: AuditedBand) -> bool:
     """Whether the band's level is that of the antennas."""
     if not band.judgement or any(fault.kind == "implausible_level" for fault in band.faults):
         return False

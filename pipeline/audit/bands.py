@@ -19,7 +19,7 @@ _EDGE_GAP = 1e-8  # of the frequency: keeps the edges of bands that touch on two
 
 
 @dataclass(eq=False)
-class Band:
+class AuditedBand:
     """One band, and what the audit made of it."""
 
     rows: IntArray
@@ -59,7 +59,7 @@ class Band:
 
 def find_bands(
     loss: xr.Dataset, windows: xr.Dataset, auditable_db: FloatArray, band_hz: tuple[float, float] | None
-) -> list[Band]:
+) -> list[AuditedBand]:
     """The bands, from the lowest up. One in which no sweep can be audited is among them.
 
     Parameters
@@ -80,13 +80,13 @@ def find_bands(
     if len(band_rows) <= 1:
         every_row = np.arange(len(loss_db))
         every_column = np.ones(loss_db.shape[1], dtype=bool)
-        return [Band(every_row, every_column, analysed_band_hz(loss, band_hz), is_alone=True)]
+        return [AuditedBand(every_row, every_column, analysed_band_hz(loss, band_hz), is_alone=True)]
 
     bands = []
     for rows in band_rows:
         columns = np.isfinite(loss_db[rows]).any(axis=0)
         limits_hz = analysed_band_hz(loss.isel(distance=rows), band_hz)
-        bands.append(Band(rows, columns, limits_hz, is_alone=False))
+        bands.append(AuditedBand(rows, columns, limits_hz, is_alone=False))
     for lower, upper in pairwise(bands):
         _part_neighbours(lower, upper, windows, auditable_db)
     return bands
@@ -113,7 +113,7 @@ def _split_where_bands_touch(loss: xr.Dataset, loss_db: FloatArray, rows: IntArr
     return [np.sort(part) for part in parts]
 
 
-def _part_neighbours(lower: Band, upper: Band, windows: xr.Dataset, auditable_db: FloatArray) -> None:
+def _part_neighbours(lower: AuditedBand, upper: AuditedBand, windows: xr.Dataset, auditable_db: FloatArray) -> None:
     """Give each window and each frequency to one band at most. A window that both could audit goes to neither."""
     lower_start_hz, lower_stop_hz = lower.limits_hz
     upper_start_hz, upper_stop_hz = upper.limits_hz
@@ -128,7 +128,7 @@ def _part_neighbours(lower: Band, upper: Band, windows: xr.Dataset, auditable_db
     upper.limits_hz = (upper_start_hz, upper_stop_hz)
 
 
-def _auditable_windows(band: Band, auditable_db: FloatArray) -> IntArray:
+def _auditable_windows(band: AuditedBand, auditable_db: FloatArray) -> IntArray:
     """Or all of the band's windows, where none can be audited."""
     auditable = np.isfinite(auditable_db[band.rows]).any(axis=0)
     return np.flatnonzero(auditable if auditable.any() else band.columns)

@@ -9,7 +9,7 @@ from ...calibration.antenna import Antenna
 from ...calibration.curve import CORRECTED_MARK
 from ...instruments.arrays import FloatArray
 from ...instruments.units import format_band
-from .bands import Band
+from .bands import AuditedBand
 
 TABLE_NAMES = ("corrected-gain.csv", "corrected-tx-gain.csv", "corrected-rx-gain.csv")
 
@@ -17,7 +17,7 @@ TABLE_NAMES = ("corrected-gain.csv", "corrected-tx-gain.csv", "corrected-rx-gain
 def corrected_tables(
     tx: Antenna,
     rx: Antenna,
-    bands: Sequence[Band],
+    bands: Sequence[AuditedBand],
     centres_hz: FloatArray,
     error_db: FloatArray,
     error_u_db: FloatArray,
@@ -71,7 +71,7 @@ def corrected_tables(
     return tables
 
 
-def _table_frequencies_hz(tx: Antenna, rx: Antenna, bands: Sequence[Band], centres_hz: FloatArray) -> FloatArray:
+def _table_frequencies_hz(tx: Antenna, rx: Antenna, bands: Sequence[AuditedBand], centres_hz: FloatArray) -> FloatArray:
     """The windows' centres, the declared tables' rows, and each band's edges, which keep a correction inside it."""
     edges_hz = np.unique([band.limits_hz for band in bands])
     declared_hz = [curve.frequency_hz for curve in (tx.gain, rx.gain) if curve.frequency_hz is not None]

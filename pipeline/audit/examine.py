@@ -20,7 +20,7 @@ from ..datasets.delays import delay_profiles
 from ..datasets.labels import label_table
 from ..datasets.noise_floor import NOISE_MARGIN_DB
 from ..datasets.sweeps import by_grid, sweeps_of, windows_of
-from .bands import Band, find_bands
+from .bands import AuditedBand, find_bands
 from .bench import Bench, times_s
 from .eligibility import eligible_sweeps
 from .estimate import clear_of_deep_near_field, estimate_gain_error
@@ -40,7 +40,7 @@ _MARGINS_FOR_A_TABLE_DB = {True: 6.0, False: 3.0}
 
 @dataclass(frozen=True, eq=False)
 class Examination:
-    bands: list[Band]
+    bands: list[AuditedBand]
     """From the lowest up, each with its own judgement."""
     about_set_up: list[Finding]
     notes: list[str]
@@ -121,7 +121,7 @@ def _judge_band(
     windows: xr.Dataset,
     gains_db: FloatArray,
     settings: Mapping[str, Any],
-    band: Band,
+    band: AuditedBand,
     *,
     declared: bool,
 ) -> Judgement | None:
@@ -165,7 +165,7 @@ def _judge_band(
 
 
 def _without_odd_sweeps(
-    bench: Bench, offset_m: float, frequency_hz: FloatArray, tolerance_db: float, band: Band
+    bench: Bench, offset_m: float, frequency_hz: FloatArray, tolerance_db: float, band: AuditedBand
 ) -> tuple[Bench, Step | None, OddSweeps]:
     """A step makes odd sweeps of all on one side of it, but odd sweeps can hide a step, and a swap can mimic one."""
     odd = find_odd_sweeps(bench, offset_m, frequency_hz)
@@ -211,7 +211,7 @@ def _rail(bench: Bench, frequency_hz: FloatArray, gains_db: FloatArray, settings
     )
 
 
-def _check_level(band: Band, s21_db: FloatArray, *, declared: bool, uncalibrated: bool) -> None:
+def _check_level(band: AuditedBand, s21_db: FloatArray, *, declared: bool, uncalibrated: bool) -> None:
     """A level that no antennas explain must not be blamed on them, nor pass."""
     judgement, error_db = band.judgement, None
     if judgement and declared and judgement.verdict != "not_free_space":

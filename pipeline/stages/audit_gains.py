@@ -12,7 +12,7 @@ from ...calibration.antenna import Antenna
 from ...calibration.free_space import free_space_loss_db
 from ...instruments.arrays import FloatArray, IntArray
 from ...instruments.errors import InputError, name_some
-from ..audit.bands import Band
+from ..audit.bands import AuditedBand
 from ..audit.corrected_tables import corrected_tables
 from ..audit.estimate import Estimate, merged
 from ..audit.examine import examine
@@ -140,14 +140,14 @@ def audit_gains(
     )
 
 
-def _band_verdict(band: Band) -> BandVerdict:
+def _band_verdict(band: AuditedBand) -> BandVerdict:
     columns = np.flatnonzero(band.columns)
     has_gain_error = bool(band.judgement and band.judgement.has_gain_error)
     return BandVerdict(*band.limits_hz, int(columns[0]), int(columns[-1]), band.verdict, has_gain_error)
 
 
 def _explain_band(
-    band: Band, windows: xr.Dataset, stated_95_db: FloatArray, tolerance_db: float
+    band: AuditedBand, windows: xr.Dataset, stated_95_db: FloatArray, tolerance_db: float
 ) -> tuple[str, list[Finding]]:
     """A band's headline and findings. `stated_95_db` is the instrument's and the tables' part of the interval."""
     if not (judgement := band.judgement):
@@ -162,7 +162,7 @@ def _explain_band(
     return headline(judgement, fading, half_db, tolerance_db), findings
 
 
-def _confidence(bands: Sequence[Band], tolerance_db: float) -> float | None:
+def _confidence(bands: Sequence[AuditedBand], tolerance_db: float) -> float | None:
     """The probability of the campaign's verdict, which is that of the first band."""
     verdict = bands[0].verdict
     if verdict == "inconclusive":
