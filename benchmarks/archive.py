@@ -18,9 +18,8 @@ from pathlib import Path
 
 import numpy as np
 
-from friis.flows.local_server import local_server
-from friis.pipeline.simulation.files import write_campaign
-from friis.pipeline.simulation.truth import SET_UPS, Truth
+from friis.flows.server import local_server
+from friis.pipeline.simulate import SET_UPS, Truth, write_campaign
 
 ROOT = Path(__file__).resolve().parents[1]
 HAND_SCRIPT = ROOT.parent / "shared/baseline/hand_script.py"

@@ -14,8 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import friis
-from friis.pipeline.simulation.files import write_campaign
-from friis.pipeline.simulation.truth import SET_UPS, Truth
+from friis.pipeline.simulate import SET_UPS, Truth, write_campaign
 
 Random = np.random.Generator
 

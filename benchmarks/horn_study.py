@@ -16,10 +16,9 @@ import pandas as pd
 
 import friis
 from friis.calibration.horns import Horn
-from friis.instruments.profiles import PROFILES
+from friis.data.settings import PROFILES
 from friis.pipeline.plan import Plan, plan_campaign
-from friis.pipeline.simulation.files import write_campaign
-from friis.pipeline.simulation.truth import SET_UPS, Truth
+from friis.pipeline.simulate import SET_UPS, Truth, write_campaign
 
 Random = np.random.Generator
 Fault = Callable[[Truth, Random], Truth]

@@ -23,12 +23,11 @@ from pathlib import Path
 import psutil
 
 import friis
-from friis.flows.local_server import local_server
-from friis.pipeline.archive.batches import Pool, update_batch
-from friis.pipeline.archive.discovery import open_archive
-from friis.pipeline.archive.job import Services, update_archive
-from friis.pipeline.simulation.files import write_campaign
-from friis.pipeline.simulation.truth import Truth
+from friis.flows.batch.job import Services, update_archive
+from friis.flows.batch.record import open_archive
+from friis.flows.batch.workers import Pool, update_batch
+from friis.flows.server import local_server
+from friis.pipeline.simulate import Truth, write_campaign
 
 CAMPAIGNS, GAINS_DBI = 6, (26, 27)
 

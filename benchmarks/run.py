@@ -18,8 +18,7 @@ from queue import Queue
 
 import numpy as np
 
-from friis.pipeline.simulation.files import campaign_files, write_campaign
-from friis.pipeline.simulation.truth import Truth
+from friis.pipeline.simulate import Truth, campaign_files, write_campaign
 
 ROOT = Path(__file__).resolve().parent.parent
 HAND_SCRIPT = ROOT.parent / "shared/baseline/hand_script.py"

@@ -1,1 +1,1 @@
-"""From S21 to path loss: antennas, gain tables, free space and corrections."""
+"""Radio physics on arrays: free space, antennas, windows, the time domain and extrapolation. It opens no file."""

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..instruments.arrays import FloatArray
-from ..instruments.units import SPEED_OF_LIGHT_M_S
+from ..data.arrays import ComplexArray, FloatArray
+from ..data.units import SPEED_OF_LIGHT_M_S
 
 
 def free_space_loss_db(frequency_hz: ArrayLike, distance_m: ArrayLike) -> FloatArray:
@@ -32,3 +32,9 @@ def gain_from_antenna_factor_dbi(frequency_hz: FloatArray, factor_db_m: FloatArr
     """The gain of an antenna into 50 ohms: G = 4 pi Z0 / (50 ohms (wavelength AF)^2), with Z0 that of free space."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return 10 * np.log10(4 * np.pi * 376.73 / 50) + 20 * np.log10(frequency_hz / SPEED_OF_LIGHT_M_S) - factor_db_m
+
+
+def mismatch_loss_db(s11: ComplexArray, s22: ComplexArray) -> FloatArray:
+    """-10 lg((1 - |S11|^2)(1 - |S22|^2)); NaN where a port reflects all that it is sent, or more."""
+    accepted = np.array([1 - np.abs(s11) ** 2, 1 - np.abs(s22) ** 2])
+    return -10 * np.log10(np.where(accepted > 0, accepted, np.nan)).sum(axis=0)

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..instruments.arrays import ComplexArray, FloatArray
-from ..instruments.units import SPEED_OF_LIGHT_M_S
+from ..data.arrays import ComplexArray, FloatArray
+from ..data.units import SPEED_OF_LIGHT_M_S
 
 _NODES = 48
 _OPTIMUM_EFFICIENCY, _USUAL_ASPECT = 0.514, 1.25

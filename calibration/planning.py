@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..instruments.arrays import FloatArray
-from .extrapolation import FAR, Extrapolation, Rail, extrapolate
-from .fading import POWERS, fading_priors
+from ..data.arrays import FloatArray
+from .extrapolation import FAR, POWERS, Extrapolation, Rail, extrapolate, fading_priors
 
 _TRIALS, _KEPT = 50, 0.9
 """A plan promises the interval that this share of simulated benches reach."""

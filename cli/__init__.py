@@ -9,7 +9,7 @@ from .ending import clean_ending
 
 def main() -> None:
     with clean_ending():
-        from .commands import app
+        from .app import app
 
         # A Windows code page cannot show every file name, and that must not end a run.
         for stream in (sys.stdout, sys.stderr):

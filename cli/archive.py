@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ..instruments.errors import InputError
-from .help_page import OUTPUT, option, switch
-from .progress import progress_bar
-from .terminal import BAD_INPUT, SOME_FAILED, print_json, reporting_errors, warn
+from ..data.errors import InputError
+from .options import OUTPUT, option, switch
+from .terminal import BAD_INPUT, SOME_FAILED, print_json, progress_bar, reporting_errors, warn
 
 WORK, SCHEDULE = "How the work is done", "Schedule"
 
@@ -41,8 +40,7 @@ def archive(
     Example:
       friis archive lab --out overview --no-prefect
     """
-    from ..pipeline.archive.discovery import open_archive
-    from ..pipeline.archive.memory import expect_runs
+    from ..flows.batch.record import expect_runs, open_archive
     from .archive_summary import show_attention, show_details, show_trouble
 
     with reporting_errors():
@@ -52,12 +50,12 @@ def archive(
         if expect:
             expect_runs(opened, expect, None)
         if no_prefect:
-            from ..pipeline.archive.job import Services, update_archive
+            from ..flows.batch.job import Services, update_archive
 
             with progress_bar(*_STEPS) as bar:
                 overview = update_archive(opened, Services(progress=bar), report=not no_report, force=force)
         else:
-            from ..flows.session import prefect_session
+            from ..flows.server import prefect_session
 
             with prefect_session(warn=warn), progress_bar(*_STEPS) as bar:
                 from ..flows.archive import run_archive_flow

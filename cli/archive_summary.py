@@ -1,10 +1,8 @@
 """What `friis archive` says: what needs attention, the errors and warnings, and then the rest."""
 
-from ..instruments.errors import name_some
-from ..pipeline.archive.overview import ANTENNAS, CAMPAIGNS, INDEX, Overview
-from .layout import whole
-from .like_messages import condense
-from .terminal import headline, next_step, report_errors, say, say_each, say_written, warn
+from ..data.errors import name_some
+from ..flows.batch.overview import ANTENNAS, CAMPAIGNS, INDEX, Overview
+from .terminal import condense, headline, next_step, report_errors, say, say_each, say_written, warn, whole
 
 _MOST = 8
 

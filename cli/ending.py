@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-from ..instruments.interrupts import interrupted
+from ..data.errors import interrupted
 
 INTERRUPTED = 130
 _MOST_WAIT_S = 30  # for Prefect to send its last logs and events, and for a server of ours to stop

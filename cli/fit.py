@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ..instruments.errors import InputError
-from .help_page import OUTPUT, option, switch
+from ..data.errors import InputError
+from .options import OUTPUT, option, switch
 from .terminal import print_json, reporting_errors, warn
 
 _MODELS = "ci, fi, cif, abg, ab, ci-opt, cih, dual-ci, dual-fi, dual-cif, dual-abg, step-ci, step-fi, cix, cifx or abgx"
@@ -82,7 +82,7 @@ def fit(
     """
     keywords = {name: value for name, value in locals().items() if name not in _NOT_FOR_THE_JOB}
     from ..pipeline.fit import fit as fit_inputs
-    from ..pipeline.outcome.wording import describe_omitted
+    from ..pipeline.output.wording import describe_omitted
 
     with reporting_errors():
         if table not in (None, "latex", "markdown"):

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..instruments.errors import name_some
-from ..instruments.units import format_distance
-from ..pipeline.outcome.wording import (
+from ..data.errors import name_some
+from ..data.schema import REPORT
+from ..data.units import format_distance
+from ..pipeline.output.wording import (
     describe_comparison,
     describe_omitted,
     describe_scan,
@@ -15,10 +16,8 @@ from ..pipeline.outcome.wording import (
     in_group,
 )
 from ..pipeline.results import FitResult
-from ..pipeline.storage.names import REPORT
 from .fit_table import fit_table
-from .layout import whole
-from .terminal import headline, next_step, say, say_written, show
+from .terminal import headline, next_step, say, say_written, show, whole
 
 _MOST_ROWS, _MOST_SCANS = 60, 3
 _MOST_CHOICES_AHEAD = 4

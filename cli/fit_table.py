@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from ..instruments.units import format_frequency
-from ..pipeline.models.fit import TERM, Fit, describe_group
-from ..pipeline.models.parameter_text import format_parameter
-from .layout import table, whole, wrap
+from ..data.fits import TERM, Fit, describe_group
+from ..data.units import format_frequency
+from ..pipeline.models.registry import format_parameter
+from .terminal import table, whole, wrap
 
 
 def _labelled(fit: Fit, name: str) -> str:

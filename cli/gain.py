@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .campaign_options import (
+from .options import (
     D0,
     GAINS,
+    OUTPUT,
     CampaignPath,
     DistanceUnit,
     Exclude,
@@ -16,12 +17,24 @@ from .campaign_options import (
     Pattern,
     Window,
     campaign_keywords,
+    option,
+    switch,
 )
-from .help_page import OUTPUT, option, switch
-from .layout import table, whole
-from .like_messages import condense
-from .progress import progress_bar
-from .terminal import NOT_CONSISTENT, headline, next_step, print_json, reporting_errors, say, say_each, show, warn
+from .terminal import (
+    NOT_CONSISTENT,
+    condense,
+    headline,
+    next_step,
+    print_json,
+    progress_bar,
+    reporting_errors,
+    say,
+    say_each,
+    show,
+    table,
+    warn,
+    whole,
+)
 
 if TYPE_CHECKING:
     from ..pipeline.gain import MeasuredGain
@@ -53,8 +66,8 @@ def gain(
       friis gain sweeps
       friis gain sweeps --tx-gain horn.csv --out rx
     """
-    from ..instruments.errors import InputError
-    from ..pipeline.campaign.opening import open_campaign
+    from ..data.errors import InputError
+    from ..instruments.campaign.opening import open_campaign
     from ..pipeline.gain import measure_gain
 
     with reporting_errors():
@@ -103,7 +116,7 @@ def _show_conclusion(measured: "MeasuredGain", path: Path | None) -> None:
 def _show_table(measured: "MeasuredGain", path: Path | None) -> None:
     import numpy as np
 
-    from ..instruments.units import format_distance, format_frequency
+    from ..data.units import format_distance, format_frequency
 
     count = measured.distance_m.size
     span = " to ".join(dict.fromkeys(format_distance(end_m) for end_m in measured.distance_m[[0, -1]]))

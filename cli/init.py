@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .campaign_options import (
+from .options import (
     D0,
     BothGains,
     DistanceUnit,
@@ -17,8 +17,7 @@ from .campaign_options import (
     Window,
     campaign_keywords,
 )
-from .layout import table, whole
-from .terminal import headline, next_step, reporting_errors, say, show, warn
+from .terminal import headline, next_step, reporting_errors, say, show, table, warn, whole
 
 _MOST_ROWS = 40
 
@@ -42,9 +41,9 @@ def init(
     Example:
       friis init sweeps --gain 22.5
     """
-    from ..instruments.units import format_distance
-    from ..pipeline.campaign.draft import write_draft
-    from ..pipeline.models.fit import describe_group
+    from ..data.fits import describe_group
+    from ..data.units import format_distance
+    from ..instruments.campaign.draft import write_draft
 
     with reporting_errors():
         draft = write_draft(folder, **campaign_keywords(context))

@@ -2,8 +2,7 @@
 
 from typing import Annotated
 
-from .campaign_options import GAINS, BothGains, RxGain, TxGain
-from .help_page import OUTPUT, option, switch
+from .options import GAINS, OUTPUT, BothGains, RxGain, TxGain, option, switch
 from .terminal import headline, next_step, print_json, reporting_errors, say, say_each, show
 
 _BENCH = "The bench"
@@ -28,7 +27,7 @@ def plan(
     Example:
       friis plan --band "110-170 GHz" --gain 22.5 --length "3 m"
     """
-    from ..instruments.units import format_distance, parse_distance_m
+    from ..data.units import format_distance, parse_distance_m
     from ..pipeline.plan import parse_band, plan_campaign, rough_gain_sum_dbi
 
     with reporting_errors():

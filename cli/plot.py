@@ -5,10 +5,9 @@ from typing import Annotated
 
 import typer
 
-from ..instruments.errors import InputError
-from .help_page import OUTPUT, option
-from .layout import whole
-from .terminal import headline, reporting_errors, say, say_each, warn
+from ..data.errors import InputError
+from .options import OUTPUT, option
+from .terminal import headline, reporting_errors, say, say_each, warn, whole
 
 _CONTENT = "What to draw"
 _NAMES = (
@@ -41,7 +40,7 @@ def plot(
       friis plot sweeps/results
       friis plot sweeps/results --figure gain-error --format png --columns 2
     """
-    from ..pipeline.figures.selection import select
+    from ..pipeline.output.charts.catalogue import select
     from ..pipeline.plot import write_figures
     from ..pipeline.results import load
 

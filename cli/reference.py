@@ -4,13 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..instruments.errors import InputError, Problems
-from .help_page import OUTPUT, option, switch
-from .layout import whole, wrap
-from .terminal import headline, next_step, print_json, reporting_errors, say, show, warn
+from ..data.errors import InputError, Problems
+from .options import OUTPUT, option, switch
+from .terminal import headline, next_step, print_json, reporting_errors, say, show, warn, whole, wrap
 
 if TYPE_CHECKING:
-    from ..pipeline.reference.model import ReferenceModel
+    from ..pipeline.models.published import ReferenceModel
 
 _NOT_INPUTS = ("name", "kind", "search", "as_json")
 _EXAMPLES = {"frequency_hz": "28GHz", "distance_m": "100m"}
@@ -68,7 +67,7 @@ def reference(
       friis reference tr38901-umi-los --frequency 28GHz --distance 100m
     """
     given = {key: value for key, value in locals().items() if value is not None and key not in _NOT_INPUTS}
-    from ..pipeline.reference.catalogue import reference_model
+    from ..pipeline.models.published import reference_model
 
     # A model's inputs carry their units. Of the flags, only those for plain numbers do.
     units = {
@@ -100,8 +99,8 @@ def _flag(key: str) -> str:
 
 
 def _list(kind: str | None, search: str, *, as_json: bool) -> None:
-    from ..pipeline.reference.catalogue import reference_models
-    from ..pipeline.reference.quantities import describe_range
+    from ..pipeline.models.published import reference_models
+    from ..pipeline.models.published_forms import describe_range
 
     words = search.lower().split()
     models = [m for m in reference_models(kind) if all(word in f"{m.name} {m.title}".lower() for word in words)]
@@ -120,7 +119,7 @@ def _list(kind: str | None, search: str, *, as_json: bool) -> None:
 
 
 def _number(key: str, value: str | float) -> float:
-    from ..instruments.units import parse_distance_m, parse_frequency_hz
+    from ..data.units import parse_distance_m, parse_frequency_hz
 
     if not isinstance(value, str):
         return value
@@ -142,7 +141,7 @@ def _track_m(length_m: float, step_m: float) -> list[float]:
 
 
 def _evaluate(model: "ReferenceModel", given: dict[str, Any]) -> dict[str, Any]:
-    from ..pipeline.reference.model import conditions, range_warnings, results
+    from ..pipeline.models.published import conditions, range_warnings, results
 
     along_track = model.kind == "shadowing"
     takes = (*model.inputs, "distance_m", "step_m") if along_track else model.inputs
@@ -173,7 +172,7 @@ def _evaluate(model: "ReferenceModel", given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show(model: "ReferenceModel", document: dict[str, Any]) -> None:
-    from ..pipeline.reference.quantities import QUANTITIES, describe_range
+    from ..pipeline.models.published_forms import QUANTITIES, describe_range
 
     lines = {label: form.format(document[key]) for key, (label, form) in _RESULTS.items() if key in document}
     for key, quantity in QUANTITIES.items():

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
-from .campaign_options import (
+from .options import (
     D0,
+    OUTPUT,
     BothGains,
     CampaignPath,
     DistanceUnit,
@@ -18,10 +19,9 @@ from .campaign_options import (
     TxGain,
     Window,
     campaign_keywords,
+    switch,
 )
-from .help_page import OUTPUT, switch
-from .progress import progress_bar
-from .terminal import NOT_CONSISTENT, print_json, reporting_errors, warn
+from .terminal import NOT_CONSISTENT, print_json, progress_bar, reporting_errors, warn
 
 _AUTOMATION = "Automation"
 
@@ -52,13 +52,13 @@ def run(
       friis run sweeps --gain horn.csv --window "2 %" --out wide
     """
     from ..flows.server_settings import server_is_configured
-    from ..pipeline.campaign.opening import open_campaign
+    from ..instruments.campaign.opening import open_campaign
     from ..pipeline.process import run_stages
 
     given = campaign_keywords(context)
     with reporting_errors():
         if prefect or server_is_configured():
-            from ..flows.session import prefect_session
+            from ..flows.server import prefect_session
 
             with prefect_session(warn=warn):
                 from ..flows.campaign import run_as_flow
@@ -73,8 +73,7 @@ def run(
         warn(result.warnings, "summary.json")
         print_json(result.summary())
     else:
-        from .run_tables import show_details
-        from .run_verdict import show_verdict
+        from .run_summary import show_details, show_verdict
 
         show_verdict(result, files)
         warn(result.warnings, "summary.json" if no_report else "summary.json and the report")

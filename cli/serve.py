@@ -4,7 +4,7 @@ from typing import Annotated
 
 from .archive import SCHEDULE, ArchiveOut, Dask, NoReports, Root
 from .ending import run_until_interrupted
-from .help_page import option
+from .options import option
 from .terminal import reporting_errors, say, warn
 
 
@@ -23,9 +23,8 @@ def serve(
       friis serve lab --cron "0 2 * * *"
     """
     run_until_interrupted()
-    from ..flows.session import prefect_session
-    from ..pipeline.archive.discovery import open_archive
-    from ..pipeline.archive.memory import parse_schedule
+    from ..flows.batch.record import open_archive, parse_schedule
+    from ..flows.server import prefect_session
 
     def ready(ui: str, deployment: str) -> None:
         say(f"Prefect's UI: {ui}", f"Serving {deployment}; the first run is due {first:%Y-%m-%d %H:%M %Z}.")
@@ -34,6 +33,6 @@ def serve(
     with reporting_errors():
         opened, (zone, first) = open_archive(root, out), parse_schedule(cron, timezone, "--cron")
         with prefect_session(warn=warn, schedules=True):
-            from ..flows.schedule import serve_archive
+            from ..flows.archive import serve_archive
 
             serve_archive(opened, cron, zone, ready, report=not no_report, dask=dask)

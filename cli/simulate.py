@@ -5,9 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from .help_page import option, switch
-from .layout import whole
-from .terminal import next_step, reporting_errors, say
+from .options import option, switch
+from .terminal import next_step, reporting_errors, say, whole
 
 ErrorShape = Literal["flat", "low-edge", "high-edge"]
 
@@ -52,9 +51,8 @@ def simulate(
       friis simulate demo --gain-error 1.5 --error-shape low-edge
       friis simulate bench --setup thz --horns --drift 0.5
     """
-    from ..instruments.units import parse_distance_m
-    from ..pipeline.simulation.files import write_campaign
-    from ..pipeline.simulation.truth import Truth
+    from ..data.units import parse_distance_m
+    from ..pipeline.simulate import Truth, write_campaign
 
     with reporting_errors():
         truth = Truth(

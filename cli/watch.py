@@ -6,8 +6,9 @@ from importlib import import_module
 
 import typer
 
-from ..instruments.interrupts import interrupted
-from .campaign_options import (
+from ..data.errors import interrupted
+from .ending import run_until_interrupted
+from .options import (
     D0,
     BothGains,
     CampaignPath,
@@ -22,10 +23,7 @@ from .campaign_options import (
     Window,
     campaign_keywords,
 )
-from .ending import run_until_interrupted
-from .layout import whole
-from .like_messages import condense
-from .terminal import reporting_errors, say, say_each
+from .terminal import condense, reporting_errors, say, say_each, whole
 
 _POLL_S = 0.05
 
@@ -52,8 +50,8 @@ def watch(
       friis watch sweeps --gain 22.5
     """
     run_until_interrupted()
-    from ..pipeline.campaign.opening import find_manifest
-    from ..pipeline.watch.watcher import LiveCampaign
+    from ..flows.watch import LiveCampaign
+    from ..instruments.campaign.opening import find_manifest
 
     with reporting_errors():
         find_manifest(campaign)

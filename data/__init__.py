@@ -1,1 +1,1 @@
-"""Simulated example campaigns, and the parameter tables of the published models."""
+"""What passes between the layers: errors, units, settings, sweeps, datasets and records; and the shipped tables."""

@@ -25,13 +25,11 @@ from playwright.sync_api import sync_playwright
 
 import friis
 from friis.calibration.free_space import free_space_loss_db
-from friis.pipeline.figures.audit import sweep_excess_db
-from friis.pipeline.figures.chart import Chart, Scale, points
-from friis.pipeline.figures.delays import flight_chart
-from friis.pipeline.figures.paper import draw
-from friis.pipeline.figures.style import BLACK, VERMILION
-from friis.pipeline.simulation.files import write_campaign
-from friis.pipeline.simulation.truth import Truth
+from friis.pipeline.output.charts.audit import sweep_excess_db
+from friis.pipeline.output.charts.channel import flight_chart
+from friis.pipeline.output.charts.chart import BLACK, VERMILION, Chart, Scale, points
+from friis.pipeline.output.paper import draw
+from friis.pipeline.simulate import Truth, write_campaign
 
 DOCS = Path(__file__).parent
 EXAMPLES = DOCS.parent / "data/examples"

@@ -7,13 +7,12 @@ from typing import Any
 from prefect import Task, flow
 from prefect.utilities.annotations import quote
 
-from ..pipeline.campaign.opening import open_campaign
-from ..pipeline.models.paper_table import fit_table
+from ..instruments.campaign.opening import open_campaign
+from ..pipeline.output.save import save
+from ..pipeline.output.tables import fit_table
 from ..pipeline.process import run_stages
 from ..pipeline.results import Result
-from ..pipeline.storage.result_files import save
-from .markdown import bullets, escaped, publish, table
-from .retries import TASK_OPTIONS
+from .artifacts import TASK_OPTIONS, bullets, escaped, publish, table
 
 _MOST_FITS = 500
 

@@ -1,1 +1,1 @@
-"""What a VNA wrote: sweeps, file formats, tables, instrument profiles and units."""
+"""From files to sweeps and tables."""

@@ -4,7 +4,8 @@ import os
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,19 +13,95 @@ from typing import Literal
 
 import numpy as np
 
-from .array_files import is_array_file, read_arrays
-from .declarations import PHASES, ColumnKind, Declarations, Format
-from .errors import InputError, Problems, name_some
-from .files import read_file
-from .formats.array_sweeps import read_array_sweeps
-from .formats.channels import Channel, link_trace
+from ..data.declarations import PHASES, ColumnKind, Declarations, Format, how_to_declare
+from ..data.errors import InputError, Problems, name_some
+from ..data.sweep import Sweep, Trace, require_few_sweeps, sweep_fields
+from .files import decode, decode_leniently, read_file
+from .formats.arrays import is_array_file, read_array_sweeps, read_arrays
+from .formats.citi import read_citi
+from .formats.columns import DataColumn, Place, is_distance, link_trace, split_place, sweep_name
+from .formats.exports import read_export
+from .formats.long_table import read_long_table
 from .formats.stamps import header_facts
-from .formats.text_files import TOUCHSTONE_SUFFIX, is_touchstone, read_text, read_workbook, shows_a_sweep, sweep_text
-from .formats.traces import Trace, require_few_sweeps, sweep_fields
-from .places import Place, is_distance, sweep_name
-from .sweep import Sweep
-from .tables.workbooks import is_workbook
-from .text import decode_leniently
+from .tables.reading import is_workbook, read_sheets
+
+MAX_LINES = 5_000_000
+TOUCHSTONE_SUFFIX = re.compile(r"\.(s\d+p|snp|ts)$", re.IGNORECASE)
+
+_CITI = re.compile(r"^[ \t]*CITIFILE\b", re.IGNORECASE | re.MULTILINE)
+_MDIF = re.compile(r"^BEGIN\b.*\n(?:[!#].*\n|[ \t]*\n){0,50}%[ \t]*(?:f|freq\S*)[ \t]+[a-z]", re.IGNORECASE | re.M)
+_TOUCHSTONE = re.compile(
+    r"^[ \t]*(?:\[version\]|#(?:[ \t]*(?:[kmgt]?hz|s|db|ma|ri|r[ \t]*[\d.]+)\b){3,5}[ \t]*(?:!|$))",
+    re.IGNORECASE | re.MULTILINE,
+)
+_EXPORT = re.compile(r"^(?:!CSV A|! FILETYPE CSV|Meas Type[,;]|Frequency, ?Formatted Data|freq\[.*_S\d\d)", re.M)
+_LINK_HEADING = re.compile(r"^.{0,9}freq.{0,300}?[,;\t ].{0,300}?S(\d)(?!\1)\d.*\n\s*[-+\d]", re.I | re.MULTILINE)
+
+
+def shows_a_sweep(head: str) -> bool:
+    return any(sign.search(head) for sign in (_CITI, _TOUCHSTONE, _EXPORT, _LINK_HEADING))
+
+
+def sweep_text(data: bytes, name: str) -> str:
+    text = decode(data, name)
+    if not text or text.isspace():
+        raise InputError(f"{name}: is empty. Save the sweep again.")
+    if len(text) > MAX_LINES and (lines := text.count("\n")) > MAX_LINES:
+        raise InputError(f"{name}: {lines:,} lines, and a sweep's file may have {MAX_LINES:,}. Save fewer points.")
+    return text
+
+
+def is_touchstone(text: str, name: str, declared: Declarations) -> bool:
+    head = text[:4096]
+    if _TOUCHSTONE.search(head):
+        return not _MDIF.search(head)
+    if _CITI.search(head) or _EXPORT.search(head):
+        return False
+    return bool(TOUCHSTONE_SUFFIX.search(name) or (declared.format and not declared.columns))
+
+
+def read_text(text: str, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
+    """Any text but Touchstone."""
+    head = text[:4096]
+    if _CITI.search(head):
+        return read_citi(text, name, declared, notes)
+    if _MDIF.search(head):
+        from .formats.mdif import read_mdif  # scikit-rf is slow to import
+
+        return read_mdif(text, name)
+    long_table = None if _EXPORT.search(head) else read_long_table(text, name, declared, notes)
+    return long_table or read_export(text, name, declared, notes)
+
+
+def read_workbook(data: bytes, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
+    """Each sheet is read as the text that it would be saved as. Its name may give its sweep's place."""
+    sheets, found, errors = read_sheets(data, name, declared.sheet)[0], {}, {}
+    for sheet, lines in sheets.items():
+        left = min((next(at for at, cell in enumerate(line.cells) if cell) for line in lines), default=0)
+        rows = {line.number: "\t".join(re.sub(r"\s", " ", cell) for cell in line.cells[left:]) for line in lines}
+        text = "".join(rows.get(number, "") + "\n" for number in range(1, max(rows, default=0) + 1))
+        try:
+            found[sheet] = read_text(text, f"{name}, sheet {sheet}" if len(sheets) > 1 else name, declared, notes)
+        except InputError as error:
+            if split_place(sheet)[1] or len(sheets) == 1:
+                raise
+            errors[sheet] = error
+    if not found:
+        raise InputError(*(problem for error in errors.values() for problem in error.problems))
+    channels = {
+        sheet: [replace(channel, place=split_place(sheet)[1] + channel.place) for channel in own]
+        for sheet, own in found.items()
+    }
+    if len({own[0].place for own in channels.values()}) < len(channels):
+        cure = how_to_declare(f'sheet = "{next(iter(found))}"')
+        raise InputError(
+            f"{name}: the sheets {', '.join(found)} each hold a sweep. Choose one, like {cure}; or name each sheet by "
+            'its distance, like "50 cm".'
+        )
+    if errors:
+        notes.append(f"no sweep is read from the sheet{'s' * (len(errors) > 1)} {', '.join(errors)}.")
+    return [channel for own in channels.values() for channel in own]
+
 
 _CITI_SUFFIX = re.compile(r"\.(cti|citi)$", re.IGNORECASE)
 _TEXT_SUFFIX = re.compile(r"\.(csv|tsv|txt|dat|prn|asc)$", re.IGNORECASE)
@@ -91,7 +168,7 @@ def _text_of(data: bytes, name: str) -> str:
     return "" if is_array_file(data, name) or is_workbook(data) else sweep_text(data, name)
 
 
-def _second_half(data: bytes, name: str, declared: Declarations, notes: list[str]) -> list[Channel]:
+def _second_half(data: bytes, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
     """Declared `columns` describe the first file, and do not say in which unit a second like it has its phase."""
     try:
         channels = _channels(data, _text_of(data, name), name, replace(declared, columns=None), notes)
@@ -104,11 +181,11 @@ def _second_half(data: bytes, name: str, declared: Declarations, notes: list[str
     return halves
 
 
-def _link(channels: list[Channel], name: str, notes: list[str], declared: Declarations) -> Trace:
+def _link(channels: list[DataColumn], name: str, notes: list[str], declared: Declarations) -> Trace:
     return link_trace(channels, name, declared, list(dict.fromkeys(notes)))
 
 
-def _channels(data: bytes, text: str, name: str, declared: Declarations, notes: list[str]) -> list[Channel]:
+def _channels(data: bytes, text: str, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
     if text:
         return read_text(text, name, declared, notes)
     if is_array_file(data, name):
@@ -116,7 +193,7 @@ def _channels(data: bytes, text: str, name: str, declared: Declarations, notes: 
     return read_workbook(data, name, declared, notes)
 
 
-def _by_place(channels: list[Channel], name: str) -> dict[Place, list[Channel]]:
+def _by_place(channels: list[DataColumn], name: str) -> dict[Place, list[DataColumn]]:
     """A variable that never changes is dropped, unless it is the distance."""
     if not channels:
         raise InputError(f"{name}: holds no points. Save the sweep again.")
@@ -182,3 +259,38 @@ def read_sweep(
     for warning in sweep.warnings:
         warnings.warn(warning, stacklevel=2)
     return sweep
+
+
+_SHORTEST_ROW_BYTES = 6
+_HEAD_BYTES, _CHUNK_BYTES = 2**16, 2**22
+
+
+def count_points(files: Mapping[Path, Declarations], limit: int) -> int:
+    """About the number of points, or 0 where the files are too small to hold `limit`. It stops once that is passed."""
+    sizes = {}
+    for path in files:
+        with suppress(OSError):  # whatever reads the file says what is wrong
+            sizes[path] = path.stat().st_size if path.is_file() else 0
+    if sum(sizes.values()) < limit * _SHORTEST_ROW_BYTES:
+        return 0
+    points = 0
+    for path in (path for path, size in sizes.items() if size):
+        with suppress(OSError, InputError):
+            points += _points_in(path, files[path])
+        if points > limit:
+            break
+    return points
+
+
+def _points_in(path: Path, declared: Declarations) -> int:
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+        if is_array_file(head, path.name):
+            sweeps = parse_sweeps(read_file(path, path.name), path.name, declared)
+            return sum(sweep.frequency_hz.size for sweep in sweeps.values())
+        widths = [len(re.split(rb"[\s,;]+", row)) for row in re.findall(rb"(?m)^[ \t]*([-+]?\d.*?)\s*\n", head)]
+        if not widths or b"\0" in head:
+            return 0
+        lines = head.count(b"\n") + sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(_CHUNK_BYTES), b""))
+    # A point may wrap over several lines, of which only the first has the frequency and so the first line's width.
+    return (lines - (head.count(b"\n") - len(widths))) * widths.count(widths[0]) // len(widths)

@@ -1,1 +1,1 @@
-"""The five stages, the datasets that pass between them, and what stores and shows their results."""
+"""The public calls, the five stages behind them, and what the stages use."""

@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..instruments.errors import InputError, Problems, name_some
+from ..data.errors import InputError, Problems, name_some
+from ..data.schema import set_origin
+from ..instruments.campaign.folder import RESULTS, list_folder, locate
+from ..instruments.campaign.opening import find_manifest
 from ..instruments.files import sha256
-from .campaign.folder import RESULTS, list_folder, locate
-from .campaign.opening import find_manifest
-from .datasets.schema import set_origin
-from .points.inputs import open_inputs
-from .points.options import parse_options
+from .fitting.inputs import open_inputs
+from .fitting.options import parse_options
 from .process import process
 from .results import FitResult, Result, load, result_file
 from .stages.fit import fit as fit_stage

@@ -7,26 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.curve import MEASURED_MARK
-from ..instruments.arrays import FloatArray
-from ..instruments.errors import InputError
+from ..data.antennas import MEASURED_MARK, SIDES, antenna_of, gain_frequencies_hz
+from ..data.arrays import FloatArray
+from ..data.datasets import analysed_band_hz
+from ..data.errors import InputError
+from ..data.findings import Finding, combined_u_db
+from ..data.schema import document
+from ..instruments.campaign.opening import Campaign
+from ..instruments.campaign.reading import Progress
 from ..instruments.files import sha256
 from .audit.bands import AuditedBand
-from .audit.corrected_tables import gain_table_text
+from .audit.corrections import gain_table_text
 from .audit.estimate import merged
 from .audit.examine import examine
-from .audit.explain import NO_SWEEPS, drift_finding, not_free_space_finding, say_distances
-from .audit.outcome import Finding, combined_u_db
-from .audit.plausibility import UNCALIBRATED
-from .campaign.opening import Campaign
-from .campaign.sweep_reading import Progress
-from .datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
-from .datasets.schema import document
-from .datasets.sweeps import analysed_band_hz
+from .audit.set_up import UNCALIBRATED
+from .audit.verdict import NO_SWEEPS, drift_finding, not_free_space_finding, say_distances
+from .output.files import write_files
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
 from .stages.open_sweeps import open_sweeps
-from .storage.store import write_files
 
 GAIN_TABLE, SUM_TABLE = "measured-gain.csv", "measured-gain-sum.csv"
 _FREE_SPACE = "It assumes free space between the antennas, and that no cable or alignment loss is hidden in the level."

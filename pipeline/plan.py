@@ -8,11 +8,11 @@ import numpy as np
 
 from ..calibration.free_space import free_space_loss_db
 from ..calibration.planning import expected_half_width_db, measuring_order_m, rounded_m
-from ..instruments.errors import InputError, Problems
-from ..instruments.profiles import PROFILES, Profile
-from ..instruments.units import SPEED_OF_LIGHT_M_S, format_distance, parse_frequency_hz
-from .campaign import given_gains
-from .campaign.opening import default_settings
+from ..data.errors import InputError, Problems
+from ..data.settings import PROFILES, Profile
+from ..data.units import SPEED_OF_LIGHT_M_S, format_distance, parse_frequency_hz
+from ..instruments.campaign.gains import given_gain_sum_dbi
+from ..instruments.campaign.opening import default_settings
 
 _COUNTS = (5, 7, 10, 14, 20, 28)
 _WIDEST_SPAN, _LEAST_SPAN = 12.0, 3.0
@@ -55,7 +55,7 @@ def rough_gain_sum_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | Non
     """The mean over the band of two gains, each a number or a table."""
     if not (tx_gain and rx_gain and profile.band_hz):
         raise InputError("A plan needs the antennas' gains, within a few dB. Add --gain, or --tx-gain and --rx-gain.")
-    return float(given_gains.gain_sum_dbi(tx_gain, rx_gain, np.linspace(*profile.band_hz))[0].mean())
+    return float(given_gain_sum_dbi(tx_gain, rx_gain, np.linspace(*profile.band_hz))[0].mean())
 
 
 def plan_campaign(

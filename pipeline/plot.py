@@ -5,14 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..instruments.errors import InputError, Problems, suggest
-from .audit.outcome import KINDS
-from .campaign.folder import is_figure_table
-from .figures.catalogue import FIGURES, AnyResult, chart_named, figure_name
-from .figures.selection import Selection
-from .outcome.campaign import Processed
-from .storage.figure_files import FORMATS, figure_files
-from .storage.store import write_files
+from ..data.errors import InputError, Problems, suggest
+from ..data.findings import KINDS
+from ..instruments.campaign.folder import is_figure_table
+from .outcome import Processed
+from .output.charts.catalogue import FIGURES, AnyResult, Selection, chart_named, figure_name
+from .output.files import write_files
+from .output.paper import FORMATS, figure_files
 
 
 class Plotted(NamedTuple):

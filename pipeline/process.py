@@ -12,15 +12,15 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from .campaign.opening import Gain, Overrides, open_campaign
-from .campaign.sweep_reading import Progress
-from .datasets.delays import delay_profiles, multipath_values
-from .datasets.labels import campaign_groups, label_table
-from .datasets.schema import RESIDUALS, WINDOWS, document, documents, file_attributes, variables
-from .models.each_frequency import by_frequency
-from .models.fit import Fit
+from ..calibration.multipath import delay_profiles, multipath_values
+from ..data.fits import Fit
+from ..data.labels import campaign_groups, label_table
+from ..data.schema import RESIDUALS, WINDOWS, document, documents, file_attributes, variables
+from ..instruments.campaign.opening import Gain, Overrides, open_campaign
+from ..instruments.campaign.reading import Progress
+from .fitting.options import Options
 from .models.linear import LINEAR_MODELS, predict_linear_db
-from .points.options import Options
+from .models.registry import by_frequency
 from .results import Result
 from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows

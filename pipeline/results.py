@@ -9,17 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from ..instruments.errors import InputError
-from .campaign.folder import RESULTS
-from .datasets.schema import FORMAT, document, set_origin
-from .outcome.campaign import Processed
-from .outcome.fitted import Fitted
-from .outcome.points import FittedPoints
-from .storage import netcdf
-from .storage.campaign_file import restore_campaign
-from .storage.fit_file import points_dataset, restore_fit
-from .storage.names import DATASET, FIT_DATASET, SUMMARY
-from .storage.result_files import save
+from ..data.errors import InputError
+from ..data.schema import DATASET, FIT_DATASET, FORMAT, SUMMARY, document, set_origin
+from ..instruments.campaign.folder import RESULTS
+from .outcome import Fitted, FittedPoints, Processed
+from .output.netcdf import decode_netcdf, points_dataset, restore_campaign, restore_fit
+from .output.save import save
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,9 +71,8 @@ class _Public(Fitted):
         matplotlib.figure.Figure
             Its `savefig` embeds the fonts as publishers ask.
         """
-        from .figures.catalogue import chart_named, figure_name
-        from .figures.paper import draw, draw_into
-        from .figures.selection import select
+        from .output.charts.catalogue import chart_named, figure_name, select
+        from .output.paper import draw, draw_into
 
         assert isinstance(self, Processed | FittedPoints)
         chart = chart_named(self, figure_name(name), select(self, frequency, distance, model, labels))
@@ -88,14 +82,13 @@ class _Public(Fitted):
     @property
     def figures(self) -> list[str]:
         """The names of the figures that `plot` can draw from this result."""
-        from .figures.catalogue import FIGURES
-        from .figures.selection import Selection
+        from .output.charts.catalogue import FIGURES, Selection
 
         assert isinstance(self, Processed | FittedPoints)
         return [name for name, figure in FIGURES.items() if figure.chart(self, Selection())]
 
     def _repr_html_(self) -> str:
-        from .report.notebook import render_cell
+        from .output.report.page import render_cell
 
         return render_cell(self)
 
@@ -162,7 +155,7 @@ def load(path: str | os.PathLike[str]) -> Result | FitResult:
     file = result_file(Path(path))
     data = file.read_bytes()
     try:
-        groups = netcdf.decode(data)
+        groups = decode_netcdf(data)
         if (number := groups["/"].attrs["format"]) <= FORMAT:
             if "sweeps" in groups:
                 set_origin(groups["/"], file)

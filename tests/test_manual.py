@@ -16,9 +16,9 @@ from prefect_server import eventually, started
 from support import ROOT, cli
 
 import friis
-from friis.pipeline.campaign.manifest import Manifest
-from friis.pipeline.campaign.manifest_file import keys_of
-from friis.pipeline.storage.campaign_file import campaign_file_groups
+from friis.data.settings import Manifest
+from friis.instruments.campaign.manifest import keys_of
+from friis.pipeline.output.netcdf import campaign_file_groups
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

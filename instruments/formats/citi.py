@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..declarations import Declarations
-from ..errors import InputError
-from ..places import Place, variable
-from ..text import excerpt
-from .channels import Channel
-from .touchstone_rows import Row, split_values
-from .traces import in_hz, require_few_enough, require_few_sweeps
+from ...data.arrays import FloatArray
+from ...data.declarations import Declarations
+from ...data.errors import InputError
+from ...data.sweep import require_few_enough, require_few_sweeps
+from ..files import excerpt
+from .columns import DataColumn, Place, variable
+from .hints import in_hz
+from .touchstone_syntax import Row, split_values
 
 _KINDS = {
     "RI": ("real", "imaginary"),
@@ -35,7 +35,7 @@ class _Package:
     blocks: list[list[Row]] = field(default_factory=list)
 
 
-def read_citi(text: str, name: str, declared: Declarations, notes: list[str]) -> list[Channel]:
+def read_citi(text: str, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
     channels, frequency_hz = [], None
     for package in _packages(text, name):
         if not package.arrays:
@@ -56,7 +56,7 @@ def read_citi(text: str, name: str, declared: Declarations, notes: list[str]) ->
             for place, start in zip(places, range(0, len(block), frequency_hz.size), strict=True):
                 own = slice(start, start + frequency_hz.size)
                 for at, kind in enumerate(kinds):
-                    channels.append(Channel(parameter, kind, frequency_hz, values[own, at], lines[own], place=place))
+                    channels.append(DataColumn(parameter, kind, frequency_hz, values[own, at], lines[own], place=place))
     if not channels:
         raise InputError(f"{name}: holds no points. Save the sweep again.")
     return channels

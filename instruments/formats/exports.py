@@ -5,19 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..declarations import Declarations
-from ..errors import InputError
-from ..text import excerpt
-from .channels import Channel
-from .column_meanings import labelled_channel, settled_labels
-from .export_blocks import BEGIN, Block, block_cells, column_values, find_blocks
-from .export_labels import Label, block_labels, setting
-from .traces import in_hz, last_row_is_usable
+from ...data.declarations import Declarations
+from ...data.errors import InputError
+from ..files import excerpt
+from .blocks import BEGIN, Block, block_cells, column_values, find_blocks
+from .columns import DataColumn
+from .headings import Label, block_labels, labelled_channel, setting, settled_labels
+from .hints import in_hz, last_row_is_usable
 
 _END = re.compile(r'[\s",;]*END\b', re.IGNORECASE)
 
 
-def read_export(text: str, name: str, declared: Declarations, notes: list[str]) -> list[Channel]:
+def read_export(text: str, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
     blocks, below = find_blocks(text, name)
     if not blocks:
         raise InputError(f"{name}: holds no rows of numbers. Save the sweep as a Touchstone, CITI or CSV file.")
@@ -88,7 +87,7 @@ def _sample(cells: list[str]) -> np.ndarray:
 
 def _channels(
     block: Block, rows: list[list[str]], labels: list[Label], name: str, declared: Declarations, notes: list[str]
-) -> list[Channel]:
+) -> list[DataColumn]:
     def values(at: int) -> np.ndarray:
         return column_values([row[at] for row in rows], block.lines, name)
 

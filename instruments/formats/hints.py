@@ -1,10 +1,15 @@
 """What a file's numbers look like, for messages that ask what they are. Where they leave it open, a hint says "?"."""
 
 import json
+import re
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import FloatArray
+from ...data.arrays import FloatArray
+from ...data.declarations import Declarations, how_to_declare
+from ...data.errors import InputError
+from ...data.units import HZ_PER_UNIT
 
 OPEN = "?"
 _SURELY_HZ = 1e7  # in MHz this would be 10 THz
@@ -58,3 +63,30 @@ def _kinds_of_link(columns: list[FloatArray]) -> list[str]:
     if level and turns and 20 < np.abs(second).max() <= 360:
         return [level, "degrees"]
     return [level, "radians"] if level and turns and 3 < np.abs(second).max() <= 3.15 else []
+
+
+def in_hz(
+    frequencies: FloatArray, stated: str | None, declared: Declarations, name: str, notes: list[str]
+) -> FloatArray:
+    """A declaration fills a gap: it never overrules the file."""
+    unit = stated or declared.frequency_unit
+    if unit is None:
+        cure = how_to_declare(unit_hint(frequencies))
+        raise InputError(f"{name}: does not say the unit of its frequencies. Declare Hz, kHz, MHz or GHz as {cure}.")
+    if declared.frequency_unit and declared.frequency_unit.lower() != unit.lower():
+        notes.append(f'states its own frequency unit, so frequency_unit = "{declared.frequency_unit}" is not used.')
+    return frequencies * HZ_PER_UNIT[unit.lower()]
+
+
+def last_row_is_usable(earlier: Sequence[str], last: str, holds_link: bool, notes: list[str]) -> bool:
+    """Judge the number that ends a file without a line break, by the numbers above it: it may have lost digits."""
+    *shapes, shape = (re.sub(r"\d", "0", re.sub(r"^[-+]?\d*|[-+]", "", cell.lower())) for cell in (*earlier, last))
+    if set(shapes) == {shape} and shape and (len(shapes) >= 8 or "e00" in shape):
+        return True
+    shorter = bool(earlier) and len(last.lstrip("+-")) < min(len(cell.lstrip("+-")) for cell in earlier)
+    if shorter or ("e" not in shape and any("e" in other for other in shapes)):
+        notes.append(f'ends in "{last}" without a line break, and looks cut off. Its last point is left out.')
+        return False
+    if holds_link or not earlier:
+        notes.append(f'ends in "{last}" without a line break. If it was cut off, its last point is wrong.')
+    return True

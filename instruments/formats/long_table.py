@@ -9,18 +9,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import FloatArray
-from ..declarations import LEVELS, Declarations
-from ..errors import InputError, name_some
-from ..places import angle_name, names_a_place, split_place, sweep_name, variable
+from ...data.arrays import FloatArray
+from ...data.declarations import LEVELS, Declarations
+from ...data.errors import InputError, name_some
+from ...data.units import HZ_PER_UNIT
+from ..files import excerpt
 from ..tables.cells import split_heading, split_quantity
-from ..text import excerpt
-from ..units import HZ_PER_UNIT
-from .channels import Channel, split_rows
-from .column_meanings import labelled_channel, settled_labels
-from .export_blocks import column_values
-from .export_labels import Label, parse_label, with_partners
-from .traces import in_hz
+from .blocks import column_values
+from .columns import DataColumn, angle_name, names_a_place, split_place, split_rows, sweep_name, variable
+from .headings import Label, labelled_channel, parse_label, settled_labels, with_partners
+from .hints import in_hz
 
 if TYPE_CHECKING:
     from ..tables.table import Column, Table
@@ -42,7 +40,7 @@ def _heads_a_long_table(line: str) -> bool:
     return len(cells) > 2 and len(axes) == 1 and any(map(_is_extra, cells))
 
 
-def read_long_table(text: str, name: str, declared: Declarations, notes: list[str]) -> list[Channel] | None:
+def read_long_table(text: str, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn] | None:
     """None if the text is no such table."""
     header = next((line for line in text[:8000].split("\n")[:60] if _heads_a_long_table(line[:600])), None)
     if header is None or text.count(header) > 1:

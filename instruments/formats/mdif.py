@@ -6,13 +6,12 @@ import warnings
 
 from skrf.io.mdif import Mdif
 
-from ..errors import InputError
-from ..places import variable
-from .channels import Channel, matrix_channels
-from .traces import require_few_sweeps
+from ...data.errors import InputError
+from ...data.sweep import require_few_sweeps
+from .columns import DataColumn, matrix_channels, variable
 
 
-def read_mdif(text: str, name: str) -> list[Channel]:
+def read_mdif(text: str, name: str) -> list[DataColumn]:
     begun, ended = (len(re.findall(rf"^{word}\b", text, re.IGNORECASE | re.MULTILINE)) for word in ("begin", "end"))
     if begun != ended:  # scikit-rf would drop that block without a word
         raise InputError(f"{name}: a block lacks its END. The file looks cut off; save it again.")

@@ -4,7 +4,8 @@ import datetime
 import re
 from typing import Any
 
-SIMULATED = "Simulated by Friis, not measured."
+from ...data.sweep import SIMULATED
+
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _STAMP = re.compile(

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
-from ..units import HZ_PER_UNIT, METRES_PER_UNIT
+from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT
 
 Mark = Literal[".", ","]
 """The decimal mark."""

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, zip_longest
 
-from ..errors import InputError
-from ..units import HZ_PER_UNIT
+from ...data.errors import InputError
+from ...data.units import HZ_PER_UNIT
 from .cells import as_unit, split_heading, split_quantity
 
 SAMPLE_ROWS = 120

@@ -2,34 +2,26 @@
 
 import math
 import re
-import unicodedata
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..arrays import BoolArray, FloatArray, IntArray
-from ..errors import InputError, name_some, suggest
-from ..text import excerpt
-from ..units import scaled
+from ...data.arrays import BoolArray, FloatArray, IntArray
+from ...data.errors import InputError, name_some, suggest
+from ...data.labels import categorical
+from ...data.units import scaled
+from ..files import excerpt
 from .cells import Mark, cell_text, decimal_marks, plain_number, shows_grouping, split_heading, split_quantity
 
 FREQUENCY = r"f|(?:\w+ )?(?:freq\w*|frecuencia)(?: .*)?"
 
 _ONLY_DIGITS = re.compile(r"[-+.0-9\n]+")
-
-
-def categorical(texts: Sequence[str], rows: IntArray | None = None) -> pd.Categorical:
-    """From a text for each row, or from a list in which `rows` gives each row's place."""
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
-    if not "".join(distinct).isascii():  # macOS splits accents off their letters, and Windows does not
-        same, distinct = pd.factorize(np.array([unicodedata.normalize("NFC", text) for text in distinct], dtype=object))
-        codes = same[codes]
-    return pd.Categorical.from_codes(codes if rows is None else codes[rows], pd.Index(distinct, dtype=object))
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,3 +218,33 @@ class Table:
     @cached_property
     def _marks(self) -> set[str]:
         return decimal_marks(cell for column in self.columns for cell in column.distinct_texts()[:2000])
+
+
+_MOST_COLUMNS = 64
+
+
+def tables_of_vectors(arrays: Mapping[str, np.ndarray], name: str) -> list[Table]:
+    """A table for each length of vector. A narrow matrix gives its columns, and a single number fills one."""
+    by_length, numbers = defaultdict(dict), {}
+    for key, array in arrays.items():
+        if np.iscomplexobj(array):
+            continue
+        if array.ndim == 0:
+            numbers[key] = array
+        elif array.ndim == 1:
+            by_length[array.size][key] = array
+        elif array.ndim == 2 and min(array.shape) <= _MOST_COLUMNS:
+            upright = array.shape[0] >= array.shape[1]
+            for number, vector in enumerate(array.T if upright else array, start=1):
+                by_length[vector.size][f"{key}(:,{number})" if upright else f"{key}({number},:)"] = vector
+    tables = []
+    for length, vectors in by_length.items():
+        vectors |= {key: np.full(length, value) for key, value in numbers.items()}
+        tables.append(Table(name, [_column(*item) for item in vectors.items()], np.arange(1, length + 1)))
+    return tables
+
+
+def _column(key: str, vector: np.ndarray) -> Column:
+    """A struct's field is known by its own name, and headed with its full one. A matrix says nothing of its columns."""
+    cells = vector if vector.dtype.kind == "f" else np.char.strip(vector).tolist()
+    return replace(Column.headed(re.sub(r".*[.:].*\)$|.*\.", "", key), cells), heading=key)

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from ...instruments.arrays import BoolArray, FloatArray, IntArray
-from ...instruments.units import format_band
-from ..datasets.sweeps import analysed_band_hz, by_sweep
-from .levels import separate_bands
-from .outcome import Finding, Verdict
+from ...data.arrays import BoolArray, FloatArray, IntArray
+from ...data.datasets import analysed_band_hz, by_sweep
+from ...data.findings import Finding, Verdict
+from ...data.units import format_band
+from .bench import separate_bands
 from .verdict import Judgement
 
 _LEAST_WINDOWS = 3  # so that a band keeps one when it gives up a window to each neighbour
@@ -84,7 +84,7 @@ def find_bands(
 
     bands = []
     for rows in band_rows:
-        columns = np.isfinite(loss_db[rows]).any(axis=0)
+        columns = np.isfinite(loss_db[rows]).sum(axis=0) > 0
         limits_hz = analysed_band_hz(loss.isel(distance=rows), band_hz)
         bands.append(AuditedBand(rows, columns, limits_hz, is_alone=False))
     for lower, upper in pairwise(bands):

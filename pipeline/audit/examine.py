@@ -1,5 +1,7 @@
 """From a campaign's datasets to a judgement: set aside what must not sway it, and extrapolate the rest."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,29 +11,63 @@ import xarray as xr
 
 from ...calibration.extrapolation import DRIFT, Rail
 from ...calibration.free_space import excess_loss_db
-from ...calibration.windows import average_loss
-from ...instruments.arrays import FloatArray, IntArray
-from ...instruments.profiles import Profile
-from ...instruments.units import SPEED_OF_LIGHT_M_S
-from ..campaign.opening import default_reference_distance_m
-from ..datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
-from ..datasets.checks import applied_offset_m
-from ..datasets.delays import delay_profiles
-from ..datasets.labels import label_table
-from ..datasets.noise_floor import NOISE_MARGIN_DB
-from ..datasets.sweeps import by_grid, sweeps_of, windows_of
+from ...calibration.multipath import delay_profiles
+from ...calibration.windows import NOISE_MARGIN_DB, average_loss, windows_of
+from ...data.antennas import SIDES, antenna_of, gain_frequencies_hz
+from ...data.arrays import BoolArray, FloatArray, IntArray, finite_mean
+from ...data.datasets import applied_offset_m, by_grid, sweeps_of
+from ...data.errors import name_some
+from ...data.findings import Finding
+from ...data.labels import label_table
+from ...data.settings import Profile, default_reference_distance_m
+from ...data.units import SPEED_OF_LIGHT_M_S
+from ...instruments.campaign.names import CROSSED, OBSTRUCTED
 from .bands import AuditedBand, find_bands
 from .bench import Bench, times_s
-from .eligibility import eligible_sweeps
 from .estimate import clear_of_deep_near_field, estimate_gain_error
 from .leakage import find_leakage
-from .levels import finite_mean
-from .odd_sweeps import OddSweeps, find_odd_sweeps, scale_finding, swapped_sweeps
-from .outcome import Finding
-from .plausibility import UNCALIBRATED, implausible_level, uncalibrated_level
-from .set_up import near_field_finding, noise_floor_finding, noise_share, standing_wave_finding
+from .outliers import OddSweeps, find_odd_sweeps, scale_finding, swapped_sweeps
+from .set_up import (
+    UNCALIBRATED,
+    implausible_level,
+    near_field_finding,
+    noise_floor_finding,
+    noise_share,
+    standing_wave_finding,
+    uncalibrated_level,
+)
 from .steps import Step, find_step, step_finding, without_step
 from .verdict import Judgement, judge, unlike_groups
+
+_ANGLE = re.compile(r"(?<![a-z])(az|el|azimuth|elevation|angle|aoa|aod|zoa|zod|theta|phi)(?![a-z])", re.IGNORECASE)
+_NO, _YES = ("0", "false", "no", "n"), ("1", "true", "yes", "y")
+
+
+def eligible_sweeps(sweeps: Mapping[str, Mapping[str, Any]]) -> tuple[BoolArray, list[str]]:
+    """From each sweep's settings, by its file: whether it is audited, and notes on those that are not."""
+    files = defaultdict(list)
+    for file, declared in sweeps.items():
+        files[_reason_to_leave_out(file, declared)].append(file)
+    notes = [f"{name_some(names)}: left out of the audit ({reason})." for reason, names in files.items() if reason]
+    return np.isin(list(sweeps), files[None]), notes
+
+
+def _reason_to_leave_out(file: str, declared: Mapping[str, Any]) -> str | None:
+    if declared["audit"] is not None:
+        return None if declared["audit"] else "the manifest says audit = false"
+    labels = {name.lower(): value.lower() for name, value in declared["labels"].items()}
+    texts = [file, *labels.values()]
+    if any(map(OBSTRUCTED.search, texts)) or labels.get("los") in _NO or labels.get("nlos") in _YES:
+        return "not line of sight"
+    polarizations = [value for name, value in labels.items() if "pol" in name]
+    ends = {value[0] for value in polarizations if value in ("v", "h", "vertical", "horizontal")}
+    if any(map(CROSSED.search, texts)) or len(ends) > 1 or {"x", "cross", "crossed"} & {*polarizations}:
+        return "cross-polarized"
+    angles = [re.match(r"[-+]?\d+(\.\d*)?", value) for name, value in labels.items() if _ANGLE.search(name)]
+    if any(angle and float(angle[0]) % 360 for angle in angles):
+        return "not at an angle of zero"
+    return None
+
 
 # Over the noise floor, by whether there are several distances. A gain table needs as much of its band as can be had:
 # a mean in dB is unbiased down to 6 dB, and from a mean of power the noise can be subtracted.

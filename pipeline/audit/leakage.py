@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.time_domain import DelayProfile
-from ...instruments.arrays import FloatArray
-from ...instruments.units import SPEED_OF_LIGHT_M_S, format_distance
-from .bench import Bench
-from .levels import split_levels
-from .outcome import Finding
+from ...data.arrays import FloatArray
+from ...data.findings import Finding
+from ...data.sweep import DelayProfile
+from ...data.units import SPEED_OF_LIGHT_M_S, format_distance
+from .bench import Bench, split_levels
 
 _CURE = "Shield the test heads and cables, calibrate the isolation, or measure nearer."
 _LEAST_DB = -25.0  # under the direct path of the farthest sweep: a ripple of 1 dB from peak to peak

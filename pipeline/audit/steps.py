@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtr
 
-from ...instruments.arrays import BoolArray, FloatArray, IntArray
-from ...instruments.units import SPEED_OF_LIGHT_M_S, format_distance
-from .bench import Bench
-from .levels import split_levels
-from .outcome import Finding
+from ...data.arrays import BoolArray, FloatArray, IntArray
+from ...data.findings import Finding
+from ...data.units import SPEED_OF_LIGHT_M_S, format_distance
+from .bench import Bench, split_levels
 
 _FALSE_ALARMS = 0.002  # for the campaign as a whole
 _LEAST_SWEEPS, _ABRUPT = 5, 2.5  # a step is this many times the changes on either side of it

@@ -11,10 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...instruments.arrays import FloatArray
-from ...instruments.units import format_distance
-from .fit import Fit, Group, Interval, Samples
-from .least_squares import NoBreakError, UndeterminedError
+from ...data.arrays import FloatArray
+from ...data.fits import Fit, Group, Interval, Samples
+from ...data.units import format_distance
 from .linear import (
     LINEAR_MODELS,
     LinearProblem,
@@ -23,7 +22,7 @@ from .linear import (
     only_frequency_hz,
     predict_linear_db,
 )
-from .regression import Regression, regress
+from .regression import NoBreakError, Regression, UndeterminedError, regress
 
 _SLOPES = ("exponent", "b")
 _LEAST_ON_A_SIDE = 3

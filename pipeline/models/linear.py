@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...calibration.free_space import free_space_loss_db
-from ...instruments.arrays import FloatArray
-from .fit import Fit, Group, Samples, intervals_around
-from .least_squares import UndeterminedError, solve
-from .regression import regress
+from ...data.arrays import FloatArray
+from ...data.fits import Fit, Group, Samples, intervals_around
+from .regression import UndeterminedError, regress, solve
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr, stdtr, stdtrit
 
-from ...instruments.arrays import BoolArray, FloatArray, IntArray
-from ...instruments.units import format_distance
-from .fit import Fit, Group, Interval, Samples, intervals_around
-from .least_squares import NoBreakError, UndeterminedError, solve
+from ...data.arrays import BoolArray, FloatArray, IntArray
+from ...data.fits import Fit, Group, Interval, Samples, intervals_around
+from ...data.units import format_distance
 from .linear import LINEAR_MODELS, LinearProblem, linear_problem, only_frequency_hz
-from .regression import Regression, regress, terms_loss_db
+from .regression import NoBreakError, Regression, UndeterminedError, regress, solve, terms_loss_db
 
 _LEAST_ON_A_SIDE = 3
 _FALSE_ALARMS = 0.02  # for the search as a whole

@@ -11,8 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...calibration.free_space import free_space_loss_db
-from .fit import Fit, Group, Interval, Samples, intervals_around
-from .least_squares import UndeterminedError
+from ...data.fits import Fit, Group, Interval, Samples, intervals_around
 from .linear import (
     LINEAR_MODELS,
     fit_linear,
@@ -22,7 +21,7 @@ from .linear import (
     name_coefficients,
     only_frequency_hz,
 )
-from .regression import Regression, regress, terms_loss_db
+from .regression import Regression, UndeterminedError, regress, terms_loss_db
 
 D0_RANGE = (0.1, 50.0)
 """CI-opt's d0 as a multiple of the reference distance: at 1 m, the paper's bounds."""

@@ -8,34 +8,32 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...calibration.antenna import Antenna
 from ...calibration.free_space import free_space_loss_db
-from ...instruments.arrays import FloatArray, IntArray
-from ...instruments.errors import InputError, name_some
+from ...data.antennas import SIDES, Antenna, antenna_of, gain_frequencies_hz
+from ...data.arrays import FloatArray, IntArray
+from ...data.datasets import applied_offset_m, checked
+from ...data.errors import InputError, name_some
+from ...data.findings import KINDS, Audit, BandVerdict, Finding, combined_u_db
+from ...data.fits import Samples
+from ...data.schema import BUDGET_TERMS, SWEEPS, WINDOWS, document
+from ...data.settings import AuditSettings
+from ...instruments.campaign.manifest import parse_keywords
 from ..audit.bands import AuditedBand
-from ..audit.corrected_tables import corrected_tables
-from ..audit.estimate import Estimate, merged
+from ..audit.corrections import corrected_tables
+from ..audit.estimate import Estimate, far_curve, merged
 from ..audit.examine import examine
-from ..audit.explain import (
+from ..audit.verdict import (
     NO_SWEEPS,
     ONE_PAIR_LIMIT,
     UNDECIDED,
     drift_finding,
     fading_findings,
     headline,
+    near_range_loss,
     reading_notes,
     verdict_findings,
 )
-from ..audit.fading_loss import fading_loss
-from ..audit.far_curve import far_curve
-from ..audit.outcome import KINDS, Audit, BandVerdict, Finding, combined_u_db
-from ..campaign.manifest import AuditSettings
-from ..campaign.manifest_file import parse_keywords
-from ..datasets.antennas import SIDES, antenna_of, gain_frequencies_hz
-from ..datasets.checks import applied_offset_m, checked
-from ..datasets.schema import BUDGET_TERMS, SWEEPS, WINDOWS, document
-from ..models.each_frequency import by_frequency, fit_each_frequency
-from ..models.fit import Samples
+from ..models.registry import by_frequency, fit_each_frequency
 
 _BY_WEIGHT = ("gain_error", "not_free_space", "inconclusive", "distance_offset", "consistent")
 """The campaign's verdict is the first of these that any band has."""
@@ -156,7 +154,7 @@ def _explain_band(
     findings = verdict_findings(judgement, windows, half_db, tolerance_db)
     fading = None
     if judgement.has_shape:
-        if fading := fading_loss(judgement.estimate, tolerance_db):
+        if fading := near_range_loss(judgement.estimate, tolerance_db):
             findings += fading_findings(fading, applied_offset_m(windows), only_band=band.is_alone)
         findings += filter(None, [drift_finding(judgement.estimate, tolerance_db)])
     return headline(judgement, fading, half_db, tolerance_db), findings

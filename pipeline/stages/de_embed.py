@@ -7,25 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...calibration import gating
-from ...calibration.curve import Curve
-from ...calibration.mismatch import mismatch_loss_db
-from ...calibration.time_domain import NoTimeDomainError
-from ...calibration.windows import in_band
-from ...instruments.arrays import FloatArray
-from ...instruments.errors import InputError, Problems, name_some
-from ...instruments.profiles import Profile
-from ...instruments.sweep import Sweep
-from ...instruments.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
-from ...instruments.zips import as_folder
-from ..campaign.curves import curve_files, read_curves
-from ..campaign.manifest import Corrections
-from ..campaign.manifest_file import parse_keywords
-from ..campaign.opening import Gain, given_curve
-from ..datasets.antennas import SIDES, gain_attribute
-from ..datasets.checks import applied_offset_m, checked_sweeps
-from ..datasets.schema import SWEEPS, document, documents, variables
-from ..datasets.sweeps import analysed_band_hz, own_points, scatter, sweeps_of
+from ...calibration.free_space import mismatch_loss_db
+from ...calibration.time_domain import NoTimeDomainError, time_gate
+from ...data.antennas import SIDES, Curve, gain_attribute
+from ...data.arrays import FloatArray, in_band
+from ...data.datasets import analysed_band_hz, applied_offset_m, checked_sweeps, own_points, scatter, sweeps_of
+from ...data.errors import InputError, Problems, name_some
+from ...data.schema import SWEEPS, document, documents, variables
+from ...data.settings import Corrections, Profile
+from ...data.sweep import Sweep
+from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
+from ...instruments.campaign.gains import curve_files, read_curves
+from ...instruments.campaign.manifest import parse_keywords
+from ...instruments.campaign.opening import Gain, given_curve
+from ...instruments.files import as_folder
 
 
 def de_embed(
@@ -167,7 +162,7 @@ def _gated_db(file: str, sweep: Sweep, distance_m: float, width_s: float | str, 
     if isinstance(width_s, str):
         width_s = min(max(echo_s, 6.5 * period_s / frequency_hz.size), 0.6 * period_s)
     try:
-        gated = gating.gate(frequency_hz, sweep.s21, width_s)
+        gated = time_gate(frequency_hz, sweep.s21, width_s)
     except NoTimeDomainError as reason:
         raise InputError(
             f"{file}: cannot be gated: {reason}. Change or remove `gate` under [corrections], or exclude the sweep."

@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...instruments.units import format_distance
-from ..campaign.opening import default_reference_distance_m
-from ..datasets.checks import checked
-from ..datasets.schema import SWEEPS, WINDOWS, document
+from ...data.datasets import checked
+from ...data.fits import WindowSpans
+from ...data.schema import SWEEPS, WINDOWS, document
+from ...data.settings import default_reference_distance_m
+from ...data.units import format_distance
+from ..fitting.fits import cautions, compare_group, fit_group
+from ..fitting.groups import describe_preparation, prepare_groups
+from ..fitting.inputs import AuditedWindows, open_inputs, pool
+from ..fitting.options import Options
+from ..fitting.points import Input
+from ..fitting.predict import window_spans_hz
+from ..fitting.scans import describe_scans
 from ..models.linear import only_frequency_hz
-from ..outcome.campaign import Processed
-from ..outcome.predict import WindowSpans, window_spans_hz
-from ..points.campaign_input import AuditedWindows
-from ..points.directions import describe_scans
-from ..points.frame import Input
-from ..points.group_fits import cautions, compare_group, fit_group
-from ..points.groups import describe_preparation, prepare_groups
-from ..points.inputs import open_inputs, pool
-from ..points.options import Options
+from ..outcome import Processed
 from ..results import FitResult
 
 WINDOW_MODELS = ("fi", "ci")

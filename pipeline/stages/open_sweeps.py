@@ -8,19 +8,15 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from ...calibration.windows import in_band
-from ...instruments.errors import InputError, Problems, merge_alike
-from ...instruments.files import read_file, sha256
-from ...instruments.zips import is_zip
-from ..campaign.curves import read_curves
-from ..campaign.folder import matches
-from ..campaign.in_memory import campaign_in_memory
-from ..campaign.odd_files import copies, odd_bands, unlabelled
-from ..campaign.opening import Campaign, Overrides, open_campaign, overridden
-from ..campaign.sweep_reading import Progress, read_campaign
-from ..datasets.checks import checked_sweeps
-from ..datasets.schema import document, documents
-from ..datasets.sweeps import sweeps_dataset
+from ...data.arrays import in_band
+from ...data.datasets import checked_sweeps, sweeps_dataset
+from ...data.errors import InputError, Problems, merge_alike
+from ...data.schema import document, documents
+from ...instruments.campaign.folder import matches
+from ...instruments.campaign.gains import read_curves
+from ...instruments.campaign.opening import Campaign, Overrides, open_campaign, overridden
+from ...instruments.campaign.reading import Progress, campaign_in_memory, copies, odd_bands, read_campaign, unlabelled
+from ...instruments.files import is_zip, read_file, sha256
 
 SweepSource = str | os.PathLike[str] | xr.Dataset | Mapping[Any, Any] | Campaign
 

@@ -10,8 +10,7 @@ from support import cli
 
 import friis
 from friis.calibration.horns import Horn, e_plane_pattern, far_gain_dbi, near_field_factor
-from friis.pipeline.simulation.bench import simulate_s21
-from friis.pipeline.simulation.truth import Truth
+from friis.pipeline.simulate import Truth, simulate_s21
 
 HORN = Horn(0.012, 0.009, 0.027, 0.025)
 BAND_HZ = np.linspace(110e9, 170e9, 7)

@@ -19,9 +19,8 @@ from campaigns import DBAND_M, link, name_of, scattered, write_campaign, write_s
 from support import cli, friis_process
 
 import friis
-from friis.cli.commands import app
-from friis.cli.layout import table, wrap
-from friis.cli.like_messages import condense
+from friis.cli.app import app
+from friis.cli.terminal import condense, table, wrap
 
 COMMANDS = typer.main.get_command(app).commands
 LONG = "2026-03-01_horn_to_horn_absorber_on_the_table_operator_AB_if_1kHz_source_0dBm_run_7"
@@ -91,8 +90,8 @@ def lab(inputs, tmp_path, monkeypatch):
     monkeypatch.setattr("friis.cli.watch.time", SimpleNamespace(monotonic=lambda: clock.now_s, sleep=sleep))
     # test_serve.py starts the real server, which takes longer than all of this file.
     schedule = SimpleNamespace(serve_archive=lambda *given, **_: given[3]("http://127.0.0.1:4200", "archive/lab"))
-    monkeypatch.setitem(sys.modules, "friis.flows.schedule", schedule)
-    monkeypatch.setitem(sys.modules, "friis.flows.session", SimpleNamespace(prefect_session=lambda **_: nullcontext()))
+    monkeypatch.setitem(sys.modules, "friis.flows.archive", schedule)
+    monkeypatch.setitem(sys.modules, "friis.flows.server", SimpleNamespace(prefect_session=lambda **_: nullcontext()))
     return tmp_path / "home"
 
 

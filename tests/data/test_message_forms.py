@@ -10,7 +10,7 @@ from archives import add_campaign
 from support import cli
 
 import friis
-from friis.instruments.errors import InputError
+from friis.data.errors import InputError
 
 
 def test_an_error_that_many_files_share_names_them_all(tmp_path):
@@ -30,7 +30,7 @@ def test_an_error_that_many_files_share_names_them_all(tmp_path):
 def test_the_warning_that_prefect_keeps_no_record_is_wrapped(tmp_path, monkeypatch, command):
     cause = "Prefect's server did not start: " + "its database is not sound, " * 4 + "it says."
     # The spare server fails too, which ends the command before Prefect is imported.
-    monkeypatch.setattr("friis.flows.session.local_server", mock.Mock(side_effect=InputError(cause)))
+    monkeypatch.setattr("friis.flows.server.local_server", mock.Mock(side_effect=InputError(cause)))
     monkeypatch.setattr(logging, "raiseExceptions", logging.raiseExceptions)  # the session changes it
     with mock.patch.dict(os.environ, COLUMNS="80", PREFECT_HOME=str(tmp_path / "home")):
         errors = cli(*command, add_campaign(tmp_path, "a")).stderr

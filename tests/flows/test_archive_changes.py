@@ -7,7 +7,7 @@ import pytest
 from archives import add_campaign, contents, history, horn_archive, redone, refresh, write_horn
 from support import cli
 
-from friis.pipeline.archive.changes import move_cells
+from friis.flows.batch.changes import move_cells
 
 
 @pytest.fixture

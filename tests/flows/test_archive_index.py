@@ -7,9 +7,8 @@ import pytest
 from archives import add_campaign, horn_archive, refresh, write_horn
 from browser import chromium, open_page
 
-from friis.pipeline.archive.discovery import open_archive
-from friis.pipeline.archive.index_page import render_index
-from friis.pipeline.archive.memory import expect_runs
+from friis.flows.batch.overview import render_index
+from friis.flows.batch.record import expect_runs, open_archive
 
 HOSTILE = "<img src=x onerror=alert(1)> & %{y}"
 ODD_FOLDER = "50% #1 & more"

@@ -9,10 +9,11 @@ from campaigns import link, write_s2p
 from support import ROOT
 
 import friis
-from friis.pipeline.archive import record, staleness, update
-from friis.pipeline.archive.discovery import open_archive
-from friis.pipeline.archive.overview import require_free_names
-from friis.pipeline.campaign import sweep_reading
+from friis.flows.batch import record, update
+from friis.flows.batch import survey as staleness
+from friis.flows.batch.overview import require_free_names
+from friis.flows.batch.record import open_archive
+from friis.instruments.campaign import reading as sweep_reading
 
 SWEEP = "35.56cm.s2p"
 
@@ -120,14 +121,18 @@ def test_other_code_redoes_everything_from_the_sweep_files(root, parsed, monkeyp
 
 
 def test_the_code_version_follows_the_code_but_not_its_place_or_line_ends(tmp_path, monkeypatch):
-    for folder in ("instruments", "calibration", "pipeline", "data/reference"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    (tmp_path / "__init__.py").write_bytes((ROOT / "__init__.py").read_bytes().replace(b"\n", b"\r\n"))
+    for folder in ("data", "calibration", "instruments", "pipeline", "flows/batch"):
+        shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("examples", "__pycache__"))
+    for name in ("__init__.py", "_version.py"):
+        (tmp_path / name).write_bytes((ROOT / name).read_bytes().replace(b"\n", b"\r\n"))
     ours = record.code_version.__wrapped__()
     monkeypatch.setattr(record, "_PACKAGE", tmp_path)
     assert record.code_version.__wrapped__() == ours
-    append(tmp_path / "calibration/free_space.py", "X = 1\n")
-    assert record.code_version.__wrapped__() != ours
+    for path in [path for path in tmp_path.rglob("*") if path.is_file()]:
+        before = path.read_bytes()
+        path.write_bytes(before + b"#")
+        assert record.code_version.__wrapped__() != ours, path
+        path.write_bytes(before)
 
 
 def test_force_redoes_everything_from_the_sweep_files(root, parsed):

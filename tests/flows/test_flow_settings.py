@@ -8,7 +8,7 @@ from markdown_it import MarkdownIt
 from prefect_server import environment
 
 import friis
-from friis.flows.retries import TASK_OPTIONS
+from friis.flows.artifacts import TASK_OPTIONS
 from friis.flows.server_settings import server_is_configured, user_setting
 
 PROFILES = """
@@ -61,7 +61,7 @@ def test_telemetry_is_off_unless_the_user_turned_it_on(home, settings, expected)
     env = environment(PREFECT_HOME=str(home))
     del env["PREFECT_SERVER_ANALYTICS_ENABLED"], env["DO_NOT_TRACK"]
     script = """
-import os, sys, friis.flows.session
+import os, sys, friis.flows.server
 assert "prefect" not in sys.modules
 print(os.environ.get("PREFECT_SERVER_ANALYTICS_ENABLED"), os.environ.get("DO_NOT_TRACK"))
 """
@@ -87,7 +87,7 @@ def test_only_file_errors_that_may_pass_are_retried():
     ["a|b", "<b>x</b> &amp;", "![x](y) [z](w)", "*a* _b_ `c` ~~d~~", "# h", "- x", "12. x", "> q", "a\\|b", "los_5cm_"],
 )
 def test_users_text_stays_text_in_markdown(home, text):
-    from friis.flows.markdown import bullets, table
+    from friis.flows.artifacts import bullets, table
 
     for markdown, expected in ((table(["name"], [[text]]), ["name", text]), (bullets([text]), [text])):
         tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(markdown)

@@ -9,7 +9,7 @@ import pytest
 from campaigns import DBAND_HZ, DBAND_M, link, name_of, write_campaign, write_manifest, write_s2p
 
 import friis
-from friis.pipeline.watch.watcher import LiveCampaign
+from friis.flows.watch import LiveCampaign
 
 
 class Bench:

@@ -9,9 +9,9 @@ import numpy as np
 from campaigns import DBAND_M, scattered, write_campaign
 
 import friis
-from friis.pipeline.archive.batches import Pool, update_batch
-from friis.pipeline.archive.discovery import open_archive
-from friis.pipeline.archive.job import Services, update_archive
+from friis.flows.batch.job import Services, update_archive
+from friis.flows.batch.record import open_archive
+from friis.flows.batch.workers import Pool, update_batch
 
 BAND_HZ = np.linspace(110e9, 119e9, 101)
 

@@ -7,7 +7,7 @@ import tomllib
 
 from support import cli, friis_process
 
-from friis.pipeline.campaign.manifest import Manifest
+from friis.data.settings import Manifest
 
 
 def blocks(text):

@@ -16,11 +16,11 @@ import xarray as xr
 from support import ROOT, cli, friis_process
 
 import friis
-from friis.cli.commands import app
+from friis.cli.app import app
+from friis.data.settings import Manifest
 from friis.flows.archive import archive_flow
 from friis.flows.campaign import campaign_flow
-from friis.pipeline.campaign.manifest import Manifest
-from friis.pipeline.campaign.manifest_file import keys_of
+from friis.instruments.campaign.manifest import keys_of
 
 CAMPAIGN = ROOT / "tests/fixtures/format-1"
 LABELLED = ROOT / "tests/fixtures/release-d84ffc3/campaign"

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 from campaigns import free_space_db
 
-from friis.pipeline.models.fit import Samples
+from friis.data.fits import Samples
 
 lg = np.log10
 

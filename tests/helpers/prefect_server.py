@@ -14,7 +14,7 @@ import httpx
 import psutil
 from support import friis_process
 
-from friis.flows.local_server import local_server
+from friis.flows.server import local_server
 
 
 def eventually(look, patience_s=180):

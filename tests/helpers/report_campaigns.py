@@ -5,8 +5,7 @@ import json
 import numpy as np
 
 import friis
-from friis.pipeline.simulation.files import write_campaign
-from friis.pipeline.simulation.truth import Truth
+from friis.pipeline.simulate import Truth, write_campaign
 
 MARKUP = '</script><!--<script><img src=x onerror=alert(1)><b>b</b><a href="x">a</a>&lt;%{y}{{7*7}}'
 # Windows allows no < > " in a file's name, so this one holds what else HTML and Plotly would read.

@@ -32,7 +32,7 @@ def cli(*arguments):
     """Run a command in this process. The result has `exit_code`, `stdout` and `stderr`."""
     from typer.testing import CliRunner
 
-    from friis.cli.commands import app
+    from friis.cli.app import app
 
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
 

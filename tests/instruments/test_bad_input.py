@@ -3,8 +3,8 @@ from campaigns import DBAND_HZ, DBAND_M, link, write_campaign, write_manifest, w
 from support import cli, friis_process
 
 import friis
-from friis.pipeline.campaign import sweep_reading
-from friis.pipeline.names.file_names import distance_from_name
+from friis.instruments.campaign import reading as sweep_reading
+from friis.instruments.campaign.names import distance_from_name
 
 
 @pytest.fixture

@@ -331,7 +331,7 @@ def test_a_zip_that_is_too_large_or_damaged_is_refused(tmp_path, monkeypatch):
     path = zipped(write_named(tmp_path / "plain", "{cm}cm.s2p"), tmp_path / "a.zip")
     (tmp_path / "cut.zip").write_bytes(path.read_bytes()[:-300])
     assert "cannot be unpacked" in refusal(tmp_path / "cut.zip")
-    monkeypatch.setattr("friis.instruments.zips.MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr("friis.instruments.files.MAX_UNPACKED_BYTES", 1000)
     assert "a zip may have" in refusal(path)
 
 

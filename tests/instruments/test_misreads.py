@@ -10,9 +10,8 @@ from campaigns import free_space_db, link, write_campaign, write_s2p
 from layouts import BAND_HZ, DISTANCES_CM, assert_free_space, level_db, refusal, s21_at, write_named, write_rows
 
 import friis
-from friis.instruments.declarations import Declarations
-from friis.instruments.point_count import count_points
-from friis.instruments.reading import parse_sweep
+from friis.data.declarations import Declarations
+from friis.instruments.reading import count_points, parse_sweep
 
 S21, S11 = s21_at(50), 0.2 * np.exp(1j * np.linspace(0, 9, BAND_HZ.size))
 PAIRS = {

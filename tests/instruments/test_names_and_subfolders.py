@@ -10,7 +10,7 @@ from layouts import BAND_HZ, DISTANCES_CM, assert_free_space, refusal, s21_at, w
 from support import cli
 
 import friis
-from friis.pipeline.names.file_names import distance_from_name, labels_in_name
+from friis.instruments.campaign.names import distance_from_name, labels_in_name
 
 
 @pytest.mark.parametrize(

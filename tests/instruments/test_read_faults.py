@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from friis import InputError, read_sweep
+from friis.data.declarations import Declarations
 from friis.instruments import files
-from friis.instruments.declarations import Declarations
 from friis.instruments.reading import parse_sweep, sweep_likelihood
 
 OPTIONS = "# GHz S DB R 50\n"
@@ -235,7 +235,7 @@ def test_a_table_of_gains_is_not_taken_for_a_sweep():
 
 def test_small_inputs_are_read_without_importing_scikit_rf():
     code = (
-        "import sys, friis.instruments.reading, friis.calibration.curve_tables as tables;"
+        "import sys, friis.instruments.reading, friis.instruments.tables.gains as tables;"
         "tables.parse_curve(b'f (GHz),gain (dBi)\\n1,2\\n', 'a', 'gain');"
         "sys.exit('skrf' in sys.modules)"
     )

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from sweep_dialects import DIALECTS
 
 from friis import InputError, read_sweep
-from friis.instruments.declarations import Declarations
+from friis.data.declarations import Declarations
 from friis.instruments.reading import parse_sweep
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]

@@ -7,11 +7,11 @@ import pytest
 from support import SHARED
 
 from friis import InputError
-from friis.calibration.curve_tables import parse_curve
-from friis.instruments.declarations import Declarations
+from friis.data.declarations import Declarations
+from friis.instruments.campaign.positions import parse_positions
 from friis.instruments.reading import parse_sweep, sweep_likelihood
+from friis.instruments.tables.gains import parse_curve
 from friis.instruments.tables.reading import parse_table
-from friis.pipeline.campaign.positions import parse_positions
 
 FOLDERS = ("cases/sweeps", "cases/misreads", "real/instrument-files", "real/more-instrument-files")
 ANSWERS = {

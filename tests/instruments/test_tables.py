@@ -7,14 +7,14 @@ import pytest
 from table_forms import FORMS, delimited, with_decimal_commas, workbook
 
 from friis import InputError
-from friis.calibration.curve_tables import parse_curve
-from friis.instruments.places import DISTANCE
+from friis.data.units import METRES_PER_UNIT
+from friis.instruments.campaign.positions import parse_positions
+from friis.instruments.formats.columns import DISTANCE
 from friis.instruments.tables import reading as tables
-from friis.instruments.tables import workbooks
+from friis.instruments.tables import reading as workbooks
 from friis.instruments.tables.cells import split_heading
+from friis.instruments.tables.gains import parse_curve
 from friis.instruments.tables.reading import parse_table
-from friis.instruments.units import METRES_PER_UNIT
-from friis.pipeline.campaign.positions import parse_positions
 
 LINKS = [["site", "distance (cm)", "loss (dB)"], ["A", 35.56, 70.5], ["B", 1250, "Outage"], ["A", 80.1, 77.25]]
 

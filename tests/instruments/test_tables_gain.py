@@ -2,7 +2,7 @@ import pytest
 from table_forms import FORMS
 
 from friis import InputError
-from friis.calibration.curve_tables import parse_curve
+from friis.instruments.tables.gains import parse_curve
 
 HORN = [["Frequency (GHz)", "Gain (dBi)"], [110, 21.5], [140.5, 22.75], [170, 23]]
 D_BAND = (110e9, 170e9)

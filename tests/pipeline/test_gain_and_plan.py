@@ -8,7 +8,7 @@ from campaigns import DBAND_M, link, scattered, write_campaign
 from support import benchmark, cli
 
 import friis
-from friis.instruments.profiles import PROFILES
+from friis.data.settings import PROFILES
 from friis.pipeline.plan import plan_campaign
 
 

@@ -12,7 +12,7 @@ from campaigns import free_space_db, link, write_campaign
 from support import ROOT
 
 import friis
-from friis.pipeline.models.family import MODELS
+from friis.pipeline.models.registry import MODELS
 
 
 @pytest.fixture(scope="module")

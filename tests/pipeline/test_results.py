@@ -16,9 +16,9 @@ from campaigns import DBAND_HZ, link, scattered, write_campaign, write_manifest
 from support import cli
 
 import friis
-from friis.pipeline.storage import store
-from friis.pipeline.storage.csv_text import csv_bytes
-from friis.pipeline.storage.result_files import render_files
+from friis.data.csv_text import csv_bytes
+from friis.pipeline.output import files as store
+from friis.pipeline.output.save import render_files
 
 MANIFEST = """
 [compare]

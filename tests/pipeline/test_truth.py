@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from campaigns import DBAND_HZ, DBAND_M, fits_of, free_space_db, link, scattered, write_campaign, write_s2p
 
 import friis
-from friis.pipeline.models.fit import Samples
+from friis.data.fits import Samples
 from friis.pipeline.models.linear import fit_columns, fit_linear
 
 

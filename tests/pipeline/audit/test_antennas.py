@@ -7,8 +7,8 @@ import pytest
 from campaigns import DBAND_HZ, scattered, write_campaign
 
 import friis
-from friis.pipeline.antennas.solve import audit_antennas
-from friis.pipeline.archive.digest import pair_record
+from friis.flows.batch.update import pair_record
+from friis.pipeline.audit.antennas import audit_antennas
 
 ERRORS_DB = {
     "A": lambda f: 0.6 + 0 * f,

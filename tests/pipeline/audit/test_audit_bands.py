@@ -9,8 +9,8 @@ from campaigns import DBAND_M, findings_of, link, name_of, write_manifest, write
 from support import cli
 
 import friis
-from friis.pipeline.antennas.pairs import PairSum
-from friis.pipeline.archive.digest import pair_record
+from friis.flows.batch.update import pair_record
+from friis.pipeline.audit.three_antenna import PairSum
 
 KA_HZ = np.linspace(26.5e9, 40e9, 271)
 V_HZ = np.linspace(60e9, 70e9, 201)

@@ -10,7 +10,7 @@ from links import lg, write_rows
 from support import ROOT, cli
 
 import friis
-from friis.pipeline.audit.outcome import KINDS
+from friis.data.findings import KINDS
 
 KA_HZ, THZ_HZ = np.linspace(26.5e9, 40e9, 201), np.linspace(300e9, 316e9, 201)
 

@@ -8,9 +8,9 @@ from campaigns import free_space_db
 from links import TRUTHS, lg, simulate
 from scipy import optimize, stats
 
-from friis.pipeline.models.family import MODELS
-from friis.pipeline.models.fit import Samples
-from friis.pipeline.models.least_squares import UndeterminedError
+from friis.data.fits import Samples
+from friis.pipeline.models.registry import MODELS
+from friis.pipeline.models.regression import UndeterminedError
 
 
 def censor(samples, share=0.3):

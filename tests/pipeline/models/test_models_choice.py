@@ -7,8 +7,7 @@ import pytest
 from campaigns import free_space_db
 from links import lg, simulate
 
-from friis.pipeline.models.choice import choose
-from friis.pipeline.models.prediction import Trial, bands_hz, make_splits, run_trials
+from friis.pipeline.models.validation import Trial, bands_hz, choose, make_splits, run_trials
 
 
 def choice_for(samples, names, environments=None):

@@ -8,8 +8,8 @@ import statsmodels.api as sm
 from campaigns import free_space_db
 from links import FORMULAS, TRUTHS, lg, simulate
 
-from friis.pipeline.models.family import MODELS, predict_db
-from friis.pipeline.models.least_squares import UndeterminedError, solve
+from friis.pipeline.models.registry import MODELS, predict_db
+from friis.pipeline.models.regression import UndeterminedError, solve
 from friis.pipeline.models.variants import fit_cih
 
 

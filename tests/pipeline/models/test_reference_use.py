@@ -11,7 +11,8 @@ import pytest
 from support import cli
 
 from friis import ExtrapolationWarning, InputError, reference_model, reference_models
-from friis.pipeline.reference.comparison import compare, curve_db, require_path_loss_model
+from friis.pipeline.models.comparison import compare, curve_db
+from friis.pipeline.models.published import require_path_loss_model
 
 pytestmark = pytest.mark.filterwarnings("error::friis.ExtrapolationWarning")
 

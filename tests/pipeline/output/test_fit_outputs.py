@@ -15,7 +15,7 @@ from support import ROOT, cli
 
 import friis
 from friis.cli.fit import fit as command
-from friis.pipeline.models.family import MODELS
+from friis.pipeline.models.registry import MODELS
 
 ODD = r"=1+1 <img src=x onerror=alert(1)> 50% a_b & \input{x} | $y$ [z](u)"
 

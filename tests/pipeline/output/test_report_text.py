@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import friis
-from friis.pipeline.figures.thinning import extremes, peaks
-from friis.pipeline.models.fit import Fit
-from friis.pipeline.report.campaign_page import render_report
-from friis.pipeline.report.figures import band, line
-from friis.pipeline.report.tables import number, parameter_cell
+from friis.data.fits import Fit
+from friis.pipeline.output.charts.chart import extremes, peaks
+from friis.pipeline.output.report.campaign import render_report
+from friis.pipeline.output.screen import band, line
+from friis.pipeline.output.tables import number, parameter_cell
 
 
 def words(page):
@@ -54,7 +54,7 @@ def test_a_saved_result_gives_the_same_report_again(wrong_table):
 def test_the_report_does_not_import_plotly_or_the_published_models(wrong_table, tmp_path):
     script = (
         "import sys, friis; friis.process(sys.argv[1]).save(sys.argv[2]);"
-        "print([name for name in ('plotly', 'friis.pipeline.reference.comparison') if name in sys.modules])"
+        "print([name for name in ('plotly', 'friis.pipeline.models.comparison') if name in sys.modules])"
     )
     command = [sys.executable, "-c", script, wrong_table[1].parents[1], tmp_path]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "[]"

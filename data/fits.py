@@ -1,0 +1,179 @@
+"""What goes into a fit, and what comes out."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import BoolArray, FloatArray, IntArray
+
+Group = Mapping[str, str]
+Interval = tuple[float, float] | None
+TERM = "term:"
+"""Starts the name of a parameter that is the loss for each unit of a user's column, such as a count of walls."""
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Finite path losses, each with its distance and frequency."""
+
+    distance_m: FloatArray
+    frequency_hz: FloatArray
+    path_loss_db: FloatArray
+    units: IntArray | None = None
+    """Samples from one sweep share its alignment error, and a number here. None: all are independent."""
+    lost: BoolArray | None = None
+    """True where the signal was lost under the noise floor: the true loss is then above `path_loss_db`."""
+    height_m: FloatArray | None = None
+    """Of the base station."""
+    cross_polarized: BoolArray | None = None
+    counts: Mapping[str, FloatArray] = field(default_factory=dict)
+    """What each term counts, by the name of its parameter."""
+
+    @classmethod
+    def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
+        """The finite cells of a table by (sweep, frequency), each sweep a unit."""
+        row, column = np.nonzero(np.isfinite(loss_db))
+        return cls(distance_m[row], frequency_hz[column], loss_db[row, column], row)
+
+    def __len__(self) -> int:
+        return self.distance_m.size
+
+    def select(self, rows: BoolArray | IntArray) -> "Samples":
+        columns: dict[str, Any] = {name: values[rows] for name, values in self.arrays().items()}
+        return Samples(**columns, counts={name: values[rows] for name, values in self.counts.items()})
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The fields that are in use, but for the counts."""
+        return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
+
+    def varying_counts(self) -> dict[str, FloatArray]:
+        """Only a count that varies among the measured samples can show its loss."""
+        seen = slice(None) if self.lost is None else ~self.lost
+        return {name: values for name, values in self.counts.items() if values[seen].size and np.ptp(values[seen])}
+
+    def renumbered(self) -> "Samples":
+        """With units from zero, without gaps. Where no two samples share one, they are simply independent."""
+        if self.units is None:
+            return self
+        used = np.bincount(self.units) > 0
+        return replace(self, units=None if used.sum() == len(self) else (np.cumsum(used) - 1)[self.units])
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One fitted model. `frequency_hz` is None for a fit over several frequencies."""
+
+    model: str
+    group: Group
+    frequency_hz: float | None
+    points: int
+    sigma_db: float
+    parameters: Mapping[str, float]
+    intervals: Mapping[str, Interval]
+    """95 %, for each fitted parameter; None where there are too few points for one."""
+
+    def as_dict(self) -> dict[str, Any]:
+        intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
+        (parameters, terms), (intervals, term_intervals) = _split_terms(self.parameters), _split_terms(intervals)
+        own = {"group": dict(self.group), "parameters": parameters, "intervals": intervals}
+        return vars(self) | own | {"terms": terms, "term_intervals": term_intervals}
+
+
+def _split_terms(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    terms = {name.removeprefix(TERM): value for name, value in values.items() if name.startswith(TERM)}
+    return {name: value for name, value in values.items() if not name.startswith(TERM)}, terms
+
+
+@dataclass(frozen=True)
+class OmittedFit:
+    """A model that the data could not determine, and why."""
+
+    model: str
+    group: Group
+    reason: str
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"model": self.model, "group": dict(self.group), "reason": self.reason}
+
+
+def intervals_around(parameters: Mapping[str, float], half_widths: Iterable[float]) -> dict[str, Interval]:
+    return {
+        name: (value - half, value + half) if math.isfinite(half) else None
+        for (name, value), half in zip(parameters.items(), half_widths, strict=True)
+    }
+
+
+def describe_group(group: Group) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in group.items())
+
+
+WindowSpans = Mapping[float, tuple[float, float]]
+"""Where each window starts and stops, by its centre. All are in Hz."""
+
+LABEL = "label:"
+"""Starts a label's column, as users may call a label anything."""
+INPUT, FREQUENCY = "input", "frequency"
+"""The labels that every point has."""
+SWEEP_VALUES = ("rms_delay_spread", "k_factor", "coherence_bandwidth", "coherence_bandwidth_90")
+"""Columns that a campaign's points take from their sweep, whose number is in the column "sweep"."""
+SITE = ("on_ground", "bs_height_m", "ue_height_m")
+"""Columns for published models: 1 where the distance is along the ground, and the heights that a table gives."""
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    kind: str
+    """"table" or "campaign"."""
+    sha256: Mapping[str, str]
+    points: int
+    outages: int
+    """Rows with no path loss, or windows lost under the noise floor."""
+    marked_outages: int
+    """Those of them known to be lost signal, which a censored fit can use."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    reference_distance_m: float | None = None
+    verdict: str | None = None
+    simulated: bool = False
+    findings: Sequence[Mapping[str, Any]] = field(default_factory=list)
+    """Those of a campaign's audit that bear on the fits."""
+
+
+def points_frame(samples: Samples, labels: Mapping[str, pd.Categorical]) -> pd.DataFrame:
+    columns = {**samples.arrays(), **samples.counts, **{LABEL + name: texts for name, texts in labels.items()}}
+    return pd.DataFrame(columns, copy=False)
+
+
+def samples_of(points: pd.DataFrame) -> Samples:
+    arrays: dict[str, Any] = {own.name: points[own.name].to_numpy() for own in fields(Samples) if own.name in points}
+    counts = {name: points[name].to_numpy() for name in points.columns if name.startswith(TERM)}
+    return Samples(**arrays, counts=counts).renumbered()
+
+
+def labels_of(points: pd.DataFrame) -> dict[str, pd.Categorical]:
+    names = [name for name in points.columns if name.startswith(LABEL)]
+    return {name.removeprefix(LABEL): pd.Categorical(points[name].array) for name in names}
+
+
+def used_texts(label: pd.Categorical) -> list[str]:
+    return label.categories[np.flatnonzero(np.bincount(label.codes))].tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class PointGroup:
+    labels: Group
+    points: pd.DataFrame
+    """What is fitted. Lost points are among them only in a censored fit."""
+    lost_points: int
+    """Outages, and points beyond a limit, whether fitted or not."""
+    with_aligned: pd.DataFrame | None = None
+    """For a cross-polarized group: its points, and the co-polarized ones whose other labels agree."""
+
+    @cached_property
+    def samples(self) -> Samples:
+        return samples_of(self.points)

@@ -1,0 +1,83 @@
+"""Labels, which are coordinates along `distance` in a dataset and columns in a table, and the groups that they make."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .arrays import IntArray
+from .schema import SWEEP, SWEEPS, WINDOWS
+from .settings import label_text
+
+Groups = list[tuple[dict[str, str], IntArray]]
+"""Each group's labels, and its rows."""
+
+# The other groups' dimensions are taken too: a data tree hands the root's coordinates down to them.
+_TAKEN = {*SWEEPS, *WINDOWS, "sweep", "point", "fit", "parameter", "bin"}
+
+
+def _mended(label: str) -> str:
+    return re.sub(r"[^\w.-]", "_", label)[:60]
+
+
+def label_coordinates(labels: Sequence[Mapping[str, str]]) -> dict[str, xr.Variable]:
+    """From each sweep's labels. A coordinate has the label's own name where netCDF allows it and it is free."""
+    coordinates = {}
+    for label in dict.fromkeys(label for own in labels for label in own):
+        name = _mended(label)
+        while name in _TAKEN or name in coordinates or not name[:1].isalpha():
+            name = f"label_{name}"
+        texts = np.array([own.get(label, "") for own in labels], dtype=str)
+        coordinates[name] = xr.Variable(SWEEP, texts, {"long_name": label})
+    return coordinates
+
+
+def label_table(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each sweep, and a column of texts for each label. A label that a sweep lacks is empty."""
+    columns = {}
+    for name in map(str, dataset.coords):
+        if (coordinate := dataset.variables[name]).dims == SWEEP and name not in ("distance", "file"):
+            long_name = str(coordinate.attrs.get("long_name", name))
+            texts = ["" if pd.isna(value) else str(label_text(value)) for value in coordinate.values.tolist()]
+            columns[long_name if name.endswith(_mended(long_name)) else name] = texts
+    return pd.DataFrame(columns, index=pd.RangeIndex(dataset.sizes["distance"]), dtype=object)
+
+
+def natural_order(text: str) -> tuple[float, list[str | int]]:
+    """-10 before 5, and TX2 before TX10."""
+    number = re.match(r"[-+]?\d{1,18}(\.\d+)?", text)
+    parts = re.split(r"(\d{1,18})", text.casefold())
+    return float(number[0]) if number else np.inf, [int(part) if at % 2 else part for at, part in enumerate(parts)]
+
+
+def group_rows(labels: pd.DataFrame, by: Sequence[str]) -> Groups:
+    """The rows that agree in the labels `by`, in natural order."""
+    if not by:
+        return [({}, np.arange(len(labels)))]
+    found = [np.asarray(rows) for rows in labels.groupby(list(by), observed=True, sort=False).indices.values()]
+    firsts = labels[list(by)].iloc[[rows[0] for rows in found]].to_numpy().tolist()
+    groups = [(dict(zip(by, texts, strict=True)), rows) for texts, rows in zip(firsts, found, strict=True)]
+    return sorted(groups, key=lambda group: [natural_order(text) for text in group[0].values()])
+
+
+def campaign_groups(labels: pd.DataFrame, by: Collection[str] | None) -> Groups:
+    """Groups as a manifest makes them: by all labels unless `by` names some, without empty ones, alphabetically."""
+    names = sorted(name for name in labels.columns if by is None or name in by)
+    groups = [(without_blanks(group), rows) for group, rows in group_rows(labels, names)]
+    return sorted(groups, key=lambda group: list(group[0].items()))
+
+
+def without_blanks(labels: Mapping[str, str]) -> dict[str, str]:
+    return {name: text for name, text in labels.items() if text}
+
+
+def categorical(texts: Sequence[str], rows: IntArray | None = None) -> pd.Categorical:
+    """From a text for each row, or from a list in which `rows` gives each row's place."""
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    if not "".join(distinct).isascii():  # macOS splits accents off their letters, and Windows does not
+        same, distinct = pd.factorize(np.array([unicodedata.normalize("NFC", text) for text in distinct], dtype=object))
+        codes = same[codes]
+    return pd.Categorical.from_codes(codes if rows is None else codes[rows], pd.Index(distinct, dtype=object))

@@ -1,0 +1,308 @@
+"""The keys of `campaign.toml`. An alias is the key that users write; the field's name carries the unit."""
+
+import datetime
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from .declarations import Declarations
+from .errors import suggest
+from .units import METRES_PER_UNIT, parse_distance_m, parse_frequency_hz, parse_time_s
+
+
+def default_reference_distance_m(nearest_m: float) -> float:
+    return 0.1 if nearest_m < 1 else 1.0
+
+
+_MOST_WILDCARDS = 8
+
+
+def checked_pattern(pattern: str) -> str:
+    pattern = unicodedata.normalize("NFC", pattern).replace("\\", "/").removeprefix("./")
+    fields = re.findall(r"\{([^{}]*)\}", pattern)
+    example = 'Write it like "{condition}/d{distance}_*.s2p".'
+    if re.search(r"[{}]", re.sub(r"\{\w+\}", "", pattern)) or len(set(fields)) < len(fields) or not pattern:
+        raise ValueError(f'"{pattern}" has an open brace, or a field that is not one word or comes twice. {example}')
+    if len(fields) + len(re.findall(r"\*+", pattern)) > _MOST_WILDCARDS:
+        raise ValueError(f'"{pattern}" has more than {_MOST_WILDCARDS} fields and stars. {example}')
+    if "distance" not in fields and (slips := [field for field in fields if re.fullmatch(r"(?i)d|dist\w*", field)]):
+        raise ValueError(f'"{{{slips[0]}}}" would be a label. Write "{{distance}}" for the distance.')
+    return pattern
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str | None = None
+    band_hz: tuple[float, float] | None = None
+    source_power_dbm: float | None = None
+    noise_floor_dbm: float | None = None
+    if_bandwidth_hz: float | None = None
+    uncertainty_db: float | None = None
+    """Standard uncertainty of the S21 magnitude."""
+
+    @property
+    def floor_db(self) -> float | None:
+        """The noise floor as a level of S21."""
+        if self.noise_floor_dbm is None or self.source_power_dbm is None:
+            return None
+        return self.noise_floor_dbm - self.source_power_dbm
+
+
+# Table I of the comparison of four path-loss models at 30, 140 and 300 GHz (see docs/methods.md).
+PROFILES = {
+    "ka": Profile("ka", (26.5e9, 40e9), source_power_dbm=0, noise_floor_dbm=-82, if_bandwidth_hz=100e3),
+    "dband": Profile("dband", (110e9, 170e9), source_power_dbm=0, noise_floor_dbm=-85, if_bandwidth_hz=100),
+    "thz": Profile("thz", (300e9, 316e9), source_power_dbm=-10, noise_floor_dbm=-100, if_bandwidth_hz=20e3),
+}
+
+_GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"
+
+KEYWORDS = "keywords"
+"""The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
+
+
+def _quantity(parse: Callable[[str], float], example: str, value: Any, info: ValidationInfo) -> float:
+    if isinstance(value, str):
+        return parse(value)
+    if info.context == KEYWORDS and isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    raise ValueError(f'{value} has no unit. Write it in quotes with its unit, like "{example}".')
+
+
+def _with_unit(parse: Callable[[str], float], example: str) -> BeforeValidator:
+    return BeforeValidator(lambda value, info: _quantity(parse, example, value, info))
+
+
+def _above_zero(value: float) -> float:
+    if value <= 0:
+        raise ValueError("is zero or negative. Give a value above zero.")
+    return value
+
+
+def _rising(band_hz: tuple[float, float]) -> tuple[float, float]:
+    if band_hz[0] >= band_hz[1]:
+        raise ValueError("does not rise. Give the lower frequency first.")
+    return band_hz
+
+
+def as_number(value: Any, unit: str) -> float | None:
+    """A plain number, also where it is written as text with its unit: 22.5, "22.5 dBi", "22,5"."""
+    if isinstance(value, str):
+        match = re.fullmatch(rf"\s*([-+]?(?:\d+[.,]?\d*|\.\d+))\s*(?:{unit})?\s*", value.replace("−", "-"), re.I)
+        return float(match[1].replace(",", ".")) if match else None
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else None
+
+
+def _number_in(unit: str) -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        number = as_number(value, unit)
+        if number is None or not math.isfinite(number):
+            raise ValueError(f"{value!r} is not a level. Give a plain number in {unit.replace('?', '')}.")
+        return number
+
+    return check
+
+
+def label_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float):
+        return f"{value:.12g}"
+    return unicodedata.normalize("NFC", str(value).strip()) if isinstance(value, str | datetime.date) else value
+
+
+def _window(value: Any, info: ValidationInfo) -> float | str:
+    """Half a window's width in Hz, or a share like "2 %", or "none"."""
+    if isinstance(value, str) and value.strip().lower() == "none":
+        return "none"
+    if isinstance(value, str) and value.strip().endswith("%"):
+        if not 0 < (share := as_number(value, "%") or 0) < 50:
+            raise ValueError(f'"{value}" is not a share between 0 and 50 %. Write it like "2 %".')
+        return f"{share:g} %"
+    return _above_zero(_quantity(parse_frequency_hz, "450 MHz", value, info))
+
+
+def _unit_of_length(unit: str) -> str:
+    if unit.lower() not in METRES_PER_UNIT:
+        raise ValueError(f'"{unit}" is not a unit of length. Use mm, cm, m, km, in or ft.')
+    return unit.lower()
+
+
+SignedDistance = Annotated[float, _with_unit(parse_distance_m, "35.56 cm")]
+Distance = Annotated[SignedDistance, AfterValidator(_above_zero)]
+FrequencyHz = Annotated[float, _with_unit(parse_frequency_hz, "140 GHz"), AfterValidator(_above_zero)]
+Band = Annotated[tuple[FrequencyHz, FrequencyHz], AfterValidator(_rising)]
+Duration = Annotated[float, _with_unit(parse_time_s, "2 ns"), AfterValidator(_above_zero)]
+Decibels = Annotated[float, BeforeValidator(_number_in("dB"))]
+Uncertainty = Annotated[Decibels, Field(ge=0)]
+Power = Annotated[float, BeforeValidator(_number_in("dBm"))]
+FileName = Annotated[str, Field(min_length=1), AfterValidator(lambda name: name.replace("\\", "/"))]
+LabelText = Annotated[str, BeforeValidator(label_text)]
+Labels = dict[LabelText, LabelText]
+Names = Annotated[
+    tuple[Annotated[str, AfterValidator(label_text)], ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, str) else value),
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class CurveSource(Section):
+    """A gain or a loss against frequency: a constant, a few points, or a table."""
+
+    constant_db: float | None = Field(None, alias="_constant")
+    points_hz_db: tuple[tuple[float, float], ...] | None = Field(None, alias="_points")
+    file: FileName | None = None
+    sheet: str | None = None
+    column: str | None = None
+    frequency_unit: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_short_forms(cls, value: Any) -> Any:
+        if (number := as_number(value, _GAIN_UNIT)) is not None:
+            return {"_constant": _number_in("dBi?")(number)}
+        if isinstance(value, str):
+            return {"file": value}
+        if not isinstance(value, dict) or not value:
+            raise ValueError('is not a number, a file name or points like { "110 GHz" = 22, "170 GHz" = 23 }.')
+        if "file" in value:
+            return value
+        points = sorted((parse_frequency_hz(key), _number_in("dBi?")(level)) for key, level in value.items())
+        if len(dict(points)) < len(points):
+            raise ValueError("gives one frequency twice. Keep one value for it.")
+        return {"_points": points}
+
+
+class AntennaSettings(Section):
+    id: LabelText | None = None
+    gain: CurveSource | None = None
+    uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
+    aperture_m: Distance | None = Field(None, alias="aperture")
+    reference: bool = False
+
+
+class Instrument(Section):
+    profile: str | None = None
+    name: str | None = None
+    band_hz: Band | None = Field(None, alias="band")
+    source_power_dbm: Power | None = Field(None, alias="source_power")
+    noise_floor_dbm: Power | None = Field(None, alias="noise_floor")
+    if_bandwidth_hz: FrequencyHz | None = Field(None, alias="if_bandwidth")
+    uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"profile": value} if isinstance(value, str) else value
+
+    @field_validator("profile")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name.lower().endswith(".toml"):
+            return name.replace("\\", "/")
+        if name.lower() not in PROFILES:
+            raise ValueError(f'"{name}" is not a profile, nor a .toml file of your own. {suggest(name, PROFILES)}')
+        return name.lower()
+
+
+class PositionsSource(Section):
+    file: FileName
+    sheet: str | None = None
+    key: str | None = None
+    column: str | None = None
+    unit: str | None = None
+    labels: Names | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
+
+
+class Naming(Section):
+    pattern: Annotated[str, AfterValidator(checked_pattern)] | None = None
+    distance_unit: Annotated[str, AfterValidator(_unit_of_length)] | None = None
+    distance_m: Distance | None = Field(None, alias="distance")
+    distance_column: str | None = None
+    subfolders: bool | None = None
+
+
+class Analysis(Section):
+    reference_distance_m: Distance | None = Field(None, alias="reference_distance")
+    window: Annotated[float | str, BeforeValidator(_window)] | None = None
+    centres_hz: Annotated[tuple[FrequencyHz, ...], Field(min_length=1)] | None = Field(None, alias="centres")
+    band_hz: Band | None = Field(None, alias="band")
+    average: Literal["power", "db"] = "power"
+    fit_on: Literal["windows", "points"] = "windows"
+    group_by: Names | None = None
+
+
+class AuditSettings(Section):
+    tolerance_db: Annotated[Decibels, Field(gt=0)] = Field(0.5, alias="tolerance")
+    distance_uncertainty_m: Annotated[SignedDistance, Field(ge=0)] = Field(1e-3, alias="distance_uncertainty")
+
+
+class Corrections(Section):
+    distance_offset_m: SignedDistance | None = Field(None, alias="distance_offset")
+    thru: FileName | None = None
+    system_loss: CurveSource | None = None
+    mismatch: bool = False
+    gate_s: Duration | Literal["auto"] | None = Field(None, alias="gate")
+    noise_margin_db: Uncertainty | None = Field(None, alias="noise_margin")
+
+
+class CompareSettings(Section):
+    models: Names = ()
+    bs_height_m: Distance | None = Field(None, alias="bs_height")
+    ue_height_m: Distance | None = Field(None, alias="ue_height")
+
+
+class SweepSettings(Section):
+    file: FileName
+    distance_m: SignedDistance | None = Field(None, alias="distance")
+    labels: Labels = {}
+    exclude: bool = False
+    audit: bool | None = None
+    read: Declarations | None = None
+
+
+def _defaults(section: type[Section]) -> Any:
+    return Field(default_factory=lambda: section.model_validate({}))
+
+
+class Manifest(Section):
+    name: str | None = None
+    date: datetime.date | None = None
+    simulated: bool = False
+    folder: FileName | None = None
+    positions: PositionsSource | None = None
+    exclude: Names = ()
+    labels: Labels = {}
+    instrument: Instrument = _defaults(Instrument)
+    tx: AntennaSettings = _defaults(AntennaSettings)
+    rx: AntennaSettings = _defaults(AntennaSettings)
+    names: Naming = _defaults(Naming)
+    read: Declarations = Declarations()
+    analysis: Analysis = _defaults(Analysis)
+    audit: AuditSettings = _defaults(AuditSettings)
+    corrections: Corrections = _defaults(Corrections)
+    compare: CompareSettings = _defaults(CompareSettings)
+    sweeps: tuple[SweepSettings, ...] = ()

@@ -1,0 +1,106 @@
+"""Distances and frequencies as people write them. Inside the program there are only metres and Hz."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+from .errors import InputError
+
+SPEED_OF_LIGHT_M_S = 299_792_458.0
+
+METRES_PER_UNIT = {
+    **{"um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3},
+    **dict.fromkeys(("meter", "meters", "metre", "metres"), 1.0),
+    **dict.fromkeys(("in", "inch", "inches"), 0.0254),
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+}
+HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
+SECONDS_PER_UNIT = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6}
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\W\d]*)\s*")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def scaled(number: str, factor: float) -> float:
+    """A decimal number times a unit, rounded once: 35.56 cm and 14 in are then the same float."""
+    return float(Decimal(number.replace(",", ".")) * Decimal(repr(factor)))
+
+
+def _parse(text: str, factors: Mapping[str, float], what: str, example: str) -> float:
+    match = _QUANTITY.fullmatch(text.replace("−", "-"))
+    if not match or match[2].lower() not in factors:
+        raise InputError(f'"{text}" is not a {what} with its unit. Write it like "{example}".')
+    if _THOUSANDS.fullmatch(match[1]):
+        point, whole = match[1].replace(",", "."), match[1].replace(",", "")
+        raise InputError(f'"{text}" could mean {point} or {whole} {match[2]}. Write the one that you mean.')
+    value = scaled(match[1], factors[match[2].lower()])
+    if not math.isfinite(value):
+        raise InputError(f'"{text}" is too large for a {what}. Write it like "{example}".')
+    return value
+
+
+def parse_distance_m(text: str) -> float:
+    return _parse(text, METRES_PER_UNIT, "distance", "35.56 cm")
+
+
+def parse_frequency_hz(text: str) -> float:
+    return _parse(text, HZ_PER_UNIT, "frequency", "140 GHz")
+
+
+def parse_time_s(text: str) -> float:
+    return _parse(text, SECONDS_PER_UNIT, "time", "2 ns")
+
+
+def format_distance(distance_m: float, digits: int = 5) -> str:
+    if abs(distance_m) < 1:
+        return f"{distance_m * 100:.{digits}g} cm"
+    return f"{distance_m:.{max(digits, len(f'{abs(distance_m):.0f}'))}g} m"
+
+
+def _frequency_unit(frequency_hz: float) -> tuple[str, float]:
+    units = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
+    return next(((name, factor) for name, factor in units if abs(frequency_hz) >= factor), ("Hz", 1.0))
+
+
+def format_frequency(frequency_hz: float) -> str:
+    name, factor = _frequency_unit(frequency_hz)
+    return f"{frequency_hz / factor:.7g} {name}"
+
+
+def format_band(start_hz: float, stop_hz: float) -> str:
+    if start_hz == stop_hz:
+        return format_frequency(start_hz)
+    name, factor = _frequency_unit(stop_hz)
+    return f"{start_hz / factor:.7g} to {stop_hz / factor:.7g} {name}"
+
+
+LOWEST_HZ = 1e6
+
+
+def parse_positive(value: Any, parse: Callable[[str], float] = float) -> float:
+    try:
+        number = parse(value) if isinstance(value, str) else float(value)
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(f"{value!r} is not a number. Give one above zero.") from None
+    if not 0 < number < math.inf:
+        raise InputError(f"{value} is out of range. Give a finite value above zero.")
+    return number
+
+
+def parse_length_m(value: Any) -> float:
+    return parse_positive(value, parse_distance_m)
+
+
+def parse_carrier_hz(value: Any) -> float:
+    if (frequency_hz := parse_positive(value, parse_frequency_hz)) < LOWEST_HZ:
+        raise InputError(f'{frequency_hz:g} Hz is too low for a carrier. Give it with its unit, like "28 GHz".')
+    return frequency_hz
+
+
+def parse_height_m(value: Any) -> float:
+    bare = isinstance(value, str) and value.rstrip()[-1:].isdigit()
+    return parse_length_m(f"{value} m" if bare else value)

@@ -1,0 +1,1 @@
+"""An archive's work, without Prefect."""

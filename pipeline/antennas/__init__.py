@@ -1,1 +1,0 @@
-"""Each antenna's own gain error, from the pair sums of many campaigns."""

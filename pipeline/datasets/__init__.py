@@ -1,1 +1,0 @@
-"""The datasets that pass between the stages: their schema, and reading and checking them."""

@@ -1,1 +1,0 @@
-"""What each figure shows, worked out once for the screen and for print."""

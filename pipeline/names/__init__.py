@@ -1,1 +1,0 @@
-"""What the names of files say: distances, angles and kinds of link. Nothing here opens a file."""

@@ -1,1 +1,0 @@
-"""What the stages found, as plain data for storage and reports to read."""

@@ -1,0 +1,1 @@
+"""Files, tables, charts and reports. Output takes an outcome, and decides no science."""

@@ -1,0 +1,117 @@
+"""Replacing a set of files so that a crash, a full disk or a second run never leaves one half written."""
+
+import errno
+import os
+import shutil
+import threading
+import time
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from filelock import FileLock
+
+from ...data.errors import FileInUseError, InputError, stop_if_interrupted
+
+_LOCK, _STAGE = ".friis.lock", ".friis-stage"
+_LOCK_WAIT_S = 120
+
+swapping = threading.Lock()
+"""Held while files are renamed into place. A thread that ends the process takes it first."""
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[str] = ()) -> list[Path]:
+    """Put `contents` into the folder in their order, and delete `remove`. On an error the folder stays as it was.
+
+    All is first written aside and flushed to disk. What remains is one rename a file, in an unbroken run.
+    """
+    stop_if_interrupted()
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file. Name a folder for the results.")
+    folder.mkdir(parents=True, exist_ok=True)
+    stage = folder / _STAGE
+    with FileLock(folder / _LOCK, timeout=_LOCK_WAIT_S, mode=0o666):
+        shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
+        stage.mkdir(exist_ok=True)
+        try:
+            for name, data in contents.items():
+                _write(stage / f"{name}.new", data, shown=folder / name)
+            existing = [name for name in (*contents, *remove) if (folder / name).exists()]
+            for name in existing:
+                _keep(folder / name, stage / f"{name}.old")
+            with swapping:
+                _swap(folder, stage, contents, [name for name in existing if name not in contents], existing)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+    return [folder / name for name in contents]
+
+
+def was_interrupted(folder: Path) -> bool:
+    """Whether a killed run left files behind, which the next write removes."""
+    return (folder / _STAGE).exists()
+
+
+def _write(path: Path, data: bytes, shown: Path) -> None:
+    try:
+        with path.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(shown)) from None
+
+
+def _keep(path: Path, backup: Path) -> None:
+    _patiently(partial(backup.unlink, missing_ok=True), path)  # Windows keeps a link to a file that is held open
+    try:
+        backup.hardlink_to(path)
+    except OSError:  # FAT and some shares have no hard links
+        _patiently(partial(shutil.copy2, path, backup), path)
+
+
+def _swap(folder: Path, stage: Path, new: Collection[str], gone: Collection[str], existing: Collection[str]) -> None:
+    done = []
+    try:
+        for name in new:
+            _replace(stage / f"{name}.new", folder / name)
+            done.append(name)
+        for name in gone:
+            _patiently((folder / name).unlink, folder / name)
+            done.append(name)
+    except BaseException:
+        for name in done:
+            with suppress(OSError):
+                if name in existing:
+                    _replace(stage / f"{name}.old", folder / name)
+                else:
+                    (folder / name).unlink()
+        raise
+
+
+def _replace(source: Path, target: Path) -> None:
+    _patiently(partial(source.replace, target), target)
+
+
+def _patiently(change: Callable[[], object], path: Path) -> None:
+    """Windows refuses while another program has the file open. A virus scanner lets go within moments."""
+    for wait_s in (0.05, 0.2, 0.5, None):
+        try:
+            change()
+            return
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY):
+                raise
+            if wait_s is None:
+                raise FileInUseError(error.errno, error.strerror, str(path)) from None
+            time.sleep(wait_s)
+
+
+def remove_files(folder: Path, names: Collection[str], up_to: Path) -> None:
+    """And then the folder, and those between it and `up_to`, as far as they are empty."""
+    for name in (*names, _LOCK):
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        while folder != up_to:
+            folder.rmdir()
+            folder = folder.parent

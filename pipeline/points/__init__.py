@@ -1,1 +1,0 @@
-"""Path losses as rows of points: taken from tables and campaigns, grouped, and fitted."""

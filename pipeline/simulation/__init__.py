@@ -1,1 +1,0 @@
-"""Simulated campaigns with a known truth."""

@@ -1,1 +1,0 @@
-"""Following a campaign while it is measured."""
