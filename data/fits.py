@@ -24,9 +24,9 @@ class Samples:
     distance_m: FloatArray
     frequency_hz: FloatArray
     path_loss_db: FloatArray
-    units: IntArray | None = None
+    clusters: IntArray | None = None
     """Samples from one sweep share its alignment error, and a number here. None: all are independent."""
-    lost: BoolArray | None = None
+    censored: BoolArray | None = None
     """True where the signal was lost under the noise floor: the true loss is then above `path_loss_db`."""
     height_m: FloatArray | None = None
     """Of the base station."""
@@ -36,7 +36,7 @@ class Samples:
 
     @classmethod
     def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
-        """The finite cells of a table by (sweep, frequency), each sweep a unit."""
+        """The finite cells of a table by (sweep, frequency), each sweep a cluster."""
         row, column = np.nonzero(np.isfinite(loss_db))
         return cls(distance_m[row], frequency_hz[column], loss_db[row, column], row)
 
@@ -53,15 +53,15 @@ class Samples:
 
     def varying_counts(self) -> dict[str, FloatArray]:
         """Only a count that varies among the measured samples can show its loss."""
-        seen = slice(None) if self.lost is None else ~self.lost
+        seen = slice(None) if self.censored is None else ~self.censored
         return {name: values for name, values in self.counts.items() if values[seen].size and np.ptp(values[seen])}
 
     def renumbered(self) -> "Samples":
-        """With units from zero, without gaps. Where no two samples share one, they are simply independent."""
-        if self.units is None:
+        """With clusters from zero, without gaps. Where no two samples share one, they are simply independent."""
+        if self.clusters is None:
             return self
-        used = np.bincount(self.units) > 0
-        return replace(self, units=None if used.sum() == len(self) else (np.cumsum(used) - 1)[self.units])
+        used = np.bincount(self.clusters) > 0
+        return replace(self, clusters=None if used.sum() == len(self) else (np.cumsum(used) - 1)[self.clusters])
 
 
 @dataclass(frozen=True)

@@ -154,7 +154,9 @@ def effects_on_fits(windows: xr.Dataset, fits: Sequence[Fit], audit: Audit) -> l
             losses.distance_m[rows], frequency_hz[columns], losses.loss_db[np.ix_(rows, columns)]
         )
         with suppress(UndeterminedError):
-            return fit_linear(fit.model, replace(samples, units=None), analysis["reference_distance_m"], {}).parameters
+            return fit_linear(
+                fit.model, replace(samples, clusters=None), analysis["reference_distance_m"], {}
+            ).parameters
         return {}
 
     entries = []

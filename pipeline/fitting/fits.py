@@ -125,11 +125,13 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: Options, d0_m:
 def compare_group(group: PointGroup, options: Options) -> list[dict[str, Any]]:
     """Each published model that was asked for, against the group's measured points."""
     samples = group.samples
-    if not options.compare or len(samples) == 0 or (samples.lost is not None and samples.lost.all()):
+    if not options.compare or len(samples) == 0 or (samples.censored is not None and samples.censored.all()):
         return []
     from ..models.comparison import compare
 
-    loss_db = samples.path_loss_db if samples.lost is None else np.where(samples.lost, np.nan, samples.path_loss_db)
+    loss_db = (
+        samples.path_loss_db if samples.censored is None else np.where(samples.censored, np.nan, samples.path_loss_db)
+    )
     site = {name: group.points[name].to_numpy() for name in SITE if name in group.points}
     site |= {name: height_m for name in SITE[1:] if (height_m := getattr(options, name))}
     return [

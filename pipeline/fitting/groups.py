@@ -74,12 +74,12 @@ def _mixtures(points: pd.DataFrame, options: Options) -> Iterator[str]:
 
 def _limited(points: pd.DataFrame, limit_db: float | np.ndarray) -> pd.DataFrame:
     """Mark as lost whatever reaches the limit. An outage whose own limit is unknown stays so."""
-    lost = (points["path_loss_db"] >= limit_db) | points.get("lost", False)
-    return points.assign(path_loss_db=np.minimum(points["path_loss_db"], limit_db), lost=lost)
+    lost = (points["path_loss_db"] >= limit_db) | points.get("censored", False)
+    return points.assign(path_loss_db=np.minimum(points["path_loss_db"], limit_db), censored=lost)
 
 
 def _measured(points: pd.DataFrame) -> pd.DataFrame:
-    return points.loc[~points["lost"]].drop(columns="lost") if "lost" in points else points
+    return points.loc[~points["censored"]].drop(columns="censored") if "censored" in points else points
 
 
 def _prepare(group: Group, points: pd.DataFrame, options: Options) -> PointGroup:

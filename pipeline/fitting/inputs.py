@@ -70,8 +70,8 @@ def campaign_input(dataset: xr.Dataset, name: str, options: Options, audit: Audi
         distance_m=dataset["distance"].values[sweep],
         frequency_hz=frequency_table_hz(dataset)[sweep, column],
         path_loss_db=loss_db[sweep, column],
-        units=sweep,
-        lost=lost[sweep, column],
+        clusters=sweep,
+        censored=lost[sweep, column],
         height_m=None if height_m is None else height_m[sweep],
         counts={TERM + term: _counts(name, dataset, term)[sweep] for term in options.terms},
     )

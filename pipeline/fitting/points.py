@@ -49,7 +49,7 @@ class Input:
 
 def reduced(points: pd.DataFrame, samples: Samples, first: IntArray) -> pd.DataFrame:
     """The points after bins or an omnidirectional sum. `first` is one original row of each of the `samples`."""
-    kept = points.drop(columns=["units", "sweep", *SWEEP_VALUES], errors="ignore")
+    kept = points.drop(columns=["clusters", "sweep", *SWEEP_VALUES], errors="ignore")
     return kept.iloc[first].reset_index(drop=True).assign(**samples.arrays())
 
 
@@ -58,12 +58,12 @@ def join(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     if len(parts) == 1:
         return parts[0]
     points = pd.concat(parts, ignore_index=True)
-    if "lost" in points:
-        points["lost"] = points["lost"].eq(True)
-    if "units" in points:
-        units = [part["units"].to_numpy() if "units" in part else np.arange(len(part)) for part in parts]
+    if "censored" in points:
+        points["censored"] = points["censored"].eq(True)
+    if "clusters" in points:
+        units = [part["clusters"].to_numpy() if "clusters" in part else np.arange(len(part)) for part in parts]
         starts = np.cumsum([0, *(own.max(initial=-1) + 1 for own in units)])
-        points["units"] = np.concatenate([own + start for own, start in zip(units, starts, strict=False)])
+        points["clusters"] = np.concatenate([own + start for own, start in zip(units, starts, strict=False)])
     for name in (name for name in points.columns if name.startswith(LABEL)):
         rows, texts = points[name].factorize()
         points[name] = categorical([*texts, ""], rows).remove_unused_categories()

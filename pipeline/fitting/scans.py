@@ -41,10 +41,10 @@ def _power_sum_db(loss_db: FloatArray, codes: IntArray, weights: FloatArray | fl
 
 def _shared_units(samples: Samples, merged: IntArray) -> IntArray | None:
     """Samples that are merged take the least of their units, so a link that several inputs share stays one."""
-    if samples.units is None:
+    if samples.clusters is None:
         return None
-    least = np.full(merged.max(initial=0) + 1, samples.units.max(initial=0))
-    np.minimum.at(least, merged, samples.units)
+    least = np.full(merged.max(initial=0) + 1, samples.clusters.max(initial=0))
+    np.minimum.at(least, merged, samples.clusters)
     return least[merged]
 
 
@@ -66,7 +66,9 @@ def bin_by_distance(samples: Samples, width_m: float, strata: IntArray, average:
     else:
         loss_db = np.bincount(codes, samples.path_loss_db) / counts
     units = _shared_units(samples, places[1])
-    return replace(replace(samples, units=units).select(first), distance_m=10**lg_centre, path_loss_db=loss_db), first
+    return replace(
+        replace(samples, clusters=units).select(first), distance_m=10**lg_centre, path_loss_db=loss_db
+    ), first
 
 
 def synthesize_omnidirectional(samples: Samples, links: IntArray, weights: FloatArray) -> tuple[Samples, IntArray]:
@@ -77,13 +79,13 @@ def synthesize_omnidirectional(samples: Samples, links: IntArray, weights: Float
     """
     first, codes = classes(links, samples.frequency_hz)
     lost = None
-    if samples.lost is not None:
-        lost = np.bincount(codes, ~samples.lost) == 0
-        silent = samples.lost & ~lost[codes]
+    if samples.censored is not None:
+        lost = np.bincount(codes, ~samples.censored) == 0
+        silent = samples.censored & ~lost[codes]
         samples = replace(samples, path_loss_db=np.where(silent, np.inf, samples.path_loss_db))
     loss_db = _power_sum_db(samples.path_loss_db, codes, weights)
-    summed = replace(samples, units=_shared_units(samples, links)).select(first)
-    return replace(summed, path_loss_db=loss_db, lost=lost), first
+    summed = replace(samples, clusters=_shared_units(samples, links)).select(first)
+    return replace(summed, path_loss_db=loss_db, censored=lost), first
 
 
 _LEAST_STEP_DEG = 0.2  # a positioner's jitter is no step
@@ -229,7 +231,10 @@ def describe_scans(points: pd.DataFrame, options: Options) -> list[dict[str, Any
     bands = bands_hz(samples.frequency_hz)
     band = np.searchsorted([low_hz for low_hz, _ in bands], samples.frequency_hz, side="right") - 1
     first, scans = classes(found.links, band)
-    power = np.where(False if samples.lost is None else samples.lost, 0, 10 ** (-samples.path_loss_db / 10)) + 1e-300
+    power = (
+        np.where(False if samples.censored is None else samples.censored, 0, 10 ** (-samples.path_loss_db / 10))
+        + 1e-300
+    )
     starts, pointings = classes(scans, found.directions)
     mean_power = np.bincount(pointings, power) / np.bincount(pointings)
     best = pd.Series(mean_power).groupby(scans[starts]).idxmax().to_numpy()

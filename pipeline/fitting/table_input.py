@@ -27,10 +27,10 @@ _MOST_SHARED_DISTANCES = 20_000
 def with_links(points: pd.DataFrame, inputs: Sequence[Input], options: Options) -> pd.DataFrame:
     """For pooled points: a link that several inputs hold, as where each band has its table, is one link."""
     if options.link:
-        return points.assign(units=_named_links(points, options.link))
+        return points.assign(clusters=_named_links(points, options.link))
     is_tables = len(inputs) > 1 and all(each.source.kind == "table" for each in inputs)
-    if is_tables and "units" not in points and (units := shared_distances(points)) is not None:
-        return points.assign(units=units)
+    if is_tables and "clusters" not in points and (units := shared_distances(points)) is not None:
+        return points.assign(clusters=units)
     return points
 
 
@@ -43,8 +43,8 @@ def _named_links(points: pd.DataFrame, names: Sequence[str]) -> IntArray:
     has_several = np.bincount(links, np.bincount(in_input[places])[in_input] > 1) > 0
     nameless = np.all([np.asarray(labels[name] == "") for name in names], axis=0)
     units = classes(links, np.where(has_several[links] | nameless, distance_m, 0))[1]
-    if "units" in points:  # a campaign that lacks the labels keeps its sweeps
-        units = np.where(nameless, units.max() + 1 + points["units"].to_numpy(), units)
+    if "clusters" in points:  # a campaign that lacks the labels keeps its sweeps
+        units = np.where(nameless, units.max() + 1 + points["clusters"].to_numpy(), units)
     return units
 
 
@@ -178,12 +178,12 @@ def table_input(table: Table, sha256: Mapping[str, str], options: Options, given
 
     outages, said = count_outages(table, losses, distances)
     lost = losses.marked if losses.marked.any() else None
-    samples = Samples(distance_m, frequency_hz, loss_db, lost=lost, height_m=height_m, counts=counts)
+    samples = Samples(distance_m, frequency_hz, loss_db, censored=lost, height_m=height_m, counts=counts)
     said += _implausible(table, samples, losses.measured)
     points = points_frame(samples, _labels(table, options)).assign(**site)
     points = points if rows.all() else points.loc[rows]
     if not options.link and (units := shared_distances(points)) is not None:
-        points = points.assign(units=units)
+        points = points.assign(clusters=units)
     headings = {role: column.heading for role, column in columns.items()}
     source = Source(
         table.name, "table", sha256, int(losses.measured.sum()), outages, int(losses.marked.sum()), headings

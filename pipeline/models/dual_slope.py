@@ -75,7 +75,7 @@ class _Hinged:
 def fit_dual_slope(base: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
     """Fit two slopes of `base`, one of `LINEAR_MODELS`, with at least three distances on each side."""
     model = _Hinged(base, samples, linear_problem(base, samples, reference_distance_m))
-    distinct = np.unique(model.problem.x if samples.lost is None else model.problem.x[~samples.lost])
+    distinct = np.unique(model.problem.x if samples.censored is None else model.problem.x[~samples.censored])
     if distinct.size < 2 * _LEAST_ON_A_SIDE:
         raise NoBreakError(f"it needs at least {2 * _LEAST_ON_A_SIDE} distances")
     profile = _scan(model, distinct[_LEAST_ON_A_SIDE - 1 : distinct.size - _LEAST_ON_A_SIDE + 1])

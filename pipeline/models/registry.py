@@ -138,9 +138,9 @@ def fit_each_frequency(name: str, samples: Samples, d0_m: float, group: Group) -
     alike = defaultdict(list)
     for rows in np.split(order, np.flatnonzero(np.diff(samples.frequency_hz[order])) + 1) if len(samples) else ():
         # The windows of a campaign have the same distances, so one design matrix serves them all.
-        units = b"" if samples.units is None else samples.units[rows].tobytes()
+        units = b"" if samples.clusters is None else samples.clusters[rows].tobytes()
         shareable = name in LINEAR_MODELS and not samples.counts
-        shareable = shareable and (samples.lost is None or not samples.lost[rows].any())
+        shareable = shareable and (samples.censored is None or not samples.censored[rows].any())
         alike[samples.distance_m[rows].tobytes() + units if shareable else rows[0]].append(rows)
     fits, failed_hz = [], defaultdict(list)
     for parts in alike.values():
@@ -158,7 +158,7 @@ def fit_each_frequency(name: str, samples: Samples, d0_m: float, group: Group) -
 def _fit_alike(name: str, samples: Samples, rows: IntArray, d0_m: float, group: Group) -> list[Fit]:
     """`rows` is by (frequency, sample)."""
     first = samples.select(rows[0]).renumbered()
-    if len(rows) == 1 or first.units is not None:
+    if len(rows) == 1 or first.clusters is not None:
         return [MODELS[name].fit(samples.select(own).renumbered(), d0_m, group) for own in rows]
     frequency_hz, loss_db = samples.frequency_hz[rows[:, 0]], samples.path_loss_db[rows].T
     return fit_columns(name, first.distance_m, frequency_hz, loss_db, d0_m, group)

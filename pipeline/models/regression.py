@@ -157,9 +157,9 @@ def regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regressio
 
 
 def _regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
-    if samples.lost is None or not samples.lost.any():
-        return _least_squares(design, y_db, samples.units)
-    return _maximum_likelihood(design, y_db, samples.lost, samples.units)
+    if samples.censored is None or not samples.censored.any():
+        return _least_squares(design, y_db, samples.clusters)
+    return _maximum_likelihood(design, y_db, samples.censored, samples.clusters)
 
 
 def terms_loss_db(parameters: Mapping[str, float], samples: Samples) -> FloatArray | float:

@@ -41,7 +41,7 @@ class _Search:
 def fit_step(base: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
     """Fit `base` with a step that has at least three distances on each side."""
     problem = linear_problem(base, samples, reference_distance_m)
-    distinct_m = np.unique(samples.distance_m if samples.lost is None else samples.distance_m[~samples.lost])
+    distinct_m = np.unique(samples.distance_m if samples.censored is None else samples.distance_m[~samples.censored])
     if distinct_m.size < 2 * _LEAST_ON_A_SIDE:
         raise NoBreakError(f"it needs at least {2 * _LEAST_ON_A_SIDE} distances")
     edges_m = distinct_m[_LEAST_ON_A_SIDE - 1 : distinct_m.size - _LEAST_ON_A_SIDE + 1]
@@ -81,7 +81,9 @@ def _scan(search: _Search) -> tuple[FloatArray, float]:
     misfits = np.where(np.isinf(free), np.inf, len(samples) / 2 * np.log(rest))
     overlap = (count[1:] - (along[1:] * along[:-1]).sum(axis=1)) / np.sqrt(free[1:] * free[:-1])
     turn = float(np.arccos(np.clip(overlap, -1, 1)).sum())
-    return (misfits if samples.lost is None or not samples.lost.any() else _censored_misfits(search, misfits)), turn
+    return (
+        misfits if samples.censored is None or not samples.censored.any() else _censored_misfits(search, misfits)
+    ), turn
 
 
 def _censored_misfits(search: _Search, rough: FloatArray) -> FloatArray:
@@ -109,7 +111,7 @@ def _step_half_width_db(found: Regression) -> float:
 def _is_significant(search: _Search, found: Regression, turn: float) -> bool:
     """The best of many places is tested, so the chance is that of the greatest t along the search (Davies, 1987)."""
     samples, step_db = search.samples, abs(float(found.coefficients[-1]))
-    independent = len(samples) if samples.units is None else np.unique(samples.units).size
+    independent = len(samples) if samples.clusters is None else np.unique(samples.clusters).size
     freedom = max(independent - found.coefficients.size - len(found.terms_db), 1)
     t = step_db / (_step_half_width_db(found) + 1e-6) * stdtrit(freedom, 0.975)
     return bool(2 * stdtr(freedom, -t) + turn / np.pi * (1 + t**2 / freedom) ** (-(freedom - 1) / 2) < _FALSE_ALARMS)
@@ -123,7 +125,7 @@ def _shared_distance(search: _Search, found: Regression, gap: int) -> tuple[Regr
     line_db = search.problem.design @ found.coefficients[:-1] + terms_loss_db(found.terms_db, samples)
     stepped = (search.problem.y_db - line_db) / step_db > 0.5
     for edge_m in search.edges_m[gap : gap + 2].tolist():
-        here = (samples.distance_m == edge_m) & (True if samples.lost is None else ~samples.lost)
+        here = (samples.distance_m == edge_m) & (True if samples.censored is None else ~samples.censored)
         if 0 < stepped[here].sum() < here.sum():
             return search.solve(np.where(here, stepped, beyond)), edge_m
     return None
@@ -132,8 +134,8 @@ def _shared_distance(search: _Search, found: Regression, gap: int) -> tuple[Regr
 def _intervals(search: _Search, misfits: FloatArray, found: Regression, breakpoint_m: float) -> dict[str, Interval]:
     """Each gap weighs by its likelihood and its width in lg d. The intervals hold the middle 95 % of that mixture."""
     samples, rise = search.samples, misfits - misfits.min()
-    if samples.units is not None:  # shared errors make the likelihood too sharp, as they make an interval too narrow
-        alone = replace(search, samples=replace(samples, units=None))
+    if samples.clusters is not None:  # shared errors make the likelihood too sharp, as they make an interval too narrow
+        alone = replace(search, samples=replace(samples, clusters=None))
         alone_db = _step_half_width_db(alone.solve(search.beyond(int(misfits.argmin()))))
         rise = rise * min((alone_db + 1e-9) / (_step_half_width_db(found) + 1e-9), 1) ** 2
     weight = np.exp(-np.minimum(rise, 700)) * np.diff(np.log(search.edges_m))

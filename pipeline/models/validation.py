@@ -54,7 +54,7 @@ class Trial:
 
 def distance_splits(samples: Samples, own: BoolArray) -> Iterator[Split]:
     """The held-out third stays fixed while the fitted set draws away from it, until half of its distances are gone."""
-    measured_m = samples.distance_m[own if samples.lost is None else own & ~samples.lost]
+    measured_m = samples.distance_m[own if samples.censored is None else own & ~samples.censored]
     distinct_m = np.unique(measured_m)
     third = max(distinct_m.size // 3, 1)
     if distinct_m.size - third < _LEAST_DISTANCES:
@@ -147,10 +147,10 @@ def _rms_error_db(held_out: Samples, predicted_db: FloatArray, sigma_db: float) 
     """A lost point counts with the square error to be expected of a loss beyond its limit."""
     error_db = held_out.path_loss_db - predicted_db
     square_db2 = error_db**2
-    if held_out.lost is not None:
+    if held_out.censored is not None:
         sigma_db = max(sigma_db, 1e-6)
-        z = error_db[held_out.lost] / sigma_db
-        square_db2[held_out.lost] = sigma_db**2 * (1 + z * normal_hazard(z))
+        z = error_db[held_out.censored] / sigma_db
+        square_db2[held_out.censored] = sigma_db**2 * (1 + z * normal_hazard(z))
     return float(np.sqrt(square_db2.mean()))
 
 
@@ -308,16 +308,20 @@ def gaussian_test(values: FloatArray) -> dict[str, Any]:
 def check_shadowing(samples: Samples, fits: Sequence[Fit], d0_m: float) -> dict[str, Any] | None:
     """Round the best of the fits to all these samples, with one value a link. None where they cannot be tested."""
     whole = [fit for fit in fits if fit.points == len(samples) and fit.model not in CROSS_POLARIZED_MODELS]
-    if not whole or (samples.lost is not None and samples.lost.any()):
+    if not whole or (samples.censored is not None and samples.censored.any()):
         return None
     fit = min(whole, key=lambda fit: fit.sigma_db)
     left_db = samples.path_loss_db - predict_db(fit.model, fit.parameters, samples, d0_m)
     if step_db := fit.parameters.get("step_db"):  # at the breakpoint itself, a point may lie on either side
         left_db -= step_db * ((samples.distance_m == fit.parameters["breakpoint_m"]) & (left_db / step_db > 0.5))
-    if samples.units is not None:
-        left_db = np.bincount(samples.units, left_db) / np.bincount(samples.units)
+    if samples.clusters is not None:
+        left_db = np.bincount(samples.clusters, left_db) / np.bincount(samples.clusters)
     if left_db.size < _LEAST_VALUES or left_db.std() < 1e-6:
         return None
-    spread = {"mean_db": float(left_db.mean()), "std_db": float(left_db.std()), "averaged": samples.units is not None}
+    spread = {
+        "mean_db": float(left_db.mean()),
+        "std_db": float(left_db.std()),
+        "averaged": samples.clusters is not None,
+    }
     sorted_db = np.sort(left_db)[evenly(left_db.size, MOST_SORTED)].tolist()
     return {"model": fit.model, **gaussian_test(left_db), **spread, "sorted_db": sorted_db}

@@ -276,7 +276,7 @@ def points_dataset(result: FittedPoints) -> xr.Dataset:
         "distance": points["distance_m"],
         "frequency": points["frequency_hz"],
         "path_loss": points["path_loss_db"],
-        "lost": points["lost"].eq(True) if "lost" in points else np.zeros(len(points), dtype=bool),
+        "lost": points["censored"].eq(True) if "censored" in points else np.zeros(len(points), dtype=bool),
         "group_index": points["group"],
         "input_index": inputs.codes.astype(np.int32),
         "groups": np.array([json.dumps(dict(group.labels)) for group in result.groups], dtype=str),
@@ -310,7 +310,7 @@ def restore_fit(
     root, point_groups = groups["/"], []
     distance_m, frequency_hz, loss_db = (root[name].values for name in ("distance", "frequency", "path_loss"))
     crossed = root["cross_polarized"].values if "cross_polarized" in root else None
-    samples = Samples(distance_m, frequency_hz, loss_db, lost=root["lost"].values, cross_polarized=crossed)
+    samples = Samples(distance_m, frequency_hz, loss_db, censored=root["lost"].values, cross_polarized=crossed)
     if "terms" in root:
         names = [TERM + name for name in root["terms"].values.tolist()]
         samples = replace(samples, counts=dict(zip(names, root["count"].values, strict=True)))

@@ -206,7 +206,9 @@ def _marks(samples: Samples, centre_hz: float, name: str, colour: str, marker: s
         samples = samples.select(np.random.default_rng(0).choice(count, most, replace=False))
         name += f" ({most:,} of {count:,} points)"
     loss_db = samples.path_loss_db - 20 * np.log10(samples.frequency_hz / centre_hz)
-    lost, cross = (np.zeros(len(samples), bool) if f is None else f for f in (samples.lost, samples.cross_polarized))
+    lost, cross = (
+        np.zeros(len(samples), bool) if f is None else f for f in (samples.censored, samples.cross_polarized)
+    )
     mixed = cross.any() and not cross.all()
     kinds = (
         (~lost & ~(cross & mixed), name, marker),
@@ -303,7 +305,7 @@ def links_chart(links: Sequence[tuple[float, PointGroup]]) -> Chart:
 
 
 def _measured_by_frequency(group: PointGroup) -> pd.DataFrame:
-    return group.points.loc[~group.points["lost"]] if "lost" in group.points else group.points
+    return group.points.loc[~group.points["censored"]] if "censored" in group.points else group.points
 
 
 def _frequency_chart(series: Sequence[Series], distance_m: FloatArray, band_hz: tuple[float, float]) -> Chart:

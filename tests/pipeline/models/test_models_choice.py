@@ -80,7 +80,7 @@ def test_ci_is_steadier_than_abg_as_the_paper_found():
 def test_lost_points_count_so_that_the_true_model_scores_its_sigma():
     samples = simulate("ci", 4000, sigma_db=8)
     lost = samples.path_loss_db > 120
-    censored = replace(samples, path_loss_db=np.minimum(samples.path_loss_db, 120), lost=lost)
+    censored = replace(samples, path_loss_db=np.minimum(samples.path_loss_db, 120), censored=lost)
     assert lost.mean() > 0.25
     assert choice_for(censored, ["ci"]).scores[0].error_db == pytest.approx(8, abs=0.3)
 
