@@ -8,9 +8,9 @@ import xarray as xr
 
 from ..data.arrays import BoolArray, FloatArray
 from ..data.errors import InputError, name_some
+from ..data.settings import DEFAULT_HALF_WIDTH_HZ
 from ..data.units import format_band
 
-DEFAULT_HALF_WIDTH_HZ = 450e6
 MAX_WINDOWS = 20_000
 _LOW_BAND_WINDOW = "5 %"
 _SAME_POINT_HZ = 1.0

@@ -8,7 +8,8 @@ import xarray as xr
 
 from .arrays import FloatArray
 from .errors import InputError
-from .schema import document, documents
+from .schema import as_json_attributes, json_attribute
+from .settings import settings_of
 from .units import format_band
 
 CORRECTED_MARK, MEASURED_MARK = "Gain corrected by Friis", "Gain measured by Friis"
@@ -73,20 +74,20 @@ def gain_attribute(gains: Mapping[str, Curve]) -> dict[str, str]:
     for side, gain in gains.items():
         arrays = {name: values.tolist() for name in _ARRAYS if (values := getattr(gain, name)) is not None}
         tables[side] = {"source": gain.source, **arrays}
-    return documents(gains=tables)
+    return as_json_attributes(gains=tables)
 
 
 def antenna_of(loss: xr.Dataset, side: str) -> Antenna:
     """Where the gain's variable was edited, it counts in place of the table."""
     frequency_hz, gain_dbi = loss["frequency"].values, loss[f"{side}_gain"].values
     known, gain = np.isfinite(gain_dbi), None
-    if table := document(loss, "gains", {}).get(side):
+    if table := json_attribute(loss, "gains", {}).get(side):
         gain = Curve(table.pop("source"), **{name: np.array(row) for name, row in table.items()}, warnings=())
     if gain is None or not np.allclose(gain.at(frequency_hz[known]), gain_dbi[known]):
         distinct_hz, first = np.unique(frequency_hz[known], return_index=True)
         gain = Curve(f"{side}_gain", gain_dbi[known][first], distinct_hz)
-    settings = document(loss, "settings")[side]
-    return Antenna(gain, settings["aperture_m"], settings["reference"])
+    settings = settings_of(loss).antenna(side)
+    return Antenna(gain, settings.aperture_m, settings.reference)
 
 
 def gain_frequencies_hz(windows: xr.Dataset) -> FloatArray:

@@ -8,12 +8,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..instruments.campaign.opening import default_settings
 from .arrays import BoolArray, FloatArray, in_band
-from .errors import InputError, name_some
+from .errors import InputError, Problem, name_some
 from .labels import label_coordinates, label_table, without_blanks
-from .schema import CELL, RAGGED, SWEEP, SWEEPS, WAVES, Schema, build, dims_of, document, documents, variables
-from .settings import default_reference_distance_m
+from .schema import (
+    CELL,
+    RAGGED,
+    SWEEP,
+    SWEEPS,
+    WAVES,
+    Schema,
+    as_json_attributes,
+    build,
+    dims_of,
+    json_attribute,
+    variables,
+)
+from .settings import PlacedSweep, Settings, default_reference_distance_m, settings_of, with_settings
 from .sweep import Sweep
 from .units import format_band, format_distance
 
@@ -23,14 +34,14 @@ _BATCH_POINTS = 500_000
 _FACTS = ("date", "time", "calibrated", "simulated")
 
 
-def sweeps_dataset(sweeps: Mapping[str, Sweep], settings: Mapping[str, Any]) -> xr.Dataset:
+def sweeps_dataset(sweeps: Mapping[str, Sweep], settings: Settings) -> xr.Dataset:
     """The sweeps by their files' names, at the distances and with the labels that the settings give them."""
     grids_hz = [sweep.frequency_hz for sweep in sweeps.values()]
     frequency_hz, own = _common_layout(grids_hz)
-    declared = [settings["sweeps"][file] for file in sweeps]
+    declared = [settings.sweeps[file] for file in sweeps]
     s21_db = scatter([sweep.s21_db for sweep in sweeps.values()], own)
     arrays = {"s21_db": s21_db, "s21_db_read": s21_db.copy(), "frequency": frequency_hz}
-    arrays |= {"distance": [entry["distance_m"] for entry in declared], "file": np.array(list(sweeps), dtype=str)}
+    arrays |= {"distance": [entry.distance_m for entry in declared], "file": np.array(list(sweeps), dtype=str)}
     if frequency_hz.ndim == 1 and not own.all():
         arrays["in_sweep"] = own
     for name in WAVES:
@@ -38,18 +49,25 @@ def sweeps_dataset(sweeps: Mapping[str, Sweep], settings: Mapping[str, Any]) -> 
         if any(wave is not None for wave in waves):
             arrays[name] = scatter(waves, own, blank=complex(np.nan, np.nan))
     details = {file: sweep_details(sweep) for file, sweep in sweeps.items()}
-    dataset = build(SWEEPS, arrays, documents(settings=settings, sweeps=details), ragged=frequency_hz.ndim == 2)
-    return dataset.assign_coords(label_coordinates([entry["labels"] for entry in declared]))
+    dataset = with_settings(build(SWEEPS, arrays, {}, ragged=frequency_hz.ndim == 2), settings)
+    dataset = dataset.assign_attrs(as_json_attributes(sweeps=details))
+    return dataset.assign_coords(label_coordinates([entry.labels for entry in declared]))
 
 
 def sweep_details(sweep: Sweep) -> dict[str, Any]:
     """All of a sweep but its arrays, as JSON values."""
-    return {name: getattr(sweep, name) for name in ("warnings", *_FACTS)}
+    details = {name: getattr(sweep, name) for name in ("warnings", *_FACTS)}
+    if sweep.warning_records:
+        details["warning_records"] = [record.as_dict() for record in sweep.warning_records]
+    return details
 
 
 def detail_fields(details: Mapping[str, Any]) -> dict[str, Any]:
     """The reverse of `sweep_details`, as keywords for a `Sweep`."""
-    return {"warnings": tuple(details.get("warnings", ())), **{name: details.get(name) for name in _FACTS}}
+    fields = {name: details.get(name) for name in _FACTS}
+    fields["warnings"] = tuple(details.get("warnings", ()))
+    fields["warning_records"] = tuple(Problem.from_dict(record) for record in details.get("warning_records", ()))
+    return fields
 
 
 def _common_layout(grids_hz: Sequence[FloatArray]) -> tuple[FloatArray, BoolArray]:
@@ -97,7 +115,7 @@ def by_sweep(sweeps: xr.Dataset, name: str) -> list[np.ndarray]:
 
 
 def sweeps_of(dataset: xr.Dataset) -> list[Sweep]:
-    details, found = document(dataset, "sweeps", {}), []
+    details, found = json_attribute(dataset, "sweeps", {}), []
     waves = {name: by_sweep(dataset, name) for name in WAVES if name in dataset}
     columns = dataset["file"].values.tolist(), by_sweep(dataset, "frequency"), by_sweep(dataset, "s21_db")
     for row, (file, frequency_hz, s21_db) in enumerate(zip(*columns, strict=True)):
@@ -154,7 +172,7 @@ def checked(dataset: Any, schema: Schema, *needed: str) -> xr.Dataset:
     names = dataset["file"].values if "file" in dataset else [*map(format_distance, dataset["distance"].values)]
     if (distinct := distinct_names(map(str, names))) != list(names) or "file" not in dataset.coords:
         dataset = dataset.assign_coords(variables(schema, {"file": distinct}))
-    return dataset.assign_attrs(documents(settings=_settings(dataset)))
+    return with_settings(dataset, _true_settings(dataset))
 
 
 def _lacks(name: str, schema: Schema) -> str:
@@ -217,27 +235,30 @@ def _in_order(dataset: xr.Dataset) -> xr.Dataset:
 
 def applied_offset_m(dataset: xr.Dataset) -> float:
     """What de-embedding has added to the dataset's distances."""
-    corrections = document(dataset, "settings", {}).get("corrections", {}) if "corrections" in dataset.attrs else {}
-    return corrections.get("distance_offset_m") or 0.0
+    is_de_embedded = "corrections" in dataset.attrs
+    return (settings_of(dataset).corrections.distance_offset_m or 0.0) if is_de_embedded else 0.0
 
 
-def _settings(dataset: xr.Dataset) -> dict[str, Any]:
-    """The dataset's own, with defaults for the rest. Where an edit has made them untrue, the coordinates count."""
-    settings, offset_m = default_settings(), applied_offset_m(dataset)
-    for key, value in document(dataset, "settings", {}).items():
-        settings[key] = settings[key] | value if isinstance(settings.get(key), dict) else value
-    labels, sweeps = label_table(dataset), {}
-    columns = dataset["file"].values.tolist(), dataset["distance"].values.tolist(), labels.to_numpy().tolist()
-    for file, distance_m, texts in zip(*columns, strict=True):
-        entry = settings["sweeps"].get(file) or {"distance_m": math.nan, "labels": {}, "audit": None, "read": {}}
-        if not math.isclose(entry["distance_m"] + offset_m, distance_m, rel_tol=1e-12):
-            entry["distance_m"] = distance_m - offset_m
-        if (own := without_blanks(dict(zip(labels.columns, texts, strict=True)))) != without_blanks(entry["labels"]):
-            entry["labels"] = own
-        sweeps[file] = entry
-    analysis = settings["analysis"]
-    analysis["reference_distance_m"] = analysis["reference_distance_m"] or default_reference_distance_m(columns[1][0])
-    return settings | {"sweeps": sweeps}
+def _true_settings(dataset: xr.Dataset) -> Settings:
+    """The dataset's settings. Where an edit has made them untrue, its coordinates count."""
+    settings = settings_of(dataset)
+    offset_m = applied_offset_m(dataset)
+    files = dataset["file"].values.tolist()
+    distances_m = dataset["distance"].values.tolist()
+    table = label_table(dataset)
+
+    sweeps = {}
+    for file, distance_m, texts in zip(files, distances_m, table.to_numpy().tolist(), strict=True):
+        sweep = settings.sweeps.get(file) or PlacedSweep(distance_m=None)
+        if sweep.distance_m is None or not math.isclose(sweep.distance_m + offset_m, distance_m, rel_tol=1e-12):
+            sweep = sweep.replace(distance_m=distance_m - offset_m)
+        labels = without_blanks(dict(zip(table.columns, texts, strict=True)))
+        if labels != without_blanks(sweep.labels):
+            sweep = sweep.replace(labels=labels)
+        sweeps[file] = sweep
+
+    d0_m = settings.analysis.reference_distance_m or default_reference_distance_m(distances_m[0])
+    return settings.replace(sweeps=sweeps, analysis=settings.analysis.replace(reference_distance_m=d0_m))
 
 
 def checked_sweeps(dataset: Any) -> xr.Dataset:

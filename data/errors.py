@@ -1,11 +1,104 @@
-"""Bad input, and a way to report all of it at once."""
+"""What is wrong with the input, as records; and how a refusal by the system or Ctrl+C is told."""
 
 import errno
 import threading
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from typing import Any, Self
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(str):  # SHIM
+    """An error or a warning. Code reads its fields, and only people read its sentence.
+
+    Attributes
+    ----------
+    code : str
+        Names the message, such as "truncated". Messages that differ only in their names and numbers share one.
+        It is empty where only the sentence is known, as in the results of an earlier release.
+    text : str
+        The cause and the cure, without the place.
+    files : tuple of str
+        The files or sweeps that it is about, all of them.
+    places : tuple of str
+        What the sentence starts with, from the outside in: a campaign, a file with its line, a flag or a key.
+    flags : tuple of str
+        The flags that its cure proposes, for callers that have none.
+    """
+
+    code: str
+    text: str
+    files: tuple[str, ...] = ()
+    places: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+
+    def __new__(cls, code: str, text: str, files: Any = (), places: Any = (), flags: Any = ()) -> Self:  # SHIM
+        return super().__new__(cls, ": ".join([*places, text]))  # SHIM
+
+    def __reduce__(self) -> Any:  # SHIM
+        return type(self), tuple(vars(self).values())  # SHIM
+
+    @classmethod
+    def at(cls, place: str, code: str, text: str) -> Self:
+        """A problem of a flag, a key, a group or a whole campaign."""
+        return cls(code, text, places=(place,))
+
+    @classmethod
+    def in_file(cls, file: str, code: str, text: str, *, at: str | None = None) -> Self:
+        """A problem of one file or sweep. `at` is a place in it, like "line 412"."""
+        place = f"{file}, {at}" if at else file
+        return cls(code, text, files=(file,), places=(place,))
+
+    @classmethod
+    def in_files(cls, files: Iterable[str], code: str, text: str, *, most: int = 4) -> Self:
+        """A problem of several files or sweeps, of which the sentence names at most `most`."""
+        names = tuple(str(file) for file in files)
+        return cls(code, text, files=names, places=(name_some(names, most),))
+
+    def within(self, place: str) -> Self:
+        """The same problem, with a wider place before its own."""
+        return replace(self, places=(place, *self.places))
+
+    def proposing(self, *flags: str) -> Self:
+        """The same problem, with the flags that its text proposes."""
+        return replace(self, flags=flags)
+
+    def is_about(self, file: str) -> bool:
+        """Whether it is about this file, or about one of the sweeps in it."""
+        return any(name == file or name.startswith(f"{file}#") for name in self.files)
+
+    def as_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        return cls(
+            code=stored["code"],
+            text=stored["text"],
+            files=tuple(stored["files"]),
+            places=tuple(stored["places"]),
+            flags=tuple(stored["flags"]),
+        )
+
+    def __str__(self) -> str:
+        return ": ".join([*self.places, self.text])
+
+
+def as_problem(problem: Problem | str) -> Problem:
+    """A sentence from outside Friis becomes a record without a code."""
+    if not isinstance(problem, Problem) and ": " in str(problem):  # SHIM
+        place, _, text = str(problem).partition(": ")  # SHIM
+        return Problem("", text, (place,), (place,))  # SHIM
+    return problem if isinstance(problem, Problem) else Problem("", str(problem))
+
+
+def with_records(sentences: Iterable[str], records: Iterable[Problem]) -> tuple[Problem, ...]:
+    """The record of each sentence. Users see and may edit the sentences, so those decide which problems there are."""
+    by_sentence = {str(record): record for record in records}
+    return tuple(by_sentence.get(sentence) or as_problem(sentence) for sentence in sentences)
 
 
 class InputError(ValueError):
@@ -16,6 +109,10 @@ class InputError(ValueError):
     problems : tuple of str
         Each gives a place, a cause and a cure.
     """
+
+    def __init__(self, *problems: Problem | str) -> None:
+        super().__init__(*(str(problem) for problem in problems))
+        self.records = tuple(as_problem(problem) for problem in problems)
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -29,30 +126,41 @@ class Problems:
     """Collects input errors, so that the user can mend them all in one go."""
 
     def __init__(self) -> None:
-        self.found: list[str] = []
+        self.found: list[Problem] = []
 
-    def add(self, problem: str) -> None:
-        self.found.append(problem)
+    def add(self, problem: Problem | str) -> None:  # SHIM
+        self.found.append(as_problem(problem))
 
     @contextmanager
-    def collect(self) -> Iterator[None]:
+    def collect(self, within: str | None = None) -> Iterator[None]:
+        """Keep the problems of an `InputError` that the block raises, under the place `within` if there is one."""
         try:
             yield
         except InputError as error:
-            self.found.extend(error.problems)
+            self.found += [record.within(within) if within else record for record in error.records]
 
     def raise_if_any(self) -> None:
         if self.found:
             raise InputError(*merge_alike(self.found, most=len(self.found)))  # each must be mended, so name all
 
 
-def merge_alike(messages: Iterable[str], most: int = 8) -> list[str]:
-    """Messages that say the same of different places become one, which starts with up to `most` of them."""
-    places = defaultdict(list)
-    for message in dict.fromkeys(messages):
-        place, colon, said = message.partition(": ")
-        places[colon + said if colon else message].append(place if colon else "")
-    return [name_some(own, most) + said for said, own in places.items()]
+def merge_alike(problems: Iterable[Problem], most: int = 8) -> list[Problem]:
+    """Problems that say the same of different places become one, which names up to `most` of those."""
+    alike = defaultdict(list)
+    for problem in dict.fromkeys(map(as_problem, problems)):  # SHIM
+        alike[problem.text, bool(problem.places), problem.places[1:]].append(problem)
+
+    merged = []
+    for group in alike.values():
+        first = group[0]
+        if not first.places:
+            merged.append(first)
+            continue
+        files = dict.fromkeys(file for problem in group for file in problem.files)
+        outer_places = dict.fromkeys(problem.places[0] for problem in group)
+        places = (name_some(outer_places, most), *first.places[1:])
+        merged.append(replace(first, files=tuple(files), places=places))
+    return merged
 
 
 def name_some(names: Collection[str], most: int = 4) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -177,3 +177,50 @@ class PointGroup:
     @cached_property
     def samples(self) -> Samples:
         return samples_of(self.points)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model fitted on one split."""
+
+    model: str
+    test: str
+    case: str
+    fitted_points: int
+    held_out_points: int
+    sigma_db: float
+    error_db: float
+    """The RMS error on the held-out points, bias included."""
+    parameters: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Score:
+    model: str
+    fitted_parameters: int
+    error_db: float
+    """The RMS of `test_error_db`, so that each test weighs the same."""
+    test_error_db: Mapping[str, float]
+    parameter_ranges: Mapping[str, list[float]]
+    """Stability: the least and greatest value of each parameter over the splits."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    group: Group
+    model: str | None
+    recommendation: str
+    scores: tuple[Score, ...]
+    untested: tuple[str, ...]
+    """Fitted models that could not be compared with the others."""
+    trials: tuple[Trial, ...]
+    dropped_tests: Mapping[str, str] = field(default_factory=dict)
+    """Why each test that was tried does not count."""
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
+
+    @classmethod
+    def from_dict(cls, entry: Mapping[str, Any]) -> "Choice":
+        scores, trials = (Score(**score) for score in entry["scores"]), (Trial(**trial) for trial in entry["trials"])
+        return cls(**{**entry, "scores": (*scores,), "trials": (*trials,), "untested": (*entry["untested"],)})

@@ -2,12 +2,14 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+
+from .errors import Problem, as_problem, with_records
 
 FORMAT = 1
 """Of the stored results."""
@@ -139,13 +141,26 @@ def build(schema: Schema, arrays: Mapping[str, Any], attrs: Mapping[str, Any], *
     return xr.Dataset(data, coordinates, dict(attrs))
 
 
-def documents(**values: Any) -> dict[str, str]:
+def as_json_attributes(**values: Any) -> dict[str, str]:
     """Attributes that hold more than a number or a text are JSON, so that netCDF can store them."""
     return {name: json.dumps(value, allow_nan=False) for name, value in values.items()}
 
 
-def document(dataset: xr.Dataset, name: str, default: Any = None) -> Any:
+def json_attribute(dataset: xr.Dataset, name: str, default: Any = None) -> Any:
     return json.loads(dataset.attrs[name]) if name in dataset.attrs else default
+
+
+def warnings_of(dataset: xr.Dataset) -> tuple[Problem, ...]:
+    """A dataset's warnings, as records."""
+    records = [Problem.from_dict(record) for record in json_attribute(dataset, "warning_records", [])]
+    return with_records(json_attribute(dataset, "warnings", []), records)
+
+
+def warning_attributes(warnings: Sequence[Problem]) -> dict[str, str]:
+    """The attributes that hold warnings: their sentences for people, and their records for Friis."""
+    sentences = [str(warning) for warning in warnings]
+    records = [as_problem(warning).as_dict() for warning in warnings]  # SHIM
+    return as_json_attributes(warnings=sentences, warning_records=records)
 
 
 def origin_of(dataset: xr.Dataset) -> str | None:

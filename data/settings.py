@@ -1,27 +1,34 @@
 """The keys of `campaign.toml`. An alias is the key that users write; the field's name carries the unit."""
 
+import dataclasses
 import datetime
+import json
 import math
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self, get_args
 
+import xarray as xr
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
+    ValidationError,
     ValidationInfo,
+    field_serializer,
     field_validator,
     model_validator,
 )
+from pydantic_core import ErrorDetails
 
 from .declarations import Declarations
-from .errors import suggest
+from .errors import InputError, Problem, suggest
 from .units import METRES_PER_UNIT, parse_distance_m, parse_frequency_hz, parse_time_s
 
 
@@ -71,6 +78,9 @@ PROFILES = {
 }
 
 _GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"
+
+DEFAULT_HALF_WIDTH_HZ = 450e6
+"""Of a frequency window."""
 
 KEYWORDS = "keywords"
 """The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
@@ -162,6 +172,26 @@ Names = Annotated[
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def from_keywords(cls, **keywords: Any) -> Self:
+        """From Python's keywords, checked like the manifest's keys of the same names. None counts as not given."""
+        given = {key: value for key, value in keywords.items() if value is not None}
+        try:
+            return cls.model_validate(given, context=KEYWORDS)
+        except ValidationError as failure:
+            first_by_key = {error["loc"][:1]: error for error in reversed(failure.errors())}
+            problems = [Problem("bad_keyword", explain_error(cls, key, error)) for key, error in first_by_key.items()]
+            raise InputError(*problems) from None
+
+    def override(self, **keywords: Any) -> Self:
+        """A copy in which each keyword that is not None replaces the key of its name."""
+        given = self.from_keywords(**keywords)
+        return self.replace(**{name: getattr(given, name) for name in given.model_fields_set})
+
+    def replace(self, **fields: Any) -> Self:
+        """A copy with these fields, which are already checked and in metres, Hz and dB."""
+        return self.model_copy(update=fields)
 
 
 class CurveSource(Section):
@@ -306,3 +336,129 @@ class Manifest(Section):
     corrections: Corrections = _defaults(Corrections)
     compare: CompareSettings = _defaults(CompareSettings)
     sweeps: tuple[SweepSettings, ...] = ()
+
+
+class AnalysisSettings(Analysis):
+    window_hz: float = DEFAULT_HALF_WIDTH_HZ
+    """Half the width of the highest window. The averaging settles what a share or the default comes to."""
+
+
+@dataclass(frozen=True)
+class FileDeclarations(Declarations):
+    second_file: str | None = None
+    """The file that holds the sweep's phase."""
+
+    def stated(self) -> dict[str, Any]:
+        """Those that are not None, by their keys."""
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
+class PlacedSweep(Section):
+    """What the manifest, the names and the tables together say of one sweep."""
+
+    distance_m: float | None
+    """As declared, without any offset. None only in a campaign that is refused for it."""
+    labels: dict[str, str] = {}
+    audit: bool | None = None
+    read: FileDeclarations = FileDeclarations()
+
+    @field_serializer("read")
+    def _only_stated(self, read: FileDeclarations) -> dict[str, Any]:
+        return read.stated()
+
+
+class Settings(Section):
+    """All that decides a result besides the files' contents: a manifest and its flags, with the defaults filled in."""
+
+    name: str = "sweeps"
+    date: datetime.date | None = None
+    simulated: bool = False
+    positions: PositionsSource | None = None
+    instrument: Profile = Profile()
+    tx: AntennaSettings = _defaults(AntennaSettings)
+    rx: AntennaSettings = _defaults(AntennaSettings)
+    names: Naming = _defaults(Naming)
+    read: Declarations = Declarations()
+    analysis: AnalysisSettings = _defaults(AnalysisSettings)
+    audit: AuditSettings = _defaults(AuditSettings)
+    corrections: Corrections = _defaults(Corrections)
+    compare: CompareSettings = _defaults(CompareSettings)
+    excluded: tuple[str, ...] = ()
+    sweeps: dict[str, PlacedSweep] = {}
+    """By the names of their files."""
+
+    def antenna(self, side: str) -> AntennaSettings:
+        """Those of "tx" or of "rx"."""
+        return {"tx": self.tx, "rx": self.rx}[side]
+
+    @property
+    def reference_distance_m(self) -> float:
+        """The declared one, or else the usual one for the nearest sweep."""
+        if self.analysis.reference_distance_m:
+            return self.analysis.reference_distance_m
+        distances_m = [sweep.distance_m for sweep in self.sweeps.values() if sweep.distance_m is not None]
+        nearest_m = min(distances_m, default=1.0)
+        if nearest_m <= 0:  # a position on a rail
+            nearest_m += self.corrections.distance_offset_m or 0.0
+        return default_reference_distance_m(nearest_m)
+
+    def as_dict(self) -> dict[str, Any]:
+        """As they are stored, and as `Result.settings` gives them."""
+        return self.model_dump(mode="json")
+
+
+def settings_of(dataset: xr.Dataset) -> Settings:
+    """A dataset's settings, with the defaults for all that it does not state."""
+    return _stored_settings(dataset.attrs.get("settings", "{}"))
+
+
+def with_settings(dataset: xr.Dataset, settings: Settings) -> xr.Dataset:
+    """The dataset with these settings, as JSON so that netCDF can store them."""
+    return dataset.assign_attrs(settings=json.dumps(settings.as_dict(), allow_nan=False))
+
+
+@lru_cache(maxsize=8)  # every stage asks for them, and most leave them as they are
+def _stored_settings(text: str) -> Settings:
+    try:
+        return Settings.model_validate(json.loads(text), context=KEYWORDS, by_name=True, by_alias=False)
+    except ValueError as failure:
+        cause = "is not JSON"
+        if isinstance(failure, ValidationError):
+            key = ".".join(map(str, failure.errors()[0]["loc"]))
+            cause = f'has a wrong "{key}"'
+        text = f'In the dataset, the attribute "settings" {cause}. Change settings with the keywords of the stages.'
+        raise InputError(Problem("bad_stored_settings", text)) from None
+
+
+def explain_error(model: type[BaseModel], place: Sequence[str | int], error: ErrorDetails) -> str:
+    key = ".".join(part for part in place if isinstance(part, str))
+    if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+        parent, _, word = key.rpartition(".")
+        known = list(keys_of(model))
+        if elsewhere := [other for other in known if other.rpartition(".")[2] == word]:
+            homes = [f"under [{other.rpartition('.')[0]}]" if "." in other else "at the top" for other in elsewhere]
+            return f'unknown key "{key}". "{word}" belongs {" or ".join(homes)}.'
+        siblings = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == parent]
+        return f'unknown key "{key}". {suggest(word, siblings)}'
+    if error["type"] == "missing" and isinstance(error["loc"][-1], str):
+        return f'{key} lacks "{error["loc"][-1]}". Add it.'
+    if error["type"] == "value_error":
+        return f"{key}: {error.get('ctx', {})['error']}"
+    expected = re.sub(
+        "a valid tuple", "a list", re.sub(r"a valid dictionary.*|a dictionary.*", "a table", error["msg"])
+    )
+    return f"{key}: {error['input']!r} is not allowed. {expected.replace('Input', 'It')}."
+
+
+def keys_of(model: Any, parents: Sequence[str] = ()) -> Iterator[str]:
+    """Every key that a user may write, as a dotted path."""
+    if isinstance(model, type) and issubclass(model, BaseModel):
+        for name, field in model.model_fields.items():
+            if not (key := field.alias or name).startswith("_"):
+                yield ".".join([*parents, key])
+                yield from keys_of(field.annotation, [*parents, key])
+    elif isinstance(model, type) and dataclasses.is_dataclass(model):
+        yield from (".".join([*parents, field.name]) for field in dataclasses.fields(model))
+    else:
+        for argument in get_args(model):
+            yield from keys_of(argument, parents)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import ComplexArray, FloatArray
 from .declarations import Declarations, how_to_declare
-from .errors import InputError
+from .errors import InputError, Problem, with_records
 from .units import format_band, format_frequency
 
 
@@ -247,6 +247,8 @@ class Sweep:
         Whether the VNA's error correction was on for S21, where the file says.
     simulated : bool, optional
         Whether `friis simulate` wrote it. Results that include it then say so.
+    warning_records : tuple
+        Friis's own records of the `warnings`. Leave it out.
     """
 
     frequency_hz: FloatArray
@@ -259,6 +261,7 @@ class Sweep:
     time: str | None = None
     calibrated: bool | None = None
     simulated: bool | None = None
+    warning_records: tuple[Problem, ...] = field(default=(), kw_only=True, repr=False)
 
     @property
     def masked_points(self) -> int:
@@ -302,3 +305,14 @@ class Sweep:
         s11, s22 = (np.zeros_like(self.s21) if wave is None else wave for wave in (self.s11, self.s22))
         s = np.array([[s11, self.s21], [self.s21, s22]]).transpose(2, 0, 1)
         return skrf.Network(frequency=skrf.Frequency.from_f(self.frequency_hz, unit="Hz"), s=s)
+
+
+def problems_of(sweep: Sweep) -> tuple[Problem, ...]:
+    """A sweep's warnings, as records."""
+    return with_records(sweep.warnings, sweep.warning_records)
+
+
+def with_problems(sweep: Sweep, problems: Sequence[Problem]) -> Sweep:
+    """The sweep with these warnings in place of its own."""
+    sentences = tuple(str(problem) for problem in problems)
+    return replace(sweep, warnings=sentences, warning_records=tuple(problems))

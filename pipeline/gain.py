@@ -12,7 +12,7 @@ from ..data.arrays import FloatArray
 from ..data.datasets import analysed_band_hz
 from ..data.errors import InputError
 from ..data.findings import Finding, combined_u_db
-from ..data.schema import document
+from ..data.schema import json_attribute
 from ..instruments.campaign.opening import Campaign
 from ..instruments.campaign.reading import Progress
 from ..instruments.files import sha256
@@ -103,14 +103,14 @@ class MeasuredGain:
 
 def measure_gain(campaign: Campaign, reference: str | None = None, progress: Progress | None = None) -> MeasuredGain:
     """`reference` is the side whose declared gain is taken as right. By default the manifest says."""
-    declared = campaign.settings()
+    declared = campaign.settings().as_dict()
     references = [reference] if reference else [side for side in SIDES if declared[side]["reference"]]
     if len(references) > 1:
         raise InputError("Both antennas are declared as references, so there is no gain to measure. Use `friis run`.")
     unknown: dict[str, Any] = {f"{side}_gain": 0 for side in SIDES if side not in references}
     loss = de_embed(open_sweeps(campaign, progress=progress), **unknown)
     windows = average_windows(loss)
-    settings = document(windows, "settings")
+    settings = json_attribute(windows, "settings")
     found = examine(loss, windows, settings, declared=False)
     judged = [band for band in found.bands if band.judgement]
     if not judged:
@@ -157,9 +157,9 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
         gain_95_db=own[2],
         assumptions=(split, _FREE_SPACE, *([_PLAIN] if at_one_distance else [])),
         findings=(*findings, *found.about_set_up),
-        warnings=(*document(windows, "warnings"), *(note for note in found.notes if UNCALIBRATED in note)),
+        warnings=(*json_attribute(windows, "warnings"), *(note for note in found.notes if UNCALIBRATED in note)),
         usable=usable,
-        input_sha256=frozenset(document(windows, "sha256").values()),
+        input_sha256=frozenset(json_attribute(windows, "sha256").values()),
         bands=tuple(shown),
     )
 

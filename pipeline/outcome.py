@@ -15,14 +15,13 @@ import xarray as xr
 from ..calibration.free_space import excess_loss_db
 from ..data.datasets import analysed_band_hz, sweeps_of
 from ..data.findings import Audit
-from ..data.fits import SWEEP_VALUES, Fit, OmittedFit, PointGroup, Source, WindowSpans, describe_group
-from ..data.schema import FORMAT, document
+from ..data.fits import SWEEP_VALUES, Choice, Fit, OmittedFit, PointGroup, Source, WindowSpans, describe_group
+from ..data.schema import FORMAT, json_attribute
 from ..data.sweep import DelayProfile, Sweep
 from .audit.corrections import effects_on_fits
 from .fitting.fits import choose_model, group_statistics, sweep_fields
 from .fitting.options import Options
 from .fitting.predict import Places, predict_path_loss, window_spans_hz
-from .models.validation import Choice
 from .output.tables import caption, latex_table, markdown_table
 
 _USUAL_PARAMETERS = ("intercept_db", "exponent", "frequency_exponent", "b", "f0_hz")
@@ -121,15 +120,18 @@ class Processed(Fitted):
         """`windows` is the root of campaign.nc, and `loss` holds every point."""
         self.windows, self.loss, self.all_fits, self.omitted, self.audit = windows, loss, fits, omitted, audit
         self.profiles, self.delay_notes = delays
-        self.settings: dict[str, Any] = document(windows, "settings")
+        self.settings: dict[str, Any] = json_attribute(windows, "settings")
         self.name, self.simulated, analysis = (self.settings[key] for key in ("name", "simulated", "analysis"))
         self.reference_distance_m, self.window_hz = analysis["reference_distance_m"], analysis["window_hz"]
         self.spans_hz = window_spans_hz(windows)
-        self.sha256, self.versions = document(windows, "sha256", {}), document(windows, "versions")
-        self.corrections, self.comparisons = document(windows, "corrections"), document(windows, "comparisons")
-        self.statistics, self.scans = document(windows, "statistics", []), document(windows, "scans", [])
-        self.left_over_hz: list[list[float]] = document(windows, "left_over_hz", [])
-        self.warnings = tuple(document(windows, "warnings"))
+        self.sha256, self.versions = json_attribute(windows, "sha256", {}), json_attribute(windows, "versions")
+        self.corrections, self.comparisons = (
+            json_attribute(windows, "corrections"),
+            json_attribute(windows, "comparisons"),
+        )
+        self.statistics, self.scans = json_attribute(windows, "statistics", []), json_attribute(windows, "scans", [])
+        self.left_over_hz: list[list[float]] = json_attribute(windows, "left_over_hz", [])
+        self.warnings = tuple(json_attribute(windows, "warnings"))
         self.files: list[str] = loss["file"].values.tolist()
         self.labels = [self.settings["sweeps"][file]["labels"] for file in self.files]
         self.distance_m, self.frequency_hz = windows["distance"].values, windows["frequency"].values

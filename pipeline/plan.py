@@ -9,10 +9,9 @@ import numpy as np
 from ..calibration.free_space import free_space_loss_db
 from ..calibration.planning import expected_half_width_db, measuring_order_m, rounded_m
 from ..data.errors import InputError, Problems
-from ..data.settings import PROFILES, Profile
+from ..data.settings import PROFILES, Profile, Settings
 from ..data.units import SPEED_OF_LIGHT_M_S, format_distance, parse_frequency_hz
 from ..instruments.campaign.gains import given_gain_sum_dbi
-from ..instruments.campaign.opening import default_settings
 
 _COUNTS = (5, 7, 10, 14, 20, 28)
 _WIDEST_SPAN, _LEAST_SPAN = 12.0, 3.0
@@ -86,7 +85,7 @@ def plan_campaign(
             f"find a bench of {format_distance(2.5 * size_m, 2)} or more."
         )
 
-    distance_u_m = default_settings()["audit"]["distance_uncertainty_m"]
+    distance_u_m = Settings().audit.distance_uncertainty_m
     order_m, expected_db = np.empty(0), np.inf
     for count in _COUNTS:
         tried_m = measuring_order_m(nearest_m, farthest_m, count)

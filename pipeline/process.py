@@ -15,7 +15,7 @@ from .._version import __version__
 from ..calibration.multipath import delay_profiles, multipath_values
 from ..data.fits import Fit
 from ..data.labels import campaign_groups, label_table
-from ..data.schema import RESIDUALS, WINDOWS, document, documents, file_attributes, variables
+from ..data.schema import RESIDUALS, WINDOWS, as_json_attributes, file_attributes, json_attribute, variables
 from ..instruments.campaign.opening import Gain, Overrides, open_campaign
 from ..instruments.campaign.reading import Progress
 from .fitting.options import Options
@@ -90,7 +90,7 @@ def run_stages(
     fitted = wrap(fit)([windows], Options())
     audit = wrap(audit_gains)(loss, windows)
 
-    settings, fits, omitted = document(windows, "settings"), fitted.all_fits, fitted.omitted
+    settings, fits, omitted = json_attribute(windows, "settings"), fitted.all_fits, fitted.omitted
     if settings["analysis"]["fit_on"] == "points":
         on_points = wrap(fit)([loss], Options())
         fits = [fit for fit in fits if fit.frequency_hz] + [fit for fit in on_points.all_fits if not fit.frequency_hz]
@@ -103,8 +103,8 @@ def run_stages(
     }
     origin = "simulated sweeps" if settings["simulated"] else "vector network analyser sweeps"
     attrs = file_attributes(settings["name"], origin, f"processed by Friis {__version__}", fitted.reference_distance_m)
-    attrs |= documents(versions=_versions(), comparisons=fitted.comparisons)
-    attrs |= documents(statistics=fitted.statistics, scans=fitted.scans)
+    attrs |= as_json_attributes(versions=_versions(), comparisons=fitted.comparisons)
+    attrs |= as_json_attributes(statistics=fitted.statistics, scans=fitted.scans)
     return Result(windows.assign(variables(WINDOWS, arrays)).assign_attrs(attrs), loss, fits, omitted, audit, delays)
 
 

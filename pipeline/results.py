@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from ..data.errors import InputError
-from ..data.schema import DATASET, FIT_DATASET, FORMAT, SUMMARY, document, set_origin
+from ..data.schema import DATASET, FIT_DATASET, FORMAT, SUMMARY, json_attribute, set_origin
 from ..instruments.campaign.folder import RESULTS
 from .outcome import Fitted, FittedPoints, Processed
 from .output.netcdf import decode_netcdf, points_dataset, restore_campaign, restore_fit
@@ -160,7 +160,7 @@ def load(path: str | os.PathLike[str]) -> Result | FitResult:
             if "sweeps" in groups:
                 set_origin(groups["/"], file)
                 return restore_campaign(groups, Result)
-            return restore_fit(groups, document(groups["fits"], "summary") or _summary_beside(file), FitResult)
+            return restore_fit(groups, json_attribute(groups["fits"], "summary") or _summary_beside(file), FitResult)
     except InputError:
         raise
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError):

@@ -1,6 +1,7 @@
 """The layers, the packaging and the cost of starting."""
 
 import ast
+import graphlib
 import inspect
 import os
 import re
@@ -19,8 +20,20 @@ from support import ROOT, UTF8_OUTPUT
 
 import friis
 
-LAYERS = ("instruments", "calibration", "pipeline", "flows", "cli")
-SOURCES = sorted(path for layer in LAYERS for path in (ROOT / layer).rglob("*.py"))
+LAYERS = {
+    "data": 1,
+    "calibration": 2,
+    "instruments": 3,
+    "pipeline/models": 3,
+    "pipeline/audit": 4,
+    "pipeline/fitting": 4,
+    "pipeline/output": 4,
+    "pipeline/stages": 5,
+    "pipeline": 6,
+    "flows": 7,
+    "cli": 7,
+}
+SOURCES = sorted(path for folder in LAYERS if "/" not in folder for path in (ROOT / folder).rglob("*.py"))
 
 
 def imports_of(path):
@@ -33,16 +46,39 @@ def imports_of(path):
             yield from ([*module.split("."), alias.name] for alias in node.names)
 
 
-def test_imports_point_down_and_only_flows_import_prefect():
-    faults = []
+def folder_of(parts):
+    """The folder of LAYERS in which a module lies. A new folder of pipeline/ needs its own entry."""
+    return "/".join(parts[:2]) if parts[0] == "pipeline" and (ROOT / "/".join(parts[:2])).is_dir() else parts[0]
+
+
+def may_import(importer, imported):
+    if (importer, imported) == ("pipeline/stages", "pipeline/output"):
+        return False
+    return importer == imported or LAYERS[imported] < LAYERS[importer] or (importer, imported) == ("cli", "flows")
+
+
+def test_imports_point_down_all_seven_layers():
+    edges = set()
     for path in SOURCES:
-        layer = path.relative_to(ROOT).parts[0]
         for top, *rest in imports_of(path):
-            upward = top == "friis" and rest[0] not in (*LAYERS[: LAYERS.index(layer) + 1], "_version", "data")
-            if upward or (top.startswith("prefect") and layer != "flows"):
-                faults.append(f"{path.relative_to(ROOT)} imports {'.'.join([top, *rest])}")
-    assert len(SOURCES) > 50
-    assert faults == []
+            if top == "friis" and rest[0] != "_version":
+                edges.add((path.relative_to(ROOT), folder_of(rest)))
+    assert {folder_of(path.parts) for path, _ in edges} == set(LAYERS)
+    assert sorted(f"{path} -> {to}" for path, to in edges if not may_import(folder_of(path.parts), to)) == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    modules = {("friis", *path.relative_to(ROOT).with_suffix("").parts): path for path in SOURCES}
+    graph = {}
+    for module, path in modules.items():
+        names = [tuple(name) for name in imports_of(path)]
+        graph[module] = {found for name in names for found in (name, name[:-1]) if found in modules}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(SOURCES)  # or a CycleError
+
+
+def test_only_the_flows_import_prefect_and_the_batches_do_without():
+    importers = {path.parent for path in SOURCES for top, *_ in imports_of(path) if top.startswith("prefect")}
+    assert importers == {ROOT / "flows"}
 
 
 def test_no_stage_imports_another():
@@ -85,7 +121,7 @@ def test_every_public_function_explains_each_parameter_and_has_hints_that_resolv
 def test_every_package_is_listed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
     found = {".".join(("friis", *path.relative_to(ROOT).parts[:-1])) for path in SOURCES}
-    assert set(listed) == found | {"friis", "friis.data"}
+    assert set(listed) == found | {"friis"}
 
 
 @pytest.mark.parametrize("name", friis.__all__)

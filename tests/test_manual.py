@@ -16,8 +16,7 @@ from prefect_server import eventually, started
 from support import ROOT, cli
 
 import friis
-from friis.data.settings import Manifest
-from friis.instruments.campaign.manifest import keys_of
+from friis.data.settings import Manifest, keys_of
 from friis.pipeline.output.netcdf import campaign_file_groups
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

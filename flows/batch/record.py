@@ -56,7 +56,7 @@ def code_version() -> str:
 def fingerprint(campaign: Campaign, file_hashes: Mapping[str, str]) -> str:
     """One hash of all that a result is made from. A manifest counts by its settings, not by its comments."""
     files = {name: digest for name, digest in file_hashes.items() if name != campaign.manifest_name}
-    return sha256(json.dumps([files, campaign.settings(), campaign.warnings], sort_keys=True).encode())
+    return sha256(json.dumps([files, campaign.settings().as_dict(), campaign.warnings], sort_keys=True).encode())
 
 
 def json_line(value: Any) -> bytes:

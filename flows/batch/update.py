@@ -15,6 +15,7 @@ from ...data.arrays import FloatArray
 from ...data.errors import InputError
 from ...data.findings import combined_u_db, window_verdicts
 from ...data.schema import DATASET, SUMMARY
+from ...data.settings import FileDeclarations
 from ...data.sweep import Sweep
 from ...instruments.campaign.opening import Campaign, open_campaign, sweep_key
 from ...instruments.files import read_file, sha256
@@ -147,7 +148,10 @@ def _stored_sweeps(dataset: bytes, state: State, campaign: Campaign) -> dict[str
     """Of the files that are one sweep each, and whose distance does not come from inside them."""
     sweeps, declared = restore_sweeps(decode_group(dataset, "sweeps")), state["settings"]["sweeps"]
     names = [file.name for file in campaign.sweeps if file.name in sweeps and file.distance_m is not None]
-    return {sweep_key(name, state["files"][name], declared[name]["read"]): {(): sweeps[name]} for name in names}
+    return {
+        sweep_key(name, state["files"][name], FileDeclarations(**declared[name]["read"])): {(): sweeps[name]}
+        for name in names
+    }
 
 
 def _passed_over_hashes(campaign: Campaign, result: Result) -> dict[str, str]:

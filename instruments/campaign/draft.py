@@ -172,7 +172,7 @@ def write_draft(folder: Path, **given: Any) -> Draft:
         to_do.append("distance_unit under [names]")
     if unplaced := sum(file.distance_m is None and not file.stated for file in files):
         to_do.append(f"the distance of {unplaced} sweep{'s' * (unplaced > 1)}")
-    d0 = format_distance(campaign.reference_distance_m, 10)
+    d0 = format_distance(campaign.settings().reference_distance_m, 10)
     window = analysis.window if isinstance(analysis.window, str | None) else f"{analysis.window / 1e6:.12g} MHz"
     text = _TEMPLATE.format(
         name=_quoted(campaign.name),

@@ -1,19 +1,17 @@
 """Reading a TOML file into its settings, with errors that name the line and the key."""
 
-import dataclasses
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from ...data.errors import InputError, Problems, suggest
-from ...data.settings import KEYWORDS
+from ...data.errors import InputError, Problems
+from ...data.settings import explain_error
 from ..files import decode
 
-Settings = TypeVar("Settings", bound=BaseModel)
+AnySection = TypeVar("AnySection", bound=BaseModel)
 KeyPath = tuple[str | int, ...]
 
 _PATH_VALUE = re.compile(
@@ -23,7 +21,9 @@ _HARD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # outside
 _STRING = re.compile(r'"[^"]*"')
 
 
-def parse_settings(data: bytes, name: str, model: type[Settings], problems: Problems) -> tuple[Settings, set[KeyPath]]:
+def parse_settings(
+    data: bytes, name: str, model: type[AnySection], problems: Problems
+) -> tuple[AnySection, set[KeyPath]]:
     """The settings without their faulty keys, and those keys' places.
 
     The faults go to `problems` and the rest is still returned, so that one run can list every problem.
@@ -38,23 +38,11 @@ def parse_settings(data: bytes, name: str, model: type[Settings], problems: Prob
             errors = {place: error for error in reversed(failure.errors()) for place in [_place(raw, error)]}
         if first_pass:
             for place, error in reversed(errors.items()):
-                problems.add(f"{name}{_line(text, place)}: {_explain(model, place, error)}")
+                problems.add(f"{name}{_line(text, place)}: {explain_error(model, place, error)}")
             dropped |= set(errors)
         for place in sorted(errors, key=lambda place: [(isinstance(key, str), key) for key in place], reverse=True):
             _drop(raw, place)
     return model.model_validate({}), dropped
-
-
-def parse_keywords(section: type[BaseModel], **keywords: Any) -> dict[str, Any]:
-    """A stage's keywords, checked like the manifest's keys of the same names. One that is None is left out."""
-    given = {key: value for key, value in keywords.items() if value is not None}
-    try:
-        return (
-            section.model_validate(given, context=KEYWORDS).model_dump(mode="json", exclude_unset=True) if given else {}
-        )
-    except ValidationError as failure:
-        errors = {error["loc"][:1]: error for error in reversed(failure.errors())}
-        raise InputError(*(_explain(section, place, error) for place, error in errors.items())) from None
 
 
 def _parse_toml(text: str, name: str) -> dict[str, Any]:
@@ -110,37 +98,3 @@ def _line(text: str, place: KeyPath) -> str:
             if hits:
                 at, found = hits[min(following, len(hits) - 1) if isinstance(following, int) else 0], True
     return f", line {at + 1}" if found else ""
-
-
-def _explain(model: type[BaseModel], place: KeyPath, error: ErrorDetails) -> str:
-    key = ".".join(part for part in place if isinstance(part, str))
-    if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        parent, _, word = key.rpartition(".")
-        known = list(keys_of(model))
-        if elsewhere := [other for other in known if other.rpartition(".")[2] == word]:
-            homes = [f"under [{other.rpartition('.')[0]}]" if "." in other else "at the top" for other in elsewhere]
-            return f'unknown key "{key}". "{word}" belongs {" or ".join(homes)}.'
-        siblings = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == parent]
-        return f'unknown key "{key}". {suggest(word, siblings)}'
-    if error["type"] == "missing" and isinstance(error["loc"][-1], str):
-        return f'{key} lacks "{error["loc"][-1]}". Add it.'
-    if error["type"] == "value_error":
-        return f"{key}: {error.get('ctx', {})['error']}"
-    expected = re.sub(
-        "a valid tuple", "a list", re.sub(r"a valid dictionary.*|a dictionary.*", "a table", error["msg"])
-    )
-    return f"{key}: {error['input']!r} is not allowed. {expected.replace('Input', 'It')}."
-
-
-def keys_of(model: Any, parents: Sequence[str] = ()) -> Iterator[str]:
-    """Every key that a user may write, as a dotted path."""
-    if isinstance(model, type) and issubclass(model, BaseModel):
-        for name, field in model.model_fields.items():
-            if not (key := field.alias or name).startswith("_"):
-                yield ".".join([*parents, key])
-                yield from keys_of(field.annotation, [*parents, key])
-    elif isinstance(model, type) and dataclasses.is_dataclass(model):
-        yield from (".".join([*parents, field.name]) for field in dataclasses.fields(model))
-    else:
-        for argument in get_args(model):
-            yield from keys_of(argument, parents)

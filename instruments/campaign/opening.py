@@ -3,33 +3,32 @@
 import json
 import os
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import TypedDict, Unpack
 
 from pydantic import ValidationError
 
-from ...calibration.windows import DEFAULT_HALF_WIDTH_HZ
 from ...data.declarations import Declarations
 from ...data.errors import InputError, Problems
 from ...data.settings import (
     PROFILES,
-    Analysis,
     CurveSource,
+    FileDeclarations,
     Instrument,
     Manifest,
-    Naming,
+    PlacedSweep,
     Profile,
+    Settings,
     SweepSettings,
     as_number,
-    default_reference_distance_m,
 )
 from ...data.sweep import Sweep, require_few_sweeps
 from ..files import as_folder, is_zip, read_file
 from ..formats.columns import Place
 from .distances import SweepFile, with_distances
 from .folder import MANIFEST, MANIFESTS, RESULTS, locate, names_a_distance, normal
-from .manifest import parse_keywords, parse_settings
+from .manifest import parse_settings
 from .names import fits_pattern
 from .positions import read_tables, table_in
 from .selection import choose_files, no_sweeps, said_of_settings, said_of_unread, unread_folders
@@ -148,46 +147,44 @@ class Campaign:
         seconds = dict(sweep.second for sweep in self.sweeps if sweep.second)
         return {**self.other_files, **{sweep.name: sweep.path for sweep in self.sweeps}, **seconds}
 
-    @property
-    def reference_distance_m(self) -> float:
-        nearest_m = min((sweep.distance_m for sweep in self.sweeps if sweep.distance_m is not None), default=1)
-        if nearest_m <= 0:  # a position on a rail
-            nearest_m += self.manifest.corrections.distance_offset_m or 0
-        return self.manifest.analysis.reference_distance_m or default_reference_distance_m(nearest_m)
+    def settings(self) -> Settings:
+        manifest = self.manifest
+        sweeps = {}
+        for sweep in self.sweeps:
+            sweeps[sweep.name] = PlacedSweep(
+                distance_m=sweep.distance_m, labels=dict(sweep.labels), audit=sweep.audit, read=declarations_of(sweep)
+            )
+        settings = Settings().replace(
+            name=self.name,
+            date=manifest.date,
+            simulated=manifest.simulated,
+            positions=manifest.positions,
+            instrument=self.instrument,
+            tx=manifest.tx,
+            rx=manifest.rx,
+            names=manifest.names,
+            read=manifest.read,
+            audit=manifest.audit,
+            corrections=manifest.corrections,
+            compare=manifest.compare,
+            excluded=self.excluded,
+            sweeps=sweeps,
+        )
+        analysis = settings.analysis.replace(**dict(manifest.analysis))
+        if isinstance(analysis.window, float):
+            analysis = analysis.replace(window_hz=analysis.window)
+        d0_m = settings.replace(analysis=analysis).reference_distance_m
+        return settings.replace(analysis=analysis.replace(reference_distance_m=d0_m))
 
-    def settings(self) -> dict[str, Any]:
-        """All that decides the result besides the files' contents, with defaults filled in, in m, Hz and dB."""
-        settings = self.manifest.model_dump(mode="json", exclude={"sweeps", "exclude", "labels", "folder"})
-        settings["analysis"]["reference_distance_m"] = self.reference_distance_m
-        window = self.manifest.analysis.window  # the averaging settles what a share or the default comes to
-        settings["analysis"]["window_hz"] = window if isinstance(window, float) else DEFAULT_HALF_WIDTH_HZ
-        sweeps = {
-            sweep.name: {
-                "distance_m": sweep.distance_m,
-                "labels": dict(sweep.labels),
-                "audit": sweep.audit,
-                "read": declared_settings(sweep),
-            }
-            for sweep in self.sweeps
-        }
-        resolved = {"name": self.name, "instrument": asdict(self.instrument), "excluded": self.excluded}
-        return json.loads(json.dumps(settings | resolved | {"sweeps": sweeps}))  # as they are stored
+
+def declarations_of(sweep: SweepFile) -> FileDeclarations:
+    second_file = sweep.second[0] if sweep.second else None
+    return FileDeclarations(**vars(sweep.read), second_file=second_file)
 
 
-def declared_settings(sweep: SweepFile) -> dict[str, Any]:
-    declared = vars(sweep.read) | {"second_file": sweep.second and sweep.second[0]}
-    return {key: value for key, value in declared.items() if value is not None}
-
-
-def sweep_key(name: str, sha256: str, declared: Mapping[str, Any]) -> str:
+def sweep_key(name: str, sha256: str, declared: FileDeclarations) -> str:
     """Sweeps with the same key parse to the same values, given the same code."""
-    return json.dumps([name, sha256, declared], sort_keys=True)
-
-
-def default_settings() -> dict[str, Any]:
-    settings = Campaign().settings()
-    settings["analysis"]["reference_distance_m"] = None  # it depends on the distances
-    return settings
+    return json.dumps([name, sha256, declared.stated()], sort_keys=True)
 
 
 def open_campaign(
@@ -277,13 +274,13 @@ def overridden(manifest: Manifest, **overrides: Unpack[Overrides]) -> Manifest:
     unit, distance = overrides.get("distance_unit"), overrides.get("distance")
     if isinstance(distance, str) and as_number(distance, "") is not None and (unit or manifest.names.distance_unit):
         distance = f"{distance} {unit or manifest.names.distance_unit}"
-    names = parse_keywords(Naming, pattern=overrides.get("pattern"), distance_unit=unit, distance=distance)
-    analysis = parse_keywords(Analysis, reference_distance=overrides.get("d0"), window=overrides.get("window"))
+    names = manifest.names.override(pattern=overrides.get("pattern"), distance_unit=unit, distance=distance)
+    analysis = manifest.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
     given = overrides.get("exclude") or ()
     exclude = [os.fspath(own) for own in ([given] if isinstance(given, str | os.PathLike) else given)]
     update = {
-        "names": manifest.names.model_copy(update=names),
-        "analysis": manifest.analysis.model_copy(update=analysis),
+        "names": names,
+        "analysis": analysis,
         "exclude": (*manifest.exclude, *exclude),
     }
     return manifest.model_copy(update=update)

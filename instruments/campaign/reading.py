@@ -21,9 +21,8 @@ from ..reading import count_points, parse_sweeps
 from .distances import SweepFile, stated_numbers, suggested_flags, unplaced_problems, without_last_digit
 from .folder import matches
 from .labels import inner_sweeps, with_found_labels
-from .manifest import parse_keywords
 from .names import infer_pattern, link_in_name
-from .opening import Campaign, declared_settings, sweep_key
+from .opening import Campaign, declarations_of, sweep_key
 
 MAX_POINTS = 50_000_000
 
@@ -86,7 +85,7 @@ def read_sweep_file(file: SweepFile, parsed: Parsed) -> tuple[dict[str, str], st
         )
     contents = {name: read_file(path, name) for name, path in filter(None, ((file.name, file.path), file.second))}
     hashes = {name: sha256(data) for name, data in contents.items()}
-    key = sweep_key(file.name, "".join(hashes.values()), declared_settings(file))
+    key = sweep_key(file.name, "".join(hashes.values()), declarations_of(file))
     second = file.second and (contents[file.second[0]], file.second[0])
     return hashes, key, parsed.get(key) or parse_sweeps(contents[file.name], file.name, file.read, second)
 
@@ -208,7 +207,7 @@ def campaign_in_memory(sweeps: Mapping[Any, Any]) -> Campaign:
     problems, files = Problems(), []
     for key, items in sweeps.items():
         with problems.collect():
-            distance_m = parse_keywords(SweepSettings, file="-", distance="" if key is None else key)["distance_m"]
+            distance_m = SweepSettings.from_keywords(file="-", distance="" if key is None else key).distance_m or 0.0
             files += [_sweep_file(item, distance_m) for item in (items if isinstance(items, list | tuple) else [items])]
     if not files and not problems.found:
         problems.add('There are no sweeps. Give one for each distance, like {"35 cm": network}.')

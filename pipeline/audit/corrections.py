@@ -14,7 +14,7 @@ from ...data.arrays import FloatArray, IntArray
 from ...data.findings import KINDS, TABLE_NAMES, Audit, blamed_error_db, windows_within
 from ...data.fits import Fit, Samples
 from ...data.labels import campaign_groups, label_table
-from ...data.schema import document
+from ...data.schema import json_attribute
 from ...data.units import format_band
 from ..models.linear import fit_linear
 from ..models.regression import UndeterminedError
@@ -141,7 +141,7 @@ def effects_on_fits(windows: xr.Dataset, fits: Sequence[Fit], audit: Audit) -> l
     now, frequency_hz = _Losses(windows["distance"].values, windows["path_loss"].values), windows["frequency"].values
     if not (audit.audited.any() and (mended := _without_each_fault(windows, audit, now))):
         return []
-    analysis = document(windows, "settings")["analysis"]
+    analysis = json_attribute(windows, "settings")["analysis"]
     groups = campaign_groups(label_table(windows), analysis["group_by"])
     worst = _worst_window(audit)
     audited = audit.audited

@@ -27,7 +27,7 @@ from ...data.fits import (
     used_texts,
 )
 from ...data.labels import categorical, label_table
-from ...data.schema import DATASET, document, origin_of
+from ...data.schema import DATASET, json_attribute, origin_of
 from ...data.units import format_frequency, parse_height_m
 from ...instruments.campaign.folder import MANIFESTS, RESULTS
 from ...instruments.files import read_file, sha256
@@ -48,8 +48,8 @@ class AuditedWindows(NamedTuple):
 
 
 def campaign_input(dataset: xr.Dataset, name: str, options: Options, audit: Audit | None = None) -> Input:
-    settings = document(dataset, "settings")
-    warnings = document(dataset, "warnings", [])
+    settings = json_attribute(dataset, "settings")
+    warnings = json_attribute(dataset, "warnings", [])
     in_windows = "s21_db" not in dataset
     findings = _findings_in_fits(audit, dataset, options) if audit else []
     if audit:
@@ -79,7 +79,7 @@ def campaign_input(dataset: xr.Dataset, name: str, options: Options, audit: Audi
     source = Source(
         name=name,
         kind="campaign",
-        sha256=document(dataset, "sha256", {}),
+        sha256=json_attribute(dataset, "sha256", {}),
         points=sweep.size - outages,
         outages=outages,
         marked_outages=outages,
@@ -204,7 +204,7 @@ def _usual_name(item: Any, number: int) -> str:
     if isinstance(item, AuditedWindows):
         item = item.windows
     if isinstance(item, xr.Dataset):
-        return document(item, "settings")["name"]
+        return json_attribute(item, "settings")["name"]
     return Path(item).name if isinstance(item, str | os.PathLike) else f"table {number}"
 
 

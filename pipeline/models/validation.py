@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from ...data.arrays import BoolArray, FloatArray, evenly, in_band
-from ...data.fits import TERM, Fit, Group, Samples
+from ...data.fits import TERM, Choice, Fit, Group, Samples, Score, Trial
 from ...data.units import format_band, format_distance
 from .registry import CROSS_POLARIZED_MODELS, MODELS, predict_db
 from .regression import NoBreakError, UndeterminedError, normal_hazard
@@ -35,21 +35,6 @@ class Split:
     held_out: BoolArray
     lent: BoolArray | bool = False
     """Co-polarized samples of another group, which a cross-polarized model is fitted on as well."""
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One model fitted on one split."""
-
-    model: str
-    test: str
-    case: str
-    fitted_points: int
-    held_out_points: int
-    sigma_db: float
-    error_db: float
-    """The RMS error on the held-out points, bias included."""
-    parameters: Mapping[str, float]
 
 
 def distance_splits(samples: Samples, own: BoolArray) -> Iterator[Split]:
@@ -162,38 +147,6 @@ WHAT_TO_LOOK_AT = (
     "Plot the points, and check the columns, their units and the sign of the loss. Look for a number that stands for "
     "an outage, and for unlike links that --by, --term or a step would tell apart."
 )
-
-
-@dataclass(frozen=True)
-class Score:
-    model: str
-    fitted_parameters: int
-    error_db: float
-    """The RMS of `test_error_db`, so that each test weighs the same."""
-    test_error_db: Mapping[str, float]
-    parameter_ranges: Mapping[str, list[float]]
-    """Stability: the least and greatest value of each parameter over the splits."""
-
-
-@dataclass(frozen=True)
-class Choice:
-    group: Group
-    model: str | None
-    recommendation: str
-    scores: tuple[Score, ...]
-    untested: tuple[str, ...]
-    """Fitted models that could not be compared with the others."""
-    trials: tuple[Trial, ...]
-    dropped_tests: Mapping[str, str] = field(default_factory=dict)
-    """Why each test that was tried does not count."""
-
-    def as_dict(self) -> dict[str, Any]:
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
-
-    @classmethod
-    def from_dict(cls, entry: Mapping[str, Any]) -> "Choice":
-        scores, trials = (Score(**score) for score in entry["scores"]), (Trial(**trial) for trial in entry["trials"])
-        return cls(**{**entry, "scores": (*scores,), "trials": (*trials,), "untested": (*entry["untested"],)})
 
 
 def score_models(trials: Sequence[Trial]) -> list[Score]:

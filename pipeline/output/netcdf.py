@@ -20,7 +20,19 @@ from ..._version import __version__
 from ...data.arrays import FloatArray
 from ...data.datasets import detail_fields, frequency_table_hz, own_points, scatter, sweep_details, sweeps_dataset
 from ...data.findings import Audit, BandVerdict, Finding
-from ...data.fits import INPUT, TERM, Fit, OmittedFit, PointGroup, Samples, Source, WindowSpans, labels_of, points_frame
+from ...data.fits import (
+    INPUT,
+    TERM,
+    Choice,
+    Fit,
+    OmittedFit,
+    PointGroup,
+    Samples,
+    Source,
+    WindowSpans,
+    labels_of,
+    points_frame,
+)
 from ...data.labels import categorical
 from ...data.schema import (
     AUDIT,
@@ -31,17 +43,17 @@ from ...data.schema import (
     STORED_SWEEPS,
     SWEEPS,
     WAVES,
+    as_json_attributes,
     build,
-    document,
-    documents,
     file_attributes,
+    json_attribute,
     variables,
 )
+from ...data.settings import settings_of
 from ...data.sweep import DelayProfile, Sweep
 from ...instruments.files import valid_unicode
 from ..fitting.options import Options
 from ..models.registry import is_constant
-from ..models.validation import Choice
 from ..outcome import Fitted, FittedPoints, Processed
 from ..stages.average_windows import with_noise_floor
 
@@ -125,7 +137,7 @@ def fits_group(result: Fitted) -> xr.Dataset:
         "fit_points": np.array([fit.points for fit in fits], dtype=np.int32),
         "sigma": np.array([fit.sigma_db for fit in fits]),
     }
-    omitted = documents(omitted=[entry.as_dict() for entry in result.omitted])
+    omitted = as_json_attributes(omitted=[entry.as_dict() for entry in result.omitted])
     return build(FITS, arrays | {"value": value, "low": low, "high": high}, omitted)
 
 
@@ -143,7 +155,7 @@ def restore_fits(group: xr.Dataset) -> tuple[list[Fit], list[OmittedFit]]:
                     intervals[name] = (low, high) if math.isfinite(low) else None
         only_hz = frequency_hz if math.isfinite(frequency_hz) else None
         fits.append(Fit(model, json.loads(labels), only_hz, points, sigma_db, parameters, intervals))
-    return fits, [OmittedFit(**entry) for entry in document(group, "omitted")]
+    return fits, [OmittedFit(**entry) for entry in json_attribute(group, "omitted")]
 
 
 AnyProcessed = TypeVar("AnyProcessed", bound=Processed)
@@ -161,13 +173,13 @@ def campaign_file_groups(result: Processed) -> dict[str, xr.Dataset]:
 
 def restore_campaign(groups: Mapping[str, xr.Dataset], kind: type[AnyProcessed]) -> AnyProcessed:
     windows, stored = groups["/"], groups["sweeps"]
-    loss = sweeps_dataset(restore_sweeps(stored), document(windows, "settings"))
+    loss = sweeps_dataset(restore_sweeps(stored), settings_of(windows))
     loss_db = scatter(_split(stored["point_path_loss"].values, stored["point_count"]), own_points(loss))
     loss = loss.assign(variables(SWEEPS, {"path_loss": loss_db}, ragged="point" in loss.dims))
     loss = loss.assign_coords(distance=windows["distance"].variable)
     if "near_floor" not in windows:  # as 573a333 wrote it
         windows = with_noise_floor(windows, loss)
-    delays = _restore_profiles(windows, groups["delay"]), document(groups["delay"], "notes")
+    delays = _restore_profiles(windows, groups["delay"]), json_attribute(groups["delay"], "notes")
     return kind(windows, loss, *restore_fits(groups["fits"]), _restore_audit(windows, groups["audit"]), delays)
 
 
@@ -189,7 +201,7 @@ def _sweeps_group(result: Processed) -> xr.Dataset:
     for file, sweep in zip(result.files, result.sweeps, strict=True):
         measured = [name for name in WAVES if getattr(sweep, name) is not None]
         details.append({"file": file, "has": measured, **sweep_details(sweep)})
-    return build(STORED_SWEEPS, arrays, documents(sweeps=details, band_hz=result.band_hz))
+    return build(STORED_SWEEPS, arrays, as_json_attributes(sweeps=details, band_hz=result.band_hz))
 
 
 def restore_sweeps(group: xr.Dataset) -> dict[str, Sweep]:
@@ -199,7 +211,7 @@ def restore_sweeps(group: xr.Dataset) -> dict[str, Sweep]:
         pairs = np.column_stack([group[f"{name}_real"].values, group[f"{name}_imag"].values])
         waves[name] = _split(pairs.view(complex).ravel(), counts)  # adding the parts would spread a NaN to both
     frequency_hz, s21_db = _split(group["point_frequency"].values, counts), _split(group["s21_db"].values, counts)
-    for row, own in enumerate(document(group, "sweeps")):
+    for row, own in enumerate(json_attribute(group, "sweeps")):
         s21, s11, s22 = (waves[name][row] if name in own["has"] else None for name in WAVES)
         sweeps[own["file"]] = Sweep(frequency_hz[row], s21_db[row], s21, s11, s22, **detail_fields(own))
     return sweeps
@@ -213,11 +225,11 @@ def _audit_group(audit: Audit) -> xr.Dataset:
         "message": audit.message,
         "confidence": np.nan if audit.confidence is None else audit.confidence,
         "tolerance_db": audit.tolerance_db,
-        **documents(findings=findings, notes=audit.notes, corrected_tables=audit.corrected_tables),
-        **documents(next_distances_m=audit.next_distances_m, extrapolation=audit.extrapolation),
+        **as_json_attributes(findings=findings, notes=audit.notes, corrected_tables=audit.corrected_tables),
+        **as_json_attributes(next_distances_m=audit.next_distances_m, extrapolation=audit.extrapolation),
     }
     if audit.bands:
-        attrs |= documents(bands=[vars(band) for band in audit.bands])
+        attrs |= as_json_attributes(bands=[vars(band) for band in audit.bands])
     return build(AUDIT, arrays, attrs)
 
 
@@ -228,16 +240,16 @@ def _restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
         verdict=group.attrs["verdict"],
         message=group.attrs["message"],
         confidence=confidence if math.isfinite(confidence) else None,
-        findings=tuple(Finding(**entry) for entry in document(group, "findings")),
-        notes=tuple(document(group, "notes")),
+        findings=tuple(Finding(**entry) for entry in json_attribute(group, "findings")),
+        notes=tuple(json_attribute(group, "notes")),
         tolerance_db=float(group.attrs["tolerance_db"]),
         audited=windows["audited"].values,
         frequency_hz=windows["frequency"].values,
         budget_db={term: arrays.pop(f"u_{term}_db") for term in BUDGET_TERMS},
-        corrected_tables=document(group, "corrected_tables"),
-        next_distances_m=tuple(document(group, "next_distances_m", ())),
-        extrapolation=document(group, "extrapolation"),
-        bands=tuple(BandVerdict(**entry) for entry in document(group, "bands", ())),
+        corrected_tables=json_attribute(group, "corrected_tables"),
+        next_distances_m=tuple(json_attribute(group, "next_distances_m", ())),
+        extrapolation=json_attribute(group, "extrapolation"),
+        bands=tuple(BandVerdict(**entry) for entry in json_attribute(group, "bands", ())),
         **arrays,
     )
 
@@ -252,7 +264,7 @@ def _delay_group(result: Processed) -> xr.Dataset:
             for name in ("start", "period", "resolution")
         },
     }
-    return build(DELAYS, arrays, documents(notes=result.delay_notes))
+    return build(DELAYS, arrays, as_json_attributes(notes=result.delay_notes))
 
 
 def _restore_profiles(windows: xr.Dataset, group: xr.Dataset) -> list[DelayProfile | None]:
@@ -289,7 +301,9 @@ def points_dataset(result: FittedPoints) -> xr.Dataset:
     source = "path losses, some or all simulated" if result.simulated else "path losses"
     attrs = file_attributes(result.name, source, f"fitted by Friis {__version__}", result.reference_distance_m)
     sources = [asdict(source) for source in result.sources]
-    attrs |= documents(settings=asdict(result.options), sources=sources, notes=result.notes, warnings=result.warnings)
+    attrs |= as_json_attributes(
+        settings=asdict(result.options), sources=sources, notes=result.notes, warnings=result.warnings
+    )
     return build(POINTS, arrays, attrs)
 
 
@@ -299,7 +313,7 @@ def fit_file_groups(result: FittedPoints) -> dict[str, xr.Dataset]:
     spans_hz = [[centre, start, stop] for centre, (start, stop) in result.spans_hz.items()]
     # Earlier releases take one half-width for all windows, and only the narrowest is safe.
     narrowest_hz = min((max(stop - start, 0) / 2 for _, start, stop in spans_hz), default=0.0)
-    fits = fits_group(result).assign_attrs(documents(summary=rest, spans_hz=spans_hz), window_hz=narrowest_hz)
+    fits = fits_group(result).assign_attrs(as_json_attributes(summary=rest, spans_hz=spans_hz), window_hz=narrowest_hz)
     return {"/": points_dataset(result), "fits": fits}
 
 
@@ -320,18 +334,18 @@ def restore_fit(
             PointGroup(entry["group"], points.loc[root["group_index"].values == at], entry["lost_points"])
         )
     settings: dict[str, Any] = {
-        key: tuple(item) if isinstance(item, list) else item for key, item in document(root, "settings").items()
+        key: tuple(item) if isinstance(item, list) else item for key, item in json_attribute(root, "settings").items()
     }
     result = kind(
         Options(**settings),
-        [Source(**source) for source in document(root, "sources")],
+        [Source(**source) for source in json_attribute(root, "sources")],
         point_groups,
         *restore_fits(groups["fits"]),
         reference_distance_m=float(root.attrs["reference_distance_m"]),
         spans_hz=_restore_spans_hz(groups["fits"], frequency_hz),
         comparisons=rest["comparisons"],
-        notes=document(root, "notes"),
-        warnings=document(root, "warnings"),
+        notes=json_attribute(root, "notes"),
+        warnings=json_attribute(root, "warnings"),
         scans=rest.get("scans", []),
     )
     result.statistics = rest.get("statistics", [])
@@ -342,7 +356,7 @@ def restore_fit(
 def _restore_spans_hz(fits: xr.Dataset, frequency_hz: FloatArray) -> WindowSpans:
     """Earlier releases saved no spans: at most `window_hz`, the half-width of the highest window."""
     if "spans_hz" in fits.attrs:
-        return {centre: (start, stop) for centre, start, stop in document(fits, "spans_hz")}
+        return {centre: (start, stop) for centre, start, stop in json_attribute(fits, "spans_hz")}
     if not (highest_half_hz := float(fits.attrs.get("window_hz", 0))):
         return {}
     centres_hz = np.unique(frequency_hz)

@@ -15,9 +15,8 @@ from ...data.datasets import applied_offset_m, checked
 from ...data.errors import InputError, name_some
 from ...data.findings import KINDS, Audit, BandVerdict, Finding, combined_u_db
 from ...data.fits import Samples
-from ...data.schema import BUDGET_TERMS, SWEEPS, WINDOWS, document
-from ...data.settings import AuditSettings
-from ...instruments.campaign.manifest import parse_keywords
+from ...data.schema import BUDGET_TERMS, SWEEPS, WINDOWS
+from ...data.settings import settings_of
 from ..audit.bands import AuditedBand
 from ..audit.corrections import corrected_tables
 from ..audit.estimate import Estimate, far_curve, merged
@@ -65,8 +64,9 @@ def audit_gains(
     """
     windows = checked(windows, WINDOWS, "path_loss", "window_start", "window_stop")
     loss = _same_sweeps(checked(loss, SWEEPS, "s21_db", "tx_gain", "rx_gain"), windows)
-    settings = document(windows, "settings")
-    settings["audit"] |= parse_keywords(AuditSettings, tolerance=tolerance, distance_uncertainty=distance_uncertainty)
+    stated = settings_of(windows)
+    audit_settings = stated.audit.override(tolerance=tolerance, distance_uncertainty=distance_uncertainty)
+    settings = stated.replace(audit=audit_settings).as_dict()
     frequency_hz, tolerance_db = windows["frequency"].values, settings["audit"]["tolerance_db"]
     found = examine(loss, windows, settings, declared=True)
     unknown = np.full(frequency_hz.size, np.nan)

@@ -1,7 +1,7 @@
 """The third stage: the mean path loss in each frequency window."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -21,38 +21,21 @@ from ...calibration.windows import (
 from ...data.antennas import SIDES, antenna_of, gain_frequencies_hz
 from ...data.arrays import FloatArray, in_band
 from ...data.datasets import analysed_band_hz, by_grid, checked
-from ...data.errors import InputError, name_some
-from ...data.schema import SWEEP, SWEEPS, WINDOWS, build, document, documents, origin_of, set_origin, variables
-from ...data.settings import Analysis, Profile
+from ...data.errors import InputError, Problem, name_some
+from ...data.schema import (
+    SWEEP,
+    SWEEPS,
+    WINDOWS,
+    as_json_attributes,
+    build,
+    origin_of,
+    set_origin,
+    variables,
+    warning_attributes,
+    warnings_of,
+)
+from ...data.settings import Analysis, settings_of, with_settings
 from ...data.units import format_band, format_frequency
-from ...instruments.campaign.manifest import parse_keywords
-
-
-def with_noise_floor(windows: xr.Dataset, loss: xr.Dataset) -> xr.Dataset:
-    """A window is judged on all its points as they were read: one that lost only its weakest to a mask reads low."""
-    settings = document(windows, "settings")
-    floor_db, margin_db = Profile(**settings["instrument"]).floor_db, settings["corrections"]["noise_margin_db"]
-    if floor_db is None or "s21_db" not in loss:
-        return windows
-    reach_db, analysis = -floor_db - (NOISE_MARGIN_DB if margin_db is None else margin_db), settings["analysis"]
-    layout, window_db, points = windows_of(windows), windows["path_loss"].values, windows["points"].values
-    s21_db, loss_db = loss["s21_db"].values, loss["path_loss"].values
-
-    raw_db, raw_points, gains_db = (np.empty_like(window_db) for _ in range(3))
-    for rows, frequency_hz, cells in by_grid(loss):
-        read_db = np.where(in_band(frequency_hz, analysis["band_hz"]), -s21_db[cells], np.nan)
-        raw_db[rows], _, raw_points[rows] = average_loss(frequency_hz, read_db, layout, analysis["average"])
-        gains_db[rows] = window_sums(frequency_hz, np.nan_to_num(loss_db[cells] + s21_db[cells]), layout)
-    # The gains, less the system's loss, as the strongest sweep shows them.
-    gain_db = (gains_db / np.maximum(points, 1))[np.nanargmin(window_db, axis=0), np.arange(window_db.shape[1])]
-    masked = (points < raw_points) & (margin_db is not None)
-    arrays = {
-        "near_floor": raw_db > reach_db,
-        "loss_limit": reach_db + gain_db,
-        "mask_bias": np.where(masked, raw_db + gain_db - window_db, 0),
-    }
-    return windows.assign(variables(WINDOWS, arrays))
-
 
 _MUCH_LEFT_OVER = 0.2  # of what the windows cover
 
@@ -84,70 +67,147 @@ def average_windows(
         `path_loss`, `spread` and `points` by (distance, frequency), as in campaign.nc. An empty cell is NaN.
     """
     loss = checked(loss, SWEEPS, "path_loss")
-    settings, warnings = document(loss, "settings"), document(loss, "warnings", [])
-    analysis = settings["analysis"]
-    analysis |= parse_keywords(Analysis, window=window, centres=centres, average=average)
-    band_hz = analysed_band_hz(loss, analysis["band_hz"])
-    analysis["window"] = analysis["window"] or default_window(*band_hz)
-    width, left_over = Width.of(analysis["window"]), []
-    if analysis["centres_hz"]:
-        layout = windows_at(_declared_centres_hz(analysis, width, band_hz), width, *band_hz)
-    else:
-        all_hz = np.unique(loss["frequency"].values)
-        layout, left_over = windows_side_by_side(all_hz[in_band(all_hz, band_hz)], width)
-    centres_hz = layout.centre_hz
-    analysis["window_hz"] = float(width.at(centres_hz[-1]))
+    settings = settings_of(loss)
+    analysis = settings.analysis.override(window=window, centres=centres, average=average)
+    band_hz = analysed_band_hz(loss, analysis.band_hz)
+    window = analysis.window or default_window(*band_hz)
+    width = Width.of(window)
+    layout, left_over_hz = _lay_out(loss, analysis, width, band_hz)
+    analysis = analysis.replace(window=window, window_hz=float(width.at(layout.centre_hz[-1])))
 
-    table, loss_db = np.empty((3, loss.sizes["distance"], centres_hz.size)), loss["path_loss"].values
-    for rows, frequency_hz, cells in by_grid(loss):
-        table[:, rows] = average_loss(frequency_hz, loss_db[cells], layout, analysis["average"])
-    filled = table[2].any(axis=0)
+    mean_db, spread_db, points = _averages(loss, layout, analysis.average)
+    filled = points.any(axis=0)
     if not filled.any():
-        raise InputError("[analysis]: no window holds a usable point. Widen `window`, or mask fewer points.")
-    if not filled.all():
-        warnings.append(f"The windows at {_some(centres_hz[~filled])} hold no usable point, and are left out.")
-    if (empty := loss["file"].values[~table[2].any(axis=1)]).size:
-        warnings.append(f"{name_some(empty)}: no usable point in any window, so left out of the fits.")
-    centres_hz, start_hz, stop_hz, cut = Windows._make(own[filled] for own in layout)
-    mean_db, spread_db, points = table[:, :, filled]
-    if sum(stop - start for start, stop in left_over) > _MUCH_LEFT_OVER * (stop_hz - start_hz).sum():
-        warnings.append(f"{describe_left_over(left_over)} A narrower --window takes in more.")
-    if cut.any():
-        warnings.append(f"The band's edge cuts the window{'s' * int(cut.sum() > 1)} at {_some(centres_hz[cut])} short.")
+        text = "no window holds a usable point. Widen `window`, or mask fewer points."
+        raise InputError(Problem.at("[analysis]", "all_windows_empty", text))
+    warnings = [*warnings_of(loss), *_layout_warnings(layout, points, loss["file"].values, left_over_hz)]
 
     arrays = {
-        "frequency": centres_hz,
-        "path_loss": mean_db,
-        "spread": spread_db,
-        "points": points.astype(np.int32),
-        "window_start": start_hz,
-        "window_stop": stop_hz,
-        "window_cut": cut,
+        "frequency": layout.centre_hz[filled],
+        "path_loss": mean_db[:, filled],
+        "spread": spread_db[:, filled],
+        "points": points[:, filled].astype(np.int32),
+        "window_start": layout.start_hz[filled],
+        "window_stop": layout.stop_hz[filled],
+        "window_cut": layout.cut[filled],
     }
     handed_on = {name: loss.attrs[name] for name in ("sha256", "corrections") if name in loss.attrs}
-    windows = build(
-        WINDOWS, arrays, handed_on | documents(settings=settings, warnings=warnings, left_over_hz=left_over)
-    )
+    windows = with_settings(build(WINDOWS, arrays, handed_on), settings.replace(analysis=analysis))
+    windows = windows.assign_attrs(warning_attributes(warnings) | as_json_attributes(left_over_hz=left_over_hz))
     set_origin(windows, origin_of(loss))
-    windows = windows.assign_coords({name: own.variable for name, own in loss.coords.items() if own.dims == SWEEP})
-    at_hz = gain_frequencies_hz(windows)
-    gains = {f"{side}_gain": antenna_of(loss, side).gain.at(at_hz) for side in SIDES if f"{side}_gain" in loss}
-    return with_noise_floor(windows.assign(variables(WINDOWS, gains)), loss)
+    by_sweep = {name: coordinate.variable for name, coordinate in loss.coords.items() if coordinate.dims == SWEEP}
+    windows = windows.assign_coords(by_sweep)
+    windows = _with_gains(windows, loss)
+    return with_noise_floor(windows, loss)
 
 
-def _declared_centres_hz(analysis: Mapping[str, Any], width: Width, band_hz: tuple[float, float]) -> FloatArray:
-    half_hz = width.at(np.array(band_hz))
-    centres_hz = np.unique(analysis["centres_hz"])
+def _lay_out(
+    loss: xr.Dataset, analysis: Analysis, width: Width, band_hz: tuple[float, float]
+) -> tuple[Windows, list[tuple[float, float]]]:
+    """The windows, and the stretches of the band that lie in none, in Hz."""
+    if not analysis.centres_hz:
+        frequency_hz = np.unique(loss["frequency"].values)
+        return windows_side_by_side(frequency_hz[in_band(frequency_hz, band_hz)], width)
+
     # A declared band may end between two points, and a centre may still sit on its edge.
-    low_hz, high_hz = np.clip(analysis["band_hz"] or band_hz, band_hz[0] - half_hz[0], band_hz[1] + half_hz[1])
-    inside = in_band(centres_hz, (low_hz - 1, high_hz + 1))
-    if not inside.all():
-        raise InputError(
-            f"[analysis]: the centres {_some(centres_hz[~inside])} lie outside the sweeps, which run from "
+    start_hz, stop_hz = band_hz
+    half_hz = width.at(np.array(band_hz))
+    low_hz, high_hz = np.clip(analysis.band_hz or band_hz, start_hz - half_hz[0], stop_hz + half_hz[1])
+    centres_hz = np.unique(analysis.centres_hz)
+    outside = ~in_band(centres_hz, (low_hz - 1, high_hz + 1))
+    if outside.any():
+        text = (
+            f"the centres {_name_frequencies(centres_hz[outside])} lie outside the sweeps, which run from "
             f"{format_band(*band_hz)}. Correct or remove them."
         )
-    return centres_hz
+        raise InputError(Problem.at("[analysis]", "centres_outside", text))
+    return windows_at(centres_hz, width, start_hz, stop_hz), []
 
 
-def _some(frequency_hz: FloatArray) -> str:
+def _averages(loss: xr.Dataset, layout: Windows, average: Literal["power", "db"]) -> FloatArray:
+    """The mean in dB, the spread in dB and the number of points, each by (sweep, window)."""
+    loss_db = loss["path_loss"].values
+    averages = np.empty((3, loss.sizes["distance"], layout.centre_hz.size))
+    for rows, frequency_hz, cells in by_grid(loss):
+        averages[:, rows] = average_loss(frequency_hz, loss_db[cells], layout, average)
+    return averages
+
+
+def _layout_warnings(
+    layout: Windows, points: FloatArray, files: np.ndarray, left_over_hz: Sequence[tuple[float, float]]
+) -> Iterator[Problem]:
+    """What the windows leave out. `points` counts the usable ones by (sweep, window)."""
+    filled = points.any(axis=0)
+    if not filled.all():
+        centres = _name_frequencies(layout.centre_hz[~filled])
+        yield Problem("empty_windows", f"The windows at {centres} hold no usable point, and are left out.")
+
+    empty_files = files[~points.any(axis=1)]
+    if empty_files.size:
+        yield Problem.in_files(empty_files, "empty_sweep", "no usable point in any window, so left out of the fits.")
+
+    covered_hz = (layout.stop_hz - layout.start_hz)[filled].sum()
+    uncovered_hz = sum(stop_hz - start_hz for start_hz, stop_hz in left_over_hz)
+    if uncovered_hz > _MUCH_LEFT_OVER * covered_hz:
+        text = f"{describe_left_over(left_over_hz)} A narrower --window takes in more."
+        yield Problem("much_left_over", text).proposing("--window")
+
+    cut_hz = layout.centre_hz[filled & layout.cut]
+    if cut_hz.size:
+        windows = "windows" if cut_hz.size > 1 else "window"
+        yield Problem("cut_windows", f"The band's edge cuts the {windows} at {_name_frequencies(cut_hz)} short.")
+
+
+def _name_frequencies(frequency_hz: FloatArray) -> str:
     return name_some([format_frequency(value) for value in frequency_hz])
+
+
+def _with_gains(windows: xr.Dataset, loss: xr.Dataset) -> xr.Dataset:
+    """The windows with each antenna's declared gain at their centres."""
+    frequency_hz = gain_frequencies_hz(windows)
+    gains_dbi = {}
+    for side in SIDES:
+        if f"{side}_gain" in loss:
+            gains_dbi[f"{side}_gain"] = antenna_of(loss, side).gain.at(frequency_hz)
+    return windows.assign(variables(WINDOWS, gains_dbi))
+
+
+def with_noise_floor(windows: xr.Dataset, loss: xr.Dataset) -> xr.Dataset:
+    """The windows with `near_floor`, `loss_limit` and `mask_bias`, where the noise floor is declared.
+
+    A window is judged on all its points as they were read: one that lost only its weakest to a mask reads low.
+    """
+    settings = settings_of(windows)
+    floor_db = settings.instrument.floor_db
+    if floor_db is None or "s21_db" not in loss:
+        return windows
+    declared_margin_db = settings.corrections.noise_margin_db
+    margin_db = NOISE_MARGIN_DB if declared_margin_db is None else declared_margin_db
+    reach_db = -floor_db - margin_db  # the greatest attenuation between the ports that is clear of the noise
+
+    layout = windows_of(windows)
+    window_db = windows["path_loss"].values
+    points = windows["points"].values
+    s21_db = loss["s21_db"].values
+    loss_db = loss["path_loss"].values
+    attenuation_db = np.empty_like(window_db)
+    points_read = np.empty_like(window_db)
+    summed_gain_db = np.empty_like(window_db)
+    for rows, frequency_hz, cells in by_grid(loss):
+        read_db = np.where(in_band(frequency_hz, settings.analysis.band_hz), -s21_db[cells], np.nan)
+        averages = average_loss(frequency_hz, read_db, layout, settings.analysis.average)
+        attenuation_db[rows], _, points_read[rows] = averages
+        summed_gain_db[rows] = window_sums(frequency_hz, np.nan_to_num(loss_db[cells] + s21_db[cells]), layout)
+
+    # The gains, less the system's loss, as the strongest sweep of each window shows them.
+    mean_gain_db = summed_gain_db / np.maximum(points, 1)
+    strongest = np.nanargmin(window_db, axis=0)
+    gain_db = mean_gain_db[strongest, np.arange(window_db.shape[1])]
+
+    masked = (points < points_read) & (declared_margin_db is not None)
+    arrays = {
+        "near_floor": attenuation_db > reach_db,
+        "loss_limit": reach_db + gain_db,
+        "mask_bias": np.where(masked, attenuation_db + gain_db - window_db, 0),
+    }
+    return windows.assign(variables(WINDOWS, arrays))

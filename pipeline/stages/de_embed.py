@@ -1,8 +1,7 @@
 """The second stage: from S21 to path loss, with the corrections that are asked for."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,17 +9,20 @@ import xarray as xr
 from ...calibration.free_space import mismatch_loss_db
 from ...calibration.time_domain import NoTimeDomainError, time_gate
 from ...data.antennas import SIDES, Curve, gain_attribute
-from ...data.arrays import FloatArray, in_band
+from ...data.arrays import BoolArray, FloatArray, in_band
 from ...data.datasets import analysed_band_hz, applied_offset_m, checked_sweeps, own_points, scatter, sweeps_of
-from ...data.errors import InputError, Problems, name_some
-from ...data.schema import SWEEPS, document, documents, variables
-from ...data.settings import Corrections, Profile
+from ...data.errors import InputError, Problem, Problems, name_some
+from ...data.schema import SWEEPS, as_json_attributes, json_attribute, variables, warning_attributes, warnings_of
+from ...data.settings import AntennaSettings, Corrections, Settings, settings_of, with_settings
 from ...data.sweep import Sweep
 from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
 from ...instruments.campaign.gains import curve_files, read_curves
-from ...instruments.campaign.manifest import parse_keywords
 from ...instruments.campaign.opening import Gain, given_curve
 from ...instruments.files import as_folder
+
+_LEAST_GATE_BINS = 6.5  # an automatic gate is at least this many delay bins wide, to hold the main lobe
+_MOST_GATE_SHARE = 0.6  # and at most this share of the delays that the sweep can tell apart
+_GATE_REACH = 0.7  # of its width: how far from the direct path a gate still lets an echo through
 
 
 def de_embed(
@@ -59,78 +61,87 @@ def de_embed(
         The sweeps with `path_loss`, `tx_gain` and `rx_gain`, and `correction` if there is one, all in dB.
     """
     sweeps = checked_sweeps(sweeps).drop_vars("correction", errors="ignore")
-    settings, home = document(sweeps, "settings"), as_folder(Path(sweeps.attrs.get("folder", ".")))
-    earlier_files, corrections = curve_files(settings), settings["corrections"]
-    corrections |= parse_keywords(Corrections, distance_offset=distance_offset, mismatch=mismatch, gate=gate)
+    home = as_folder(Path(sweeps.attrs.get("folder", ".")))
+    earlier = settings_of(sweeps)
+    corrections = earlier.corrections.override(distance_offset=distance_offset, mismatch=mismatch, gate=gate)
     if system_loss is not None:
-        corrections |= {"system_loss": given_curve(system_loss, home, "system loss").model_dump(), "thru": None}
-    for side, given in (("tx", tx_gain), ("rx", rx_gain)):
-        if (given := gain if given is None else given) is not None:
-            settings[side]["gain"] = given_curve(given, home).model_dump()
-        elif not settings[side]["gain"]:
-            raise InputError(
-                f"There is no gain for the {side} antenna. Give gain or {side}_gain, in dBi or as a table."
-            )
+        corrections = corrections.replace(system_loss=given_curve(system_loss, home, "system loss"), thru=None)
+    tx = _with_gain(earlier.tx, "tx", gain if tx_gain is None else tx_gain, home)
+    rx = _with_gain(earlier.rx, "rx", gain if rx_gain is None else rx_gain, home)
+    settings = earlier.replace(tx=tx, rx=rx, corrections=corrections)
 
-    band_hz = analysed_band_hz(sweeps, settings["analysis"]["band_hz"])
-    curves, hashes = read_curves(settings, home, band_hz)
+    band_hz = analysed_band_hz(sweeps, settings.analysis.band_hz)
+    curves, table_hashes = read_curves(settings, home, band_hz)
     warnings = [warning for curve in curves.values() for warning in curve.warnings]
-    sweeps = _moved(sweeps, (corrections["distance_offset_m"] or 0.0) - applied_offset_m(sweeps))
+
+    sweeps = _moved(sweeps, (corrections.distance_offset_m or 0.0) - applied_offset_m(sweeps))
     level_db = _corrected_db(sweeps, corrections, warnings)
-    level_db, masked_points = _masked_db(sweeps, level_db, settings, warnings)
+    near_floor = _near_floor(sweeps, settings, warnings)
+    level_db = np.where(near_floor, np.nan, level_db)
 
     frequency_hz = sweeps["frequency"].values
-    inside, curves_db = in_band(frequency_hz, band_hz), {}
-    for name, curve in curves.items():
-        curves_db[name] = np.full(frequency_hz.shape, np.nan)
-        curves_db[name][inside] = curve.at(frequency_hz[inside])
-    system_db = curves_db.get("system_loss", 0.0)
-    arrays = {f"{side}_gain": curves_db[side] for side in SIDES}
-    arrays["path_loss"] = curves_db["tx"] + curves_db["rx"] - level_db - system_db
-    if corrections["gate_s"] or corrections["mismatch"] or "system_loss" in curves:
+    tx_dbi = _within_band_db(curves["tx"], frequency_hz, band_hz)
+    rx_dbi = _within_band_db(curves["rx"], frequency_hz, band_hz)
+    system_curve = curves.get("system_loss")
+    system_db = _within_band_db(system_curve, frequency_hz, band_hz) if system_curve else 0.0
+    arrays = {"tx_gain": tx_dbi, "rx_gain": rx_dbi, "path_loss": tx_dbi + rx_dbi - level_db - system_db}
+    if corrections.gate_s or corrections.mismatch or system_curve:
         arrays["correction"] = level_db + system_db - sweeps["s21_db"].values
 
-    # This call replaces the gains and corrections of an earlier one, and so its warnings too.
-    outdated = document(sweeps, "de_embed_warnings", [])
-    inherited = [warning for warning in document(sweeps, "warnings", []) if warning not in outdated]
-    added = [warning for warning in dict.fromkeys(warnings) if warning not in inherited]
-
-    earlier_hashes = document(sweeps, "sha256", {}).items()
-    attrs = documents(
-        settings=settings,
-        sha256={name: digest for name, digest in earlier_hashes if name in hashes or name not in earlier_files}
-        | hashes,
-        corrections=_describe(settings, curves.get("system_loss"), masked_points, edited="edited" in sweeps.attrs),
-        warnings=[*inherited, *added],
-        de_embed_warnings=added,
-    )
+    replaced_tables = set(curve_files(earlier)) - set(table_hashes)
+    hashes = json_attribute(sweeps, "sha256", {})
+    hashes = {name: digest for name, digest in hashes.items() if name not in replaced_tables} | table_hashes
+    described = _describe(settings, system_curve, int(near_floor.sum()), edited="edited" in sweeps.attrs)
+    attrs = as_json_attributes(sha256=hashes, corrections=described)
+    attrs |= _renewed_warnings(sweeps, warnings)
     attrs |= gain_attribute({side: curves[side] for side in SIDES})
-    return sweeps.assign(variables(SWEEPS, arrays, ragged=frequency_hz.ndim == 2)).assign_attrs(attrs)
+    loss = sweeps.assign(variables(SWEEPS, arrays, ragged=frequency_hz.ndim == 2))
+    return with_settings(loss, settings).assign_attrs(attrs)
+
+
+def _with_gain(antenna: AntennaSettings, side: str, given: Gain | None, home: Path) -> AntennaSettings:
+    if given is not None:
+        return antenna.replace(gain=given_curve(given, home))
+    if not antenna.gain:
+        text = f"There is no gain for the {side} antenna. Give gain or {side}_gain, in dBi or as a table."
+        raise InputError(Problem("no_gain", text))
+    return antenna
+
+
+def _within_band_db(curve: Curve, frequency_hz: FloatArray, band_hz: tuple[float, float]) -> FloatArray:
+    """The curve at each frequency, and NaN outside the analysed band, where its table need not reach."""
+    inside = in_band(frequency_hz, band_hz)
+    values_db = np.full(frequency_hz.shape, np.nan)
+    values_db[inside] = curve.at(frequency_hz[inside])
+    return values_db
 
 
 def _moved(sweeps: xr.Dataset, offset_m: float) -> xr.Dataset:
     distance_m = sweeps["distance"].values + offset_m
-    if (files := sweeps["file"].values[distance_m <= 0]).size:
-        cause = "distance_offset takes its distance to zero or less. Check the offset's sign."
-        if not offset_m:
-            cause = "its distance is zero or negative. Correct it; or, for positions on a rail, give distance_offset."
-        raise InputError(f"{name_some(files, most=8)}: {cause}")
+    behind = sweeps["file"].values[distance_m <= 0]
+    if behind.size and offset_m:
+        text = "distance_offset takes its distance to zero or less. Check the offset's sign."
+        raise InputError(Problem.in_files(behind, "offset_too_large", text, most=8))
+    if behind.size:
+        text = "its distance is zero or negative. Correct it; or, for positions on a rail, give distance_offset."
+        raise InputError(Problem.in_files(behind, "distance_not_positive", text, most=8))
     return sweeps.assign_coords(variables(SWEEPS, {"distance": distance_m}))
 
 
-def _corrected_db(sweeps: xr.Dataset, corrections: Mapping[str, Any], warnings: list[str]) -> FloatArray:
+def _corrected_db(sweeps: xr.Dataset, corrections: Corrections, warnings: list[Problem]) -> FloatArray:
     """The level of S21 after the gate and the mismatch correction."""
-    if not (corrections["gate_s"] or corrections["mismatch"]):
+    if not (corrections.gate_s or corrections.mismatch):
         return sweeps["s21_db"].values
-    problems, levels_db = Problems(), []
-    for file, distance_m, sweep in zip(
-        sweeps["file"].values, sweeps["distance"].values, sweeps_of(sweeps), strict=True
-    ):
+    files = sweeps["file"].values.tolist()
+    distances_m = sweeps["distance"].values
+    problems = Problems()
+    levels_db = []
+    for file, distance_m, sweep in zip(files, distances_m, sweeps_of(sweeps), strict=True):
         level_db = sweep.s21_db
-        if corrections["gate_s"]:
+        if corrections.gate_s:
             with problems.collect():
-                level_db = _gated_db(file, sweep, distance_m, corrections["gate_s"], warnings)
-        if corrections["mismatch"]:
+                level_db = _gated_db(file, sweep, distance_m, corrections.gate_s, warnings)
+        if corrections.mismatch:
             with problems.collect():
                 level_db = level_db + _mismatch_db(file, sweep, warnings)
         levels_db.append(level_db)
@@ -138,73 +149,93 @@ def _corrected_db(sweeps: xr.Dataset, corrections: Mapping[str, Any], warnings: 
     return scatter(levels_db, own_points(sweeps))
 
 
-def _masked_db(
-    sweeps: xr.Dataset, level_db: FloatArray, settings: Mapping[str, Any], warnings: list[str]
-) -> tuple[FloatArray, int]:
-    """The levels without the points that were read near the noise floor, and the number of those."""
-    floor_db, margin_db = Profile(**settings["instrument"]).floor_db, settings["corrections"]["noise_margin_db"]
-    if floor_db is None or margin_db is None:
-        return level_db, 0
-    weak = sweeps["s21_db"].values < floor_db + margin_db
-    if weak.any():
-        warnings.append(
-            f"{name_some(sweeps['file'].values[weak.any(axis=1)])}: {weak.sum()} points near the noise floor are "
-            "masked. Losing the weakest points biases exponents low."
-        )
-    return np.where(weak, np.nan, level_db), int(weak.sum())
-
-
-def _gated_db(file: str, sweep: Sweep, distance_m: float, width_s: float | str, warnings: list[str]) -> FloatArray:
+def _gated_db(file: str, sweep: Sweep, distance_m: float, width_s: float | str, warnings: list[Problem]) -> FloatArray:
+    """The level of S21 within a time gate round the strongest path. A width of "auto" follows from the echo."""
     frequency_hz = sweep.frequency_hz
-    period_s = (frequency_hz.size - 1) / max(float(np.ptp(frequency_hz)), 1e-9)
+    span_hz = max(float(np.ptp(frequency_hz)), 1e-9)
+    period_s = (frequency_hz.size - 1) / span_hz  # delays that differ by this fall on each other
     round_trip_s = 2 * distance_m / SPEED_OF_LIGHT_M_S
-    echo_s = abs((round_trip_s + period_s / 2) % period_s - period_s / 2)
+    echo_s = abs((round_trip_s + period_s / 2) % period_s - period_s / 2)  # from the direct path, after aliasing
     if isinstance(width_s, str):
-        width_s = min(max(echo_s, 6.5 * period_s / frequency_hz.size), 0.6 * period_s)
+        narrowest_s = _LEAST_GATE_BINS * period_s / frequency_hz.size
+        width_s = min(max(echo_s, narrowest_s), _MOST_GATE_SHARE * period_s)
+
     try:
         gated = time_gate(frequency_hz, sweep.s21, width_s)
     except NoTimeDomainError as reason:
-        raise InputError(
-            f"{file}: cannot be gated: {reason}. Change or remove `gate` under [corrections], or exclude the sweep."
-        ) from None
-    if echo_s < 0.7 * width_s:
-        warnings.append(
-            f"{file}: an echo between the antennas falls {echo_s * 1e9:.2g} ns from the direct path"
-            f"{' after aliasing' if round_trip_s > period_s / 2 else ''}, so the gate does not remove it."
+        text = f"cannot be gated: {reason}. Change or remove `gate` under [corrections], or exclude the sweep."
+        raise InputError(Problem.in_file(file, "cannot_gate", text)) from None
+    if echo_s < _GATE_REACH * width_s:
+        aliased = round_trip_s > period_s / 2
+        text = (
+            f"an echo between the antennas falls {echo_s * 1e9:.2g} ns from the direct path"
+            f"{' after aliasing' if aliased else ''}, so the gate does not remove it."
         )
+        warnings.append(Problem.in_file(file, "aliased_echo_in_gate" if aliased else "echo_in_gate", text))
     return 20 * np.log10(np.abs(gated))
 
 
-def _mismatch_db(file: str, sweep: Sweep, warnings: list[str]) -> FloatArray:
+def _mismatch_db(file: str, sweep: Sweep, warnings: list[Problem]) -> FloatArray:
     if sweep.s11 is None or sweep.s22 is None:
-        raise InputError(
-            f"{file}: the mismatch correction needs measured S11 and S22, which the file lacks. "
+        text = (
+            "the mismatch correction needs measured S11 and S22, which the file lacks. "
             "Save full two-port sweeps, or remove `mismatch` under [corrections]."
         )
+        raise InputError(Problem.in_file(file, "no_reflections", text))
     loss_db = mismatch_loss_db(sweep.s11, sweep.s22)
-    if lost := int((np.isnan(loss_db) & np.isfinite(sweep.s21_db)).sum()):
-        warnings.append(f"{file}: {lost} points are masked, where |S11| or |S22| is missing or at least 1.")
+    masked_points = np.count_nonzero(np.isnan(loss_db) & np.isfinite(sweep.s21_db))
+    if masked_points:
+        text = f"{masked_points} points are masked, where |S11| or |S22| is missing or at least 1."
+        warnings.append(Problem.in_file(file, "masked_for_mismatch", text))
     return loss_db
 
 
-def _describe(settings: Mapping[str, Any], system_loss: Curve | None, masked_points: int, *, edited: bool) -> list[str]:
+def _near_floor(sweeps: xr.Dataset, settings: Settings, warnings: list[Problem]) -> BoolArray:
+    """Which points were read within the manifest's `noise_margin` of the noise floor."""
+    read_db = sweeps["s21_db"].values
+    floor_db = settings.instrument.floor_db
+    margin_db = settings.corrections.noise_margin_db
+    if floor_db is None or margin_db is None:
+        return np.zeros(read_db.shape, dtype=bool)
+    weak = read_db < floor_db + margin_db
+    if weak.any():
+        files = sweeps["file"].values[weak.any(axis=1)]
+        text = f"{weak.sum()} points near the noise floor are masked. Losing the weakest points biases exponents low."
+        warnings.append(Problem.in_files(files, "masked_near_floor", text))
+    return weak
+
+
+def _renewed_warnings(sweeps: xr.Dataset, warnings: Sequence[Problem]) -> dict[str, str]:
+    """De-embedding replaces the gains and corrections of an earlier call, and so its warnings too."""
+    outdated = json_attribute(sweeps, "de_embed_warnings", [])
+    inherited = [warning for warning in warnings_of(sweeps) if str(warning) not in outdated]
+    added = [warning for warning in dict.fromkeys(warnings) if warning not in inherited]
+    sentences = [str(warning) for warning in added]
+    return warning_attributes([*inherited, *added]) | as_json_attributes(de_embed_warnings=sentences)
+
+
+def _describe(settings: Settings, system_loss: Curve | None, masked_points: int, *, edited: bool) -> list[str]:
     """A sentence for each correction made."""
-    corrections, said = settings["corrections"], ["S21 was edited after it was read."] if edited else []
-    if offset_m := corrections["distance_offset_m"]:
-        said.append(f"Added {format_distance(offset_m)} to every distance.")
+    corrections = settings.corrections
+    sentences = []
+    if edited:
+        sentences.append("S21 was edited after it was read.")
+    if corrections.distance_offset_m:
+        sentences.append(f"Added {format_distance(corrections.distance_offset_m)} to every distance.")
     if system_loss:
-        source = f"the thru {corrections['thru']}" if corrections["thru"] else system_loss.source
-        said.append(f"Removed a system loss of {system_loss.value_db.mean():.2f} dB on average, from {source}.")
-    if corrections["mismatch"]:
-        said.append("Removed the mismatch loss of both antennas, from S11 and S22.")
-    if corrections["gate_s"] == "auto":
-        said.append("Gated each sweep round its strongest path, up to halfway to the echo between the antennas.")
-    elif corrections["gate_s"]:
-        said.append(f"Gated each sweep to {corrections['gate_s'] * 1e9:g} ns round its strongest path.")
-    if corrections["noise_margin_db"] is not None:
-        said.append(f"Masked {masked_points} points within {corrections['noise_margin_db']:g} dB of the noise floor.")
-    if band_hz := settings["analysis"]["band_hz"]:
-        said.append(f"Analysed only {format_band(*band_hz)}.")
-    if settings["excluded"]:
-        said.append(f"Excluded {name_some(settings['excluded'], most=20)}.")
-    return said
+        source = f"the thru {corrections.thru}" if corrections.thru else system_loss.source
+        sentences.append(f"Removed a system loss of {system_loss.value_db.mean():.2f} dB on average, from {source}.")
+    if corrections.mismatch:
+        sentences.append("Removed the mismatch loss of both antennas, from S11 and S22.")
+    if corrections.gate_s == "auto":
+        sentences.append("Gated each sweep round its strongest path, up to halfway to the echo between the antennas.")
+    elif corrections.gate_s:
+        sentences.append(f"Gated each sweep to {corrections.gate_s * 1e9:g} ns round its strongest path.")
+    if corrections.noise_margin_db is not None:
+        margin_db = corrections.noise_margin_db
+        sentences.append(f"Masked {masked_points} points within {margin_db:g} dB of the noise floor.")
+    if settings.analysis.band_hz:
+        sentences.append(f"Analysed only {format_band(*settings.analysis.band_hz)}.")
+    if settings.excluded:
+        sentences.append(f"Excluded {name_some(settings.excluded, most=20)}.")
+    return sentences

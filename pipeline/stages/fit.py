@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...data.datasets import checked
 from ...data.fits import WindowSpans
-from ...data.schema import SWEEPS, WINDOWS, document
+from ...data.schema import SWEEPS, WINDOWS, json_attribute
 from ...data.settings import default_reference_distance_m
 from ...data.units import format_distance
 from ..fitting.fits import cautions, compare_group, fit_group
@@ -46,7 +46,7 @@ def fit(items: Sequence[Any], options: Options) -> FitResult:
     labels, in_each_window, models = None, (), options.models
     if len(items) == 1 and isinstance(dataset := items[0], xr.Dataset) and not options.regroups:
         # One dataset is fitted as its manifest says.
-        settings = document(dataset, "settings")
+        settings = json_attribute(dataset, "settings")
         analysis, compare = settings["analysis"], settings["compare"]
         labels = inputs[0].label_names if analysis["group_by"] is None else analysis["group_by"]
         if not options.compare:

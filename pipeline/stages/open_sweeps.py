@@ -3,15 +3,17 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...data.arrays import in_band
 from ...data.datasets import checked_sweeps, sweeps_dataset
-from ...data.errors import InputError, Problems, merge_alike
-from ...data.schema import document, documents
+from ...data.errors import InputError, Problem, Problems, merge_alike
+from ...data.schema import as_json_attributes, warning_attributes
+from ...data.settings import settings_of, with_settings
+from ...data.sweep import Sweep, problems_of
 from ...instruments.campaign.folder import matches
 from ...instruments.campaign.gains import read_curves
 from ...instruments.campaign.opening import Campaign, Overrides, open_campaign, overridden
@@ -61,57 +63,84 @@ def open_sweeps(
         `s21_db` in dB by (distance, frequency), and `s21`, `s11` and `s22` where they were measured. Its attributes
         carry the manifest's settings and any warnings to the later stages.
     """
-    overrides = Overrides(exclude=exclude, d0=d0, window=window)
     if isinstance(source, str | os.PathLike):
-        overrides |= Overrides(pattern=pattern, distance_unit=distance_unit, distance=distance)
-        return _read(open_campaign(source, needs_gains=False, **overrides), progress)
+        campaign = open_campaign(
+            source,
+            needs_gains=False,
+            pattern=pattern,
+            distance_unit=distance_unit,
+            distance=distance,
+            exclude=exclude,
+            d0=d0,
+            window=window,
+        )
+        return _read(campaign, progress)
+
     if pattern or distance_unit or distance:
-        raise InputError("pattern, distance_unit and distance are for files. Sweeps in memory have their distances.")
+        text = "pattern, distance_unit and distance are for files. Sweeps in memory have their distances."
+        raise InputError(Problem("keyword_for_files", text))
     if isinstance(source, xr.Dataset | xr.DataArray):
         sweeps = checked_sweeps(source)
-    elif isinstance(source, Mapping | Campaign):
-        sweeps = _read(campaign_in_memory(source) if isinstance(source, Mapping) else source, progress)
+    elif isinstance(source, Mapping):
+        sweeps = _read(campaign_in_memory(source), progress)
+    elif isinstance(source, Campaign):
+        sweeps = _read(source, progress)
     else:
-        raise InputError(f"A {type(source).__name__} is not a campaign. Give a path, a Dataset or sweeps by distance.")
-    return _with_settings(sweeps, **overrides) if any(own is not None for own in overrides.values()) else sweeps
+        text = f"A {type(source).__name__} is not a campaign. Give a path, a Dataset or sweeps by distance."
+        raise InputError(Problem("not_a_campaign", text))
+
+    if exclude is None and d0 is None and window is None:
+        return sweeps
+    return _overridden(sweeps, Overrides(exclude=exclude, d0=d0, window=window))
 
 
 def _read(declared: Campaign, progress: Progress | None) -> xr.Dataset:
-    hashes = {}
+    table_hashes = {}
     for name, path in declared.other_files.items():
         with suppress(InputError):  # whatever needs the file says that it is missing
-            hashes[name] = sha256(read_file(path, name))
+            table_hashes[name] = sha256(read_file(path, name))
     campaign, sweep_hashes = read_campaign(declared, progress)
     sweeps = {file.name: file.sweep for file in campaign.sweeps if file.sweep}
     if campaign.problems:
-        # The gain tables are for the next stage, but one run should list every fault.
-        problems = Problems()
-        problems.found += campaign.problems
-        frequency_hz = np.concatenate([[], *(sweep.frequency_hz for sweep in sweeps.values())])
-        inside_hz = frequency_hz[in_band(frequency_hz, campaign.manifest.analysis.band_hz)]
-        with problems.collect():
-            band_hz = (inside_hz.min(), inside_hz.max()) if inside_hz.size else None
-            read_curves(campaign.settings(), campaign.home, band_hz)
-        problems.raise_if_any()
-    warnings = [
-        *campaign.warnings,
-        *(warning for sweep in sweeps.values() for warning in sweep.warnings),
-        *odd_bands(sweeps, campaign.instrument),
-        *copies([file for file in declared.sweeps if file.name in sweep_hashes], sweep_hashes),
-        *unlabelled(campaign.sweeps),
-    ]
-    attrs = documents(sha256=hashes | sweep_hashes, warnings=merge_alike(warnings))
-    folder = campaign.source if campaign.source and is_zip(campaign.source) else campaign.home
+        _raise_every_problem(campaign, sweeps)
+
+    warnings = list(campaign.warnings)
+    for sweep in sweeps.values():
+        warnings += problems_of(sweep)
+    warnings += odd_bands(sweeps, campaign.instrument)
+    warnings += copies([file for file in declared.sweeps if file.name in sweep_hashes], sweep_hashes)
+    warnings += unlabelled(campaign.sweeps)
+
     settings = campaign.settings()
-    settings["simulated"] |= any(sweep.simulated for sweep in sweeps.values())  # even away from their manifest
+    if any(sweep.simulated for sweep in sweeps.values()):  # even away from their manifest
+        settings = settings.replace(simulated=True)
+    folder = campaign.source if campaign.source and is_zip(campaign.source) else campaign.home
+    attrs = as_json_attributes(sha256=table_hashes | sweep_hashes) | warning_attributes(merge_alike(warnings))
     return sweeps_dataset(sweeps, settings).assign_attrs(attrs, folder=str(folder.absolute()))
 
 
-def _with_settings(sweeps: xr.Dataset, **overrides: Unpack[Overrides]) -> xr.Dataset:
-    given, settings = overridden(Campaign().manifest, **overrides), document(sweeps, "settings")
-    settings["analysis"] |= given.analysis.model_dump(include={"reference_distance_m", "window"}, exclude_none=True)
-    excluded = [file for file in sweeps["file"].values.tolist() if any(matches(file, own) for own in given.exclude)]
-    if len(excluded) == sweeps.sizes["distance"]:
-        raise InputError("Every sweep is excluded. Check `exclude`.")
-    settings["excluded"] += excluded
-    return sweeps.isel(distance=~np.isin(sweeps["file"].values, excluded)).assign_attrs(documents(settings=settings))
+def _raise_every_problem(campaign: Campaign, sweeps: Mapping[str, Sweep]) -> None:
+    """The gain tables are for the next stage, but one run should list every fault."""
+    frequency_hz = np.concatenate([[], *(sweep.frequency_hz for sweep in sweeps.values())])
+    analysed_hz = frequency_hz[in_band(frequency_hz, campaign.manifest.analysis.band_hz)]
+    band_hz = (analysed_hz.min(), analysed_hz.max()) if analysed_hz.size else None
+
+    problems = Problems()
+    problems.found += campaign.problems
+    with problems.collect():
+        read_curves(campaign.settings(), campaign.home, band_hz)
+    problems.raise_if_any()
+
+
+def _overridden(sweeps: xr.Dataset, overrides: Overrides) -> xr.Dataset:
+    """Sweeps that are already in memory, with the keywords' settings and without those that they exclude."""
+    given = overridden(Campaign().manifest, **overrides)
+    settings = settings_of(sweeps)
+    analysis = settings.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
+
+    files = sweeps["file"].values.tolist()
+    excluded = [file for file in files if any(matches(file, pattern) for pattern in given.exclude)]
+    if len(excluded) == len(files):
+        raise InputError(Problem("all_excluded", "Every sweep is excluded. Check `exclude`."))
+    kept = sweeps.isel(distance=~np.isin(files, excluded))
+    return with_settings(kept, settings.replace(analysis=analysis, excluded=(*settings.excluded, *excluded)))

@@ -17,10 +17,9 @@ from support import ROOT, cli, friis_process
 
 import friis
 from friis.cli.app import app
-from friis.data.settings import Manifest
+from friis.data.settings import Manifest, keys_of
 from friis.flows.archive import archive_flow
 from friis.flows.campaign import campaign_flow
-from friis.instruments.campaign.manifest import keys_of
 
 CAMPAIGN = ROOT / "tests/fixtures/format-1"
 LABELLED = ROOT / "tests/fixtures/release-d84ffc3/campaign"

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....calibration.free_space import free_space_loss_db
-from ....data.fits import FREQUENCY, Fit
+from ....data.fits import FREQUENCY, Choice, Fit, Trial
 from ....data.units import format_distance
 from ...models.registry import MODELS
-from ...models.validation import Choice, Trial
 from ...outcome import Fitted, Processed
 from ..screen import Figure, axis, choice, figure, line, plain
 from .chart import (

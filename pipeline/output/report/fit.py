@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ....data.fits import TERM, PointGroup, describe_group
+from ....data.fits import TERM, Choice, PointGroup, describe_group
 from ....data.units import format_band, format_distance
 from ...fitting.fits import MOST_TESTED_POINTS
 from ...fitting.options import Options
 from ...models.registry import MODELS, format_number, parameter_column
-from ...models.validation import MARGIN_DB, MARGIN_SHARE, TESTS, Choice
+from ...models.validation import MARGIN_DB, MARGIN_SHARE, TESTS
 from ...outcome import FittedPoints
 from ..charts.channel import delay_spread_chart, scan_chart, scan_title, shadowing_chart, with_cuts
 from ..charts.parameters import PARAMETERS, parameter_chart, trial_figures

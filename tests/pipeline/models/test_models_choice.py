@@ -7,7 +7,8 @@ import pytest
 from campaigns import free_space_db
 from links import lg, simulate
 
-from friis.pipeline.models.validation import Trial, bands_hz, choose, make_splits, run_trials
+from friis.data.fits import Trial
+from friis.pipeline.models.validation import bands_hz, choose, make_splits, run_trials
 
 
 def choice_for(samples, names, environments=None):
