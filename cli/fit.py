@@ -83,6 +83,7 @@ def fit(
     keywords = {name: value for name, value in locals().items() if name not in _NOT_FOR_THE_JOB}
     from ..pipeline.fit import fit as fit_inputs
     from ..pipeline.output.wording import describe_omitted
+    from ..pipeline.results import outcome_of
 
     with reporting_errors():
         if table not in (None, "latex", "markdown"):
@@ -90,10 +91,11 @@ def fit(
         if table and as_json:
             raise InputError("--table and --json would both take the standard output. Keep one; --out writes both.")
         result = fit_inputs(*inputs, **keywords)
+        outcome = outcome_of(result)
         files = result.save(out, report=not no_report) if out else []
     full_list = "summary.json" if files else "the output of --json"
     if as_json or table:
-        warn([*result.warnings, *describe_omitted(result.omitted)], full_list)
+        warn([*result.warnings, *describe_omitted(outcome.omitted)], full_list)
     if as_json:
         print_json(result.summary())
     elif table:
@@ -101,6 +103,6 @@ def fit(
     else:
         from .fit_summary import show_conclusion, show_fits
 
-        show_conclusion(result, files)
+        show_conclusion(outcome, files)
         warn(result.warnings, full_list)
-        show_fits(result, files)
+        show_fits(outcome, files)

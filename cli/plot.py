@@ -42,13 +42,13 @@ def plot(
     """
     from ..pipeline.output.charts.catalogue import select
     from ..pipeline.plot import write_figures
-    from ..pipeline.results import load
+    from ..pipeline.results import load, outcome_of
 
     formats = list(dict.fromkeys(name.lower().lstrip(".") for name in format or ["pdf"]))
     with reporting_errors():
-        result = load(results)
-        selection = select(result, frequency, distance, model, _labels(label or []))
-        plotted = write_figures(result, out, figure or [], formats, columns, selection)
+        outcome = outcome_of(load(results))
+        selection = select(outcome, frequency, distance, model, _labels(label or []))
+        plotted = write_figures(outcome, out, figure or [], formats, columns, selection)
     count, kinds = len(plotted.notes), ", ".join(formats).upper()
     headline(f"Wrote {count} figure{'s' * (count > 1)} as {kinds} and CSV in {whole(out)}")
     say_each(f"{name}. {note}" if note else name for name, note in plotted.notes.items())

@@ -73,10 +73,12 @@ def run(
         warn(result.warnings, "summary.json")
         print_json(result.summary())
     else:
+        from ..data.outcome import campaign_of
+        from ..pipeline.results import outcome_of
         from .run_summary import show_details, show_verdict
 
-        show_verdict(result, files)
+        show_verdict(campaign_of(outcome_of(result)), files)
         warn(result.warnings, "summary.json" if no_report else "summary.json and the report")
-        show_details(result, files)
+        show_details(outcome_of(result), files)
     if strict and result.audit.verdict != "consistent":
         raise typer.Exit(NOT_CONSISTENT)

@@ -1,5 +1,7 @@
 """Names for the array types that the science passes around, and an even choice among an array's entries."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,3 +26,8 @@ def finite_mean(values: FloatArray, axis: int) -> FloatArray:
     """The mean of the finite values, and a quiet NaN where there are none."""
     count = np.isfinite(values).sum(axis=axis)
     return np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan)
+
+
+def finite_or_none(values: FloatArray) -> list[float | None]:
+    """The values as JSON can hold them."""
+    return [value if math.isfinite(value) else None for value in values.tolist()]

@@ -121,8 +121,65 @@ INPUT, FREQUENCY = "input", "frequency"
 """The labels that every point has."""
 SWEEP_VALUES = ("rms_delay_spread", "k_factor", "coherence_bandwidth", "coherence_bandwidth_90")
 """Columns that a campaign's points take from their sweep, whose number is in the column "sweep"."""
+MOST_TESTED_POINTS = 20_000
+"""The prediction tests take a random sample of a larger group."""
 SITE = ("on_ground", "bs_height_m", "ue_height_m")
 """Columns for published models: 1 where the distance is along the ground, and the heights that a table gives."""
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """What the user asks of a fit: the keywords of `friis.fit`, which explains each, in metres, Hz and dB."""
+
+    models: tuple[str, ...] = ()
+    by: tuple[str, ...] = ()
+    d0_m: float | None = None
+    sheet: str | None = None
+    frequency_hz: tuple[float, ...] = ()
+    distance_column: str | None = None
+    loss_column: str | None = None
+    frequency_column: str | None = None
+    distance_unit: str | None = None
+    frequency_unit: str | None = None
+    outage: tuple[str, ...] = ()
+    link: tuple[str, ...] = ()
+    censored: bool = False
+    max_loss_db: float | None = None
+    dynamic_range_db: float | None = None
+    bin_width_m: float | None = None
+    bin_average: str = "db"
+    polarization: str | None = None
+    combined: bool = False
+    height: str | None = None
+    h0_m: float | None = None
+    omni: bool = False
+    angles: tuple[str, ...] = ()
+    beamwidth_deg: float | None = None
+    environment: str | None = None
+    compare: tuple[str, ...] = ()
+    bs_height_m: float | None = None
+    ue_height_m: float | None = None
+    terms: tuple[str, ...] = ()
+    tx_power_dbm: float | None = None
+    gain: str | None = None
+    tx_gain: str | None = None
+    rx_gain: str | None = None
+
+    def as_dict(self) -> dict[str, Any]:
+        """As they are stored."""
+        return _with_lists(asdict(self))
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "FitOptions":
+        values: dict[str, Any] = {}
+        for name, value in stored.items():
+            values[name] = tuple(value) if isinstance(value, list) else value
+        return cls(**values)
+
+
+def _with_lists(values: Mapping[str, Any]) -> dict[str, Any]:
+    """With a list for each tuple, as JSON gives them back."""
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
 
 @dataclass(frozen=True)
@@ -218,7 +275,7 @@ class Choice:
     """Why each test that was tried does not count."""
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
+        return _with_lists(asdict(self))
 
     @classmethod
     def from_dict(cls, entry: Mapping[str, Any]) -> "Choice":

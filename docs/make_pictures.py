@@ -25,10 +25,12 @@ from playwright.sync_api import sync_playwright
 
 import friis
 from friis.calibration.free_space import free_space_loss_db
+from friis.data.outcome import campaign_of
 from friis.pipeline.output.charts.audit import sweep_excess_db
 from friis.pipeline.output.charts.channel import flight_chart
 from friis.pipeline.output.charts.chart import BLACK, VERMILION, Chart, Scale, points
 from friis.pipeline.output.paper import draw
+from friis.pipeline.results import outcome_of
 from friis.pipeline.simulate import Truth, write_campaign
 
 DOCS = Path(__file__).parent
@@ -60,14 +62,15 @@ def named(name: str, **options: Any) -> Callable[[friis.Result], Figure]:
 
 
 def times_of_flight(result: friis.Result) -> Figure:
-    chart = flight_chart(result)
+    chart = flight_chart(campaign_of(outcome_of(result)))
     assert chart
     return draw(chart, stamp="Simulated")
 
 
 def repeats(result: friis.Result) -> Figure:
     """The report's extrapolation has the drift taken out, so this shows the levels as they were measured."""
-    again, level_db = np.array(["run2" in file for file in result.files]), sweep_excess_db(result)
+    again = np.array(["run2" in file for file in result.files])
+    level_db = sweep_excess_db(campaign_of(outcome_of(result)))
     series = [
         points("First pass, far to near", result.distance_m[~again], level_db[~again], BLACK),
         points("Measured again at the end", result.distance_m[again], level_db[again], VERMILION, "square"),
@@ -121,8 +124,7 @@ def scan() -> friis.FitResult:
 
 
 def marked_simulated(result: friis.FitResult) -> friis.FitResult:
-    result.simulated = True
-    return result
+    return friis.FitResult(replace(outcome_of(result), simulated=True))
 
 
 def overview(result: friis.Result) -> Figure:

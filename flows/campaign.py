@@ -7,11 +7,12 @@ from typing import Any
 from prefect import Task, flow
 from prefect.utilities.annotations import quote
 
+from ..data.outcome import Outcome, campaign_of
 from ..instruments.campaign.opening import open_campaign
 from ..pipeline.output.save import save
 from ..pipeline.output.tables import fit_table
 from ..pipeline.process import run_stages
-from ..pipeline.results import Result
+from ..pipeline.results import Result, outcome_of
 from .artifacts import TASK_OPTIONS, bullets, escaped, publish, table
 
 _MOST_FITS = 500
@@ -40,8 +41,8 @@ def campaign_flow(
     """
     opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, **overrides or {})
     result = run_stages(opened, wrap=_as_task)
-    files = _as_task(save)(result, Path(out) if out else opened.results_folder, report=report)
-    publish("campaign", opened.source or opened.home, _artifact(result))
+    files = _as_task(save)(outcome_of(result), Path(out) if out else opened.results_folder, report=report)
+    publish("campaign", opened.source or opened.home, _artifact(outcome_of(result)))
     return CampaignRun(result, files)
 
 
@@ -57,17 +58,18 @@ def _as_task(stage: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *arguments, **keywords: staged(*map(quote, arguments), **keywords)
 
 
-def _artifact(result: Result) -> Iterator[str]:
-    audit = result.audit
-    yield f"# {escaped(result.name)}{' (simulated)' * result.simulated}"
+def _artifact(outcome: Outcome) -> Iterator[str]:
+    campaign = campaign_of(outcome)
+    audit = campaign.audit
+    yield f"# {escaped(outcome.name)}{' (simulated)' * outcome.simulated}"
     yield f"**Verdict: {audit.verdict}.** {escaped(audit.message)}"
     yield bullets(finding.message for finding in audit.findings)
-    fits = sorted(result.all_fits, key=lambda fit: fit.frequency_hz is not None)
+    fits = sorted(outcome.fits, key=lambda fit: fit.frequency_hz is not None)
     yield "## Fits"
     shown = fit_table(fits[:_MOST_FITS])
     yield table(shown.header, shown.rows)
     if len(fits) > _MOST_FITS:
         yield f"{len(fits) - _MOST_FITS} more are in fits.csv."
-    if result.warnings:
+    if outcome.warnings:
         yield "## Warnings"
-        yield bullets(result.warnings)
+        yield bullets(map(str, outcome.warnings))

@@ -2,27 +2,27 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from ..data.errors import InputError, Problems, name_some
+from ..data.errors import InputError, Problem, Problems, name_some
+from ..data.fits import FitOptions
+from ..data.outcome import CampaignOutcome, campaign_of
 from ..data.schema import set_origin
 from ..instruments.campaign.folder import RESULTS, list_folder, locate
 from ..instruments.campaign.opening import find_manifest
 from ..instruments.files import sha256
 from .fitting.inputs import open_inputs
-from .fitting.options import parse_options
+from .fitting.options import GainOrTable, Length, Texts, parse_options
 from .process import process
-from .results import FitResult, Result, load, result_file
+from .results import FitResult, Result, load, outcome_of, result_file
 from .stages.fit import fit as fit_stage
 
 FitInput = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Result
-Texts = str | Sequence[str] | None
-Length = str | float | None
-GainOrTable = float | str | os.PathLike[str] | None
 
 
 def fit(
@@ -127,23 +127,80 @@ def fit(
     -------
     FitResult
     """
-    options = parse_options(locals())
-    problems, items, stale = Problems(), [], []
+    options = parse_options(
+        model=model,
+        by=by,
+        d0=d0,
+        sheet=sheet,
+        frequency=frequency,
+        distance_column=distance_column,
+        loss_column=loss_column,
+        frequency_column=frequency_column,
+        distance_unit=distance_unit,
+        frequency_unit=frequency_unit,
+        outage=outage,
+        link=link,
+        censored=censored,
+        max_loss_db=max_loss_db,
+        dynamic_range_db=dynamic_range_db,
+        bin_width=bin_width,
+        bin_average=bin_average,
+        polarization=polarization,
+        combined=combined,
+        height=height,
+        h0=h0,
+        omni=omni,
+        angle=angle,
+        beamwidth_deg=beamwidth_deg,
+        environment=environment,
+        compare=compare,
+        bs_height=bs_height,
+        ue_height=ue_height,
+        term=term,
+        tx_power=tx_power,
+        gain=gain,
+        tx_gain=tx_gain,
+        rx_gain=rx_gain,
+    )
+    stale: list[Problem] = []
+    items = _open_campaigns(inputs, options, stale)
+    outcome = fit_stage(items, options)
+    return FitResult(replace(outcome, warnings=[*stale, *outcome.warnings]))
+
+
+def _open_campaigns(inputs: Sequence[Any], options: FitOptions, stale: list[Problem]) -> list[Any]:
+    """The inputs in one list, with each campaign as its `CampaignOutcome`. Warnings of old results go to `stale`."""
+    given = []
     for entry in inputs:
-        for item in entry if isinstance(entry, list | tuple) else [entry]:
+        given += entry if isinstance(entry, list | tuple) else [entry]
+
+    problems = Problems()
+    items = []
+    for item in given:
+        if isinstance(item, Result):
+            items.append(campaign_of(outcome_of(item)))
+        elif _is_campaign(item):
             with problems.collect():
-                items.append(_open_campaign(item, stale) if _is_campaign(item) else item)
-    if problems.found and (tables := [item for item in items if isinstance(item, str | os.PathLike)]):
+                items.append(_open_campaign(Path(item), stale))
+        else:
+            items.append(item)
+
+    tables = [item for item in items if isinstance(item, str | os.PathLike)]
+    if problems.found and tables:
         with problems.collect():  # so that one run names every bad input
             open_inputs(tables, options, [])
-    for item in items:
-        given = item.get("path_loss") if isinstance(item, xr.Dataset) else item
-        if isinstance(given, xr.DataArray) and given.dtype.kind in "fi" and (given < 0).sum() > given.count() / 2:
-            problems.add("Most of the dataset's path losses are negative. Check their sign: S21 is not a loss.")
+    if any(_is_mostly_negative(item) for item in items):
+        text = "Most of the dataset's path losses are negative. Check their sign: S21 is not a loss."
+        problems.add(Problem("negative_dataset", text))
     problems.raise_if_any()
-    result = fit_stage(items, options)
-    result.warnings = (*stale, *result.warnings)
-    return result
+    return items
+
+
+def _is_mostly_negative(item: Any) -> bool:
+    loss_db = item.get("path_loss") if isinstance(item, xr.Dataset) else item
+    if not isinstance(loss_db, xr.DataArray) or loss_db.dtype.kind not in "fi":
+        return False
+    return bool((loss_db < 0).sum() > loss_db.count() / 2)
 
 
 def _is_campaign(item: Any) -> bool:
@@ -152,33 +209,42 @@ def _is_campaign(item: Any) -> bool:
     return Path(item).is_dir() or Path(item).name.lower().endswith((".nc", ".toml", ".toml.txt"))
 
 
-def _open_campaign(item: Any, stale: list[str]) -> Result:
+def _open_campaign(path: Path, stale: list[Problem]) -> CampaignOutcome:
     """A campaign with a manifest is processed afresh. Saved results are checked against the files beside them."""
-    path = Path(item)
-    if (path.is_dir() or path.suffix.lower() != ".nc") and find_manifest(path)[1]:
-        try:
-            result = process(path)
-        except InputError as error:
-            cure = (
-                f"{path}: cannot be processed. Mend the above, or run it with `friis run` and give its results folder."
-            )
-            raise InputError(*error.problems, cure) from None
-        set_origin(result.windows, path)  # one folder may hold several manifests
-        return result
-    result, folder = load(path), result_file(path).resolve().parent
+    is_result_file = not path.is_dir() and path.suffix.lower() == ".nc"
+    if not is_result_file and find_manifest(path)[1]:
+        return _process_afresh(path)
+
+    result = load(path)
     if not isinstance(result, Result):
-        raise InputError(f"{path}: is the result of a fit. Give the tables or campaigns that it was made from.")
-    if folder.name == RESULTS and (changed := _changed_since(result, folder.parent)):
-        stale.append(
-            f"{path}: these results are older than {name_some(changed)}. Bring them up to date with `friis run`."
-        )
-    return result
+        text = "is the result of a fit. Give the tables or campaigns that it was made from."
+        raise InputError(Problem.in_file(str(path), "fit_of_a_fit", text))
+    campaign = campaign_of(outcome_of(result))
+    folder = result_file(path).resolve().parent
+    if folder.name == RESULTS and (changed := _changed_since(campaign, folder.parent)):
+        text = f"these results are older than {name_some(changed)}. Bring them up to date with `friis run`."
+        stale.append(Problem.in_file(str(path), "stale_results", text))
+    return campaign
 
 
-def _changed_since(result: Result, home: Path) -> list[str]:
-    paths = {name: locate(home, name) for name in result.sha256}
-    now = {name: sha256(path.read_bytes()) for name, path in paths.items() if path.is_file()}
-    if not any(file in now or file.rpartition("#")[0] in now for file in result.files):
+def _process_afresh(path: Path) -> CampaignOutcome:
+    try:
+        result = process(path)
+    except InputError as error:
+        text = "cannot be processed. Mend the above, or run it with `friis run` and give its results folder."
+        raise InputError(*error.records, Problem.at(str(path), "campaign_not_processed", text)) from None
+    campaign = campaign_of(outcome_of(result))
+    set_origin(campaign.windows, path)  # one folder may hold several manifests
+    return campaign
+
+
+def _changed_since(campaign: CampaignOutcome, home: Path) -> list[str]:
+    """The input files in `home` that were changed, removed or added since the campaign was processed."""
+    paths = {name: locate(home, name) for name in campaign.sha256}
+    hashes_now = {name: sha256(path.read_bytes()) for name, path in paths.items() if path.is_file()}
+    if not any(file in hashes_now or file.rpartition("#")[0] in hashes_now for file in campaign.files):
         return []  # the results have been moved away from their sweeps
-    added = [name for name in list_folder(home, list(paths.values())).sweeps if name not in result.settings["excluded"]]
-    return [name for name, digest in result.sha256.items() if now.get(name) != digest] + added
+    changed = [name for name, digest in campaign.sha256.items() if hashes_now.get(name) != digest]
+    unknown = list_folder(home, list(paths.values())).sweeps
+    added = [name for name in unknown if name not in campaign.settings.excluded]
+    return changed + added

@@ -2,30 +2,28 @@
 
 import os
 import platform
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from .._version import __version__
 from ..calibration.multipath import delay_profiles, multipath_values
-from ..data.fits import Fit
-from ..data.labels import campaign_groups, label_table
-from ..data.schema import RESIDUALS, WINDOWS, as_json_attributes, file_attributes, json_attribute, variables
+from ..data.findings import Audit
+from ..data.fits import FitOptions
+from ..data.outcome import Outcome
+from ..data.schema import WINDOWS, as_json_attributes, file_attributes, variables
+from ..data.settings import settings_of
 from ..instruments.campaign.opening import Gain, Overrides, open_campaign
 from ..instruments.campaign.reading import Progress
-from .fitting.options import Options
-from .models.linear import LINEAR_MODELS, predict_linear_db
-from .models.registry import by_frequency
-from .results import Result
+from .fitting.predict import residuals_db
+from .results import Result, campaign_outcome
 from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
-from .stages.fit import fit
+from .stages.fit import fit, with_band_fits
 from .stages.open_sweeps import SweepSource, open_sweeps
 
 Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -83,46 +81,49 @@ def process(
 def run_stages(
     source: SweepSource, *, progress: Progress | None = None, wrap: Wrap = lambda stage: stage, **gains: Gain | None
 ) -> Result:
-    loss = wrap(de_embed)(wrap(open_sweeps)(source, progress=progress), **gains)
+    """Run the five stages.
+
+    Parameters
+    ----------
+    source : path, mapping, xarray.Dataset or Campaign
+        Anything that `open_sweeps` takes.
+    progress : callable, optional
+        Told how far the reading of the files has come.
+    wrap : callable, optional
+        Applied to each stage before it is called.
+    **gains
+        `gain`, `tx_gain` and `rx_gain`, for `de_embed`.
+
+    Returns
+    -------
+    Result
+    """
+    sweeps = wrap(open_sweeps)(source, progress=progress)
+    loss = wrap(de_embed)(sweeps, **gains)
     windows = wrap(average_windows)(loss)
-    profiles, _ = delays = delay_profiles(loss)
+
+    profiles, delay_notes = delay_profiles(loss)
     windows = windows.assign(variables(WINDOWS, multipath_values(loss, profiles)))
-    fitted = wrap(fit)([windows], Options())
+
+    fitted = wrap(fit)([windows], FitOptions())
     audit = wrap(audit_gains)(loss, windows)
+    if settings_of(windows).analysis.fit_on == "points":
+        fitted = with_band_fits(fitted, wrap(fit)([loss], FitOptions()))
 
-    settings, fits, omitted = json_attribute(windows, "settings"), fitted.all_fits, fitted.omitted
-    if settings["analysis"]["fit_on"] == "points":
-        on_points = wrap(fit)([loss], Options())
-        fits = [fit for fit in fits if fit.frequency_hz] + [fit for fit in on_points.all_fits if not fit.frequency_hz]
-        fits.sort(key=lambda fit: list(fit.group.items()))
-        omitted = [entry for entry in omitted if entry.model in ("fi", "ci")]
-        omitted += [entry for entry in on_points.omitted if entry not in omitted]
-    arrays = {
-        "audited": audit.audited,
-        **_residuals_db(windows, fits, fitted.reference_distance_m, settings["analysis"]["group_by"]),
-    }
-    origin = "simulated sweeps" if settings["simulated"] else "vector network analyser sweeps"
-    attrs = file_attributes(settings["name"], origin, f"processed by Friis {__version__}", fitted.reference_distance_m)
-    attrs |= as_json_attributes(versions=_versions(), comparisons=fitted.comparisons)
-    attrs |= as_json_attributes(statistics=fitted.statistics, scans=fitted.scans)
-    return Result(windows.assign(variables(WINDOWS, arrays)).assign_attrs(attrs), loss, fits, omitted, audit, delays)
+    windows = _with_results(windows, fitted, audit)
+    return Result(campaign_outcome(fitted, windows, loss, audit, profiles, delay_notes))
 
 
-def _residuals_db(windows: xr.Dataset, fits: Sequence[Fit], d0_m: float, by: Sequence[str] | None) -> dict[str, Any]:
-    distance_m, frequency_hz, loss_db = (windows[name].values for name in ("distance", "frequency", "path_loss"))
-    fitted_db, found = {name: np.full(loss_db.shape, np.nan) for name in RESIDUALS}, defaultdict(list)
-    for each in fits:
-        name = "ci_band" if each.model == "ci" and each.frequency_hz is None else each.model
-        found[name, *each.group.items()].append(each)
-    for group, rows in campaign_groups(label_table(windows), by):
-        for name in RESIDUALS:
-            model = name.removesuffix("_band")
-            if own := found[name, *group.items()] or found[model, *group.items()]:  # one window is the whole band
-                parameters = own[0].parameters
-                if own[0].frequency_hz:
-                    parameters = {key: by_frequency(own, key, frequency_hz) for key in LINEAR_MODELS[model].parameters}
-                fitted_db[name][rows] = predict_linear_db(model, parameters, distance_m[rows, None], frequency_hz, d0_m)
-    return {f"residual_{name}": loss_db - fitted_db[name] for name in RESIDUALS}
+def _with_results(windows: xr.Dataset, fitted: Outcome, audit: Audit) -> xr.Dataset:
+    """The windows as the root of campaign.nc: with the residuals, the statistics and the provenance."""
+    arrays = {"audited": audit.audited, **residuals_db(windows, fitted)}
+    settings = settings_of(windows)
+    origin = "simulated sweeps" if settings.simulated else "vector network analyser sweeps"
+    attrs = file_attributes(settings.name, origin, f"processed by Friis {__version__}", fitted.reference_distance_m)
+    attrs |= as_json_attributes(
+        versions=_versions(), comparisons=fitted.comparisons, statistics=fitted.statistics, scans=fitted.scans
+    )
+    return windows.assign(variables(WINDOWS, arrays)).assign_attrs(attrs)
 
 
 @cache

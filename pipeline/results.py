@@ -1,20 +1,44 @@
-"""Results as the Python API hands them out."""
+"""Results as the Python API hands them out, and `load`, which opens saved ones."""
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
-from ..data.errors import InputError
-from ..data.schema import DATASET, FIT_DATASET, FORMAT, SUMMARY, json_attribute, set_origin
+from ..calibration.free_space import excess_loss_db
+from ..data.arrays import FloatArray, finite_or_none
+from ..data.datasets import analysed_band_hz
+from ..data.errors import InputError, Problem
+from ..data.findings import Audit
+from ..data.fits import SWEEP_VALUES
+from ..data.outcome import CampaignOutcome, Outcome, campaign_of
+from ..data.schema import DATASET, FIT_DATASET, FORMAT, SUMMARY, json_attribute, set_origin, warnings_of
+from ..data.settings import settings_of
+from ..data.sweep import DelayProfile, Sweep
 from ..instruments.campaign.folder import RESULTS
-from .outcome import Fitted, FittedPoints, Processed
-from .output.netcdf import decode_netcdf, points_dataset, restore_campaign, restore_fit
+from .audit.corrections import effects_on_fits
+from .fitting.fits import sweep_fields
+from .fitting.predict import Places, predict_path_loss
+from .output.netcdf import (
+    decode_netcdf,
+    points_dataset,
+    restore_audit,
+    restore_delays,
+    restore_fits,
+    restore_loss,
+    restore_pooled,
+)
 from .output.save import save
+from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
+from .stages.average_windows import with_noise_floor
+from .stages.fit import group_windows, with_model_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +47,53 @@ else:  # `friis run` must not pay for importing Matplotlib
     Axes = Figure = Any
 
 
-class _Public(Fitted):
+class _AnyResult:
+    """What `Result` and `FitResult` share."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        self._outcome = outcome
+
+    @property
+    def name(self) -> str:
+        """The campaign's name, or those of the fit's inputs."""
+        return self._outcome.name
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings on the input."""
+        return tuple(str(warning) for warning in self._outcome.warnings)
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        """One row a fit, with the columns of fits.csv."""
+        return fits_frame(self._outcome.fits)
+
+    def summary(self) -> dict[str, Any]:
+        """summary.json as a dict."""
+        return summary_of(outcome_of(self))
+
+    def predict(self, model: str, distance: Places, frequency: Places | None = None, **labels: Any) -> xr.DataArray:
+        """Evaluate a fitted model: the one over the band where there is one, else that of each frequency's window.
+
+        Parameters
+        ----------
+        model : str
+            Its name in `fits`, such as "ci" or "abg".
+        distance : float, str, array or xarray.DataArray
+            Metres, or text with a unit.
+        frequency : float, str, array or xarray.DataArray, optional
+            Hz, or text with a unit. It may be left out where the model was fitted at just one.
+        **labels
+            The group, where there are several: condition="LOS". CIH also takes `height`, in metres. A term
+            takes its count, which is zero by default: walls=2, or one for each distance.
+
+        Returns
+        -------
+        xarray.DataArray
+            The mean path loss in dB. Two plain arrays give a table by (distance, frequency).
+        """
+        return predict_path_loss(self._outcome, model, distance, frequency, labels)
+
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the result files, all of them or none, and return their paths.
 
@@ -34,7 +104,7 @@ class _Public(Fitted):
         report : bool
             Whether to write report.html.
         """
-        return save(self, Path(folder), report=report)
+        return save(outcome_of(self), Path(folder), report=report)
 
     def plot(
         self,
@@ -74,26 +144,38 @@ class _Public(Fitted):
         from .output.charts.catalogue import chart_named, figure_name, select
         from .output.paper import draw, draw_into
 
-        assert isinstance(self, Processed | FittedPoints)
-        chart = chart_named(self, figure_name(name), select(self, frequency, distance, model, labels))
-        stamp = "Simulated" * self.simulated
-        return draw(chart, columns=columns, stamp=stamp) if ax is None else draw_into(chart, ax, stamp=stamp)
+        known_name = figure_name(name)
+        selection = select(self._outcome, frequency, distance, model, labels)
+        chart = chart_named(self._outcome, known_name, selection)
+        stamp = "Simulated" if self._outcome.simulated else ""
+        if ax is None:
+            return draw(chart, columns=columns, stamp=stamp)
+        return draw_into(chart, ax, stamp=stamp)
 
     @property
     def figures(self) -> list[str]:
         """The names of the figures that `plot` can draw from this result."""
         from .output.charts.catalogue import FIGURES, Selection
 
-        assert isinstance(self, Processed | FittedPoints)
-        return [name for name, figure in FIGURES.items() if figure.chart(self, Selection())]
+        return [name for name, figure in FIGURES.items() if figure.chart(self._outcome, Selection())]
 
     def _repr_html_(self) -> str:
         from .output.report.page import render_cell
 
-        return render_cell(self)
+        return render_cell(self._outcome)
+
+    # Shorthands, which are no part of the documented interface.
+
+    @property
+    def reference_distance_m(self) -> float:
+        return self._outcome.reference_distance_m
+
+    @property
+    def comparisons(self) -> Sequence[Mapping[str, Any]]:
+        return self._outcome.comparisons
 
 
-class Result(Processed, _Public):
+class Result(_AnyResult):
     """A processed campaign, from `process` or `load`. Attributes that are not listed here may change.
 
     Attributes
@@ -108,17 +190,66 @@ class Result(Processed, _Public):
         `process` prints nothing, so read them here.
     """
 
+    @property
+    def _campaign(self) -> CampaignOutcome:
+        return campaign_of(self._outcome)
+
     @cached_property
     def dataset(self) -> xr.Dataset:
         """`path_loss` in dB by (distance, frequency) and its companions, as in campaign.nc. `fit` takes it again."""
-        return self.windows.copy(deep=True)
+        return self._campaign.windows.copy(deep=True)
+
+    @property
+    def audit(self) -> Audit:
+        """The verdict on the gains, and what it rests on."""
+        return self._campaign.audit
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The manifest with its defaults filled in. It is a copy: changing it changes nothing that is saved."""
+        # Not from the typed settings, which would add today's keys to the result of an earlier release.
+        return json_attribute(self._campaign.windows, "settings")
 
     def __repr__(self) -> str:
-        sweeps, windows = self.path_loss_db.shape
+        sweeps, windows = self._campaign.path_loss_db.shape
         return f"<friis.Result {self.name!r}: {sweeps} sweeps, {windows} windows, {self.audit.verdict}>"
 
+    # Shorthands, which are no part of the documented interface.
 
-class FitResult(FittedPoints, _Public):
+    @property
+    def files(self) -> list[str]:
+        return self._campaign.files
+
+    @property
+    def labels(self) -> list[dict[str, str]]:
+        return self._campaign.labels
+
+    @property
+    def sweeps(self) -> list[Sweep]:
+        return self._campaign.sweeps
+
+    @property
+    def sha256(self) -> dict[str, str]:
+        return self._campaign.sha256
+
+    @property
+    def distance_m(self) -> FloatArray:
+        return self._campaign.distance_m
+
+    @property
+    def frequency_hz(self) -> FloatArray:
+        return self._campaign.frequency_hz
+
+    @property
+    def path_loss_db(self) -> FloatArray:
+        return self._campaign.path_loss_db
+
+    @property
+    def excess_db(self) -> FloatArray:
+        return self._campaign.excess_db
+
+
+class FitResult(_AnyResult):
     """Fitted models, from `fit` or `load`. Attributes that are not listed here may change.
 
     Attributes
@@ -133,11 +264,89 @@ class FitResult(FittedPoints, _Public):
     @cached_property
     def dataset(self) -> xr.Dataset:
         """The points as they were fitted, as in fits.nc."""
-        return points_dataset(self).copy(deep=True)
+        return points_dataset(self._outcome).copy(deep=True)
+
+    def latex(self) -> str:
+        """The fits as a LaTeX table."""
+        return fits_latex(self._outcome)
+
+    def markdown(self) -> str:
+        """The fits as a Markdown table."""
+        return fits_markdown(self._outcome)
 
     def __repr__(self) -> str:
-        verdicts = "".join(dict.fromkeys(f", {source.verdict}" for source in self.sources if source.verdict))
-        return f"<friis.FitResult {self.name!r}: {len(self.all_fits)} fits in {len(self.groups)} groups{verdicts}>"
+        outcome = self._outcome
+        verdicts = dict.fromkeys(source.verdict for source in outcome.sources if source.verdict)
+        facts = ", ".join([f"{len(outcome.fits)} fits in {len(outcome.groups)} groups", *verdicts])
+        return f"<friis.FitResult {self.name!r}: {facts}>"
+
+
+def outcome_of(result: _AnyResult) -> Outcome:
+    """All that a result holds.
+
+    The prediction tests of pooled fits run here, once: whoever only wants the fitted numbers need not wait for them.
+    """
+    if result._outcome.campaign is None and not result._outcome.choices:
+        result._outcome = with_model_choice(result._outcome)
+    return result._outcome
+
+
+def campaign_outcome(
+    fitted: Outcome,
+    windows: xr.Dataset,
+    loss: xr.Dataset,
+    audit: Audit,
+    profiles: Sequence[DelayProfile | None],
+    delay_notes: Sequence[str],
+) -> Outcome:
+    """Put a campaign's outcome together, in the same way whether it was just processed or loaded.
+
+    Parameters
+    ----------
+    fitted : Outcome
+        The groups of its windows, and their fits.
+    windows : xarray.Dataset
+        The root of campaign.nc.
+    loss : xarray.Dataset
+        The path loss at every frequency point.
+    audit : Audit
+    profiles, delay_notes : sequence
+        As `delay_profiles` gives them.
+
+    Returns
+    -------
+    Outcome
+    """
+    settings = settings_of(windows)
+    campaign = CampaignOutcome(
+        windows=windows,
+        loss=loss,
+        settings=settings,
+        audit=audit,
+        band_hz=analysed_band_hz(loss, settings.analysis.band_hz),
+        profiles=profiles,
+        delay_notes=delay_notes,
+        sweep_values=_sweep_values(windows),
+        effects=effects_on_fits(windows, fitted.fits, audit),
+        excess_db=excess_loss_db(windows["path_loss"].values, windows["distance"].values, windows["frequency"].values),
+    )
+    return replace(
+        fitted,
+        name=settings.name,
+        warnings=warnings_of(windows),
+        comparisons=json_attribute(windows, "comparisons"),
+        statistics=json_attribute(windows, "statistics", []),
+        scans=json_attribute(windows, "scans", []),
+        campaign=campaign,
+    )
+
+
+def _sweep_values(windows: xr.Dataset) -> dict[str, list[float | None]]:
+    """Each sweep's delay spread, K-factor and coherence bandwidths. Results of 573a333 have only the first."""
+    unknown = np.full(windows.sizes["distance"], np.nan)
+    stored = {name: windows[name].values if name in windows else unknown for name in SWEEP_VALUES}
+    fields = {"k_factor": stored["k_factor"], **sweep_fields(stored)}
+    return {name: finite_or_none(values) for name, values in fields.items()}
 
 
 def load(path: str | os.PathLike[str]) -> Result | FitResult:
@@ -156,31 +365,48 @@ def load(path: str | os.PathLike[str]) -> Result | FitResult:
     data = file.read_bytes()
     try:
         groups = decode_netcdf(data)
-        if (number := groups["/"].attrs["format"]) <= FORMAT:
-            if "sweeps" in groups:
-                set_origin(groups["/"], file)
-                return restore_campaign(groups, Result)
-            return restore_fit(groups, json_attribute(groups["fits"], "summary") or _summary_beside(file), FitResult)
+        file_format = groups["/"].attrs["format"]
+        if file_format > FORMAT:
+            text = f"has format {file_format}, and this release reads up to {FORMAT}. Upgrade Friis."
+            raise InputError(Problem.in_file(str(file), "newer_format", text))
+        if "sweeps" in groups:
+            set_origin(groups["/"], file)
+            return Result(_restore_campaign(groups))
+        summary = json_attribute(groups["fits"], "summary") or _summary_beside(file)
+        return FitResult(restore_pooled(groups, summary))
     except InputError:
         raise
     except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError):
-        raise InputError(
-            f"{file}: is damaged, or is no result. Make it again with `friis run` or `friis fit`."
-        ) from None
-    raise InputError(f"{file}: has format {number}, and this release reads up to {FORMAT}. Upgrade Friis.")
+        text = "is damaged, or is no result. Make it again with `friis run` or `friis fit`."
+        raise InputError(Problem.in_file(str(file), "damaged_result", text)) from None
 
 
 def result_file(path: Path) -> Path:
+    """The campaign.nc or fits.nc that a path given to `load` stands for."""
     for file in (path, path / DATASET, path / RESULTS / DATASET, path / FIT_DATASET):
         if file.is_file():
             return file
-    raise InputError(
-        f"{path}: holds no {DATASET} or {FIT_DATASET}. Give a results folder, or make one with `friis run`."
-    )
+    text = f"holds no {DATASET} or {FIT_DATASET}. Give a results folder, or make one with `friis run`."
+    raise InputError(Problem.at(str(path), "no_results", text))
 
 
-def _summary_beside(file: Path) -> dict:
+def _restore_campaign(groups: Mapping[str, xr.Dataset]) -> Outcome:
+    """From the groups of campaign.nc. The fits and the audit are those that were saved: neither is done again."""
+    windows = groups["/"]
+    loss = restore_loss(windows, groups["sweeps"])
+    if "near_floor" not in windows:  # as 573a333 wrote it
+        windows = with_noise_floor(windows, loss)
+    fits, omitted = restore_fits(groups["fits"])
+    fitted = replace(group_windows(windows), fits=fits, omitted=omitted)
+    audit = restore_audit(windows, groups["audit"])
+    profiles, delay_notes = restore_delays(windows, groups["delay"])
+    return campaign_outcome(fitted, windows, loss, audit, profiles, delay_notes)
+
+
+def _summary_beside(file: Path) -> dict[str, Any]:
     """573a333 kept a fit's model choice and comparisons only there."""
-    if not file.with_name(SUMMARY).is_file():
-        raise InputError(f"{file}: needs the {SUMMARY} that was saved with it. Put that beside it.")
-    return json.loads(file.with_name(SUMMARY).read_bytes())
+    summary = file.with_name(SUMMARY)
+    if not summary.is_file():
+        text = f"needs the {SUMMARY} that was saved with it. Put that beside it."
+        raise InputError(Problem.in_file(str(file), "summary_missing", text))
+    return json.loads(summary.read_bytes())

@@ -18,6 +18,7 @@ from support import ROOT, cli
 import friis
 from friis.data.settings import Manifest, keys_of
 from friis.pipeline.output.netcdf import campaign_file_groups
+from friis.pipeline.results import outcome_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -120,7 +121,7 @@ def test_every_result_field_is_documented():
     result = friis.process(ROOT / "data/examples/dband")
     summary = result.summary()
     names = {*summary, *summary["audit"], *summary["fits"][0], *summary["sweeps"][0]}
-    names |= {name for group in campaign_file_groups(result).values() for name in group.variables}
+    names |= {name for group in campaign_file_groups(outcome_of(result)).values() for name in group.variables}
     assert {name for name in names if f"`{name}`" not in text_of("docs/results.md")} == set()
 
 

@@ -10,7 +10,7 @@ from ...data.fits import describe_group
 from ...data.units import format_frequency
 
 if TYPE_CHECKING:
-    from ...pipeline.results import Result
+    from ...data.outcome import Outcome
 
 State = dict[str, Any]
 Change = dict[str, Any]
@@ -18,17 +18,19 @@ Change = dict[str, Any]
 _ROUNDING = 1e-9  # two machines differ by less
 
 
-def state_of(result: "Result", manifest_name: str | None, code: str | None) -> State:
+def state_of(outcome: "Outcome", manifest_name: str | None, code: str | None) -> State:
     """What a later result is compared with, as JSON values. `code` is None for a result that `friis run` wrote."""
+    campaign = outcome.campaign
+    assert campaign
     return {
-        "version": result.versions["friis"],
+        "version": campaign.versions["friis"],
         "code": code,
-        "files": {name: digest for name, digest in result.sha256.items() if name != manifest_name},
-        "settings": result.settings,
-        "verdict": result.audit.verdict,
+        "files": {name: digest for name, digest in campaign.sha256.items() if name != manifest_name},
+        "settings": campaign.settings.as_dict(),
+        "verdict": campaign.audit.verdict,
         "fits": [
             [fit.model, dict(fit.group), fit.frequency_hz, {**fit.parameters, "sigma_db": fit.sigma_db}]
-            for fit in result.all_fits
+            for fit in outcome.fits
         ],
     }
 

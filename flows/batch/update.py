@@ -14,17 +14,17 @@ from ...data.antennas import antenna_of, gain_frequencies_hz
 from ...data.arrays import FloatArray
 from ...data.errors import InputError
 from ...data.findings import combined_u_db, window_verdicts
+from ...data.outcome import CampaignOutcome, Outcome, campaign_of
 from ...data.schema import DATASET, SUMMARY
 from ...data.settings import FileDeclarations
 from ...data.sweep import Sweep
 from ...instruments.campaign.opening import Campaign, open_campaign, sweep_key
 from ...instruments.files import read_file, sha256
 from ...instruments.formats.columns import Place
-from ...pipeline.outcome import Processed
 from ...pipeline.output.netcdf import decode_group, restore_sweeps
 from ...pipeline.output.save import render_files, store_files
 from ...pipeline.process import run_stages
-from ...pipeline.results import Result, load
+from ...pipeline.results import load, outcome_of
 from .changes import State, change_between, in_brief, state_of
 from .record import (
     CHANGES,
@@ -44,15 +44,15 @@ def _plain(values: FloatArray) -> list[float | None]:
     return [None if value != value else value for value in np.round(values, 5).tolist()]
 
 
-def pair_record(result: Processed) -> dict[str, Any]:
+def pair_record(campaign: CampaignOutcome) -> dict[str, Any]:
     """All that `audit_antennas` needs of a result, as JSON values."""
-    audit = result.audit
+    audit = campaign.audit
     antennas = []
     for side in ("tx", "rx"):
-        settings, gain_dbi = result.settings[side], result.windows[f"{side}_gain"].values
-        antenna = {"id": settings["id"], "gain_dbi": _plain(gain_dbi), "reference_u_db": None}
-        if settings["reference"]:
-            stated_db = antenna_of(result.loss, side).gain.uncertainty_at(gain_frequencies_hz(result.windows))
+        settings, gain_dbi = campaign.settings.antenna(side), campaign.windows[f"{side}_gain"].values
+        antenna = {"id": settings.id, "gain_dbi": _plain(gain_dbi), "reference_u_db": None}
+        if settings.reference:
+            stated_db = antenna_of(campaign.loss, side).gain.uncertainty_at(gain_frequencies_hz(campaign.windows))
             antenna["reference_u_db"] = 0.0 if stated_db is None else float(stated_db.max())
         antennas.append(antenna)
     # An interval that is sound counts, however near the tolerance it lies, and whatever another band shows.
@@ -60,46 +60,47 @@ def pair_record(result: Processed) -> dict[str, Any]:
     is_sound = is_sound or any(band.has_gain_error for band in audit.bands)
     return {
         "antennas": antennas,
-        "date": result.date,
+        "date": campaign.date,
         "verdict": audit.verdict,
-        "measurement": sha256(np.sort(result.loss["s21_db"].values, axis=0).tobytes()),
+        "measurement": sha256(np.sort(campaign.loss["s21_db"].values, axis=0).tobytes()),
         "tolerance_db": audit.tolerance_db,
-        "half_width_hz": result.window_hz,
-        "frequency_hz": result.frequency_hz.tolist(),
+        "half_width_hz": campaign.window_hz,
+        "frequency_hz": campaign.frequency_hz.tolist(),
         "gain_error_db": _plain(audit.gain_error_db),
         "gain_error_u_db": _plain(combined_u_db(audit.budget_db, "scatter", "distance", "extrapolation")),
         "extrapolation_u_db": _plain(audit.budget_db["extrapolation"]),
         "only_unsure": is_sound,
-        "instrument": result.settings["instrument"]["name"],
-        "instrument_u_db": result.settings["instrument"]["uncertainty_db"],
+        "instrument": campaign.settings.instrument.name,
+        "instrument_u_db": campaign.settings.instrument.uncertainty_db,
     }
 
 
-def digest(result: Processed) -> dict[str, Any]:
+def digest(outcome: Outcome) -> dict[str, Any]:
     """What the overview shows."""
-    audit, distance_m = result.audit, result.distance_m
+    campaign = campaign_of(outcome)
+    audit, distance_m = campaign.audit, campaign.distance_m
     has_verdict = np.array(window_verdicts(audit)) != "inconclusive"
     errors_db = audit.gain_error_db[has_verdict & np.isfinite(audit.gain_error_db)]
     settled = errors_db.size and audit.verdict not in ("inconclusive", "not_free_space")
-    ci = [fit for fit in result.all_fits if fit.model == "ci"]
+    ci = [fit for fit in outcome.fits if fit.model == "ci"]
     ci = [fit for fit in ci if fit.frequency_hz is None] or ci
     return {
-        "name": result.name,
-        "date": result.date,
-        "simulated": result.simulated,
+        "name": outcome.name,
+        "date": campaign.date,
+        "simulated": outcome.simulated,
         "verdict": audit.verdict,
         "message": audit.message,
-        "tx": result.settings["tx"]["id"],
-        "rx": result.settings["rx"]["id"],
+        "tx": campaign.settings.tx.id,
+        "rx": campaign.settings.rx.id,
         "sweeps": distance_m.size,
-        "start_hz": float(result.band_hz[0]),
-        "stop_hz": float(result.band_hz[1]),
+        "start_hz": float(campaign.band_hz[0]),
+        "stop_hz": float(campaign.band_hz[1]),
         "nearest_m": float(distance_m[0]),
         "farthest_m": float(distance_m[-1]),
         "ci_exponent": ci[0].parameters["exponent"] if len(ci) == 1 else None,
         "ci_sigma_db": ci[0].sigma_db if len(ci) == 1 else None,
         "peak_gain_error_db": float(errors_db[np.abs(errors_db).argmax()]) if settled else None,
-        "warnings": list(result.warnings),
+        "warnings": [str(warning) for warning in outcome.warnings],
     }
 
 
@@ -116,31 +117,32 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
     dataset = earlier and intact_output(results, earlier, DATASET)
     if reuse and earlier and dataset and earlier.code == code:
         campaign = replace(campaign, parsed=_stored_sweeps(dataset, details["state"], campaign))
-    result = run_stages(campaign)
+    outcome = outcome_of(run_stages(campaign))
+    hashes = campaign_of(outcome).sha256
 
     history = history if details else _saved_history(results)  # kept in two files, to outlive damage to either
     briefs = earlier.changes if earlier else [in_brief(json.loads(line)) for line in history[-_BRIEFS:]]
     between = _state_from_files(campaign, results) if reuse and not dataset else None
-    states = [*filter(None, [details.get("state"), between]), state_of(result, campaign.manifest_name, code)]
+    states = [*filter(None, [details.get("state"), between]), state_of(outcome, campaign.manifest_name, code)]
     now = datetime.now(UTC).isoformat(timespec="seconds")
     new = [change for pair in pairwise(states) if (change := change_between(*pair, now))]
     history += map(json_line, new)
 
-    files = render_files(result, report=report)
+    files = render_files(outcome, report=report)
     if history:
         files[CHANGES] = b'{"format": 1, "changes": [\n' + b",\n".join(history) + b"\n]}\n"
     record = Record(
         code=code,
-        fingerprint=fingerprint(campaign, _passed_over_hashes(campaign, result) | result.sha256),
+        fingerprint=fingerprint(campaign, _passed_over_hashes(campaign, hashes) | hashes),
         outputs={name: sha256(data) for name, data in files.items()},
-        digest=digest(result),
-        pair=pair_record(result),
+        digest=digest(outcome),
+        pair=pair_record(campaign_of(outcome)),
         changes=[*briefs, *map(in_brief, new)][-_BRIEFS:],
         change_count=len(history),
     )
     # Last: until it is in place, the next run finds the outputs unlike their record and does the work again.
     files[RECORD] = record_bytes(record, {"state": states[-1]}, history)
-    store_files(result, results, files)
+    store_files(campaign_of(outcome), results, files)
     return record, bool(new)
 
 
@@ -154,9 +156,9 @@ def _stored_sweeps(dataset: bytes, state: State, campaign: Campaign) -> dict[str
     }
 
 
-def _passed_over_hashes(campaign: Campaign, result: Result) -> dict[str, str]:
+def _passed_over_hashes(campaign: Campaign, hashes: dict[str, str]) -> dict[str, str]:
     """A file that was tried in vain is no input of the result, but the work is due again once it changes."""
-    return {name: sha256(read_file(path, name)) for name, path in campaign.files.items() if name not in result.sha256}
+    return {name: sha256(read_file(path, name)) for name, path in campaign.files.items() if name not in hashes}
 
 
 def _saved_history(results: Path) -> list[bytes]:
@@ -171,12 +173,9 @@ def _state_from_files(campaign: Campaign, results: Path) -> State | None:
     """Of a result that the record does not know, as `friis run` leaves it. Two files must agree, to rule out damage."""
     with suppress(InputError, OSError, ValueError, LookupError, TypeError):
         summary = json.loads((results / SUMMARY).read_bytes())
-        result = load(results / DATASET)
-        fits = [fit.as_dict() for fit in result.all_fits]
-        if (
-            isinstance(result, Result)
-            and summary["fits"] == fits
-            and summary["audit"]["verdict"] == result.audit.verdict
-        ):
-            return state_of(result, campaign.manifest_name, None)
+        outcome = outcome_of(load(results / DATASET))
+        fits = [fit.as_dict() for fit in outcome.fits]
+        verdict = outcome.campaign.audit.verdict if outcome.campaign else None
+        if verdict and summary["fits"] == fits and summary["audit"]["verdict"] == verdict:
+            return state_of(outcome, campaign.manifest_name, None)
     return None

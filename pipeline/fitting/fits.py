@@ -9,10 +9,12 @@ from ...data.arrays import FloatArray, evenly
 from ...data.fits import (
     INPUT,
     LABEL,
+    MOST_TESTED_POINTS,
     SITE,
     SWEEP_VALUES,
     TERM,
     Fit,
+    FitOptions,
     OmittedFit,
     PointGroup,
     describe_group,
@@ -37,16 +39,14 @@ from ..models.validation import (
 )
 from ..models.variants import D0_RANGE, fit_cih
 from .groups import COMBINED
-from .options import Options
 from .points import meaning
 
 MOST_FREQUENCIES = 2000
-MOST_TESTED_POINTS = 20_000
 MOST_ENVIRONMENTS = 50
 
 
 def fit_group(
-    group: PointGroup, models: Sequence[str], in_each_window: Sequence[str], options: Options, d0_m: float
+    group: PointGroup, models: Sequence[str], in_each_window: Sequence[str], options: FitOptions, d0_m: float
 ) -> tuple[list[Fit], list[OmittedFit]]:
     """Fit `in_each_window` at each frequency, then `models` to all points, or at each frequency if they must be."""
     labels, fits, omitted = group.labels, [], []
@@ -102,7 +102,7 @@ def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iterator[st
             yield f"{place}{title} has no interval for {loose[0]}: the data do not bound it, so do not rely on it."
 
 
-def choose_model(group: PointGroup, fits: Sequence[Fit], options: Options, d0_m: float) -> Choice:
+def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0_m: float) -> Choice:
     points, fitted = group.points, list(dict.fromkeys(fit.model for fit in fits))
     if not fitted:
         return choose(group.labels, [], [])
@@ -122,7 +122,7 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: Options, d0_m:
     return choose(group.labels, fitted, trials, min(fit.sigma_db for fit in fits))
 
 
-def compare_group(group: PointGroup, options: Options) -> list[dict[str, Any]]:
+def compare_group(group: PointGroup, options: FitOptions) -> list[dict[str, Any]]:
     """Each published model that was asked for, against the group's measured points."""
     samples = group.samples
     if not options.compare or len(samples) == 0 or (samples.censored is not None and samples.censored.all()):

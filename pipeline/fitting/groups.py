@@ -7,10 +7,21 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
-from ...data.fits import INPUT, LABEL, SITE, Group, PointGroup, describe_group, labels_of, samples_of, used_texts
+from ...data.fits import (
+    INPUT,
+    LABEL,
+    SITE,
+    FitOptions,
+    Group,
+    PointGroup,
+    describe_group,
+    labels_of,
+    samples_of,
+    used_texts,
+)
 from ...data.labels import campaign_groups, group_rows
 from ...data.units import format_distance
-from .options import Options
+from .options import needs_polarization
 from .points import flags_line_of_sight, meaning, reduced
 from .scans import add_directions, bin_by_distance, classes, dynamic_range_limit_db
 
@@ -19,7 +30,7 @@ MOST_GROUPS = 1000
 
 
 def prepare_groups(
-    points: pd.DataFrame, options: Options, campaign_labels: Sequence[str] | None
+    points: pd.DataFrame, options: FitOptions, campaign_labels: Sequence[str] | None
 ) -> tuple[list[PointGroup], list[str]]:
     """The groups, and warnings about them. A campaign's own labels take the place of `options.by`."""
     warnings, groups = [], []
@@ -42,7 +53,7 @@ def prepare_groups(
         own = points if len(split) == 1 else points.iloc[rows]
         warnings += _mixtures(own, options)
         groups.append(_prepare(group, own, options))
-    if options.needs_polarization and (name := options.polarization) in options.by:
+    if needs_polarization(options) and (name := options.polarization) in options.by:
         for shared, rows in group_rows(labels, [other for other in options.by if other != name]):
             both = _prepare({label: shared.get(label, COMBINED) for label in options.by}, points.iloc[rows], options)
             groups = [
@@ -60,7 +71,7 @@ def _beside_aligned(group: PointGroup, both: PointGroup, polarization: str) -> P
     return replace(group, with_aligned=both.points.loc[rows])
 
 
-def _mixtures(points: pd.DataFrame, options: Options) -> Iterator[str]:
+def _mixtures(points: pd.DataFrame, options: FitOptions) -> Iterator[str]:
     for name, label in labels_of(points).items():
         if name == options.environment or len(label.categories) == 1:
             continue
@@ -82,7 +93,7 @@ def _measured(points: pd.DataFrame) -> pd.DataFrame:
     return points.loc[~points["censored"]].drop(columns="censored") if "censored" in points else points
 
 
-def _prepare(group: Group, points: pd.DataFrame, options: Options) -> PointGroup:
+def _prepare(group: Group, points: pd.DataFrame, options: FitOptions) -> PointGroup:
     lost = 0
     if options.bin_width_m:
         measured = _measured(points)
@@ -106,7 +117,7 @@ def _prepare(group: Group, points: pd.DataFrame, options: Options) -> PointGroup
     return PointGroup(group, points, lost)
 
 
-def describe_preparation(groups: Sequence[PointGroup], options: Options) -> list[str]:
+def describe_preparation(groups: Sequence[PointGroup], options: FitOptions) -> list[str]:
     """A sentence for each thing that was done to the points."""
     lost = sum(each.lost_points for each in groups if not (options.combined and COMBINED in each.labels.values()))
     said = ["Path losses are omnidirectional, summed from directional ones."] if options.omni else []

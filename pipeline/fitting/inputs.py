@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from ...data.fits import (
     LABEL,
     SWEEP_VALUES,
     TERM,
+    FitOptions,
     Samples,
     Source,
     labels_of,
@@ -27,6 +28,7 @@ from ...data.fits import (
     used_texts,
 )
 from ...data.labels import categorical, label_table
+from ...data.outcome import CampaignOutcome
 from ...data.schema import DATASET, json_attribute, origin_of
 from ...data.units import format_frequency, parse_height_m
 from ...instruments.campaign.folder import MANIFESTS, RESULTS
@@ -34,20 +36,21 @@ from ...instruments.files import read_file, sha256
 from ...instruments.formats.arrays import describe_arrays, is_array_file, read_arrays
 from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import Column, Table, tables_of_vectors
-from .options import END_POLARIZATION, HEIGHT, Options, is_called, names_polarization, parse_count
+from .options import (
+    END_POLARIZATION,
+    HEIGHT,
+    is_called,
+    named_labels,
+    names_polarization,
+    needs_polarization,
+    parse_count,
+)
 from .points import Input, join, meaning
 from .scans import classes
 from .table_input import find_columns, table_input, with_links
 
 
-class AuditedWindows(NamedTuple):
-    """What a fit takes from a campaign's result."""
-
-    windows: xr.Dataset
-    audit: Audit
-
-
-def campaign_input(dataset: xr.Dataset, name: str, options: Options, audit: Audit | None = None) -> Input:
+def campaign_input(dataset: xr.Dataset, name: str, options: FitOptions, audit: Audit | None = None) -> Input:
     settings = json_attribute(dataset, "settings")
     warnings = json_attribute(dataset, "warnings", [])
     in_windows = "s21_db" not in dataset
@@ -61,7 +64,7 @@ def campaign_input(dataset: xr.Dataset, name: str, options: Options, audit: Audi
     if in_windows and (missing := loss_db.size - sweep.size):
         warnings.append(f"{missing} of {loss_db.size} windows hold no usable point, and are left out.")
 
-    spellings = {label.casefold(): label for label in options.labels}
+    spellings = {label.casefold(): label for label in named_labels(options)}
     labels = {
         spellings.get(str(label).casefold(), str(label)): list(texts) for label, texts in label_table(dataset).items()
     }
@@ -93,7 +96,7 @@ def campaign_input(dataset: xr.Dataset, name: str, options: Options, audit: Audi
     return Input(source, points, list(labels), [f"{name}: {warning}" for warning in warnings])
 
 
-def _findings_in_fits(audit: Audit, dataset: xr.Dataset, options: Options) -> list[Finding]:
+def _findings_in_fits(audit: Audit, dataset: xr.Dataset, options: FitOptions) -> list[Finding]:
     """The findings that bias these fits."""
     findings = [finding for finding in audit.findings if KINDS[finding.kind].biases_fits]
     if options.censored and _has_noise_floor(dataset):  # a censored fit allows for a declared floor
@@ -128,7 +131,9 @@ def _against_floor(dataset: xr.Dataset, warnings: list[str], *, censored: bool) 
     return np.where(lost, dataset["loss_limit"].values, seen_db), lost
 
 
-def _heights_m(name: str, files: Sequence[str], labels: Mapping[str, list[str]], options: Options) -> FloatArray | None:
+def _heights_m(
+    name: str, files: Sequence[str], labels: Mapping[str, list[str]], options: FitOptions
+) -> FloatArray | None:
     found = [label for label in labels if (label == options.height if options.height else is_called(HEIGHT, label))]
     if len(found) > 1:
         raise InputError(f"{name}: the labels {name_some(found)} could each be the height. Name it with --height.")
@@ -157,8 +162,8 @@ _ENDS = {"VERTICAL": "V", "VERT": "V", "HORIZONTAL": "H", "HORIZ": "H", "HOR": "
 _TABLE_OPTIONS = ("sheet", "frequency_hz", "distance_column", "loss_column", "frequency_column", "outage")
 
 
-def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> list[Input]:
-    """Each item is a table's path, a DataFrame, a checked Dataset or `AuditedWindows`."""
+def open_inputs(items: Sequence[Any], options: FitOptions, warnings: list[str]) -> list[Input]:
+    """Each item is a table's path, a DataFrame, a checked Dataset or `CampaignOutcome`."""
     if not items:
         raise InputError("There is nothing to fit. Give a campaign, its results or a path-loss table.")
     table_count = sum(isinstance(item, str | os.PathLike | pd.DataFrame) for item in items)
@@ -169,7 +174,7 @@ def open_inputs(items: Sequence[Any], options: Options, warnings: list[str]) -> 
     problems, inputs = Problems(), []
     for item, name in zip(items, _input_names(items), strict=True):
         with problems.collect():
-            if isinstance(item, AuditedWindows):
+            if isinstance(item, CampaignOutcome):
                 inputs.append(campaign_input(item.windows, name, options, item.audit))
             elif isinstance(item, xr.Dataset):
                 inputs.append(campaign_input(item, name, options))
@@ -201,7 +206,7 @@ def _input_names(items: Sequence[Any]) -> list[str]:
 
 
 def _usual_name(item: Any, number: int) -> str:
-    if isinstance(item, AuditedWindows):
+    if isinstance(item, CampaignOutcome):
         item = item.windows
     if isinstance(item, xr.Dataset):
         return json_attribute(item, "settings")["name"]
@@ -212,7 +217,7 @@ def _path_of(item: Any) -> Path | None:
     """Where an input came from, if that is known. A campaign's manifest and results stand for its folder."""
     if isinstance(item, str | os.PathLike):
         return Path(item).parent.resolve() / Path(item).name  # a linked table keeps the name that it was given
-    if isinstance(item, AuditedWindows):
+    if isinstance(item, CampaignOutcome):
         item = item.windows
     if not isinstance(item, xr.Dataset) or not (origin := origin_of(item)):
         return None
@@ -232,7 +237,7 @@ def _telling_end(path: Path, other_paths: Sequence[Path], taken_names: Sequence[
     return path.as_posix()
 
 
-def _open_table(item: Any, name: str, options: Options, given_hz: float | None) -> Input:
+def _open_table(item: Any, name: str, options: FitOptions, given_hz: float | None) -> Input:
     if isinstance(item, pd.DataFrame):
         columns = [Column.from_series(str(heading), series) for heading, series in item.items()]
         return table_input(Table(name, columns, np.arange(len(item))), {}, options, given_hz)
@@ -246,7 +251,7 @@ def _open_table(item: Any, name: str, options: Options, given_hz: float | None) 
     return table_input(table, {name: sha256(data)}, options, given_hz)
 
 
-def _table_among(arrays: dict[str, np.ndarray], name: str, options: Options) -> Table:
+def _table_among(arrays: dict[str, np.ndarray], name: str, options: FitOptions) -> Table:
     """Vectors of unlike lengths make several tables, and one of them must have the columns."""
     if len(tables := tables_of_vectors(arrays, name)) == 1:
         return tables[0]
@@ -272,11 +277,11 @@ def _require_distinct(inputs: Sequence[Input]) -> None:
                 raise InputError(f"{earlier.source.name} and {each.source.name} hold the same points. Give only one.")
 
 
-def pool(inputs: Sequence[Input], options: Options, warnings: list[str]) -> pd.DataFrame:
+def pool(inputs: Sequence[Input], options: FitOptions, warnings: list[str]) -> pd.DataFrame:
     """All the points, with every label that the options name."""
     problems, points = Problems(), join([_with_own_labels(each, options) for each in inputs])
     offered = [INPUT, FREQUENCY, *(name for each in inputs for name in each.label_names)]
-    for name in options.labels:
+    for name in named_labels(options):
         if LABEL + name not in points:
             twice = sum(name.casefold() == other.casefold() for other in offered) > 1
             cure = "Several columns have that name: give its number." if twice else suggest(name, offered)
@@ -284,19 +289,19 @@ def pool(inputs: Sequence[Input], options: Options, warnings: list[str]) -> pd.D
         elif name.casefold() != INPUT:
             points[LABEL + name] = _one_spelling(name, labels_of(points)[name], warnings)
     problems.raise_if_any()
-    if options.needs_polarization:
+    if needs_polarization(options):
         points["cross_polarized"] = _cross_polarized(labels_of(points), options)
     if "height_m" in points and points["height_m"].hasnans:
         raise InputError("CIH needs a base-station height in every input. Add the label or column where it is missing.")
     return with_links(points, inputs, options)
 
 
-def _with_own_labels(each: Input, options: Options) -> pd.DataFrame:
+def _with_own_labels(each: Input, options: FitOptions) -> pd.DataFrame:
     points = each.points.copy(deep=False)
     if (joined := _polarization_of_ends(labels_of(points))) is not None:
-        name = next((name for name in options.labels if names_polarization(name)), "polarization")
+        name = next((name for name in named_labels(options) if names_polarization(name)), "polarization")
         points[LABEL + name] = joined
-    for name in (INPUT, *options.labels):
+    for name in (INPUT, *named_labels(options)):
         if name.casefold() == INPUT and LABEL + name not in points:
             points[LABEL + name] = categorical([each.source.name], np.zeros(len(points), dtype=np.int8))
         elif name.casefold() == FREQUENCY:  # never a table's own texts, so that 28 and 28000 MHz are one group
@@ -326,7 +331,7 @@ def _one_spelling(name: str, label: pd.Categorical, warnings: list[str]) -> pd.C
     return categorical([spellings[text.casefold()] for text in texts], label.codes)
 
 
-def _cross_polarized(labels: dict[str, pd.Categorical], options: Options) -> np.ndarray:
+def _cross_polarized(labels: dict[str, pd.Categorical], options: FitOptions) -> np.ndarray:
     names = [options.polarization] if options.polarization else [n for n in labels if names_polarization(n)]
     if len(names) != 1:
         raise InputError("It is not clear which label or column holds the polarization. Name it with --polarization.")

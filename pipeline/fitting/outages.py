@@ -7,10 +7,10 @@ import numpy as np
 
 from ...data.arrays import BoolArray, FloatArray
 from ...data.errors import InputError, Problems
+from ...data.fits import FitOptions
 from ...instruments.files import excerpt
 from ...instruments.tables.cells import split_heading
 from ...instruments.tables.table import Column, Numbers, Table
-from .options import Options
 
 # These match a cell's words, without their spaces, accents and punctuation.
 _PLAIN = (
@@ -93,7 +93,7 @@ def _marked_elsewhere(table: Table, own_marks: set[str]) -> BoolArray:
     return marked
 
 
-def read_losses(table: Table, column: Column, options: Options, problems: Problems, *, powers: bool) -> LossColumn:
+def read_losses(table: Table, column: Column, options: FitOptions, problems: Problems, *, powers: bool) -> LossColumn:
     numbers = table.numbers(column, {column.unit or "dbm": 1.0} if powers else {"db": 1.0})
     own_marks = {mark.strip().casefold() for mark in options.outage}
     loss_db, marked, totals = numbers.values.copy(), _marked_elsewhere(table, own_marks), summary_rows(table, column)

@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ...data.arrays import FloatArray
 from ...data.errors import InputError, name_some, suggest
 from ...data.fits import FREQUENCY, TERM, Fit, Samples, WindowSpans, describe_group
-from ...data.schema import SWEEPS
-from ...data.settings import label_text
+from ...data.labels import campaign_groups, label_table
+from ...data.outcome import Outcome
+from ...data.schema import RESIDUALS, SWEEPS
+from ...data.settings import label_text, settings_of
 from ...data.units import format_frequency, parse_carrier_hz, parse_height_m, parse_length_m
-from ..models.registry import predict_db
+from ..models.linear import LINEAR_MODELS, predict_linear_db
+from ..models.registry import by_frequency, predict_db
 from .options import parse_count
 
 Places = float | str | Sequence[float | str] | np.ndarray | xr.DataArray
@@ -31,16 +35,11 @@ def window_spans_hz(windows: xr.Dataset) -> WindowSpans:
 
 
 def predict_path_loss(
-    fits: Sequence[Fit],
-    d0_m: float,
-    spans_hz: WindowSpans,
-    model: str,
-    distance: Places,
-    frequency: Places | None,
-    labels: Mapping[str, Any],
-    counts: Mapping[str, Any],
+    outcome: Outcome, model: str, distance: Places, frequency: Places | None, labels: Mapping[str, Any]
 ) -> xr.DataArray:
+    fits, d0_m, spans_hz = outcome.fits, outcome.reference_distance_m, outcome.spans_hz
     model, labels = str(model).lower(), dict(labels)
+    counts = {name: labels.pop(name) for name in outcome.options.terms if name in labels}
     if not (own := [fit for fit in fits if fit.model == model]):
         known = dict.fromkeys(fit.model for fit in fits)
         raise InputError(f'There is no fit of "{model}". {suggest(model, known) if known else "Nothing was fitted."}')
@@ -136,3 +135,51 @@ def _fit_that_holds(fit_hz: np.ndarray, frequency_hz: np.ndarray, spans_hz: Wind
             f"{format_frequency(distinct_hz[beyond][0])}. Ask there, or use a model that was fitted over the band."
         )
     return np.where(holds, apart_hz, np.inf).argmin(axis=1)[places]
+
+
+def residuals_db(windows: xr.Dataset, fitted: Outcome) -> dict[str, FloatArray]:
+    """Measured minus fitted path loss, for each of a campaign's usual models.
+
+    Parameters
+    ----------
+    windows : xarray.Dataset
+        The campaign's path loss in each window.
+    fitted : Outcome
+        Its fits.
+
+    Returns
+    -------
+    dict of ndarray
+        In dB by sweep and window, under their names in a dataset. NaN where the model was not fitted.
+    """
+    distance_m = windows["distance"].values
+    frequency_hz = windows["frequency"].values
+    loss_db = windows["path_loss"].values
+    groups = campaign_groups(label_table(windows), settings_of(windows).analysis.group_by)
+
+    residuals = {}
+    for name in RESIDUALS:
+        fitted_db = np.full(loss_db.shape, np.nan)
+        for labels, rows in groups:
+            if not (fits := _fits_for_residual(name, fitted.fits_of(labels))):
+                continue
+            model = fits[0].model
+            parameters = fits[0].parameters
+            if fits[0].frequency_hz:
+                parameters = {key: by_frequency(fits, key, frequency_hz) for key in LINEAR_MODELS[model].parameters}
+            fitted_db[rows] = predict_linear_db(
+                model, parameters, distance_m[rows, None], frequency_hz, fitted.reference_distance_m
+            )
+        residuals[f"residual_{name}"] = loss_db - fitted_db
+    return residuals
+
+
+def _fits_for_residual(name: str, group_fits: Sequence[Fit]) -> list[Fit]:
+    """CI has two residuals: "ci" from its fit in each window, and "ci_band" from its fit over the band."""
+    if name not in ("ci", "ci_band"):
+        return [fit for fit in group_fits if fit.model == name]
+    in_windows = [fit for fit in group_fits if fit.model == "ci" and fit.frequency_hz is not None]
+    over_band = [fit for fit in group_fits if fit.model == "ci" and fit.frequency_hz is None]
+    if name == "ci_band" and over_band:
+        return over_band
+    return in_windows  # also where one window is the whole band

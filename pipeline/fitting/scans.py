@@ -11,10 +11,10 @@ import pandas as pd
 from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import FloatArray, IntArray
 from ...data.errors import InputError
-from ...data.fits import LABEL, Samples, labels_of, samples_of, used_texts
+from ...data.fits import LABEL, FitOptions, Samples, labels_of, samples_of, used_texts
 from ...data.labels import without_blanks
 from ..models.validation import bands_hz
-from .options import ANGLE, Options, is_called
+from .options import ANGLE, is_called
 from .points import reduced
 
 
@@ -178,7 +178,7 @@ def _degrees(name: str, label: pd.Categorical) -> FloatArray:
     return values[label.codes]
 
 
-def _pointings(points: pd.DataFrame, options: Options) -> _Pointings:
+def _pointings(points: pd.DataFrame, options: FitOptions) -> _Pointings:
     """A link is a distance, a height, the counts, and all labels but the angles."""
     labels = labels_of(points)
     names = options.angles or [name for name in labels if is_called(ANGLE, name)]
@@ -193,7 +193,7 @@ def _pointings(points: pd.DataFrame, options: Options) -> _Pointings:
     return _Pointings(angles_deg, links, classes(*wrapped_deg)[1], shares, steps_deg)
 
 
-def add_directions(points: pd.DataFrame, options: Options) -> tuple[pd.DataFrame, list[str]]:
+def add_directions(points: pd.DataFrame, options: FitOptions) -> tuple[pd.DataFrame, list[str]]:
     """One point for each link and frequency, and warnings."""
     directional, found, warnings = samples_of(points), _pointings(points, options), []
     counts = np.bincount(found.links[classes(found.links, found.directions)[0]])
@@ -221,7 +221,7 @@ def add_directions(points: pd.DataFrame, options: Options) -> tuple[pd.DataFrame
     return summed.drop(columns=[LABEL + name for name in found.angles_deg]), warnings
 
 
-def describe_scans(points: pd.DataFrame, options: Options) -> list[dict[str, Any]]:
+def describe_scans(points: pd.DataFrame, options: FitOptions) -> list[dict[str, Any]]:
     """The best direction and the angular spread of each link, in each band, that has three directions or more."""
     try:
         found = _pointings(points, options)

@@ -10,13 +10,13 @@ import pandas as pd
 from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import BoolArray, FloatArray, IntArray
 from ...data.errors import InputError, Problems
-from ...data.fits import INPUT, TERM, Samples, Source, labels_of, points_frame
+from ...data.fits import INPUT, TERM, FitOptions, Samples, Source, labels_of, points_frame
 from ...data.units import HZ_PER_UNIT, LOWEST_HZ, METRES_PER_UNIT, format_frequency
 from ...instruments.campaign.gains import given_gain_sum_dbi
 from ...instruments.files import excerpt
 from ...instruments.formats.columns import DISTANCE
 from ...instruments.tables.table import FREQUENCY, Column, Numbers, Table
-from .options import ANGLE, END_POLARIZATION, HEIGHT, POLARIZATION, Options, parse_count
+from .options import ANGLE, END_POLARIZATION, HEIGHT, POLARIZATION, named_labels, needs_polarization, parse_count
 from .outages import POWER_FLAGS, count_outages, read_losses, require_losses
 from .points import Input, flags_line_of_sight, meaning
 from .scans import classes
@@ -24,7 +24,7 @@ from .scans import classes
 _MOST_SHARED_DISTANCES = 20_000
 
 
-def with_links(points: pd.DataFrame, inputs: Sequence[Input], options: Options) -> pd.DataFrame:
+def with_links(points: pd.DataFrame, inputs: Sequence[Input], options: FitOptions) -> pd.DataFrame:
     """For pooled points: a link that several inputs hold, as where each band has its table, is one link."""
     if options.link:
         return points.assign(clusters=_named_links(points, options.link))
@@ -88,7 +88,7 @@ def is_on_ground(distances: Column) -> bool:
     return re.fullmatch(_ON_GROUND, distances.words) is not None
 
 
-def find_columns(table: Table, options: Options, *, frequency_given: bool) -> dict[str, Column]:
+def find_columns(table: Table, options: FitOptions, *, frequency_given: bool) -> dict[str, Column]:
     """By role: "distance", "loss" or "power", and "frequency" if the table has one."""
     problems, columns = Problems(), {}
     for role in ("distance", "loss", "frequency"):
@@ -111,7 +111,7 @@ def find_columns(table: Table, options: Options, *, frequency_given: bool) -> di
     return columns
 
 
-def _level_column(table: Table, options: Options) -> dict[str, Column]:
+def _level_column(table: Table, options: FitOptions) -> dict[str, Column]:
     """With --tx-power a received power goes before a path loss, and without it a path loss is needed."""
     wants_power = options.tx_power_dbm is not None
     if options.loss_column:
@@ -141,7 +141,7 @@ _SITE_HEIGHTS = {"bs_height_m": "bs|tx|base station", "ue_height_m": "ue|ut|rx|m
 _UNDER_FREE_SPACE_DB = 15.0  # a tunnel can gain this much, but hardly twice as much
 
 
-def table_input(table: Table, sha256: Mapping[str, str], options: Options, given_hz: float | None) -> Input:
+def table_input(table: Table, sha256: Mapping[str, str], options: FitOptions, given_hz: float | None) -> Input:
     columns = find_columns(table, options, frequency_given=given_hz is not None)
     problems, warnings, powers = Problems(), list(table.warnings), "power" in columns
     level = columns["power" if powers else "loss"]
@@ -206,7 +206,7 @@ def _require_positive(table: Table, column: Column, numbers: Numbers, rows: Bool
 
 
 def _frequencies_hz(
-    table: Table, column: Column, rows: BoolArray, options: Options, given_hz: float | None, warnings: list[str]
+    table: Table, column: Column, rows: BoolArray, options: FitOptions, given_hz: float | None, warnings: list[str]
 ) -> FloatArray:
     numbers, heading = table.numbers(column, HZ_PER_UNIT, options.frequency_unit), excerpt(column.heading)
     stated = rows & np.isfinite(numbers.values)
@@ -245,7 +245,7 @@ def _frequencies_hz(
     return frequency_hz
 
 
-def _heights_m(table: Table, rows: BoolArray, options: Options) -> FloatArray | None:
+def _heights_m(table: Table, rows: BoolArray, options: FitOptions) -> FloatArray | None:
     column = table.named(options.height) if options.height else table.find(HEIGHT, cure="Choose one with --height.")
     return column and _positive_lengths_m(table, column, rows)
 
@@ -271,7 +271,7 @@ def _counts(table: Table, column: Column, rows: BoolArray) -> FloatArray:
     return counts
 
 
-def _site(table: Table, distances: Column, rows: BoolArray, options: Options) -> dict[str, FloatArray]:
+def _site(table: Table, distances: Column, rows: BoolArray, options: FitOptions) -> dict[str, FloatArray]:
     """What published models need to know of the geometry, unless flags give it."""
     site = {"on_ground": np.full(rows.size, float(is_on_ground(distances)))}
     for name, end in _SITE_HEIGHTS.items():
@@ -282,13 +282,13 @@ def _site(table: Table, distances: Column, rows: BoolArray, options: Options) ->
     return site
 
 
-def _labels(table: Table, options: Options) -> dict[str, pd.Categorical]:
+def _labels(table: Table, options: FitOptions) -> dict[str, pd.Categorical]:
     """The labels that the job needs, and those that tell LOS from NLOS or one polarization from another."""
     columns = {}
-    for name in options.labels:
+    for name in named_labels(options):
         with suppress(InputError):  # another input may have it; pooling reports a label that none has
             columns[name] = table.named(name)
-    patterns = [END_POLARIZATION.format("[tr]x"), *[POLARIZATION] * options.needs_polarization]
+    patterns = [END_POLARIZATION.format("[tr]x"), *[POLARIZATION] * needs_polarization(options)]
     patterns += [ANGLE] * (options.omni and not options.angles)
     found = [column for pattern in patterns for column in table.matching(pattern)]
     for column in table.columns:

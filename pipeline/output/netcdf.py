@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -25,6 +25,7 @@ from ...data.fits import (
     TERM,
     Choice,
     Fit,
+    FitOptions,
     OmittedFit,
     PointGroup,
     Samples,
@@ -34,6 +35,7 @@ from ...data.fits import (
     points_frame,
 )
 from ...data.labels import categorical
+from ...data.outcome import CampaignOutcome, Outcome, campaign_of, pooled_name
 from ...data.schema import (
     AUDIT,
     BUDGET_TERMS,
@@ -48,14 +50,14 @@ from ...data.schema import (
     file_attributes,
     json_attribute,
     variables,
+    warning_attributes,
+    warnings_of,
 )
 from ...data.settings import settings_of
 from ...data.sweep import DelayProfile, Sweep
 from ...instruments.files import valid_unicode
-from ..fitting.options import Options
 from ..models.registry import is_constant
-from ..outcome import Fitted, FittedPoints, Processed
-from ..stages.average_windows import with_noise_floor
+from .summary import groups_summary
 
 _HDF5 = threading.Lock()  # the library is not thread-safe
 
@@ -121,8 +123,8 @@ def decode_group(data: bytes, name: str) -> xr.Dataset:
         return dataset.load()
 
 
-def fits_group(result: Fitted) -> xr.Dataset:
-    fits = result.all_fits
+def fits_group(outcome: Outcome) -> xr.Dataset:
+    fits = outcome.fits
     names = list(dict.fromkeys(name for fit in fits for name in fit.parameters))
     value, low, high = np.full((3, len(fits), len(names)), np.nan)
     for row, fit in enumerate(fits):
@@ -137,7 +139,7 @@ def fits_group(result: Fitted) -> xr.Dataset:
         "fit_points": np.array([fit.points for fit in fits], dtype=np.int32),
         "sigma": np.array([fit.sigma_db for fit in fits]),
     }
-    omitted = as_json_attributes(omitted=[entry.as_dict() for entry in result.omitted])
+    omitted = as_json_attributes(omitted=[entry.as_dict() for entry in outcome.omitted])
     return build(FITS, arrays | {"value": value, "low": low, "high": high}, omitted)
 
 
@@ -158,37 +160,30 @@ def restore_fits(group: xr.Dataset) -> tuple[list[Fit], list[OmittedFit]]:
     return fits, [OmittedFit(**entry) for entry in json_attribute(group, "omitted")]
 
 
-AnyProcessed = TypeVar("AnyProcessed", bound=Processed)
-
-
-def campaign_file_groups(result: Processed) -> dict[str, xr.Dataset]:
+def campaign_file_groups(outcome: Outcome) -> dict[str, xr.Dataset]:
+    campaign = campaign_of(outcome)
     return {
-        "/": result.windows,
-        "sweeps": _sweeps_group(result),
-        "fits": fits_group(result),
-        "audit": _audit_group(result.audit),
-        "delay": _delay_group(result),
+        "/": campaign.windows,
+        "sweeps": _sweeps_group(campaign),
+        "fits": fits_group(outcome),
+        "audit": _audit_group(campaign.audit),
+        "delay": _delay_group(campaign),
     }
 
 
-def restore_campaign(groups: Mapping[str, xr.Dataset], kind: type[AnyProcessed]) -> AnyProcessed:
-    windows, stored = groups["/"], groups["sweeps"]
+def restore_loss(windows: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
     loss = sweeps_dataset(restore_sweeps(stored), settings_of(windows))
     loss_db = scatter(_split(stored["point_path_loss"].values, stored["point_count"]), own_points(loss))
     loss = loss.assign(variables(SWEEPS, {"path_loss": loss_db}, ragged="point" in loss.dims))
-    loss = loss.assign_coords(distance=windows["distance"].variable)
-    if "near_floor" not in windows:  # as 573a333 wrote it
-        windows = with_noise_floor(windows, loss)
-    delays = _restore_profiles(windows, groups["delay"]), json_attribute(groups["delay"], "notes")
-    return kind(windows, loss, *restore_fits(groups["fits"]), _restore_audit(windows, groups["audit"]), delays)
+    return loss.assign_coords(distance=windows["distance"].variable)
 
 
 def _split(values: np.ndarray, counts: xr.DataArray) -> list[np.ndarray]:
     return np.split(values, np.cumsum(counts.values)[:-1])
 
 
-def _sweeps_group(result: Processed) -> xr.Dataset:
-    loss, own = result.loss, own_points(result.loss)
+def _sweeps_group(campaign: CampaignOutcome) -> xr.Dataset:
+    loss, own = campaign.loss, own_points(campaign.loss)
     arrays = {
         "point_count": own.sum(axis=1, dtype=np.int32),
         "point_frequency": frequency_table_hz(loss)[own],
@@ -198,10 +193,10 @@ def _sweeps_group(result: Processed) -> xr.Dataset:
     for name in (name for name in WAVES if name in loss):
         arrays |= {f"{name}_real": np.real(loss[name].values)[own], f"{name}_imag": np.imag(loss[name].values)[own]}
     details = []
-    for file, sweep in zip(result.files, result.sweeps, strict=True):
+    for file, sweep in zip(campaign.files, campaign.sweeps, strict=True):
         measured = [name for name in WAVES if getattr(sweep, name) is not None]
         details.append({"file": file, "has": measured, **sweep_details(sweep)})
-    return build(STORED_SWEEPS, arrays, as_json_attributes(sweeps=details, band_hz=result.band_hz))
+    return build(STORED_SWEEPS, arrays, as_json_attributes(sweeps=details, band_hz=campaign.band_hz))
 
 
 def restore_sweeps(group: xr.Dataset) -> dict[str, Sweep]:
@@ -233,7 +228,7 @@ def _audit_group(audit: Audit) -> xr.Dataset:
     return build(AUDIT, arrays, attrs)
 
 
-def _restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
+def restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
     arrays, confidence = {str(name): group[name].values for name in group.data_vars}, float(group.attrs["confidence"])
     arrays.setdefault("u_extrapolation_db", np.full(group.sizes["frequency"], np.nan))  # 573a333 did not extrapolate
     return Audit(
@@ -254,8 +249,8 @@ def _restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
     )
 
 
-def _delay_group(result: Processed) -> xr.Dataset:
-    profiles = result.profiles
+def _delay_group(campaign: CampaignOutcome) -> xr.Dataset:
+    profiles = campaign.profiles
     arrays = {
         "bin_count": np.array([profile.power_db.size if profile else 0 for profile in profiles], dtype=np.int32),
         "power": np.concatenate([np.empty(0, np.float32), *(profile.power_db for profile in profiles if profile)]),
@@ -264,7 +259,11 @@ def _delay_group(result: Processed) -> xr.Dataset:
             for name in ("start", "period", "resolution")
         },
     }
-    return build(DELAYS, arrays, as_json_attributes(notes=result.delay_notes))
+    return build(DELAYS, arrays, as_json_attributes(notes=campaign.delay_notes))
+
+
+def restore_delays(windows: xr.Dataset, group: xr.Dataset) -> tuple[list[DelayProfile | None], list[str]]:
+    return _restore_profiles(windows, group), json_attribute(group, "notes")
 
 
 def _restore_profiles(windows: xr.Dataset, group: xr.Dataset) -> list[DelayProfile | None]:
@@ -278,11 +277,8 @@ def _restore_profiles(windows: xr.Dataset, group: xr.Dataset) -> list[DelayProfi
     ]
 
 
-AnyFittedPoints = TypeVar("AnyFittedPoints", bound=FittedPoints)
-
-
-def points_dataset(result: FittedPoints) -> xr.Dataset:
-    points = pd.concat([group.points.assign(group=np.int32(at)) for at, group in enumerate(result.groups)])
+def points_dataset(outcome: Outcome) -> xr.Dataset:
+    points = pd.concat([group.points.assign(group=np.int32(at)) for at, group in enumerate(outcome.groups)])
     inputs = labels_of(points)[INPUT]
     arrays = {
         "distance": points["distance_m"],
@@ -291,35 +287,33 @@ def points_dataset(result: FittedPoints) -> xr.Dataset:
         "lost": points["censored"].eq(True) if "censored" in points else np.zeros(len(points), dtype=bool),
         "group_index": points["group"],
         "input_index": inputs.codes.astype(np.int32),
-        "groups": np.array([json.dumps(dict(group.labels)) for group in result.groups], dtype=str),
+        "groups": np.array([json.dumps(dict(group.labels)) for group in outcome.groups], dtype=str),
         "inputs": np.array(inputs.categories, dtype=str),
     }
     if "cross_polarized" in points:
         arrays["cross_polarized"] = points["cross_polarized"]
-    if terms := list(result.options.terms):
+    if terms := list(outcome.options.terms):
         arrays |= {"terms": np.array(terms, dtype=str), "count": points[[TERM + name for name in terms]].to_numpy().T}
-    source = "path losses, some or all simulated" if result.simulated else "path losses"
-    attrs = file_attributes(result.name, source, f"fitted by Friis {__version__}", result.reference_distance_m)
-    sources = [asdict(source) for source in result.sources]
-    attrs |= as_json_attributes(
-        settings=asdict(result.options), sources=sources, notes=result.notes, warnings=result.warnings
-    )
+    source = "path losses, some or all simulated" if outcome.simulated else "path losses"
+    attrs = file_attributes(outcome.name, source, f"fitted by Friis {__version__}", outcome.reference_distance_m)
+    sources = [asdict(source) for source in outcome.sources]
+    attrs |= as_json_attributes(settings=outcome.options.as_dict(), sources=sources, notes=outcome.notes)
+    attrs |= warning_attributes(outcome.warnings)
     return build(POINTS, arrays, attrs)
 
 
-def fit_file_groups(result: FittedPoints) -> dict[str, xr.Dataset]:
-    summary = result.summary()
-    rest = {key: summary[key] for key in ("groups", "model_choice", "comparisons", "statistics", "scans")}
-    spans_hz = [[centre, start, stop] for centre, (start, stop) in result.spans_hz.items()]
+def fit_file_groups(outcome: Outcome) -> dict[str, xr.Dataset]:
+    rest = groups_summary(outcome)
+    spans_hz = [[centre, start, stop] for centre, (start, stop) in outcome.spans_hz.items()]
     # Earlier releases take one half-width for all windows, and only the narrowest is safe.
     narrowest_hz = min((max(stop - start, 0) / 2 for _, start, stop in spans_hz), default=0.0)
-    fits = fits_group(result).assign_attrs(as_json_attributes(summary=rest, spans_hz=spans_hz), window_hz=narrowest_hz)
-    return {"/": points_dataset(result), "fits": fits}
+    if not all(group.points["frequency_hz"].isin(list(outcome.spans_hz)).all() for group in outcome.groups):
+        narrowest_hz = 0.0
+    fits = fits_group(outcome).assign_attrs(as_json_attributes(summary=rest, spans_hz=spans_hz), window_hz=narrowest_hz)
+    return {"/": points_dataset(outcome), "fits": fits}
 
 
-def restore_fit(
-    groups: Mapping[str, xr.Dataset], rest: Mapping[str, Any], kind: type[AnyFittedPoints]
-) -> AnyFittedPoints:
+def restore_pooled(groups: Mapping[str, xr.Dataset], rest: Mapping[str, Any]) -> Outcome:
     """`rest` holds the summary's groups, model choice and comparisons; and, after 573a333, its statistics and scans."""
     root, point_groups = groups["/"], []
     distance_m, frequency_hz, loss_db = (root[name].values for name in ("distance", "frequency", "path_loss"))
@@ -333,24 +327,25 @@ def restore_fit(
         point_groups.append(
             PointGroup(entry["group"], points.loc[root["group_index"].values == at], entry["lost_points"])
         )
-    settings: dict[str, Any] = {
-        key: tuple(item) if isinstance(item, list) else item for key, item in json_attribute(root, "settings").items()
-    }
-    result = kind(
-        Options(**settings),
-        [Source(**source) for source in json_attribute(root, "sources")],
-        point_groups,
-        *restore_fits(groups["fits"]),
+    sources = [Source(**source) for source in json_attribute(root, "sources")]
+    fits, omitted = restore_fits(groups["fits"])
+    return Outcome(
+        name=pooled_name(sources),
+        simulated=any(source.simulated for source in sources),
         reference_distance_m=float(root.attrs["reference_distance_m"]),
+        options=FitOptions.from_dict(json_attribute(root, "settings")),
+        sources=sources,
+        groups=point_groups,
         spans_hz=_restore_spans_hz(groups["fits"], frequency_hz),
-        comparisons=rest["comparisons"],
         notes=json_attribute(root, "notes"),
-        warnings=json_attribute(root, "warnings"),
+        warnings=warnings_of(root),
+        fits=fits,
+        omitted=omitted,
+        choices=[Choice.from_dict(entry) for entry in rest["model_choice"]],
+        comparisons=rest["comparisons"],
+        statistics=rest.get("statistics", []),
         scans=rest.get("scans", []),
     )
-    result.statistics = rest.get("statistics", [])
-    result.choices = [Choice.from_dict(entry) for entry in rest["model_choice"]]
-    return result
 
 
 def _restore_spans_hz(fits: xr.Dataset, frequency_hz: FloatArray) -> WindowSpans:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...data.arrays import FloatArray, evenly
+from ...data.outcome import CampaignOutcome, Outcome, campaign_of
 from ...data.units import format_distance
 from ..models.linear import predict_linear_db
-from ..outcome import Processed
 from .charts.chart import (
     BLACK,
     BLUE,
@@ -219,23 +219,24 @@ _MAP_CELLS = 40_000
 _RESIDUAL_TITLES = {"fi": "FI", "ci": "CI", "ci_band": "CI over the band", "cif": "CIF", "abg": "ABG"}
 
 
-def surface_figure(result: Processed, group: FittedGroup, model: str) -> Figure | None:
+def surface_figure(outcome: Outcome, group: FittedGroup, model: str) -> Figure | None:
     """Contours, as a surface in three dimensions would neither print nor save as SVG."""
+    campaign = campaign_of(outcome)
     fit = group.fits.get((model, None))
-    if fit is None or group.distances < 2 or result.frequency_hz.size < 2:
+    if fit is None or group.distances < 2 or campaign.frequency_hz.size < 2:
         return None
-    distance_m, columns = result.distance_m[group.rows], evenly(result.frequency_hz.size, 100)
-    frequency_hz, loss_db = result.frequency_hz[columns], result.path_loss_db[group.rows][:, columns]
+    distance_m, columns = campaign.distance_m[group.rows], evenly(campaign.frequency_hz.size, 100)
+    frequency_hz, loss_db = campaign.frequency_hz[columns], campaign.path_loss_db[group.rows][:, columns]
     # Repeats and close neighbours are averaged as residuals, which needs no common distance.
     residual_db = loss_db - predict_linear_db(
-        model, fit.parameters, distance_m[:, None], frequency_hz, result.reference_distance_m
+        model, fit.parameters, distance_m[:, None], frequency_hz, outcome.reference_distance_m
     )
     distinct_m, place = np.unique(distance_m, return_inverse=True)
     grid_m = distinct_m[evenly(distinct_m.size, 40)]
     nearest = np.abs(distinct_m[place, None] - grid_m).argmin(axis=1)
     members, known = (nearest == np.arange(grid_m.size)[:, None]).astype(float), np.isfinite(residual_db)
     mean_db = members @ np.where(known, residual_db, 0) / np.where(members @ known, members @ known, np.nan)
-    fitted_db = predict_linear_db(model, fit.parameters, grid_m[:, None], frequency_hz, result.reference_distance_m)
+    fitted_db = predict_linear_db(model, fit.parameters, grid_m[:, None], frequency_hz, outcome.reference_distance_m)
 
     step_db = next((step for step in (0.2, 0.5, 1, 2, 5, 10) if np.ptp(fitted_db) < 9 * step), 20)
     levels = {"start": fitted_db.min() // step_db * step_db, "end": fitted_db.max() + step_db, "size": step_db}
@@ -263,30 +264,30 @@ def surface_figure(result: Processed, group: FittedGroup, model: str) -> Figure 
     return figure([shared | fitted, shared | measured], x, y, 390)
 
 
-def residual_figure(result: Processed) -> Figure | None:
-    layers = {"free space": result.excess_db}
-    layers |= {title: result.windows[f"residual_{name}"].values for name, title in _RESIDUAL_TITLES.items()}
-    views = {name: _map(result, name, layer) for name, layer in layers.items() if np.isfinite(layer).any()}
+def residual_figure(campaign: CampaignOutcome) -> Figure | None:
+    layers = {"free space": campaign.excess_db}
+    layers |= {title: campaign.windows[f"residual_{name}"].values for name, title in _RESIDUAL_TITLES.items()}
+    views = {name: _map(campaign, name, layer) for name, layer in layers.items() if np.isfinite(layer).any()}
     return choice("Measured minus", views)
 
 
-def map_columns(result: Processed) -> int:
+def map_columns(campaign: CampaignOutcome) -> int:
     """The most windows that a heat map shows."""
-    return int(np.clip(_MAP_CELLS // len(result.files), 100, 1000))
+    return int(np.clip(_MAP_CELLS // len(campaign.files), 100, 1000))
 
 
-def _map(result: Processed, name: str, residual_db: FloatArray) -> Figure:
+def _map(campaign: CampaignOutcome, name: str, residual_db: FloatArray) -> Figure:
     size_db = np.abs(np.nan_to_num(residual_db))
-    columns, limit_db = extremes(size_db.max(axis=0), map_columns(result)), max(float(size_db.max()), 0.2)
-    x_hz = result.frequency_hz[columns]
+    columns, limit_db = extremes(size_db.max(axis=0), map_columns(campaign)), max(float(size_db.max()), 0.2)
+    x_hz = campaign.frequency_hz[columns]
     if columns.size == 1:  # a lone cell has no neighbours to take its width from
-        x_hz = frequency_span_hz((float(result.windows["window_start"][0]), float(result.windows["window_stop"][0])))[
-            [0, -1]
-        ]
+        x_hz = frequency_span_hz(
+            (float(campaign.windows["window_start"][0]), float(campaign.windows["window_stop"][0]))
+        )[[0, -1]]
     trace = {
         "type": "heatmap",
         "x": x_hz / 1e9,
-        "y": [f"{format_distance(value)} (#{row})" for row, value in enumerate(result.distance_m.tolist(), 1)],
+        "y": [f"{format_distance(value)} (#{row})" for row, value in enumerate(campaign.distance_m.tolist(), 1)],
         "z": residual_db[:, columns].astype(np.float32),
         "zmin": -limit_db,
         "zmax": limit_db,

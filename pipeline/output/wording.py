@@ -6,21 +6,22 @@ from typing import Any
 
 from ...data.errors import name_some
 from ...data.fits import Group, OmittedFit, Source, describe_group
+from ...data.outcome import CampaignOutcome, Outcome, campaign_of
 from ...data.units import format_band, format_distance, format_frequency
 from ..models.registry import MODELS
-from ..outcome import Processed
 
 
 def in_group(group: Group, sentence: str) -> str:
     return f"{describe_group(group)}: {sentence}" if group else sentence
 
 
-def describe_sweeps(result: Processed) -> str:
-    sweeps, windows = result.path_loss_db.shape
-    distances = " to ".join(dict.fromkeys(format_distance(distance_m) for distance_m in result.distance_m[[0, -1]]))
+def describe_sweeps(outcome: Outcome) -> str:
+    campaign = campaign_of(outcome)
+    sweeps, windows = campaign.path_loss_db.shape
+    distances = " to ".join(dict.fromkeys(format_distance(distance_m) for distance_m in campaign.distance_m[[0, -1]]))
     return (
-        f"{sweeps} {'simulated ' * result.simulated}sweep{'s' * (sweeps != 1)} at {distances}, "
-        f"{format_band(*result.band_hz)}, {windows} window{'s' * (windows != 1)}"
+        f"{sweeps} {'simulated ' * outcome.simulated}sweep{'s' * (sweeps != 1)} at {distances}, "
+        f"{format_band(*campaign.band_hz)}, {windows} window{'s' * (windows != 1)}"
     )
 
 
@@ -57,11 +58,11 @@ def describe_comparison(comparison: Mapping[str, Any]) -> str:
     return in_group(comparison["group"], sentence)
 
 
-def describe_windows(result: Processed) -> str:
+def describe_windows(campaign: CampaignOutcome) -> str:
     """Like "66 windows of ±450 MHz"."""
-    count, window = result.frequency_hz.size, result.settings["analysis"].get("window")
-    width = f"±{window}" if isinstance(window, str) else f"±{format_frequency(result.window_hz)}"
-    if (result.windows["window_stop"].values - result.windows["window_start"].values <= 2).all():
+    count, window = campaign.frequency_hz.size, campaign.settings.analysis.window
+    width = f"±{window}" if isinstance(window, str) else f"±{format_frequency(campaign.window_hz)}"
+    if (campaign.windows["window_stop"].values - campaign.windows["window_start"].values <= 2).all():
         width = "one point"
     return f"{count} window{'s' * (count != 1)} of {width}"
 

@@ -5,100 +5,188 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...data.datasets import checked
-from ...data.fits import WindowSpans
-from ...data.schema import SWEEPS, WINDOWS, json_attribute
-from ...data.settings import default_reference_distance_m
+from ...data.errors import Problem, as_problem
+from ...data.fits import FitOptions, PointGroup, Source, WindowSpans
+from ...data.outcome import CampaignOutcome, Outcome, pooled_name
+from ...data.schema import SWEEPS, WINDOWS
+from ...data.settings import default_reference_distance_m, settings_of
 from ...data.units import format_distance
-from ..fitting.fits import cautions, compare_group, fit_group
+from ..fitting.fits import cautions, choose_model, compare_group, fit_group, group_statistics
 from ..fitting.groups import describe_preparation, prepare_groups
-from ..fitting.inputs import AuditedWindows, open_inputs, pool
-from ..fitting.options import Options
+from ..fitting.inputs import open_inputs, pool
+from ..fitting.options import regroups
 from ..fitting.points import Input
 from ..fitting.predict import window_spans_hz
 from ..fitting.scans import describe_scans
 from ..models.linear import only_frequency_hz
-from ..outcome import Processed
-from ..results import FitResult
 
 WINDOW_MODELS = ("fi", "ci")
 BAND_MODELS = ("ci", "cif", "abg")
+ONE_FREQUENCY_MODELS = ("ci", "fi")
 
 
-def fit(items: Sequence[Any], options: Options) -> FitResult:
-    """Each item is a dataset, a result, a DataFrame or a table's path."""
-    items = [_prepared(item) for item in items]
-    warnings: list[str] = []
+def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
+    """Pool the inputs' points, group them, and fit the models to each group.
+
+    Parameters
+    ----------
+    items : sequence
+        Each is a dataset, a `CampaignOutcome`, a DataFrame or a table's path.
+    options : FitOptions
+
+    Returns
+    -------
+    Outcome
+        Without the model choice, which is slow: `with_model_choice` adds it.
+    """
+    items = [_checked(item) for item in items]
+    unfitted, points = _pool_and_group(items, options)
+    options = unfitted.options
+    d0_m = unfitted.reference_distance_m
+
+    models = options.models
+    in_each_window = ()
+    dataset = _lone_dataset(items, options)
+    if dataset is not None and not models:
+        models = BAND_MODELS
+        if "s21_db" not in dataset:  # it holds windows, not single points
+            in_each_window = WINDOW_MODELS
+
+    fits = []
+    omitted = []
+    comparisons = []
+    warnings = list(unfitted.warnings)
+    for group in unfitted.groups:
+        group_fits, group_omitted = fit_group(group, models or _usual_models(group), in_each_window, options, d0_m)
+        fits += group_fits
+        omitted += group_omitted
+        warnings += map(as_problem, cautions(group, group_fits, d0_m))  # SHIM
+        comparisons += compare_group(group, options)
+    fitted = replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings)
+
+    statistics = [group_statistics(group, fitted.fits_of(group.labels), d0_m) for group in fitted.groups]
+    return replace(fitted, statistics=statistics, scans=describe_scans(points, options))
+
+
+def group_windows(windows: xr.Dataset) -> Outcome:
+    """A campaign's windows as groups of points, as `fit` makes them, but with nothing fitted."""
+    unfitted, _ = _pool_and_group([_checked(windows)], FitOptions())
+    return unfitted
+
+
+def with_model_choice(outcome: Outcome) -> Outcome:
+    """The outcome with the prediction tests of each group."""
+    choices = [
+        choose_model(group, outcome.fits_of(group.labels), outcome.options, outcome.reference_distance_m)
+        for group in outcome.groups
+    ]
+    return replace(outcome, choices=choices)
+
+
+def with_band_fits(on_windows: Outcome, on_points: Outcome) -> Outcome:
+    """A campaign's fits in each window, with its fits over the band taken from those on every frequency point."""
+    window_fits = [fit for fit in on_windows.fits if fit.frequency_hz]
+    band_fits = [fit for fit in on_points.fits if not fit.frequency_hz]
+    fits = sorted(window_fits + band_fits, key=lambda fit: list(fit.group.items()))
+
+    omitted = [entry for entry in on_windows.omitted if entry.model in WINDOW_MODELS]
+    omitted += [entry for entry in on_points.omitted if entry not in omitted]
+    return replace(on_windows, fits=fits, omitted=omitted)
+
+
+def _checked(item: Any) -> Any:
+    if isinstance(item, xr.Dataset | xr.DataArray):
+        return checked(item, {**SWEEPS, **WINDOWS}, "path_loss")
+    return item
+
+
+def _lone_dataset(items: Sequence[Any], options: FitOptions) -> xr.Dataset | None:
+    """One dataset is fitted as its manifest says, unless the options group its points otherwise."""
+    if len(items) == 1 and isinstance(items[0], xr.Dataset) and not regroups(options):
+        return items[0]
+    return None
+
+
+def _usual_models(group: PointGroup) -> Sequence[str]:
+    if len(group.points) and only_frequency_hz(group.samples):
+        return ONE_FREQUENCY_MODELS
+    return BAND_MODELS
+
+
+def _pool_and_group(items: Sequence[Any], options: FitOptions) -> tuple[Outcome, pd.DataFrame]:
+    """An outcome that has no fits yet; and the pooled points, before they were binned or summed."""
+    warnings: list[Problem] = []
     inputs = open_inputs(items, options, warnings)
-    points, sources = pool(inputs, options, warnings), [each.source for each in inputs]
-    # The campaigns' own reference distance holds where all the inputs agree on one.
-    own_m, *others_m = {source.reference_distance_m for source in sources}
-    if not (d0_m := options.d0_m or (not others_m and own_m)):
-        nearest_m = float(points["distance_m"].to_numpy().min())
-        if (d0_m := default_reference_distance_m(nearest_m)) != 1:
-            warnings.append(
-                f"The reference distance is {format_distance(d0_m)}, not the usual 1 m, as a point lies at "
-                f"{format_distance(nearest_m)}. Close-in exponents depend on it: choose it with --d0, like --d0 1m."
+    points = pool(inputs, options, warnings)
+    sources = [opened.source for opened in inputs]
+    d0_m = options.d0_m or _reference_distance_m(sources, points, warnings)
+
+    campaign_labels = None
+    dataset = _lone_dataset(items, options)
+    if dataset is not None:
+        settings = settings_of(dataset)
+        campaign_labels = settings.analysis.group_by
+        if campaign_labels is None:
+            campaign_labels = inputs[0].label_names
+        if not options.compare:
+            compare = settings.compare
+            options = replace(
+                options, compare=compare.models, bs_height_m=compare.bs_height_m, ue_height_m=compare.ue_height_m
             )
 
-    labels, in_each_window, models = None, (), options.models
-    if len(items) == 1 and isinstance(dataset := items[0], xr.Dataset) and not options.regroups:
-        # One dataset is fitted as its manifest says.
-        settings = json_attribute(dataset, "settings")
-        analysis, compare = settings["analysis"], settings["compare"]
-        labels = inputs[0].label_names if analysis["group_by"] is None else analysis["group_by"]
-        if not options.compare:
-            options = replace(options, compare=tuple(compare.pop("models")), **compare)
-        if not models:
-            in_windows = "s21_db" not in dataset
-            in_each_window, models = WINDOW_MODELS if in_windows else (), BAND_MODELS
-
-    groups, said = prepare_groups(points, options, labels)
-    fits, omitted = [], []
-    for group in groups:
-        usual = ("ci", "fi") if len(group.points) and only_frequency_hz(group.samples) else BAND_MODELS
-        found, missing = fit_group(group, models or usual, in_each_window, options, d0_m)
-        fits += found
-        omitted += missing
-        said += cautions(group, found, d0_m)
+    groups, group_warnings = prepare_groups(points, options, campaign_labels)
+    warnings += map(as_problem, group_warnings)  # SHIM
     notes = describe_preparation(groups, options)
     if moved := [source.name for source in sources if source.reference_distance_m not in (None, d0_m)]:
         notes.append(f"Refitted at {format_distance(d0_m)}, from another reference distance: {', '.join(moved)}.")
-    return FitResult(
-        options,
-        sources,
-        groups,
-        fits,
-        omitted,
+
+    unfitted = Outcome(
+        name=pooled_name(sources),
+        simulated=any(source.simulated for source in sources),
         reference_distance_m=d0_m,
+        options=options,
+        sources=sources,
+        groups=groups,
         spans_hz=_pooled_spans_hz(items, inputs),
-        comparisons=[entry for group in groups for entry in compare_group(group, options)],
         notes=notes,
-        warnings=[*warnings, *said],
-        scans=describe_scans(points, options),
+        warnings=warnings,
     )
+    return unfitted, points
 
 
-def _prepared(item: Any) -> Any:
-    if isinstance(item, xr.Dataset | xr.DataArray):
-        return checked(item, {**SWEEPS, **WINDOWS}, "path_loss")
-    return AuditedWindows(item.windows, item.audit) if isinstance(item, Processed) else item
+def _reference_distance_m(sources: Sequence[Source], points: pd.DataFrame, warnings: list[Problem]) -> float:
+    """The campaigns' own where all the inputs agree on one, and else the usual one for the nearest point."""
+    first_m = sources[0].reference_distance_m
+    if first_m and all(source.reference_distance_m == first_m for source in sources):
+        return first_m
+    nearest_m = float(points["distance_m"].to_numpy().min())
+    d0_m = default_reference_distance_m(nearest_m)
+    if d0_m != 1:
+        text = (
+            f"The reference distance is {format_distance(d0_m)}, not the usual 1 m, as a point lies at "
+            f"{format_distance(nearest_m)}. Close-in exponents depend on it: choose it with --d0, like --d0 1m."
+        )
+        warnings.append(Problem("unusual_reference_distance", text).proposing("--d0"))
+    return d0_m
 
 
 def _pooled_spans_hz(items: Sequence[Any], inputs: Sequence[Input]) -> WindowSpans:
     """The windows of all inputs. Where several inputs have points at one centre, the span is what they share."""
-    pooled, not_averaged = {}, []
+    pooled = {}
+    not_averaged_hz = []
     for item, opened in zip(items, inputs, strict=True):
-        dataset = item.windows if isinstance(item, AuditedWindows) else item
+        dataset = item.windows if isinstance(item, CampaignOutcome) else item
         spans_hz = window_spans_hz(dataset) if isinstance(dataset, xr.Dataset) else {}
         if not spans_hz:
-            not_averaged.append(opened.points["frequency_hz"].to_numpy())
+            not_averaged_hz.append(opened.points["frequency_hz"].to_numpy())
         for centre_hz, (start_hz, stop_hz) in spans_hz.items():
             earlier_start_hz, earlier_stop_hz = pooled.get(centre_hz, (start_hz, stop_hz))
             pooled[centre_hz] = (max(start_hz, earlier_start_hz), min(stop_hz, earlier_stop_hz))
-    if pooled and not_averaged:
-        for centre_hz in np.intersect1d(list(pooled), np.concatenate(not_averaged)).tolist():
+    if pooled and not_averaged_hz:
+        for centre_hz in np.intersect1d(list(pooled), np.concatenate(not_averaged_hz)).tolist():
             pooled[centre_hz] = (centre_hz, centre_hz)
     return pooled

@@ -187,7 +187,8 @@ def in_band(tmp_path, frequency_hz, **keywords):
 
 def test_points_farther_apart_than_a_window_each_get_their_own(tmp_path):
     result = in_band(tmp_path, [60e9, 63.5e9, 67e9])
-    assert (result.frequency_hz.tolist(), result.warnings, result.left_over_hz) == ([60e9, 63.5e9, 67e9], (), [])
+    left_over_hz = result.summary()["left_over_hz"]
+    assert (result.frequency_hz.tolist(), result.warnings, left_over_hz) == ([60e9, 63.5e9, 67e9], (), [])
 
 
 def test_a_low_band_gets_windows_that_are_a_share_of_the_frequency(tmp_path):

@@ -19,6 +19,7 @@ import friis
 from friis.data.csv_text import csv_bytes
 from friis.pipeline.output import files as store
 from friis.pipeline.output.save import render_files
+from friis.pipeline.results import outcome_of
 
 MANIFEST = """
 [compare]
@@ -49,7 +50,7 @@ def test_load_gives_back_all_that_was_saved(folder, tmp_path):
     xr.testing.assert_identical(loaded.dataset, result.dataset)
     pd.testing.assert_frame_equal(loaded.fits, result.fits)
     assert loaded.audit.findings == result.audit.findings
-    files = render_files(loaded, report=True)
+    files = render_files(outcome_of(loaded), report=True)
     with (
         xr.open_datatree(folder / "results/campaign.nc") as first,
         xr.open_datatree(loaded.save(tmp_path, report=False)[0]) as second,

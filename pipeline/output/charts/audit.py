@@ -4,7 +4,7 @@ import numpy as np
 
 from ....data.arrays import BoolArray, FloatArray, finite_mean
 from ....data.findings import Audit, shows_gain_error, windows_within
-from ...outcome import Processed
+from ....data.outcome import CampaignOutcome
 from .chart import (
     BLACK,
     BLUE,
@@ -37,12 +37,12 @@ def quantity(audit: Audit) -> str:
     return "Gain error" if shows_gain_error(audit) else "Excess loss"
 
 
-def gain_error_chart(result: Processed) -> Chart | None:
-    audit, cut = result.audit, result.windows["window_cut"].values
+def gain_error_chart(campaign: CampaignOutcome) -> Chart | None:
+    audit, cut = campaign.audit, campaign.windows["window_cut"].values
     frequency_ghz, error_db, half_db = audit.frequency_hz / 1e9, audit.gain_error_db, audit.gain_error_95_db
     if not np.isfinite(error_db).any():
         return None
-    name, x = quantity(audit), frequency_scale(result.band_hz)
+    name, x = quantity(audit), frequency_scale(campaign.band_hz)
     interval = (error_db - half_db, error_db + half_db) if np.isfinite(half_db).any() else None
     edges_ghz = np.append(x.limits or (), np.nan)
     tolerance = np.tile(edges_ghz, 2), np.repeat([audit.tolerance_db, -audit.tolerance_db], 3)
@@ -61,20 +61,20 @@ def gain_error_chart(result: Processed) -> Chart | None:
     return Chart(series, x, y, zero_line=True, shaded=ranges_ghz, interval_in_legend=True)
 
 
-def budget_chart(result: Processed) -> Chart | None:
-    audit, frequency_ghz = result.audit, result.audit.frequency_hz / 1e9
+def budget_chart(campaign: CampaignOutcome) -> Chart | None:
+    audit, frequency_ghz = campaign.audit, campaign.audit.frequency_hz / 1e9
     series = [Series("Combined", frequency_ghz, audit.gain_error_u_db, BLACK)]
     for (term, name), colour, dash in zip(TERM_NAMES.items(), COLOURS, DASHES[1:], strict=False):
         series.append(Series(name, frequency_ghz, audit.budget_db[term], colour, dash))
     if not (series := [each for each in series if np.isfinite(each.y).any()]):
         return None
     y = Scale("Standard uncertainty (dB)", "u_db", ".3f", from_zero([each.y for each in series], 0.05))
-    return Chart(series, frequency_scale(result.band_hz), y)
+    return Chart(series, frequency_scale(campaign.band_hz), y)
 
 
-def sweep_excess_db(result: Processed) -> FloatArray:
+def sweep_excess_db(campaign: CampaignOutcome) -> FloatArray:
     """Each sweep's mean over its windows."""
-    return finite_mean(result.excess_db, axis=1)
+    return finite_mean(campaign.excess_db, axis=1)
 
 
 def _band_mean(audit: Audit, columns: BoolArray) -> Series:
@@ -87,9 +87,9 @@ def _band_mean(audit: Audit, columns: BoolArray) -> Series:
     return mean._replace(interval=(error_db - half_db, error_db + half_db), detail=detail)
 
 
-def extrapolation_chart(result: Processed) -> Chart | None:
+def extrapolation_chart(campaign: CampaignOutcome) -> Chart | None:
     """The level against 1 / distance, and at zero the band's mean gain error."""
-    audit, excess_db, inverse_per_m = result.audit, sweep_excess_db(result), 1 / result.distance_m
+    audit, excess_db, inverse_per_m = campaign.audit, sweep_excess_db(campaign), 1 / campaign.distance_m
     if np.unique(inverse_per_m[np.isfinite(excess_db)]).size < 2:
         return None
     series, shown, audited = [], np.isfinite(excess_db), audit.audited
@@ -97,7 +97,7 @@ def extrapolation_chart(result: Processed) -> Chart | None:
         columns = np.ones(audit.frequency_hz.size, dtype=bool)
         if "band_hz" in found:  # the curve is one band's, and says nothing of the others' sweeps
             columns = windows_within(audit, *found["band_hz"])
-            shown &= np.isfinite(result.excess_db[:, columns]).any(axis=1)
+            shown &= np.isfinite(campaign.excess_db[:, columns]).any(axis=1)
             audited = audited & shown
         at_per_m, curve_db, half_db = (
             np.array(found[key]) for key in ("inverse_distance_per_m", "curve_db", "curve_95_db")
@@ -110,7 +110,7 @@ def extrapolation_chart(result: Processed) -> Chart | None:
             ]
         if len(found["level_db"]) == audited.sum():
             excess_db[audited] = found["level_db"]
-    named = np.isin(result.files, [finding.file for finding in audit.findings if finding.file])
+    named = np.isin(campaign.files, [finding.file for finding in audit.findings if finding.file])
     kinds = (
         (audited, "Audited sweeps", BLACK, "circle"),
         (~audited & named, "Named in a finding", VERMILION, "x"),
@@ -118,7 +118,7 @@ def extrapolation_chart(result: Processed) -> Chart | None:
     )
     for chosen, name, colour, marker in kinds:
         if (rows := np.flatnonzero(chosen & shown)).size:
-            series.append(sweep_points(result, rows, excess_db, name, colour, marker)._replace(x=inverse_per_m[rows]))
+            series.append(sweep_points(campaign, rows, excess_db, name, colour, marker)._replace(x=inverse_per_m[rows]))
     # Sweeps in the deep near field or out of sight would squeeze the extrapolation into a corner.
     if found and np.ptp(excess_db[shown & (audited | ~named)]) > np.ptp(excess_db[shown & audited]) + _FAR_OFF_DB:
         series[-1] = series[-1]._replace(aside=True)

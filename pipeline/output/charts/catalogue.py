@@ -11,9 +11,9 @@ import numpy as np
 from ....data.arrays import evenly
 from ....data.errors import InputError, Problems, name_some, suggest
 from ....data.fits import FREQUENCY, Group
+from ....data.outcome import CampaignOutcome, Outcome
 from ....data.settings import label_text
 from ....data.units import format_band, format_distance, format_frequency, parse_carrier_hz, parse_length_m
-from ...outcome import FittedPoints, Processed
 from .audit import extrapolation_chart, gain_error_chart
 from .channel import (
     Statistics,
@@ -61,19 +61,17 @@ class Selection(NamedTuple):
         return not self.frequency_hz or band_hz[0] * (1 - _NEAR) <= self.frequency_hz <= band_hz[1] * (1 + _NEAR)
 
 
-def select(
-    result: Processed | FittedPoints, frequency: Any, distance: Any, model: Any, labels: Mapping[str, Any]
-) -> Selection:
+def select(outcome: Outcome, frequency: Any, distance: Any, model: Any, labels: Mapping[str, Any]) -> Selection:
     """From what the user gave. Whatever the result does not hold is an error, so that no figure shows another thing."""
     problems, selection = Problems(), Selection()
     with problems.collect():
-        selection = selection._replace(frequency_hz=None if frequency is None else _frequency_hz(result, frequency))
+        selection = selection._replace(frequency_hz=None if frequency is None else _frequency_hz(outcome, frequency))
     with problems.collect():
-        selection = selection._replace(distances_m=tuple(_distance_m(result, given) for given in _listed(distance)))
+        selection = selection._replace(distances_m=tuple(_distance_m(outcome, given) for given in _listed(distance)))
     with problems.collect():
-        selection = selection._replace(models=tuple(_model(result, given) for given in _listed(model)))
+        selection = selection._replace(models=tuple(_model(outcome, given) for given in _listed(model)))
     with problems.collect():
-        selection = selection._replace(labels=dict(_label(result, name, given) for name, given in labels.items()))
+        selection = selection._replace(labels=dict(_label(outcome, name, given) for name, given in labels.items()))
     problems.raise_if_any()
     return selection
 
@@ -82,13 +80,14 @@ def _listed(given: Any) -> Iterable[Any]:
     return () if given is None else np.atleast_1d(np.asarray(given, dtype=object)).tolist()
 
 
-def _frequency_hz(result: Processed | FittedPoints, given: Any) -> float:
+def _frequency_hz(outcome: Outcome, given: Any) -> float:
+    campaign = outcome.campaign
     frequency_hz = parse_carrier_hz(given)
-    if isinstance(result, Processed):
-        known_hz = result.frequency_hz
+    if campaign:
+        known_hz = campaign.frequency_hz
     else:
-        known_hz = np.unique(np.concatenate([group.samples.frequency_hz for group in result.groups]))
-    holding_hz = [centre for centre, (start, stop) in result.spans_hz.items() if start <= frequency_hz <= stop]
+        known_hz = np.unique(np.concatenate([group.samples.frequency_hz for group in outcome.groups]))
+    holding_hz = [centre for centre, (start, stop) in outcome.spans_hz.items() if start <= frequency_hz <= stop]
     if holding_hz := np.intersect1d(holding_hz, known_hz).tolist():  # a fit may have lost all of a window's points
         return min(holding_hz, key=lambda centre_hz: abs(centre_hz - frequency_hz))
     if not np.isclose(known_hz, frequency_hz, rtol=_NEAR).any():
@@ -97,12 +96,11 @@ def _frequency_hz(result: Processed | FittedPoints, given: Any) -> float:
     return float(known_hz[np.abs(known_hz - frequency_hz).argmin()])
 
 
-def _distance_m(result: Processed | FittedPoints, given: Any) -> float:
+def _distance_m(outcome: Outcome, given: Any) -> float:
+    campaign = outcome.campaign
     distance_m = parse_length_m(given)
-    measured = (
-        [result.distance_m] if isinstance(result, Processed) else [own.samples.distance_m for own in result.groups]
-    )
-    known_m = np.unique(np.concatenate([*measured, [scan["distance_m"] for scan in result.scans]]))
+    measured = [campaign.distance_m] if campaign else [own.samples.distance_m for own in outcome.groups]
+    known_m = np.unique(np.concatenate([*measured, [scan["distance_m"] for scan in outcome.scans]]))
     nearest_m = float(known_m[np.abs(known_m - distance_m).argmin()])
     if abs(nearest_m - distance_m) > _NEAR * distance_m:
         raise InputError(
@@ -112,16 +110,17 @@ def _distance_m(result: Processed | FittedPoints, given: Any) -> float:
     return nearest_m
 
 
-def _model(result: Processed | FittedPoints, given: Any) -> str:
-    known = dict.fromkeys(fit.model for fit in result.all_fits)
+def _model(outcome: Outcome, given: Any) -> str:
+    known = dict.fromkeys(fit.model for fit in outcome.fits)
     if (name := str(given).lower()) not in known:
         raise InputError(f'model: there is no fit of "{given}". {suggest(name, known) if known else "Leave it out."}')
     return name
 
 
-def _label(result: Processed | FittedPoints, keyword: str, given: Any) -> tuple[str, str]:
-    labelled = result.labels if isinstance(result, Processed) else [group.labels for group in result.groups]
-    labelled = [*labelled, *(scan["labels"] for scan in result.scans)]
+def _label(outcome: Outcome, keyword: str, given: Any) -> tuple[str, str]:
+    campaign = outcome.campaign
+    labelled = campaign.labels if campaign else [group.labels for group in outcome.groups]
+    labelled = [*labelled, *(scan["labels"] for scan in outcome.scans)]
     names = dict.fromkeys(name for labels in labelled for name in labels)
     if (name := keyword if keyword in names else keyword.removeprefix("label_")) not in names:
         raise InputError(f'label: there is none called "{name}". {suggest(name, names) if names else "Leave it out."}')
@@ -131,7 +130,6 @@ def _label(result: Processed | FittedPoints, keyword: str, given: Any) -> tuple[
     return name, text
 
 
-AnyResult = Processed | FittedPoints
 Item = TypeVar("Item")
 
 _MOST_GROUPS, _MOST_SWEEPS, _MOST_PROFILES = 4, 6, 3
@@ -168,19 +166,22 @@ def _with_models(chart: Chart, selection: Selection) -> Chart:
     return chart._replace(series=kept, note=note)
 
 
-def _loss_by_distance(result: AnyResult, selection: Selection) -> Chart | None:
-    if isinstance(result, Processed):
-        groups = [group for group in fitted_groups(result) if selection.takes_labels(group.labels)]
-        column = middle_window(result)
+def _loss_by_distance(outcome: Outcome, selection: Selection) -> Chart | None:
+    campaign = outcome.campaign
+    if campaign:
+        groups = [group for group in fitted_groups(outcome) if selection.takes_labels(group.labels)]
+        column = middle_window(campaign)
         if selection.frequency_hz:
-            column = int(np.abs(result.frequency_hz - selection.frequency_hz).argmin())
-        groups = [group for group in groups if np.isfinite(result.path_loss_db[group.rows, column]).any()]
-        groups, note = _first(sorted(groups, key=partial(_least_telling, result)), _MOST_GROUPS, "groups", "label")
-        chart = window_chart(result, groups, column) if groups else None
+            column = int(np.abs(campaign.frequency_hz - selection.frequency_hz).argmin())
+        groups = [group for group in groups if np.isfinite(campaign.path_loss_db[group.rows, column]).any()]
+        groups, note = _first(sorted(groups, key=partial(_least_telling, campaign)), _MOST_GROUPS, "groups", "label")
+        chart = window_chart(outcome, groups, column) if groups else None
         if not selection.frequency_hz:
-            note += _left_out(1, result.frequency_hz.size, "windows", "frequency")
+            note += _left_out(1, campaign.frequency_hz.size, "windows", "frequency")
     else:
-        parts = [part for group in result.groups if selection.takes_labels(group.labels) for part in group_bands(group)]
+        parts = [
+            part for group in outcome.groups if selection.takes_labels(group.labels) for part in group_bands(group)
+        ]
         parts = [part for part in parts if selection.takes_band(part.band_hz)]
         total = len(parts)
         if total > _MOST_GROUPS and len({part.group for part in parts}) > 1:  # groups are compared in one band
@@ -189,69 +190,73 @@ def _loss_by_distance(result: AnyResult, selection: Selection) -> Chart | None:
             parts = alike if len(alike) > 1 else parts
         parts = parts[:_MOST_GROUPS]
         note = _left_out(len(parts), total, "groups and bands", "label or frequency")
-        chart = bands_chart(result, parts, selection.frequency_hz) if parts else None
+        chart = bands_chart(outcome, parts, selection.frequency_hz) if parts else None
     return _noted(chart and _with_models(chart, selection), note)
 
 
-def _least_telling(result: Processed, group: FittedGroup) -> tuple[int, bool]:
-    return -group.distances, not result.audit.audited[group.rows].any()
+def _least_telling(campaign: CampaignOutcome, group: FittedGroup) -> tuple[int, bool]:
+    return -group.distances, not campaign.audit.audited[group.rows].any()
 
 
-def _sweeps(result: Processed, rows: Sequence[int], selection: Selection) -> list[int]:
-    rows = [row for row in rows if selection.takes_labels(result.labels[row])]
-    return [row for row in rows if selection.takes_distance(result.distance_m[row])]
+def _sweeps(campaign: CampaignOutcome, rows: Sequence[int], selection: Selection) -> list[int]:
+    rows = [row for row in rows if selection.takes_labels(campaign.labels[row])]
+    return [row for row in rows if selection.takes_distance(campaign.distance_m[row])]
 
 
-def _loss_by_frequency(result: AnyResult, selection: Selection) -> Chart | None:
-    if isinstance(result, Processed):
-        rows = [row for row, sweep in enumerate(result.sweeps) if sweep.frequency_hz.size > 1]
-        rows, note = _spread_out(_sweeps(result, rows, selection), _MOST_SWEEPS, selection, "sweeps")
-        return _noted(sweeps_chart(result, rows, _MOST_CURVE_POINTS), note) if rows else None
-    links = measured_in_several_bands([group for group in result.groups if selection.takes_labels(group.labels)])
+def _loss_by_frequency(outcome: Outcome, selection: Selection) -> Chart | None:
+    campaign = outcome.campaign
+    if campaign:
+        rows = [row for row, sweep in enumerate(campaign.sweeps) if sweep.frequency_hz.size > 1]
+        rows, note = _spread_out(_sweeps(campaign, rows, selection), _MOST_SWEEPS, selection, "sweeps")
+        return _noted(sweeps_chart(campaign, rows, _MOST_CURVE_POINTS), note) if rows else None
+    links = measured_in_several_bands([group for group in outcome.groups if selection.takes_labels(group.labels)])
     links = [link for link in links if selection.takes_distance(link[0])]
     links, note = _spread_out(links, _MOST_SWEEPS, selection, "distances")
     return _noted(links_chart(links), note) if links else None
 
 
-def _parameter(parameter: str, result: AnyResult, selection: Selection) -> Chart | None:
+def _parameter(parameter: str, outcome: Outcome, selection: Selection) -> Chart | None:
     by_group = {}
-    for fit in result.all_fits:
+    for fit in outcome.fits:
         if fit.frequency_hz and selection.takes_labels(fit.group) and fit.model in (selection.models or [fit.model]):
             labels = frozenset((name, text) for name, text in fit.group.items() if name.casefold() != FREQUENCY)
             by_group.setdefault(labels, []).append(fit)
     groups, note = _first(sorted(by_group.values(), key=len, reverse=True), _MOST_GROUPS, "groups", "label")
-    chart = parameter_chart(result, [fit for fits in groups for fit in fits], parameter)
+    chart = parameter_chart(outcome, [fit for fits in groups for fit in fits], parameter)
     several = chart and any(np.isfinite(own.y).sum() > 1 for own in chart.series if not own.thin)
     return _noted(chart, note) if several else None
 
 
-def _of_the_audit(chart: Callable[[Processed], Chart | None], result: AnyResult, _: Selection) -> Chart | None:
-    if not isinstance(result, Processed) or not (whole := chart(result)):
+def _of_the_audit(chart: Callable[[CampaignOutcome], Chart | None], outcome: Outcome, _: Selection) -> Chart | None:
+    if not outcome.campaign or not (whole := chart(outcome.campaign)):
         return None
     note = "It leaves out the sweeps that were not audited." * any(own.aside for own in whole.series)
     return whole._replace(series=[own for own in whole.series if not own.aside], note=note)
 
 
-def _delay_profiles(result: AnyResult, selection: Selection) -> Chart | None:
-    if not isinstance(result, Processed):
+def _delay_profiles(outcome: Outcome, selection: Selection) -> Chart | None:
+    campaign = outcome.campaign
+    if not campaign:
         return None
-    rows, note = _spread_out(_sweeps(result, rows_with_profile(result), selection), _MOST_PROFILES, selection, "sweeps")
-    return _noted(profile_chart(result, rows, _MOST_CURVE_POINTS), note) if rows else None
+    rows, note = _spread_out(
+        _sweeps(campaign, rows_with_profile(campaign), selection), _MOST_PROFILES, selection, "sweeps"
+    )
+    return _noted(profile_chart(campaign, rows, _MOST_CURVE_POINTS), note) if rows else None
 
 
 def _distribution(
     usable: Callable[[Statistics], Statistics],
     chart: Callable[[Statistics], Chart | None],
-    result: AnyResult,
+    outcome: Outcome,
     selection: Selection,
 ) -> Chart | None:
-    entries = [entry for entry in usable(result.statistics) if selection.takes_labels(entry["group"])]
+    entries = [entry for entry in usable(outcome.statistics) if selection.takes_labels(entry["group"])]
     entries, note = _first(entries, _MOST_GROUPS, "groups", "label")
     return _noted(chart(entries), note)
 
 
-def _angle_scan(result: AnyResult, selection: Selection) -> Chart | None:
-    scans = [scan for scan in with_cuts(result.scans) if selection.takes_labels(scan["labels"])]
+def _angle_scan(outcome: Outcome, selection: Selection) -> Chart | None:
+    scans = [scan for scan in with_cuts(outcome.scans) if selection.takes_labels(scan["labels"])]
     scans = [
         scan for scan in scans if selection.takes_distance(scan["distance_m"]) and selection.takes_band(scan["band_hz"])
     ]
@@ -260,7 +265,7 @@ def _angle_scan(result: AnyResult, selection: Selection) -> Chart | None:
 
 
 class PrintFigure(NamedTuple):
-    chart: Callable[[AnyResult, Selection], Chart | None]
+    chart: Callable[[Outcome, Selection], Chart | None]
     needs: str
 
 
@@ -292,11 +297,11 @@ def figure_name(given: str) -> str:
     return name
 
 
-def chart_named(result: AnyResult, name: str, selection: Selection) -> Chart:
-    if chart := FIGURES[name].chart(result, selection):
+def chart_named(outcome: Outcome, name: str, selection: Selection) -> Chart:
+    if chart := FIGURES[name].chart(outcome, selection):
         return chart
-    if FIGURES[name].chart(result, Selection()):
+    if FIGURES[name].chart(outcome, Selection()):
         raise InputError(f"{name}: has nothing to show for this choice of labels, distances, models and frequency.")
-    if name in _FROM_STATISTICS and not result.statistics:
+    if name in _FROM_STATISTICS and not outcome.statistics:
         raise InputError(f"{name}: needs statistics that Friis 0.1 did not store. Make these results again.")
-    raise InputError(f"{name}: cannot be drawn from {result.name}, as it needs {FIGURES[name].needs}.")
+    raise InputError(f"{name}: cannot be drawn from {outcome.name}, as it needs {FIGURES[name].needs}.")

@@ -8,9 +8,9 @@ from scipy.special import ndtr
 
 from ....data.arrays import FloatArray, evenly
 from ....data.fits import INPUT
+from ....data.outcome import CampaignOutcome
 from ....data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
 from ...models.registry import MODELS
-from ...outcome import Processed
 from .chart import (
     BLUE,
     COLOURS,
@@ -32,15 +32,15 @@ from .chart import (
 _RANGE_DB = 70
 
 
-def rows_with_profile(result: Processed) -> list[int]:
-    return [row for row, profile in enumerate(result.profiles) if profile]
+def rows_with_profile(campaign: CampaignOutcome) -> list[int]:
+    return [row for row, profile in enumerate(campaign.profiles) if profile]
 
 
-def profile_chart(result: Processed, rows: Sequence[int], most: int) -> Chart:
+def profile_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int) -> Chart:
     """At most `most` points of each profile: all round the strongest path, and the peaks beyond."""
     curves, ends_ns, lowest_db = [], [], 0.0
     for row in rows:
-        profile = result.profiles[row]
+        profile = campaign.profiles[row]
         assert profile
         kept = peaks(profile.power_db, most)
         delay_ns, power_db = profile.delay_s[kept] * 1e9, profile.power_db[kept]
@@ -53,31 +53,31 @@ def profile_chart(result: Processed, rows: Sequence[int], most: int) -> Chart:
         lowest_db = min(lowest_db, floor_db - 10)
     x = Scale("Delay (ns)", "delay_ns", ".3f", (min(ends_ns), max(ends_ns)))
     y = Scale("Relative power (dB)", "power_db", ".1f", (lowest_db, 5))
-    return Chart(sweep_curves(result, rows, curves), x, y)
+    return Chart(sweep_curves(campaign, rows, curves), x, y)
 
 
-def flight_chart(result: Processed) -> Chart | None:
-    if not (rows := rows_with_profile(result)):
+def flight_chart(campaign: CampaignOutcome) -> Chart | None:
+    if not (rows := rows_with_profile(campaign)):
         return None
-    flight_ns, distance_m = 1e9 * result.windows["time_of_flight"].values, result.distance_m[rows]
-    series = [sweep_points(result, rows, flight_ns, "Strongest path", BLUE)]
+    flight_ns, distance_m = 1e9 * campaign.windows["time_of_flight"].values, campaign.distance_m[rows]
+    series = [sweep_points(campaign, rows, flight_ns, "Strongest path", BLUE)]
     if np.ptp(light_ns := distance_m / SPEED_OF_LIGHT_M_S * 1e9) > 0:
         constant_ns = float(np.median(flight_ns[rows] - light_ns))
         name = f"d/c {'−' if constant_ns < 0 else '+'} {abs(constant_ns):.3g} ns"
         series.append(free_space(distance_m, light_ns + constant_ns, name))
-    return Chart(series, _distance_scale(result), Scale("Time of flight (ns)", "time_of_flight_ns", ".3f"))
+    return Chart(series, _distance_scale(campaign), Scale("Time of flight (ns)", "time_of_flight_ns", ".3f"))
 
 
-def spread_chart(result: Processed) -> Chart | None:
-    if not (rows := rows_with_profile(result)):
+def spread_chart(campaign: CampaignOutcome) -> Chart | None:
+    if not (rows := rows_with_profile(campaign)):
         return None
-    spread_ns = 1e9 * result.windows["rms_delay_spread"].values
+    spread_ns = 1e9 * campaign.windows["rms_delay_spread"].values
     y = Scale("RMS delay spread (ns)", "rms_delay_spread_ns", ".3~g", from_zero(spread_ns, 0.01))
-    return Chart([sweep_points(result, rows, spread_ns, "Sweeps", BLUE)], _distance_scale(result), y)
+    return Chart([sweep_points(campaign, rows, spread_ns, "Sweeps", BLUE)], _distance_scale(campaign), y)
 
 
-def _distance_scale(result: Processed) -> Scale:
-    return Scale("Distance (m)", "distance_m", ".5~g", from_zero(result.distance_m, 0))
+def _distance_scale(campaign: CampaignOutcome) -> Scale:
+    return Scale("Distance (m)", "distance_m", ".5~g", from_zero(campaign.distance_m, 0))
 
 
 Statistics = Sequence[Mapping[str, Any]]

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....data.arrays import BoolArray, FloatArray, IntArray, evenly
+from ....data.outcome import CampaignOutcome
 from ....data.units import format_distance
-from ...outcome import Processed
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint on white.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -205,7 +205,7 @@ def peaks(values: FloatArray, most: int) -> IntArray:
 
 
 def sweep_points(
-    result: Processed,
+    campaign: CampaignOutcome,
     rows: Sequence[int] | IntArray,
     values: FloatArray,
     name: str,
@@ -213,21 +213,21 @@ def sweep_points(
     marker: str = "circle",
 ) -> Series:
     """`values`, which is by sweep, against distance. Each marker names its file."""
-    marks = points(name, result.distance_m[rows], values[rows], colour, marker)
-    return marks._replace(facts={"file": [result.files[row] for row in rows]})
+    marks = points(name, campaign.distance_m[rows], values[rows], colour, marker)
+    return marks._replace(facts={"file": [campaign.files[row] for row in rows]})
 
 
 def sweep_curves(
-    result: Processed, rows: Sequence[int], curves: Sequence[tuple[FloatArray, FloatArray]]
+    campaign: CampaignOutcome, rows: Sequence[int], curves: Sequence[tuple[FloatArray, FloatArray]]
 ) -> list[Series]:
     """Each sweep's x and y, named by its distance and in a colour that follows it."""
-    shared = set.intersection(*({*result.labels[row].items()} for row in rows))
+    shared = set.intersection(*({*campaign.labels[row].items()} for row in rows))
     series = []
     for place, (row, (x, y), colour) in enumerate(zip(rows, curves, ramp(np.linspace(0, 1, len(rows))), strict=True)):
-        own = {label: text for label, text in result.labels[row].items() if (label, text) not in shared}
-        name = ", ".join(filter(None, [format_distance(result.distance_m[row]), label_words(own)]))
+        own = {label: text for label, text in campaign.labels[row].items() if (label, text) not in shared}
+        name = ", ".join(filter(None, [format_distance(campaign.distance_m[row]), label_words(own)]))
         if repeats := sum(other.name.partition(" (#")[0] == name for other in series):
             name += f" (#{repeats + 1})"
-        facts = {"distance_m": result.distance_m[row], "file": result.files[row]}
+        facts = {"distance_m": campaign.distance_m[row], "file": campaign.files[row]}
         series.append(Series(name, x, y, colour, tag=MARKERS[place % len(MARKERS)], thin=True, facts=facts))
     return series

@@ -7,9 +7,9 @@ import numpy as np
 
 from ....calibration.free_space import free_space_loss_db
 from ....data.fits import FREQUENCY, Choice, Fit, Trial
+from ....data.outcome import Outcome, campaign_of
 from ....data.units import format_distance
 from ...models.registry import MODELS
-from ...outcome import Fitted, Processed
 from ..screen import Figure, axis, choice, figure, line, plain
 from .chart import (
     MARKERS,
@@ -32,8 +32,9 @@ PARAMETERS = {"intercept": "intercept_db", "exponent": "exponent", "sigma": "sig
 _FEW_FREQUENCIES = 12
 
 
-def parameter_chart(result: Fitted, fits: Sequence[Fit], parameter: str) -> Chart | None:
+def parameter_chart(outcome: Outcome, fits: Sequence[Fit], parameter: str) -> Chart | None:
     """A curve for each model and group. Groups that differ only in frequency are one."""
+    campaign = outcome.campaign
     curves: dict[tuple[str, tuple], dict[float, Fit]] = defaultdict(dict)
     for fit in fits:
         # At one distance CI passes through its point, and that sigma of zero says nothing.
@@ -42,14 +43,14 @@ def parameter_chart(result: Fitted, fits: Sequence[Fit], parameter: str) -> Char
             curves[fit.model, labels][fit.frequency_hz] = fit
     if not curves:
         return None
-    if isinstance(result, Processed):
-        frequency_hz, band_hz = result.frequency_hz, result.band_hz
+    if campaign:
+        frequency_hz, band_hz = campaign.frequency_hz, campaign.band_hz
     else:
         frequency_hz = np.unique([at_hz for own in curves.values() for at_hz in own])
         band_hz = float(frequency_hz[0]), float(frequency_hz[-1])
         if all(len(own) == 1 for own in curves.values()):
             return None
-    one_group, styles, series = len({labels for _, labels in curves}) == 1, model_styles(result.all_fits), []
+    one_group, styles, series = len({labels for _, labels in curves}) == 1, model_styles(outcome.fits), []
     for place, ((model, labels), by_frequency) in enumerate(curves.items()):
         own = [by_frequency.get(at_hz) for at_hz in frequency_hz.tolist()]
         values = np.array([fit.parameters.get(parameter, fit.sigma_db) if fit else np.nan for fit in own])
@@ -59,12 +60,13 @@ def parameter_chart(result: Fitted, fits: Sequence[Fit], parameter: str) -> Char
         marker = MARKERS[place % len(MARKERS)] if frequency_hz.size <= _FEW_FREQUENCIES else None
         interval = (low, high) if np.isfinite(low).any() else None
         series.append(Series(name, frequency_hz / 1e9, values, colour, dash, marker, interval=interval))
-    return _beside_free_space(series, parameter, band_hz, result.reference_distance_m)
+    return _beside_free_space(series, parameter, band_hz, outcome.reference_distance_m)
 
 
-def audited_charts(result: Processed) -> dict[str, Chart | None]:
+def audited_charts(outcome: Outcome) -> dict[str, Chart | None]:
     """FI against CI on just the sweeps that the verdict rests on."""
-    audit, d0_m = result.audit, result.reference_distance_m
+    campaign = campaign_of(outcome)
+    audit, d0_m = campaign.audit, outcome.reference_distance_m
     intercept_db = audit.intercept_excess_db + free_space_loss_db(audit.frequency_hz, d0_m)
     curves = {"intercept": {"FI": intercept_db}, "exponent": {"FI": audit.fi_exponent, "CI": audit.ci_exponent}}
     charts = {}
@@ -74,7 +76,7 @@ def audited_charts(result: Processed) -> dict[str, Chart | None]:
             for place, (model, values) in enumerate(by_model.items())
             if np.isfinite(values).any()
         ]
-        charts[name] = _beside_free_space(series, PARAMETERS[name], result.band_hz, d0_m) if series else None
+        charts[name] = _beside_free_space(series, PARAMETERS[name], campaign.band_hz, d0_m) if series else None
     return charts
 
 

@@ -12,10 +12,10 @@ from ....data.arrays import FloatArray, in_band
 from ....data.datasets import by_sweep
 from ....data.fits import TERM, Fit, Group, PointGroup, Samples, describe_group
 from ....data.labels import campaign_groups, label_table
+from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.units import format_band, format_distance, format_frequency
 from ...models.registry import MODELS, predict_db
 from ...models.validation import bands_hz
-from ...outcome import Fitted, FittedPoints, Processed
 from .chart import (
     BLACK,
     COLOURS,
@@ -52,11 +52,12 @@ class FittedGroup:
     distances: int
 
 
-def fitted_groups(result: Processed) -> list[FittedGroup]:
+def fitted_groups(outcome: Outcome) -> list[FittedGroup]:
+    campaign = campaign_of(outcome)
     groups = []
-    for labels, rows in campaign_groups(label_table(result.windows), result.settings["analysis"]["group_by"]):
-        fits = {(fit.model, fit.frequency_hz): fit for fit in result.fits_by_group[frozenset(labels.items())]}
-        distances = np.unique(result.distance_m[rows]).size
+    for labels, rows in campaign_groups(label_table(campaign.windows), campaign.settings.analysis.group_by):
+        fits = {(fit.model, fit.frequency_hz): fit for fit in outcome.fits_of(labels)}
+        distances = np.unique(campaign.distance_m[rows]).size
         groups.append(FittedGroup(labels, describe_group(labels) or "no labels", rows.tolist(), fits, distances))
     return groups
 
@@ -144,25 +145,26 @@ class GroupBand(NamedTuple):
     band_hz: tuple[float, float]
 
 
-def middle_window(result: Processed) -> int:
+def middle_window(campaign: CampaignOutcome) -> int:
     """Of the windows that most sweeps have."""
-    usable = np.isfinite(result.path_loss_db).sum(axis=0)
+    usable = np.isfinite(campaign.path_loss_db).sum(axis=0)
     fullest = np.flatnonzero(usable == usable.max())
     return int(fullest[fullest.size // 2])
 
 
-def window_chart(result: Processed, groups: Sequence[FittedGroup], column: int, others: Sequence[int] = ()) -> Chart:
+def window_chart(outcome: Outcome, groups: Sequence[FittedGroup], column: int, others: Sequence[int] = ()) -> Chart:
     """A campaign in one window. `others` are sweeps outside these groups, which are drawn in grey."""
-    centre_hz, loss_db = float(result.frequency_hz[column]), result.path_loss_db[:, column]
+    campaign = campaign_of(outcome)
+    centre_hz, loss_db = float(campaign.frequency_hz[column]), campaign.path_loss_db[:, column]
     alone, clouds = len(groups) == 1 and not others, []
     for group, colour, marker in zip(groups, COLOURS, MARKERS, strict=False):
-        name = shortened(group.title, 40) if group.labels or not alone else _measured(result)
-        marks = sweep_points(result, group.rows, loss_db, name, BLACK if alone else colour, marker)
+        name = shortened(group.title, 40) if group.labels or not alone else _measured(outcome)
+        marks = sweep_points(campaign, group.rows, loss_db, name, BLACK if alone else colour, marker)
         clouds.append(Cloud(group.labels, centre_hz, [marks], fits_at([*group.fits.values()], centre_hz)))
     if others:
-        marks = sweep_points(result, others, loss_db, "Other groups" if groups else _measured(result), GREY, "x")
+        marks = sweep_points(campaign, others, loss_db, "Other groups" if groups else _measured(outcome), GREY, "x")
         clouds.append(Cloud({}, centre_hz, [marks], []))
-    return _chart(result, clouds, result.comparisons, result.settings["compare"])
+    return _chart(outcome, clouds, outcome.comparisons, vars(outcome.options))
 
 
 def group_bands(group: PointGroup) -> list[GroupBand]:
@@ -173,7 +175,7 @@ def group_bands(group: PointGroup) -> list[GroupBand]:
     )
 
 
-def bands_chart(result: FittedPoints, parts: Sequence[GroupBand], near_hz: float | None = None) -> Chart:
+def bands_chart(outcome: Outcome, parts: Sequence[GroupBand], near_hz: float | None = None) -> Chart:
     """Each band is drawn at its middle frequency or near `near_hz`, and its points are referred there."""
     groups = list(dict.fromkeys(part.group for part in parts))
     several_bands = len({part.band_hz for part in parts}) > 1
@@ -188,16 +190,16 @@ def bands_chart(result: FittedPoints, parts: Sequence[GroupBand], near_hz: float
             words.append(f"{band} referred to {format_frequency(centre_hz)}")
         elif several_bands and band not in group.labels.values():
             words.append(band)
-        name = ", ".join(filter(None, words)) or _measured(result)
+        name = ", ".join(filter(None, words)) or _measured(outcome)
         marks = list(_marks(own, centre_hz, name, shade, marker, MOST_POINTS // len(parts)))
-        fits = fits_at(result.fits_by_group[frozenset(group.labels.items())], centre_hz)
+        fits = fits_at(outcome.fits_of(group.labels), centre_hz)
         clouds.append(Cloud(group.labels, centre_hz, marks, fits))
-    comparisons = [entry for entry in result.comparisons if any(entry["group"] == own.labels for own in groups)]
-    return _chart(result, clouds, comparisons, vars(result.options))
+    comparisons = [entry for entry in outcome.comparisons if any(entry["group"] == own.labels for own in groups)]
+    return _chart(outcome, clouds, comparisons, vars(outcome.options))
 
 
-def _measured(result: Fitted) -> str:
-    return "Simulated" if result.simulated else "Measured"
+def _measured(outcome: Outcome) -> str:
+    return "Simulated" if outcome.simulated else "Measured"
 
 
 def _marks(samples: Samples, centre_hz: float, name: str, colour: str, marker: str, most: int) -> Iterator[Series]:
@@ -222,13 +224,13 @@ def _marks(samples: Samples, centre_hz: float, name: str, colour: str, marker: s
 
 
 def _chart(
-    result: Fitted, clouds: Sequence[Cloud], comparisons: Sequence[Mapping[str, Any]], settings: Mapping[str, Any]
+    outcome: Outcome, clouds: Sequence[Cloud], comparisons: Sequence[Mapping[str, Any]], settings: Mapping[str, Any]
 ) -> Chart:
     marks = [
         own._replace(facts={"frequency_hz": cloud.frequency_hz, **own.facts}) for cloud in clouds for own in cloud.marks
     ]
     frequencies_hz = list(dict.fromkeys(cloud.frequency_hz for cloud in clouds))
-    curves = list(_model_curves(result, clouds, several_frequencies=len(frequencies_hz) > 1))
+    curves = list(_model_curves(outcome, clouds, several_frequencies=len(frequencies_hz) > 1))
     for frequency_hz in frequencies_hz:
         span_m = _span_m([cloud for cloud in clouds if cloud.frequency_hz == frequency_hz])
         curves += reference_curves(comparisons, settings, span_m, frequency_hz)
@@ -244,9 +246,9 @@ def _span_m(clouds: Sequence[Cloud]) -> FloatArray:
     return distance_span_m(np.concatenate([own.x for cloud in clouds for own in cloud.marks]))
 
 
-def _model_curves(result: Fitted, clouds: Sequence[Cloud], *, several_frequencies: bool) -> Iterator[Series]:
+def _model_curves(outcome: Outcome, clouds: Sequence[Cloud], *, several_frequencies: bool) -> Iterator[Series]:
     """One group's models differ in colour and dash. Among groups, each has its group's colour and its own dash."""
-    styles, dashes = model_styles(result.all_fits), {}
+    styles, dashes = model_styles(outcome.fits), {}
     one_group = all(cloud.labels == clouds[0].labels for cloud in clouds)
     for cloud in clouds:
         labels = "" if one_group else label_words(cloud.labels)
@@ -256,12 +258,12 @@ def _model_curves(result: Fitted, clouds: Sequence[Cloud], *, several_frequencie
             if fit.frequency_hz and several_frequencies and format_frequency(fit.frequency_hz) not in labels:
                 words.append(format_frequency(fit.frequency_hz))
             # A campaign's groups are compared by their fits in the window, unless more is asked for.
-            aside = isinstance(result, Processed) and not one_group and not fit.frequency_hz and not all(over_band)
+            aside = bool(outcome.campaign) and not one_group and not fit.frequency_hz and not all(over_band)
             colour, dash = styles[fit.model]
             if not one_group:
                 colour = cloud.marks[0].colour
                 dash = dashes.setdefault((*cloud.labels.items(), fit.model), DASHES[len(dashes) % len(DASHES)])
-            distance_m, loss_db = fitted_curve(fit, result.reference_distance_m, _span_m([cloud]), cloud.frequency_hz)
+            distance_m, loss_db = fitted_curve(fit, outcome.reference_distance_m, _span_m([cloud]), cloud.frequency_hz)
             detail = fit_detail(fit) + " over the band" * (not fit.frequency_hz and not all(over_band))
             facts = {"frequency_hz": cloud.frequency_hz, "model": fit.model}
             name = ", ".join(filter(None, words))
@@ -271,15 +273,15 @@ def _model_curves(result: Fitted, clouds: Sequence[Cloud], *, several_frequencie
 _MOST_MARKS = 500
 
 
-def sweeps_chart(result: Processed, rows: Sequence[int], most: int | None) -> Chart:
+def sweeps_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int | None) -> Chart:
     """Every point of these sweeps, or at most `most` of each, which keep its highs and lows."""
-    losses_db, curves = by_sweep(result.loss, "path_loss"), []
+    losses_db, curves = by_sweep(campaign.loss, "path_loss"), []
     for row in rows:
-        frequency_hz, loss_db = result.sweeps[row].frequency_hz, losses_db[row]
-        inside = np.flatnonzero(in_band(frequency_hz, result.band_hz))
+        frequency_hz, loss_db = campaign.sweeps[row].frequency_hz, losses_db[row]
+        inside = np.flatnonzero(in_band(frequency_hz, campaign.band_hz))
         kept = inside[extremes(loss_db[inside], most)] if most else inside
         curves.append((frequency_hz[kept] / 1e9, loss_db[kept]))
-    return _frequency_chart(sweep_curves(result, rows, curves), result.distance_m[rows], result.band_hz)
+    return _frequency_chart(sweep_curves(campaign, rows, curves), campaign.distance_m[rows], campaign.band_hz)
 
 
 def measured_in_several_bands(groups: Sequence[PointGroup]) -> list[tuple[float, PointGroup]]:

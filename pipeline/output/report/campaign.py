@@ -12,8 +12,8 @@ from ....data.arrays import FloatArray, evenly
 from ....data.datasets import by_sweep
 from ....data.findings import Audit, blamed_error_db
 from ....data.fits import describe_group
+from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.units import format_distance, format_frequency
-from ...outcome import Processed
 from ..charts.audit import TERM_NAMES, budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db
 from ..charts.channel import flight_chart, profile_chart, rows_with_profile, spread_chart
 from ..charts.chart import Chart
@@ -67,11 +67,12 @@ def budget_table(audit: Audit) -> HtmlTable:
     return HtmlTable(["Term", "From", "Median (dB)", "Largest (dB)"], rows, left=2)
 
 
-def window_table(result: Processed, groups: Sequence[FittedGroup]) -> tuple[HtmlTable, int]:
+def window_table(outcome: Outcome, groups: Sequence[FittedGroup]) -> tuple[HtmlTable, int]:
     """FI beside CI in each window, and the number of rows that a table of all of them would have."""
-    cut, fitted, rows = result.windows["window_cut"].values, [], []
+    campaign = campaign_of(outcome)
+    cut, fitted, rows = campaign.windows["window_cut"].values, [], []
     for group in groups:
-        for column, centre_hz in enumerate(result.frequency_hz.tolist()):
+        for column, centre_hz in enumerate(campaign.frequency_hz.tolist()):
             fi, ci = group.fits.get(("fi", centre_hz)), group.fits.get(("ci", centre_hz))
             if fi or ci:
                 fitted.append((describe_group(group.labels), cut[column], centre_hz, fi, ci))
@@ -81,7 +82,7 @@ def window_table(result: Processed, groups: Sequence[FittedGroup]) -> tuple[Html
             [
                 title,
                 f"{'(cut) ' if is_cut else ''}{centre_hz / 1e9:.7g}",
-                number(float(free_space_loss_db(centre_hz, result.reference_distance_m))),
+                number(float(free_space_loss_db(centre_hz, outcome.reference_distance_m))),
                 parameter_cell(fi, "intercept_db"),
                 *(parameter_cell(fit, "exponent") for fit in (fi, ci)),
                 *(number(fit.sigma_db, 3) if fit else MISSING for fit in (fi, ci)),
@@ -92,37 +93,37 @@ def window_table(result: Processed, groups: Sequence[FittedGroup]) -> tuple[Html
     return by_group([*header, "FI sigma (dB)", "CI sigma (dB)", "Sweeps"], rows, left=0), len(fitted)
 
 
-def sweep_table(result: Processed) -> HtmlTable:
-    files, profiles = result.files, result.profiles
+def sweep_table(campaign: CampaignOutcome) -> HtmlTable:
+    files, profiles = campaign.files, campaign.profiles
     words = {
         "#": [str(row + 1) for row in range(len(files))],
         "File": files,
-        "Labels": [describe_group(labels) for labels in result.labels],
-        "Read as": [describe_group(result.settings["sweeps"][file]["read"]) for file in files],
-        "Audited": ["yes" if audited else "no" for audited in result.audit.audited],
+        "Labels": [describe_group(labels) for labels in campaign.labels],
+        "Read as": [describe_group(campaign.settings.sweeps[file].read.stated()) for file in files],
+        "Audited": ["yes" if audited else "no" for audited in campaign.audit.audited],
     }
     words = {name: cells for name, cells in words.items() if any(cells)}
     columns = words | {
-        "Distance": [format_distance(distance_m) for distance_m in result.distance_m],
-        "Points": [str(sweep.frequency_hz.size) for sweep in result.sweeps],
-        "Unused points": [str(np.count_nonzero(np.isnan(loss_db))) for loss_db in by_sweep(result.loss, "path_loss")],
-        "Over free space (dB)": [number(value, signed=True) for value in sweep_excess_db(result).tolist()],
+        "Distance": [format_distance(distance_m) for distance_m in campaign.distance_m],
+        "Points": [str(sweep.frequency_hz.size) for sweep in campaign.sweeps],
+        "Unused points": [str(np.count_nonzero(np.isnan(loss_db))) for loss_db in by_sweep(campaign.loss, "path_loss")],
+        "Over free space (dB)": [number(value, signed=True) for value in sweep_excess_db(campaign).tolist()],
         "Time of flight (ns)": [number(each.time_of_flight_s * 1e9 if each else None, 3) for each in profiles],
     }
     for field, (title, _, _) in SWEEP_COLUMNS.items():
-        if any(value is not None for value in result.sweep_values[field]):
-            columns[title] = [sweep_cell(field, value) for value in result.sweep_values[field]]
+        if any(value is not None for value in campaign.sweep_values[field]):
+            columns[title] = [sweep_cell(field, value) for value in campaign.sweep_values[field]]
     return HtmlTable(list(columns), list(zip(*columns.values(), strict=True)), left=len(words))
 
 
-def settings_table(result: Processed) -> HtmlTable:
+def settings_table(campaign: CampaignOutcome) -> HtmlTable:
     """A row for each section of the manifest."""
     rows = []
-    for section, value in result.settings.items():
+    for section, value in campaign.settings.as_dict().items():
         if section not in ("name", "sweeps") and (text := "; ".join(_settings("", value))):
             rows.append([section, text])
     for side in ("tx", "rx"):
-        gain_dbi = result.windows[f"{side}_gain"].values
+        gain_dbi = campaign.windows[f"{side}_gain"].values
         ends = dict.fromkeys(number(end) for end in (gain_dbi.min(), gain_dbi.max()))
         rows.append([f"{side} gain as declared", f"{' to '.join(ends)} dBi at the windows’ centres"])
     return HtmlTable(["Section", "Settings, with defaults filled in"], rows, left=2)
@@ -160,55 +161,56 @@ _WINDOW_VIEWS = 9
 _MOST_CURVES, _PAGE, _OVERVIEW = 36, 20, 12
 
 
-def thinned_to(result: Processed) -> int | None:
+def thinned_to(campaign: CampaignOutcome) -> int | None:
     """The points drawn of each sweep; None where all can be."""
-    sizes = [sweep.frequency_hz.size for sweep in result.sweeps]
+    sizes = [sweep.frequency_hz.size for sweep in campaign.sweeps]
     if sum(sizes) <= _FULL_POINTS and max(sizes) <= _FULL_SWEEP_POINTS:
         return None
     return int(np.clip(_THINNED_POINTS // len(sizes), 100, 2000))
 
 
-def frequency_figure(result: Processed) -> Figure | None:
-    most = thinned_to(result)
-    return _paged(result, range(len(result.files)), lambda rows: sweeps_chart(result, rows, most))
+def frequency_figure(campaign: CampaignOutcome) -> Figure | None:
+    most = thinned_to(campaign)
+    return _paged(campaign, range(len(campaign.files)), lambda rows: sweeps_chart(campaign, rows, most))
 
 
-def distance_figure(result: Processed, groups: Sequence[FittedGroup]) -> Figure | None:
+def distance_figure(outcome: Outcome, groups: Sequence[FittedGroup]) -> Figure | None:
     """A menu of a few windows across the band. It opens on the worst gain error, if there is one."""
-    names, audit = [*map(format_frequency, result.frequency_hz.tolist())], result.audit
+    campaign = campaign_of(outcome)
+    names, audit = [*map(format_frequency, campaign.frequency_hz.tolist())], campaign.audit
     first = (
-        int(np.nanargmax(np.abs(blamed_error_db(audit)))) if audit.verdict == "gain_error" else middle_window(result)
+        int(np.nanargmax(np.abs(blamed_error_db(audit)))) if audit.verdict == "gain_error" else middle_window(campaign)
     )
-    others = sorted(set(range(len(result.files))).difference(*(group.rows for group in groups)))
+    others = sorted(set(range(len(campaign.files))).difference(*(group.rows for group in groups)))
     columns = np.union1d(evenly(len(names), _WINDOW_VIEWS), [first]).tolist()
-    charts = {names[column]: window_chart(result, groups, column, others) for column in columns}
+    charts = {names[column]: window_chart(outcome, groups, column, others) for column in columns}
     return views_on_screen("Window at", charts, 450, names[first])
 
 
-def group_figures(result: Processed, group: FittedGroup) -> dict[str, Figure | None]:
+def group_figures(outcome: Outcome, group: FittedGroup) -> dict[str, Figure | None]:
     fits = [*group.fits.values()]
-    figures = {name: on_screen(parameter_chart(result, fits, parameter)) for name, parameter in PARAMETERS.items()}
-    return figures | {model: surface_figure(result, group, model) for model in ("cif", "abg")}
+    figures = {name: on_screen(parameter_chart(outcome, fits, parameter)) for name, parameter in PARAMETERS.items()}
+    return figures | {model: surface_figure(outcome, group, model) for model in ("cif", "abg")}
 
 
-def delay_figures(result: Processed) -> dict[str, Figure | None]:
-    all_rows = rows_with_profile(result)
+def delay_figures(campaign: CampaignOutcome) -> dict[str, Figure | None]:
+    all_rows = rows_with_profile(campaign)
     most = int(np.clip(_PROFILE_POINTS // max(len(all_rows), 1), 200, 1024))
     return {
-        "delay-profiles": _paged(result, all_rows, lambda rows: profile_chart(result, rows, most)),
-        "time-of-flight": on_screen(flight_chart(result), 330),
-        "spread-by-distance": on_screen(spread_chart(result), 330),
+        "delay-profiles": _paged(campaign, all_rows, lambda rows: profile_chart(campaign, rows, most)),
+        "time-of-flight": on_screen(flight_chart(campaign), 330),
+        "spread-by-distance": on_screen(spread_chart(campaign), 330),
     }
 
 
-def _paged(result: Processed, rows: Sequence[int], chart: Callable[[Sequence[int]], Chart]) -> Figure | None:
+def _paged(campaign: CampaignOutcome, rows: Sequence[int], chart: Callable[[Sequence[int]], Chart]) -> Figure | None:
     """All the sweeps in one figure; or where they are too many, a sample and then a menu of pages."""
     if len(rows) <= _MOST_CURVES:
         return on_screen(chart(rows), 430) if rows else None
     views = {f"{_OVERVIEW} of {len(rows)}, nearest to farthest": chart([rows[i] for i in evenly(len(rows), _OVERVIEW)])}
     for start in range(0, len(rows), _PAGE):
         page = rows[start : start + _PAGE]
-        nearest, farthest = (format_distance(result.distance_m[row]) for row in (page[0], page[-1]))
+        nearest, farthest = (format_distance(campaign.distance_m[row]) for row in (page[0], page[-1]))
         views[f"{page[0] + 1} to {page[-1] + 1}: {nearest} to {farthest}"] = chart(page)
     return views_on_screen("Sweeps", views, 430)
 
@@ -222,63 +224,66 @@ _VERDICT_TITLES = {
 }
 
 
-def render_report(result: Processed) -> str:
-    audit, groups = result.audit, fitted_groups(result)
+def render_report(outcome: Outcome) -> str:
+    campaign = campaign_of(outcome)
+    audit, groups = campaign.audit, fitted_groups(outcome)
     drawn = groups_to_draw(groups)
     figures = {
-        "extrapolation": on_screen(extrapolation_chart(result)),
-        "gain-error": on_screen(gain_error_chart(result)),
-        "budget": on_screen(budget_chart(result), 300),
-        "loss-by-frequency": frequency_figure(result),
-        "loss-by-distance": distance_figure(result, drawn),
-        "residuals": residual_figure(result),
-        **delay_figures(result),
-        **channel_figures(result.statistics, result.scans),
+        "extrapolation": on_screen(extrapolation_chart(campaign)),
+        "gain-error": on_screen(gain_error_chart(campaign)),
+        "budget": on_screen(budget_chart(campaign), 300),
+        "loss-by-frequency": frequency_figure(campaign),
+        "loss-by-distance": distance_figure(outcome, drawn),
+        "residuals": residual_figure(campaign),
+        **delay_figures(campaign),
+        **channel_figures(outcome.statistics, outcome.scans),
     }
-    sets = _model_sets(result, drawn, titled=len(groups) > 1)
+    sets = _model_sets(outcome, drawn, titled=len(groups) > 1)
     for _, suffix, found in sets:
         figures |= {name + suffix: figure for name, figure in found.items()}
 
-    by_window, window_rows = window_table(result, groups)
+    by_window, window_rows = window_table(outcome, groups)
     return render_page(
         "campaign.html",
         figures,
-        stamp="Simulated" if result.simulated else "",
-        result=result,
+        stamp="Simulated" if outcome.simulated else "",
+        outcome=outcome,
+        campaign=campaign,
         audit=audit,
         verdict_title=_VERDICT_TITLES[audit.verdict],
         quantity=quantity(audit),
         model_sets=[(title, suffix) for title, suffix, found in sets if any(found.values())],
         undrawn_groups=len(groups) - len(drawn),
-        thinned_to=thinned_to(result),
-        map_columns=map_columns(result),
+        thinned_to=thinned_to(campaign),
+        map_columns=map_columns(campaign),
         spread_range_db=SPREAD_RANGE_DB,
-        effects_table=HtmlTable(*effects_table(result.effects), left=2),
+        effects_table=HtmlTable(*effects_table(campaign.effects), left=2),
         budget_table=budget_table(audit),
-        band_table=fit_table([fit for fit in result.all_fits if fit.frequency_hz is None]),
+        band_table=fit_table([fit for fit in outcome.fits if fit.frequency_hz is None]),
         window_table=by_window,
         window_rows=window_rows,
-        omitted_fits=describe_omitted(result.omitted),
-        published_table=published_table(result.comparisons),
-        channel=channel_parts(result.statistics, result.scans),
-        sweep_table=sweep_table(result),
-        settings_table=settings_table(result),
-        windows=describe_windows(result),
-        left_over=result.left_over_hz and describe_left_over(result.left_over_hz),
-        input_table=input_table(result.sha256),
+        omitted_fits=describe_omitted(outcome.omitted),
+        published_table=published_table(outcome.comparisons),
+        channel=channel_parts(outcome.statistics, outcome.scans),
+        sweep_table=sweep_table(campaign),
+        settings_table=settings_table(campaign),
+        windows=describe_windows(campaign),
+        left_over=campaign.left_over_hz and describe_left_over(campaign.left_over_hz),
+        input_table=input_table(campaign.sha256),
     )
 
 
 def _model_sets(
-    result: Processed, groups: Sequence[FittedGroup], *, titled: bool
+    outcome: Outcome, groups: Sequence[FittedGroup], *, titled: bool
 ) -> list[tuple[str, str, dict[str, Figure | None]]]:
     """Each set of model figures, with its heading and the ending of its keys."""
-    sets, total = [], len(result.files)
+    campaign = campaign_of(outcome)
+    sets, total = [], len(campaign.files)
     for place, group in enumerate(groups, start=1):
         title = f"{group.title} ({len(group.rows)} of {total} sweeps)" if titled else ""
-        sets.append((title, f"-{place}" if place > 1 else "", group_figures(result, group)))
-    audited = np.flatnonzero(result.audit.audited).tolist()
+        sets.append((title, f"-{place}" if place > 1 else "", group_figures(outcome, group)))
+    audited = np.flatnonzero(campaign.audit.audited).tolist()
     if audited and all(group.rows != audited for group in groups):
-        figures = {name: on_screen(chart) for name, chart in audited_charts(result).items()}
+        figures = {name: on_screen(chart) for name, chart in audited_charts(outcome).items()}
         sets.append((f"The audited sweeps alone ({len(audited)} of {total})", "-audited", figures))
     return sets

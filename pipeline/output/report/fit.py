@@ -4,13 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ....data.fits import TERM, Choice, PointGroup, describe_group
+from ....data.fits import MOST_TESTED_POINTS, TERM, Choice, FitOptions, PointGroup, describe_group
+from ....data.outcome import Outcome
 from ....data.units import format_band, format_distance
-from ...fitting.fits import MOST_TESTED_POINTS
-from ...fitting.options import Options
 from ...models.registry import MODELS, format_number, parameter_column
 from ...models.validation import MARGIN_DB, MARGIN_SHARE, TESTS
-from ...outcome import FittedPoints
 from ..charts.channel import delay_spread_chart, scan_chart, scan_title, shadowing_chart, with_cuts
 from ..charts.parameters import PARAMETERS, parameter_chart, trial_figures
 from ..charts.path_loss import MOST_POINTS, bands_chart, group_bands, model_styles
@@ -85,13 +83,13 @@ def _scan_table(scans: Sequence[Mapping[str, Any]]) -> HtmlTable:
 MOST_GROUPS, MOST_ROWS = 12, 1000
 
 
-def render_report(result: FittedPoints) -> str:
-    figures, sections, styles = channel_figures(result.statistics, result.scans), [], model_styles(result.all_fits)
-    drawn = list(zip(result.groups, result.choices, strict=True))[:MOST_GROUPS]
-    fits = [fit for group, _ in drawn for fit in result.fits_by_group[frozenset(group.labels.items())]]
-    figures |= {name: on_screen(parameter_chart(result, fits, parameter)) for name, parameter in PARAMETERS.items()}
+def render_report(outcome: Outcome) -> str:
+    figures, sections, styles = channel_figures(outcome.statistics, outcome.scans), [], model_styles(outcome.fits)
+    drawn = list(zip(outcome.groups, outcome.choices, strict=True))[:MOST_GROUPS]
+    fits = [fit for group, _ in drawn for fit in outcome.fits_of(group.labels)]
+    figures |= {name: on_screen(parameter_chart(outcome, fits, parameter)) for name, parameter in PARAMETERS.items()}
     for place, (group, choice) in enumerate(drawn, start=1):
-        figures[f"loss-{place}"] = _loss_figure(result, group)
+        figures[f"loss-{place}"] = _loss_figure(outcome, group)
         figures[f"prediction-{place}"], figures[f"stability-{place}"] = trial_figures(choice, styles)
         sections.append(
             {
@@ -106,28 +104,28 @@ def render_report(result: FittedPoints) -> str:
     return render_page(
         "fit.html",
         figures,
-        stamp="Simulated" if result.simulated else "",
-        result=result,
-        recommendations=[in_group(choice.group, choice.recommendation) for choice in result.choices[:MOST_GROUPS]],
-        fit_table=fit_table(result.all_fits[:MOST_ROWS]),
-        omitted=describe_omitted(result.omitted),
+        stamp="Simulated" if outcome.simulated else "",
+        outcome=outcome,
+        recommendations=[in_group(choice.group, choice.recommendation) for choice in outcome.choices[:MOST_GROUPS]],
+        fit_table=fit_table(outcome.fits[:MOST_ROWS]),
+        omitted=describe_omitted(outcome.omitted),
         sections=sections,
         tests={test: words for test, words in TESTS.items() if test in counted},
-        channel=channel_parts(result.statistics, result.scans),
-        published_table=published_table(result.comparisons[:MOST_ROWS]),
-        sources=[describe_source(source) for source in result.sources],
-        settings_table=_settings_table(result.options),
-        input_table=input_table(*(source.sha256 for source in result.sources)),
+        channel=channel_parts(outcome.statistics, outcome.scans),
+        published_table=published_table(outcome.comparisons[:MOST_ROWS]),
+        sources=[describe_source(source) for source in outcome.sources],
+        settings_table=_settings_table(outcome.options),
+        input_table=input_table(*(source.sha256 for source in outcome.sources)),
         margin=(MARGIN_DB, MARGIN_SHARE * 100),
         most_points=MOST_POINTS,
         most_tested=MOST_TESTED_POINTS,
     )
 
 
-def _loss_figure(result: FittedPoints, group: PointGroup) -> Figure | None:
+def _loss_figure(outcome: Outcome, group: PointGroup) -> Figure | None:
     parts = group_bands(group)
-    views = {"all": bands_chart(result, parts)} if len(parts) > 1 else {}
-    views |= {format_band(*part.band_hz): bands_chart(result, [part]) for part in parts}
+    views = {"all": bands_chart(outcome, parts)} if len(parts) > 1 else {}
+    views |= {format_band(*part.band_hz): bands_chart(outcome, [part]) for part in parts}
     return views_on_screen("Band", views, 460)
 
 
@@ -151,8 +149,8 @@ def _score_table(choice: Choice) -> HtmlTable:
     return HtmlTable(header, rows, left=2)
 
 
-def _settings_table(options: Options) -> HtmlTable:
-    usual = asdict(Options())
+def _settings_table(options: FitOptions) -> HtmlTable:
+    usual = asdict(FitOptions())
     rows = [
         [name, ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)]
         for name, value in asdict(options).items()

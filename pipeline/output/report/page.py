@@ -13,8 +13,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ...._version import __version__
+from ....data.outcome import Outcome
 from ....data.units import format_band, format_distance, format_frequency
-from ...outcome import Fitted, FittedPoints, Processed
 from ..screen import Figure, theme
 from ..tables import fit_table, number
 from ..wording import describe_omitted, describe_source, describe_sweeps
@@ -93,15 +93,15 @@ def _typed_array(values: np.ndarray | np.generic) -> Any:
 _MOST = 12
 
 
-def render_cell(result: Fitted) -> str:
-    if isinstance(result, Processed):
-        lines = [describe_sweeps(result), f"Verdict: {result.audit.verdict}. {result.audit.message}"]
-        remarks = [finding.message for finding in result.audit.findings]
+def render_cell(outcome: Outcome) -> str:
+    campaign = outcome.campaign
+    if campaign:
+        lines = [describe_sweeps(outcome), f"Verdict: {campaign.audit.verdict}. {campaign.audit.message}"]
+        remarks = [finding.message for finding in campaign.audit.findings]
     else:
-        assert isinstance(result, FittedPoints)
-        lines, remarks = [describe_source(source) for source in result.sources], list(result.notes)
-    fits = ([fit for fit in result.all_fits if fit.frequency_hz is None] or result.all_fits)[:_MOST]
-    remarks += [*describe_omitted(result.omitted), *(f"Warning: {warning}" for warning in result.warnings)]
+        lines, remarks = [describe_source(source) for source in outcome.sources], list(outcome.notes)
+    fits = ([fit for fit in outcome.fits if fit.frequency_hz is None] or outcome.fits)[:_MOST]
+    remarks += [*describe_omitted(outcome.omitted), *(f"Warning: {warning}" for warning in outcome.warnings)]
     if len(remarks) > _MOST:
         remarks[_MOST:] = [f"{len(remarks) - _MOST} more are in the summary."]
-    return render_part("notebook.html", result=result, lines=lines, remarks=remarks, table=fit_table(fits))
+    return render_part("notebook.html", outcome=outcome, lines=lines, remarks=remarks, table=fit_table(fits))

@@ -7,8 +7,10 @@ import pytest
 from campaigns import DBAND_HZ, scattered, write_campaign
 
 import friis
+from friis.data.outcome import campaign_of
 from friis.flows.batch.update import pair_record
 from friis.pipeline.audit.antennas import audit_antennas
+from friis.pipeline.results import outcome_of
 
 ERRORS_DB = {
     "A": lambda f: 0.6 + 0 * f,
@@ -30,7 +32,7 @@ def measure(tmp_path):
         folder = write_campaign(tmp_path / str(seed), s21, **options)
         manifest = f'{top}\n[tx]\nid = "{tx}"\ngain = {declared}\n{tx_keys}\n[rx]\nid = "{rx}"\ngain = 20\n'
         (folder / "campaign.toml").write_text(manifest)
-        return json.loads(json.dumps(pair_record(friis.process(folder)), allow_nan=False))
+        return json.loads(json.dumps(pair_record(campaign_of(outcome_of(friis.process(folder)))), allow_nan=False))
 
     return record
 
@@ -59,7 +61,7 @@ def test_a_reference_keeps_its_own_uncertainty(tmp_path):
     (tmp_path / "D.csv").write_text("GHz,dBi,uncertainty\n110,20,0.1\n170,20,0.1\n")
     manifest = 'tx = { id = "D", gain = "D.csv", reference = true }\nrx = { id = "A", gain = 20, uncertainty = 1.0 }'
     (tmp_path / "campaign.toml").write_text(manifest)
-    other, reference = audit_antennas({"DA": pair_record(friis.process(tmp_path))}).antennas
+    other, reference = audit_antennas({"DA": pair_record(campaign_of(outcome_of(friis.process(tmp_path))))}).antennas
     assert reference.gain_error_u_db == pytest.approx(0.1)
     assert 0.1 < other.gain_error_u_db[0] < 0.2
 

@@ -9,8 +9,10 @@ from campaigns import DBAND_M, findings_of, link, name_of, write_manifest, write
 from support import cli
 
 import friis
+from friis.data.outcome import campaign_of
 from friis.flows.batch.update import pair_record
 from friis.pipeline.audit.three_antenna import PairSum
+from friis.pipeline.results import outcome_of
 
 KA_HZ = np.linspace(26.5e9, 40e9, 271)
 V_HZ = np.linspace(60e9, 70e9, 201)
@@ -121,7 +123,8 @@ def test_an_offset_is_found_and_taken_out_in_its_own_band(run):
     (offset,) = findings_of(result, "distance_offset")
     assert [band.verdict for band in result.audit.bands] == ["consistent", "distance_offset"]
     assert is_within(offset, V_HZ) and offset.offset_m == pytest.approx(0.05, abs=0.015)
-    exponents = [one for one in result.effects if one["parameter"] == "exponent" and one["model"] in ("ci", "cif")]
+    effects = result.summary()["audit"]["effects"]
+    exponents = [one for one in effects if one["parameter"] == "exponent" and one["model"] in ("ci", "cif")]
     assert exponents and all(one["frequency_hz"] is None or one["frequency_hz"] > 50e9 for one in exponents)
     assert [one["without"]["distance_offset"] for one in exponents] == pytest.approx([2] * len(exponents), abs=0.04)
 
@@ -135,14 +138,15 @@ def test_an_offset_is_reported_beside_the_other_bands_gain_error(run):
 
 def test_the_effects_show_the_blamed_band(run):
     result = run({"error_db": 1.5}, {"exponent": 2.6})
-    (ci,) = [one for one in result.effects if one["model"] == "ci" and one["frequency_hz"]]
+    effects = result.summary()["audit"]["effects"]
+    (ci,) = [one for one in effects if one["model"] == "ci" and one["frequency_hz"]]
     assert ci["frequency_hz"] < 50e9
     assert ci["without"]["gain_error"] == pytest.approx(2, abs=0.02)
 
 
 @pytest.mark.parametrize("error_db", [0.0, 1.5])
 def test_the_antenna_audit_gets_only_the_band_in_free_space(run, error_db):
-    record = pair_record(run({"error_db": error_db}, {"exponent": 2.6}))
+    record = pair_record(campaign_of(outcome_of(run({"error_db": error_db}, {"exponent": 2.6}))))
     for antenna, name in zip(record["antennas"], "AB", strict=True):
         antenna["id"] = name
     pair = PairSum.from_record("campaign", record)

@@ -10,6 +10,8 @@ from browser import chromium, open_page
 from report_campaigns import MARKUP, MARKUP_FILE
 
 import friis
+from friis.data.outcome import campaign_of
+from friis.pipeline.results import outcome_of
 
 AUDIT = {"gain-error", "extrapolation", "budget"}
 LOSS = {"loss-by-frequency", "loss-by-distance", "residuals"}
@@ -218,7 +220,7 @@ def test_long_sweeps_are_thinned_and_keep_their_extremes(browser, tmp_path):
     with open_page(browser, path) as opened:
         drawn_db = by_name(opened, "loss-by-frequency")["10 cm"]["y"]
         assert (opened.undrawn(), opened.problems) == ([], [])
-    full_db = result.loss.path_loss.values[0]
+    full_db = campaign_of(outcome_of(result)).loss.path_loss.values[0]
     assert (min(drawn_db), max(drawn_db)) == pytest.approx((full_db.min(), full_db.max()))
 
 

@@ -4,7 +4,7 @@ import html
 import re
 import subprocess
 import sys
-from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,6 +19,7 @@ from friis.pipeline.output.charts.chart import extremes, peaks
 from friis.pipeline.output.report.campaign import render_report
 from friis.pipeline.output.screen import band, line
 from friis.pipeline.output.tables import number, parameter_cell
+from friis.pipeline.results import outcome_of
 
 
 def words(page):
@@ -47,7 +48,7 @@ def test_the_verdict_findings_and_notes_come_before_any_figure(wrong_table):
 
 def test_a_saved_result_gives_the_same_report_again(wrong_table):
     _, path = wrong_table
-    same = render_report(friis.load(path.parent)) == path.read_bytes().decode("utf-8")
+    same = render_report(outcome_of(friis.load(path.parent))) == path.read_bytes().decode("utf-8")
     assert same  # pytest would take minutes to show how two such texts differ
 
 
@@ -120,9 +121,7 @@ def test_published_models_come_with_bias_rms_error_and_an_extrapolation_label(tm
 
 def test_a_measured_campaign_is_not_called_simulated(wrong_table):
     result, _ = wrong_table
-    measured = copy(result)
-    measured.simulated = False
-    page = render_report(measured)
+    page = render_report(replace(outcome_of(result), simulated=False))
     assert page.count("Simulated") == 0
 
 
