@@ -17,7 +17,7 @@ from ..models.registry import CROSS_POLARIZED_MODELS, MODELS
 Texts = str | Sequence[str] | None
 Length = str | float | None
 GainOrTable = float | str | os.PathLike[str] | None
-Parsed = TypeVar("Parsed")
+FlagValue = TypeVar("FlagValue")
 
 # What a label or a column may be called.
 POLARIZATION = r"(?:.* )?pol(?:ari[sz]ation)?"
@@ -167,13 +167,13 @@ class _FlagParser:
     def __init__(self) -> None:
         self.problems = Problems()
 
-    def one(self, flag: str, value: Any, parse: Callable[[Any], Parsed]) -> Parsed | None:
+    def one(self, flag: str, value: Any, parse: Callable[[Any], FlagValue]) -> FlagValue | None:
         if value is not None:
             with self.problems.collect(within=flag):
                 return parse(value)
         return None
 
-    def several(self, flag: str, values: Any, parse: Callable[[Any], Parsed]) -> tuple[Parsed, ...]:
+    def several(self, flag: str, values: Any, parse: Callable[[Any], FlagValue]) -> tuple[FlagValue, ...]:
         if values is None:
             return ()
         if isinstance(values, str | int | float):
@@ -184,7 +184,7 @@ class _FlagParser:
                 parsed.append(parse(value))
         return tuple(parsed)
 
-    def distinct(self, flag: str, values: Any, parse: Callable[[Any], Parsed]) -> tuple[Parsed, ...]:
+    def distinct(self, flag: str, values: Any, parse: Callable[[Any], FlagValue]) -> tuple[FlagValue, ...]:
         return tuple(dict.fromkeys(self.several(flag, values, parse)))
 
 
