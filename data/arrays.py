@@ -1,4 +1,4 @@
-"""Names for the array types that the science passes around, and an even choice among an array's entries."""
+"""Names for the array types that the science passes around, and three things that every layer asks of an array."""
 
 import math
 

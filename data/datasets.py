@@ -1,4 +1,4 @@
-"""Sweeps as one dataset and back, whether or not they share a grid."""
+"""Sweeps as one dataset and back; and the checks that make a dataset that a user cut or edited fit for a stage."""
 
 import math
 from collections import defaultdict
@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .arrays import BoolArray, FloatArray, in_band
-from .errors import InputError, Problem, name_some
+from .arrays import BoolArray, ComplexArray, FloatArray, in_band
+from .errors import InputError, Problem
 from .labels import label_coordinates, label_table, without_blanks
 from .schema import (
     CELL,
@@ -32,26 +32,44 @@ MAX_CELLS = 100_000_000
 _MOST_UNION = 3  # times the longest sweep: a grid of all frequencies grows with the number of sweeps
 _BATCH_POINTS = 500_000
 _FACTS = ("date", "time", "calibrated", "simulated")
+_MADE_BY = {"s21_db": "open_sweeps", "window_start": "average_windows", "window_stop": "average_windows"}
+_AGREEMENT_DB = 1e-4  # two levels that differ by less are the same but for rounding
+_LOWEST_IN_HZ = 1e3
+_LOWEST_WITHOUT_UNIT = 1e6  # lower numbers are more likely in GHz or MHz
 
 
 def sweeps_dataset(sweeps: Mapping[str, Sweep], settings: Settings) -> xr.Dataset:
-    """The sweeps by their files' names, at the distances and with the labels that the settings give them."""
-    grids_hz = [sweep.frequency_hz for sweep in sweeps.values()]
-    frequency_hz, own = _common_layout(grids_hz)
-    declared = [settings.sweeps[file] for file in sweeps]
-    s21_db = scatter([sweep.s21_db for sweep in sweeps.values()], own)
-    arrays = {"s21_db": s21_db, "s21_db_read": s21_db.copy(), "frequency": frequency_hz}
-    arrays |= {"distance": [entry.distance_m for entry in declared], "file": np.array(list(sweeps), dtype=str)}
-    if frequency_hz.ndim == 1 and not own.all():
-        arrays["in_sweep"] = own
+    """Join sweeps into one dataset, whether or not they share a grid.
+
+    Parameters
+    ----------
+    sweeps : mapping
+        The sweeps by the names of their files, from the nearest on.
+    settings : Settings
+        They give each sweep its distance and labels.
+    """
+    frequency_hz, in_sweep = _common_layout([sweep.frequency_hz for sweep in sweeps.values()])
+    is_ragged = frequency_hz.ndim == 2
+    placed = [settings.sweeps[file] for file in sweeps]
+    s21_db = scatter([sweep.s21_db for sweep in sweeps.values()], in_sweep)
+    arrays = {
+        "s21_db": s21_db,
+        "s21_db_read": s21_db.copy(),
+        "frequency": frequency_hz,
+        "distance": [sweep.distance_m for sweep in placed],
+        "file": np.array(list(sweeps), dtype=str),
+    }
+    if not is_ragged and not in_sweep.all():
+        arrays["in_sweep"] = in_sweep
     for name in WAVES:
         waves = [getattr(sweep, name) for sweep in sweeps.values()]
         if any(wave is not None for wave in waves):
-            arrays[name] = scatter(waves, own, blank=complex(np.nan, np.nan))
+            arrays[name] = scatter(waves, in_sweep, blank=complex(np.nan, np.nan))
+
     details = {file: sweep_details(sweep) for file, sweep in sweeps.items()}
-    dataset = with_settings(build(SWEEPS, arrays, {}, ragged=frequency_hz.ndim == 2), settings)
+    dataset = with_settings(build(SWEEPS, arrays, {}, ragged=is_ragged), settings)
     dataset = dataset.assign_attrs(as_json_attributes(sweeps=details))
-    return dataset.assign_coords(label_coordinates([entry.labels for entry in declared]))
+    return dataset.assign_coords(label_coordinates([sweep.labels for sweep in placed]))
 
 
 def sweep_details(sweep: Sweep) -> dict[str, Any]:
@@ -73,164 +91,255 @@ def detail_fields(details: Mapping[str, Any]) -> dict[str, Any]:
 def _common_layout(grids_hz: Sequence[FloatArray]) -> tuple[FloatArray, BoolArray]:
     """One grid, or else a padded row of frequencies for each sweep; and which cells hold each sweep's points."""
     sizes = np.array([grid_hz.size for grid_hz in grids_hz])
-    if sizes.size * sizes.max() > MAX_CELLS:
-        raise InputError(
-            f"{sizes.size:,} sweeps of up to {sizes.max():,} points are too many for one dataset. "
+    sweep_count = sizes.size
+    longest = sizes.max()
+    if sweep_count * longest > MAX_CELLS:
+        text = (
+            f"{sweep_count:,} sweeps of up to {longest:,} points are too many for one dataset. "
             "Process the longest apart, and pool the results with `friis fit`."
         )
-    union_hz = np.unique(np.concatenate(list({grid_hz.tobytes(): grid_hz for grid_hz in grids_hz}.values())))
-    if union_hz.size > min(_MOST_UNION * sizes.max(), MAX_CELLS // sizes.size):
-        own = np.arange(sizes.max()) < sizes[:, None]
-        return scatter(grids_hz, own), own
-    own = np.zeros((sizes.size, union_hz.size), dtype=bool)
-    for row, grid_hz in zip(own, grids_hz, strict=True):
-        row[slice(None) if grid_hz.size == union_hz.size else np.searchsorted(union_hz, grid_hz)] = True
-    return union_hz, own
+        raise InputError(Problem("dataset_too_large", text))
+
+    distinct_grids_hz = {grid_hz.tobytes(): grid_hz for grid_hz in grids_hz}
+    union_hz = np.unique(np.concatenate(list(distinct_grids_hz.values())))
+    if union_hz.size > min(_MOST_UNION * longest, MAX_CELLS // sweep_count):
+        in_sweep = np.arange(longest) < sizes[:, None]
+        return scatter(grids_hz, in_sweep), in_sweep
+
+    in_sweep = np.zeros((sweep_count, union_hz.size), dtype=bool)
+    for row, grid_hz in enumerate(grids_hz):
+        if grid_hz.size == union_hz.size:
+            in_sweep[row] = True
+        else:
+            in_sweep[row, np.searchsorted(union_hz, grid_hz)] = True
+    return union_hz, in_sweep
 
 
-def scatter(rows: Sequence[np.ndarray | None], own: BoolArray, blank: complex = np.nan) -> np.ndarray:
-    """A table with each sweep's values in its own cells."""
-    table = np.full(own.shape, blank)
-    for target, cells, values in zip(table, own, rows, strict=True):
+def scatter(rows: Sequence[np.ndarray | None], in_sweep: BoolArray, blank: complex = np.nan) -> np.ndarray:
+    """Lay each sweep's values out in a table by (sweep, frequency).
+
+    Parameters
+    ----------
+    rows : sequence of ndarray or None
+        Each sweep's values at its own points, or None where it has none.
+    in_sweep : ndarray
+        Which cells of the table are points of their sweep.
+    blank : number
+        For all other cells.
+    """
+    table = np.full(in_sweep.shape, blank)
+    for table_row, cells, values in zip(table, in_sweep, rows, strict=True):
         if values is not None:
-            target[cells] = values
+            table_row[cells] = values
     return table
 
 
 def frequency_table_hz(sweeps: xr.Dataset) -> FloatArray:
+    """Each cell's frequency, by (sweep, point)."""
     frequency_hz = sweeps["frequency"].values
     return np.broadcast_to(frequency_hz, (sweeps.sizes["distance"], frequency_hz.shape[-1]))
 
 
 def own_points(sweeps: xr.Dataset) -> BoolArray:
     """Which cells are points of their sweep, with a value or without."""
-    return sweeps["in_sweep"].values == 1 if "in_sweep" in sweeps else np.isfinite(frequency_table_hz(sweeps))
+    if "in_sweep" in sweeps:
+        return sweeps["in_sweep"].values == 1  # `where` turns it into floats
+    return np.isfinite(frequency_table_hz(sweeps))
 
 
 def by_sweep(sweeps: xr.Dataset, name: str) -> list[np.ndarray]:
-    """A variable at each sweep's own points."""
-    own = own_points(sweeps)
-    table = np.broadcast_to(sweeps[name].values, own.shape)
-    return list(table) if own.all() else [row[cells] for row, cells in zip(table, own, strict=True)]
+    """The variable `name` at each sweep's own points."""
+    in_sweep = own_points(sweeps)
+    table = np.broadcast_to(sweeps[name].values, in_sweep.shape)
+    if in_sweep.all():
+        return list(table)
+    return [row[cells] for row, cells in zip(table, in_sweep, strict=True)]
 
 
 def sweeps_of(dataset: xr.Dataset) -> list[Sweep]:
-    details, found = json_attribute(dataset, "sweeps", {}), []
+    """The reverse of `sweeps_dataset`."""
+    details = json_attribute(dataset, "sweeps", {})
+    frequency_hz = by_sweep(dataset, "frequency")
+    s21_db = by_sweep(dataset, "s21_db")
     waves = {name: by_sweep(dataset, name) for name in WAVES if name in dataset}
-    columns = dataset["file"].values.tolist(), by_sweep(dataset, "frequency"), by_sweep(dataset, "s21_db")
-    for row, (file, frequency_hz, s21_db) in enumerate(zip(*columns, strict=True)):
-        s21, s11, s22 = (waves[n][row] if n in waves and not np.isnan(waves[n][row]).all() else None for n in WAVES)
-        found.append(Sweep(frequency_hz, s21_db, s21, s11, s22, **detail_fields(details.get(file, {}))))
-    return found
+
+    sweeps = []
+    for row, file in enumerate(dataset["file"].values.tolist()):
+        fields = detail_fields(details.get(file, {}))
+        for name, rows in waves.items():
+            if not np.isnan(rows[row]).all():
+                fields[name] = rows[row]
+        sweeps.append(Sweep(frequency_hz[row], s21_db[row], **fields))
+    return sweeps
 
 
 def by_grid(sweeps: xr.Dataset) -> Iterator[tuple[list[int], FloatArray, Any]]:
     """Sweeps that share a grid, in batches of bounded size: their rows, their grid, and an index to their cells."""
-    frequency_hz, own, alike = frequency_table_hz(sweeps), own_points(sweeps), defaultdict(list)
-    for row in range(len(own)):
-        alike[np.where(own[row], frequency_hz[row], np.nan).tobytes()].append(row)
-    for rows in alike.values():
-        columns = np.flatnonzero(own[rows[0]])
-        size = max(1, _BATCH_POINTS // columns.size)
-        for start in range(0, len(rows), size):
-            batch = rows[start : start + size]
+    frequency_hz = frequency_table_hz(sweeps)
+    in_sweep = own_points(sweeps)
+    rows_by_grid = defaultdict(list)
+    for row in range(len(in_sweep)):
+        grid_hz = np.where(in_sweep[row], frequency_hz[row], np.nan)
+        rows_by_grid[grid_hz.tobytes()].append(row)
+
+    for rows in rows_by_grid.values():
+        columns = np.flatnonzero(in_sweep[rows[0]])
+        batch_size = max(1, _BATCH_POINTS // columns.size)
+        for start in range(0, len(rows), batch_size):
+            batch = rows[start : start + batch_size]
             yield batch, frequency_hz[rows[0], columns], np.ix_(batch, columns)
 
 
 def analysed_band_hz(sweeps: xr.Dataset, limits_hz: tuple[float, float] | None) -> tuple[float, float]:
-    """The lowest and the highest point within the manifest's `band`."""
-    ends_hz, problems = [], []
-    for file, frequency_hz in zip(sweeps["file"].values, by_sweep(sweeps, "frequency"), strict=True):
-        if (inside_hz := frequency_hz[in_band(frequency_hz, limits_hz)]).size:
+    """The lowest and the highest point within the manifest's `band`, which is `limits_hz`."""
+    ends_hz = []
+    problems = []
+    for file, frequency_hz in zip(sweeps["file"].values.tolist(), by_sweep(sweeps, "frequency"), strict=True):
+        inside_hz = frequency_hz[in_band(frequency_hz, limits_hz)]
+        if inside_hz.size:
             ends_hz += [float(inside_hz[0]), float(inside_hz[-1])]
         else:
-            problems.append(
-                f"{file}: runs from {format_band(frequency_hz[0], frequency_hz[-1])}, outside the analysed band. "
+            text = (
+                f"runs from {format_band(frequency_hz[0], frequency_hz[-1])}, outside the analysed band. "
                 "Correct `band` under [analysis], or exclude the sweep."
             )
+            problems.append(Problem.in_file(file, "outside_analysed_band", text))
     if problems:
         raise InputError(*problems)
     return min(ends_hz), max(ends_hz)
 
 
-_MADE_BY = {"s21_db": "open_sweeps", "window_start": "average_windows", "window_stop": "average_windows"}
-_AGREEMENT_DB = 1e-4
-
-
 def checked(dataset: Any, schema: Schema, *needed: str) -> xr.Dataset:
-    """The dataset with the schema's dimensions, in rising order, with a name for each sweep and all its settings."""
+    """Check a dataset that a user may have made, cut or edited, and give it the form that the stages rely on.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset or xarray.DataArray
+        Anything else is refused.
+    schema : Schema
+        The variables that it may have.
+    *needed : str
+        The variables that it must have. A DataArray without a name is the first.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the schema's dimensions, in rising order, with a name for each sweep and all its settings.
+    """
     if isinstance(dataset, xr.DataArray):
         dataset = dataset.to_dataset(name=dataset.name or needed[0])
     if not isinstance(dataset, xr.Dataset):
-        raise InputError(f"A {type(dataset).__name__} is not an xarray Dataset. Make one with friis.open_sweeps.")
-    if missing := [name for name in (*CELL, *needed) if name not in dataset.variables]:
+        text = f"A {type(dataset).__name__} is not an xarray Dataset. Make one with friis.open_sweeps."
+        raise InputError(Problem("not_a_dataset", text))
+    missing = [name for name in (*CELL, *needed) if name not in dataset.variables]
+    if missing:
         raise InputError(*(_lacks(name, schema) for name in missing))
+
     dataset = _with_dimensions(dataset, schema)
+    on_rail = needed == ("s21_db",)
     for name in (*CELL, *needed):
-        _require_numbers(name, dataset.variables[name], schema[name].attrs["units"], on_rail=needed == ("s21_db",))
+        _require_numbers(name, dataset.variables[name], schema[name].attrs["units"], on_rail=on_rail)
     dataset = _in_order(dataset)
-    names = dataset["file"].values if "file" in dataset else [*map(format_distance, dataset["distance"].values)]
-    if (distinct := distinct_names(map(str, names))) != list(names) or "file" not in dataset.coords:
-        dataset = dataset.assign_coords(variables(schema, {"file": distinct}))
+    dataset = _with_distinct_files(dataset, schema)
     return with_settings(dataset, _true_settings(dataset))
 
 
-def _lacks(name: str, schema: Schema) -> str:
+def _lacks(name: str, schema: Schema) -> Problem:
     attrs = schema[name].attrs
     cure = "Add it as a coordinate" if name in CELL else f"friis.{_MADE_BY.get(name, 'de_embed')} adds it"
-    return f'The dataset has no "{name}": the {attrs["long_name"]}, in {attrs["units"]}. {cure}.'
+    text = f'The dataset has no "{name}": the {attrs["long_name"]}, in {attrs["units"]}. {cure}.'
+    return Problem("variable_missing", text)
 
 
 def _with_dimensions(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
     """Undo what selecting one value, transposing and `where` do to dimensions."""
     if dataset["distance"].ndim == 0:
-        own = [name for name in dataset.coords if dataset[name].ndim == 0 and name not in CELL]
-        dataset = dataset.expand_dims("distance").assign_coords({n: dataset[n].variable.set_dims(SWEEP) for n in own})
+        of_the_sweep = [name for name in dataset.coords if dataset[name].ndim == 0 and name not in CELL]
+        along_distance = {name: dataset[name].variable.set_dims(SWEEP) for name in of_the_sweep}
+        dataset = dataset.expand_dims("distance").assign_coords(along_distance)
     if dataset["frequency"].ndim == 0:
         dataset = dataset.expand_dims("frequency")
-    ragged, mended = "point" in dataset["frequency"].dims, {}
-    allowed = RAGGED if ragged else CELL
-    for name in (name for name in schema if name in dataset.variables):
-        variable, dims = dataset.variables[name], dims_of(schema[name], ragged=ragged)
-        if variable.dims == dims:
-            continue
-        extra = [dim for dim in variable.dims if dim not in dims]
-        if name in CELL[: 2 - ragged] or not set(extra) <= set(allowed):
-            raise InputError(
-                f'In the dataset, "{name}" lies along {", ".join(map(str, variable.dims))}, not {", ".join(dims)}. '
-                "Select, rename or swap dimensions until it does. A list of points can be fitted as a DataFrame."
-            )
-        variable = variable.max(extra, keep_attrs=True) if extra else variable
-        mended[name] = variable.set_dims({dim: dataset.sizes[dim] for dim in dims})
-    coordinates = {name: mended.pop(name) for name in list(mended) if name in dataset.coords}
-    return dataset.assign_coords(coordinates).assign(mended) if coordinates or mended else dataset
+
+    is_ragged = "point" in dataset["frequency"].dims
+    coordinates = {}
+    data = {}
+    for name, definition in schema.items():
+        dims = dims_of(definition, ragged=is_ragged)
+        if name in dataset.variables and dataset.variables[name].dims != dims:
+            mended = coordinates if name in dataset.coords else data
+            mended[name] = _along(dataset, name, dims, is_ragged=is_ragged)
+    if not coordinates and not data:
+        return dataset
+    return dataset.assign_coords(coordinates).assign(data)
 
 
-def _require_numbers(name: str, variable: xr.Variable, units: str, on_rail: bool) -> None:
+def _along(dataset: xr.Dataset, name: str, dims: tuple[str, ...], *, is_ragged: bool) -> xr.Variable:
+    """A variable along `dims`. `where` spreads each over all cells, and the greatest of those copies is its value."""
+    variable = dataset.variables[name]
+    extra_dims = [dim for dim in variable.dims if dim not in dims]
+    is_axis = name == "distance" or (name == "frequency" and not is_ragged)
+    if is_axis or not set(extra_dims) <= set(RAGGED if is_ragged else CELL):
+        text = (
+            f'In the dataset, "{name}" lies along {", ".join(map(str, variable.dims))}, not {", ".join(dims)}. '
+            "Select, rename or swap dimensions until it does. A list of points can be fitted as a DataFrame."
+        )
+        raise InputError(Problem("wrong_dimensions", text))
+    if extra_dims:
+        variable = variable.max(extra_dims, keep_attrs=True)
+    return variable.set_dims({dim: dataset.sizes[dim] for dim in dims})
+
+
+def _require_numbers(name: str, variable: xr.Variable, units: str, *, on_rail: bool) -> None:
     """Sweeps `on_rail` may be at zero or less, as they have yet to get their offset."""
-    stated, values = variable.attrs.get("units", units), variable.values
-    if values.dtype.kind not in "fiu" or str(stated).lower() not in (units.lower(), f"{units.lower()}i"):
-        raise InputError(f'In the dataset, "{name}" holds {values.dtype} in {stated}. Give real numbers in {units}.')
+    values = variable.values
+    stated_units = variable.attrs.get("units", units)
+    has_right_units = str(stated_units).lower() in (units.lower(), f"{units.lower()}i")  # a gain may say dBi
+    if values.dtype.kind not in "fiu" or not has_right_units:
+        text = f'In the dataset, "{name}" holds {values.dtype} in {stated_units}. Give real numbers in {units}.'
+        raise InputError(Problem("wrong_type_or_unit", text))
     if not np.isfinite(values).any():
-        raise InputError(f'In the dataset, "{name}" has no values. Check what was selected from it.')
+        text = f'In the dataset, "{name}" has no values. Check what was selected from it.'
+        raise InputError(Problem("variable_empty", text))
     if name == "distance" and not (np.isfinite(values) & ((values > 0) | on_rail)).all():
-        raise InputError('In the dataset, a "distance" is missing, zero or negative. Correct it, or drop that sweep.')
-    if name == "frequency" and np.nanmax(values) < (1e3 if "units" in variable.attrs else 1e6):
-        raise InputError(f'In the dataset, "frequency" ends at {np.nanmax(values):g}, too low for Hz. Give it in Hz.')
+        text = 'In the dataset, a "distance" is missing, zero or negative. Correct it, or drop that sweep.'
+        raise InputError(Problem("bad_dataset_distance", text))
+    lowest_hz = _LOWEST_IN_HZ if "units" in variable.attrs else _LOWEST_WITHOUT_UNIT
+    if name == "frequency" and np.nanmax(values) < lowest_hz:
+        text = f'In the dataset, "frequency" ends at {np.nanmax(values):g}, too low for Hz. Give it in Hz.'
+        raise InputError(Problem("dataset_not_in_hz", text))
 
 
 def _in_order(dataset: xr.Dataset) -> xr.Dataset:
-    for dim in (dim for dim in CELL if dim in dataset.dims):
+    """With rising distances and frequencies, and without the sweeps that have no point left."""
+    for dim in CELL:
+        if dim not in dataset.dims:
+            continue
         if dataset[dim].dtype != float:
             dataset = dataset.assign_coords({dim: dataset[dim].astype(float)})
         if (np.diff(dataset[dim].values) < 0).any():
             dataset = dataset.isel({dim: np.argsort(dataset[dim].values, kind="stable")})
+
     frequency_hz = dataset["frequency"].values
-    if (np.diff(frequency_hz) <= 0).any() or (frequency_hz.ndim == 1 and np.isnan(frequency_hz).any()):
-        raise InputError('In the dataset, a "frequency" is missing, repeated or out of order. Keep each once.')
+    has_gap = frequency_hz.ndim == 1 and np.isnan(frequency_hz).any()  # only ragged rows are padded
+    if has_gap or (np.diff(frequency_hz) <= 0).any():
+        text = 'In the dataset, a "frequency" is missing, repeated or out of order. Keep each once.'
+        raise InputError(Problem("dataset_frequency_order", text))
+
     # A cut in frequency leaves nothing of the sweeps of another band.
-    filled = own_points(dataset).any(axis=1)
-    return dataset if filled.all() else dataset.isel(distance=filled)
+    has_points = own_points(dataset).any(axis=1)
+    return dataset if has_points.all() else dataset.isel(distance=has_points)
+
+
+def _with_distinct_files(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
+    """A sweep without a file is named after its distance."""
+    if "file" in dataset:
+        names = list(dataset["file"].values)
+    else:
+        names = [format_distance(distance_m) for distance_m in dataset["distance"].values]
+    distinct = distinct_names(map(str, names))
+    if distinct == names and "file" in dataset.coords:
+        return dataset
+    return dataset.assign_coords(variables(schema, {"file": distinct}))
 
 
 def applied_offset_m(dataset: xr.Dataset) -> float:
@@ -264,49 +373,72 @@ def _true_settings(dataset: xr.Dataset) -> Settings:
 def checked_sweeps(dataset: Any) -> xr.Dataset:
     """As `checked`, and with `s21_db` and `s21` in agreement: whichever was edited sets the other."""
     if isinstance(dataset, xr.DataArray):
-        dataset = dataset.to_dataset(name=dataset.name or ("s21" if np.iscomplexobj(dataset) else "s21_db"))
+        usual_name = "s21" if np.iscomplexobj(dataset) else "s21_db"
+        dataset = dataset.to_dataset(name=dataset.name or usual_name)
     if isinstance(dataset, xr.Dataset) and "s21" in dataset and "s21_db" not in dataset:
         dataset = dataset.assign(s21_db=(dataset["s21"].dims, _level_db(dataset["s21"].values)))
     dataset = checked(dataset, SWEEPS, "s21_db")
-    level_db = np.where(np.isfinite(dataset["s21_db"].values), dataset["s21_db"].values, np.nan)
-    read_db = dataset["s21_db_read"].values if "s21_db_read" in dataset else None
-    arrays, level_edited = {}, read_db is not None and _differ(level_db, read_db)
+
+    level_db = dataset["s21_db"].values
+    level_db = np.where(np.isfinite(level_db), level_db, np.nan)
+    arrays = {}
     if "s21" in dataset:
-        s21 = dataset["s21"].values
-        if not np.iscomplexobj(s21):
-            raise InputError('In the dataset, "s21" is not complex. Give a level without phase as "s21_db", in dB.')
-        phased = ~np.isnan(s21).all(axis=1, keepdims=True)
-        wave_db = _level_db(s21)
-        wave_edited = np.zeros_like(phased) if read_db is None else phased & _differ(wave_db, read_db)
-        disagree = phased & _differ(wave_db, level_db)
-        if (unclear := disagree & (wave_edited == level_edited)).any():
-            raise InputError(
-                f'{name_some(dataset["file"].values[unclear[:, 0]])}: "s21" and "s21_db" disagree, and it is not '
-                "clear which is meant. Change only one of them, or drop the other with drop_vars."
-            )
-        if disagree.any():
-            level_db = np.where(disagree & wave_edited, wave_db, level_db)
-            arrays["s21"] = np.where(disagree, s21 * 10 ** ((level_db - wave_db) / 20), s21)
-    edited = {"edited": 1} if read_db is not None and _differ(level_db, read_db).any() else {}
+        level_db, arrays["s21"] = _in_agreement(dataset, level_db)
+    if _was_edited(dataset, level_db).any():
+        dataset = dataset.assign_attrs(edited=1)
     arrays |= {"s21_db": level_db, "s21_db_read": level_db.copy()}
-    return dataset.assign(variables(SWEEPS, arrays, ragged="point" in dataset.dims)).assign_attrs(edited)
+    return dataset.assign(variables(SWEEPS, arrays, ragged="point" in dataset.dims))
+
+
+def _in_agreement(dataset: xr.Dataset, level_db: FloatArray) -> tuple[FloatArray, ComplexArray]:
+    """`s21_db` and `s21`. In each sweep where they disagree, the one that was edited sets the other."""
+    s21 = dataset["s21"].values
+    if not np.iscomplexobj(s21):
+        text = 'In the dataset, "s21" is not complex. Give a level without phase as "s21_db", in dB.'
+        raise InputError(Problem("s21_not_complex", text))
+    wave_db = _level_db(s21)
+    has_phase = ~np.isnan(s21).all(axis=1, keepdims=True)
+    disagree = has_phase & _differ(wave_db, level_db)
+    if not disagree.any():
+        return level_db, s21
+
+    wave_edited = _was_edited(dataset, wave_db)
+    unclear = disagree & (wave_edited == _was_edited(dataset, level_db))
+    if unclear.any():
+        text = (
+            '"s21" and "s21_db" disagree, and it is not clear which is meant. Change only one of them, or drop the '
+            "other with drop_vars."
+        )
+        raise InputError(Problem.in_files(dataset["file"].values[unclear[:, 0]], "s21_edit_unclear", text))
+    level_db = np.where(disagree & wave_edited, wave_db, level_db)
+    scaled_s21 = s21 * 10 ** ((level_db - wave_db) / 20)
+    return level_db, np.where(disagree, scaled_s21, s21)
+
+
+def _was_edited(dataset: xr.Dataset, level_db: FloatArray) -> BoolArray:
+    """By sweep, as a column: whether these levels differ from those that were read."""
+    if "s21_db_read" not in dataset:
+        return np.zeros((len(level_db), 1), dtype=bool)
+    return _differ(level_db, dataset["s21_db_read"].values)
 
 
 def _level_db(s21: np.ndarray) -> np.ndarray:
     return 20 * np.log10(np.where(s21 != 0, np.abs(s21), np.nan))
 
 
-def _differ(first_db: np.ndarray, second_db: np.ndarray) -> np.ndarray:
-    """By sweep, as a column."""
-    cells = (np.abs(first_db - second_db) > _AGREEMENT_DB) | (np.isnan(first_db) != np.isnan(second_db))
-    return cells.any(axis=1, keepdims=True)
+def _differ(first_db: FloatArray, second_db: FloatArray) -> BoolArray:
+    """By sweep, as a column: whether any point has another level, or a value in only one of the two."""
+    other_level = np.abs(first_db - second_db) > _AGREEMENT_DB
+    other_mask = np.isnan(first_db) != np.isnan(second_db)
+    return (other_level | other_mask).any(axis=1, keepdims=True)
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
     """A name that recurs is numbered."""
     distinct: dict[str, None] = {}
     for name in names:
-        candidate, number = name, 1
+        candidate = name
+        number = 1
         while candidate in distinct:
             number += 1
             candidate = f"{name} ({number})"

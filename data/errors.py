@@ -9,6 +9,14 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any, Self
 
+RETRY_DELAYS_S = (1, 3)
+"""After an error that may pass."""
+_LASTING = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.ENAMETOOLONG, errno.ENOTDIR, errno.EEXIST}
+_SHARING_VIOLATIONS = (32, 33)  # Windows' own numbers
+
+interrupted = threading.Event()
+"""Set by the command line's handler of Ctrl+C, because a library may swallow it or turn it into another error."""
+
 
 @dataclass(frozen=True, eq=False)
 class Problem(str):  # SHIM
@@ -164,8 +172,11 @@ def merge_alike(problems: Iterable[Problem], most: int = 8) -> list[Problem]:
 
 
 def name_some(names: Collection[str], most: int = 4) -> str:
-    shown = list(names)[:most]
-    return ", ".join(shown) + (f" and {len(names) - most} more" if len(names) > most else "")
+    """Like "a, b, c, d and 3 more"."""
+    shown = ", ".join(list(names)[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -176,9 +187,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Use one of: {', '.join(by_lower.values())}."
 
 
-_LASTING = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.ENAMETOOLONG, errno.ENOTDIR, errno.EEXIST}
-_SHARING_VIOLATIONS = (32, 33)  # Windows' own numbers
-RETRY_DELAYS_S = (1, 3)
 
 
 class FileInUseError(PermissionError):
@@ -190,19 +198,27 @@ def may_pass(error: object) -> bool:
     return isinstance(error, OSError) and error.errno not in _LASTING
 
 
-def describe_file_error(error: OSError) -> str:
-    place = f"{error.filename}: " if error.filename else ""
+def file_problem(error: OSError) -> Problem:
+    """What to tell the user when the system refuses a file."""
     if isinstance(error, FileInUseError) or getattr(error, "winerror", None) in _SHARING_VIOLATIONS:
-        return f"{place}is open in another program, such as Excel, or is read-only. Close this file, and run again."
-    if isinstance(error, PermissionError):
-        return f"{place}may not be opened. Close this file if another program holds it, or else check its permissions."
-    if isinstance(error, FileNotFoundError):
-        return f"{place}is not there, or is a link that leads nowhere. Restore it, or remove the link."
-    return f"{place}{error.strerror or error}. Check that the place exists and has room, and run again."
+        code = "file_in_use"
+        text = "is open in another program, such as Excel, or is read-only. Close this file, and run again."
+    elif isinstance(error, PermissionError):
+        code = "file_forbidden"
+        text = "may not be opened. Close this file if another program holds it, or else check its permissions."
+    elif isinstance(error, FileNotFoundError):
+        code = "file_gone"
+        text = "is not there, or is a link that leads nowhere. Restore it, or remove the link."
+    else:
+        code = "file_refused"
+        text = f"{error.strerror or error}. Check that the place exists and has room, and run again."
+    return Problem.in_file(str(error.filename), code, text) if error.filename else Problem(code, text)
 
 
-interrupted = threading.Event()
-"""Set by the command line's handler of Ctrl+C."""
+def describe_file_error(error: OSError) -> str:  # SHIM
+    return str(file_problem(error))
+
+
 
 
 def stop_if_interrupted() -> None:

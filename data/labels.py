@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -19,18 +20,18 @@ Groups = list[tuple[dict[str, str], IntArray]]
 _TAKEN = {*SWEEPS, *WINDOWS, "sweep", "point", "fit", "parameter", "bin"}
 
 
-def _mended(label: str) -> str:
+def _netcdf_name(label: str) -> str:
     return re.sub(r"[^\w.-]", "_", label)[:60]
 
 
-def label_coordinates(labels: Sequence[Mapping[str, str]]) -> dict[str, xr.Variable]:
-    """From each sweep's labels. A coordinate has the label's own name where netCDF allows it and it is free."""
+def label_coordinates(sweep_labels: Sequence[Mapping[str, str]]) -> dict[str, xr.Variable]:
+    """A coordinate for each label of any sweep. It has the label's own name where netCDF allows it and it is free."""
     coordinates = {}
-    for label in dict.fromkeys(label for own in labels for label in own):
-        name = _mended(label)
+    for label in dict.fromkeys(chain.from_iterable(sweep_labels)):
+        name = _netcdf_name(label)
         while name in _TAKEN or name in coordinates or not name[:1].isalpha():
             name = f"label_{name}"
-        texts = np.array([own.get(label, "") for own in labels], dtype=str)
+        texts = np.array([labels.get(label, "") for labels in sweep_labels], dtype=str)
         coordinates[name] = xr.Variable(SWEEP, texts, {"long_name": label})
     return coordinates
 
@@ -39,27 +40,35 @@ def label_table(dataset: xr.Dataset) -> pd.DataFrame:
     """A row for each sweep, and a column of texts for each label. A label that a sweep lacks is empty."""
     columns = {}
     for name in map(str, dataset.coords):
-        if (coordinate := dataset.variables[name]).dims == SWEEP and name not in ("distance", "file"):
-            long_name = str(coordinate.attrs.get("long_name", name))
-            texts = ["" if pd.isna(value) else str(label_text(value)) for value in coordinate.values.tolist()]
-            columns[long_name if name.endswith(_mended(long_name)) else name] = texts
+        coordinate = dataset.variables[name]
+        if coordinate.dims != SWEEP or name in ("distance", "file"):
+            continue
+        label = str(coordinate.attrs.get("long_name", name))
+        if not name.endswith(_netcdf_name(label)):  # the user has renamed the coordinate
+            label = name
+        columns[label] = ["" if pd.isna(value) else str(label_text(value)) for value in coordinate.values.tolist()]
     return pd.DataFrame(columns, index=pd.RangeIndex(dataset.sizes["distance"]), dtype=object)
 
 
 def natural_order(text: str) -> tuple[float, list[str | int]]:
-    """-10 before 5, and TX2 before TX10."""
-    number = re.match(r"[-+]?\d{1,18}(\.\d+)?", text)
-    parts = re.split(r"(\d{1,18})", text.casefold())
-    return float(number[0]) if number else np.inf, [int(part) if at % 2 else part for at, part in enumerate(parts)]
+    """A key for sorting, by which -10 comes before 5, and TX2 before TX10."""
+    leading_number = re.match(r"[-+]?\d{1,18}(\.\d+)?", text)
+    value = float(leading_number[0]) if leading_number else np.inf
+    parts = re.split(r"(\d{1,18})", text.casefold())  # words and digits in turn
+    return value, [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def group_rows(labels: pd.DataFrame, by: Sequence[str]) -> Groups:
     """The rows that agree in the labels `by`, in natural order."""
     if not by:
         return [({}, np.arange(len(labels)))]
-    found = [np.asarray(rows) for rows in labels.groupby(list(by), observed=True, sort=False).indices.values()]
-    firsts = labels[list(by)].iloc[[rows[0] for rows in found]].to_numpy().tolist()
-    groups = [(dict(zip(by, texts, strict=True)), rows) for texts, rows in zip(firsts, found, strict=True)]
+    grouped = labels.groupby(list(by), observed=True, sort=False)
+    row_sets = [np.asarray(rows) for rows in grouped.indices.values()]
+    first_rows = labels[list(by)].iloc[[rows[0] for rows in row_sets]]
+
+    groups = []
+    for texts, rows in zip(first_rows.to_numpy().tolist(), row_sets, strict=True):
+        groups.append((dict(zip(by, texts, strict=True)), rows))
     return sorted(groups, key=lambda group: [natural_order(text) for text in group[0].values()])
 
 

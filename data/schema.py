@@ -13,7 +13,14 @@ from .errors import Problem, as_problem, with_records
 
 FORMAT = 1
 """Of the stored results."""
-SWEEP, GRID, CELL = ("distance",), ("frequency",), ("distance", "frequency")
+DATASET = "campaign.nc"
+FIT_DATASET = "fits.nc"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+
+SWEEP = ("distance",)
+GRID = ("frequency",)
+CELL = ("distance", "frequency")
 RAGGED = ("distance", "point")
 """Takes the place of `CELL` and `GRID` where the sweeps share too few frequencies for one grid."""
 WAVES = ("s21", "s11", "s22")
@@ -69,7 +76,9 @@ WINDOWS: Schema = _SHARED | {
 }
 
 # The other groups of campaign.nc. Sweeps and delay profiles are stored end to end, as CF's ragged arrays.
-_EACH_SWEEP, _POINT, _FIT = ("sweep",), ("point",), ("fit",)
+_EACH_SWEEP = ("sweep",)
+_POINT = ("point",)
+_FIT = ("fit",)
 STORED_SWEEPS: Schema = {
     "point_count": _by(_EACH_SWEEP, "number of points in the sweep", sample_dimension="point"),
     "point_frequency": _by(_POINT, "frequency", "Hz"),
@@ -129,13 +138,16 @@ def dims_of(definition: Definition, *, ragged: bool) -> tuple[str, ...]:
 
 
 def variables(schema: Schema, arrays: Mapping[str, Any], *, ragged: bool = False) -> dict[str, xr.Variable]:
-    return {
-        name: xr.Variable(dims_of(schema[name], ragged=ragged), np.asarray(values), dict(schema[name].attrs))
-        for name, values in arrays.items()
-    }
+    """Each array with the dimensions and attributes that the schema gives its name."""
+    described = {}
+    for name, values in arrays.items():
+        definition = schema[name]
+        described[name] = xr.Variable(dims_of(definition, ragged=ragged), np.asarray(values), dict(definition.attrs))
+    return described
 
 
 def build(schema: Schema, arrays: Mapping[str, Any], attrs: Mapping[str, Any], *, ragged: bool = False) -> xr.Dataset:
+    """A dataset of these arrays, as the schema describes them."""
     data = variables(schema, arrays, ragged=ragged)
     coordinates = {name: data.pop(name) for name in _COORDINATES if name in data}
     return xr.Dataset(data, coordinates, dict(attrs))
@@ -147,6 +159,7 @@ def as_json_attributes(**values: Any) -> dict[str, str]:
 
 
 def json_attribute(dataset: xr.Dataset, name: str, default: Any = None) -> Any:
+    """The value of an attribute that `as_json_attributes` made."""
     return json.loads(dataset.attrs[name]) if name in dataset.attrs else default
 
 
@@ -175,9 +188,13 @@ def set_origin(dataset: xr.Dataset, path: str | os.PathLike[str] | None) -> None
 
 
 def file_attributes(title: str, source: str, history: str, reference_distance_m: float) -> dict[str, Any]:
-    described = {"Conventions": f"Friis-{FORMAT}", "title": title, "source": source, "history": history}
-    described["comment"] = "Laid out after CF-1.11, but not conforming: UDUNITS has no dB, and a distance may repeat."
-    return described | {"format": FORMAT, "reference_distance_m": reference_distance_m}
-
-
-DATASET, FIT_DATASET, SUMMARY, REPORT = "campaign.nc", "fits.nc", "summary.json", "report.html"
+    """The attributes at the root of a result's netCDF file."""
+    return {
+        "Conventions": f"Friis-{FORMAT}",
+        "title": title,
+        "source": source,
+        "history": history,
+        "comment": "Laid out after CF-1.11, but not conforming: UDUNITS has no dB, and a distance may repeat.",
+        "format": FORMAT,
+        "reference_distance_m": reference_distance_m,
+    }

@@ -1,4 +1,7 @@
-"""The keys of `campaign.toml`. An alias is the key that users write; the field's name carries the unit."""
+"""The keys of `campaign.toml` (`Manifest`), and what they come to for the stages (`Settings`).
+
+An alias is the key that users write. The field's name carries the unit.
+"""
 
 import dataclasses
 import datetime
@@ -31,29 +34,20 @@ from .declarations import Declarations
 from .errors import InputError, Problem, suggest
 from .units import METRES_PER_UNIT, parse_distance_m, parse_frequency_hz, parse_time_s
 
+_GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"  # dBi (typ.)
 
-def default_reference_distance_m(nearest_m: float) -> float:
-    return 0.1 if nearest_m < 1 else 1.0
+DEFAULT_HALF_WIDTH_HZ = 450e6
+"""Of a frequency window."""
 
-
-_MOST_WILDCARDS = 8
-
-
-def checked_pattern(pattern: str) -> str:
-    pattern = unicodedata.normalize("NFC", pattern).replace("\\", "/").removeprefix("./")
-    fields = re.findall(r"\{([^{}]*)\}", pattern)
-    example = 'Write it like "{condition}/d{distance}_*.s2p".'
-    if re.search(r"[{}]", re.sub(r"\{\w+\}", "", pattern)) or len(set(fields)) < len(fields) or not pattern:
-        raise ValueError(f'"{pattern}" has an open brace, or a field that is not one word or comes twice. {example}')
-    if len(fields) + len(re.findall(r"\*+", pattern)) > _MOST_WILDCARDS:
-        raise ValueError(f'"{pattern}" has more than {_MOST_WILDCARDS} fields and stars. {example}')
-    if "distance" not in fields and (slips := [field for field in fields if re.fullmatch(r"(?i)d|dist\w*", field)]):
-        raise ValueError(f'"{{{slips[0]}}}" would be a label. Write "{{distance}}" for the distance.')
-    return pattern
+KEYWORDS = "keywords"
+"""The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
+_MOST_WILDCARDS = 8  # in a pattern
 
 
 @dataclass(frozen=True)
 class Profile:
+    """A measurement set-up. It is optional, and tells Friis only what the sweeps cannot."""
+
     name: str | None = None
     band_hz: tuple[float, float] | None = None
     source_power_dbm: float | None = None
@@ -76,15 +70,6 @@ PROFILES = {
     "dband": Profile("dband", (110e9, 170e9), source_power_dbm=0, noise_floor_dbm=-85, if_bandwidth_hz=100),
     "thz": Profile("thz", (300e9, 316e9), source_power_dbm=-10, noise_floor_dbm=-100, if_bandwidth_hz=20e3),
 }
-
-_GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"
-
-DEFAULT_HALF_WIDTH_HZ = 450e6
-"""Of a frequency window."""
-
-KEYWORDS = "keywords"
-"""The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
-
 
 def _quantity(parse: Callable[[str], float], example: str, value: Any, info: ValidationInfo) -> float:
     if isinstance(value, str):
@@ -129,6 +114,7 @@ def _number_in(unit: str) -> Callable[[Any], float]:
 
 
 def label_text(value: Any) -> Any:
+    """A label as text, in one spelling whether it came as text, a number, a date or a truth value."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
@@ -141,10 +127,28 @@ def _window(value: Any, info: ValidationInfo) -> float | str:
     if isinstance(value, str) and value.strip().lower() == "none":
         return "none"
     if isinstance(value, str) and value.strip().endswith("%"):
-        if not 0 < (share := as_number(value, "%") or 0) < 50:
+        share = as_number(value, "%") or 0
+        if not 0 < share < 50:
             raise ValueError(f'"{value}" is not a share between 0 and 50 %. Write it like "2 %".')
         return f"{share:g} %"
     return _above_zero(_quantity(parse_frequency_hz, "450 MHz", value, info))
+
+
+def _pattern(pattern: str) -> str:
+    """How a path gives a sweep's distance and labels, like "{condition}/d{distance}_*.s2p"."""
+    pattern = unicodedata.normalize("NFC", pattern).replace("\\", "/").removeprefix("./")
+    example = 'Write it like "{condition}/d{distance}_*.s2p".'
+    fields = re.findall(r"\{([^{}]*)\}", pattern)
+    outside_fields = re.sub(r"\{\w+\}", "", pattern)
+    if not pattern or re.search(r"[{}]", outside_fields) or len(set(fields)) < len(fields):
+        raise ValueError(f'"{pattern}" has an open brace, or a field that is not one word or comes twice. {example}')
+    stars = re.findall(r"\*+", pattern)
+    if len(fields) + len(stars) > _MOST_WILDCARDS:
+        raise ValueError(f'"{pattern}" has more than {_MOST_WILDCARDS} fields and stars. {example}')
+    slips = [field for field in fields if re.fullmatch(r"(?i)d|dist\w*", field)]
+    if slips and "distance" not in fields:
+        raise ValueError(f'"{{{slips[0]}}}" would be a label. Write "{{distance}}" for the distance.')
+    return pattern
 
 
 def _unit_of_length(unit: str) -> str:
@@ -171,6 +175,8 @@ Names = Annotated[
 
 
 class Section(BaseModel):
+    """A table of the manifest."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     @classmethod
@@ -207,7 +213,8 @@ class CurveSource(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_short_forms(cls, value: Any) -> Any:
-        if (number := as_number(value, _GAIN_UNIT)) is not None:
+        number = as_number(value, _GAIN_UNIT)
+        if number is not None:
             return {"_constant": _number_in("dBi?")(number)}
         if isinstance(value, str):
             return {"file": value}
@@ -268,7 +275,7 @@ class PositionsSource(Section):
 
 
 class Naming(Section):
-    pattern: Annotated[str, AfterValidator(checked_pattern)] | None = None
+    pattern: Annotated[str, AfterValidator(_pattern)] | None = None
     distance_unit: Annotated[str, AfterValidator(_unit_of_length)] | None = None
     distance_m: Distance | None = Field(None, alias="distance")
     distance_column: str | None = None
@@ -319,6 +326,8 @@ def _defaults(section: type[Section]) -> Any:
 
 
 class Manifest(Section):
+    """A campaign.toml, as it is written."""
+
     name: str | None = None
     date: datetime.date | None = None
     simulated: bool = False
@@ -407,6 +416,11 @@ class Settings(Section):
         return self.model_dump(mode="json")
 
 
+def default_reference_distance_m(nearest_m: float) -> float:
+    """The usual 1 m, or 10 cm where the nearest point is nearer than that."""
+    return 0.1 if nearest_m < 1 else 1.0
+
+
 def settings_of(dataset: xr.Dataset) -> Settings:
     """A dataset's settings, with the defaults for all that it does not state."""
     return _stored_settings(dataset.attrs.get("settings", "{}"))
@@ -431,30 +445,41 @@ def _stored_settings(text: str) -> Settings:
 
 
 def explain_error(model: type[BaseModel], place: Sequence[str | int], error: ErrorDetails) -> str:
+    """One of pydantic's errors, in the manifest's words. `place` is the path of keys to the faulty value."""
     key = ".".join(part for part in place if isinstance(part, str))
     if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        parent, _, word = key.rpartition(".")
-        known = list(keys_of(model))
-        if elsewhere := [other for other in known if other.rpartition(".")[2] == word]:
-            homes = [f"under [{other.rpartition('.')[0]}]" if "." in other else "at the top" for other in elsewhere]
-            return f'unknown key "{key}". "{word}" belongs {" or ".join(homes)}.'
-        siblings = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == parent]
-        return f'unknown key "{key}". {suggest(word, siblings)}'
+        return f'unknown key "{key}". {_cure_for_unknown(model, key)}'
     if error["type"] == "missing" and isinstance(error["loc"][-1], str):
         return f'{key} lacks "{error["loc"][-1]}". Add it.'
     if error["type"] == "value_error":
         return f"{key}: {error.get('ctx', {})['error']}"
-    expected = re.sub(
-        "a valid tuple", "a list", re.sub(r"a valid dictionary.*|a dictionary.*", "a table", error["msg"])
-    )
-    return f"{key}: {error['input']!r} is not allowed. {expected.replace('Input', 'It')}."
+    expected = re.sub(r"a valid dictionary.*|a dictionary.*", "a table", error["msg"])
+    expected = expected.replace("a valid tuple", "a list").replace("Input", "It")
+    return f"{key}: {error['input']!r} is not allowed. {expected}."
+
+
+def _cure_for_unknown(model: type[BaseModel], key: str) -> str:
+    """Where the key belongs, if another table has it; or else the most alike key of its own table."""
+    table, _, word = key.rpartition(".")
+    homes = []
+    siblings = []
+    for known_key in keys_of(model):
+        known_table, _, known_word = known_key.rpartition(".")
+        if known_word == word:
+            homes.append(f"under [{known_table}]" if known_table else "at the top")
+        if known_table == table:
+            siblings.append(known_word)
+    if homes:
+        return f'"{word}" belongs {" or ".join(homes)}.'
+    return suggest(word, siblings)
 
 
 def keys_of(model: Any, parents: Sequence[str] = ()) -> Iterator[str]:
     """Every key that a user may write, as a dotted path."""
     if isinstance(model, type) and issubclass(model, BaseModel):
         for name, field in model.model_fields.items():
-            if not (key := field.alias or name).startswith("_"):
+            key = field.alias or name
+            if not key.startswith("_"):
                 yield ".".join([*parents, key])
                 yield from keys_of(field.annotation, [*parents, key])
     elif isinstance(model, type) and dataclasses.is_dataclass(model):

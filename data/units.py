@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
-from .errors import InputError
+from .errors import InputError, Problem
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+LOWEST_HZ = 1e6
+"""Of a carrier. A lower number is more likely in MHz or GHz."""
 
 METRES_PER_UNIT = {
     **{"um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3},
@@ -19,8 +21,8 @@ METRES_PER_UNIT = {
 HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 SECONDS_PER_UNIT = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6}
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\W\d]*)\s*")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\W\d]*)\s*")  # 35,56 cm
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # 1,500
 
 
 def scaled(number: str, factor: float) -> float:
@@ -28,16 +30,17 @@ def scaled(number: str, factor: float) -> float:
     return float(Decimal(number.replace(",", ".")) * Decimal(repr(factor)))
 
 
-def _parse(text: str, factors: Mapping[str, float], what: str, example: str) -> float:
+def _parse(text: str, factors: Mapping[str, float], quantity: str, example: str) -> float:
     match = _QUANTITY.fullmatch(text.replace("−", "-"))
     if not match or match[2].lower() not in factors:
-        raise InputError(f'"{text}" is not a {what} with its unit. Write it like "{example}".')
-    if _THOUSANDS.fullmatch(match[1]):
-        point, whole = match[1].replace(",", "."), match[1].replace(",", "")
-        raise InputError(f'"{text}" could mean {point} or {whole} {match[2]}. Write the one that you mean.')
-    value = scaled(match[1], factors[match[2].lower()])
+        raise InputError(Problem("no_unit", f'"{text}" is not a {quantity} with its unit. Write it like "{example}".'))
+    number, unit = match.groups()
+    if _THOUSANDS.fullmatch(number):
+        readings = f"{number.replace(',', '.')} or {number.replace(',', '')} {unit}"
+        raise InputError(Problem("comma_unclear", f'"{text}" could mean {readings}. Write the one that you mean.'))
+    value = scaled(number, factors[unit.lower()])
     if not math.isfinite(value):
-        raise InputError(f'"{text}" is too large for a {what}. Write it like "{example}".')
+        raise InputError(Problem("too_large", f'"{text}" is too large for a {quantity}. Write it like "{example}".'))
     return value
 
 
@@ -54,14 +57,19 @@ def parse_time_s(text: str) -> float:
 
 
 def format_distance(distance_m: float, digits: int = 5) -> str:
+    """Like "35.56 cm" or "12 m", to so many significant digits, but always with all its whole metres."""
     if abs(distance_m) < 1:
         return f"{distance_m * 100:.{digits}g} cm"
-    return f"{distance_m:.{max(digits, len(f'{abs(distance_m):.0f}'))}g} m"
+    whole_digits = len(f"{abs(distance_m):.0f}")
+    return f"{distance_m:.{max(digits, whole_digits)}g} m"
 
 
 def _frequency_unit(frequency_hz: float) -> tuple[str, float]:
-    units = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
-    return next(((name, factor) for name, factor in units if abs(frequency_hz) >= factor), ("Hz", 1.0))
+    for name in ("GHz", "MHz", "kHz"):
+        factor = HZ_PER_UNIT[name.lower()]
+        if abs(frequency_hz) >= factor:
+            return name, factor
+    return "Hz", 1.0
 
 
 def format_frequency(frequency_hz: float) -> str:
@@ -76,31 +84,34 @@ def format_band(start_hz: float, stop_hz: float) -> str:
     return f"{start_hz / factor:.7g} to {stop_hz / factor:.7g} {name}"
 
 
-LOWEST_HZ = 1e6
-
-
 def parse_positive(value: Any, parse: Callable[[str], float] = float) -> float:
+    """A finite number above zero, from a number or from text that `parse` reads."""
     try:
         number = parse(value) if isinstance(value, str) else float(value)
     except InputError:
         raise
     except (TypeError, ValueError):
-        raise InputError(f"{value!r} is not a number. Give one above zero.") from None
+        raise InputError(Problem("not_a_number", f"{value!r} is not a number. Give one above zero.")) from None
     if not 0 < number < math.inf:
-        raise InputError(f"{value} is out of range. Give a finite value above zero.")
+        raise InputError(Problem("not_positive", f"{value} is out of range. Give a finite value above zero."))
     return number
 
 
 def parse_length_m(value: Any) -> float:
+    """A length above zero, from metres or from text with a unit."""
     return parse_positive(value, parse_distance_m)
 
 
 def parse_carrier_hz(value: Any) -> float:
-    if (frequency_hz := parse_positive(value, parse_frequency_hz)) < LOWEST_HZ:
-        raise InputError(f'{frequency_hz:g} Hz is too low for a carrier. Give it with its unit, like "28 GHz".')
+    """A link's frequency, from Hz or from text with a unit."""
+    frequency_hz = parse_positive(value, parse_frequency_hz)
+    if frequency_hz < LOWEST_HZ:
+        text = f'{frequency_hz:g} Hz is too low for a carrier. Give it with its unit, like "28 GHz".'
+        raise InputError(Problem("carrier_too_low", text))
     return frequency_hz
 
 
 def parse_height_m(value: Any) -> float:
-    bare = isinstance(value, str) and value.rstrip()[-1:].isdigit()
-    return parse_length_m(f"{value} m" if bare else value)
+    """As `parse_length_m`, but text without a unit is in metres too."""
+    is_bare = isinstance(value, str) and value.rstrip()[-1:].isdigit()
+    return parse_length_m(f"{value} m" if is_bare else value)
