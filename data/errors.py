@@ -187,8 +187,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Use one of: {', '.join(by_lower.values())}."
 
 
-
-
 class FileInUseError(PermissionError):
     """A file cannot be replaced or removed, as on Windows while another program has it open."""
 
@@ -217,8 +215,6 @@ def file_problem(error: OSError) -> Problem:
 
 def describe_file_error(error: OSError) -> str:  # SHIM
     return str(file_problem(error))
-
-
 
 
 def stop_if_interrupted() -> None:

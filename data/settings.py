@@ -71,6 +71,7 @@ PROFILES = {
     "thz": Profile("thz", (300e9, 316e9), source_power_dbm=-10, noise_floor_dbm=-100, if_bandwidth_hz=20e3),
 }
 
+
 def _quantity(parse: Callable[[str], float], example: str, value: Any, info: ValidationInfo) -> float:
     if isinstance(value, str):
         return parse(value)
@@ -101,6 +102,11 @@ def as_number(value: Any, unit: str) -> float | None:
         match = re.fullmatch(rf"\s*([-+]?(?:\d+[.,]?\d*|\.\d+))\s*(?:{unit})?\s*", value.replace("−", "-"), re.I)
         return float(match[1].replace(",", ".")) if match else None
     return float(value) if isinstance(value, Real) and not isinstance(value, bool) else None
+
+
+def names_a_file(curve: str) -> bool:
+    """Whether a gain or a loss that is written as text is a table's name, and no number like "22.5 dBi"."""
+    return as_number(curve, _GAIN_UNIT) is None
 
 
 def _number_in(unit: str) -> Callable[[Any], float]:
@@ -134,7 +140,7 @@ def _window(value: Any, info: ValidationInfo) -> float | str:
     return _above_zero(_quantity(parse_frequency_hz, "450 MHz", value, info))
 
 
-def _pattern(pattern: str) -> str:
+def checked_pattern(pattern: str) -> str:
     """How a path gives a sweep's distance and labels, like "{condition}/d{distance}_*.s2p"."""
     pattern = unicodedata.normalize("NFC", pattern).replace("\\", "/").removeprefix("./")
     example = 'Write it like "{condition}/d{distance}_*.s2p".'
@@ -275,7 +281,7 @@ class PositionsSource(Section):
 
 
 class Naming(Section):
-    pattern: Annotated[str, AfterValidator(_pattern)] | None = None
+    pattern: Annotated[str, AfterValidator(checked_pattern)] | None = None
     distance_unit: Annotated[str, AfterValidator(_unit_of_length)] | None = None
     distance_m: Distance | None = Field(None, alias="distance")
     distance_column: str | None = None

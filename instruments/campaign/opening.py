@@ -5,47 +5,41 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TypedDict, Unpack
+from typing import Unpack
 
-from pydantic import ValidationError
-
-from ...data.errors import InputError, Problems
+from ...data.antennas import SIDES
+from ...data.errors import InputError, Problem, Problems
 from ...data.settings import (
     PROFILES,
-    CurveSource,
+    Corrections,
     FileDeclarations,
     Instrument,
     Manifest,
     PlacedSweep,
     Profile,
+    Section,
     Settings,
-    as_number,
 )
 from ...data.sweep import Sweep
 from ..files import as_folder, is_zip, read_file
 from ..formats.columns import Place
 from .distances import SweepFile
 from .folder import MANIFEST, MANIFESTS, RESULTS, locate
-from .manifest import parse_settings
+from .manifest import SET, GivenKeys, KeyPath, parse_settings
+from .overrides import Gain as Gain  # SHIM
+from .overrides import Overrides, given_gain, given_keys, overridden
+from .overrides import given_curve as given_curve  # SHIM
 from .positions import table_in
 from .selection import list_sweeps
 
-Gain = float | str | os.PathLike[str] | Mapping[str, float]
-
-
-class Overrides(TypedDict, total=False):
-    """The flags and keywords that say how a campaign is laid out. Each replaces the manifest's setting."""
-
-    pattern: str | None
-    distance_unit: str | None
-    distance: float | str | None
-    exclude: str | Sequence[str] | None
-    d0: float | str | None
-    window: float | str | None
+_FOR_FILES = ("folder", "positions", "labels", "names", "read", "sweeps")
+"""The manifest's keys that say how files are found and read."""
 
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
+    """A manifest with its flags, and the files that they lead to."""
+
     name: str = "sweeps"
     source: Path | None = None
     """The folder, zip or file that was given. None for sweeps from memory."""
@@ -60,8 +54,8 @@ class Campaign:
     other_files: Mapping[str, Path] = field(default_factory=dict)
     """Every input that is not a sweep of the link: the manifest, tables and the thru."""
     manifest_name: str | None = None
-    warnings: tuple[str, ...] = ()
-    problems: tuple[str, ...] = ()
+    warnings: tuple[Problem, ...] = ()
+    problems: tuple[Problem, ...] = ()
     """Faults found so far. They are raised together with those of the sweeps, so the user sees all in one go."""
     parsed: Mapping[str, Mapping[Place, Sweep]] = field(default_factory=dict)
     """The sweeps of files that need not be parsed again, by their `sweep_key`."""
@@ -74,10 +68,13 @@ class Campaign:
 
     @property
     def files(self) -> dict[str, Path]:
-        seconds = dict(sweep.second for sweep in self.sweeps if sweep.second)
-        return {**self.other_files, **{sweep.name: sweep.path for sweep in self.sweeps}, **seconds}
+        """Every input, by its name."""
+        sweep_files = {sweep.name: sweep.path for sweep in self.sweeps}
+        phase_files = dict(sweep.second for sweep in self.sweeps if sweep.second)
+        return {**self.other_files, **sweep_files, **phase_files}
 
     def settings(self) -> Settings:
+        """What the manifest, the flags and the files' names come to."""
         manifest = self.manifest
         sweeps = {}
         for sweep in self.sweeps:
@@ -118,164 +115,213 @@ def sweep_key(name: str, sha256: str, declared: FileDeclarations) -> str:
 
 
 def open_campaign(
-    path: str | os.PathLike[str],
-    *,
-    needs_gains: bool = True,
-    has_flags: bool = True,
-    gain: Gain | None = None,
-    tx_gain: Gain | None = None,
-    rx_gain: Gain | None = None,
-    **overrides: Unpack[Overrides],
+    path: str | os.PathLike[str], *, needs_gains: bool = True, has_flags: bool = True, **overrides: Unpack[Overrides]
 ) -> Campaign:
-    """Resolve a folder, a zip, a manifest or one file of sweeps. What is given here replaces the manifest's.
+    """Read a campaign's manifest, and list its files.
 
-    Unless the command `has_flags` for the gains, the advice names only the manifest.
+    Parameters
+    ----------
+    path : path
+        A folder, a zip of one, a manifest, or one file of sweeps.
+    needs_gains : bool
+        Whether an antenna without a gain is a problem.
+    has_flags : bool
+        Whether the advice for that may name flags, and not only the manifest.
+    **overrides
+        They replace the manifest's settings.
+
+    Returns
+    -------
+    Campaign
+        With most of its faults in `problems`, to be raised together with those of the sweeps.
     """
-    home, manifest_path = find_manifest(path := Path(path))
-    one_file = not manifest_path and not as_folder(path).is_dir()
-    problems, files = Problems(), {}
-    manifest, faulty = Manifest.model_validate({}), set()
-    if manifest_path:
-        files[manifest_path.name] = manifest_path
-        data = read_file(manifest_path, manifest_path.name)
-        manifest, faulty = parse_settings(data, manifest_path.name, Manifest, problems)
-    manifest = overridden(manifest, **overrides)
-    replaced = [locate(home, side.gain.file) for side in (manifest.tx, manifest.rx) if side.gain and side.gain.file]
+    path = Path(path)
+    home, manifest_path = find_manifest(path)
+    is_one_file = not manifest_path and not as_folder(path).is_dir()
+    problems = Problems()
 
-    lacking = []
-    for side, given in (("tx", tx_gain), ("rx", rx_gain)):
-        if (given := gain if given is None else given) is not None:
-            with problems.collect():
-                antenna = getattr(manifest, side).model_copy(update={"gain": given_curve(given, home)})
-                manifest = manifest.model_copy(update={side: antenna})
-        elif needs_gains and getattr(manifest, side).gain is None and not {(side,), (side, "gain")} & faulty:
-            lacking.append(side)
-    if lacking:
-        which, flag = (
-            ("the tx antenna or the rx", "--gain") if lacking[1:] else (f"the {lacking[0]}", f"--{lacking[0]}-gain")
-        )
-        setting = f"`gain` under [{'] and ['.join(lacking)}] in {MANIFEST}"
-        cure = f"Add {flag} (dBi or a table), or set {setting}; `friis init` drafts one."
-        cure = cure if has_flags else f"Set {setting}, in dBi or as a table's name."
-        problems.add(
-            f"{manifest_path.name if manifest_path else path.resolve().name}: no gain for {which} antenna. {cure}"
-        )
-
-    instrument = _instrument(manifest.instrument, home, files, problems)
-    tables = [
-        source.file for source in (manifest.tx.gain, manifest.rx.gain, manifest.corrections.system_loss) if source
-    ]
-    for name in (*tables, manifest.corrections.thru, manifest.positions and manifest.positions.file):
-        if name:
-            files[name] = locate(home, name)
+    manifest, faulty, replaced_tables = _read_manifest(manifest_path, home, overrides, problems)
+    lacking = [side for side in SIDES if _lacks_gain(side, manifest, faulty, overrides)]
+    if lacking and needs_gains:
+        place = manifest_path.name if manifest_path else path.resolve().name
+        problems.add(_no_gain(place, lacking, has_flags=has_flags))
+    instrument = _instrument(manifest.instrument, home, problems, Profile())
+    other_files = {manifest_path.name: manifest_path} if manifest_path else {}
+    other_files |= {name: locate(home, name) for name in _named_files(manifest)}
 
     folder = as_folder(locate(home, manifest.folder)) if manifest.folder else home
     if not folder.is_dir():
-        raise InputError(*problems.found, f"{manifest.folder}: no such folder. Correct `folder` in the manifest.")
-    if not manifest.positions and not one_file:
-        manifest = manifest.model_copy(update={"positions": table_in(folder, manifest.folder or "", problems)})
+        text = "no such folder. Correct `folder` in the manifest."
+        raise InputError(*problems.found, Problem.at(str(manifest.folder), "folder_key_missing", text))
+    if not manifest.positions and not is_one_file:
+        manifest = manifest.replace(positions=table_in(folder, manifest.folder or "", problems))
 
-    unplaced = {place[1] for place in faulty if place[0] == "sweeps" and place[2:] == ("distance",)}
-    faulty_files = {entry.file for index, entry in enumerate(manifest.sweeps) if index in unplaced}
-    others = [*files.values(), *replaced]
-    found = list_sweeps(home, path if one_file else folder, manifest, others, faulty_files, problems)
-    if one_file and (unused := find_manifest(home)[1]):
-        found.warnings.append(f"{unused.name}: is not used, as one file was given. To use it, give its folder.")
-    _check_together(manifest, instrument, problems)
+    not_sweeps = [*other_files.values(), *replaced_tables]
+    source = path if is_one_file else folder
+    listed = list_sweeps(home, source, manifest, not_sweeps, _with_faulty_distance(manifest, faulty), problems)
+    warnings = list(listed.warnings)
+    if is_one_file and (unused := find_manifest(home)[1]):
+        text = "is not used, as one file was given. To use it, give its folder."
+        warnings.append(Problem.in_file(unused.name, "manifest_unused", text))
+    _check_together(manifest.corrections, instrument, problems)
+
     return Campaign(
-        name=manifest.name or (path.stem if one_file else folder.resolve().name),
-        source=path if one_file or is_zip(path) else home,
+        name=manifest.name or (path.stem if is_one_file else folder.resolve().name),
+        source=path if is_one_file or is_zip(path) else home,
         home=home,
         manifest=manifest,
         instrument=instrument,
-        sweeps=tuple(sorted(found.files, key=lambda sweep: (sweep.distance_m or 0, sweep.name))),
-        excluded=tuple(found.excluded),
-        passed_over=tuple(found.passed_over),
-        searched_subfolders=found.deep,
-        other_files=files | found.tables,
+        sweeps=tuple(sorted(listed.files, key=lambda sweep: (sweep.distance_m or 0, sweep.name))),
+        excluded=tuple(listed.excluded),
+        passed_over=tuple(listed.passed_over),
+        searched_subfolders=listed.deep,
+        other_files=other_files | listed.tables,
         manifest_name=manifest_path.name if manifest_path else None,
-        warnings=tuple(found.warnings),
+        warnings=tuple(warnings),
         problems=tuple(problems.found),
     )
 
 
-def overridden(manifest: Manifest, **overrides: Unpack[Overrides]) -> Manifest:
-    """The manifest with the flags' values. Exclusions add to its own."""
-    unit, distance = overrides.get("distance_unit"), overrides.get("distance")
-    if isinstance(distance, str) and as_number(distance, "") is not None and (unit or manifest.names.distance_unit):
-        distance = f"{distance} {unit or manifest.names.distance_unit}"
-    names = manifest.names.override(pattern=overrides.get("pattern"), distance_unit=unit, distance=distance)
-    analysis = manifest.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
-    given = overrides.get("exclude") or ()
-    exclude = [os.fspath(own) for own in ([given] if isinstance(given, str | os.PathLike) else given)]
-    update = {
-        "names": names,
-        "analysis": analysis,
-        "exclude": (*manifest.exclude, *exclude),
-    }
-    return manifest.model_copy(update=update)
-
-
 def find_manifest(path: Path) -> tuple[Path, Path | None]:
     """The folder from which paths start, and the manifest if there is one."""
-    if (folder := as_folder(path)).is_dir():
-        found = (locate(folder, name) for name in MANIFESTS)
-        return folder, next((own for own in found if own.is_file() or own.is_symlink()), None)
+    folder = as_folder(path)
+    if folder.is_dir():
+        for name in MANIFESTS:
+            manifest = locate(folder, name)
+            if manifest.is_file() or manifest.is_symlink():  # a link that leads nowhere must not pass for no manifest
+                return folder, manifest
+        return folder, None
     if not path.exists():
-        raise InputError(f"{path}: no such folder or manifest. Check the path.")
-    return path.parent, path if path.name.lower().endswith((".toml", ".toml.txt")) else None
+        raise InputError(Problem.at(str(path), "campaign_missing", "no such folder or manifest. Check the path."))
+    is_manifest = path.name.lower().endswith((".toml", ".toml.txt"))
+    return path.parent, path if is_manifest else None
 
 
-def given_curve(given: Gain, home: Path, what: str = "gain") -> CurveSource:
-    """From a flag or a keyword. A table is looked for both here and in the campaign's folder."""
-    value = os.fspath(given) if isinstance(given, os.PathLike) else dict(given) if isinstance(given, Mapping) else given
-    try:
-        source = CurveSource.model_validate(value if isinstance(value, str | dict) else float(value))
-    except ValidationError as error:
-        raise InputError(f"the {what} {given}: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
-    if source.file is None:
-        return source
-    here, there = Path(source.file).absolute(), locate(home, source.file).absolute()
-    if not here.exists():
-        if there.exists():
-            return source
-        raise InputError(
-            f'the {what} "{given}" is neither a number in dB{"i" * (what == "gain")} nor a file. Check the path.'
-        )
-    if there.is_file() and here.is_file() and here.read_bytes() != there.read_bytes():
-        raise InputError(f'the {what} "{given}" could mean {here} or {there}, which differ. Give its full path.')
-    inside = here.resolve().is_relative_to(home.resolve())
-    return source.model_copy(
-        update={"file": (here.resolve().relative_to(home.resolve()) if inside else here).as_posix()}
-    )
+def _read_manifest(
+    path: Path | None, home: Path, overrides: Overrides, problems: Problems
+) -> tuple[Manifest, set[KeyPath], list[Path]]:
+    """The manifest with its overrides, the places of its faulty keys, and the tables that it names without them."""
+    name = path.name if path else MANIFEST
+    data = read_file(path, name) if path else b""
+
+    # The gains' flags count as keys, so that --set can add the column of a table that a flag names.
+    gain_problems = Problems()
+    gain_keys = {}
+    for side in SIDES:
+        gain = given_gain(overrides, side)
+        if gain is not None:
+            with gain_problems.collect():
+                gain_keys[f"{side}.gain"] = given_curve(gain, home).model_dump(by_alias=True)
+    keys: GivenKeys = {**gain_keys, **given_keys(overrides)}
+    if gain_problems.found and overrides.get("settings"):  # such a column would be refused for the wrong reason
+        gain_problems.raise_if_any()
+
+    manifest, faulty = parse_settings(data, name, Manifest, problems, keys)
+    manifest = overridden(manifest, overrides)
+    problems.found += gain_problems.found
+    as_written = parse_settings(data, name, Manifest, Problems())[0] if keys and data else manifest
+    return manifest, faulty, [locate(home, table) for table in _curve_tables(as_written)]
 
 
-def _instrument(settings: Instrument, home: Path, files: dict[str, Path], problems: Problems) -> Profile:
-    layers = [settings]
-    if settings.profile and settings.profile not in PROFILES:
-        files[settings.profile] = path = locate(home, settings.profile)
+def _lacks_gain(side: str, manifest: Manifest, faulty: set[KeyPath], overrides: Overrides) -> bool:
+    """A gain that is given but faulty has its own problem."""
+    is_faulty = (side,) in faulty or (side, "gain") in faulty
+    return getattr(manifest, side).gain is None and given_gain(overrides, side) is None and not is_faulty
+
+
+def _no_gain(place: str, sides: Sequence[str], *, has_flags: bool) -> Problem:
+    if len(sides) == 1:
+        antennas = f"the {sides[0]} antenna"
+        flag = f"--{sides[0]}-gain"
+    else:
+        antennas = "the tx antenna or the rx antenna"
+        flag = "--gain"
+    setting = f"`gain` under [{'] and ['.join(sides)}] in {MANIFEST}"
+    if has_flags:
+        cure = f"Add {flag} (dBi or a table), or set {setting}; `friis init` drafts one."
+    else:
+        cure = f"Set {setting}, in dBi or as a table's name."
+    return Problem.at(place, "gain_not_declared", f"no gain for {antennas}. {cure}")
+
+
+def _curve_tables(manifest: Manifest) -> list[str]:
+    curves = (manifest.tx.gain, manifest.rx.gain, manifest.corrections.system_loss)
+    return [curve.file for curve in curves if curve and curve.file]
+
+
+def _named_files(manifest: Manifest) -> list[str]:
+    """The files that a manifest names, besides sweeps of the link."""
+    names = []
+    if manifest.instrument.profile and manifest.instrument.profile not in PROFILES:
+        names.append(manifest.instrument.profile)
+    names += _curve_tables(manifest)
+    if manifest.corrections.thru:
+        names.append(manifest.corrections.thru)
+    if manifest.positions:
+        names.append(manifest.positions.file)
+    return names
+
+
+def _with_faulty_distance(manifest: Manifest, faulty: set[KeyPath]) -> set[str]:
+    """The files whose entry under [[sweeps]] has a problem with its distance already."""
+    return {entry.file for index, entry in enumerate(manifest.sweeps) if ("sweeps", index, "distance") in faulty}
+
+
+def _instrument(declared: Instrument, home: Path, problems: Problems, default: Profile) -> Profile:
+    """A built-in profile or else the `default`; over it a profile of the user's own; and over that the manifest."""
+    layers = [declared]
+    if declared.profile and declared.profile not in PROFILES:
         with problems.collect():
-            layers.insert(
-                0, parse_settings(read_file(path, settings.profile), settings.profile, Instrument, problems)[0]
-            )
-    profile = PROFILES.get(layers[0].profile or "", Profile())
+            data = read_file(locate(home, declared.profile), declared.profile)
+            from_file, _ = parse_settings(data, declared.profile, Instrument, problems)
+            layers.insert(0, from_file)
+    profile = PROFILES.get(layers[0].profile or "", default)
     for layer in layers:
         profile = replace(profile, **layer.model_dump(exclude={"profile"}, exclude_none=True))
     if profile.noise_floor_dbm is not None and profile.source_power_dbm is None:
-        problems.add("[instrument]: a noise floor in dBm needs the source power too. Add source_power, in dBm.")
+        text = "a noise floor in dBm needs the source power too. Add source_power, in dBm."
+        problems.add(Problem.at("[instrument]", "floor_without_power", text))
     return profile
 
 
-def _check_together(manifest: Manifest, instrument: Profile, problems: Problems) -> None:
+def _check_together(corrections: Corrections, instrument: Profile, problems: Problems) -> None:
     """Settings that are each valid, but not together."""
-    corrections = manifest.corrections
     if corrections.thru and corrections.system_loss:
-        problems.add("[corrections]: thru and system_loss would remove the same loss twice. Keep one.")
+        text = "thru and system_loss would remove the same loss twice. Keep one."
+        problems.add(Problem.at("[corrections]", "loss_removed_twice", text))
     if corrections.noise_margin_db is not None and instrument.floor_db is None:
-        problems.add("[corrections]: noise_margin needs a floor. Set noise_floor and source_power under [instrument].")
-    if manifest.compare.models:
-        from ...pipeline.models.published import require_path_loss_model
+        text = "noise_margin needs a floor. Set noise_floor and source_power under [instrument]."
+        problems.add(Problem.at("[corrections]", "margin_without_floor", text))
 
-        for name in manifest.compare.models:
-            with problems.collect():
-                require_path_loss_model(name)
+
+def with_overrides(settings: Settings, overrides: Overrides, home: Path) -> tuple[Settings, Sequence[str]]:
+    """The settings of sweeps that are already in memory, with the overrides; and the patterns of those to exclude."""
+    keys = given_keys(overrides)
+    problems = Problems()
+    given, _ = parse_settings(b"", SET, Manifest, problems, keys)
+    for key in keys:
+        if key.partition(".")[0] in _FOR_FILES:
+            problems.add(Problem.at(SET, "key_for_files", f"{key} is for files, and these sweeps are already read."))
+        else:
+            settings = _with_key(settings, given, key)
+    instrument = _instrument(given.instrument, home, problems, settings.instrument)
+    _check_together(settings.corrections, instrument, problems)
+    problems.raise_if_any()
+
+    analysis = settings.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
+    return settings.replace(instrument=instrument, analysis=analysis), overridden(given, overrides).exclude
+
+
+def _with_key(settings: Settings, given: Manifest, key: str) -> Settings:
+    """The settings with one of the manifest's keys. `instrument` and `exclude` have no direct counterpart."""
+    table_name, _, inner_key = key.partition(".")
+    if table_name in ("instrument", "exclude"):
+        return settings
+    given_table = getattr(given, table_name)
+    if not isinstance(given_table, Section):
+        return settings if given_table is None else settings.replace(**{table_name: given_table})
+    table = getattr(settings, table_name)
+    for name, definition in type(given_table).model_fields.items():
+        if inner_key.partition(".")[0] in ("", definition.alias or name):
+            table = table.replace(**{name: getattr(given_table, name)})
+    return settings.replace(**{table_name: table})

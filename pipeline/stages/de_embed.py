@@ -17,7 +17,7 @@ from ...data.settings import AntennaSettings, Corrections, Settings, settings_of
 from ...data.sweep import Sweep
 from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
 from ...instruments.campaign.gains import curve_files, read_curves
-from ...instruments.campaign.opening import Gain, given_curve
+from ...instruments.campaign.overrides import Gain, given_curve
 from ...instruments.files import as_folder
 
 _LEAST_GATE_BINS = 6.5  # an automatic gate is at least this many delay bins wide, to hold the main lobe

@@ -3,22 +3,25 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...data.arrays import in_band
-from ...data.datasets import checked_sweeps, sweeps_dataset
+from ...data.datasets import applied_offset_m, checked_sweeps, sweeps_dataset
 from ...data.errors import InputError, Problem, Problems, merge_alike
 from ...data.schema import as_json_attributes, warning_attributes
 from ...data.settings import settings_of, with_settings
 from ...data.sweep import Sweep, problems_of
 from ...instruments.campaign.folder import matches
 from ...instruments.campaign.gains import read_curves
-from ...instruments.campaign.opening import Campaign, Overrides, open_campaign, overridden
+from ...instruments.campaign.opening import Campaign, open_campaign, with_overrides
+from ...instruments.campaign.overrides import Overrides
 from ...instruments.campaign.reading import Progress, campaign_in_memory, copies, odd_bands, read_campaign, unlabelled
-from ...instruments.files import is_zip, read_file, sha256
+from ...instruments.files import as_folder, is_zip, read_file, sha256
 
 SweepSource = str | os.PathLike[str] | xr.Dataset | Mapping[Any, Any] | Campaign
 
@@ -32,6 +35,7 @@ def open_sweeps(
     exclude: str | Sequence[str] | None = None,
     d0: float | str | None = None,
     window: float | str | None = None,
+    settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Read and check a campaign's sweeps. Each keyword replaces the manifest's setting, but `exclude` adds to it.
@@ -54,6 +58,8 @@ def open_sweeps(
         The models' reference distance, for the later stages: metres, or text with a unit.
     window : float or str, optional
         Half the width of a window, for the later stages: Hz, text with a unit, a share like "2 %", or "none".
+    settings : dict, optional
+        Any keys of the manifest, with values as they are written there, like {"read.parameter": "S12"}.
     progress : callable, optional
         Told how many files are read, and of how many.
 
@@ -73,6 +79,7 @@ def open_sweeps(
             exclude=exclude,
             d0=d0,
             window=window,
+            settings=settings,
         )
         return _read(campaign, progress)
 
@@ -89,12 +96,14 @@ def open_sweeps(
         text = f"A {type(source).__name__} is not a campaign. Give a path, a Dataset or sweeps by distance."
         raise InputError(Problem("not_a_campaign", text))
 
-    if exclude is None and d0 is None and window is None:
+    if exclude is None and d0 is None and window is None and settings is None:
         return sweeps
-    return _overridden(sweeps, Overrides(exclude=exclude, d0=d0, window=window))
+    return _overridden(sweeps, Overrides(exclude=exclude, d0=d0, window=window, settings=settings))
 
 
 def _read(declared: Campaign, progress: Progress | None) -> xr.Dataset:
+    unknown_models = _unknown_models(declared.manifest.compare.models)
+    declared = replace(declared, problems=(*declared.problems, *unknown_models))
     table_hashes = {}
     for name, path in declared.other_files.items():
         with suppress(InputError):  # whatever needs the file says that it is missing
@@ -119,6 +128,17 @@ def _read(declared: Campaign, progress: Progress | None) -> xr.Dataset:
     return sweeps_dataset(sweeps, settings).assign_attrs(attrs, folder=str(folder.absolute()))
 
 
+def _unknown_models(names: Sequence[str]) -> list[Problem]:
+    """The published models are for the fourth stage, but one run should list every fault."""
+    problems = Problems()
+    for name in names:
+        from ..models.published import require_path_loss_model  # most runs name none, and need not load them
+
+        with problems.collect():
+            require_path_loss_model(name)
+    return problems.found
+
+
 def _raise_every_problem(campaign: Campaign, sweeps: Mapping[str, Sweep]) -> None:
     """The gain tables are for the next stage, but one run should list every fault."""
     frequency_hz = np.concatenate([[], *(sweep.frequency_hz for sweep in sweeps.values())])
@@ -134,13 +154,18 @@ def _raise_every_problem(campaign: Campaign, sweeps: Mapping[str, Sweep]) -> Non
 
 def _overridden(sweeps: xr.Dataset, overrides: Overrides) -> xr.Dataset:
     """Sweeps that are already in memory, with the keywords' settings and without those that they exclude."""
-    given = overridden(Campaign().manifest, **overrides)
-    settings = settings_of(sweeps)
-    analysis = settings.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
+    home = as_folder(Path(sweeps.attrs.get("folder", ".")))
+    settings, patterns = with_overrides(settings_of(sweeps), overrides, home)
+    if unknown_models := _unknown_models(settings.compare.models):
+        raise InputError(*unknown_models)
 
     files = sweeps["file"].values.tolist()
-    excluded = [file for file in files if any(matches(file, pattern) for pattern in given.exclude)]
+    excluded = [file for file in files if any(matches(file, pattern) for pattern in patterns)]
     if len(excluded) == len(files):
         raise InputError(Problem("all_excluded", "Every sweep is excluded. Check `exclude`."))
     kept = sweeps.isel(distance=~np.isin(files, excluded))
-    return with_settings(kept, settings.replace(analysis=analysis, excluded=(*settings.excluded, *excluded)))
+    kept = with_settings(kept, settings.replace(excluded=(*settings.excluded, *excluded)))
+
+    # The distances of de-embedded sweeps hold the offset that their settings state, so they must move with it.
+    moved_m = applied_offset_m(kept) - applied_offset_m(sweeps)
+    return kept.assign_coords(distance=kept["distance"].copy(data=kept["distance"].values + moved_m))

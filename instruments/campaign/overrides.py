@@ -1,0 +1,131 @@
+"""What flags and keywords put in the place of a manifest's settings."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypedDict
+
+from pydantic import ValidationError
+
+from ...data.errors import InputError, Problem
+from ...data.settings import CurveSource, Manifest, as_number
+from .folder import locate
+from .manifest import SET, GivenKeys, dotted_keys
+
+Gain = float | str | os.PathLike[str] | Mapping[str, float]
+
+_KEYS_OF_FLAGS = {
+    "gain": ("tx.gain", "rx.gain"),
+    "tx_gain": ("tx.gain",),
+    "rx_gain": ("rx.gain",),
+    "pattern": ("names.pattern",),
+    "distance_unit": ("names.distance_unit",),
+    "distance": ("names.distance",),
+    "d0": ("analysis.reference_distance",),
+    "window": ("analysis.window",),
+}
+
+
+class Overrides(TypedDict, total=False):
+    """The keywords of `friis.process`, which are the flags of `friis run`. One that is None is not given."""
+
+    gain: Gain | None
+    tx_gain: Gain | None
+    rx_gain: Gain | None
+    pattern: str | None
+    distance_unit: str | None
+    distance: float | str | None
+    exclude: str | Sequence[str] | None
+    d0: float | str | None
+    window: float | str | None
+    settings: GivenKeys | None
+
+
+def given_keys(overrides: Overrides) -> GivenKeys:
+    """The keys of `--set`. One that a flag gives too is refused, since one of the two values would be ignored."""
+    settings = overrides.get("settings")
+    keys = {} if settings is None else dotted_keys(settings)
+    for keyword, flag_keys in _KEYS_OF_FLAGS.items():
+        twice = [key for key in keys if key.removesuffix(".file") in flag_keys]
+        if twice and overrides.get(keyword) is not None:
+            text = f"{twice[0]} is given by --{keyword.replace('_', '-')} too. Keep one."
+            raise InputError(Problem.at(SET, "key_given_twice", text))
+    return keys
+
+
+def given_gain(overrides: Overrides, side: str) -> Gain | None:
+    """The gain of the "tx" or the "rx" antenna: its own, or else that of both."""
+    gain = overrides.get("tx_gain") if side == "tx" else overrides.get("rx_gain")
+    return overrides.get("gain") if gain is None else gain
+
+
+def overridden(manifest: Manifest, overrides: Overrides) -> Manifest:
+    """The manifest with the flags that say how the sweeps are named and analysed. Exclusions add to its own."""
+    distance = overrides.get("distance")
+    unit = overrides.get("distance_unit") or manifest.names.distance_unit
+    if unit and isinstance(distance, str) and as_number(distance, "") is not None:
+        distance = f"{distance} {unit}"
+    names = manifest.names.override(
+        pattern=overrides.get("pattern"), distance_unit=overrides.get("distance_unit"), distance=distance
+    )
+    analysis = manifest.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
+
+    excluded = overrides.get("exclude") or ()
+    if isinstance(excluded, str | os.PathLike):
+        excluded = [excluded]
+    exclude = (*manifest.exclude, *map(os.fspath, excluded))
+    return manifest.replace(names=names, analysis=analysis, exclude=exclude)
+
+
+def given_curve(given: Gain, home: Path, quantity: str = "gain") -> CurveSource:
+    """A gain or a loss from a flag or a keyword.
+
+    Parameters
+    ----------
+    given : float, str, path or mapping
+        A number of dB, a table, or points.
+    home : Path
+        The campaign's folder. A table is looked for both there and in the working folder.
+    quantity : str
+        What messages call it.
+    """
+    if isinstance(given, Mapping):
+        value = dict(given)
+    elif isinstance(given, str | os.PathLike):
+        value = os.fspath(given)
+    else:
+        value = _number(given)
+    try:
+        source = CurveSource.model_validate(value)
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise InputError(Problem.at(f"the {quantity} {given}", "bad_given_curve", cause)) from None
+    if source.file is None:
+        return source
+    return source.replace(file=_table_name(source.file, home, f'the {quantity} "{given}"', quantity))
+
+
+def _number(given: float) -> float:
+    """A float, also from an array of one value. What is no number is left for the manifest's own check to refuse."""
+    try:
+        return float(given)
+    except TypeError:
+        return given
+
+
+def _table_name(file: str, home: Path, subject: str, quantity: str) -> str:
+    """The table's path as a manifest in `home` would give it."""
+    here = Path(file).absolute()
+    there = locate(home, file).absolute()
+    if not here.exists():
+        if there.exists():
+            return file
+        unit = "dBi" if quantity == "gain" else "dB"
+        text = f"{subject} is neither a number in {unit} nor a file. Check the path."
+        raise InputError(Problem("given_curve_missing", text))
+    if there.is_file() and here.is_file() and here.read_bytes() != there.read_bytes():
+        text = f"{subject} could mean {here} or {there}, which differ. Give its full path."
+        raise InputError(Problem("given_curve_unclear", text))
+    if here.resolve().is_relative_to(home.resolve()):
+        return here.resolve().relative_to(home.resolve()).as_posix()
+    return here.as_posix()
