@@ -2,7 +2,9 @@
 
 import json
 import os
+import shutil
 import sqlite3
+import ssl
 import subprocess
 import sys
 import time
@@ -15,6 +17,9 @@ import psutil
 from support import friis_process
 
 from friis.flows.server import local_server
+
+# Loopback needs no TLS, but without a context httpx would load all certificates for each call.
+_TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def eventually(look, patience_s=180):
@@ -64,6 +69,7 @@ def kill_tree(process):
 class Server:
     url: str
     home: Path | None = None
+    last_question: tuple | None = None
 
     @property
     def env(self):
@@ -86,7 +92,7 @@ class Server:
         """A call of Prefect's REST API. While its database is locked it answers 503, and its own client tries again."""
 
         def answered():
-            answer = httpx.request(method, f"{self.url}/{path}", json=body, timeout=60, trust_env=False)
+            answer = httpx.request(method, f"{self.url}/{path}", json=body, timeout=60, trust_env=False, verify=_TLS)
             return answer.status_code != httpx.codes.SERVICE_UNAVAILABLE and answer
 
         answer = eventually(answered)
@@ -94,6 +100,10 @@ class Server:
         return answer.json() if answer.content else None
 
     def read(self, what, **query):
+        """Asked again, it pauses first: each answer takes the server's time from the work that a test waits for."""
+        if self.last_question == (what, query):
+            time.sleep(0.25)
+        self.last_question = (what, query)
         return self.ask("POST", f"{what}/filter", query)
 
     def last_run(self):
@@ -125,6 +135,8 @@ class Server:
             closing(sqlite3.connect(folder / "prefect.db")) as copy,
         ):
             ours.backup(copy)
+        with suppress(FileNotFoundError):
+            shutil.copy(self.home / "memo_store.toml", folder)  # Prefect's note that the database has its block types
         return environment(PREFECT_HOME=str(folder))
 
 
