@@ -1,6 +1,10 @@
+import gc
 import os
+import ssl
+import sys
 from pathlib import Path
 
+import certifi
 import pytest
 from hypothesis import settings
 
@@ -10,12 +14,47 @@ os.environ["PREFECT_API_URL"] = ""  # never the developer's own server
 os.environ.pop("COLUMNS", None)  # it would wrap the errors and warnings
 os.unsetenv("COLUMNS")  # readline sets it for child processes, unknown to os.environ
 
+# Without bytecode, each process that a test starts would compile all that it imports.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(name, "1")  # the other cores run other tests, so more threads would only spin
+gc.set_threshold(100_000)  # as the command does
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("support", "layouts")
 
 from support import SHARED, skip_or_fail  # noqa: E402
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` and xdist read the marks
+def pytest_collection_modifyitems(items):
+    """A test that needs the server or the browser is slow, and shares a worker with others that need the same."""
+    for item in items:
+        if "server" in item.fixturenames:
+            group = "prefect"
+        elif item.get_closest_marker("browser"):
+            group = "browser"
+        else:
+            continue
+        item.add_marker(pytest.mark.slow)
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(group))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # the libraries and the tests live to the end, and need not be searched for cycles
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_certificate(tmp_path_factory):
+    """Prefect's clients spend a tenth of a flow's time on loading certificates, and loopback needs none."""
+    first, footer, _ = certifi.contents().partition(ssl.PEM_FOOTER)
+    path = tmp_path_factory.mktemp("tls") / "one.pem"
+    path.write_text(f"{first}{footer}\n", encoding="utf-8")
+    os.environ["SSL_CERT_FILE"] = str(path)
 
 
 @pytest.fixture(scope="session")
@@ -28,7 +67,7 @@ def shared() -> Path:
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
-    """A real Prefect server on loopback. Mark its tests `xdist_group("prefect")`, so that only one is started."""
+    """A real Prefect server on loopback, one for each xdist group. A test has it to itself while it runs."""
     from prefect_server import running_server
 
     with running_server(tmp_path_factory.mktemp("prefect")) as running:

@@ -11,7 +11,7 @@ import jupytext
 import nbclient
 import pytest
 from browser import chromium
-from examples import blocks, commands, has_examples, is_run_here, run_examples
+from examples import blocks, commands, has_examples, is_run_here, run_examples, starts_a_server
 from prefect_server import eventually, started
 from support import ROOT, cli
 
@@ -27,7 +27,13 @@ def text_of(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if has_examples(text_of(page))], ids=lambda page: page.name)
+def pages_with_examples():
+    for page in PAGES:
+        if has_examples(text := text_of(page)):
+            yield pytest.param(page, id=page.name, marks=[pytest.mark.slow] if starts_a_server(text) else [])
+
+
+@pytest.mark.parametrize("page", [*pages_with_examples()])
 def test_the_examples_run_and_print_what_the_page_quotes(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / ".prefect"))

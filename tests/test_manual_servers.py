@@ -18,7 +18,7 @@ from examples import blocks
 from prefect_server import eventually, is_gone, started
 from support import ROOT, UTF8_OUTPUT, cli
 
-pytestmark = pytest.mark.xdist_group("prefect")
+pytestmark = pytest.mark.xdist_group("schedules")  # these mostly wait, so they run beside the other flows
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCKS = [block for page in PAGES for block in blocks(page.read_text(encoding="utf-8"))]
@@ -131,7 +131,7 @@ def test_a_worker_of_the_pool_processes_an_archive(server, added, tmp_path):
     run = server.ask("POST", f"deployments/{deployment['id']}/create_flow_run", order)
 
     def ending():
-        state = server.ask("GET", f"flow_runs/{run['id']}")["state"]
+        state = server.read("flow_runs", flow_runs={"id": {"any_": [run["id"]]}})[0]["state"]
         return state["type"] not in ("SCHEDULED", "PENDING", "RUNNING") and state
 
     with typed(the_command(WORKER), server) as worker:

@@ -13,7 +13,7 @@ RELEASES = sorted((ROOT / "tests/fixtures").glob("release-*"))
 def pages_of(release):
     _, *parts = re.split(r"^## (.*)\n", (release / "examples.md").read_text(encoding="utf-8"), flags=re.MULTILINE)
     return [
-        pytest.param(name, text, id=f"{release.name}-{name}")
+        pytest.param(name, text, id=f"{release.name}-{name}", marks=[pytest.mark.slow] * (name == "archives.md"))
         for name, text in zip(parts[::2], parts[1::2], strict=True)
     ]
 
@@ -30,6 +30,7 @@ def test_the_examples_of_a_released_manual_run_unchanged(name, text, scratch):
     run_examples(text, name)
 
 
+@pytest.mark.slow
 def test_every_released_flag_keyword_and_field_is_still_there(scratch):
     today = set(interface(scratch))
     for release in RELEASES:

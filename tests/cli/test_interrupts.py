@@ -87,7 +87,6 @@ main()
     assert not (root / "c0/results/summary.json").exists()
 
 
-@pytest.mark.xdist_group("prefect")
 def test_a_flow_ends_with_one_line_and_is_not_left_running_on_the_server(server, root):
     at_work = lambda: any(root.glob("*/results/summary.json"))  # noqa: E731
     assert interrupt("archive", root, env=server.env, after_s=0, once=at_work) == (130, [LINE])
@@ -101,6 +100,5 @@ def test_a_flow_ends_with_one_line_and_is_not_left_running_on_the_server(server,
     assert refresh(root).counts["failed"] == 0
 
 
-@pytest.mark.xdist_group("prefect")
 def test_the_embedded_server_ends_too_even_while_it_starts(server, root, tmp_path):
     assert interrupt("archive", root, env=server.another_home(tmp_path / "home"), after_s=2) == (130, [LINE])

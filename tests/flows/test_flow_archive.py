@@ -12,7 +12,6 @@ from archives import add_campaign, contents, history, horn_archive, refresh, wri
 from prefect_server import eventually, is_gone, kill_tree, started
 from support import cli, friis_process
 
-pytestmark = pytest.mark.xdist_group("prefect")
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX")
 
 PATHS = [f"c{number}" for number in range(8)]

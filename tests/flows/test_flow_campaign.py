@@ -9,8 +9,6 @@ from archives import add_campaign, contents
 from prefect_server import environment, eventually, is_gone, started
 from support import UTF8_OUTPUT, cli, friis_process
 
-pytestmark = pytest.mark.xdist_group("prefect")
-
 STAGES = {
     "open_campaign",
     "open_sweeps",

@@ -8,7 +8,7 @@ from filelock import FileLock
 from prefect_server import Server, eventually, is_gone, kill_tree, started
 from support import cli
 
-pytestmark = pytest.mark.xdist_group("prefect")
+pytestmark = pytest.mark.xdist_group("schedules")  # these mostly wait, so they run beside the other flows
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")

@@ -31,6 +31,17 @@ def has_examples(text):
     )
 
 
+def runs_a_flow(command):
+    words = {*command.split()}
+    return bool({"archive", "--prefect"} & words) and "--no-prefect" not in words
+
+
+def starts_a_server(text):
+    """Whether an example of the page makes Friis start Prefect's embedded server."""
+    shell = [command for language, code in blocks(text) if language == "sh" for command in commands(code)]
+    return any(map(runs_a_flow, filter(is_run_here, shell)))
+
+
 def run_command(command):
     """Its exit status, and all that it printed."""
     program, *arguments = shlex.split(command, comments=True)
@@ -38,7 +49,7 @@ def run_command(command):
         *flags, source, target = arguments
         (shutil.copytree if flags == ["-r"] else shutil.copy)(source, target)
         return 0, ""
-    if {"archive", "--prefect"} & {*arguments}:
+    if runs_a_flow(command):  # Prefect reads its settings once in a process
         done = friis_process(*arguments)
         return done.returncode, done.stdout + done.stderr
     done = cli(*arguments)

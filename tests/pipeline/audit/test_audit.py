@@ -29,6 +29,7 @@ def test_a_small_study_is_right(row):
     assert not any(outcome.gains_right and outcome.verdict == "gain_error" for outcome in outcomes)
 
 
+@pytest.mark.slow
 def test_a_small_study_of_real_horns_meets_the_targets_as_far_as_it_can_show():
     trials = pd.DataFrame(horn_study.trial(row, seed) for row in horn_study.ROWS for seed in range(900, 906))
     assert trials.blamed.sum() <= 1 and (trials.found == 0).sum() <= 1
