@@ -31,6 +31,8 @@ class DelayProfile:
 
 
 SIMULATED = "Simulated by Friis, not measured."
+TRUNCATION_CODES = frozenset({"last_point_cut_off", "last_point_may_be_cut_off", "no_end_after_last_point"})
+"""The warnings of a file that was cut off, or that the instrument is still writing."""
 
 MAX_SWEEP_POINTS, MAX_SWEEPS = 1_000_000, 5_000
 FILLER = 9e37
