@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT
 
@@ -27,92 +27,189 @@ UNITS = {
     "%",
 }
 
-# A datasheet's "typ." or "nom." leaves the number as it is; "min." and "max." make it a limit, and so text.
+# "1,5e3 MHz", "~22 dBi (typ.)". A datasheet's "typ." or "nom." leaves the number as it is; "min." and "max." make it
+# a limit, and so text.
 _QUANTITY = re.compile(
-    r"(?:(?i:typ|nom)\.? ?|[~≈] ?)?([-+]?(?:\d[\d.,' ]{0,40}?|[.,]\d{1,40}?))([eE][-+]?\d{1,3})?"
-    r" ?((?!(?i:typ|nom))[^\W\d_]{1,7}|°|%|dB/m)?(?:,? ?\(?(?i:typ|typical|nom|nominal)\.?\)?)?"
+    r"(?:(?i:typ|nom)\.? ?|[~≈] ?)?"
+    r"(?P<digits>[-+]?(?:\d[\d.,' ]{0,40}?|[.,]\d{1,40}?))"
+    r"(?P<exponent>[eE][-+]?\d{1,3})?"
+    r" ?(?P<unit>(?!(?i:typ|nom))[^\W\d_]{1,7}|°|%|dB/m)?"
+    r"(?:,? ?\(?(?i:typ|typical|nom|nominal)\.?\)?)?"
 )
-_PLAIN = re.compile(r"[-+]?(?:\d{1,30}(?:[.,]\d{0,40})?|[.,]\d{1,40})")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-_TWO_WAYS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_BRACKETS = re.compile(r"[(\[{]\s*(?:in\s+)?([^()\[\]{}]*?)\s*[)\]}]")
+# "22", "-22.5", ",5"
+_PLAIN_NUMBER = re.compile(r"[-+]?(?:\d{1,30}(?:[.,]\d{0,40})?|[.,]\d{1,40})")
+# "1,234,567.8", "1.234,5", "1'234"
+_GROUPED_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<separator>[.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+# "1,500" and "1.500": one and a half, or fifteen hundred
+_AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# "(GHz)", "[in dB]"
+_BRACKETS = re.compile(r"[(\[{]\s*(?:in\s+)?(?P<inside>[^()\[\]{}]*?)\s*[)\]}]")
+# Where the words meet in "freqGHz", "pathLoss" and "meanPL"
+_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z]{2})(?=[kMGT]Hz|dB)|(?<=[a-z]{2})(?=[A-Z][a-z]{2}|[A-Z]{2}\b)")
+# "tx" and "2" in "tx_2"
+_WORD = re.compile(r"[^\W_]+")
+
 _TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009μ", "--'   µ")
+_MOST_HEADING_LETTERS = 200
 
 
-def split_quantity(cell: str) -> tuple[str, str, str] | None:
-    """The digits, exponent and lower-case unit of a cell like "1,5e3 MHz". None if it is text."""
-    if _PLAIN.fullmatch(cell):
-        return cell, "", ""
-    match = _QUANTITY.fullmatch(cell if cell.isascii() else cell.translate(_TYPOGRAPHY))
+class CellNumber(NamedTuple):
+    """The parts of a cell like "1,5e3 MHz". A part that the cell lacks is empty."""
+
+    digits: str
+    """As written, with the sign: "1,5"."""
+    exponent: str
+    """Like "e3"."""
+    unit: str
+    """In lower case: "mhz"."""
+
+
+def split_quantity(cell: str) -> CellNumber | None:
+    """The digits, exponent and unit of a cell like "1,5e3 MHz". None if it is text."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return CellNumber(cell, "", "")
+    if not cell.isascii():
+        cell = cell.translate(_TYPOGRAPHY)
+    match = _QUANTITY.fullmatch(cell)
     if not match:
         return None
-    digits, unit = match[1].rstrip(), (match[3] or "").lower()
-    if (unit and unit not in UNITS) or not (_PLAIN.fullmatch(digits) or _GROUPED.fullmatch(digits)):
+    unit = (match["unit"] or "").lower()
+    if unit and unit not in UNITS:
         return None
-    return digits, match[2] or "", unit
+    digits = match["digits"].rstrip()
+    if not (_PLAIN_NUMBER.fullmatch(digits) or _GROUPED_NUMBER.fullmatch(digits)):
+        return None
+    return CellNumber(digits, match["exponent"] or "", unit)
+
+
+def is_bare_number(cell: str) -> bool:
+    """Whether the cell is a number without a unit."""
+    number = split_quantity(cell)
+    return number is not None and not number.unit
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that the cells show beyond doubt: "1,5" does, "1,500" does not."""
     marks = set()
     for cell in cells:
-        if ("," in cell or "." in cell) and (parts := split_quantity(cell)):
-            digits, exponent, _ = parts
-            if _TWO_WAYS.fullmatch(digits) and not exponent:
-                continue
-            last = max(".,", key=digits.rfind)
-            marks.add(last if digits.count(last) == 1 else ".,".replace(last, ""))
+        if "," not in cell and "." not in cell:
+            continue
+        number = split_quantity(cell)
+        if number is None:
+            continue
+        if _AMBIGUOUS_NUMBER.fullmatch(number.digits) and not number.exponent:
+            continue
+        last_mark = max(".,", key=number.digits.rfind)
+        if number.digits.count(last_mark) == 1:
+            marks.add(last_mark)
+        else:  # it groups thousands, as in "1,234,567"
+            marks.add("," if last_mark == "." else ".")
     return marks
 
 
 def plain_number(digits: str, exponent: str, mark: Mark | None, grouping: bool) -> str | None:
-    """The number as Python writes it. None for "1,500" or "1.500" where it could be read in two ways.
+    """A number as Python writes it.
 
-    `mark` is the table's decimal mark, if known. `grouping` says that the other mark may group thousands.
+    Parameters
+    ----------
+    digits, exponent : str
+        As from `split_quantity`.
+    mark : {".", ","} or None
+        The table's decimal mark, if it is known.
+    grouping : bool
+        Whether the other mark may group thousands.
+
+    Returns
+    -------
+    str or None
+        None for "1,500" or "1.500" where it could be read in two ways.
     """
-    if _TWO_WAYS.fullmatch(digits) and not exponent:
-        if digits[-4] == (mark or "."):
+    if _AMBIGUOUS_NUMBER.fullmatch(digits) and not exponent:
+        separator = digits[-4]
+        if separator == (mark or "."):
             return digits.replace(",", ".")
-        return digits.replace(digits[-4], "") if grouping else None
-    if not _PLAIN.fullmatch(digits) and (grouped := _GROUPED.fullmatch(digits)):
-        digits = digits.replace(grouped[1], "")
+        return digits.replace(separator, "") if grouping else None
+    if not _PLAIN_NUMBER.fullmatch(digits):
+        grouped = _GROUPED_NUMBER.fullmatch(digits)
+        if grouped:
+            digits = digits.replace(grouped["separator"], "")
     return digits.replace(",", ".") + exponent
 
 
 def shows_grouping(cell: str) -> bool:
-    parts = split_quantity(cell)
-    return bool(parts and not _PLAIN.fullmatch(parts[0]))
+    """Whether the cell groups thousands beyond doubt, as "1,234.5" does."""
+    number = split_quantity(cell)
+    return number is not None and not _PLAIN_NUMBER.fullmatch(number.digits)
+
+
+def cell_text(value: object) -> str:
+    """A workbook's cell as text. A float always shows its decimal mark beyond doubt: 1.125 gives "1.1250"."""
+    if isinstance(value, float):
+        text = f"{value:.15g}"
+        return text + "0" if _AMBIGUOUS_NUMBER.fullmatch(text) else text
+    return str(value).strip()
 
 
 def as_unit(cell: str) -> str | None:
-    """The unit, where the cell is nothing else: "GHz", "[dB]"."""
+    """The unit in lower case, where the cell is nothing else: "GHz", "[dB]"."""
     unit = cell.strip("()[]{} ").translate(_TYPOGRAPHY).lower()
     return unit if unit in UNITS else None
 
 
 def split_heading(heading: str) -> tuple[str, str | None]:
-    """A heading's lower-case words and its unit: "Freq. (GHz)", "freq_GHz" and "Freq in GHz" give ("freq", "ghz")."""
-    text = heading[:200].translate(_TYPOGRAPHY)
-    unit = next(filter(None, map(as_unit, _BRACKETS.findall(text))), None)
-    text = _BRACKETS.sub(lambda match: " " if as_unit(match[1]) else match[0], text)
-    text = re.sub(r"(?<=[a-z]{2})(?=[kMGT]Hz|dB)|(?<=[a-z]{2})(?=[A-Z][a-z]{2}|[A-Z]{2}\b)", " ", text)
-    if not text.isascii():
-        bare = (letter if letter == "µ" else unicodedata.normalize("NFKD", letter)[0] for letter in text)
-        text = "".join(letter for letter in bare if not unicodedata.combining(letter))
-    words = re.findall(r"[^\W_]+", text.lower().replace("db/m", "db per metre"))
+    """Split a column's heading into its words and its unit.
+
+    Parameters
+    ----------
+    heading : str
+        As written, like "Freq. (GHz)", "freq_GHz" or "Freq in GHz".
+
+    Returns
+    -------
+    words : str
+        In lower case, with one space between them, and without accents, punctuation and unit: "freq".
+    unit : str or None
+        In lower case: "ghz". One in brackets goes before one among the words.
+    """
+    text = heading[:_MOST_HEADING_LETTERS].translate(_TYPOGRAPHY)
+    bracketed_units = [as_unit(inside) for inside in _BRACKETS.findall(text)]
+    unit = next(filter(None, bracketed_units), None)
+
+    text = _BRACKETS.sub(lambda match: " " if as_unit(match["inside"]) else match[0], text)
+    text = _CAMEL_CASE_JOINT.sub(" ", text)
+    text = _without_accents(text).lower()
+    words = _WORD.findall(text.replace("db/m", "db per metre"))
     if unit is None:
-        found = [at for at, word in enumerate(words) if word in UNITS and not (at and words[at - 1].isdigit())]
-        found = [at for at in found if words[at] != "in" or at == len(words) - 1 > 0]
-        if found and "per" not in words:
-            unit = words.pop(found[-1])
-            if found[-1] and words[found[-1] - 1] == "in":
-                del words[found[-1] - 1]
+        words, unit = _split_off_unit(words)
     return " ".join(words), unit
 
 
-def cell_text(value: object) -> str:
-    """A workbook's cell as text. A float always shows its decimal mark beyond doubt."""
-    if isinstance(value, float):
-        text = f"{value:.15g}"
-        return text + "0" if _TWO_WAYS.fullmatch(text) else text
-    return str(value).strip()
+def _without_accents(text: str) -> str:
+    if text.isascii():
+        return text
+    letters = []
+    for letter in text:
+        base = letter if letter == "µ" else unicodedata.normalize("NFKD", letter)[0]
+        if not unicodedata.combining(base):
+            letters.append(base)
+    return "".join(letters)
+
+
+def _split_off_unit(words: list[str]) -> tuple[list[str], str | None]:
+    """The last word that is a unit, and the words without it and without an "in" before it."""
+    if "per" in words:
+        return words, None
+    for index in reversed(range(len(words))):
+        word = words[index]
+        if word not in UNITS:
+            continue
+        before = words[:index]
+        after = words[index + 1 :]
+        if before and before[-1].isdigit():  # it is the number's unit, as in "loss at 28 GHz"
+            continue
+        if word == "in" and (after or not before):  # it means inches only at the end, as in "distance_in"
+            continue
+        if before and before[-1] == "in":
+            before.pop()
+        return before + after, word
+    return words, None

@@ -1,4 +1,8 @@
-"""From a file's bytes to a `Table`, for gains, positions and path losses alike."""
+"""From a file's bytes to a `Table`, for gains, positions and path losses alike.
+
+Text and workbooks are split into lines of cells, which a careful reader makes into columns. The rows of a big text
+file go through pandas' C parser instead, if they are regular.
+"""
 
 import io
 import re
@@ -10,42 +14,213 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.arrays import IntArray
-from ...data.errors import InputError, suggest
+from ...data.arrays import BoolArray
+from ...data.errors import InputError, Problem, suggest
 from ..files import SIGNATURE, decode
-from .cells import cell_text, decimal_marks, split_quantity
-from .layout import SAMPLE_ROWS, Line, find_delimiter, find_layout, split_lines, turned_upright
+from .cells import cell_text, decimal_marks, is_bare_number, split_quantity
+from .layout import SAMPLE_ROWS, Line, find_delimiter, find_layout, split_lines, table_problem, turned_upright
 from .table import Column, Table
 
+MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_CELLS = 20_000_000
 
-def read_columns(
-    data: bytes, delimiter: str, headings: Sequence[str], sample: Sequence[Line]
-) -> tuple[list[Column], IntArray] | None:
-    """The columns and row numbers of UTF-8 `data`, from the first line of `sample` on.
+_BIG_BYTES = 1_000_000  # the careful reader takes a second for each few megabytes
+_HEAD_BYTES = 200_000  # in which the delimiter and the header are sought
+_MOST_ROWS_NAMED = 8
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_COMMENT_MARKS = ("#", "!", "%", "//")
+
+# The column's letters and the row of <c r="AB12" t="n">, but not of the empty <c r="AB12"/>
+_XLSX_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c [^<>]*?\br=["']([A-Z]{1,7})(\d{1,12})["'][^<>]*(?<!/)>""")
+# The kind and the attributes of <table:table ...>, <table:table-row ...> or <table:table-cell ...>
+_ODS_TAG = re.compile(rb"<table:table(-row|-cell|)( [^<>]*|/?)>")
+# The count in table:number-rows-repeated="1000"
+_ODS_REPEATS = re.compile(rb'-repeated="(\d{1,12})"')
+
+
+def parse_table(
+    data: bytes, name: str, sheet: str | None = None, *, expected: Collection[str] = (), may_lie_across: bool = False
+) -> Table:
+    """Read delimited text or a workbook.
+
+    Titles, comments and empty rows are passed over. Every other row below the header is kept, so a footnote is a row
+    of text.
+
+    Parameters
+    ----------
+    data : bytes
+        The file's content, which alone decides its format.
+    name : str
+        The file's name, for messages.
+    sheet : str, optional
+        Needed for a workbook with several filled sheets. A text file ignores it.
+    expected : collection of str, optional
+        Names that the table is likely to hold, such as those of files. They show which code page a text is in.
+    may_lie_across : bool, optional
+        Whether to turn a table whose frequencies stand in a row.
+
+    Returns
+    -------
+    Table
+        Without a header, its headings are empty.
+    """
+    if is_workbook(data):
+        delimiter = None
+        sheet, lines = _one_sheet(data, name, sheet)
+    else:
+        big_table = _big_table(data, name) if len(data) > _BIG_BYTES else None
+        if big_table is not None:
+            return big_table
+        sheet = None
+        delimiter, lines = _text_lines(decode(data, name, expected), name)
+    if may_lie_across:
+        lines = turned_upright(lines)
+    return _table_of_lines(lines, name, sheet, delimiter)
+
+
+def _text_lines(text: str, file: str) -> tuple[str, list[Line]]:
+    """The delimiter, and the lines that hold anything."""
+    delimiter = find_delimiter(text[:_HEAD_BYTES].split("\n")[:SAMPLE_ROWS])
+    cell_count = text.count("\n")
+    if delimiter != " ":
+        cell_count += text.count(delimiter)
+    if cell_count > MAX_CELLS:
+        complaint = (
+            f"about {cell_count:,} cells, and a table with irregular rows may have {MAX_CELLS:,}. "
+            "Save it as plain CSV with one header and no comments, or split it."
+        )
+        raise InputError(Problem.in_file(file, "irregular_table_too_large", complaint))
+    return delimiter, list(split_lines(text.split("\n"), delimiter, file))
+
+
+def _table_of_lines(lines: Sequence[Line], file: str, sheet: str | None, delimiter: str | None) -> Table:
+    """The careful reader, which names the line that it cannot read."""
+    layout = find_layout(lines, file, sheet)
+    body = lines[layout.start :]
+    rows = [line for line in body if not line.is_comment]
+    if not rows:
+        text = "holds no rows below its header. Check that it is the right file."
+        raise InputError(table_problem(file, sheet, "table_without_rows", text))
+
+    width = len(layout.headings) or max(len(line.cells) for line in rows)
+    for line in rows:
+        if len(line.cells) != width and _cells_may_have_moved(line.cells, width, delimiter):
+            text = (
+                f"{len(line.cells)} cells under {width} headings, so it is unclear which is which. "
+                "Give each column a heading; with decimal commas or empty cells, separate by semicolons."
+            )
+            raise InputError(table_problem(file, sheet, "table_row_misaligned", text, at=f"line {line.number}"))
+    if width * len(rows) > MAX_CELLS:
+        text = f"{width * len(rows):,} cells, and a table may have {MAX_CELLS:,}. Split it."
+        raise InputError(table_problem(file, sheet, "table_too_large", text))
+
+    columns = []
+    for index, heading in enumerate(layout.headings or [""] * width):
+        cells = [line.cells[index] if index < len(line.cells) else "" for line in rows]
+        columns.append(Column.headed(heading, cells))
+    row_numbers = np.array([line.number for line in rows], dtype=int)
+    table_warnings = _commented_out_rows(body, width, file, sheet)
+    return Table(file, columns, row_numbers, table_warnings, delimiter, sheet)
+
+
+def _cells_may_have_moved(cells: Sequence[str], width: int, delimiter: str | None) -> bool:
+    """Whether a row's numbers may stand under the wrong headings."""
+    if delimiter == " " and 1 < len(cells) < width:  # spaces do not show which cell is empty
+        return split_quantity(cells[-1]) is not None
+    if delimiter in (",", " "):  # a number too many means that a cell was split, and the rest have moved
+        return any(map(split_quantity, cells[width:])) and any(map(split_quantity, cells[:width]))
+    return False
+
+
+def _commented_out_rows(body: Sequence[Line], width: int, file: str, sheet: str | None) -> tuple[Problem, ...]:
+    """A warning of the comments that look like rows of the table, if there are any."""
+    full_comments = [line for line in body if line.is_comment and len(line.cells) == width > 1]
+    line_numbers = [str(line.number) for line in full_comments if any(map(split_quantity, line.cells))]
+    if not line_numbers:
+        return ()
+    text = f"rows marked as comments are not read: {', '.join(line_numbers[:_MOST_ROWS_NAMED])}."
+    return (table_problem(file, sheet, "table_rows_commented_out", text),)
+
+
+def _big_table(data: bytes, file: str) -> Table | None:
+    """A text table, with its layout from its first lines and its rows from pandas.
 
     None where the rows are too irregular, so that the careful reader can mend them or name the line.
     """
+    if not data.isascii() or b"\x00" in data or b"\n" not in data[:_HEAD_BYTES]:
+        data = decode(data, file).encode()  # as UTF-8, with plain line breaks
+    head_end = data.rfind(b"\n", 0, _HEAD_BYTES) + 1
+    head = decode(data[:head_end], file).split("\n")[: 2 * SAMPLE_ROWS]
+    delimiter = find_delimiter(head[:SAMPLE_ROWS])
+    lines = list(split_lines(head, delimiter, file))
+    layout = find_layout(lines, file)
+    sample = lines[layout.start :]
+    if not sample:
+        return None
+    if delimiter == " " and any(" " in "".join(line.cells) for line in sample):
+        return None  # pandas would split "140 GHz"
+    return _table_by_pandas(data, file, delimiter, layout.headings, sample)
+
+
+def _table_by_pandas(
+    data: bytes, file: str, delimiter: str, headings: Sequence[str], sample: Sequence[Line]
+) -> Table | None:
+    """The rows of UTF-8 `data` from the first line of `sample` on, or None if they are irregular."""
     width = max(len(headings), *(len(line.cells) for line in sample))
-    samples = [[line.cells[at] for line in sample if at < len(line.cells) and line.cells[at]] for at in range(width)]
-    marks = decimal_marks(cell for cells in samples for cell in cells)
+    sampled_columns = [_filled_cells(sample, index) for index in range(width)]
+    marks = set().union(*map(decimal_marks, sampled_columns))
     decimal = "," if marks == {","} and delimiter != "," else "."
+    text_columns = [index for index, cells in enumerate(sampled_columns) if not all(map(_pandas_may_parse, cells))]
 
-    def is_plain(cell: str) -> bool:
-        parts = split_quantity(cell)
-        return parts is not None and not parts[2] and not (len(cell) > 1 and cell[0] == "0" and cell.isdigit())
+    first_line = sample[0].number
+    frame = _read_csv(data, first_line, width, delimiter, decimal, text_columns)
+    if frame is None:
+        return None
+    if headings and any(np.any(frame[index].notna()) for index in range(len(headings), width)):
+        return None  # a cell has no heading
 
-    texts: dict[Hashable, Any] = {at: "category" for at, cells in enumerate(samples) if not all(map(is_plain, cells))}
-    file = io.BytesIO(data)
-    for _ in range(sample[0].number - 1):
-        file.readline()
+    row_numbers = np.arange(first_line, first_line + len(frame))
+    empty = _empty_rows(frame)
+    if empty.any():
+        frame = frame[~empty]
+        row_numbers = row_numbers[~empty]
+    if delimiter == " " and np.any(pd.isna(frame[width - 1])):
+        return None  # spaces do not show which cell is empty
+
+    columns = []
+    for index, heading in enumerate(headings or [""] * width):
+        columns.append(Column.from_series(heading, pd.Series(frame[index]), decimal))
+    if any(cell.startswith(_COMMENT_MARKS) for cell in columns[0].distinct_texts()):
+        return None
+    return Table(file, columns, row_numbers, delimiter=delimiter)
+
+
+def _filled_cells(lines: Sequence[Line], column: int) -> list[str]:
+    return [line.cells[column] for line in lines if column < len(line.cells) and line.cells[column]]
+
+
+def _pandas_may_parse(cell: str) -> bool:
+    """Whether the cell is a number and no more. A name like "007" has to keep its zeros."""
+    is_padded = len(cell) > 1 and cell[0] == "0" and cell.isdigit()
+    return is_bare_number(cell) and not is_padded
+
+
+def _read_csv(
+    data: bytes, first_line: int, width: int, delimiter: str, decimal: str, text_columns: Sequence[int]
+) -> pd.DataFrame | None:
+    """A row for each line from `first_line` on, empty lines too, in columns that are numbered from 0."""
+    stream = io.BytesIO(data)
+    for _ in range(first_line - 1):
+        stream.readline()
+    dtypes: dict[Hashable, Any] = dict.fromkeys(text_columns, "category")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
-                file,
+                stream,
                 sep=r"\s+" if delimiter == " " else delimiter,
                 names=list(range(width)),
-                dtype=texts,
+                dtype=dtypes,
                 decimal=decimal,
                 keep_default_na=False,
                 na_values=[""],
@@ -54,190 +229,149 @@ def read_columns(
             )
     except ValueError:
         return None
-    if not isinstance(frame.index, pd.RangeIndex):
-        return None
+    # Of rows that are too long, pandas takes the first cells as an index.
+    return frame if isinstance(frame.index, pd.RangeIndex) else None
+
+
+def _empty_rows(frame: pd.DataFrame) -> BoolArray:
     empty = np.ones(len(frame), dtype=bool)
-    for at in range(width):
-        if empty.any():
-            empty &= np.asarray(frame[at].isna())
-        if at >= len(headings) > 0 and np.asarray(frame[at].notna()).any():
-            return None
-    rows = np.arange(sample[0].number, sample[0].number + len(frame))
-    if empty.any():
-        frame, rows = frame[~empty], rows[~empty]
-    if delimiter == " " and np.any(pd.isna(frame[width - 1])):
-        return None
-    columns = [
-        Column.from_series(name, pd.Series(frame[at]), decimal) for at, name in enumerate(headings or [""] * width)
-    ]
-    commented = any(cell.startswith(("#", "!", "%", "//")) for cell in columns[0].distinct_texts())
-    return None if commented else (columns, rows)
-
-
-MAX_UNPACKED_BYTES = 256 * 2**20
-MAX_CELLS = 20_000_000
-
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+    for column in frame.columns:
+        empty &= np.asarray(frame[column].isna())
+        if not empty.any():
+            break
+    return empty
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith((SIGNATURE, _OLD_EXCEL))
+    """Whether a file starts as an .xlsx, .ods or .xls workbook does."""
+    return data.startswith((SIGNATURE, _OLD_EXCEL_SIGNATURE))
 
 
-def read_sheet(data: bytes, name: str, sheet: str | None) -> tuple[str, list[Line]]:
-    """The place to name in messages, and the rows of the one sheet that is meant."""
-    sheets, count = read_sheets(data, name, sheet)
+def _one_sheet(data: bytes, file: str, wanted: str | None) -> tuple[str | None, list[Line]]:
+    """The name and the rows of the one sheet that is meant. A workbook's only sheet needs no name."""
+    sheets, sheet_count = read_sheets(data, file, wanted)
     first = next(iter(sheets))
     if len(sheets) > 1:
-        raise InputError(
-            f'{name}: has the sheets {", ".join(sheets)}. Choose one, like sheet = "{first}" beside `file` '
+        text = (
+            f'has the sheets {", ".join(sheets)}. Choose one, like sheet = "{first}" beside `file` '
             "in the manifest, or with --sheet for `friis fit`."
         )
-    return (f"{name}, sheet {first}" if count > 1 else name), sheets[first]
+        raise InputError(Problem.in_file(file, "several_sheets", text))
+    name = first if sheet_count > 1 else None
+    return name, sheets[first]
 
 
 def read_sheets(data: bytes, name: str, sheet: str | None) -> tuple[dict[str, list[Line]], int]:
-    """The named sheet or else all filled ones, and how many sheets there are."""
+    """Read the sheets of an .xlsx, .xls or .ods workbook as lines of text cells.
+
+    Parameters
+    ----------
+    data : bytes
+        The file's content.
+    name : str
+        The file's name, for messages.
+    sheet : str or None
+        The sheet to read, in upper or lower case. None for all.
+
+    Returns
+    -------
+    sheets : dict
+        The lines of each sheet that holds anything, by its name. If none does, the first, without lines.
+    sheet_count : int
+        How many sheets the workbook has, read or not.
+    """
     from python_calamine import CalamineWorkbook
 
     try:
         if data.startswith(SIGNATURE):
             _require_modest_size(data, name)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = workbook.sheet_names
-        wanted = [each for each in names if sheet is None or each.strip().casefold() == sheet.strip().casefold()]
+        titles = workbook.sheet_names
+        wanted = titles
+        if sheet is not None:
+            wanted = [title for title in titles if title.strip().casefold() == sheet.strip().casefold()]
         if not wanted:
-            raise InputError(f'{name}: has no sheet "{sheet}". {suggest(sheet or "", names)}')
-        sheets = {each: _lines(workbook.get_sheet_by_name(each)) for each in wanted}
+            text = f'has no sheet "{sheet}". {suggest(sheet or "", titles)}'
+            raise InputError(Problem.in_file(name, "no_such_sheet", text))
+        sheets = {title: _sheet_lines(workbook.get_sheet_by_name(title)) for title in wanted}
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a damaged file can make the Rust reader panic, which is no Exception
-        raise InputError(
-            f"{name}: cannot be read as a workbook ({error}). Save it again without a password, as .xlsx or CSV."
-        ) from None
-    return {each: lines for each, lines in sheets.items() if lines} or {wanted[0]: []}, len(names)
+        text = f"cannot be read as a workbook ({error}). Save it again without a password, as .xlsx or CSV."
+        raise InputError(Problem.in_file(name, "unreadable_workbook", text)) from None
+    filled_sheets = {title: lines for title, lines in sheets.items() if lines}
+    return filled_sheets or {wanted[0]: []}, len(titles)
 
 
-def _lines(sheet: Any) -> list[Line]:
+def _sheet_lines(sheet: Any) -> list[Line]:
     """The rows that hold anything. Each cell of a merged range has its value."""
-    cells = [[cell_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
+    rows = [list(map(cell_text, values)) for values in sheet.to_python(skip_empty_area=False)]
     for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
-        for row in cells[top : bottom + 1]:
-            row[left : right + 1] = cells[top][left : left + 1] * len(row[left : right + 1])
-    return [Line(at, row, row[0].startswith("# ")) for at, row in enumerate(cells, start=1) if any(row)]
+        for row in rows[top : bottom + 1]:
+            for column in range(left, min(right + 1, len(row))):
+                row[column] = rows[top][left]
+    return [Line(number, row, row[0].startswith("# ")) for number, row in enumerate(rows, start=1) if any(row)]
 
 
-def _require_modest_size(data: bytes, name: str) -> None:
+def _require_modest_size(data: bytes, file: str) -> None:
     """The reader holds a sheet as a full rectangle, so two far corners cost as much as a full sheet."""
     cure = "Copy the table alone into a new workbook, or save it as CSV."
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"{name}: unpacks to {size / 2**20:,.0f} MB, and a workbook may have {MAX_UNPACKED_BYTES // 2**20} MB. "
-                + cure
+        unpacked_bytes = sum(member.file_size for member in archive.infolist())
+        if unpacked_bytes > MAX_UNPACKED_BYTES:
+            text = (
+                f"unpacks to {unpacked_bytes / 2**20:,.0f} MB, "
+                f"and a workbook may have {MAX_UNPACKED_BYTES // 2**20} MB. {cure}"
             )
+            raise InputError(Problem.in_file(file, "workbook_too_large", text))
         for member in archive.infolist():
             if member.filename.endswith("workbook.bin"):
-                raise InputError(f"{name}: is a binary workbook (.xlsb). Save it as .xlsx or CSV.")
-            with archive.open(member) as file:
+                text = "is a binary workbook (.xlsb). Save it as .xlsx or CSV."
+                raise InputError(Problem.in_file(file, "binary_workbook", text))
+            with archive.open(member) as packed:
                 # A member that is larger than it claims fails its checksum here, before it is unpacked further.
-                content = file.read(member.file_size + 1)
-            cells = _ods_extent(content) if member.filename == "content.xml" else _xlsx_extent(content)
-            if cells > MAX_CELLS:
-                raise InputError(f"{name}: a sheet spans {cells:,} cells, and may span {MAX_CELLS:,}. {cure}")
+                xml = packed.read(member.file_size + 1)
+            cell_count = _ods_extent(xml) if member.filename == "content.xml" else _xlsx_extent(xml)
+            if cell_count > MAX_CELLS:
+                text = f"a sheet spans {cell_count:,} cells, and may span {MAX_CELLS:,}. {cure}"
+                raise InputError(Problem.in_file(file, "sheet_too_large", text))
 
 
 def _xlsx_extent(xml: bytes) -> int:
-    filled = re.findall(rb"""<(?:\w+:)?c [^<>]*?\br=["']([A-Z]{1,7})(\d{1,12})["'][^<>]*(?<!/)>""", xml)
-    letters = max({letters for letters, _ in filled}, key=lambda letters: (len(letters), letters), default=b"")
-    columns = sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
-    return columns * max((int(row) for _, row in filled), default=0)
+    """How many cells lie in the rectangle from A1 to the last filled row and column."""
+    filled = _XLSX_FILLED_CELL.findall(xml)
+    column_names = {letters for letters, _ in filled}
+    last_column = max(map(_column_number, column_names), default=0)
+    last_row = max((int(row) for _, row in filled), default=0)
+    return last_column * last_row
+
+
+def _column_number(letters: bytes) -> int:
+    """A is 1, Z is 26 and AA is 27."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
 
 
 def _ods_extent(xml: bytes) -> int:
-    row = column = rows = columns = largest = 0
-    for kind, attributes in re.findall(rb"<table:table(-row|-cell|)( [^<>]*|/?)>", xml):
-        repeated = re.search(rb'-repeated="(\d{1,12})"', attributes)
-        count = int(repeated[1]) if repeated else 1
-        if not kind:
-            row = rows = columns = 0
-        elif kind == b"-row":
-            row, column = row + count, 0
-        else:
+    """The same for the largest sheet of an .ods workbook, where one tag may stand for many rows or cells."""
+    row = 0
+    column = 0
+    last_column = 0
+    largest_extent = 0
+    for kind, attributes in _ODS_TAG.findall(xml):
+        repeats = _ODS_REPEATS.search(attributes)
+        count = int(repeats[1]) if repeats else 1
+        if kind == b"-row":
+            row += count
+            column = 0
+        elif kind == b"-cell":
             column += count
-            if b"value-type" in attributes:
-                rows, columns = row, max(columns, column)
-                largest = max(largest, rows * columns)
-    return largest
-
-
-_BIG_BYTES = 1_000_000  # the careful reader takes a second for each few megabytes
-_HEAD_BYTES = 200_000
-
-
-def parse_table(
-    data: bytes, name: str, sheet: str | None = None, *, expected: Collection[str] = (), may_lie_across: bool = False
-) -> Table:
-    """Read delimited text or a workbook, whatever `name` ends in.
-
-    Titles, comments and empty rows are passed over; every other row below the header is kept, so a footnote is a row
-    of text. A table without a header has empty headings. A workbook with several filled sheets needs `sheet`, which
-    a text file ignores. `expected` names, such as those of files, show which code page a text is in. A table that
-    `may_lie_across` is turned if its frequencies stand in a row.
-    """
-    if is_workbook(data):
-        place, lines = read_sheet(data, name, sheet)
-        return _from_lines(turned_upright(lines) if may_lie_across else lines, place, None)
-    if len(data) > _BIG_BYTES and (table := _parse_big(data, name)):
-        return table
-    text = decode(data, name, expected)
-    delimiter = find_delimiter(text[:_HEAD_BYTES].split("\n")[:SAMPLE_ROWS])
-    if (cells := text.count(delimiter) * (delimiter != " ") + text.count("\n")) > MAX_CELLS:
-        raise InputError(
-            f"{name}: about {cells:,} cells, and a table with irregular rows may have {MAX_CELLS:,}. "
-            "Save it as plain CSV with one header and no comments, or split it."
-        )
-    lines = list(split_lines(text.split("\n"), delimiter, name))
-    return _from_lines(turned_upright(lines) if may_lie_across else lines, name, delimiter)
-
-
-def _parse_big(data: bytes, name: str) -> Table | None:
-    if not data.isascii() or b"\x00" in data or b"\n" not in data[:_HEAD_BYTES]:
-        data = decode(data, name).encode()
-    head = decode(data[: data.rfind(b"\n", 0, _HEAD_BYTES) + 1], name).split("\n")[: 2 * SAMPLE_ROWS]
-    delimiter = find_delimiter(head[:SAMPLE_ROWS])
-    lines = list(split_lines(head, delimiter, name))
-    layout = find_layout(lines, name)
-    sample = lines[layout.start :]
-    if not sample or (delimiter == " " and any(" " in cell for line in sample for cell in line.cells)):
-        return None
-    found = read_columns(data, delimiter, layout.headings, sample)
-    return found and Table(name, found[0], found[1], delimiter=delimiter)
-
-
-def _from_lines(lines: Sequence[Line], name: str, delimiter: str | None) -> Table:
-    layout = find_layout(lines, name)
-    headings, below = layout.headings, lines[layout.start :]
-    rows = [line for line in below if not line.is_comment]
-    if not rows:
-        raise InputError(f"{name}: holds no rows below its header. Check that it is the right file.")
-    width = len(headings) or max(len(line.cells) for line in rows)
-    for line in rows:
-        # Beside a comma or a space, a number too many means that a cell was split, and the rest have moved.
-        spilt = line.cells[width:] if delimiter in (",", " ") else []
-        short = delimiter == " " and len(line.cells) < width and len(line.cells) > 1 and split_quantity(line.cells[-1])
-        if short or (any(map(split_quantity, spilt)) and any(map(split_quantity, line.cells[:width]))):
-            raise InputError(
-                f"{name}, line {line.number}: {len(line.cells)} cells under {width} headings, so it is unclear which "
-                "is which. Give each column a heading; with decimal commas or empty cells, separate by semicolons."
-            )
-    if width * len(rows) > MAX_CELLS:
-        raise InputError(f"{name}: {width * len(rows):,} cells, and a table may have {MAX_CELLS:,}. Split it.")
-    columns = [
-        Column.headed(heading, [line.cells[at] if at < len(line.cells) else "" for line in rows])
-        for at, heading in enumerate(headings or [""] * width)
-    ]
-    comments = [line for line in below if line.is_comment and len(line.cells) == width > 1]
-    hidden = [str(line.number) for line in comments if any(map(split_quantity, line.cells))]
-    warnings = (f"{name}: rows marked as comments are not read: {', '.join(hidden[:8])}.",) if hidden else ()
-    return Table(name, columns, np.array([line.number for line in rows], dtype=int), warnings, delimiter)
+            if b"value-type" in attributes:  # the cell is filled
+                last_column = max(last_column, column)
+                largest_extent = max(largest_extent, row * last_column)
+        else:  # a sheet starts
+            row = 0
+            last_column = 0
+    return largest_extent

@@ -104,7 +104,8 @@ def test_a_big_table_keeps_its_line_numbers_and_a_late_text_cell(delimiter):
 
 
 def test_a_row_that_is_commented_out_is_named():
-    assert parse_table(b"n,d (m)\na,1\n#b,2\nc,3\n", "t").warnings == ("t: rows marked as comments are not read: 3.",)
+    (warning,) = parse_table(b"n,d (m)\na,1\n#b,2\nc,3\n", "t").warnings
+    assert str(warning) == "t: rows marked as comments are not read: 3."
 
 
 def test_a_merged_cell_fills_its_range_and_no_more():
@@ -119,6 +120,13 @@ def test_a_workbook_with_several_sheets_needs_one_named():
         with pytest.raises(InputError, match=cause):
             parse_table(data, "t.xlsx", sheet)
     assert parse_table(data, "t.xlsx", "new").place(2) == "t.xlsx, sheet New, row 4"
+
+
+def test_a_problem_of_a_sheet_names_the_sheet_and_is_about_the_file():
+    table = parse_table(workbook(Old=LINKS[:2], New=LINKS), "t.xlsx", "new")
+    with pytest.raises(InputError, match="sheet New: has no column") as refusal:
+        table.named("humidity")
+    assert [problem.files for problem in refusal.value.records] == [("t.xlsx",)]
 
 
 def test_a_workbook_too_large_to_hold_is_refused_before_it_is_loaded(monkeypatch):

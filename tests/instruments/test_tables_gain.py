@@ -51,12 +51,12 @@ def test_a_corrected_table_reads_back_without_a_warning():
 def test_what_is_inferred_is_said(text, gains, warning):
     curve = gain(text, band_hz=D_BAND)
     assert (list(curve.frequency_hz), list(curve.value_db)) == ([110e9, 170e9], pytest.approx(gains))
-    assert any(warning in said for said in curve.warnings)
+    assert any(warning in str(problem) for problem in curve.warnings)
 
 
 def test_an_expanded_uncertainty_becomes_a_standard_one():
     curve = gain("f (GHz),gain (dBi),Gain uncertainty k=2 (dB)\n170,23,±0.8\n110,21,±0.6\n")
-    assert list(curve.uncertainty_db) == [0.3, 0.4] and "divided by 2" in curve.warnings[0]
+    assert list(curve.uncertainty_db) == [0.3, 0.4] and "divided by 2" in str(curve.warnings[0])
 
 
 @pytest.mark.parametrize(
