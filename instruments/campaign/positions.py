@@ -1,47 +1,197 @@
-"""Each sweep's distance and labels, from a table with one row for each position."""
+"""Each sweep's distance and labels, from tables with one row for each position.
+
+An error is about its table, since none of that table's rows is used then. A warning is also about the sweeps that it
+names.
+"""
 
 import os
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from ...data.errors import InputError, Problems, name_some
+from ...data.errors import InputError, Problem, Problems, name_some
 from ...data.settings import Manifest, PositionsSource
 from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT
 from ..files import excerpt, read_file
 from ..formats.columns import DISTANCE, angle_name
 from ..tables.cells import split_quantity
 from ..tables.reading import parse_table
-from ..tables.table import Column, Table
+from ..tables.table import Column, Numbers, Table
 from .folder import locate, names_a_distance, normal, positions_tables
 from .names import OBSTRUCTED, angle_text, without_suffix
 
-_NUMBERED = ("p", "pt", "point", "punkt", "pos", "position", "id", "no", "nr", "number", "index", "measurement")
-_KEY = rf"(?:.* )?(?:file\w*|datei\w*|fichier|name|sweep|{'|'.join(_NUMBERED)})(?: .*)?"
-_CONDITION = r"(?:los |link )?condition|loc type|los nlos"
-_POLARIZATION = r"pol|polari[sz]ation"
-_CODE = re.compile(r"[no]?los|[vh]-?[vh]?", re.IGNORECASE)
-_FLAGS = {
-    **dict.fromkeys(("1", "true", "yes", "y", "los"), "LOS"),
-    **dict.fromkeys(("0", "false", "no", "n", "nlos"), "NLOS"),
+_NUMBERING_WORDS = ("p", "pt", "point", "punkt", "pos", "position", "id", "no", "nr", "number", "index", "measurement")
+_UNITS_IN_NAMES = {*METRES_PER_UNIT, *HZ_PER_UNIT, "dbm", "deg"}
+
+# These match a heading's words.
+# "file name", "point no"
+_KEY_WORDS = rf"(?:.* )?(?:file\w*|datei\w*|fichier|name|sweep|{'|'.join(_NUMBERING_WORDS)})(?: .*)?"
+_LABEL_WORDS = {
+    "condition": r"(?:los |link )?condition|loc type|los nlos",  # "link condition"
+    "polarization": r"pol|polari[sz]ation",
 }
+_LOS_FLAG_WORDS = r"(?:is )?n?los|line of sight"  # "is los"
+
+# The cells "nlos" and "v-h", which are written in capitals as labels
+_LABEL_CODE = re.compile(r"[no]?los|[vh]-?[vh]?", re.IGNORECASE)
+# The cell "35,5 cm"
+_LENGTH = re.compile(r"[\d.,]+ ?(?:[mck]?m|in|ft)")
+# The cell "7.0", as a spreadsheet may write 7
+_WHOLE_NUMBER = re.compile(r"^(\d+)[.,]0+$")
+# "pt", "007" and "1.5" in "pt007_1.5"
+_WORD_OR_NUMBER = re.compile(r"[0-9]+(?:[.,][0-9]+)?|[^\W\d_]+")
+_DIGIT = re.compile(r"\d")
+
+_YES = ("1", "true", "yes", "y")
+_NO = ("0", "false", "no", "n")
 
 Rows = dict[str, list[int]]
 """The rows that each sweep matches."""
+Parts = tuple[str, ...]
+"""The words and numbers of a name."""
 
 
 @dataclass(frozen=True)
 class Positions:
+    """What one table says, by each sweep's name."""
+
     distance_m: Mapping[str, float]
     labels: Mapping[str, dict[str, str]]
-    warnings: tuple[str, ...]
+    warnings: tuple[Problem, ...]
     angles: Mapping[str, dict[str, str]]
     blank: Mapping[str, str]
     """For a sweep whose row has no distance, that row's place."""
+
+
+@dataclass
+class Tabled:
+    """What all of a campaign's tables say, by each sweep's name."""
+
+    distance_m: dict[str, float] = field(default_factory=dict)
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    angles: dict[str, dict[str, str]] = field(default_factory=dict)
+    blank: dict[str, str] = field(default_factory=dict)
+    covered: set[str] = field(default_factory=set)
+    """Sweeps that lie where a table holds."""
+    failed: set[str] = field(default_factory=set)
+    """Sweeps whose table could not be read."""
+    files: dict[str, Path] = field(default_factory=dict)
+    """The tables themselves, by their names."""
+    warnings: list[Problem] = field(default_factory=list)
+
+    def add(self, positions: Positions) -> None:
+        """Take in what one more table says."""
+        self.distance_m |= positions.distance_m
+        self.labels |= positions.labels
+        self.angles |= positions.angles
+        self.blank |= positions.blank
+        self.warnings += positions.warnings
+
+
+def read_tables(
+    home: Path, folder: Path, names: Sequence[str], manifest: Manifest, deep: bool, problems: Problems
+) -> Tabled:
+    """Read a campaign's positions tables. Each sweep takes the table that is nearest above it in the folders.
+
+    Parameters
+    ----------
+    home : Path
+        The manifest's folder.
+    folder : Path
+        The sweeps' folder.
+    names : sequence of str
+        The sweeps' paths from `folder`.
+    manifest : Manifest
+        It may declare one table. Others are known by their names, in the subfolders.
+    deep : bool
+        Whether the subfolders are searched for sweeps.
+    problems : Problems
+        Gets the errors of each table.
+
+    Returns
+    -------
+    Tabled
+        With distances in metres.
+    """
+    folders_above = {name: _absolute(folder / name).parents for name in names}
+    tables = _tables_in_subfolders(folder, names, manifest, deep, problems)
+    fallback = None
+    declared = manifest.positions
+    if declared:
+        declared_in = _absolute(locate(home, declared.file)).parent
+        tables[declared_in] = declared
+        if not any(declared_in in folders for folders in folders_above.values()):
+            fallback = declared_in  # it is kept apart from the sweeps, so it holds for all
+
+    sweeps_by_table = defaultdict(list)
+    for name in names:
+        nearest = next((above for above in folders_above[name] if above in tables), fallback)
+        sweeps_by_table[nearest].append(name)
+
+    tabled = Tabled()
+    for table_folder, source in tables.items():
+        sweeps = sweeps_by_table[table_folder]
+        if not sweeps and source is not declared:
+            continue
+        path = locate(home, source.file)
+        tabled.files[source.file] = path
+        tabled.covered.update(sweeps)
+        tabled.failed.update(sweeps)  # until the table has been read
+        with problems.collect():
+            positions = parse_positions(
+                read_file(path, source.file),
+                source.file,
+                sweeps,
+                sheet=source.sheet,
+                key=source.key,
+                column=source.column,
+                unit=source.unit,
+                labels=source.labels,
+                bare_unit=manifest.names.distance_unit,
+                elsewhere=sweeps_by_table[None] if source is declared else (),
+            )
+            tabled.failed.difference_update(sweeps)
+            tabled.add(positions)
+    return tabled
+
+
+def _absolute(path: Path) -> Path:
+    """Without "..", and without following links."""
+    return Path(os.path.normpath(path.absolute()))
+
+
+def _tables_in_subfolders(
+    folder: Path, names: Sequence[str], manifest: Manifest, deep: bool, problems: Problems
+) -> dict[Path, PositionsSource]:
+    """The tables on the way from `folder` down to these sweeps, by their folders' absolute paths."""
+    subfolders = set()
+    for name in names:
+        # Where subfolders are not searched, their tables only fill gaps: older manifests were written without them.
+        if deep or not names_a_distance(name):
+            subfolders.update(PurePosixPath(name).parents)
+
+    tables = {}
+    for subfolder in sorted(subfolders):
+        if subfolder.name in ("", "..") or subfolder.is_absolute():
+            continue
+        from_home = (PurePosixPath(manifest.folder or "") / subfolder).as_posix()
+        source = table_in(folder / subfolder, from_home, problems)
+        if source:
+            tables[_absolute(folder / subfolder)] = source
+    return tables
+
+
+def table_in(folder: Path, name: str, problems: Problems) -> PositionsSource | None:
+    """The table in a folder that is known by its name alone. `name` is the folder's path from the manifest."""
+    files = [(PurePosixPath(name) / table).as_posix() for table in positions_tables(folder)]
+    if len(files) > 1:
+        text = "two positions tables. Name one with `positions`."
+        problems.add(Problem("two_positions_tables", text, files=tuple(files), places=(" and ".join(files),)))
+    return PositionsSource(file=files[0]) if files else None
 
 
 def parse_positions(
@@ -57,151 +207,303 @@ def parse_positions(
     bare_unit: str | None = None,
     elsewhere: Sequence[str] = (),
 ) -> Positions:
-    """Match rows to sweeps by the file's name, with or without its suffix, or by a number or word in it.
+    """Read one positions table.
 
-    The sweeps `elsewhere` lie outside the table's folder, and count only if a row gives their path.
+    A row matches a sweep by the file's name, with or without its suffix, or by a number or a word in that name.
+
+    Parameters
+    ----------
+    data : bytes
+        The file's content: delimited text or a workbook.
+    name : str
+        The file's name.
+    sweep_names : sequence of str
+        The paths of the sweeps in the table's folder and below it.
+    sheet, key, column, unit : str, optional
+        What the manifest declares: the sheet, the column that names the sweeps, that of the distances, and its unit.
+    labels : sequence of str, optional
+        The columns to take as labels. Without it, those of the condition, the polarization and the angles are taken.
+    bare_unit : str, optional
+        The unit of the distances, if nothing else gives one.
+    elsewhere : sequence of str, optional
+        Sweeps outside the table's folder, which count only if a row gives their path.
+
+    Returns
+    -------
+    Positions
+        Of the sweeps that match a row, with distances in metres.
     """
     table = parse_table(data, name, sheet, expected=[PurePosixPath(sweep).stem for sweep in sweep_names])
-    warnings, problems = list(table.warnings), Problems()
-    distance_column = _distance_column(table, column, name)
-    distances = table.numbers(distance_column, METRES_PER_UNIT, unit or (None if distance_column.unit else bare_unit))
-    cells = {_comparable(text) for column in table.columns for text in column.distinct_texts()}
-    listed = [sweep for sweep in elsewhere if {_comparable(sweep), _comparable(without_suffix(sweep))} & cells]
-    sweep_names = [*sweep_names, *listed]
-    if not distances.has_unit:
-        problems.add(
-            f'{table.name}: the distances have no unit. Head the column like "distance (m)", add '
-            + "--distance-unit, or declare "
-            + _setting(name, "unit", "m")
-        )
-    rows: Rows = {}
+    problems = Problems()
+    warnings = list(table.warnings)
+    distance_column = _distance_column(table, column)
+    distances = _distances(table, distance_column, unit, bare_unit, problems)
+
+    sweeps = [*sweep_names, *_listed_by_path(table, elsewhere)]
+    rows_by_sweep: Rows = {}
     with problems.collect():
-        key_column, rows = _match(table, key, distance_column, sweep_names, name)
-        matched = {at for found in rows.values() for at in found}
-        warnings += _shared_rows(table, rows)
-        keys = key_column.texts()
-        if spare := [keys[at] for at in np.flatnonzero(np.isfinite(distances.values)) if at not in matched]:
-            warnings.append(f"{table.name}: no sweep matches the rows for {name_some([k or '?' for k in spare])}.")
-    label_texts = _labels(table, labels, sorted({at for found in rows.values() for at in found}), warnings)
+        key_column, rows_by_sweep = _match_rows(table, key, distance_column, sweeps)
+        warnings += _shared_row(table, rows_by_sweep)
+        warnings += _spare_rows(table, key_column, distances, rows_by_sweep)
+    if labels is None:
+        label_texts = _usual_labels(table, _matched_rows(rows_by_sweep), warnings)
+        angle_texts = _angles(table)
+    else:
+        label_texts = {label: table.named(label).texts().tolist() for label in labels}
+        angle_texts = {}
 
-    angle_texts = _angles(table) if labels is None else {}
-
-    distance_m, sweep_labels, angles, blank = {}, {}, {}, {}
-    for sweep, found in rows.items():
-        # Of the rows for pt1, the one that says NLOS is for NLOS/pt1.
-        folders = {_comparable(part) for part in PurePosixPath(sweep).parent.parts}
-        found = [
-            at for at in found if any(_comparable(texts[at]) in folders for texts in label_texts.values())
-        ] or found
-        given = [{label: texts[at] for label, texts in label_texts.items() if texts[at]} for at in found]
-        at, sweep_labels[sweep] = found[0], given[0]
-        angles[sweep] = {label: angle_text(texts[at]) for label, texts in angle_texts.items()}
-        if len({str(distances.values[at]) for at in found}) > 1 or any(other != given[0] for other in given):
-            numbers = name_some([str(table.rows[at]) for at in found])
-            problems.add(f"{table.name}: the rows {numbers} all match {sweep}, and differ. Keep one, or name files.")
-        elif re.search(r"\d", distances.text.get(at, "")):
-            problems.add(f"{table.place(at)}: {excerpt(distances.text[at])} is not a distance. Correct it.")
-        elif np.isnan(distances.values[at]):
-            warnings.append(f"{table.place(at)}: gives no distance for {sweep}.")
-            blank[sweep] = table.place(at)
-        else:
-            distance_m[sweep] = float(distances.values[at])
+    distance_m = {}
+    sweep_labels = {}
+    angles = {}
+    blank = {}
+    for sweep, rows in rows_by_sweep.items():
+        with problems.collect():
+            row = _row_of(sweep, rows, table, distances, label_texts)
+            sweep_labels[sweep] = _labels_in_row(label_texts, row)
+            angles[sweep] = {label: angle_text(texts[row]) for label, texts in angle_texts.items()}
+            if np.isnan(distances.values[row]):
+                warning = table.problem("position_without_distance", f"gives no distance for {sweep}.", row=row)
+                warnings.append(_also_about(warning, [sweep]))
+                blank[sweep] = table.place(row)
+            else:
+                distance_m[sweep] = float(distances.values[row])
     problems.raise_if_any()
     return Positions(distance_m, sweep_labels, tuple(warnings), angles, blank)
 
 
-def _shared_rows(table: Table, rows: Rows) -> list[str]:
-    """los_3_vv and los_3_hh are one position. los_3 and thru_3 may well not be."""
-    by_row = defaultdict(list)
-    for sweep, found in rows.items():
-        by_row[found[0]].append(sweep)
-    for at, sweeps in by_row.items():
-        starts = {_parts(PurePosixPath(sweep).stem)[:1] for sweep in sweeps}
-        links = {bool(OBSTRUCTED.search(sweep)) for sweep in sweeps if len(rows[sweep]) == 1}
-        depths = {sweep.count("/") for sweep in sweeps}
-        if len(starts) > 1 or len(links) > 1 or len(depths) > 1:
-            return [
-                f"{table.place(at)}: is used for {name_some(sweeps)}. If they are not one position, list the files."
-            ]
-    return []
+def _also_about(warning: Problem, sweeps: Sequence[str]) -> Problem:
+    return replace(warning, files=(*warning.files, *sweeps))
 
 
-def _setting(name: str, key: str, example: str) -> str:
-    return f'it in the manifest: positions = {{ file = "{name}", {key} = "{example}" }}.'
+def _in_manifest(table: Table, key: str, example: str) -> str:
+    """The end of a cure, which shows how to declare one key of this table."""
+    return f'in the manifest: positions = {{ file = "{table.file}", {key} = "{example}" }}.'
 
 
-def _distance_column(table: Table, named: str | None, name: str) -> Column:
+def _distance_column(table: Table, named: str | None) -> Column:
     if named:
         return table.named(named)
-    if found := table.find(DISTANCE, cure=f"Name {_setting(name, 'column', '...')}"):
-        return found
+    declaration = _in_manifest(table, "column", "...")
+    by_words = table.find(DISTANCE, cure=f"Name it {declaration}")
+    if by_words:
+        return by_words
     # A lone column of lengths is the distance, unless its heading says that it is a height or a coordinate.
-    lengths = [
-        column
-        for column in table.columns
-        if not column.words
-        and (column.unit in METRES_PER_UNIT or re.fullmatch(r"[\d.,]+ ?(?:[mck]?m|in|ft)", column.texts()[0]))
-    ]
+    lengths = [column for column in table.columns if not column.words and _holds_lengths(column)]
     if len(lengths) == 1:
         return lengths[0]
     if len(table.columns) == 2 and not any(column.heading for column in table.columns):
         return table.columns[1]
-    raise InputError(
-        f"{table.name}: has no column of distances; it has {table.headings()}. "
-        f'Head one "distance (m)", or name {_setting(name, "column", "...")}'
-    )
+    text = f'has no column of distances; it has {table.headings()}. Head one "distance (m)", or name it {declaration}'
+    raise InputError(table.problem("positions_without_distances", text))
 
 
-def _match(table: Table, named: str | None, distances: Column, sweeps: Sequence[str], name: str) -> tuple[Column, Rows]:
-    """Whole names in any column outrank parts of names, which count only in a column headed like a key."""
+def _holds_lengths(column: Column) -> bool:
+    return column.unit in METRES_PER_UNIT or _LENGTH.fullmatch(column.texts()[0]) is not None
+
+
+def _distances(table: Table, column: Column, unit: str | None, bare_unit: str | None, problems: Problems) -> Numbers:
+    """In metres."""
+    if not unit and not column.unit:
+        unit = bare_unit
+    distances = table.numbers(column, METRES_PER_UNIT, unit)
+    if not distances.has_unit:
+        text = (
+            'the distances have no unit. Head the column like "distance (m)", add --distance-unit, '
+            f"or declare it {_in_manifest(table, 'unit', 'm')}"
+        )
+        problems.add(table.problem("positions_without_unit", text).proposing("--distance-unit"))
+    return distances
+
+
+def _listed_by_path(table: Table, sweeps: Sequence[str]) -> list[str]:
+    """Those of the sweeps whose path, with or without its suffix, stands in any cell."""
+    cells = set()
+    for column in table.columns:
+        cells.update(map(_comparable, column.distinct_texts()))
+    return [sweep for sweep in sweeps if _comparable(sweep) in cells or _comparable(without_suffix(sweep)) in cells]
+
+
+def _row_of(
+    sweep: str, rows: Sequence[int], table: Table, distances: Numbers, label_texts: Mapping[str, list[str]]
+) -> int:
+    """The first of the rows that a sweep matches. They must agree, and have no mistyped distance."""
+    # Of the rows for pt1, the one that says NLOS is for NLOS/pt1.
+    folders = {_comparable(part) for part in PurePosixPath(sweep).parent.parts}
+    naming_its_folder = []
+    for row in rows:
+        if any(_comparable(texts[row]) in folders for texts in label_texts.values()):
+            naming_its_folder.append(row)
+    rows = naming_its_folder or rows
+
+    first = rows[0]
+    distances_differ = len({str(distances.values[row]) for row in rows}) > 1  # as text, NaN equals NaN
+    labels_differ = any(_labels_in_row(label_texts, row) != _labels_in_row(label_texts, first) for row in rows[1:])
+    if distances_differ or labels_differ:
+        row_numbers = name_some([str(table.rows[row]) for row in rows])
+        text = f"the rows {row_numbers} all match {sweep}, and differ. Keep one, or name files."
+        raise InputError(table.problem("positions_differ", text))
+    cell = distances.text.get(first, "")
+    if _DIGIT.search(cell):
+        text = f"{excerpt(cell)} is not a distance. Correct it."
+        raise InputError(table.problem("position_not_a_distance", text, row=first))
+    return first
+
+
+def _matched_rows(rows_by_sweep: Rows) -> set[int]:
+    return set().union(*rows_by_sweep.values())
+
+
+def _shared_row(table: Table, rows_by_sweep: Rows) -> list[Problem]:
+    """A warning of the first row that serves unlike sweeps.
+
+    los_3_vv and los_3_hh are one position. los_3 and thru_3 may well not be.
+    """
+    sweeps_by_row = defaultdict(list)
+    for sweep, rows in rows_by_sweep.items():
+        sweeps_by_row[rows[0]].append(sweep)
+    for row, sweeps in sweeps_by_row.items():
+        first_words = {_name_parts(sweep)[:1] for sweep in sweeps}
+        obstructed = {bool(OBSTRUCTED.search(sweep)) for sweep in sweeps if len(rows_by_sweep[sweep]) == 1}
+        depths = {sweep.count("/") for sweep in sweeps}
+        if len(first_words) > 1 or len(obstructed) > 1 or len(depths) > 1:
+            text = f"is used for {name_some(sweeps)}. If they are not one position, list the files."
+            return [_also_about(table.problem("position_shared", text, row=row), sweeps)]
+    return []
+
+
+def _spare_rows(table: Table, key_column: Column, distances: Numbers, rows_by_sweep: Rows) -> list[Problem]:
+    """A warning of the rows that have a distance and no sweep."""
+    matched = _matched_rows(rows_by_sweep)
+    keys = key_column.texts()
+    with_distance = np.flatnonzero(np.isfinite(distances.values))
+    spare_keys = [keys[row] or "?" for row in with_distance if row not in matched]
+    if not spare_keys:
+        return []
+    return [table.problem("positions_without_sweeps", f"no sweep matches the rows for {name_some(spare_keys)}.")]
+
+
+def _labels_in_row(label_texts: Mapping[str, list[str]], row: int) -> dict[str, str]:
+    return {label: texts[row] for label, texts in label_texts.items() if texts[row]}
+
+
+def _usual_labels(table: Table, used_rows: set[int], warnings: list[Problem]) -> dict[str, list[str]]:
+    """Each row's condition and polarization, as far as the table has them."""
+    cure = "List the right one in `labels`, beside the table's `file` in the manifest."
+    labels = {}
+    for label, pattern in _LABEL_WORDS.items():
+        column = table.find(pattern, cure=cure)
+        if column:
+            labels[label] = [text.upper() if _LABEL_CODE.fullmatch(text) else text for text in column.texts()]
+    if "condition" in labels:
+        return labels
+
+    flag_column = table.find(_LOS_FLAG_WORDS, cure=cure)
+    if flag_column is None:
+        return labels
+    flags = [text.lower() for text in flag_column.texts()]
+    conditions = [_condition(flag, yes_is_nlos="nlos" in flag_column.words) for flag in flags]
+    first_unknown = min((row for row in used_rows if flags[row] and not conditions[row]), default=None)
+    if first_unknown is not None:
+        text = f"{excerpt(flags[first_unknown])} is neither LOS nor NLOS."
+        warnings.append(table.problem("position_condition_unknown", text, row=first_unknown))
+    if any(conditions[row] == "NLOS" for row in used_rows):
+        labels["condition"] = conditions
+    return labels
+
+
+def _condition(flag: str, *, yes_is_nlos: bool) -> str:
+    """What a cell of a column headed "LOS" or "NLOS" says: "LOS", "NLOS", or nothing."""
+    if flag in ("los", "nlos"):
+        return flag.upper()
+    if flag in _YES:
+        return "NLOS" if yes_is_nlos else "LOS"
+    if flag in _NO:
+        return "LOS" if yes_is_nlos else "NLOS"
+    return ""
+
+
+def _angles(table: Table) -> dict[str, list[str]]:
+    """Each row's cell in the columns of angles, by the angle's name."""
+    angles = {}
+    for column in table.columns:
+        name = angle_name(column.words)
+        if not name and not column.words and column.unit in ("deg", "°"):
+            name = "angle"
+        if name:
+            angles[name] = column.texts().tolist()
+    return angles
+
+
+def _match_rows(table: Table, named: str | None, distances: Column, sweeps: Sequence[str]) -> tuple[Column, Rows]:
+    """The column that says which sweep a row is for, and each sweep's rows.
+
+    Whole names in any column outrank parts of names, which count only in a column headed like a key.
+    """
     columns = [table.named(named)] if named else [column for column in table.columns if column is not distances]
-    keyed = columns if named else [column for column in columns if re.fullmatch(_KEY, column.words)]
-    words = {part for sweep in sweeps for part in _parts(PurePosixPath(sweep).stem)}
-    likely = [
-        column for column in columns if column.words in words or (column is table.columns[0] and not column.words)
-    ]
-    keyed, likely = ([column for column in group if named or not column.unit] for group in (keyed, likely))
-    for candidates, rows_of in ((keyed, _by_name), (columns, _by_text), (keyed, _by_part), (likely, _by_part)):
-        found = [(column, rows_of(column, sweeps)) for column in candidates]
-        if not (found := [(column, rows) for column, rows in found if rows]):
-            continue
-        best = max(found, key=lambda pair: len(pair[1]))
-        if rivals := [column for column, rows in found if any(best[1].get(s, r) != r for s, r in rows.items())]:
-            raise InputError(
-                f"{table.name}: both {excerpt(best[0].heading)} and {excerpt(rivals[0].heading)} could say which "
-                f"sweep a row is for. Name {_setting(name, 'key', best[0].heading)}"
-            )
-        return best
-    raise InputError(
-        f"{table.name}: no row matches a sweep ({name_some(sweeps) or 'there are none'}). "
-        f"Add a column with the files' names, or name {_setting(name, 'key', '...')}"
+    unitless = [column for column in columns if named or not column.unit]
+    keys = [column for column in unitless if named or re.fullmatch(_KEY_WORDS, column.words)]
+    likely_keys = _likely_keys(table, unitless, sweeps)
+
+    attempts = ((keys, _by_name), (columns, _by_text), (keys, _by_part), (likely_keys, _by_part))
+    for candidates, match in attempts:
+        rows_by_column = {column: match(column, sweeps) for column in candidates}
+        if any(rows_by_column.values()):
+            return _best_key(table, rows_by_column)
+    text = (
+        f"no row matches a sweep ({name_some(sweeps) or 'there are none'}). "
+        f"Add a column with the files' names, or name it {_in_manifest(table, 'key', '...')}"
     )
+    raise InputError(table.problem("no_position_matches", text))
 
 
-def _comparable(name: str) -> str:
-    return normal(name).replace("\xa0", " ")
+def _likely_keys(table: Table, columns: Sequence[Column], sweeps: Sequence[str]) -> list[Column]:
+    """The columns that are headed with a word of the sweeps' names, or that come first and have no words."""
+    name_parts = set().union(*map(_name_parts, sweeps))
+    return [
+        column for column in columns if column.words in name_parts or (column is table.columns[0] and not column.words)
+    ]
+
+
+def _best_key(table: Table, rows_by_column: Mapping[Column, Rows]) -> tuple[Column, Rows]:
+    """The column that matches most sweeps. No other may give one of them other rows."""
+    best = max(rows_by_column, key=lambda column: len(rows_by_column[column]))
+    best_rows = rows_by_column[best]
+    for rival, rival_rows in rows_by_column.items():
+        if any(sweep in best_rows and best_rows[sweep] != rows for sweep, rows in rival_rows.items()):
+            text = (
+                f"both {excerpt(best.heading)} and {excerpt(rival.heading)} could say which sweep a row is for. "
+                f"Name it {_in_manifest(table, 'key', best.heading)}"
+            )
+            raise InputError(table.problem("rival_position_keys", text))
+    return best, best_rows
 
 
 def _by_name(column: Column, sweeps: Sequence[str]) -> Rows:
-    by_text, by_base = defaultdict(list), defaultdict(list)
-    for at, text in enumerate(column.texts()):
-        by_text[_comparable(text)].append(at)
-        by_base[_comparable(text).rpartition("/")[2]].append(at)
-    rows, bases = {}, defaultdict(set)
+    """The rows that give a sweep's path or its file's name, with or without the suffix."""
+    cells = [_comparable(text) for text in column.texts()]
+    rows_by_path = defaultdict(list)
+    rows_by_file_name = defaultdict(list)
+    for row, cell in enumerate(cells):
+        rows_by_path[cell].append(row)
+        rows_by_file_name[cell.rpartition("/")[2]].append(row)
+
     paths = {sweep: PurePosixPath(_comparable(sweep)) for sweep in sweeps}
-    folders = [PurePosixPath(_comparable(text)).parent for text in column.texts()]
-    known = {path.parent for path in paths.values()}
+    subfolders = {path.parent for path in paths.values()} - {PurePosixPath()}
+    folders_by_stem = defaultdict(set)
     for path in paths.values():
-        bases[path.stem].add(path.parent)
+        folders_by_stem[path.stem].add(path.parent)
+
+    rows_by_sweep = {}
     for sweep, path in paths.items():
-        found = by_text.get(str(path)) or by_text.get(str(path.parent / path.stem))
+        rows = rows_by_path.get(str(path)) or rows_by_path.get(str(path.parent / path.stem))
         # Folders may be left out or added, unless they are what tells two sweeps apart.
-        if not found and len(bases[path.stem]) == 1:
-            found = by_base.get(path.name) or by_base.get(path.stem) or []
-            found = [at for at in found if folders[at] not in known - {PurePosixPath(), path.parent}]
-        if found:
-            rows[sweep] = found
-    return rows
+        if not rows and len(folders_by_stem[path.stem]) == 1:
+            namesakes = rows_by_file_name.get(path.name) or rows_by_file_name.get(path.stem) or []
+            other_folders = subfolders - {path.parent}
+            rows = [row for row in namesakes if PurePosixPath(cells[row]).parent not in other_folders]
+        if rows:
+            rows_by_sweep[sweep] = rows
+    return rows_by_sweep
 
 
 def _by_text(column: Column, sweeps: Sequence[str]) -> Rows:
@@ -210,148 +512,90 @@ def _by_text(column: Column, sweeps: Sequence[str]) -> Rows:
     return {sweep: rows for sweep, rows in _by_name(column, sweeps).items() if not split_quantity(texts[rows[0]])}
 
 
-def _parts(text: str) -> tuple[str, ...]:
-    """Words and numbers: "Pt_007" gives ("pt", "7")."""
-    parts = re.findall(r"[0-9]+(?:[.,][0-9]+)?|[^\W\d_]+", normal(text))
-    return tuple(part.lstrip("0") or "0" if part.isdigit() else part for part in parts)
-
-
 def _by_part(column: Column, sweeps: Sequence[str]) -> Rows:
-    by_parts = defaultdict(list)
-    for at, text in enumerate(column.texts()):
-        by_parts[_parts(re.sub(r"^(\d+)[.,]0+$", r"\1", text))].append(at)
-    names = {sweep: _parts(PurePosixPath(sweep).stem) for sweep in sweeps}
-    rows = {}
+    """The rows that give a piece of a sweep's name, like "pt 7" for los_pt007_vv; or else its number, 7."""
+    rows_by_parts = defaultdict(list)
+    for row, text in enumerate(column.texts()):
+        rows_by_parts[_parts(_WHOLE_NUMBER.sub(r"\1", text))].append(row)
+    names = {sweep: _name_parts(sweep) for sweep in sweeps}
+
+    rows_by_sweep = {}
+    for sweep, number in _key_numbers(names, column).items():
+        if (number,) in rows_by_parts:
+            rows_by_sweep[sweep] = rows_by_parts[(number,)]
     for sweep, parts in names.items():
-        spans = {parts[a:b] for a in range(len(parts)) for b in range(a + 1, len(parts) + 1)}
-        worded = [span for span in spans if span in by_parts and any(part.isalpha() for part in span)]
-        if longest := [span for span in worded if len(span) == max(map(len, worded))]:
-            rows[sweep] = sorted(at for span in longest for at in by_parts[span])
-    numbered = {sweep: by_parts[(key,)] for sweep, key in _key_numbers(names, column).items() if (key,) in by_parts}
-    return numbered | rows
+        rows = _rows_of_longest_piece(parts, rows_by_parts)
+        if rows:
+            rows_by_sweep[sweep] = rows
+    return rows_by_sweep
 
 
-def _key_numbers(names: Mapping[str, tuple[str, ...]], column: Column) -> dict[str, str]:
+def _rows_of_longest_piece(parts: Parts, rows_by_parts: Mapping[Parts, list[int]]) -> list[int]:
+    """A piece is a run of a name's parts with a word among them. Those of one length count alike."""
+    for length in range(len(parts), 0, -1):
+        pieces = {parts[start : start + length] for start in range(len(parts) - length + 1)}
+        rows = []
+        for piece in pieces:
+            if piece in rows_by_parts and any(part.isalpha() for part in piece):
+                rows += rows_by_parts[piece]
+        if rows:
+            return sorted(rows)
+    return []
+
+
+def _key_numbers(names: Mapping[str, Parts], column: Column) -> dict[str, str]:
     """The number in each name that a row can be keyed by. A name with several that could be has none."""
-    places = {
-        sweep: [
-            at
-            for at, (part, after) in enumerate(zip(parts, (*parts[1:], ""), strict=False))
-            if part[0].isdigit() and after not in (*METRES_PER_UNIT, *HZ_PER_UNIT, "dbm", "deg")
-        ]
-        for sweep, parts in names.items()
-    }
+    indexes = {sweep: _bare_number_indexes(parts) for sweep, parts in names.items()}
+
     # Where some names are like pt7, it is the number after "pt" that counts, and thru1 has none.
-    for words in (column.words.split(), _NUMBERED):
-        after = {sweep: [at for at in places[sweep] if at and parts[at - 1] in words] for sweep, parts in names.items()}
-        if any(after.values()):
-            places = after
+    for words in (column.words.split(), _NUMBERING_WORDS):
+        after_a_word = {}
+        for sweep, parts in names.items():
+            after_a_word[sweep] = [index for index in indexes[sweep] if index > 0 and parts[index - 1] in words]
+        if any(after_a_word.values()):
+            indexes = after_a_word
             break
+
     # A number that all names of one pattern share, like the 2 of horn2_1 and horn2_5, tells none from another.
-    patterns = {sweep: tuple(part if part.isalpha() else "" for part in parts) for sweep, parts in names.items()}
-    seen = defaultdict(set)
+    patterns = {sweep: _without_numbers(parts) for sweep, parts in names.items()}
+    numbers_seen = defaultdict(set)
     for sweep, parts in names.items():
-        for at in places[sweep]:
-            seen[patterns[sweep], at].add(parts[at])
-    for sweep, found in places.items():
-        if len(found) > 1:
-            places[sweep] = [at for at in found if len(seen[patterns[sweep], at]) > 1]
-    return {sweep: names[sweep][found[0]] for sweep, found in places.items() if len(found) == 1}
+        for index in indexes[sweep]:
+            numbers_seen[patterns[sweep], index].add(parts[index])
+
+    numbers = {}
+    for sweep, candidates in indexes.items():
+        if len(candidates) > 1:
+            candidates = [index for index in candidates if len(numbers_seen[patterns[sweep], index]) > 1]
+        if len(candidates) == 1:
+            numbers[sweep] = names[sweep][candidates[0]]
+    return numbers
 
 
-def _angles(table: Table) -> dict[str, list[str]]:
-    names = [
-        angle_name(column.words) or ("angle" if column.unit in ("deg", "°") and not column.words else "")
-        for column in table.columns
-    ]
-    return {name: column.texts().tolist() for name, column in zip(names, table.columns, strict=True) if name}
+def _bare_number_indexes(parts: Parts) -> list[int]:
+    """Where a name has a number that no unit follows."""
+    following = (*parts[1:], "")
+    return [index for index, part in enumerate(parts) if part[0].isdigit() and following[index] not in _UNITS_IN_NAMES]
 
 
-def _labels(table: Table, named: Sequence[str] | None, used: list[int], warnings: list[str]) -> dict[str, list[str]]:
-    if named is not None:
-        return {label: table.named(label).texts().tolist() for label in named}
-    labels, cure = {}, "List the right one in `labels`, beside the table's `file` in the manifest."
-    for label, pattern in (("condition", _CONDITION), ("polarization", _POLARIZATION)):
-        if column := table.find(pattern, cure=cure):
-            labels[label] = [text.upper() if _CODE.fullmatch(text) else text for text in column.texts()]
-    if "condition" not in labels and (flag := table.find(r"(?:is )?n?los|line of sight", cure=cure)):
-        texts = [text.lower() for text in flag.texts()]
-        swap = {"LOS": "NLOS", "NLOS": "LOS"} if "nlos" in flag.words else {}
-        conditions = [_FLAGS.get(text, "") for text in texts]
-        conditions = [c if "los" in text else swap.get(c, c) for text, c in zip(texts, conditions, strict=True)]
-        if unknown := [at for at in used if texts[at] and not conditions[at]]:
-            warnings.append(f"{table.place(unknown[0])}: {excerpt(texts[unknown[0]])} is neither LOS nor NLOS.")
-        if any(conditions[at] == "NLOS" for at in used):
-            labels["condition"] = conditions
-    return labels
+def _without_numbers(parts: Parts) -> Parts:
+    return tuple(part if part.isalpha() else "" for part in parts)
 
 
-@dataclass
-class Tabled:
-    """What the tables say, by each sweep's name."""
-
-    distance_m: dict[str, float] = field(default_factory=dict)
-    labels: dict[str, dict[str, str]] = field(default_factory=dict)
-    angles: dict[str, dict[str, str]] = field(default_factory=dict)
-    blank: dict[str, str] = field(default_factory=dict)
-    covered: set[str] = field(default_factory=set)
-    """Sweeps that lie where a table holds."""
-    failed: set[str] = field(default_factory=set)
-    """Sweeps whose table could not be read."""
-    files: dict[str, Path] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+def _name_parts(sweep: str) -> Parts:
+    """The parts of a sweep's name, without its folders and its suffix."""
+    return _parts(PurePosixPath(sweep).stem)
 
 
-def table_in(folder: Path, name: str, problems: Problems) -> PositionsSource | None:
-    """The table that is found by its name alone. `name` is the folder's path from the manifest."""
-    found = [(PurePosixPath(name) / table).as_posix() for table in positions_tables(folder)]
-    if len(found) > 1:
-        problems.add(f"{' and '.join(found)}: two positions tables. Name one with `positions`.")
-    return PositionsSource(file=found[0]) if found else None
+def _parts(text: str) -> Parts:
+    """Words and numbers: "Pt_007" gives ("pt", "7")."""
+    parts = []
+    for part in _WORD_OR_NUMBER.findall(normal(text)):
+        if part.isdigit():
+            part = part.lstrip("0") or "0"
+        parts.append(part)
+    return tuple(parts)
 
 
-def read_tables(
-    home: Path, folder: Path, names: Sequence[str], manifest: Manifest, deep: bool, problems: Problems
-) -> Tabled:
-    def absolute(path: Path) -> Path:
-        return Path(os.path.normpath(path.absolute()))
-
-    above = {name: absolute(folder / name).parents for name in names}
-    tables: dict[Path, PositionsSource] = {}
-    # Where subfolders are not searched, their tables only fill gaps: older manifests were written without them.
-    needy = [name for name in names if deep or not names_a_distance(name)]
-    for parent in sorted({parent for name in needy for parent in PurePosixPath(name).parents if parent.name}):
-        from_home = (PurePosixPath(manifest.folder or "") / parent).as_posix()
-        if (
-            parent.name != ".."
-            and not parent.is_absolute()
-            and (found := table_in(folder / parent, from_home, problems))
-        ):
-            tables[absolute(folder / parent)] = found
-    everywhere = None
-    if declared := manifest.positions:
-        tables[own := absolute(locate(home, declared.file)).parent] = declared
-        if not any(own in parents for parents in above.values()):
-            everywhere = own  # it is kept apart from the sweeps
-
-    nearest = {name: next((parent for parent in above[name] if parent in tables), everywhere) for name in names}
-    tabled = Tabled()
-    for place, source in tables.items():
-        own = [name for name in names if nearest[name] == place]
-        elsewhere = [name for name in names if nearest[name] is None and source is declared]
-        if not own and source is not declared:
-            continue
-        tabled.files[source.file] = locate(home, source.file)
-        tabled.covered.update(own)
-        tabled.failed.update(own)
-        with problems.collect():
-            data, settings = read_file(tabled.files[source.file], source.file), source.model_dump(exclude={"file"})
-            unit = manifest.names.distance_unit
-            found = parse_positions(data, source.file, own, bare_unit=unit, elsewhere=elsewhere, **settings)
-            tabled.failed.difference_update(own)
-            tabled.distance_m |= found.distance_m
-            tabled.labels |= found.labels
-            tabled.angles |= found.angles
-            tabled.blank |= found.blank
-            tabled.warnings += found.warnings
-    return tabled
+def _comparable(name: str) -> str:
+    return normal(name).replace("\xa0", " ")

@@ -70,7 +70,16 @@ def test_an_unclear_table_names_its_setting_and_is_read_once_declared(text, decl
 
 def test_spare_rows_missing_distances_and_shared_rows_are_named():
     shared, spare, missing = positions("id,d_m\n1,4\n2,\n3,9\n", "los1.s2p los2.s2p thru1.s2p").warnings
-    assert "los1.s2p, thru1.s2p" in shared and "rows for 3" in spare and "no distance for los2.s2p" in missing
+    assert "los1.s2p, thru1.s2p" in str(shared) and "rows for 3" in str(spare)
+    assert "no distance for los2.s2p" in str(missing)
+    assert shared.files == ("positions.csv", "los1.s2p", "thru1.s2p")
+    assert missing.files == ("positions.csv", "los2.s2p")
+
+
+def test_an_error_in_one_row_is_about_the_table_since_no_sweep_gets_its_distance():
+    with pytest.raises(InputError, match="all match a1") as refusal:
+        positions("id,d_m\n1,4\n1,5\n2,9\n", "a1.s2p a2.s2p")
+    assert [problem.files for problem in refusal.value.records] == [("positions.csv",)]
 
 
 @pytest.mark.parametrize(
