@@ -1,163 +1,300 @@
-"""A table's column of path losses or powers: which rows are measurements, which are outages, and which neither."""
+"""A table's column of path losses or powers: which rows are measurements, which are outages, and which neither.
+
+An outage is a link whose signal was too weak to measure. Footnotes, and summary rows such as a mean, are neither.
+"""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...data.arrays import BoolArray, FloatArray
-from ...data.errors import InputError, Problems
+from ...data.errors import InputError, Problem, Problems
 from ...data.fits import FitOptions
 from ...instruments.files import excerpt
 from ...instruments.tables.cells import split_heading
 from ...instruments.tables.table import Column, Numbers, Table
 
-# These match a cell's words, without their spaces, accents and punctuation.
-_PLAIN = (
+MOST_LOSS_DB = 400.0
+POWER_FLAGS = "give the transmitted power with --tx-power, and the gains with --gain, or --tx-gain and --rx-gain"
+
+_DBM_AT_0_DBW = 30.0
+_MOST_ERRORS = 5
+_FOOT_ROWS = 30  # the last rows of a table, where a summary stands
+_MOST_SUMMARY_SHARE = 0.3  # in more of the rows, a word like "max" is a label's value
+_MOST_STATISTIC_LETTERS = 40
+_YES = {"1", "true", "yes", "y", "x"}
+
+# These match a cell in lower case.
+# "outage", "no signal", "below the noise floor", "inf"
+_OUTAGE = re.compile(
+    r"outage|out|lost|no ?(signal|link)|((below|under) (the )?)?(noise( floor)?|floor)|[-+]?inf(inity)?"
+)
+# "n/a", "nm", "--"
+_EMPTY = re.compile(r"nan|n/?a|#n/a|n\.a\.|none|null|missing|n[pdm]|[-–—?]+")
+# "> 160 db"
+_LOSS_LIMIT = re.compile(r"(?:>=?|≥) ?(?P<limit>\d{2,3}(?:[.,]\d+)?) ?(?:db)?")
+# "< -110 dbm"
+_POWER_LIMIT = re.compile(r"(?:<=?|≤) ?(?P<limit>[-−]\d{2,3}(?:[.,]\d+)?) ?(?:dbm)?")
+# "-999", as a value of --outage
+_NUMERIC_MARK = re.compile(r"[-+]?\d+\.?\d*")
+
+# A cell's letters, without spaces, accents and punctuation: "grandtotal", "stdev", "95thpercentile", "mittelwert"
+_STATISTIC = (
     r"(?:grand|sub|overall|sample|population)?(?:totals?|sum|mean|average|avg|median|variance|min(?:imum)?|max(?:imum)?"
     r"|st(?:an)?d?(?:ard)?(?:dev|err)(?:iation|or)?[psa]?|std|sigma|\u03c3|rmse?|\d*(?:st|nd|rd|th)?(?:percentile|quartile)"
     r"|mittel(?:wert)?|durchschnitt|summe|gesamt|standardabweichung|st(?:d)?abw[sn]?|varianz"
     r"|promedio|mediana|suma|desviacion(?:estandar|tipica)|desvest[mp]?|moyenne|mediane|somme|ecarttype)"
 )
-# Elsewhere than at the foot of the table, these may well name a place.
-_AT_THE_FOOT = rf"(?:.* )?{_PLAIN}(?: .*)?|s ?d|s ?e ?m?|var|dev(?:iation)?|range|count|mode|media|iqr|ave?|[µμ]|mu"
-_ACCENTS = str.maketrans("áéíó", "aeio")
-_FOOT_ROWS, _MOST_SHARE = 30, 0.3
-
-
-def _is_plain(text: str) -> bool:
-    return len(text) < 40 and re.fullmatch(_PLAIN, re.sub(r"[\W_]", "", text).translate(_ACCENTS)) is not None
-
-
-def _may_be_one(text: str) -> bool:
-    words = split_heading(text)[0]
-    joined = re.sub(r"\b(st\w*) (dev|err)", r"\1\2", words)
-    return _is_plain(text) or re.fullmatch(_AT_THE_FOOT, joined) is not None
-
-
-def summary_rows(table: Table, losses: Column) -> BoolArray:
-    """Such a row is headed so somewhere to the left of the losses, or in the first column."""
-    found = np.zeros(table.rows.size, dtype=bool)
-    for column in table.columns[: max(list(table.columns).index(losses), 1)]:
-        if not column.distinct_texts():
-            continue
-        plain = column.rows_where(_is_plain)
-        found |= plain & (plain.mean() < _MOST_SHARE)  # more are a label's values
-        texts = [str(text).strip().casefold() for text in column.labels()[-_FOOT_ROWS:]]
-        foot = 0
-        while foot < len(texts) and (not texts[-1 - foot] or _may_be_one(texts[-1 - foot])):
-            foot += 1
-        named = [text for text in texts[len(texts) - foot :] if text]
-        # A summary names each statistic once, below the points.
-        if (
-            named
-            and len(set(named)) == len(named)
-            and plain[: found.size - foot].sum() <= _MOST_SHARE * (found.size - foot)
-        ):
-            found[found.size - foot :] |= np.array([bool(text) for text in texts[len(texts) - foot :]])
-    return found if not found.all() else ~found
-
-
-MOST_LOSS_DB = 400.0
-POWER_FLAGS = "give the transmitted power with --tx-power, and the gains with --gain, or --tx-gain and --rx-gain"
-
-_OUTAGE = re.compile(
-    r"outage|out|lost|no ?(signal|link)|((below|under) (the )?)?(noise( floor)?|floor)|[-+]?inf(inity)?"
+# A cell's words: "mean of hall", "sd", "range". Elsewhere than at the foot of the table, these may well name a place.
+_STATISTIC_AT_THE_FOOT = (
+    rf"(?:.* )?{_STATISTIC}(?: .*)?|s ?d|s ?e ?m?|var|dev(?:iation)?|range|count|mode|media|iqr|ave?|[µμ]|mu"
 )
-_EMPTY = re.compile(r"nan|n/?a|#n/a|n\.a\.|none|null|missing|n[pdm]|[-–—?]+")
-_BEYOND = re.compile(r"(?:>=?|≥) ?(\d{2,3}(?:[.,]\d+)?) ?(?:db)?")
-_BELOW = re.compile(r"(?:<=?|≤) ?([-−]\d{2,3}(?:[.,]\d+)?) ?(?:dbm)?")
-_YES = ("1", "true", "yes", "y", "x")
+# "std dev" and "standard err", which are joined to count as one word
+_TWO_WORD_STATISTIC = re.compile(r"\b(st\w*) (dev|err)")
+_SPACE_OR_PUNCTUATION = re.compile(r"[\W_]")
+_ACCENTS = str.maketrans("áéíó", "aeio")
 
 
 @dataclass(frozen=True, eq=False)
 class LossColumn:
+    """What each row of a table holds in place of its path loss."""
+
     values_db: FloatArray
     """Losses, or powers in dBm. In a marked row, the limit that its cell gives, or NaN."""
     measured: BoolArray
     marked: BoolArray
     """The rows marked as an outage."""
-    totals: BoolArray
+    summaries: BoolArray
+    """The rows that sum up others."""
 
 
-def _marked_elsewhere(table: Table, own_marks: set[str]) -> BoolArray:
-    """Rows that say "outage" in any column, or yes in a column of that name."""
-    words = {"outage", *(mark for mark in own_marks if any(map(str.isalpha, mark)))}
+def read_losses(table: Table, column: Column, options: FitOptions, problems: Problems, *, powers: bool) -> LossColumn:
+    """Read a column of path losses or received powers, and find its outages.
+
+    Parameters
+    ----------
+    table : Table
+        An outage may be marked in any of its columns.
+    column : Column
+        The losses in dB, or the powers in dBm or dBW.
+    options : FitOptions
+        Its `outage` lists the user's marks of an outage, as texts or numbers.
+    problems : Problems
+        Gets an error for each of the first cells that are neither a number nor a known mark.
+    powers : bool
+        Whether the column holds powers.
+
+    Returns
+    -------
+    LossColumn
+        With losses in dB, or powers in dBm.
+    """
+    factors = {column.unit or "dbm": 1.0} if powers else {"db": 1.0}
+    numbers = table.numbers(column, factors)
+    user_marks = {mark.strip().casefold() for mark in options.outage}
+    marked = _marked_in_any_column(table, user_marks)
+    summaries = _summary_rows(table, column)
+
+    values_db = numbers.values.copy()
+    values_db[summaries | (marked & (values_db == 0))] = np.nan  # the 0 of an outage is no limit
+    for mark in user_marks:
+        if _NUMERIC_MARK.fullmatch(mark):
+            has_mark = values_db == float(mark)
+            marked[has_mark] = True
+            values_db[has_mark] = np.nan
+
+    unknown_rows = []
+    for text, rows in _rows_by_text(numbers).items():
+        cell = " ".join(text.casefold().split())
+        limit_db = _stated_limit_db(cell, powers=powers)
+        if limit_db is not None:
+            marked[rows] = True
+            values_db[rows] = limit_db
+        elif cell in user_marks or _OUTAGE.fullmatch(cell):
+            marked[rows] = True
+        elif not _EMPTY.fullmatch(cell):
+            unknown_rows += [row for row in rows if not (summaries[row] or marked[row] or _is_note(table, row))]
+    _refuse_texts(table, numbers, unknown_rows, problems, powers=powers)
+
+    if column.unit == "dbw":
+        values_db += _DBM_AT_0_DBW
+    measured = np.isfinite(values_db) & ~marked
+    return LossColumn(values_db, measured, marked & ~summaries, summaries)
+
+
+def _marked_in_any_column(table: Table, user_marks: set[str]) -> BoolArray:
+    """Rows that say "outage" or one of the user's words in any column, or yes in a column called "outage"."""
+    user_words = {mark for mark in user_marks if any(map(str.isalpha, mark))}
+    outage_words = {"outage", *user_words}
     marked = np.zeros(table.rows.size, dtype=bool)
     for column in table.columns:
         is_flag = column.words in ("outage", "is outage")
         if not isinstance(column.cells, np.ndarray):
-            marked |= column.rows_where({*words, *_YES * is_flag}.__contains__)
+            marks = outage_words | _YES if is_flag else outage_words
+            marked |= column.rows_where(marks.__contains__)
         elif is_flag:
             marked |= column.cells == 1
     return marked
 
 
-def read_losses(table: Table, column: Column, options: FitOptions, problems: Problems, *, powers: bool) -> LossColumn:
-    numbers = table.numbers(column, {column.unit or "dbm": 1.0} if powers else {"db": 1.0})
-    own_marks = {mark.strip().casefold() for mark in options.outage}
-    loss_db, marked, totals = numbers.values.copy(), _marked_elsewhere(table, own_marks), summary_rows(table, column)
-    loss_db[totals | (marked & (loss_db == 0))] = np.nan
-    for mark in own_marks:
-        if re.fullmatch(r"[-+]?\d+\.?\d*", mark):
-            rows = loss_db == float(mark)
-            marked[rows], loss_db[rows] = True, np.nan
-
-    by_text: dict[str, list[int]] = {}
+def _rows_by_text(numbers: Numbers) -> dict[str, list[int]]:
+    rows = defaultdict(list)
     for row, text in numbers.text.items():
-        by_text.setdefault(text, []).append(row)
-    unknown = []
-    for text, rows in by_text.items():
-        plain = " ".join(text.casefold().split())
-        if beyond := (_BELOW if powers else _BEYOND).fullmatch(plain):
-            marked[rows], loss_db[rows] = True, float(beyond[1].replace(",", ".").replace("−", "-"))
-        elif plain in own_marks or _OUTAGE.fullmatch(plain):
-            marked[rows] = True
-        elif not _EMPTY.fullmatch(plain):
-            unknown += [row for row in rows if not (totals[row] or marked[row] or _is_note(table, row))]
-    for row in sorted(unknown)[:5]:
-        problems.add(
-            f"{table.place(row)}: the {'power' if powers else 'path loss'} {excerpt(numbers.text[row])} is not a number"
-            f"{f', one of {len(unknown)} such cells' if len(unknown) > 5 else ''}. "
+        rows[text].append(row)
+    return rows
+
+
+def _stated_limit_db(cell: str, *, powers: bool) -> float | None:
+    """The 160 of a loss "> 160", or the -110 of a power "< -110"."""
+    pattern = _POWER_LIMIT if powers else _LOSS_LIMIT
+    match = pattern.fullmatch(cell)
+    if not match:
+        return None
+    return float(match["limit"].replace(",", ".").replace("−", "-"))
+
+
+def _refuse_texts(table: Table, numbers: Numbers, rows: list[int], problems: Problems, *, powers: bool) -> None:
+    quantity = "power" if powers else "path loss"
+    how_many = f", one of {len(rows)} such cells" if len(rows) > _MOST_ERRORS else ""
+    for row in sorted(rows)[:_MOST_ERRORS]:
+        text = (
+            f"the {quantity} {excerpt(numbers.text[row])} is not a number{how_many}. "
             "Correct it, or name it with --outage if it marks a lost signal."
         )
-    loss_db += 30 * (column.unit == "dbw")
-    return LossColumn(loss_db, np.isfinite(loss_db) & ~marked, marked & ~totals, totals)
-
-
-def require_losses(table: Table, loss_db: FloatArray, *, powers: bool) -> None:
-    if (wrong := (loss_db <= 0) | (loss_db > MOST_LOSS_DB)).any():
-        cure = "Check --tx-power and the gains" if powers else f"For a received power or S21, {POWER_FLAGS}"
-        raise InputError(
-            f"{table.name}, {table.places(wrong)}: {loss_db[wrong][0]:g} dB cannot be a path loss, which lies "
-            f"between 0 and {MOST_LOSS_DB:g} dB. {cure}. If the value marks a lost signal, name it with --outage."
-        )
-
-
-def _cell(column: Column, row: int) -> str:
-    cell = column.cells[row]
-    return cell if isinstance(cell, str) else "" if np.isnan(cell) else str(cell)
+        problems.add(table.problem("loss_not_a_number", text, row=row))
 
 
 def _is_note(table: Table, row: int) -> bool:
     """A footnote, which has one text (in every cell, if it is merged across), or the header once more."""
     cells = [_cell(column, row) for column in table.columns]
-    return len(set(cells) - {""}) <= 1 or cells == [column.heading for column in table.columns]
+    texts = set(cells) - {""}
+    return len(texts) <= 1 or cells == [column.heading for column in table.columns]
 
 
-def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple[int, list[str]]:
-    """How many rows have no path loss, footnotes and totals aside, and sentences that say which they are."""
-    blank, notes = ~(losses.measured | losses.marked | losses.totals), losses.totals.copy()
-    placeless = blank & np.isnan(distances.values)
-    notes[[row for row in np.flatnonzero(placeless).tolist() if _is_note(table, row)]] = True
-    kinds = {
-        "marked as an outage": losses.marked,
-        "empty, so perhaps not measured": blank & ~placeless,
-        "with no distance either, so perhaps notes or totals": placeless & ~notes,
-    }
-    found = [f"{rows.sum()} {kind} ({table.places(rows)})" for kind, rows in kinds.items() if rows.any()]
-    count = int(np.count_nonzero(~losses.measured & ~notes))
-    said = [f"{table.name}, {table.places(notes)}: read as a note or a total, and not fitted."] if notes.any() else []
-    if count:
-        said.append(f"{table.name}: {count} outage{'s' * (count > 1)} (no path loss): {'; '.join(found)}.")
-    return count, said
+def _cell(column: Column, row: int) -> str:
+    cell = column.cells[row]
+    if isinstance(cell, str):
+        return cell
+    return "" if np.isnan(cell) else str(cell)
+
+
+def _summary_rows(table: Table, losses: Column) -> BoolArray:
+    """The rows that sum up the others, such as a mean or a standard deviation.
+
+    Such a row names its statistic somewhere to the left of the losses, or in the first column.
+    """
+    summaries = np.zeros(table.rows.size, dtype=bool)
+    columns_to_the_left = list(table.columns).index(losses)
+    for column in table.columns[: max(columns_to_the_left, 1)]:
+        if not column.distinct_texts():
+            continue
+        names_statistic = column.rows_where(_is_statistic)
+        if names_statistic.mean() < _MOST_SUMMARY_SHARE:
+            summaries |= names_statistic
+
+        # A summary at the foot names each statistic once, below points that mostly name none.
+        foot = _foot(column)
+        statistics = [text for text in foot if text]
+        point_count = summaries.size - len(foot)
+        names_each_once = len(set(statistics)) == len(statistics)
+        if statistics and names_each_once and names_statistic[:point_count].sum() <= _MOST_SUMMARY_SHARE * point_count:
+            summaries[point_count:] |= np.array([bool(text) for text in foot])
+    if summaries.all():  # then there is nothing that they could sum up
+        return ~summaries
+    return summaries
+
+
+def _foot(column: Column) -> list[str]:
+    """The column's last cells in lower case, as far up as each is empty or may name a statistic."""
+    foot = []
+    for cell in reversed(list(column.labels()[-_FOOT_ROWS:])):
+        text = str(cell).strip().casefold()
+        if text and not _may_be_statistic(text):
+            break
+        foot.insert(0, text)
+    return foot
+
+
+def _is_statistic(text: str) -> bool:
+    if len(text) >= _MOST_STATISTIC_LETTERS:
+        return False
+    letters = _SPACE_OR_PUNCTUATION.sub("", text).translate(_ACCENTS)
+    return re.fullmatch(_STATISTIC, letters) is not None
+
+
+def _may_be_statistic(text: str) -> bool:
+    words, _ = split_heading(text)
+    words = _TWO_WORD_STATISTIC.sub(r"\1\2", words)
+    return _is_statistic(text) or re.fullmatch(_STATISTIC_AT_THE_FOOT, words) is not None
+
+
+def require_losses(table: Table, loss_db: FloatArray, *, powers: bool) -> None:
+    """Refuse values that no path loss can have.
+
+    Parameters
+    ----------
+    table : Table
+        For the message.
+    loss_db : ndarray
+        Each row's path loss, in dB. NaN passes.
+    powers : bool
+        Whether they were worked out from received powers, which changes the cure.
+    """
+    impossible = (loss_db <= 0) | (loss_db > MOST_LOSS_DB)
+    if not impossible.any():
+        return
+    if powers:
+        code = "impossible_loss_from_power"
+        cure = "Check --tx-power and the gains"
+    else:
+        code = "impossible_loss"
+        cure = f"For a received power or S21, {POWER_FLAGS}"
+    text = (
+        f"{loss_db[impossible][0]:g} dB cannot be a path loss, which lies between 0 and {MOST_LOSS_DB:g} dB. "
+        f"{cure}. If the value marks a lost signal, name it with --outage."
+    )
+    raise InputError(table.problem(code, text, rows=impossible))
+
+
+def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple[int, list[Problem]]:
+    """Count the rows that have no path loss, footnotes and summaries aside.
+
+    Parameters
+    ----------
+    table : Table
+        The table that was read.
+    losses : LossColumn
+        As from `read_losses`.
+    distances : Numbers
+        Its distances. A row without one may be a footnote.
+
+    Returns
+    -------
+    outage_count : int
+        The rows that are marked as an outage, or are empty.
+    warnings : list of Problem
+        They say which rows those are, and which were taken for notes.
+    """
+    blank = ~(losses.measured | losses.marked | losses.summaries)
+    without_distance = blank & np.isnan(distances.values)
+    notes = losses.summaries.copy()
+    for row in np.flatnonzero(without_distance).tolist():
+        if _is_note(table, row):
+            notes[row] = True
+
+    warnings = []
+    if notes.any():
+        warnings.append(table.problem("notes_not_fitted", "read as a note or a total, and not fitted.", rows=notes))
+    outage_count = int(np.count_nonzero(~losses.measured & ~notes))
+    if outage_count:
+        rows_by_kind = {
+            "marked as an outage": losses.marked,
+            "empty, so perhaps not measured": blank & ~without_distance,
+            "with no distance either, so perhaps notes or totals": without_distance & ~notes,
+        }
+        kinds = [f"{rows.sum()} {kind} ({table.places(rows)})" for kind, rows in rows_by_kind.items() if rows.any()]
+        noun = "outages" if outage_count > 1 else "outage"
+        warnings.append(table.problem("table_outages", f"{outage_count} {noun} (no path loss): {'; '.join(kinds)}."))
+    return outage_count, warnings

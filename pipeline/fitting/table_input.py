@@ -1,7 +1,7 @@
-"""Points from a path-loss table: one row a link and frequency."""
+"""Points from a path-loss table, with one row for each link and frequency; and which points are of one link."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import BoolArray, FloatArray, IntArray
-from ...data.errors import InputError, Problems
+from ...data.errors import InputError, Problem, Problems
 from ...data.fits import INPUT, TERM, FitOptions, Samples, Source, labels_of, points_frame
 from ...data.units import HZ_PER_UNIT, LOWEST_HZ, METRES_PER_UNIT, format_frequency
 from ...instruments.campaign.gains import given_gain_sum_dbi
@@ -21,265 +21,406 @@ from .outages import POWER_FLAGS, count_outages, read_losses, require_losses
 from .points import Input, flags_line_of_sight, meaning
 from .scans import classes
 
-_MOST_SHARED_DISTANCES = 20_000
-
-
-def with_links(points: pd.DataFrame, inputs: Sequence[Input], options: FitOptions) -> pd.DataFrame:
-    """For pooled points: a link that several inputs hold, as where each band has its table, is one link."""
-    if options.link:
-        return points.assign(clusters=_named_links(points, options.link))
-    is_tables = len(inputs) > 1 and all(each.source.kind == "table" for each in inputs)
-    if is_tables and "clusters" not in points and (units := shared_distances(points)) is not None:
-        return points.assign(clusters=units)
-    return points
-
-
-def _named_links(points: pd.DataFrame, names: Sequence[str]) -> IntArray:
-    labels, distance_m = labels_of(points), points["distance_m"].to_numpy()
-    links = classes(*(labels[name].codes for name in names))[1]
-    # Where a name has one distance in each input, it is the link, however each input rounds that distance.
-    places = classes(labels[INPUT].codes, links, distance_m)[0]
-    in_input = classes(labels[INPUT].codes, links)[1]
-    has_several = np.bincount(links, np.bincount(in_input[places])[in_input] > 1) > 0
-    nameless = np.all([np.asarray(labels[name] == "") for name in names], axis=0)
-    units = classes(links, np.where(has_several[links] | nameless, distance_m, 0))[1]
-    if "clusters" in points:  # a campaign that lacks the labels keeps its sweeps
-        units = np.where(nameless, units.max() + 1 + points["clusters"].to_numpy(), units)
-    return units
-
-
-def shared_distances(points: pd.DataFrame) -> IntArray | None:
-    """Where no label names the links, a distance that recurs across bands does."""
-    distance_m, frequency_hz = points["distance_m"].to_numpy(), points["frequency_hz"].to_numpy()
-    if np.ptp(frequency_hz) == 0 or _distance_names_no_link(distance_m, frequency_hz):
-        return None
-    codes, distinct_m = pd.factorize(distance_m, size_hint=_MOST_SHARED_DISTANCES)
-    return codes if distinct_m.size <= min(0.75 * len(points), _MOST_SHARED_DISTANCES) else None
-
-
-def _distance_names_no_link(distance_m: np.ndarray, frequency_hz: np.ndarray) -> bool:
-    """Whether distances hardly recur, or only through rounding: many of them, each with many rows a frequency."""
-    distinct = np.unique(distance_m[:50_000]).size
-    if not 500 < distinct <= _MOST_SHARED_DISTANCES:
-        return distinct > 500
-    some = np.isin(distance_m, np.random.default_rng(0).choice(distance_m, 8))
-    return some.sum() > 4 * classes(distance_m[some], frequency_hz[some])[0].size
-
-
-_DERIVED = r"(?!.*(?:free|model|predict|fit|theor|excess|std|sigma|exponent))"
-_LOSSES = (rf"{_DERIVED}(?:.* )?(?:pl|path ?loss)(?: .*)?", r"loss|attenuation")
-_POWERS = (
-    rf"{_DERIVED}(?:.* )?(?:p ?rx?|rx ?(?:p|pwr|power|level)|power rx|received (?:signal )?(?:power|level|strength)"
-    r"|rssi?|rsrp|rsl)(?: .*)?",
+# These match a heading's words. Within a tuple, an earlier pattern goes before a later one.
+_NOT_DERIVED = r"(?!.*(?:free|model|predict|fit|theor|excess|std|sigma|exponent))"  # not "free space path loss"
+_LOSS_WORDS = (
+    rf"{_NOT_DERIVED}(?:.* )?(?:pl|path ?loss)(?: .*)?",  # "omni path loss"
+    r"loss|attenuation",
+)
+_POWER_WORDS = (
+    rf"{_NOT_DERIVED}(?:.* )?(?:p ?rx?|rx ?(?:p|pwr|power|level)|power rx|received (?:signal )?(?:power|level|strength)"
+    r"|rssi?|rsrp|rsl)(?: .*)?",  # "prx", "mean received power"
     r"p|power|level|signal(?: level| strength)?",
 )
-_ON_GROUND = r"(?:.* )?(?:(?:d|dist|distance|r) ?2 ?d|2 ?d|ground|horizontal|horiz|plan)(?: .*)?"
-_PATTERNS = {
-    "distance": (
-        r"(?:d|dist|distance|sep|separation) ?3 ?d|3 ?d (?:.* )?(?:dist|distance|sep|separation)",
-        DISTANCE,
-        r"(?:.* )?(?:distances|distancias|dists)(?: .*)?|(?:d|dist|distance|r) ?2 ?d|(?:ground|horizontal) range",
-    ),
-    "frequency": (FREQUENCY, r"f ?c|carrier"),
-}
+_DISTANCE_WORDS = (
+    r"(?:d|dist|distance|sep|separation) ?3 ?d|3 ?d (?:.* )?(?:dist|distance|sep|separation)",  # "d3d", "3d tr sep"
+    DISTANCE,
+    r"(?:.* )?(?:distances|distancias|dists)(?: .*)?|(?:d|dist|distance|r) ?2 ?d|(?:ground|horizontal) range",  # "d2d"
+)
+_FREQUENCY_WORDS = (FREQUENCY, r"f ?c|carrier")
+# "d2d", "horizontal distance"
+_ON_GROUND_WORDS = re.compile(r"(?:.* )?(?:(?:d|dist|distance|r) ?2 ?d|2 ?d|ground|horizontal|horiz|plan)(?: .*)?")
+# "bs antenna height", "htx"
+_BS_HEIGHT_WORDS = r"(?:bs|tx|base station) (?:antenna )?height|h(?:eight)? ?(?:bs|tx|base station)"
+# "ue height", "hrx"
+_UE_HEIGHT_WORDS = r"(?:ue|ut|rx|ms|terminal) (?:antenna )?height|h(?:eight)? ?(?:ue|ut|rx|ms|terminal)"
+# In "power mw" and "level dbuv"
+_OTHER_POWER_UNIT = re.compile(r"\b(?:[munpµ]?w|watts?|dbu?v)\b")
+
+# Frequencies without a unit are in Hz from the first of these on, and in GHz up to the second.
+_LEAST_BARE_HZ = 1e7
+_MOST_BARE_GHZ = 330
+_HIGHEST_HZ = 1e15
+
+_UNDER_FREE_SPACE_DB = 15.0  # a tunnel can gain this much, but hardly twice as much
+_CHECKED_ROWS = 20_000  # about so many rows of a long table are compared with free space
+_CHECKED_FOOT_ROWS = 30  # and all of these, where a summary would stand
+_FEW_LABEL_VALUES = 20  # a column with fewer may tell kinds of link apart
+
+# When a distance names a link.
+_MOST_DISTANCES_A_POINT = 0.75
+_FEW_DISTANCES = 500
+_MOST_SHARED_DISTANCES = 20_000
+_ROWS_FOR_DISTANCES = 50_000  # the first rows, in which distances are counted
+_DRAWN_DISTANCES = 8
+_MOST_ROWS_A_FREQUENCY = 4  # of one link
 
 
-def is_on_ground(distances: Column) -> bool:
-    return re.fullmatch(_ON_GROUND, distances.words) is not None
+def table_input(table: Table, sha256: Mapping[str, str], options: FitOptions, given_hz: float | None) -> Input:
+    """Make points of a table of path losses or received powers.
+
+    Of a received power, path loss = tx power + tx gain + rx gain - received power, in dB, dBm and dBi.
+
+    Parameters
+    ----------
+    table : Table
+        With one row for each link and frequency.
+    sha256 : mapping
+        The hash of the table's file, by its name.
+    options : FitOptions
+        What the user asks of the fit.
+    given_hz : float or None
+        The frequency that the user gave for this table, in Hz.
+
+    Returns
+    -------
+    Input
+        A point for each measured row, and a censored one for each marked outage that has a distance.
+    """
+    columns = find_columns(table, options, frequency_given=given_hz is not None)
+    powers = "power" in columns
+    level_column = columns["power" if powers else "loss"]
+    problems = Problems()
+    warnings = list(table.warnings)
+
+    losses = read_losses(table, level_column, options, problems, powers=powers)
+    distances = _distances(table, columns["distance"], options, warnings)
+    is_point = losses.measured | (losses.marked & ~np.isnan(distances.values))
+    with problems.collect():
+        _require_positive(table, columns["distance"], distances, is_point)
+
+    frequency_hz = np.full(is_point.size, given_hz or np.nan)
+    loss_db = losses.values_db
+    with problems.collect():
+        if "frequency" in columns:
+            frequency_hz = _frequencies_hz(table, columns["frequency"], is_point, options, given_hz, warnings)
+        if powers and options.tx_power_dbm is not None and is_point.any():
+            gain_sum_dbi, gain_hashes = _gain_sum_dbi(options, frequency_hz[is_point], warnings)
+            sha256 = {**sha256, **gain_hashes}
+            loss_db = np.full(is_point.size, np.nan)
+            loss_db[is_point] = options.tx_power_dbm + gain_sum_dbi - losses.values_db[is_point]
+        require_losses(table, loss_db, powers=powers)
+
+    height_m = None
+    counts = {}
+    site = {}
+    with problems.collect():
+        height_m = _heights_m(table, is_point, options)
+    with problems.collect():
+        counts = {TERM + name: _counts(table, table.named(name), is_point) for name in options.terms}
+    with problems.collect():
+        site = _site(table, columns["distance"], is_point, options)
+    if not losses.measured.any():
+        text = f"the column {excerpt(level_column.heading)} holds no path loss. Check the table."
+        problems.add(table.problem("loss_column_empty", text))
+    problems.raise_if_any()
+
+    censored = losses.marked if losses.marked.any() else None
+    samples = Samples(distances.values, frequency_hz, loss_db, censored=censored, height_m=height_m, counts=counts)
+    outage_count, outage_warnings = count_outages(table, losses, distances)
+    warnings += outage_warnings
+    warnings += _below_free_space(table, samples, losses.measured)
+    source = Source(
+        name=table.name,
+        kind="table",
+        sha256=sha256,
+        points=int(losses.measured.sum()),
+        outages=outage_count,
+        marked_outages=int(losses.marked.sum()),
+        columns={role: column.heading for role, column in columns.items()},
+    )
+    headings = [column.heading for column in table.columns if column.heading]
+    return Input(source, _points(table, samples, site, is_point, options), headings, warnings)
 
 
 def find_columns(table: Table, options: FitOptions, *, frequency_given: bool) -> dict[str, Column]:
-    """By role: "distance", "loss" or "power", and "frequency" if the table has one."""
-    problems, columns = Problems(), {}
-    for role in ("distance", "loss", "frequency"):
-        flag, named = f"--{role}-column", getattr(options, f"{role}_column")
-        with problems.collect():
-            if role == "loss":
-                columns |= _level_column(table, options)
-            elif (
-                column := table.named(named) if named else table.find(*_PATTERNS[role], cure=f"Choose one with {flag}.")
-            ):
-                columns[role] = column
-            elif role == "distance" or not frequency_given:
-                other = ", or give the frequency, like --frequency 28GHz" * (role == "frequency")
-                raise InputError(
-                    f"{table.name}: no {role} column among {table.headings()}. Name it with {flag}{other}."
-                )
-    if len({id(column) for column in columns.values()}) < len(columns):
-        problems.add(f"{table.name}: one column is taken for two quantities. Check the --…-column options.")
+    """Find the columns that a fit needs.
+
+    Parameters
+    ----------
+    table : Table
+        A table of path losses or received powers.
+    options : FitOptions
+        A column that they name goes before one that is known by its heading.
+    frequency_given : bool
+        Whether the table can do without a column of frequencies.
+
+    Returns
+    -------
+    dict
+        The columns by their role: "distance", "loss" or "power", and "frequency" if the table has one.
+    """
+    problems = Problems()
+    columns = {}
+    with problems.collect():
+        columns["distance"] = _distance_column(table, options.distance_column)
+    with problems.collect():
+        level_column = _level_column(table, options)
+        columns[_level_role(table, level_column, options)] = level_column
+    with problems.collect():
+        frequency_column = _frequency_column(table, options.frequency_column, needed=not frequency_given)
+        if frequency_column:
+            columns["frequency"] = frequency_column
+    if len(set(columns.values())) < len(columns):
+        text = "one column is taken for two quantities. Check the --…-column options."
+        problems.add(table.problem("column_taken_twice", text))
     problems.raise_if_any()
     return columns
 
 
-def _level_column(table: Table, options: FitOptions) -> dict[str, Column]:
-    """With --tx-power a received power goes before a path loss, and without it a path loss is needed."""
-    wants_power = options.tx_power_dbm is not None
-    if options.loss_column:
-        column = table.named(options.loss_column)
-    else:
-        patterns = (*_POWERS, *_LOSSES) if wants_power else (*_LOSSES, *_POWERS)
-        column = table.find(*patterns, cure="Choose one with --loss-column.")
+def _distance_column(table: Table, named: str | None) -> Column:
+    if named:
+        return table.named(named)
+    column = table.find(*_DISTANCE_WORDS, cure="Choose one with --distance-column.")
     if column is None:
-        raise InputError(
-            f"{table.name}: no {'power' if wants_power else 'loss'} column among {table.headings()}. Name it with "
-            f"--loss-column.{f' For a received power, also {POWER_FLAGS}.' * (not wants_power)}"
+        text = f"no distance column among {table.headings()}. Name it with --distance-column."
+        raise InputError(table.problem("no_distance_column", text))
+    return column
+
+
+def _frequency_column(table: Table, named: str | None, *, needed: bool) -> Column | None:
+    if named:
+        return table.named(named)
+    column = table.find(*_FREQUENCY_WORDS, cure="Choose one with --frequency-column.")
+    if column is None and needed:
+        text = (
+            f"no frequency column among {table.headings()}. "
+            "Name it with --frequency-column, or give the frequency, like --frequency 28GHz."
         )
-    is_power = column.unit in ("dbm", "dbw") or (column in table.matching(*_POWERS) and not options.loss_column)
-    if is_power and not wants_power:
-        raise InputError(
-            f"{table.name}: the column {excerpt(column.heading)} is a received power. To make it a path loss, "
-            f"{POWER_FLAGS}."
-        )
-    if not is_power and (not wants_power or any(re.fullmatch(pattern, column.words) for pattern in _LOSSES)):
-        return {"loss": column}
-    if column.unit not in (None, "dbm", "dbw", "db") or re.search(r"\b(?:[munpµ]?w|watts?|dbu?v)\b", column.words):
-        raise InputError(f"{table.name}: the column {excerpt(column.heading)} is not in dBm. Convert it.")
-    return {"power": column}
+        raise InputError(table.problem("table_without_frequencies", text))
+    return column
 
 
-_SITE_HEIGHTS = {"bs_height_m": "bs|tx|base station", "ue_height_m": "ue|ut|rx|ms|terminal"}
-_UNDER_FREE_SPACE_DB = 15.0  # a tunnel can gain this much, but hardly twice as much
+def _level_column(table: Table, options: FitOptions) -> Column:
+    """With --tx-power a received power goes before a path loss, and without it a path loss goes first."""
+    if options.loss_column:
+        return table.named(options.loss_column)
+    wants_power = options.tx_power_dbm is not None
+    patterns = (*_POWER_WORDS, *_LOSS_WORDS) if wants_power else (*_LOSS_WORDS, *_POWER_WORDS)
+    column = table.find(*patterns, cure="Choose one with --loss-column.")
+    if column:
+        return column
+    if wants_power:
+        text = f"no power column among {table.headings()}. Name it with --loss-column."
+        raise InputError(table.problem("table_without_powers", text))
+    text = (
+        f"no loss column among {table.headings()}. Name it with --loss-column. "
+        f"For a received power, also {POWER_FLAGS}."
+    )
+    raise InputError(table.problem("no_loss_column", text))
 
 
-def table_input(table: Table, sha256: Mapping[str, str], options: FitOptions, given_hz: float | None) -> Input:
-    columns = find_columns(table, options, frequency_given=given_hz is not None)
-    problems, warnings, powers = Problems(), list(table.warnings), "power" in columns
-    level = columns["power" if powers else "loss"]
-    losses = read_losses(table, level, options, problems, powers=powers)
-    distances = table.numbers(columns["distance"], METRES_PER_UNIT, options.distance_unit)
-    distance_m = distances.values
-    rows = losses.measured | (losses.marked & ~np.isnan(distance_m))
-    _require_positive(table, columns["distance"], distances, rows, problems)
+def _level_role(table: Table, column: Column, options: FitOptions) -> str:
+    """Whether the column is a "loss" or a "power". With --tx-power, it is a power unless it is headed as a loss."""
+    heading = excerpt(column.heading)
+    headed_as_loss = any(re.fullmatch(pattern, column.words) for pattern in _LOSS_WORDS)
+    found_as_power = not options.loss_column and column in table.matching(*_POWER_WORDS)
+    is_power = column.unit in ("dbm", "dbw") or found_as_power
+
+    if options.tx_power_dbm is None:
+        if is_power:
+            text = f"the column {heading} is a received power. To make it a path loss, {POWER_FLAGS}."
+            raise InputError(table.problem("power_without_tx_power", text))
+        return "loss"
+    if headed_as_loss and not is_power:
+        return "loss"
+    if column.unit not in (None, "dbm", "dbw", "db") or _OTHER_POWER_UNIT.search(column.words):
+        raise InputError(table.problem("power_not_in_dbm", f"the column {heading} is not in dBm. Convert it."))
+    return "power"
+
+
+def _distances(table: Table, column: Column, options: FitOptions, warnings: list[Problem]) -> Numbers:
+    """In metres."""
+    distances = table.numbers(column, METRES_PER_UNIT, options.distance_unit)
     if not distances.has_unit:
-        warnings.append(
-            f"{table.name}: the column {excerpt(columns['distance'].heading)} has no unit, and is read as metres. "
+        text = (
+            f"the column {excerpt(column.heading)} has no unit, and is read as metres. "
             "Say so, or otherwise, with --distance-unit."
         )
-    frequency_hz, loss_db = np.full(rows.size, given_hz or np.nan), losses.values_db
-    with problems.collect():
-        if "frequency" in columns:
-            frequency_hz = _frequencies_hz(table, columns["frequency"], rows, options, given_hz, warnings)
-        if options.tx_power_dbm is not None and powers and rows.any():
-            gains = [str(own or options.gain) for own in (options.tx_gain, options.rx_gain)]
-            gains_dbi, gain_files, said = given_gain_sum_dbi(gains[0], gains[1], frequency_hz[rows])
-            loss_db, sha256, warnings = np.full(rows.size, np.nan), {**sha256, **gain_files}, warnings + said
-            loss_db[rows] = options.tx_power_dbm + gains_dbi - losses.values_db[rows]
-        require_losses(table, loss_db, powers=powers)
-    height_m, counts, site = None, {}, {}
-    with problems.collect():
-        height_m = _heights_m(table, rows, options) if "cih" in options.models else None
-    with problems.collect():
-        counts = {TERM + name: _counts(table, table.named(name), rows) for name in options.terms}
-    with problems.collect():
-        site = _site(table, columns["distance"], rows, options) if options.compare else {}
-    if not losses.measured.any():
-        problems.add(f"{table.name}: the column {excerpt(level.heading)} holds no path loss. Check the table.")
-    problems.raise_if_any()
+        warnings.append(table.problem("column_read_as_metres", text).proposing("--distance-unit"))
+    return distances
 
-    outages, said = count_outages(table, losses, distances)
-    lost = losses.marked if losses.marked.any() else None
-    samples = Samples(distance_m, frequency_hz, loss_db, censored=lost, height_m=height_m, counts=counts)
-    said += _implausible(table, samples, losses.measured)
-    points = points_frame(samples, _labels(table, options)).assign(**site)
-    points = points if rows.all() else points.loc[rows]
-    if not options.link and (units := shared_distances(points)) is not None:
-        points = points.assign(clusters=units)
-    headings = {role: column.heading for role, column in columns.items()}
-    source = Source(
-        table.name, "table", sha256, int(losses.measured.sum()), outages, int(losses.marked.sum()), headings
+
+def _require_positive(table: Table, column: Column, numbers: Numbers, is_point: BoolArray) -> None:
+    wrong = is_point & ~(numbers.values > 0)
+    if not wrong.any():
+        return
+    first = int(wrong.argmax())
+    if first in numbers.text:
+        cell = excerpt(numbers.text[first])
+    elif np.isnan(numbers.values[first]):
+        cell = "nothing"
+    else:
+        cell = f"{numbers.values[first]:g}"
+    text = (
+        f"{cell} under {excerpt(column.heading)}, where a number above zero is needed. Fill it in, or delete the row."
     )
-    names = [column.heading for column in table.columns if column.heading]
-    return Input(source, points, names, [*warnings, *said])
-
-
-def _require_positive(table: Table, column: Column, numbers: Numbers, rows: BoolArray, problems: Problems) -> None:
-    if (wrong := rows & ~(numbers.values > 0)).any():
-        first = int(wrong.argmax())
-        value = numbers.values[first]
-        found = "nothing" if np.isnan(value) else f"{value:g}"
-        if first in numbers.text:
-            found = excerpt(numbers.text[first])
-        problems.add(
-            f"{table.name}, {table.places(wrong)}: {found} under {excerpt(column.heading)}, where a number above "
-            "zero is needed. Fill it in, or delete the row."
-        )
+    raise InputError(table.problem("cell_not_positive", text, rows=wrong))
 
 
 def _frequencies_hz(
-    table: Table, column: Column, rows: BoolArray, options: FitOptions, given_hz: float | None, warnings: list[str]
+    table: Table,
+    column: Column,
+    is_point: BoolArray,
+    options: FitOptions,
+    given_hz: float | None,
+    warnings: list[Problem],
 ) -> FloatArray:
-    numbers, heading = table.numbers(column, HZ_PER_UNIT, options.frequency_unit), excerpt(column.heading)
-    stated = rows & np.isfinite(numbers.values)
-    if not stated.any() and given_hz and not numbers.text:
-        return np.full(rows.size, given_hz)
-    low, high = numbers.values.min(where=stated, initial=np.inf), numbers.values.max(where=stated, initial=0)
-    factor = 1.0
-    if not numbers.has_unit and low < 1e7:
-        if given_hz and low == high and any(np.isclose(low * each, given_hz) for each in HZ_PER_UNIT.values()):
-            factor = given_hz / low
-        elif high <= 330:
-            factor = 1e9
-            warnings.append(
-                f"{table.name}: the column {heading} has no unit, and is read as GHz. "
-                "Say so, or otherwise, with --frequency-unit."
-            )
-        else:
-            raise InputError(f"{table.name}: the column {heading} has no unit. Give it, like --frequency-unit MHz.")
-    frequency_hz = numbers.values * factor
-    empty = rows & ~stated
-    empty[list(numbers.text)] = False
-    if low == high and empty.any():  # what remains of a merged cell in a CSV
-        frequency_hz[empty] = low * factor
-        warnings.append(
-            f"{table.name}, {table.places(empty)}: no frequency, so the table's only one is taken, "
-            f"{format_frequency(low * factor)}."
-        )
-    problems = Problems()
-    _require_positive(table, column, Numbers(frequency_hz, numbers.text, has_unit=True), rows, problems)
-    problems.raise_if_any()
-    if low * factor < LOWEST_HZ or high * factor > 1e15:
-        odd_hz = low * factor if low * factor < LOWEST_HZ else high * factor
-        raise InputError(f"{table.name}: {format_frequency(odd_hz)} under {heading} is no carrier. Check its unit.")
-    if given_hz and not np.allclose([low * factor, high * factor], given_hz):
-        warnings.append(f"{table.name}: has its own frequencies under {heading}, so --frequency is not used for it.")
+    """Each row's frequency. The table's own go before `given_hz`."""
+    numbers = table.numbers(column, HZ_PER_UNIT, options.frequency_unit)
+    is_stated = is_point & np.isfinite(numbers.values)
+    if given_hz and not is_stated.any() and not numbers.text:
+        return np.full(is_point.size, given_hz)
+
+    lowest = numbers.values.min(where=is_stated, initial=np.inf)
+    highest = numbers.values.max(where=is_stated, initial=0)
+    hz_per_unit = 1.0
+    if not numbers.has_unit:
+        hz_per_unit = _infer_hz_per_unit(table, column, lowest, highest, given_hz, warnings)
+    frequency_hz = numbers.values * hz_per_unit
+    lowest_hz = lowest * hz_per_unit
+    highest_hz = highest * hz_per_unit
+
+    is_empty = is_point & ~is_stated
+    is_empty[list(numbers.text)] = False
+    if lowest == highest and is_empty.any():  # what remains of a merged cell in a CSV
+        frequency_hz[is_empty] = lowest_hz
+        text = f"no frequency, so the table's only one is taken, {format_frequency(lowest_hz)}."
+        warnings.append(table.problem("only_frequency_taken", text, rows=is_empty))
+    _require_positive(table, column, Numbers(frequency_hz, numbers.text, has_unit=True), is_point)
+
+    heading = excerpt(column.heading)
+    if lowest_hz < LOWEST_HZ or highest_hz > _HIGHEST_HZ:
+        odd_hz = lowest_hz if lowest_hz < LOWEST_HZ else highest_hz
+        text = f"{format_frequency(odd_hz)} under {heading} is no carrier. Check its unit."
+        raise InputError(table.problem("column_not_a_carrier", text))
+    if given_hz and not np.allclose([lowest_hz, highest_hz], given_hz):
+        text = f"has its own frequencies under {heading}, so --frequency is not used for it."
+        warnings.append(table.problem("given_frequency_unused", text))
     return frequency_hz
 
 
-def _heights_m(table: Table, rows: BoolArray, options: FitOptions) -> FloatArray | None:
+def _infer_hz_per_unit(
+    table: Table, column: Column, lowest: float, highest: float, given_hz: float | None, warnings: list[Problem]
+) -> float:
+    """The factor of frequencies that have no unit, from the `lowest` and the `highest` of them as written."""
+    if lowest >= _LEAST_BARE_HZ:
+        return 1.0
+    if given_hz and lowest == highest and any(np.isclose(lowest * hz, given_hz) for hz in HZ_PER_UNIT.values()):
+        return given_hz / lowest
+    heading = excerpt(column.heading)
+    if highest > _MOST_BARE_GHZ:
+        text = f"the column {heading} has no unit. Give it, like --frequency-unit MHz."
+        raise InputError(table.problem("frequency_column_without_unit", text))
+    text = f"the column {heading} has no unit, and is read as GHz. Say so, or otherwise, with --frequency-unit."
+    warnings.append(table.problem("column_read_as_ghz", text))
+    return HZ_PER_UNIT["ghz"]
+
+
+def _gain_sum_dbi(
+    options: FitOptions, frequency_hz: FloatArray, warnings: list[Problem]
+) -> tuple[FloatArray, dict[str, str]]:
+    """The sum of both antennas' gains at each frequency, and the SHA-256 of each gain table."""
+    tx_gain = str(options.tx_gain or options.gain)
+    rx_gain = str(options.rx_gain or options.gain)
+    gain_sum_dbi, hashes, gain_warnings = given_gain_sum_dbi(tx_gain, rx_gain, frequency_hz)
+    warnings.extend(gain_warnings)
+    return gain_sum_dbi, hashes
+
+
+def _heights_m(table: Table, is_point: BoolArray, options: FitOptions) -> FloatArray | None:
+    """The base station's height in each row, if the CIH model asks for it and the table has it."""
+    if "cih" not in options.models:
+        return None
     column = table.named(options.height) if options.height else table.find(HEIGHT, cure="Choose one with --height.")
-    return column and _positive_lengths_m(table, column, rows)
+    if column is None:
+        return None
+    return _positive_lengths_m(table, column, is_point)
 
 
-def _positive_lengths_m(table: Table, column: Column, rows: BoolArray) -> FloatArray:
-    numbers, problems = table.numbers(column, METRES_PER_UNIT), Problems()
-    _require_positive(table, column, numbers, rows, problems)
-    problems.raise_if_any()
-    return numbers.values
+def _positive_lengths_m(table: Table, column: Column, is_point: BoolArray) -> FloatArray:
+    lengths = table.numbers(column, METRES_PER_UNIT)
+    _require_positive(table, column, lengths, is_point)
+    return lengths.values
 
 
-def _counts(table: Table, column: Column, rows: BoolArray) -> FloatArray:
+def _counts(table: Table, column: Column, is_point: BoolArray) -> FloatArray:
+    """Each row's number for a --term, such as its count of walls. Yes is 1, and no is 0."""
     numbers = table.numbers(column, {column.unit or "": 1.0})
     counts = numbers.values.copy()
-    for row, text in numbers.text.items():
-        counts[row] = parse_count(text)
-    if (wrong := rows & np.isnan(counts)).any():
-        found = excerpt(text) if (text := numbers.text.get(int(wrong.argmax()))) else "nothing"
-        raise InputError(
-            f"{table.name}, {table.places(wrong)}: {found} under {excerpt(column.heading)}, where --term needs a "
-            "number. Write 0 where there is none."
-        )
+    for row, cell in numbers.text.items():
+        counts[row] = parse_count(cell)
+    wrong = is_point & np.isnan(counts)
+    if wrong.any():
+        first = int(wrong.argmax())
+        cell = excerpt(numbers.text[first]) if first in numbers.text else "nothing"
+        text = f"{cell} under {excerpt(column.heading)}, where --term needs a number. Write 0 where there is none."
+        raise InputError(table.problem("term_cell_not_a_number", text, rows=wrong))
     return counts
 
 
-def _site(table: Table, distances: Column, rows: BoolArray, options: FitOptions) -> dict[str, FloatArray]:
-    """What published models need to know of the geometry, unless flags give it."""
-    site = {"on_ground": np.full(rows.size, float(is_on_ground(distances)))}
-    for name, end in _SITE_HEIGHTS.items():
-        if not getattr(options, name):
-            cure = f"Give the height with --{name[:2]}-height."
-            if column := table.find(rf"(?:{end}) (?:antenna )?height|h(?:eight)? ?(?:{end})", cure=cure):
-                site[name] = _positive_lengths_m(table, column, rows)
+def _site(table: Table, distances: Column, is_point: BoolArray, options: FitOptions) -> dict[str, FloatArray]:
+    """What the published models of --compare need to know of the geometry, unless flags give it."""
+    if not options.compare:
+        return {}
+    on_ground = _ON_GROUND_WORDS.fullmatch(distances.words) is not None
+    site = {"on_ground": np.full(is_point.size, float(on_ground))}
+    if not options.bs_height_m:
+        column = table.find(_BS_HEIGHT_WORDS, cure="Give the height with --bs-height.")
+        if column:
+            site["bs_height_m"] = _positive_lengths_m(table, column, is_point)
+    if not options.ue_height_m:
+        column = table.find(_UE_HEIGHT_WORDS, cure="Give the height with --ue-height.")
+        if column:
+            site["ue_height_m"] = _positive_lengths_m(table, column, is_point)
     return site
+
+
+def _below_free_space(table: Table, samples: Samples, measured: BoolArray) -> list[Problem]:
+    """A warning if losses are far below free space. A long table is looked at here and there, and at its foot."""
+    row_count = len(samples)
+    spread_rows = np.arange(0, row_count, 1 + row_count // _CHECKED_ROWS)
+    foot_rows = np.arange(max(row_count - _CHECKED_FOOT_ROWS, 0), row_count)
+    rows = np.union1d(spread_rows, foot_rows)
+    rows = rows[measured[rows]]
+    checked = samples.select(rows)
+    under_db = free_space_loss_db(checked.frequency_hz, checked.distance_m) - checked.path_loss_db
+
+    if np.count_nonzero(under_db > _UNDER_FREE_SPACE_DB) > len(checked) / 2:
+        text = (
+            f"most path losses are about {np.median(under_db):.0f} dB below free space. "
+            "Check the units of distance and frequency, and that the antenna gains have been removed."
+        )
+        return [table.problem("table_below_free_space", text)]
+    is_odd = np.zeros(row_count, dtype=bool)
+    is_odd[rows] = under_db > 2 * _UNDER_FREE_SPACE_DB
+    if is_odd.any():
+        text = (
+            f"up to {under_db.max():.0f} dB below free space, and fitted all the same. "
+            "If that is a summary or a slip, delete the row."
+        )
+        return [table.problem("rows_below_free_space", text, rows=is_odd)]
+    return []
+
+
+def _points(
+    table: Table, samples: Samples, site: Mapping[str, FloatArray], is_point: BoolArray, options: FitOptions
+) -> pd.DataFrame:
+    """The rows that are points, with their labels, and with their links where the distances show those."""
+    points = points_frame(samples, _labels(table, options)).assign(**site)
+    if not is_point.all():
+        points = points.loc[is_point]
+    return points if options.link else _with_links_by_distance(points)
 
 
 def _labels(table: Table, options: FitOptions) -> dict[str, pd.Categorical]:
@@ -288,30 +429,97 @@ def _labels(table: Table, options: FitOptions) -> dict[str, pd.Categorical]:
     for name in named_labels(options):
         with suppress(InputError):  # another input may have it; pooling reports a label that none has
             columns[name] = table.named(name)
-    patterns = [END_POLARIZATION.format("[tr]x"), *[POLARIZATION] * needs_polarization(options)]
-    patterns += [ANGLE] * (options.omni and not options.angles)
-    found = [column for pattern in patterns for column in table.matching(pattern)]
+
+    wanted = table.matching(END_POLARIZATION.format("[tr]x"))
+    if needs_polarization(options):
+        wanted += table.matching(POLARIZATION)
+    if options.omni and not options.angles:
+        wanted += table.matching(ANGLE)
     for column in table.columns:
-        texts = column.distinct_texts()
-        tells_links = flags_line_of_sight(column.heading) or (len(texts) < 20 and any(map(meaning, texts)))
-        if column not in columns.values() and (column in found or tells_links):
+        if column not in columns.values() and (column in wanted or _tells_kinds_of_link(column)):
             columns[column.heading] = column
     return {name: column.labels() for name, column in columns.items()}
 
 
-def _implausible(table: Table, samples: Samples, measured: BoolArray) -> Iterator[str]:
-    """A long table is looked at here and there, and at its foot."""
-    count = len(samples)
-    rows = np.union1d(np.arange(0, count, 1 + count // 20_000), np.arange(max(count - 30, 0), count))
-    some = samples.select(rows := rows[measured[rows]])
-    under_db = free_space_loss_db(some.frequency_hz, some.distance_m) - some.path_loss_db
-    if np.count_nonzero(under_db > _UNDER_FREE_SPACE_DB) > len(some) / 2:
-        yield (
-            f"{table.name}: most path losses are about {np.median(under_db):.0f} dB below free space. Check the units "
-            "of distance and frequency, and that the antenna gains have been removed."
-        )
-    elif (odd := rows[under_db > 2 * _UNDER_FREE_SPACE_DB]).size:
-        yield (
-            f"{table.name}, {table.places(np.isin(np.arange(count), odd))}: up to {under_db.max():.0f} dB below free "
-            "space, and fitted all the same. If that is a summary or a slip, delete the row."
-        )
+def _tells_kinds_of_link(column: Column) -> bool:
+    if flags_line_of_sight(column.heading):
+        return True
+    texts = column.distinct_texts()
+    return len(texts) < _FEW_LABEL_VALUES and any(map(meaning, texts))
+
+
+def with_links(points: pd.DataFrame, inputs: Sequence[Input], options: FitOptions) -> pd.DataFrame:
+    """Say which of the pooled points are of one link, and so share its shadowing.
+
+    A link that several inputs hold, as where each band has its table, is one link.
+
+    Parameters
+    ----------
+    points : DataFrame
+        The points of all inputs.
+    inputs : sequence of Input
+        Those inputs.
+    options : FitOptions
+        Its `link` lists the labels that name a link. Without them, a distance that recurs across bands does.
+
+    Returns
+    -------
+    DataFrame
+        With a number for each link in the column "clusters", if there is anything to tell links by.
+    """
+    if options.link:
+        return points.assign(clusters=_named_links(points, options.link))
+    only_tables = all(opened.source.kind == "table" for opened in inputs)
+    if len(inputs) > 1 and only_tables and "clusters" not in points:
+        return _with_links_by_distance(points)
+    return points
+
+
+def _named_links(points: pd.DataFrame, names: Sequence[str]) -> IntArray:
+    """Each point's link, from the labels of these `names`.
+
+    Where a name has one distance in each input, it is the link, however each input rounds that distance. Otherwise
+    it has a link for each distance.
+    """
+    labels = labels_of(points)
+    input_codes = labels[INPUT].codes
+    distance_m = points["distance_m"].to_numpy()
+    _, name_codes = classes(*(labels[name].codes for name in names))
+
+    _, name_in_input = classes(input_codes, name_codes)
+    one_point_a_distance, _ = classes(input_codes, name_codes, distance_m)
+    distance_count = np.bincount(name_in_input[one_point_a_distance])  # of each name in each input
+    name_has_several = np.bincount(name_codes, weights=distance_count[name_in_input] > 1) > 0
+
+    nameless = np.all([np.asarray(labels[name] == "") for name in names], axis=0)
+    distance_matters = name_has_several[name_codes] | nameless
+    _, links = classes(name_codes, np.where(distance_matters, distance_m, 0))
+    if "clusters" in points:  # a campaign that lacks the labels keeps its sweeps
+        sweeps = links.max() + 1 + points["clusters"].to_numpy()
+        return np.where(nameless, sweeps, links)
+    return links
+
+
+def _with_links_by_distance(points: pd.DataFrame) -> pd.DataFrame:
+    """Where no label names the links, a distance that recurs across bands does. This is Friis's own rule."""
+    distance_m = points["distance_m"].to_numpy()
+    frequency_hz = points["frequency_hz"].to_numpy()
+    if np.ptp(frequency_hz) == 0 or _distance_names_no_link(distance_m, frequency_hz):
+        return points
+    links, distinct_m = pd.factorize(distance_m, size_hint=_MOST_SHARED_DISTANCES)
+    if distinct_m.size > min(_MOST_DISTANCES_A_POINT * len(points), _MOST_SHARED_DISTANCES):
+        return points
+    return points.assign(clusters=links)
+
+
+def _distance_names_no_link(distance_m: FloatArray, frequency_hz: FloatArray) -> bool:
+    """Whether distances hardly recur, or only through rounding: many of them, each with many rows a frequency."""
+    distance_count = np.unique(distance_m[:_ROWS_FOR_DISTANCES]).size
+    if distance_count <= _FEW_DISTANCES:
+        return False
+    if distance_count > _MOST_SHARED_DISTANCES:
+        return True
+    drawn_m = np.random.default_rng(0).choice(distance_m, _DRAWN_DISTANCES)
+    is_drawn = np.isin(distance_m, drawn_m)
+    one_row_a_pair, _ = classes(distance_m[is_drawn], frequency_hz[is_drawn])
+    return bool(is_drawn.sum() > _MOST_ROWS_A_FREQUENCY * one_row_a_pair.size)
