@@ -1,138 +1,155 @@
 """The loss over free space at infinite distance, as gain ranges find it (Newell, Baird and Wacker, 1973).
 
-    level = far + series in nearest / d + drift + scatter,    or else    level = far + (exponent - 2) x + scatter.
+A sweep's level is its path loss less that of free space, in dB. Two families of model can explain the levels::
+
+    level = far + series in nearest / d + drift + scatter
+    level = far + series in nearest / d + (exponent - 2) * 10 lg(d / anchor) + scatter
+
+The far level is the error in the sum of both gains. The series is the near-range loss, whose priors are in
+`near_range`. The other priors are below, and are Friis's own.
 
 No cause is chosen. Each belief about the terms, at each size of the scatter, is a linear Gaussian model with an exact
-posterior. Bayes' rule weighs them, and the answer is their mixture.
+posterior. Bayes' rule weighs the models, and the answer is their mixture.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
 
 from ..data.arrays import BoolArray, FloatArray
+from .near_range import SERIES_POWERS, Belief, NearRangePrior, near_range_priors
 
-POWERS = np.arange(1, 5)
-"""Of nearest / d, in the series."""
-_DB = 20 / np.log(10)
-_NODES = np.linspace(0, 1, 21)
-_TO_SERIES = np.linalg.pinv(_NODES[:, None] ** POWERS)
+# Where each coefficient stands in a model's vector.
+FAR = 0  # the level at infinite distance, in dB
+SERIES = slice(1, 5)  # the near-range loss: of each power of nearest / d, in dB
+DRIFT = 5  # how much the level grows over the run, in dB
+BOW = 6  # how far the drift lies off a straight line halfway through the run, in dB
+SLOPE = 7  # the path-loss exponent less 2
+_COEFFICIENTS = 8
 
+# The coefficients are their prior mean, plus a matrix times independent standard normals: the causes.
+_FAR_CAUSE = 0
+_SERIES_CAUSES = slice(1, 6)
+_EXTRA_LOSS_CAUSE = 1  # the first of the series'
+_DRIFT_CAUSE = 6
+_BOW_OR_SLOPE_CAUSE = 7  # no model has both
+_CAUSES = 8
 
-class _Belief(NamedTuple):
-    chance: float
-    mean: float
-    sd: float
+_FAR_SD_DB = 100.0  # so wide that no prior draws the far level towards zero
 
-
-# The depth and the focus, as shares of gain x wavelength. The Fresnel integral of `horns` gives these within 0.01 dB,
-# for horns of about 2, 1.1 and 0.7 times the optimum length.
-_HORNS = ((_Belief(0.2, 0.02, 0.008), 0.082), (_Belief(0.3, 0.045, 0.013), 0.112), (_Belief(0.05, 0.11, 0.04), 0.185))
-_POINTS, _ANY_FOCUS, _FOCUS_SD = _Belief(0.15, 0.0, 0.0), 0.05, 0.025
-# As shares of the nearest distance: a mistaken origin, or antennas whose phase centres lie deeper than a horn's.
-_OFFSETS = (
-    _Belief(0.005, -0.5, 0.1),
-    _Belief(0.06, -0.2, 0.08),
-    _Belief(0.05, 0.0, 0.1),
-    _Belief(0.12, 0.2, 0.09),
-    _Belief(0.04, 0.45, 0.15),
-    _Belief(0.015, 0.9, 0.3),
-    _Belief(0.007, 1.8, 0.6),
-    _Belief(0.003, 3.5, 1.0),
-)
-_OFFSETS_GROW_UP_TO_M = 2.5
-_EXTRAS_DB = (_Belief(0.72, 0.0, 0.03), _Belief(0.2, 0.9, 0.45), _Belief(0.08, 2.5, 1.5))
-_UNLISTED_DB, _UNLISTED_SHARE = 0.03, 0.04  # of the whole: room in the first two terms for what is on no list
-
-
-@dataclass(frozen=True, eq=False)
-class FadingPriors:
-    """By belief."""
-
-    chance: FloatArray
-    mean_db: FloatArray
-    """By (belief, power)."""
-    root_db: FloatArray
-    """By (belief, power, cause). The coefficients are the mean plus this times independent standard normals."""
-    extra_db: FloatArray
-    """By (belief, 2): the mean and the standard deviation of the extra loss, which is the first cause."""
-    has_extra: BoolArray
-    is_horn: BoolArray
-
-
-def fading_priors(nearest_m: float, size_m: float, distance_u_m: float) -> FadingPriors:
-    """`size_m` is one antenna's linear gain times the wavelength."""
-    size, shared = size_m / nearest_m, distance_u_m / nearest_m
-    kinds = [(_Belief(depth.chance, depth.mean * size, depth.sd * size), focus * size) for depth, focus in _HORNS]
-    kinds.append((_POINTS, 0.0))
-    scale = min(1, _OFFSETS_GROW_UP_TO_M / nearest_m)
-    kinds += [(_Belief(own.chance, own.mean * scale, own.sd * scale), _ANY_FOCUS * size) for own in _OFFSETS]
-    rows = []
-    for kind, (depth, focus) in enumerate(kinds):
-        spread = (1 + depth.mean * _NODES) ** 2 + (focus * _NODES) ** 2
-        by_depth = _DB * _NODES * (1 + depth.mean * _NODES) / spread * np.hypot(depth.sd, shared)
-        by_focus = _DB / 2 * _NODES**2 / spread * focus * _FOCUS_SD * size
-        power = _NODES**2 / spread * spread[-1]
-        for extra in _EXTRAS_DB:
-            mean_db = 10 * np.log10(spread) + extra.mean * power
-            unlisted_db = np.hypot(_UNLISTED_DB, _UNLISTED_SHARE * mean_db[-1])
-            causes_db = [extra.sd * power, by_depth, by_focus, unlisted_db * _NODES, unlisted_db * _NODES**2]
-            root_db = _TO_SERIES @ np.column_stack(causes_db)
-            chance, is_horn = depth.chance * extra.chance, kind < len(_HORNS)
-            rows.append((chance, _TO_SERIES @ mean_db, root_db, extra[1:], extra.mean > 0, is_horn))
-    return FadingPriors(*map(np.array, zip(*rows, strict=True)))
-
-
-# The coefficients: the far level, the series, the drift over the run and its bow, and the exponent less 2.
-FAR, SERIES, DRIFT, BOW, SLOPE, _TERMS = 0, slice(1, 5), 5, 6, 7, 8
-_CAUSES = 8  # the standard normals behind them: far, five of the series, and two for a drift or an exponent
-
+# The standard deviation of a sweep's alignment error. Its logarithm has a wide prior round that of a well-aligned
+# bench, 0.1 dB: Student's t with 4 degrees of freedom.
 _SCATTERS_DB = np.geomspace(0.01, 16, 22)
-_SCATTER_LOG_PRIOR = -2.5 * np.log1p(np.log(_SCATTERS_DB / 0.1) ** 2 / 4)  # wide, round a well-aligned bench
-_ANY_DB = 100.0
-_QUIET_DRIFT_DB, _DRIFT_DB = 0.05, 0.6
-_DRIFT_CHANCE = {True: 0.4, False: 0.01}  # by whether a distance was measured again
-# Chance, mean and standard deviation. An exponent too near 2 to matter is no other exponent.
-_SLOPES = ((0.02, -0.36, 0.08), (0.018, 0.58, 0.15), (0.002, 0.0, 0.3), (0.003, 0.0, 1.5))
-_UNDER_AN_EXPONENT = (0.1, 0.1, 0.02, 0.78)  # the chance of each kind of horn, and of no near field
-_ANCHOR_U_DB = 3.0  # of x: where another exponent sets in is known to a factor of two
-# Only to weigh an exponent against the series: how far the level lies from zero, as chance and standard deviation.
-_LEVELS_OF_SERIES = ((0.3, 0.4), (0.65, 1.3), (0.05, 8.0))
-_LEVELS_OF_EXPONENT = ((0.9, 0.1), (0.07, 1.5), (0.03, 8.0))
+_SCATTER_LOG_PRIOR = -2.5 * np.log1p(np.log(_SCATTERS_DB / 0.1) ** 2 / 4)
+
+_QUIET_DRIFT_SD_DB = 0.05
+_DRIFT_SD_DB = 0.6
+_DRIFT_PRIOR_WITH_REPEAT = 0.4
+_DRIFT_PRIOR_WITHOUT_REPEAT = 0.01  # a drift then cannot be told from a trend with distance
+_DRIFT_OVER_BOW = 5  # the ratio of their standard deviations
+
+# The exponent less 2. An exponent too near 2 to matter is no other exponent.
+_SLOPES = (
+    Belief(prior=0.02, mean=-0.36, sd=0.08),
+    Belief(prior=0.018, mean=0.58, sd=0.15),
+    Belief(prior=0.002, mean=0.0, sd=0.3),
+    Belief(prior=0.003, mean=0.0, sd=1.5),
+)
+_ANTENNA_PRIORS_WITH_EXPONENT = (0.1, 0.1, 0.02, 0.78)  # of each kind of horn, and of point antennas
+_ANCHOR_U_DB = 3.0  # of 10 lg(anchor): where another exponent sets in is known to a factor of two
+
+# How far from zero the far level lies in each family. These serve only to weigh one family against the other.
+_FAR_LEVELS_IN_FREE_SPACE_DB = (
+    Belief(prior=0.3, mean=0.0, sd=0.4),
+    Belief(prior=0.65, mean=0.0, sd=1.3),
+    Belief(prior=0.05, mean=0.0, sd=8.0),
+)
+_FAR_LEVELS_WITH_EXPONENT_DB = (
+    Belief(prior=0.9, mean=0.0, sd=0.1),
+    Belief(prior=0.07, mean=0.0, sd=1.5),
+    Belief(prior=0.03, mean=0.0, sd=8.0),
+)
+
+_LEAST_LOG_WEIGHT = -200  # against the best model's, so that no weight underflows to zero
+_NEGLIGIBLE_WEIGHT = 2e-4  # of the best model's
+_LEAST_SD = 1e-9  # keeps a quantity that is known exactly from dividing by zero
+_INTERVAL_GRID = 0.2 * np.sinh(np.linspace(-4.5, 4.5, 81))  # +-9 standard deviations, densest in the middle
 
 
 @dataclass(frozen=True, eq=False)
 class Rail:
-    """The sweeps of a bench, as the extrapolation needs them."""
+    """Where and when the sweeps of a bench were taken, and how large its antennas are.
+
+    Attributes
+    ----------
+    distance_m : ndarray
+        Each sweep's distance, in m.
+    progress : ndarray
+        When each was taken, from 0 for the first to 1 for the last.
+    size_m : float
+        One antenna's linear gain times the wavelength, in m. It sets the reach of the near field.
+    distance_u_m : float
+        The standard uncertainty that all the distances share, in m.
+    anchor_m : float
+        The distance from which another exponent would depart from free space, in m.
+    timed : bool
+        False where the order of the sweeps is a guess, and may be the reverse.
+    """
 
     distance_m: FloatArray
     progress: FloatArray
-    """When each was taken, from 0 for the first to 1 for the last."""
     size_m: float
-    """One antenna's linear gain times the wavelength, which sets the reach of its near field."""
     distance_u_m: float
     anchor_m: float
-    """The distance from which another exponent would depart from free space."""
     timed: bool = True
-    """False where the order is a guess, and may be the reverse."""
 
     @property
     def has_repeat(self) -> bool:
+        """Whether any distance was measured more than once."""
         return np.unique(self.distance_m).size < self.distance_m.size
 
     def terms(self, distance_m: FloatArray, progress: FloatArray | float = 0.0) -> FloatArray:
-        """What each coefficient adds to a sweep's level, by (sweep, coefficient)."""
-        terms = np.ones((distance_m.size, _TERMS))
-        terms[:, SERIES] = (self.distance_m.min() / distance_m[:, None]) ** POWERS
-        terms[:, DRIFT], terms[:, BOW] = progress, 4 * progress * (1 - progress)
+        """Build the design matrix, whose product with the coefficients is each sweep's level in dB.
+
+        With the nearness u = nearest / d and the progress t, a row is::
+
+            1,  u, u^2, u^3, u^4,  t,  4 t (1 - t),  10 lg(d / anchor)
+
+        Parameters
+        ----------
+        distance_m : ndarray
+            The distances, in m. They need not be the rail's.
+        progress : ndarray or float, optional
+            When each sweep is taken, from 0 at the start of the run to 1 at its end.
+
+        Returns
+        -------
+        ndarray
+            By (sweep, coefficient).
+        """
+        nearness = self.distance_m.min() / distance_m
+        terms = np.empty((distance_m.size, _COEFFICIENTS))
+        terms[:, FAR] = 1
+        terms[:, SERIES] = nearness[:, None] ** SERIES_POWERS
+        terms[:, DRIFT] = progress
+        terms[:, BOW] = 4 * progress * (1 - progress)
         terms[:, SLOPE] = 10 * np.log10(distance_m / self.anchor_m)
         return terms
 
 
 class Mixture(NamedTuple):
-    """A distribution of one quantity, as a sum of Gaussians."""
+    """The distribution of one quantity, as a weighted sum of Gaussians.
+
+    Attributes
+    ----------
+    weight : ndarray
+        Each Gaussian's probability. They sum to 1.
+    means, sds : ndarray
+        Each Gaussian's mean and standard deviation, in the quantity's unit.
+    """
 
     weight: FloatArray
     means: FloatArray
@@ -140,169 +157,381 @@ class Mixture(NamedTuple):
 
     @property
     def mean(self) -> float:
+        """The mean of the whole mixture."""
         return float(self.weight @ self.means)
 
     @property
     def sd(self) -> float:
-        return float(np.sqrt(self.weight @ ((self.means - self.mean) ** 2 + self.sds**2)))
+        """The standard deviation of the whole mixture: the spread between its Gaussians, and that within them."""
+        variances = (self.means - self.mean) ** 2 + self.sds**2
+        return float(np.sqrt(self.weight @ variances))
 
     def below(self, values: FloatArray) -> FloatArray:
-        """The probability that the quantity is under each value."""
-        return ndtr((values[:, None] - self.means) / np.maximum(self.sds, 1e-9)) @ self.weight
+        """The probability that the quantity is under each value: the cumulative distribution function."""
+        z_scores = (values[:, None] - self.means) / np.maximum(self.sds, _LEAST_SD)
+        return ndtr(z_scores) @ self.weight
 
     def interval(self, share: float = 0.95) -> tuple[float, float]:
-        """The median, and the half-width round it that holds this share."""
-        values = self.mean + max(self.sd, 1e-9) * 0.2 * np.sinh(np.linspace(-4.5, 4.5, 81))
-        below = self.below(values)
-        median = float(np.interp([0.47, 0.53], below, values).mean())  # between two equal peaks, not on one of them
-        widths = np.sort(np.abs(values - median))
-        held = np.interp(median + widths, values, below) - np.interp(median - widths, values, below)
-        return median, float(np.interp(share, held, widths))
+        """Find the median, and the credible interval that is symmetric round it.
+
+        The cumulative distribution F is tabulated, and F(median + h) - F(median - h) = share is solved for h.
+
+        Parameters
+        ----------
+        share : float, optional
+            The probability that the interval is to hold.
+
+        Returns
+        -------
+        median, half_width : float
+            Both in the quantity's unit.
+        """
+        values = self.mean + max(self.sd, _LEAST_SD) * _INTERVAL_GRID
+        cumulative = self.below(values)
+        # The mean of two quantiles near a half lies between two equal peaks, and not on one of them.
+        median = float(np.interp([0.47, 0.53], cumulative, values).mean())
+
+        half_widths = np.sort(np.abs(values - median))
+        below_top = np.interp(median + half_widths, values, cumulative)
+        below_bottom = np.interp(median - half_widths, values, cumulative)
+        return median, float(np.interp(share, below_top - below_bottom, half_widths))
 
 
 @dataclass(frozen=True, eq=False)
 class Extrapolation:
-    """The posterior. Its arrays are by model."""
+    """The posterior: the models that the levels leave possible, each with a Gaussian over its coefficients.
+
+    Attributes
+    ----------
+    rail : Rail
+        The sweeps that it rests on.
+    weight : ndarray
+        Each model's posterior probability. They sum to 1.
+    mean : ndarray
+        The coefficients by (model, coefficient). `FAR`, `SERIES`, `DRIFT`, `BOW` and `SLOPE` give places and units.
+    root : ndarray
+        A square root R of each model's covariance R R', by (model, coefficient, cause).
+    scatters_db : ndarray
+        Each model's standard deviation of a sweep's alignment error, in dB.
+    is_exponent : ndarray of bool
+        Which models have a path-loss exponent other than 2.
+    has_extra : ndarray of bool
+        Which models expect an extra loss that goes as the received power: compression, or a shift to the side.
+    extra_db : ndarray
+        Each model's mean of that loss at the nearest distance, in dB.
+    """
 
     rail: Rail
     weight: FloatArray
     mean: FloatArray
-    """By (model, coefficient)."""
     root: FloatArray
-    """By (model, coefficient, cause): a square root of the covariance."""
     scatters_db: FloatArray
     is_exponent: BoolArray
     has_extra: BoolArray
     extra_db: FloatArray
-    """The mean extra loss at the nearest distance: compression, or a shift to the side."""
 
     def given(self, models: BoolArray) -> Self:
-        """The posterior if only these models could be true."""
-        arrays = {name: values[models] for name, values in vars(self).items() if name != "rail"}
-        arrays["weight"] = arrays["weight"] / arrays["weight"].sum()
-        return type(self)(self.rail, **arrays)
+        """The posterior if only the models that this mask selects could be true."""
+        return replace(
+            self,
+            weight=self.weight[models] / self.weight[models].sum(),
+            mean=self.mean[models],
+            root=self.root[models],
+            scatters_db=self.scatters_db[models],
+            is_exponent=self.is_exponent[models],
+            has_extra=self.has_extra[models],
+            extra_db=self.extra_db[models],
+        )
 
     def of(self, terms: FloatArray) -> Mixture:
-        """The distribution of a sum of the coefficients, each times its term."""
-        return Mixture(self.weight, self.mean @ terms, np.linalg.norm(terms @ self.root, axis=1))
+        """Find the distribution of a weighted sum of the coefficients, such as the level at one distance.
+
+        In a model with the mean m and the covariance R R', the sum t'c has the mean t'm and the deviation |t'R|.
+
+        Parameters
+        ----------
+        terms : ndarray
+            The factor t of each coefficient, such as a row of `Rail.terms`.
+
+        Returns
+        -------
+        Mixture
+            With a Gaussian for each model. It is in dB for a row of `Rail.terms`.
+        """
+        means = self.mean @ terms
+        sds = np.linalg.norm(terms @ self.root, axis=1)
+        return Mixture(self.weight, means, sds)
 
     def coefficient(self, place: int) -> Mixture:
-        return self.of(np.eye(_TERMS)[place])
+        """The distribution of one coefficient: `FAR`, `DRIFT` or `BOW` in dB, or `SLOPE`, the exponent less 2."""
+        return self.of(np.eye(_COEFFICIENTS)[place])
 
     @property
     def far_db(self) -> Mixture:
-        """The level at infinite distance, at the start of the run."""
-        far = self.coefficient(FAR)
-        return far._replace(sds=np.hypot(far.sds, _ANCHOR_U_DB * self.mean[:, SLOPE]))
+        """The loss over free space at infinite distance and at the start of the run, in dB.
+
+        In a model with another exponent it is the loss at the anchor, so the doubt about the anchor widens it.
+        """
+        far_db = self.coefficient(FAR)
+        from_anchor_db = _ANCHOR_U_DB * self.mean[:, SLOPE]
+        return far_db._replace(sds=np.hypot(far_db.sds, from_anchor_db))
 
     def fading_db(self, distance_m: float) -> Mixture:
-        """The part of the level that fades with distance."""
-        terms = np.zeros(_TERMS)
-        terms[SERIES] = self.rail.terms(np.array([distance_m]))[0, SERIES]
-        return self.of(terms)
+        """The near-range loss at this distance, in dB: the series in nearest / d, without the other terms."""
+        all_terms = self.rail.terms(np.array([distance_m]))[0]
+        series_terms = np.zeros(_COEFFICIENTS)
+        series_terms[SERIES] = all_terms[SERIES]
+        return self.of(series_terms)
 
     @property
     def coefficients(self) -> FloatArray:
+        """The mean of each coefficient over all models."""
         return self.weight @ self.mean
 
     @property
     def covariance(self) -> FloatArray:
-        apart = self.mean - self.coefficients
-        return np.einsum("m,mic,mjc->ij", self.weight, self.root, self.root) + (self.weight * apart.T) @ apart
+        """The coefficients' covariance: that within the models plus that between them (the law of total variance)."""
+        within = np.einsum("m,mic,mjc->ij", self.weight, self.root, self.root)
+        deviations = self.mean - self.coefficients
+        between = (self.weight * deviations.T) @ deviations
+        return within + between
 
     @property
     def scatter_db(self) -> float:
-        """The standard deviation of a sweep's alignment error."""
+        """The standard deviation of a sweep's alignment error, in dB, as a geometric mean over the models."""
         return float(np.exp(self.weight @ np.log(self.scatters_db)))
 
 
-class _Beliefs(NamedTuple):
-    chance: FloatArray
-    mean: FloatArray
-    root: FloatArray
-    fading: np.ndarray
-    """Each one's place among the fading priors."""
-    is_exponent: BoolArray
-    backwards: BoolArray
+class _Hypothesis(NamedTuple):
+    """One belief about all the terms. With a size of the scatter, it makes a model."""
+
+    prior: float
+    near_range: NearRangePrior
+    drift_sd_db: float
+    slope: Belief | None = None
+    """The exponent less 2, or None for free space."""
+    backwards: bool = False
     """Whether the run began with what is taken for its last sweep."""
 
 
-def _beliefs(rail: Rail, fading: FadingPriors) -> _Beliefs:
-    chance = _DRIFT_CHANCE[rail.has_repeat]
-    drifts = [(1 - chance, _QUIET_DRIFT_DB, False)]
-    drifts += [(chance, _DRIFT_DB, False)] if rail.timed else [(chance / 2, _DRIFT_DB, way) for way in (False, True)]
-    rows = []
+class _Solutions(NamedTuple):
+    """Each model's posterior. The first two axes of every array are (scatter, hypothesis)."""
 
-    def believe(chance: float, place: int, *, drift_db: float, slope: tuple[float, float] | None, back: bool) -> None:
-        mean, root = np.zeros(_TERMS), np.zeros((_TERMS, _CAUSES))
-        mean[SERIES], root[SERIES, 1:6], root[FAR, 0] = fading.mean_db[place], fading.root_db[place], _ANY_DB
-        root[DRIFT, 6] = drift_db
-        if slope:
-            mean[SLOPE], root[SLOPE, 7] = slope
-        else:
-            root[BOW, 7] = drift_db / 5
-        rows.append((chance, mean, root, place, slope is not None, back))
-
-    for place, own_chance in enumerate(fading.chance):
-        for chance, drift_db, back in drifts:
-            believe(own_chance * chance, place, drift_db=drift_db, slope=None, back=back)
-    for place, own_chance in zip(np.flatnonzero(~fading.has_extra).tolist(), _UNDER_AN_EXPONENT, strict=False):
-        for chance, mean, sd in _SLOPES:
-            believe(own_chance * chance, place, drift_db=_QUIET_DRIFT_DB, slope=(mean, sd), back=False)
-    return _Beliefs(*map(np.array, zip(*rows, strict=True)))
-
-
-def _log_density(level_db: FloatArray, variance: FloatArray, levels: tuple[tuple[float, float], ...]) -> FloatArray:
-    chance, sd_db = np.array(levels).T
-    total = variance[..., None] + sd_db**2
-    return np.logaddexp.reduce(np.log(chance) - (level_db[..., None] ** 2 / total + np.log(total)) / 2, axis=-1)
+    mean: FloatArray
+    """Of each coefficient."""
+    root: FloatArray
+    """A square root of their covariance, by (coefficient, cause)."""
+    causes: FloatArray
+    """The mean of each cause, in its prior's standard deviations."""
+    log_weight: FloatArray
+    """The natural logarithm of the model's posterior probability, up to a constant."""
 
 
 def extrapolate(rail: Rail, level_db: FloatArray, ripple_u_db: FloatArray, level_u_db: float) -> Extrapolation:
-    """From each sweep's level over free space, and the standard uncertainty that its own ripple leaves in it.
+    """Extrapolate the loss over free space to infinite distance, by Bayesian model averaging.
 
-    `level_u_db` is how far from zero the level may lie although the gains are right. It only helps to tell another
-    exponent, and never draws the far level towards zero.
+    Every model explains the level of a sweep at the distance d as::
+
+        level = far + sum of a_k (nearest / d)^k + drift + (exponent - 2) * 10 lg(d / anchor) + scatter
+
+    The models differ in their priors on these terms. Each is solved exactly, and weighted by its prior probability
+    times the probability of the levels under it. The series in 1 / d is that of Newell, Baird and Wacker (1973); the
+    priors and the averaging are Friis's own.
+
+    Parameters
+    ----------
+    rail : Rail
+        Where and when the sweeps were taken.
+    level_db : ndarray
+        Each sweep's path loss less that of free space, in dB.
+    ripple_u_db : ndarray
+        The standard uncertainty that each sweep's ripple leaves in its level, in dB.
+    level_u_db : float
+        How far from zero the level may lie although the gains are right, as a standard deviation in dB. It only helps
+        to tell another exponent, and never draws the far level towards zero.
+
+    Returns
+    -------
+    Extrapolation
+        The posterior. Its `far_db` is the declared less the true sum of both gains.
     """
-    fading = fading_priors(float(rail.distance_m.min()), rail.size_m, rail.distance_u_m)
-    prior, terms, middle_db = _beliefs(rail, fading), rail.terms(rail.distance_m, rail.progress), level_db.mean()
-    weights = 1 / (_SCATTERS_DB[:, None] ** 2 + ripple_u_db**2)
+    hypotheses = _hypotheses(rail)
+    is_exponent = np.array([hypothesis.slope is not None for hypothesis in hypotheses])
+    backwards = np.array([hypothesis.backwards for hypothesis in hypotheses])
 
-    # Arrays are by (scatter, belief). The unknowns are the standard normals, so every prior is the identity.
-    rest_db = level_db - middle_db - prior.mean @ terms.T
-    gram = (terms.T * weights[:, None]) @ terms
-    turned = prior.root.transpose(0, 2, 1)
-    lower = np.linalg.cholesky(np.eye(_CAUSES) + turned @ gram[:, None] @ prior.root)
-    inverse = np.linalg.inv(lower)
-    pull = inverse @ turned @ ((weights[:, None] * rest_db) @ terms)[..., None]
-    normals = (inverse.transpose(0, 1, 3, 2) @ pull)[..., 0]
-    mean = prior.mean + (prior.root @ normals[..., None])[..., 0]
-    root = prior.root @ inverse.transpose(0, 1, 3, 2)
-    mean[..., FAR] += middle_db
+    terms = rail.terms(rail.distance_m, rail.progress)
+    mean_level_db = level_db.mean()  # the wide prior of the far level is centred on the data
+    mean, root, causes, log_weight = _solve(hypotheses, terms, level_db - mean_level_db, ripple_u_db)
+    mean[..., FAR] += mean_level_db
 
-    misfit = weights @ (rest_db**2).T - (pull**2).sum(axis=(2, 3))
-    log_weight = np.log(prior.chance) - misfit / 2 - np.log(np.diagonal(lower, axis1=2, axis2=3)).sum(axis=2)
-    log_weight += (_SCATTER_LOG_PRIOR + np.log(weights).sum(axis=1) / 2)[:, None]
-    mean[:, prior.backwards, FAR] += mean[:, prior.backwards, DRIFT]
-    root[:, prior.backwards, FAR] += root[:, prior.backwards, DRIFT]
+    # The far level is that at the start of the run, which for these is the end of the drift.
+    mean[:, backwards, FAR] += mean[:, backwards, DRIFT]
+    root[:, backwards, FAR] += root[:, backwards, DRIFT]
 
-    # The level says whether an exponent is likely. Within each family, it is left without any prior.
-    variance = (root[..., FAR, :] ** 2).sum(axis=2) + level_u_db**2
-    for family, levels in ((~prior.is_exponent, _LEVELS_OF_SERIES), (prior.is_exponent, _LEVELS_OF_EXPONENT)):
-        own = log_weight[:, family]
-        with_level = own + _log_density(mean[:, family, FAR], variance[:, family], levels)
-        log_weight[:, family] += np.logaddexp.reduce(with_level, axis=None) - np.logaddexp.reduce(own, axis=None)
+    far_variance_db2 = (root[..., FAR, :] ** 2).sum(axis=2) + level_u_db**2
+    # The far level says whether an exponent is likely. Within each family, it is left without any prior.
+    families = ((~is_exponent, _FAR_LEVELS_IN_FREE_SPACE_DB), (is_exponent, _FAR_LEVELS_WITH_EXPONENT_DB))
+    for family, expected_db in families:
+        log_density = _log_density(mean[:, family, FAR], far_variance_db2[:, family], expected_db)
+        log_weight[:, family] += _log_weighted_mean(log_density, log_weight[:, family])
 
-    weight = np.exp(np.maximum(log_weight - log_weight.max(), -200))
-    scatter, belief = np.nonzero(weight > 2e-4 * np.where(prior.is_exponent, 1, weight[:, ~prior.is_exponent].max()))
-    extra_db = fading.extra_db[prior.fading[belief]]
+    weight = np.exp(np.maximum(log_weight - log_weight.max(), _LEAST_LOG_WEIGHT))
+    # Models of free space are held against the best of their own family, so that some always remain.
+    best_weight = np.where(is_exponent, 1, weight[:, ~is_exponent].max())
+    kept = weight > _NEGLIGIBLE_WEIGHT * best_weight
+    scatter_index, hypothesis_index = np.nonzero(kept)
+
+    near_ranges = [hypothesis.near_range for hypothesis in hypotheses]
+    has_extra = np.array([near_range.has_extra for near_range in near_ranges])
+    extra_mean_db = np.array([near_range.extra_db.mean for near_range in near_ranges])
+    extra_sd_db = np.array([near_range.extra_db.sd for near_range in near_ranges])
+    extra_db = extra_mean_db + extra_sd_db * causes[..., _EXTRA_LOSS_CAUSE]
     return Extrapolation(
         rail=rail,
-        weight=weight[scatter, belief] / weight[scatter, belief].sum(),
-        mean=mean[scatter, belief],
-        root=root[scatter, belief],
-        scatters_db=_SCATTERS_DB[scatter],
-        is_exponent=prior.is_exponent[belief],
-        has_extra=fading.has_extra[prior.fading[belief]],
-        extra_db=extra_db[:, 0] + extra_db[:, 1] * normals[scatter, belief, 1],
+        weight=weight[kept] / weight[kept].sum(),
+        mean=mean[kept],
+        root=root[kept],
+        scatters_db=_SCATTERS_DB[scatter_index],
+        is_exponent=is_exponent[hypothesis_index],
+        has_extra=has_extra[hypothesis_index],
+        extra_db=extra_db[kept],
     )
+
+
+def _hypotheses(rail: Rail) -> list[_Hypothesis]:
+    """List what may lie behind a rail's levels, each with its prior probability (Friis's own rule).
+
+    In free space, each near-range loss comes with a quiet run and with a drifting one. Another exponent comes only with
+    a quiet run, and with horns or point antennas that have no offset and no extra loss.
+    """
+    near_ranges = near_range_priors(float(rail.distance_m.min()), rail.size_m, rail.distance_u_m)
+    drift_prior = _DRIFT_PRIOR_WITH_REPEAT if rail.has_repeat else _DRIFT_PRIOR_WITHOUT_REPEAT
+    directions = (False,) if rail.timed else (False, True)
+
+    hypotheses = []
+    for near_range in near_ranges:
+        hypotheses.append(_Hypothesis(near_range.prior * (1 - drift_prior), near_range, _QUIET_DRIFT_SD_DB))
+        for backwards in directions:
+            prior = near_range.prior * drift_prior / len(directions)
+            hypotheses.append(_Hypothesis(prior, near_range, _DRIFT_SD_DB, backwards=backwards))
+
+    without_extra = [near_range for near_range in near_ranges if not near_range.has_extra]
+    without_offset = without_extra[: len(_ANTENNA_PRIORS_WITH_EXPONENT)]
+    for near_range, antenna_prior in zip(without_offset, _ANTENNA_PRIORS_WITH_EXPONENT, strict=True):
+        for slope in _SLOPES:
+            hypotheses.append(_Hypothesis(antenna_prior * slope.prior, near_range, _QUIET_DRIFT_SD_DB, slope))
+    return hypotheses
+
+
+def _coefficient_priors(hypotheses: Sequence[_Hypothesis]) -> tuple[FloatArray, FloatArray]:
+    """Write each hypothesis as a Gaussian prior: coefficients = mean + root @ causes, with standard normal causes.
+
+    Returns
+    -------
+    mean : ndarray
+        By (hypothesis, coefficient). All are in dB but the slope, which is the exponent less 2.
+    root : ndarray
+        By (hypothesis, coefficient, cause), in the same units.
+    """
+    means = np.zeros((len(hypotheses), _COEFFICIENTS))
+    roots = np.zeros((len(hypotheses), _COEFFICIENTS, _CAUSES))
+    for hypothesis, mean, root in zip(hypotheses, means, roots, strict=True):
+        root[FAR, _FAR_CAUSE] = _FAR_SD_DB
+        mean[SERIES] = hypothesis.near_range.mean_db
+        root[SERIES, _SERIES_CAUSES] = hypothesis.near_range.root_db
+        root[DRIFT, _DRIFT_CAUSE] = hypothesis.drift_sd_db
+        if hypothesis.slope is None:
+            root[BOW, _BOW_OR_SLOPE_CAUSE] = hypothesis.drift_sd_db / _DRIFT_OVER_BOW
+        else:
+            mean[SLOPE] = hypothesis.slope.mean
+            root[SLOPE, _BOW_OR_SLOPE_CAUSE] = hypothesis.slope.sd
+    return means, roots
+
+
+def _solve(
+    hypotheses: Sequence[_Hypothesis], terms: FloatArray, level_db: FloatArray, ripple_u_db: FloatArray
+) -> _Solutions:
+    """Solve a Bayesian linear regression for each hypothesis, at each size of the scatter (a standard result).
+
+    The levels are y = T c + noise, and the coefficients c = m + R z. The unknowns are the standard normals z, so every
+    prior is the identity. With W = diag(1 / (scatter^2 + ripple^2)) and the residual r = y - T m::
+
+        L L' = I + R' T' W T R                  the posterior precision of z, by Cholesky
+        p = inv(L) R' T' W r
+        mean of z = inv(L)' p
+        root of the covariance of c = R inv(L)'
+        ln evidence = (|p|^2 - r' W r) / 2 - ln det L + (ln det W) / 2
+
+    By Bayes' rule, a model's weight is its evidence times the priors of its hypothesis and of its scatter.
+
+    Parameters
+    ----------
+    hypotheses : sequence of _Hypothesis
+        Each gives a prior mean m and a root R of the prior covariance.
+    terms : ndarray
+        The design matrix T, by (sweep, coefficient).
+    level_db : ndarray
+        Each sweep's level y, in dB.
+    ripple_u_db : ndarray
+        The standard uncertainty that each sweep's ripple leaves in its level, in dB.
+
+    Returns
+    -------
+    _Solutions
+        By (scatter, hypothesis).
+    """
+    prior = np.array([hypothesis.prior for hypothesis in hypotheses])
+    prior_mean, prior_root = _coefficient_priors(hypotheses)
+    prior_root_t = prior_root.swapaxes(-1, -2)
+    weights = 1 / (_SCATTERS_DB[:, None] ** 2 + ripple_u_db**2)  # by (scatter, sweep)
+    residual_db = level_db - prior_mean @ terms.T  # by (hypothesis, sweep)
+
+    normal_matrix = (terms.T * weights[:, None]) @ terms
+    precision = np.eye(_CAUSES) + prior_root_t @ normal_matrix[:, None] @ prior_root
+    cholesky = np.linalg.cholesky(precision)
+    inverse = np.linalg.inv(cholesky)
+    inverse_t = inverse.swapaxes(-1, -2)
+
+    weighted_residual = (weights[:, None] * residual_db) @ terms
+    projection = inverse @ prior_root_t @ weighted_residual[..., None]
+    causes = inverse_t @ projection
+    mean = prior_mean + (prior_root @ causes)[..., 0]
+
+    chi_square = weights @ (residual_db**2).T - (projection**2).sum(axis=(2, 3))
+    log_det_cholesky = np.log(np.diagonal(cholesky, axis1=2, axis2=3)).sum(axis=2)
+    log_det_weights = np.log(weights).sum(axis=1)
+    log_weight = np.log(prior) - chi_square / 2 - log_det_cholesky
+    log_weight += (_SCATTER_LOG_PRIOR + log_det_weights / 2)[:, None]
+    return _Solutions(mean, prior_root @ inverse_t, causes[..., 0], log_weight)
+
+
+def _log_density(level_db: FloatArray, variance_db2: FloatArray, expected_db: Sequence[Belief]) -> FloatArray:
+    """Say how well uncertain levels agree with a prior that is a sum of Gaussians (a standard result).
+
+    The density is the sum over the Gaussians of prior * Normal(level; mean, sd^2 + variance).
+
+    Parameters
+    ----------
+    level_db : ndarray
+        The estimated levels, in dB.
+    variance_db2 : ndarray
+        Their variances, in dB^2.
+    expected_db : sequence of Belief
+        The Gaussians of the prior, in dB.
+
+    Returns
+    -------
+    ndarray
+        The natural logarithm of the density at each level, up to a constant.
+    """
+    prior, mean_db, sd_db = np.array(expected_db).T
+    total_variance_db2 = variance_db2[..., None] + sd_db**2
+    chi_square = (level_db[..., None] - mean_db) ** 2 / total_variance_db2
+    log_terms = np.log(prior) - (chi_square + np.log(total_variance_db2)) / 2
+    return np.logaddexp.reduce(log_terms, axis=-1)
+
+
+def _log_weighted_mean(log_values: FloatArray, log_weights: FloatArray) -> float:
+    """ln(sum(weights * values) / sum(weights)), from natural logarithms and without underflow."""
+    log_weighted_sum = np.logaddexp.reduce(log_weights + log_values, axis=None)
+    return float(log_weighted_sum - np.logaddexp.reduce(log_weights, axis=None))
