@@ -1,4 +1,4 @@
-"""A plan for a campaign that is to measure or check the gains: the work of `friis plan`."""
+"""A plan for a campaign that is to measure or check the gains: the work of `friis plan`. Its rules are Friis's own."""
 
 import re
 from dataclasses import dataclass
@@ -8,95 +8,255 @@ import numpy as np
 
 from ..calibration.free_space import free_space_loss_db
 from ..calibration.planning import expected_half_width_db, measuring_order_m, rounded_m
-from ..data.errors import InputError, Problems
+from ..data.arrays import FloatArray
+from ..data.errors import InputError, Problem, Problems
 from ..data.settings import PROFILES, Profile, Settings
 from ..data.units import SPEED_OF_LIGHT_M_S, format_distance, parse_frequency_hz
 from ..instruments.campaign.gains import given_gain_sum_dbi
 
-_COUNTS = (5, 7, 10, 14, 20, 28)
-_WIDEST_SPAN, _LEAST_SPAN = 12.0, 3.0
+_DISTANCE_COUNTS = (5, 7, 10, 14, 20, 28)
 _WORTH_THE_TIME = 0.93  # more sweeps must narrow the interval to this share
 _CLEAR_OF_NOISE_DB = 15.0
-_COURSE_95_DB = 0.04  # what the extrapolation of one window adds to that of the band's mean
+_FREQUENCY_SHAPE_95_DB = 0.04  # what the extrapolation of one window adds to that of the band's mean
+
+# A span is the farthest distance over the nearest.
+_WIDEST_SPAN = 12.0
+_LEAST_SPAN = 3.0
+_LEAST_GIVEN_SPAN = 1.5  # where the user sets the nearest distance
+
+# An antenna's size is its linear gain times the wavelength, which sets the reach of its near field.
+_BEST_NEAREST_SIZES = 0.6  # much nearer, the near field costs more than the wider span gains
+_MOST_SIZE_OVER_NEAREST = 6
+_ADVISED_LENGTH_SIZES = 2.5
+_LONG_BENCH_SIZES = 4  # from this length on, the advice is to align better and not to go farther
+
+_BETWEEN_BAND_ENDS = re.compile(r"\s*(?:(?<![eE])[-–:]|\bto\b|\.\.)\s*")  # but not the minus of an exponent
 
 
 @dataclass(frozen=True)
 class Plan:
+    """Which distances to measure, and what to expect of them.
+
+    Attributes
+    ----------
+    order_m : tuple of float
+        The distances as they are to be measured, in m. The first comes twice more.
+    expected_95_db : float
+        Half the width of the 95 % interval on the sum of both gains, which nine benches in ten reach, in dB.
+    wanted_95_db : float
+        The half-width that was asked for, in dB.
+    farthest_s21_db : float
+        The level of S21 at the farthest distance and the highest frequency, in dB.
+    notes : tuple of str
+        What limits the plan.
+    """
+
     order_m: tuple[float, ...]
-    """The distances as they are to be measured. The first comes twice more."""
     expected_95_db: float
-    """Half the width of the interval on the sum of both gains, which nine benches in ten reach."""
     wanted_95_db: float
     farthest_s21_db: float
     notes: tuple[str, ...]
 
     def summary(self) -> dict[str, Any]:
-        fields = {name: getattr(self, name) for name in ("expected_95_db", "wanted_95_db", "farthest_s21_db", "notes")}
-        return {"distances_m": self.order_m, **fields}
-
-
-def parse_band(text: str) -> Profile:
-    """A profile's name, one frequency, or two like "110-170 GHz" and "900 MHz to 9 GHz"."""
-    if profile := PROFILES.get(text.strip().lower()):
-        return profile
-    ends = re.split(r"\s*(?:(?<![eE])[-–:]|\bto\b|\.\.)\s*", text.strip())
-    unit = re.search(r"[a-zA-Z]*$", ends[-1])
-    try:
-        ends_hz = [parse_frequency_hz(end if end[-1:].isalpha() else f"{end} {unit and unit[0]}") for end in ends]
-    except InputError:
-        ends_hz = []
-    if not 1 <= len(ends_hz) <= 2 or min(ends_hz) <= 0:
-        raise InputError(f'--band "{text}": is no band. Write it like "110-170 GHz", or name {", ".join(PROFILES)}.')
-    return Profile(band_hz=(min(ends_hz), max(ends_hz)))
-
-
-def rough_gain_sum_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | None) -> float:
-    """The mean over the band of two gains, each a number or a table."""
-    if not (tx_gain and rx_gain and profile.band_hz):
-        raise InputError("A plan needs the antennas' gains, within a few dB. Add --gain, or --tx-gain and --rx-gain.")
-    return float(given_gain_sum_dbi(tx_gain, rx_gain, np.linspace(*profile.band_hz))[0].mean())
+        """The plan as `friis plan --json` prints it."""
+        return {
+            "distances_m": self.order_m,
+            "expected_95_db": self.expected_95_db,
+            "wanted_95_db": self.wanted_95_db,
+            "farthest_s21_db": self.farthest_s21_db,
+            "notes": self.notes,
+        }
 
 
 def plan_campaign(
     profile: Profile, gain_sum_dbi: float, length_m: float, wanted_db: float, scatter_db: float, nearest_m: float | None
 ) -> Plan:
-    """The fewest distances that reach the wanted interval, or else the most that are worth the time."""
+    """Plan the fewest distances that measure the sum of two gains well enough, or else the most that are worth it.
+
+    Parameters
+    ----------
+    profile : Profile
+        The band in Hz, and the noise floor if it is known.
+    gain_sum_dbi : float
+        The sum of both antennas' gains, in dBi. It may be a few dB out.
+    length_m : float
+        The farthest that the antennas can stand apart, in m.
+    wanted_db : float
+        The half-width wanted of the 95 % interval on the sum of the gains, in dB.
+    scatter_db : float
+        The standard deviation of a sweep's alignment error, in dB.
+    nearest_m : float or None
+        The nearest distance, in m. With None, it follows from the antennas' near field.
+
+    Returns
+    -------
+    Plan
+        The distances, and the interval that simulated benches reach with them.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or the bench lies deep in the antennas' near field.
+    """
+    _check_bench(length_m, wanted_db, scatter_db, nearest_m)
+    assert profile.band_hz
+    linear_gain = 10 ** (gain_sum_dbi / 20)  # of one antenna: the geometric mean of both
+    size_m = linear_gain * SPEED_OF_LIGHT_M_S / float(np.mean(profile.band_hz))
+    s21_at_1m_db = gain_sum_dbi - float(free_space_loss_db(profile.band_hz[1], 1))
+
+    notes = []
+    farthest_m = length_m
+    if profile.floor_db is not None:
+        reach_m = _reach_m(s21_at_1m_db, profile.floor_db)
+        if _LEAST_GIVEN_SPAN * (nearest_m or 0) < reach_m < length_m:
+            farthest_m = reach_m
+            notes.append(f"Beyond {format_distance(reach_m)}, the signal is too near this set-up's noise floor.")
+
+    if nearest_m is None:
+        nearest_m = _best_nearest_m(size_m, farthest_m)
+    if size_m > _MOST_SIZE_OVER_NEAREST * nearest_m:
+        text = (
+            f"{format_distance(length_m)} lies deep in the near field of these antennas. Check the gain, or "
+            f"find a bench of {format_distance(_ADVISED_LENGTH_SIZES * size_m, 2)} or more."
+        )
+        raise InputError(Problem.at("--length", "bench_in_near_field", text))
+
+    order_m, expected_db = _shortest_run(nearest_m, farthest_m, size_m, scatter_db, wanted_db)
+    if expected_db > wanted_db:
+        cure = "a longer bench" if farthest_m < _LONG_BENCH_SIZES * size_m else "a more careful alignment"
+        notes.append(f"This falls short of the ±{wanted_db:g} dB that is wanted. That would take {cure}.")
+    farthest_s21_db = s21_at_1m_db - 20 * float(np.log10(farthest_m))
+    return Plan(tuple(order_m.tolist()), expected_db, wanted_db, farthest_s21_db, tuple(notes))
+
+
+def _check_bench(length_m: float, wanted_db: float, scatter_db: float, nearest_m: float | None) -> None:
+    """Refuse all the values that are out of range, each under the name of its flag."""
     problems = Problems()
     for flag, value in (("--length", length_m), ("--uncertainty", wanted_db), ("--scatter", scatter_db)):
         if not 0 < value < np.inf:
-            problems.add(f"{flag}: must be more than zero.")
-    if nearest_m is not None and not 0 < nearest_m <= length_m / 1.5:
-        problems.add("--nearest: must be more than zero, and at most two thirds of the length.")
+            problems.add(Problem.at(flag, "plan_value_not_positive", "must be more than zero."))
+    if nearest_m is not None and not 0 < nearest_m <= length_m / _LEAST_GIVEN_SPAN:
+        text = "must be more than zero, and at most two thirds of the length."
+        problems.add(Problem.at("--nearest", "nearest_out_of_range", text))
     problems.raise_if_any()
-    assert profile.band_hz
-    size_m = 10 ** (gain_sum_dbi / 20) * SPEED_OF_LIGHT_M_S / float(np.mean(profile.band_hz))
-    at_1m_db, farthest_m, notes = gain_sum_dbi - float(free_space_loss_db(profile.band_hz[1], 1)), length_m, []
-    if profile.floor_db is not None:
-        reach_m = float(rounded_m(np.array([10 ** ((at_1m_db - profile.floor_db - _CLEAR_OF_NOISE_DB) / 20)]))[0])
-        if 1.5 * (nearest_m or 0) < reach_m < length_m:
-            farthest_m = reach_m
-            notes.append(f"Beyond {format_distance(reach_m)}, the signal is too near this set-up's noise floor.")
-    if nearest_m is None:
-        # Much nearer than gain x wavelength, the near field costs more than the wider span gains.
-        nearest_m = float(rounded_m(np.clip([0.6 * size_m], farthest_m / _WIDEST_SPAN, farthest_m / _LEAST_SPAN))[0])
-    if size_m > 6 * nearest_m:
-        raise InputError(
-            f"--length: {format_distance(length_m)} lies deep in the near field of these antennas. Check the gain, or "
-            f"find a bench of {format_distance(2.5 * size_m, 2)} or more."
-        )
 
+
+def _reach_m(s21_at_1m_db: float, floor_db: float) -> float:
+    """The distance at which S21, falling as 20 lg d in free space, comes within 15 dB of the noise floor.
+
+    Both levels are those of S21, in dB. The distance is in m, rounded to two digits.
+    """
+    headroom_db = s21_at_1m_db - floor_db - _CLEAR_OF_NOISE_DB
+    reach_m = 10 ** (headroom_db / 20)
+    return float(rounded_m(np.array([reach_m]))[0])
+
+
+def _best_nearest_m(size_m: float, farthest_m: float) -> float:
+    """Where a run should end: at 0.6 x gain x wavelength, but from a twelfth to a third of the farthest distance.
+
+    `size_m` is one antenna's linear gain times the wavelength. The distance is in m, rounded to two digits.
+    """
+    nearest_m = np.clip([_BEST_NEAREST_SIZES * size_m], farthest_m / _WIDEST_SPAN, farthest_m / _LEAST_SPAN)
+    return float(rounded_m(nearest_m)[0])
+
+
+def _shortest_run(
+    nearest_m: float, farthest_m: float, size_m: float, scatter_db: float, wanted_db: float
+) -> tuple[FloatArray, float]:
+    """Try runs of more and more distances until one reaches the wanted interval, and keep each that is worth its time.
+
+    A run's interval is that of the band's mean, from simulated benches, added in quadrature to an allowance for a
+    single window. The allowance grows once the run goes nearer than is best.
+
+    Parameters
+    ----------
+    nearest_m, farthest_m : float
+        The ends of the run, in m.
+    size_m : float
+        One antenna's linear gain times the wavelength, in m.
+    scatter_db : float
+        The standard deviation of a sweep's alignment error, in dB.
+    wanted_db : float
+        The half-width wanted of the 95 % interval on the sum of the gains, in dB.
+
+    Returns
+    -------
+    order_m : ndarray
+        The distances in the order in which to measure them, in m.
+    expected_db : float
+        The half-width to expect of them, in dB.
+    """
     distance_u_m = Settings().audit.distance_uncertainty_m
-    order_m, expected_db = np.empty(0), np.inf
-    for count in _COUNTS:
+    window_95_db = _FREQUENCY_SHAPE_95_DB * max(1, _BEST_NEAREST_SIZES * size_m / nearest_m)
+    order_m = np.empty(0)
+    expected_db = np.inf
+    for count in _DISTANCE_COUNTS:
         tried_m = measuring_order_m(nearest_m, farthest_m, count)
-        level_db = expected_half_width_db(tried_m, size_m, scatter_db, distance_u_m)
-        tried_db = float(np.hypot(level_db, _COURSE_95_DB * max(1, 0.6 * size_m / nearest_m)))
-        if tried_db <= max(wanted_db, _WORTH_THE_TIME * expected_db):
-            order_m, expected_db = tried_m, tried_db
-        if expected_db <= wanted_db:
-            break
-    else:
-        cure = "a longer bench" if size_m > farthest_m / 4 else "a more careful alignment"
-        notes.append(f"This falls short of the ±{wanted_db:g} dB that is wanted. That would take {cure}.")
-    farthest_db = at_1m_db - 20 * float(np.log10(farthest_m))
-    return Plan(tuple(order_m.tolist()), expected_db, wanted_db, farthest_db, tuple(notes))
+        band_95_db = expected_half_width_db(tried_m, size_m, scatter_db, distance_u_m)
+        tried_db = float(np.hypot(band_95_db, window_95_db))
+        if tried_db <= wanted_db:
+            return tried_m, tried_db
+        if tried_db <= _WORTH_THE_TIME * expected_db:
+            order_m = tried_m
+            expected_db = tried_db
+    return order_m, expected_db
+
+
+def parse_band(text: str) -> Profile:
+    """Read the value of --band.
+
+    Parameters
+    ----------
+    text : str
+        A profile's name, one frequency, or two like "110-170 GHz" and "900 MHz to 9 GHz".
+
+    Returns
+    -------
+    Profile
+        The named one, or else one that holds only the band, in Hz.
+    """
+    name = text.strip().lower()
+    if name in PROFILES:
+        return PROFILES[name]
+    ends_hz = _band_ends_hz(text)
+    if not 1 <= len(ends_hz) <= 2 or min(ends_hz) <= 0:
+        cure = f'Write it like "110-170 GHz", or name {", ".join(PROFILES)}.'
+        raise InputError(Problem.at(f'--band "{text}"', "not_a_band", f"is no band. {cure}"))
+    return Profile(band_hz=(min(ends_hz), max(ends_hz)))
+
+
+def _band_ends_hz(text: str) -> list[float]:
+    """The frequencies in a text like "110-170 GHz", in Hz, or none if one is unreadable. The last lends its unit."""
+    ends = _BETWEEN_BAND_ENDS.split(text.strip())
+    last_unit = re.findall(r"[a-zA-Z]*$", ends[-1])[0]
+    ends_hz = []
+    for end in ends:
+        has_unit = end[-1:].isalpha()
+        try:
+            ends_hz.append(parse_frequency_hz(end if has_unit else f"{end} {last_unit}"))
+        except InputError:
+            return []
+    return ends_hz
+
+
+def rough_gain_sum_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | None) -> float:
+    """Average the sum of two antennas' gains over a band, in dB.
+
+    Parameters
+    ----------
+    profile : Profile
+        Holds the band, in Hz.
+    tx_gain, rx_gain : str or None
+        Each a number in dBi, or the path of a table. None is refused.
+
+    Returns
+    -------
+    float
+        The mean of the sum, in dBi.
+    """
+    if not (tx_gain and rx_gain and profile.band_hz):
+        text = "A plan needs the antennas' gains, within a few dB. Add --gain, or --tx-gain and --rx-gain."
+        raise InputError(Problem("plan_without_gains", text).proposing("--gain", "--tx-gain", "--rx-gain"))
+    frequency_hz = np.linspace(*profile.band_hz)
+    gain_sum_dbi = given_gain_sum_dbi(tx_gain, rx_gain, frequency_hz)[0]
+    return float(gain_sum_dbi.mean())
