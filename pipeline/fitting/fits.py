@@ -1,4 +1,4 @@
-"""The fits, the model choice and the published models of one group."""
+"""All that is worked out for one group of points: its fits, their cautions, the choice of a model, and statistics."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import FloatArray, evenly
+from ...data.errors import Problem
 from ...data.fits import (
     INPUT,
     LABEL,
@@ -13,6 +14,7 @@ from ...data.fits import (
     SITE,
     SWEEP_VALUES,
     TERM,
+    Choice,
     Fit,
     FitOptions,
     OmittedFit,
@@ -25,126 +27,283 @@ from ...data.fits import (
 from ...data.labels import natural_order
 from ...data.units import format_distance
 from ..models.linear import only_frequency_hz
-from ..models.registry import CROSS_POLARIZED_MODELS, MODELS, fit_each_frequency
-from ..models.regression import UndeterminedError
-from ..models.validation import (
-    MOST_SIGMA_DB,
-    MOST_SORTED,
-    WHAT_TO_LOOK_AT,
-    Choice,
-    check_shadowing,
-    choose,
-    make_splits,
-    run_trials,
-)
-from ..models.variants import D0_RANGE, fit_cih
+from ..models.model import Need
+from ..models.registry import MODELS, fit_each_frequency
+from ..models.regression import UndeterminedError, is_censored
+from ..models.shadowing import MOST_SORTED, check_shadowing
+from ..models.validation import MOST_SIGMA_DB, WHAT_TO_LOOK_AT, choose, make_splits, run_trials
 from .groups import COMBINED
 from .points import meaning
 
 MOST_FREQUENCIES = 2000
+"""At which a model without a frequency term is fitted apart."""
 MOST_ENVIRONMENTS = 50
+
+_ROUNDING = 1e-9  # as a share of d0: a point this much nearer is at d0
+_NO_K_DB = -999.0  # stands for a K-factor of zero while the quantiles are found
+_QUANTILES = {"median": 0.5, "p10": 0.1, "p90": 0.9}
 
 
 def fit_group(
     group: PointGroup, models: Sequence[str], in_each_window: Sequence[str], options: FitOptions, d0_m: float
 ) -> tuple[list[Fit], list[OmittedFit]]:
-    """Fit `in_each_window` at each frequency, then `models` to all points, or at each frequency if they must be."""
-    labels, fits, omitted = group.labels, [], []
+    """Fit path-loss models to one group of points.
+
+    Parameters
+    ----------
+    group : PointGroup
+        The points, ready to fit.
+    models : sequence of str
+        The models to fit to all points together; or at each frequency, if they have no frequency term.
+    in_each_window : sequence of str
+        The models to fit at each frequency in any case. They come first.
+    options : FitOptions
+        What the user asks of the fit.
+    d0_m : float
+        The reference distance, in metres.
+
+    Returns
+    -------
+    fits : list of Fit
+        Those that the points determine.
+    omitted : list of OmittedFit
+        The others, each with its reason.
+    """
     if len(group.points) == 0:
-        return [], [OmittedFit(name, labels, "every point is lost") for name in options.models or ["ci"]]
-    one_frequency = only_frequency_hz(group.samples) is not None
-    polarization = labels.get(options.polarization or "", "")
-    for name in in_each_window:
-        found, missing = fit_each_frequency(name, group.samples, d0_m, labels)
-        fits, omitted = fits + found, omitted + missing
+        return [], [OmittedFit(name, group.labels, "every point is lost") for name in options.models or ["ci"]]
+    has_one_frequency = only_frequency_hz(group.samples) is not None
+    polarization = group.labels.get(options.polarization or "", "")
+    is_co_or_combined = polarization == COMBINED or meaning(polarization) == "co"
+
+    outcomes = [fit_each_frequency(name, group.samples, d0_m, group.labels) for name in in_each_window]
     for name in models:
-        if name in CROSS_POLARIZED_MODELS and (polarization == COMBINED or meaning(polarization) == "co"):
+        if Need.BOTH_POLARIZATIONS in MODELS[name].needs and is_co_or_combined:
             continue  # it is listed with the cross-polarized group
-        if one_frequency and name in in_each_window:
+        if has_one_frequency and name in in_each_window:
             continue  # it would be that window's fit again
-        samples = group.samples
-        if name in CROSS_POLARIZED_MODELS and group.with_aligned is not None:
-            samples = samples_of(group.with_aligned)
-        try:
-            if MODELS[name].one_frequency and not one_frequency:
-                if (count := np.unique(samples.frequency_hz).size) > MOST_FREQUENCIES:
-                    raise UndeterminedError(f"it holds at one frequency, and there are {count:,}; use ab or abg")
-                found, missing = fit_each_frequency(name, samples, d0_m, labels)
-                fits, omitted = fits + found, omitted + missing
-            elif name == "cih":
-                fits.append(fit_cih(samples, d0_m, labels, options.h0_m))
-            else:
-                fits.append(MODELS[name].fit(samples, d0_m, labels))
-        except UndeterminedError as reason:
-            omitted.append(OmittedFit(name, labels, str(reason)))
-    return fits, [entry for at, entry in enumerate(omitted) if entry not in omitted[:at]]
+        outcomes.append(_fit_model(name, group, options, d0_m, has_one_frequency=has_one_frequency))
+
+    fits = []
+    omitted = []
+    for model_fits, model_omitted in outcomes:
+        fits += model_fits
+        omitted += [entry for entry in model_omitted if entry not in omitted]
+    return fits, omitted
 
 
-def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iterator[str]:
-    """What a reader should know before publishing these fits."""
-    place = f"{describe_group(group.labels)}: " if group.labels else ""
-    if nearer := np.count_nonzero(group.samples.distance_m < d0_m * (1 - 1e-9)):
-        yield (
-            f"{place}{nearer} points are nearer than the reference distance, {format_distance(d0_m)}, where the "
+def _fit_model(
+    name: str, group: PointGroup, options: FitOptions, d0_m: float, *, has_one_frequency: bool
+) -> tuple[list[Fit], list[OmittedFit]]:
+    """One model's fit to all the group's points; or its fit at each frequency, if it holds at only one."""
+    model = MODELS[name]
+    samples = group.samples
+    if Need.BOTH_POLARIZATIONS in model.needs and group.with_aligned is not None:
+        samples = samples_of(group.with_aligned)
+
+    if Need.ONE_FREQUENCY in model.needs and not has_one_frequency:
+        frequency_count = np.unique(samples.frequency_hz).size
+        if frequency_count > MOST_FREQUENCIES:
+            reason = f"it holds at one frequency, and there are {frequency_count:,}; use ab or abg"
+            return [], [OmittedFit(name, group.labels, reason)]
+        return fit_each_frequency(name, samples, d0_m, group.labels)
+
+    keywords = {keyword: getattr(options, keyword) for keyword in model.keywords}
+    try:
+        return [model.fit(samples, d0_m, group.labels, **keywords)], []
+    except UndeterminedError as reason:
+        return [], [OmittedFit(name, group.labels, str(reason))]
+
+
+def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> list[Problem]:
+    """What a reader should know before publishing a group's fits.
+
+    Parameters
+    ----------
+    group : PointGroup
+        The points that were fitted. Its labels, if it has any, are the place of each warning.
+    fits : sequence of Fit
+        All that were made to it.
+    d0_m : float
+        Their reference distance, in metres.
+
+    Returns
+    -------
+    list of Problem
+        The warnings about the whole group, and then those about single fits.
+    """
+    warnings = list(_group_cautions(group, fits, d0_m))
+    for fit in fits:
+        warning = _fit_caution(fit, d0_m)
+        if warning is not None:
+            warnings.append(warning)
+    if not group.labels:
+        return warnings
+    return [warning.within(describe_group(group.labels)) for warning in warnings]
+
+
+def _group_cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iterator[Problem]:
+    nearer_count = np.count_nonzero(group.samples.distance_m < d0_m * (1 - _ROUNDING))
+    if nearer_count:
+        text = (
+            f"{nearer_count} points are nearer than the reference distance, {format_distance(d0_m)}, where the "
             "close-in models are not meant to hold. They are fitted all the same; --d0 sets a nearer one."
         )
-    for name in (name for name in group.samples.counts if fits and not any(name in fit.parameters for fit in fits)):
-        value = group.samples.counts[name][0]
-        yield f'{place}the term "{name.removeprefix(TERM)}" is left out, as its column never varies: it is {value:g}.'
-    if fits and (least_db := min(fit.sigma_db for fit in fits)) > MOST_SIGMA_DB:
-        yield f"{place}every model misses its own points by {least_db:.0f} dB RMS or more. {WHAT_TO_LOOK_AT}"
-    for fit in fits:
-        title = MODELS[fit.model].title
-        if fit.model == "ci-opt" and fit.parameters["d0_m"] in [d0_m * bound for bound in D0_RANGE]:
-            bound = format_distance(fit.parameters["d0_m"])
-            yield f"{place}{title} has its d0 at a bound, {bound}: the data do not fix it."
-        elif loose := [name for name in ("d0_m", "breakpoint_m") if name in fit.intervals and not fit.intervals[name]]:
-            yield f"{place}{title} has no interval for {loose[0]}: the data do not bound it, so do not rely on it."
+        yield Problem("nearer_than_d0", text).proposing("--d0")
+    if not fits:
+        return
+
+    for name, counts in group.samples.counts.items():
+        if not any(name in fit.parameters for fit in fits):
+            text = f'the term "{name.removeprefix(TERM)}" is left out, as its column never varies: it is {counts[0]:g}.'
+            yield Problem("term_never_varies", text)
+    least_sigma_db = min(fit.sigma_db for fit in fits)
+    if least_sigma_db > MOST_SIGMA_DB:
+        text = f"every model misses its own points by {least_sigma_db:.0f} dB RMS or more. {WHAT_TO_LOOK_AT}"
+        yield Problem("every_model_misses", text).proposing("--by", "--term")
+
+
+def _fit_caution(fit: Fit, d0_m: float) -> Problem | None:
+    """The model's own warning about this fit, or else one about a parameter that the data do not bound."""
+    model = MODELS[fit.model]
+    warning = model.caution(fit, d0_m) if model.caution else None
+    if warning is not None:
+        return warning
+    for name, parameter in model.parameters.items():
+        if parameter.may_be_unbounded and fit.intervals[name] is None:
+            text = f"{model.title} has no interval for {name}: the data do not bound it, so do not rely on it."
+            return Problem("unbounded_parameter", text)
+    return None
 
 
 def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0_m: float) -> Choice:
-    points, fitted = group.points, list(dict.fromkeys(fit.model for fit in fits))
+    """Recommend one of a group's fitted models, by how well each predicts points that it was not fitted on.
+
+    Parameters
+    ----------
+    group : PointGroup
+        The points that were fitted.
+    fits : sequence of Fit
+        All that were made to it. A model without a frequency term is tested only if the group has one frequency.
+    options : FitOptions
+        For the label that names the environments. Without one, each input is an environment.
+    d0_m : float
+        The reference distance, in metres.
+
+    Returns
+    -------
+    Choice
+        The recommendation, with the scores and trials behind it.
+    """
+    fitted = list(dict.fromkeys(fit.model for fit in fits))
     if not fitted:
         return choose(group.labels, [], [])
-    borrows = False
-    if group.with_aligned is not None and any(name in CROSS_POLARIZED_MODELS for name in fitted):
-        points, borrows = group.with_aligned, True
+
+    points = group.points
+    borrows_co_polarized = False
+    if group.with_aligned is not None and any(Need.BOTH_POLARIZATIONS in MODELS[name].needs for name in fitted):
+        points = group.with_aligned
+        borrows_co_polarized = True
     if len(points) > MOST_TESTED_POINTS:
-        points = points.iloc[np.random.default_rng(0).choice(len(points), MOST_TESTED_POINTS, replace=False)]
-    samples, label = samples_of(points), labels_of(points)[options.environment or INPUT]
-    places = sorted(used_texts(label), key=natural_order)[:MOST_ENVIRONMENTS]
-    own = samples.cross_polarized if borrows else None
-    splits = make_splits(samples, {text: np.asarray(label == text) for text in places}, own)
-    one_frequency = only_frequency_hz(samples) is not None
-    names = [name for name in fitted if one_frequency or not MODELS[name].one_frequency]
-    steps_m = {fit.model: fit.parameters["breakpoint_m"] for fit in fits if "step_db" in fit.parameters}
-    trials = run_trials(names, samples, splits, d0_m, steps_m)
-    return choose(group.labels, fitted, trials, min(fit.sigma_db for fit in fits))
+        drawn = np.random.default_rng(0).choice(len(points), MOST_TESTED_POINTS, replace=False)
+        points = points.iloc[drawn]
+    samples = samples_of(points)
+
+    label = labels_of(points)[options.environment or INPUT]
+    environment_names = sorted(used_texts(label), key=natural_order)[:MOST_ENVIRONMENTS]
+    environments = {name: np.asarray(label == name) for name in environment_names}
+    splits = make_splits(samples, environments, samples.cross_polarized if borrows_co_polarized else None)
+
+    tested = fitted
+    if only_frequency_hz(samples) is None:
+        tested = [name for name in fitted if Need.ONE_FREQUENCY not in MODELS[name].needs]
+    steps_m = {}
+    for fit in fits:
+        if jump := MODELS[fit.model].jump:
+            steps_m[fit.model], _ = jump(fit.parameters)
+    trials = run_trials(tested, samples, splits, d0_m, steps_m)
+    return choose(group.labels, fitted, trials, least_sigma_db=min(fit.sigma_db for fit in fits))
 
 
 def compare_group(group: PointGroup, options: FitOptions) -> list[dict[str, Any]]:
-    """Each published model that was asked for, against the group's measured points."""
+    """Set published models against a group's measured points.
+
+    Parameters
+    ----------
+    group : PointGroup
+        The points. Censored ones are left out.
+    options : FitOptions
+        For the names of the models, and any antenna heights, which take the place of a table's.
+
+    Returns
+    -------
+    list of dict
+        The group's entries of `comparisons` in a summary, one for each model. None are made without a measured point.
+    """
     samples = group.samples
-    if not options.compare or len(samples) == 0 or (samples.censored is not None and samples.censored.all()):
+    censored = is_censored(samples)
+    if not options.compare or censored.all():
         return []
     from ..models.comparison import compare
 
-    loss_db = (
-        samples.path_loss_db if samples.censored is None else np.where(samples.censored, np.nan, samples.path_loss_db)
-    )
-    site = {name: group.points[name].to_numpy() for name in SITE if name in group.points}
-    site |= {name: height_m for name in SITE[1:] if (height_m := getattr(options, name))}
-    return [
-        compare(name, samples.distance_m, samples.frequency_hz, loss_db, **site) | {"group": dict(group.labels)}
-        for name in options.compare
-    ]
+    loss_db = np.where(censored, np.nan, samples.path_loss_db)
+    site: dict[str, Any] = {name: group.points[name].to_numpy() for name in SITE if name in group.points}
+    if options.bs_height_m:
+        site["bs_height_m"] = options.bs_height_m
+    if options.ue_height_m:
+        site["ue_height_m"] = options.ue_height_m
+
+    entries = []
+    for name in options.compare:
+        comparison = compare(name, samples.distance_m, samples.frequency_hz, loss_db, **site)
+        entries.append(comparison | {"group": dict(group.labels)})
+    return entries
 
 
-_NO_K_DB = -999.0  # stands for a K-factor of zero while the quantiles are found
+def group_statistics(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> dict[str, Any]:
+    """The channel statistics of one group: its shadowing, and the spread of its sweeps' multipath values.
+
+    Parameters
+    ----------
+    group : PointGroup
+        The points that were fitted. Only those of a campaign have sweeps.
+    fits : sequence of Fit
+        All that were made to it. The shadowing is taken round the best.
+    d0_m : float
+        Their reference distance, in metres.
+
+    Returns
+    -------
+    dict
+        The group's entry of `statistics` in a summary: `group`, `shadowing`, and the spread of each of the
+        `sweep_fields`. What cannot be found is None.
+    """
+    if "sweep" in group.points:
+        one_row_a_sweep = group.points.drop_duplicates([LABEL + INPUT, "sweep"])
+    else:
+        one_row_a_sweep = group.points.iloc[:0]
+    table = one_row_a_sweep.reindex(columns=list(SWEEP_VALUES))
+    fields = sweep_fields({name: table[name].to_numpy(dtype=float) for name in SWEEP_VALUES})
+
+    spreads = {name: _spread(values) for name, values in fields.items()}
+    if delay_spread := spreads["rms_delay_spread_s"]:
+        ranks = evenly(delay_spread["sweeps"], MOST_SORTED)
+        delay_spread["sorted"] = np.sort(fields["rms_delay_spread_s"])[ranks].tolist()  # NaN sorts last
+    return {"group": dict(group.labels), "shadowing": check_shadowing(group.samples, fits, d0_m), **spreads}
 
 
 def sweep_fields(values: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
-    """From `SWEEP_VALUES` by sweep, the same under their names in a summary."""
+    """The sweeps' multipath values, under their names in a summary.
+
+    Parameters
+    ----------
+    values : mapping of str to ndarray
+        Each of `SWEEP_VALUES`, by sweep: delays in seconds, bandwidths in Hz, and the K-factor as a ratio.
+
+    Returns
+    -------
+    dict of str to ndarray
+        The same with their units in their names, and the K-factor in dB. A K-factor of zero is minus infinity.
+    """
     with np.errstate(divide="ignore"):
         k_factor_db = 10 * np.log10(values["k_factor"])
     return {
@@ -156,24 +315,21 @@ def sweep_fields(values: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
 
 
 def _spread(values: FloatArray) -> dict[str, Any] | None:
-    if (values := values[~np.isnan(values)]).size == 0:
+    """The median, 10th and 90th percentile and standard deviation of one value over the sweeps, in its own unit.
+
+    NaN is skipped, and the result is None if that leaves nothing. Minus infinity counts in the quantiles, and one that
+    it draws below every finite value is None.
+    """
+    values = values[~np.isnan(values)]
+    if values.size == 0:
         return None
     finite = values[np.isfinite(values)]
-    quantiles = np.quantile(np.maximum(values, _NO_K_DB), [0.5, 0.1, 0.9]).tolist()
-    least = finite.min(initial=np.inf)
-    found = {
-        name: value if value >= least else None for name, value in zip(("median", "p10", "p90"), quantiles, strict=True)
-    }
-    return found | {"std": float(finite.std(ddof=1)) if finite.size > 1 else None, "sweeps": values.size}
+    least_finite = finite.min(initial=np.inf)
+    quantiles = np.quantile(np.maximum(values, _NO_K_DB), list(_QUANTILES.values())).tolist()
 
-
-def group_statistics(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> dict[str, Any]:
-    sweeps = group.points.iloc[:0]
-    if "sweep" in group.points:
-        sweeps = group.points.drop_duplicates([LABEL + INPUT, "sweep"])
-    values = sweeps.reindex(columns=list(SWEEP_VALUES))
-    fields = sweep_fields({name: values[name].to_numpy(dtype=float) for name in SWEEP_VALUES})
-    spreads = {name: _spread(own) for name, own in fields.items()}
-    if delays := spreads["rms_delay_spread_s"]:
-        delays["sorted"] = np.sort(fields["rms_delay_spread_s"])[evenly(delays["sweeps"], MOST_SORTED)].tolist()
-    return {"group": dict(group.labels), "shadowing": check_shadowing(group.samples, fits, d0_m), **spreads}
+    spread: dict[str, Any] = {}
+    for name, quantile in zip(_QUANTILES, quantiles, strict=True):
+        spread[name] = quantile if quantile >= least_finite else None
+    spread["std"] = float(finite.std(ddof=1)) if finite.size > 1 else None
+    spread["sweeps"] = values.size
+    return spread

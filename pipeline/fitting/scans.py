@@ -1,276 +1,358 @@
-"""Labelled points that were taken in several directions: which are one link, and which way each was pointing."""
+"""Points that were taken in several directions: their omnidirectional sum, their best direction and their spread.
+
+A link is one pair of antenna positions. A scan is a link's points at one frequency or in one band, and a pointing is
+one direction of a scan.
+"""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import FloatArray, IntArray
-from ...data.errors import InputError
-from ...data.fits import LABEL, FitOptions, Samples, labels_of, samples_of, used_texts
+from ...data.errors import InputError, Problem
+from ...data.fits import LABEL, FitOptions, labels_of, samples_of, used_texts
 from ...data.labels import without_blanks
+from ..models.regression import is_censored
 from ..models.validation import bands_hz
+from .merging import classes, synthesize_omnidirectional
 from .options import ANGLE, is_called
 from .points import reduced
 
-
-def classes(*keys: np.ndarray | None) -> tuple[IntArray, IntArray]:
-    """Number the rows that agree in every key, in the keys' order: each class's first row, and each row's class."""
-    codes = np.zeros((), dtype=np.int64)
-    first = codes
-    for key in keys:
-        if key is not None:
-            values, inverse = np.unique(key, return_inverse=True)
-            _, first, codes = np.unique(codes * values.size + inverse, return_index=True, return_inverse=True)
-    return first, codes
-
-
-def dynamic_range_limit_db(frequency_hz: FloatArray, dynamic_range_db: float) -> FloatArray:
-    """The greatest loss kept: free space at 1 m plus a constant, 100 dB in Sun et al. 2016."""
-    return free_space_loss_db(frequency_hz, 1.0) + dynamic_range_db
-
-
-def _power_sum_db(loss_db: FloatArray, codes: IntArray, weights: FloatArray | float) -> FloatArray:
-    """The loss that corresponds to each class's weighted sum of received powers."""
-    return -10 * np.log10(np.bincount(codes, weights * 10 ** (-loss_db / 10)))
-
-
-def _shared_units(samples: Samples, merged: IntArray) -> IntArray | None:
-    """Samples that are merged take the least of their units, so a link that several inputs share stays one."""
-    if samples.clusters is None:
-        return None
-    least = np.full(merged.max(initial=0) + 1, samples.clusters.max(initial=0))
-    np.minimum.at(least, merged, samples.clusters)
-    return least[merged]
-
-
-def bin_by_distance(samples: Samples, width_m: float, strata: IntArray, average: str) -> tuple[Samples, IntArray]:
-    """Average in bins [k w, (k + 1) w), as in Sun et al. 2016. Also gives one original row of each bin.
-
-    Frequencies, heights, polarizations, counts and `strata` are never mixed. A bin lies at the geometric mean of its
-    distances, so that an average in dB keeps every straight line, and one in power keeps free space.
-    """
-    bins = np.floor(samples.distance_m / width_m + 1e-9)
-    places = classes(strata, bins, samples.height_m, samples.cross_polarized, *samples.counts.values())
-    first, codes = classes(places[1], samples.frequency_hz)
-    counts = np.bincount(codes)
-    lg_distance = np.log10(samples.distance_m)
-    lg_centre = np.bincount(codes, lg_distance) / counts
-    if average == "power":
-        referred_db = samples.path_loss_db - 20 * (lg_distance - lg_centre[codes])
-        loss_db = _power_sum_db(referred_db, codes, 1 / counts[codes])
-    else:
-        loss_db = np.bincount(codes, samples.path_loss_db) / counts
-    units = _shared_units(samples, places[1])
-    return replace(
-        replace(samples, clusters=units).select(first), distance_m=10**lg_centre, path_loss_db=loss_db
-    ), first
-
-
-def synthesize_omnidirectional(samples: Samples, links: IntArray, weights: FloatArray) -> tuple[Samples, IntArray]:
-    """Add the power received from every direction of a link, at each frequency. Also gives one original row of each.
-
-    The losses must have the antennas' boresight gains removed. Each weighs as much of a beam as it stands for.
-    A lost direction adds nothing; a link with every direction lost is itself lost, beyond the sum of their limits.
-    """
-    first, codes = classes(links, samples.frequency_hz)
-    lost = None
-    if samples.censored is not None:
-        lost = np.bincount(codes, ~samples.censored) == 0
-        silent = samples.censored & ~lost[codes]
-        samples = replace(samples, path_loss_db=np.where(silent, np.inf, samples.path_loss_db))
-    loss_db = _power_sum_db(samples.path_loss_db, codes, weights)
-    summed = replace(samples, clusters=_shared_units(samples, links)).select(first)
-    return replace(summed, path_loss_db=loss_db, censored=lost), first
-
-
+_ANGLE_TEXT = r"([-+]?\d+(?:[.,]\d*)?) ?(?:°|deg|degrees?)?"
 _LEAST_STEP_DEG = 0.2  # a positioner's jitter is no step
+_FINE_STEP_DEG = 5  # smaller steps are told apart to a tenth of a degree, and others to a degree
 _HOLE = 1.5  # times the step or the beamwidth: a wider gap was not scanned
+_LEAST_DIRECTIONS = 3  # of a scan that is described
+_TINY_POWER = 1e-300  # added to every power, so that a censored one has a logarithm
+_NO_POWER = 1e-200  # less than this is only that addition
 
 
-def _gaps_deg(angle_deg: FloatArray, lines: IntArray) -> tuple[FloatArray, FloatArray]:
-    """From each of these distinct angles, which rise within each line, to the one before and after it on the circle."""
-    starts = np.flatnonzero(np.diff(lines, prepend=-1))
-    ends = np.append(starts[1:], lines.size) - 1
-    before_deg, after_deg = np.diff(angle_deg, prepend=0), np.diff(angle_deg, append=0)
-    before_deg[starts] = after_deg[ends] = angle_deg[starts] + 360 - angle_deg[ends]
-    return before_deg, after_deg
+@dataclass(frozen=True, eq=False)
+class _Pointings:
+    """Which way the antennas pointed. Arrays are by point."""
+
+    angles_deg: dict[str, FloatArray]
+    """By label, as the labels give them."""
+    links: IntArray
+    directions: IntArray
+    """One number for each combination of the angles."""
+    shares: FloatArray
+    """How much of a beam each point stands for."""
+    steps_deg: list[float]
+    """The usual step of each angle."""
 
 
-def steadied(angle_deg: FloatArray) -> IntArray:
-    """One number for all the angles that differ only by jitter."""
+def add_directions(points: pd.DataFrame, options: FitOptions) -> tuple[pd.DataFrame, list[Problem]]:
+    """Make directional path losses omnidirectional, by adding the power from all directions of each link.
+
+    Parameters
+    ----------
+    points : pandas.DataFrame
+        Directional path losses in dB, with labels that give their angles in degrees.
+    options : FitOptions
+        For the names of those labels, and the beamwidth.
+
+    Returns
+    -------
+    points : pandas.DataFrame
+        One for each link and frequency, without the labels of the angles.
+    warnings : list of Problem
+        What may bias the sums.
+    """
+    directional = samples_of(points)
+    pointings = _pointings(points, options)
+    first_rows, _ = classes(pointings.links, pointings.directions)
+    direction_counts = np.bincount(pointings.links[first_rows])
+    fewest = direction_counts.min()
+    most = direction_counts.max()
+    if most == 1:
+        text = (
+            "every link has only one direction. The directions of a link must agree in distance and in every "
+            "label but the angles."
+        )
+        raise InputError(Problem.at("--omni", "omni_one_direction", text))
+
+    warnings = []
+    if not options.beamwidth_deg:
+        warnings.append(_no_beamwidth_warning(pointings))
+    if fewest < most:
+        text = f"links have from {fewest} to {most} directions. One left out counts as no power."
+        warnings.append(Problem.at("--omni", "omni_unequal_directions", text))
+    distinct_rows, _ = classes(pointings.links, pointings.directions, directional.frequency_hz)
+    repeats = len(directional) - distinct_rows.size
+    if repeats:
+        text = (
+            f"{repeats} points repeat a direction of their link, and are averaged with it. If they belong to "
+            "other links at the same distance, name the column that tells them apart with --link."
+        )
+        warnings.append(Problem.at("--omni", "omni_repeated_direction", text).proposing("--link"))
+
+    omnidirectional, kept_rows = synthesize_omnidirectional(directional, pointings.links, pointings.shares)
+    summed = reduced(points, omnidirectional, kept_rows)
+    return summed.drop(columns=[LABEL + name for name in pointings.angles_deg]), warnings
+
+
+def _no_beamwidth_warning(pointings: _Pointings) -> Problem:
+    steps = []
+    for name, step_deg in zip(pointings.angles_deg, pointings.steps_deg, strict=True):
+        if np.isfinite(step_deg):
+            steps.append(f"{name} by {step_deg:g}°")
+    text = (
+        f"--omni takes each step ({', '.join(steps)}) for one beamwidth. "
+        "Finer steps count power twice: give --beamwidth-deg."
+    )
+    return Problem("omni_no_beamwidth", text).proposing("--beamwidth-deg")
+
+
+def describe_scans(points: pd.DataFrame, options: FitOptions) -> list[dict[str, Any]]:
+    """The best direction and the angular spread of each link, in each band, that has three directions or more.
+
+    Parameters
+    ----------
+    points : pandas.DataFrame
+        Directional path losses in dB, with labels that give their angles in degrees. Censored ones have no power.
+    options : FitOptions
+        For the names of those labels, and the beamwidth.
+
+    Returns
+    -------
+    list of dict
+        The entries of `scans` in a summary, each field with its unit in its name. The power of a direction is its mean
+        over the band. The list is empty if the labels are not those of a scan.
+    """
+    try:
+        pointings = _pointings(points, options)
+    except InputError:
+        return []
+    samples = samples_of(points)
+
+    # By point.
+    bands = bands_hz(samples.frequency_hz)
+    band = np.searchsorted([low_hz for low_hz, _ in bands], samples.frequency_hz, side="right") - 1
+    scan_rows, scans = classes(pointings.links, band)
+    power = np.where(is_censored(samples), 0, 10 ** (-samples.path_loss_db / 10)) + _TINY_POWER
+
+    # By pointing.
+    pointing_rows, pointing_numbers = classes(scans, pointings.directions)
+    pointing_scans = scans[pointing_rows]
+    pointing_deg = {name: angle_deg[pointing_rows] for name, angle_deg in pointings.angles_deg.items()}
+    mean_power = np.bincount(pointing_numbers, power) / np.bincount(pointing_numbers)
+
+    # By scan.
+    best = pd.Series(mean_power).groupby(pointing_scans).idxmax().to_numpy()
+    direction_counts = np.bincount(pointing_scans)
+    cuts = _cuts(pointing_deg, mean_power, pointing_scans, best)
+    spreads_deg = {}
+    for name, angle_deg in pointings.angles_deg.items():
+        spreads_deg[name] = angular_spread_deg(angle_deg, power * pointings.shares, scans)
+    labels = {}
+    for name, label in labels_of(points).items():
+        if name not in pointings.angles_deg:
+            labels[name] = np.asarray(label[scan_rows])
+
+    entries = []
+    is_described = (direction_counts >= _LEAST_DIRECTIONS) & (mean_power[best] > _NO_POWER)
+    for scan in np.flatnonzero(is_described).tolist():
+        row = scan_rows[scan]
+        entry = {
+            "labels": without_blanks({name: str(texts[scan]) for name, texts in labels.items()}),
+            "distance_m": float(samples.distance_m[row]),
+            "band_hz": list(bands[band[row]]),
+            "directions": int(direction_counts[scan]),
+            "best_direction_deg": {name: float(angle_deg[best[scan]]) for name, angle_deg in pointing_deg.items()},
+            "best_path_loss_db": float(-10 * np.log10(mean_power[best[scan]])),
+            "angular_spread_deg": {name: float(spread_deg[scan]) for name, spread_deg in spreads_deg.items()},
+            "cuts": cuts[scan],
+        }
+        entries.append(entry)
+    return entries
+
+
+def angular_spread_deg(angle_deg: FloatArray, power: FloatArray, scans: IntArray) -> FloatArray:
+    """The circular standard deviation of the received power over an angle (3GPP TR 38.901, annex A.1).
+
+    spread = sqrt(-2 ln R), with R = |sum of P exp(j angle)| / sum of P
+
+    Parameters
+    ----------
+    angle_deg : ndarray
+        The angle of each sample, in degrees.
+    power : ndarray
+        Its power P, in any linear unit.
+    scans : ndarray of int
+        The number of its scan, from zero.
+
+    Returns
+    -------
+    ndarray
+        The spread of each scan, in degrees.
+    """
+    angle_rad = np.radians(angle_deg)
+    sine_sum = np.bincount(scans, power * np.sin(angle_rad))
+    cosine_sum = np.bincount(scans, power * np.cos(angle_rad))
+    resultant = np.hypot(sine_sum, cosine_sum) / np.bincount(scans, power)
+    resultant = np.clip(resultant, 1e-12, 1)  # an even spread gives 0, and rounding can pass 1
+    return np.degrees(np.sqrt(-2 * np.log(resultant)))
+
+
+def _cuts(
+    angles_deg: Mapping[str, FloatArray], power: FloatArray, scans: IntArray, best: IntArray
+) -> list[dict[str, Any]]:
+    """For each scan, the path loss along each angle while the others stay at the best direction.
+
+    The angles, the linear `power` and the numbers of the `scans` are by pointing. `best` is each scan's best pointing.
+    A direction with no power has None for its loss.
+    """
+    cuts: list[dict[str, Any]] = [{} for _ in best]
+    settings = {name: _without_jitter(_wrapped_deg(angle_deg)) for name, angle_deg in angles_deg.items()}
+    loss_db = (-10 * np.log10(power)).astype(object)
+    loss_db[~(power > _NO_POWER)] = None
+    for name, angle_deg in angles_deg.items():
+        other_settings = [setting for other, setting in settings.items() if other != name]
+        _, lines = classes(scans, *other_settings)
+        best_lines = lines[best]
+        rows = np.flatnonzero(lines == best_lines[scans])
+        rows = rows[np.lexsort((angle_deg[rows], scans[rows]))]  # by scan, and then by angle
+        scan_starts = np.flatnonzero(np.diff(scans[rows])) + 1
+        for cut in np.split(rows, scan_starts):
+            if cut.size > 1:
+                scan = scans[cut[0]]
+                cuts[scan][name] = {"angle_deg": angle_deg[cut].tolist(), "path_loss_db": loss_db[cut].tolist()}
+    return cuts
+
+
+def _pointings(points: pd.DataFrame, options: FitOptions) -> _Pointings:
+    """Read the angles from the labels. A link is a distance, a height, the counts, and all labels but the angles."""
+    labels = labels_of(points)
+    names = options.angles or [name for name in labels if is_called(ANGLE, name)]
+    if not names:
+        text = "no label or column is called like an angle, such as azimuth. Name each with --angle."
+        raise InputError(Problem.at("--omni", "omni_no_angle", text).proposing("--angle"))
+    angles_deg = {name: _degrees(name, labels[name]) for name in names}
+    wrapped_deg = [np.round(_wrapped_deg(angle_deg), 6) for angle_deg in angles_deg.values()]
+    _, directions = classes(*wrapped_deg)
+
+    samples = samples_of(points)
+    other_labels = [label.codes for name, label in labels.items() if name not in names]
+    _, links = classes(samples.distance_m, samples.height_m, *samples.counts.values(), *other_labels)
+    _, scans = classes(links, samples.frequency_hz)
+    shares, steps_deg = scan_shares(wrapped_deg, scans, options.beamwidth_deg)
+    return _Pointings(angles_deg, links, directions, shares, steps_deg)
+
+
+def _degrees(name: str, label: pd.Categorical) -> FloatArray:
+    """Each point's angle, from a label with texts like "30", "-7,5°" or "45 deg"."""
+    used = set(used_texts(label))
+    angles_deg = np.zeros(len(label.categories))
+    for code, written in enumerate(label.categories):
+        if match := re.fullmatch(_ANGLE_TEXT, written.replace("−", "-").lower()):
+            angles_deg[code] = float(match[1].replace(",", "."))
+        elif written in used:
+            text = f'under "{name}", "{written}" is not an angle. Give every point its angle in degrees.'
+            raise InputError(Problem.at("--omni", "omni_not_an_angle", text))
+    return angles_deg[label.codes]
+
+
+def _wrapped_deg(angle_deg: FloatArray) -> FloatArray:
+    """The same directions, from -180 up to 180 degrees: 360 is the direction of 0."""
+    return (angle_deg + 180) % 360 - 180
+
+
+def _without_jitter(angle_deg: FloatArray) -> IntArray:
+    """One number for all the wrapped angles that differ only by a positioner's jitter."""
     distinct_deg, places = np.unique(angle_deg, return_inverse=True)
-    numbers = np.cumsum(np.diff(distinct_deg, prepend=distinct_deg[-1] - 360) > _LEAST_STEP_DEG)
-    return (numbers % max(numbers[-1], 1))[places]
-
-
-def _usual_steps_deg(gap_deg: FloatArray, scans: IntArray) -> FloatArray:
-    """For each gap, its scan's commonest step, or the least of equally common ones; infinite where it has none."""
-    rounded_deg = np.where(gap_deg < 5, gap_deg.round(1), gap_deg.round())
-    is_step = (gap_deg > _LEAST_STEP_DEG) & (gap_deg <= 180)
-    usual_deg, owners = np.full(scans.max() + 1, np.inf), scans[is_step]
-    first, kinds = classes(owners, rounded_deg[is_step])
-    counts = np.bincount(kinds)
-    order = np.lexsort((-counts, owners[first]))
-    commonest = order[np.diff(owners[first][order], prepend=-1) > 0]
-    usual_deg[owners[first][commonest]] = (np.bincount(kinds, gap_deg[is_step]) / counts)[commonest]
-    return usual_deg[scans]
+    gaps_deg = np.diff(distinct_deg, prepend=distinct_deg[-1] - 360)
+    numbers = np.cumsum(gaps_deg > _LEAST_STEP_DEG)
+    numbers %= max(numbers[-1], 1)  # the last may join the first, round the circle
+    return numbers[places]
 
 
 def scan_shares(
     angles_deg: Sequence[FloatArray], scans: IntArray, beamwidth_deg: float | None
 ) -> tuple[FloatArray, list[float]]:
-    """The part of a beam that each sample stands for, and the usual step of each angle.
+    """The part of a beam that each sample stands for, so that close pointings do not count the same power twice.
 
-    Along each angle a pointing reaches halfway to its neighbours, but no farther than half a beamwidth. At the edge of
-    a scan it reaches half the usual step. Without a beamwidth, the usual step is taken for it. Repeats share alike.
+    This is Friis's own rule. Along each angle a pointing reaches halfway to its neighbours, but no farther than half a
+    beamwidth. At the edge of a scan it reaches half the usual step. Its share is the product of those spans, in
+    beamwidths. Repeats of a pointing share alike.
+
+    Parameters
+    ----------
+    angles_deg : sequence of ndarray
+        For each angle, such as azimuth and elevation, its value at each sample: from -180 to 180 degrees.
+    scans : ndarray of int
+        The number of each sample's scan.
+    beamwidth_deg : float or None
+        The half-power beamwidth, in degrees. Without one, each angle's usual step is taken for it.
+
+    Returns
+    -------
+    shares : ndarray
+        By sample, from 0 to 1.
+    steps_deg : list of float
+        The commonest step of each angle, in degrees; infinite for one that is not stepped.
     """
-    pointings = classes(scans, *angles_deg)[1]
-    shares, steps_deg = 1 / np.bincount(pointings)[pointings], []
+    _, pointings = classes(scans, *angles_deg)
+    shares = 1 / np.bincount(pointings)[pointings]
+    steps_deg = []
     for axis, angle_deg in enumerate(angles_deg):
-        # A line is what was scanned along this angle while the others stayed put.
-        lines = classes(scans, *(steadied(other) for at, other in enumerate(angles_deg) if at != axis))[1]
-        first, places = classes(lines, angle_deg)
-        gaps_deg = np.array(_gaps_deg(angle_deg[first], lines[first]))
-        steps_deg.append(float(_usual_steps_deg(gaps_deg[1], np.zeros(first.size, dtype=int))[0]))
-        width_deg, own_deg = min(beamwidth_deg or steps_deg[-1], 180), _usual_steps_deg(gaps_deg[1], scans[first])
-        is_hole = gaps_deg > np.minimum(_HOLE * np.maximum(own_deg, width_deg), 180)
-        reach = np.minimum(np.where(is_hole, own_deg, gaps_deg) / width_deg, 1)
-        shares = shares * reach.mean(axis=0)[places]
+        # A line is what was scanned along this angle while the others stayed put. A stop is one angle on a line.
+        others = [_without_jitter(other_deg) for other, other_deg in enumerate(angles_deg) if other != axis]
+        _, lines = classes(scans, *others)
+        stop_rows, stops = classes(lines, angle_deg)
+        before_deg, after_deg = _gaps_deg(angle_deg[stop_rows], lines[stop_rows])
+
+        as_one_scan = np.zeros(stop_rows.size, dtype=int)
+        step_deg = float(_usual_steps_deg(after_deg, as_one_scan)[0])
+        steps_deg.append(step_deg)
+        width_deg = min(beamwidth_deg or step_deg, 180)
+        scan_step_deg = _usual_steps_deg(after_deg, scans[stop_rows])
+
+        gaps_deg = np.array([before_deg, after_deg])
+        is_edge = gaps_deg > np.minimum(_HOLE * np.maximum(scan_step_deg, width_deg), 180)
+        gaps_in_beams = np.where(is_edge, scan_step_deg, gaps_deg) / width_deg
+        span_in_beams = np.minimum(gaps_in_beams, 1).mean(axis=0)  # half of the gap on each side
+        shares = shares * span_in_beams[stops]
     return shares, steps_deg
 
 
-def angular_spread_deg(angle_deg: FloatArray, power: FloatArray, scans: IntArray) -> FloatArray:
-    """By scan: the circular standard deviation of the power, sqrt(-2 ln R) (3GPP TR 38.901, annex A.1)."""
-    across, along = (np.bincount(scans, power * part(np.radians(angle_deg))) for part in (np.sin, np.cos))
-    resultant = np.hypot(across, along) / np.bincount(scans, power)
-    return np.degrees(np.sqrt(-2 * np.log(np.clip(resultant, 1e-12, 1))))
+def _gaps_deg(angle_deg: FloatArray, lines: IntArray) -> tuple[FloatArray, FloatArray]:
+    """From each angle to the one before it, and to the one after it, round the circle of its line.
+
+    The angles are distinct, and sorted by their `lines` and then by size.
+    """
+    starts = np.flatnonzero(np.diff(lines, prepend=-1))
+    ends = np.append(starts[1:], lines.size) - 1
+    closing_deg = angle_deg[starts] + 360 - angle_deg[ends]
+    before_deg = np.diff(angle_deg, prepend=0)
+    before_deg[starts] = closing_deg
+    after_deg = np.diff(angle_deg, append=0)
+    after_deg[ends] = closing_deg
+    return before_deg, after_deg
 
 
-_NO_POWER = 1e-200
+def _usual_steps_deg(gap_deg: FloatArray, scans: IntArray) -> FloatArray:
+    """For each gap between two angles, the commonest step of its scan, in degrees.
 
+    Of equally common steps, the least counts. A scan with no step has an infinite one.
+    """
+    is_step = (gap_deg > _LEAST_STEP_DEG) & (gap_deg <= 180)
+    step_deg = gap_deg[is_step]
+    step_scans = scans[is_step]
+    rounded_deg = np.where(step_deg < _FINE_STEP_DEG, step_deg.round(1), step_deg.round())
 
-@dataclass(frozen=True, eq=False)
-class _Pointings:
-    """Arrays are by point."""
+    # A size is one rounded step within one scan.
+    size_rows, sizes = classes(step_scans, rounded_deg)
+    size_scans = step_scans[size_rows]
+    counts = np.bincount(sizes)
+    mean_deg = np.bincount(sizes, step_deg) / counts
+    ranked = np.lexsort((-counts, size_scans))  # by scan, with the commonest first
+    commonest = ranked[np.diff(size_scans[ranked], prepend=-1) > 0]
 
-    angles_deg: dict[str, FloatArray]
-    """As the labels give them."""
-    links: IntArray
-    directions: IntArray
-    shares: FloatArray
-    steps_deg: list[float]
-
-
-def _degrees(name: str, label: pd.Categorical) -> FloatArray:
-    values, used = np.zeros(len(label.categories)), set(used_texts(label))
-    for code, text in enumerate(label.categories):
-        if match := re.fullmatch(r"([-+]?\d+(?:[.,]\d*)?) ?(?:°|deg|degrees?)?", text.replace("−", "-").lower()):
-            values[code] = float(match[1].replace(",", "."))
-        elif text in used:
-            raise InputError(
-                f'--omni: under "{name}", "{text}" is not an angle. Give every point its angle in degrees.'
-            )
-    return values[label.codes]
-
-
-def _pointings(points: pd.DataFrame, options: FitOptions) -> _Pointings:
-    """A link is a distance, a height, the counts, and all labels but the angles."""
-    labels = labels_of(points)
-    names = options.angles or [name for name in labels if is_called(ANGLE, name)]
-    if not names:
-        raise InputError("--omni: no label or column is called like an angle, such as azimuth. Name each with --angle.")
-    samples = samples_of(points)
-    angles_deg = {name: _degrees(name, labels[name]) for name in names}
-    wrapped_deg = [np.round((own + 180) % 360 - 180, 6) for own in angles_deg.values()]  # 360 is the direction of 0
-    others = [label.codes for name, label in labels.items() if name not in names]
-    links = classes(samples.distance_m, samples.height_m, *samples.counts.values(), *others)[1]
-    shares, steps_deg = scan_shares(wrapped_deg, classes(links, samples.frequency_hz)[1], options.beamwidth_deg)
-    return _Pointings(angles_deg, links, classes(*wrapped_deg)[1], shares, steps_deg)
-
-
-def add_directions(points: pd.DataFrame, options: FitOptions) -> tuple[pd.DataFrame, list[str]]:
-    """One point for each link and frequency, and warnings."""
-    directional, found, warnings = samples_of(points), _pointings(points, options), []
-    counts = np.bincount(found.links[classes(found.links, found.directions)[0]])
-    if counts.max() == 1:
-        raise InputError(
-            "--omni: every link has only one direction. The directions of a link must agree in distance and in every "
-            "label but the angles."
-        )
-    if not options.beamwidth_deg:
-        steps = zip(found.angles_deg, found.steps_deg, strict=True)
-        named = ", ".join(f"{name} by {step_deg:g}°" for name, step_deg in steps if np.isfinite(step_deg))
-        warnings.append(
-            f"--omni takes each step ({named}) for one beamwidth. Finer steps count power twice: give --beamwidth-deg."
-        )
-    if counts.min() < counts.max():
-        warnings.append(
-            f"--omni: links have from {counts.min()} to {counts.max()} directions. One left out counts as no power."
-        )
-    if repeats := len(directional) - classes(found.links, found.directions, directional.frequency_hz)[0].size:
-        warnings.append(
-            f"--omni: {repeats} points repeat a direction of their link, and are averaged with it. If they belong to "
-            "other links at the same distance, name the column that tells them apart with --link."
-        )
-    summed = reduced(points, *synthesize_omnidirectional(directional, found.links, found.shares))
-    return summed.drop(columns=[LABEL + name for name in found.angles_deg]), warnings
-
-
-def describe_scans(points: pd.DataFrame, options: FitOptions) -> list[dict[str, Any]]:
-    """The best direction and the angular spread of each link, in each band, that has three directions or more."""
-    try:
-        found = _pointings(points, options)
-    except InputError:
-        return []  # the labels are not those of a scan
-    samples, labels = samples_of(points), labels_of(points)
-    bands = bands_hz(samples.frequency_hz)
-    band = np.searchsorted([low_hz for low_hz, _ in bands], samples.frequency_hz, side="right") - 1
-    first, scans = classes(found.links, band)
-    power = (
-        np.where(False if samples.censored is None else samples.censored, 0, 10 ** (-samples.path_loss_db / 10))
-        + 1e-300
-    )
-    starts, pointings = classes(scans, found.directions)
-    mean_power = np.bincount(pointings, power) / np.bincount(pointings)
-    best = pd.Series(mean_power).groupby(scans[starts]).idxmax().to_numpy()
-    counts = np.bincount(scans[starts])
-    spreads_deg = {name: angular_spread_deg(own, power * found.shares, scans) for name, own in found.angles_deg.items()}
-    angles_deg = {name: own[starts] for name, own in found.angles_deg.items()}
-    cuts = _cuts(angles_deg, mean_power, scans[starts], best)
-    texts = {name: np.asarray(label[first]) for name, label in labels.items() if name not in found.angles_deg}
-    return [
-        {
-            "labels": without_blanks({name: str(own[scan]) for name, own in texts.items()}),
-            "distance_m": float(samples.distance_m[first[scan]]),
-            "band_hz": list(bands[band[first[scan]]]),
-            "directions": int(counts[scan]),
-            "best_direction_deg": {name: float(own[best[scan]]) for name, own in angles_deg.items()},
-            "best_path_loss_db": float(-10 * np.log10(mean_power[best[scan]])),
-            "angular_spread_deg": {name: float(own[scan]) for name, own in spreads_deg.items()},
-            "cuts": cuts[scan],
-        }
-        for scan in np.flatnonzero((counts >= 3) & (mean_power[best] > _NO_POWER)).tolist()
-    ]
-
-
-def _cuts(angles_deg: dict[str, FloatArray], power: FloatArray, scans: IntArray, best: IntArray) -> list[dict]:
-    """By scan, the path loss along each angle while the others stay at the best direction. Arrays are by pointing."""
-    cuts: list[dict] = [{} for _ in best]
-    places = {name: steadied((own + 180) % 360 - 180) for name, own in angles_deg.items()}
-    loss_db = np.where(power > _NO_POWER, (-10 * np.log10(power)).astype(object), None)  # pyright: ignore
-    for name, angle_deg in angles_deg.items():
-        lines = classes(scans, *(own for other, own in places.items() if other != name))[1]
-        rows = np.flatnonzero(lines == lines[best][scans])
-        rows = rows[np.lexsort((angle_deg[rows], scans[rows]))]
-        for own in np.split(rows, np.flatnonzero(np.diff(scans[rows])) + 1):
-            if own.size > 1:
-                cuts[scans[own[0]]][name] = {
-                    "angle_deg": angle_deg[own].tolist(),
-                    "path_loss_db": loss_db[own].tolist(),
-                }
-    return cuts
+    usual_deg = np.full(scans.max() + 1, np.inf)
+    usual_deg[size_scans[commonest]] = mean_deg[commonest]
+    return usual_deg[scans]

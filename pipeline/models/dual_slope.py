@@ -1,176 +1,330 @@
 """A linear model whose slope changes at a fitted breakpoint, with no step (Rappaport et al. 2017, equations 6 and 7).
 
-Before the breakpoint it is the single-slope model. Beyond, `far_exponent` and `far_b` take the place of
-`exponent` and `b`.
+Before the breakpoint it is the single-slope model. Beyond, `far_exponent` and `far_b` take the place of `exponent` and
+`b`. The search works in x = 10 lg(d / d0), where the breakpoint is called the corner.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ...data.arrays import FloatArray
 from ...data.fits import Fit, Group, Interval, Samples
 from ...data.units import format_distance
+from .breakpoints import BREAKPOINT, inner_distances
 from .linear import (
     LINEAR_MODELS,
+    LinearModel,
     LinearProblem,
+    distance_at_m,
     linear_problem,
     name_coefficients,
     only_frequency_hz,
     predict_linear_db,
 )
-from .regression import NoBreakError, Regression, UndeterminedError, regress
+from .model import Model, Parameter
+from .regression import NoBreakError, Regression, UndeterminedError, is_censored, regress
 
-_SLOPES = ("exponent", "b")
-_LEAST_ON_A_SIDE = 3
-_GRID = 48
+_FAR_SLOPES = {
+    "exponent": Parameter("Far exponent", order=50),
+    "b": Parameter("Far b", "Far $b$", order=51),
+}
+"""The parameters that change at the breakpoint, each with its twin beyond, whose name starts with "far_"."""
+
 # The breakpoint is picked to make the change of slope look large, so an ordinary 95 % test would pass noise too often.
 _SEARCH_ALLOWANCE = 1.5
+_LEAST_CHANGE = 1e-6  # of a slope: less is rounding, even in exact data
+_CORNERS_BY_RANK = 48  # tried where the distances lie
+_CORNERS_BY_SPACING = 12  # and at even steps in x, for the wide gaps between them
+_REFINED_DIPS = 3
+_CORNERS_IN_INTERVAL = 21
+_SAME_CORNER_DB = 1e-9
+_CORNER_TOLERANCE_DB = 1e-6
+_END_TOLERANCE_DB = 1e-4  # for the end of an interval, or of the search
+
+
+def dual_slope_model(base: str) -> Model:
+    """The entry in the table of models for the dual-slope form of "fi", "ci", "cif" or "abg"."""
+    line = LINEAR_MODELS[base]
+    far_slopes = {f"far_{name}": _FAR_SLOPES[name] for name in _slope_names(line)}
+    return Model(
+        title=f"dual-slope {line.title}",
+        parameters={**line.parameters, **far_slopes, "breakpoint_m": BREAKPOINT},
+        fit=partial(fit_dual_slope, base),
+        predict=partial(predict_dual_slope_db, base),
+        needs=line.needs,
+        constants=line.constants,
+        fallback=base,
+    )
+
+
+def fit_dual_slope(base: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
+    """Fit two slopes that meet at a breakpoint (Rappaport et al. 2017, equations 6 and 7).
+
+    loss = base model + (far slope - near slope) 10 lg(d / breakpoint), the last term only beyond the breakpoint
+
+    The breakpoint is the likeliest one with three distances on each side. The search and the test of significance are
+    Friis's own. The intervals come from the profile likelihood.
+
+    Parameters
+    ----------
+    base : {"fi", "ci", "cif", "abg"}
+        The model before the breakpoint.
+    samples : Samples
+        Path losses in dB, with their distances in metres and frequencies in Hz.
+    reference_distance_m : float
+        d0, in metres.
+    group : mapping of str to str
+        The labels to put on the fit.
+
+    Returns
+    -------
+    Fit
+        With the parameters of `base`, `far_exponent`, CIF's `far_b`, and `breakpoint_m`. A breakpoint at an end of the
+        search leaves them without intervals.
+
+    Raises
+    ------
+    NoBreakError
+        If there are too few distances, or the slope does not change significantly.
+    """
+    problem = linear_problem(base, samples, reference_distance_m)
+    hinge = _Hinge(LINEAR_MODELS[base], samples, problem)
+    profile = _misfit_profile(hinge, inner_distances(problem.x_db[~is_censored(samples)]))
+    corner_db = min(profile, key=profile.__getitem__)
+    breakpoint_m = distance_at_m(corner_db, reference_distance_m)
+    regression = hinge.solve(corner_db)
+    if not _changes_slope(regression, len(hinge.slopes)):
+        raise NoBreakError(
+            f"the slope does not change significantly, even at the best breakpoint, {format_distance(breakpoint_m, 3)}"
+        )
+
+    parameters, _ = hinge.estimates(regression)
+    parameters["breakpoint_m"] = breakpoint_m
+    intervals: dict[str, Interval] = dict.fromkeys(parameters)
+    if min(profile) + _END_TOLERANCE_DB < corner_db < max(profile) - _END_TOLERANCE_DB:
+        intervals |= _profile_intervals(hinge, profile, corner_db, reference_distance_m)
+    parameters |= problem.constants
+    frequency_hz = only_frequency_hz(samples)
+    return Fit(f"dual-{base}", group, frequency_hz, len(samples), regression.sigma_db, parameters, intervals)
+
+
+def predict_dual_slope_db(
+    base: str, parameters: Mapping[str, float], at: Samples, reference_distance_m: float
+) -> FloatArray:
+    """The mean path loss of two slopes that meet at a breakpoint (Rappaport et al. 2017, equations 6 and 7).
+
+    It is the near line up to the breakpoint, plus the rise of the far line from there on.
+
+    Parameters
+    ----------
+    base : {"fi", "ci", "cif", "abg"}
+        The model before the breakpoint.
+    parameters : mapping of str to float
+        Those of `base`, `far_exponent`, CIF's `far_b`, and `breakpoint_m`.
+    at : Samples
+        The distances in metres and the frequencies in Hz.
+    reference_distance_m : float
+        d0, in metres.
+
+    Returns
+    -------
+    ndarray
+        The loss at each sample, in dB.
+    """
+    breakpoint_m = parameters["breakpoint_m"]
+    far_parameters = dict(parameters)
+    for name in _slope_names(LINEAR_MODELS[base]):
+        far_parameters[name] = parameters[f"far_{name}"]
+
+    def line_db(line_parameters: Mapping[str, float], distance_m: FloatArray | float) -> FloatArray:
+        return predict_linear_db(base, line_parameters, distance_m, at.frequency_hz, reference_distance_m)
+
+    near_db = line_db(parameters, np.minimum(at.distance_m, breakpoint_m))
+    far_db = line_db(far_parameters, np.maximum(at.distance_m, breakpoint_m))
+    rise_db = far_db - line_db(far_parameters, breakpoint_m)
+    return near_db + rise_db
+
+
+def _slope_names(line: LinearModel) -> list[str]:
+    """Those parameters of a linear model that change at a breakpoint."""
+    return [name for name in line.parameters if name in _FAR_SLOPES]
 
 
 @dataclass(frozen=True, eq=False)
-class _Hinged:
-    """The model with its breakpoint held at x = `corner`, where it is linear."""
+class _Hinge:
+    """The dual-slope model on some samples. With its breakpoint held at x = `corner_db`, it is linear."""
 
-    base: str
+    line: LinearModel
     samples: Samples
     problem: LinearProblem
 
     @cached_property
     def slopes(self) -> list[int]:
-        return [index for index, name in enumerate(LINEAR_MODELS[self.base].parameters) if name in _SLOPES]
+        """The columns of the single-slope design whose coefficients change at the breakpoint."""
+        return [column for column, name in enumerate(self.line.parameters) if name in _FAR_SLOPES]
 
     @cached_property
     def slope_columns(self) -> FloatArray:
-        f0_hz, ones = self.problem.constants.get("f0_hz", np.nan), np.ones_like(self.problem.x)
-        return np.array(LINEAR_MODELS[self.base].columns(ones, self.samples.frequency_hz, f0_hz))[self.slopes].T
+        """Those columns for each dB of x, by (sample, slope)."""
+        f0_hz = self.problem.constants.get("f0_hz", np.nan)
+        design = self.line.design(np.ones_like(self.problem.x_db), self.samples.frequency_hz, f0_hz)
+        return design[:, self.slopes]
 
-    def design(self, corner: float) -> FloatArray:
-        """Its last coefficients are the changes of slope."""
-        beyond = np.maximum(self.problem.x - corner, 0)
-        return np.column_stack([self.problem.design, self.slope_columns * beyond[:, None]])
+    def design(self, corner_db: float) -> FloatArray:
+        """The single-slope design, and then a column for each change of slope, which grows as max(x - corner, 0)."""
+        beyond_db = np.maximum(self.problem.x_db - corner_db, 0)
+        return np.column_stack([self.problem.design, self.slope_columns * beyond_db[:, None]])
 
-    def solve(self, corner: float) -> Regression:
-        return regress(self.design(corner), self.problem.y_db, self.samples)
+    def solve(self, corner_db: float) -> Regression:
+        """The fit with the breakpoint there. Its last coefficients are the changes of slope."""
+        return regress(self.design(corner_db), self.problem.y_db, self.samples)
 
-    def misfit(self, corner: float) -> float:
+    def misfit(self, corner_db: float) -> float:
+        """The negative log-likelihood with the breakpoint there; infinite where the data determine no fit."""
         try:
-            return self.solve(corner).misfit
+            return self.solve(corner_db).misfit
         except UndeterminedError:
             return np.inf
 
-    def estimates(self, found: Regression) -> tuple[dict[str, float], FloatArray]:
-        """The parameters, and their half-widths if the breakpoint were known."""
-        near = LINEAR_MODELS[self.base].parameters
-        sums = np.eye(found.coefficients.size)
-        sums[np.arange(len(near), len(sums)), self.slopes] = 1  # a far slope is the near one plus its change
-        names = [*near, *(f"far_{near[index]}" for index in self.slopes)]
-        parameters, gradients = name_coefficients(names, sums @ found.coefficients)
-        return found.with_terms(parameters, gradients @ sums)
+    def estimates(self, regression: Regression) -> tuple[dict[str, float], FloatArray]:
+        """The parameters of a fit from `solve`, and half of their 95 % intervals if the breakpoint were known."""
+        near_names = list(self.line.parameters)
+        far_names = [f"far_{name}" for name in _slope_names(self.line)]
+        to_slopes = np.eye(regression.coefficients.size)
+        for far, near in enumerate(self.slopes, start=len(near_names)):
+            to_slopes[far, near] = 1  # a far slope is the near one plus its change
+        parameters, gradients = name_coefficients(near_names + far_names, to_slopes @ regression.coefficients)
+        return regression.with_terms(parameters, gradients @ to_slopes)
 
 
-def fit_dual_slope(base: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
-    """Fit two slopes of `base`, one of `LINEAR_MODELS`, with at least three distances on each side."""
-    model = _Hinged(base, samples, linear_problem(base, samples, reference_distance_m))
-    distinct = np.unique(model.problem.x if samples.censored is None else model.problem.x[~samples.censored])
-    if distinct.size < 2 * _LEAST_ON_A_SIDE:
-        raise NoBreakError(f"it needs at least {2 * _LEAST_ON_A_SIDE} distances")
-    profile = _scan(model, distinct[_LEAST_ON_A_SIDE - 1 : distinct.size - _LEAST_ON_A_SIDE + 1])
-    corner = min(profile, key=profile.__getitem__)
-    breakpoint_m, found = reference_distance_m * 10 ** (corner / 10), model.solve(corner)
-    changes = np.eye(found.coefficients.size)[-len(model.slopes) :]
-    if not np.any(np.abs(changes @ found.coefficients) > _SEARCH_ALLOWANCE * found.half_widths(changes) + 1e-6):
-        raise NoBreakError(
-            f"the slope does not change significantly, even at the best breakpoint, {format_distance(breakpoint_m, 3)}"
-        )
-    parameters = model.estimates(found)[0] | {"breakpoint_m": breakpoint_m}
-    intervals: dict[str, Interval] = dict.fromkeys(parameters)
-    if min(profile) + 1e-4 < corner < max(profile) - 1e-4:
-        intervals |= _profile_intervals(model, profile, corner, reference_distance_m)
-    parameters |= model.problem.constants
-    return Fit(f"dual-{base}", group, only_frequency_hz(samples), len(samples), found.sigma_db, parameters, intervals)
+def _changes_slope(regression: Regression, slope_count: int) -> bool:
+    """Whether any change of slope, which are the last coefficients, is 1.5 times its 95 % half-width (Friis's rule)."""
+    changes = regression.coefficients[-slope_count:]
+    thresholds = _SEARCH_ALLOWANCE * regression.last_half_widths(slope_count) + _LEAST_CHANGE
+    return bool(np.any(np.abs(changes) > thresholds))
 
 
-def _scan(model: _Hinged, allowed: FloatArray) -> dict[float, float]:
-    """The misfit on a grid, and at the bottom of its deepest dips: it has a kink at each distance, and many minima."""
+def _misfit_profile(hinge: _Hinge, allowed_db: FloatArray) -> dict[float, float]:
+    """The negative log-likelihood by the breakpoint's x, within the span of the sorted `allowed_db`.
+
+    It has a kink at each distance, and many minima. So it is found on a grid, and at the bottom of the deepest dips.
+    """
     from scipy.optimize import fminbound
 
-    by_rank = np.quantile(allowed, np.linspace(0, 1, min(2 * allowed.size - 1, _GRID)))
-    grid = np.union1d(by_rank, np.linspace(allowed[0], allowed[-1], _GRID // 4))
-    grid = grid[np.diff(grid, prepend=-np.inf) > 1e-9]
-    values = np.array([model.misfit(corner) for corner in grid])
-    padded = np.pad(values, 1, constant_values=np.inf)
-    dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]) & np.isfinite(values))
+    grid_db = _corner_grid_db(allowed_db)
+    misfits = np.array([hinge.misfit(corner_db) for corner_db in grid_db])
+    padded = np.pad(misfits, 1, constant_values=np.inf)
+    dips = np.flatnonzero((misfits <= padded[:-2]) & (misfits <= padded[2:]) & np.isfinite(misfits))
     if dips.size == 0:
         raise NoBreakError("no breakpoint leaves enough points on both sides to determine two slopes")
-    profile = dict(zip(grid.tolist(), values.tolist(), strict=True))
-    ceiling = values[np.isfinite(values)].max()
-    for dip in dips[np.argsort(values[dips])[:3]]:
-        low, high = grid[max(dip - 1, 0)], grid[min(dip + 1, grid.size - 1)]
-        corner = np.asarray(fminbound(lambda at: min(model.misfit(at), ceiling), low, high, xtol=1e-6)).item()
-        profile[corner] = model.misfit(corner)
+    ceiling = misfits[np.isfinite(misfits)].max()
+
+    def finite_misfit(corner_db: float) -> float:
+        return min(hinge.misfit(corner_db), ceiling)
+
+    profile = dict(zip(grid_db.tolist(), misfits.tolist(), strict=True))
+    deepest_first = dips[np.argsort(misfits[dips])]
+    for dip in deepest_first[:_REFINED_DIPS]:
+        low_db = grid_db[max(dip - 1, 0)]
+        high_db = grid_db[min(dip + 1, grid_db.size - 1)]
+        bottom_db = np.asarray(fminbound(finite_misfit, low_db, high_db, xtol=_CORNER_TOLERANCE_DB)).item()
+        profile[bottom_db] = hinge.misfit(bottom_db)
     return profile
 
 
-def _allowed_rise(model: _Hinged, corner: float) -> float:
-    """How far the misfit rises at the end of the breakpoint's 95 % interval, in the model made linear about it.
-
-    Found so, the threshold allows for few points, lost points and shared errors just as every other interval does.
-    """
-    design, y_db = model.design(corner), model.problem.y_db
-    changes = model.solve(corner).coefficients[-len(model.slopes) :]
-    by_corner = -(model.slope_columns @ changes) * (model.problem.x > corner)
-    try:
-        free = regress(np.column_stack([design, by_corner]), y_db, model.samples)
-        end = free.coefficients[-1] + free.half_widths(np.eye(design.shape[1] + 1)[-1:])[0]
-        return regress(design, y_db - end * by_corner, model.samples).misfit - free.misfit if np.isfinite(end) else 0.0
-    except UndeterminedError:
-        return 0.0
+def _corner_grid_db(allowed_db: FloatArray) -> FloatArray:
+    """The breakpoints to try first, as x. Of few distances, it holds each one and each point halfway between two."""
+    ranks = np.linspace(0, 1, min(2 * allowed_db.size - 1, _CORNERS_BY_RANK))
+    by_rank_db = np.quantile(allowed_db, ranks)
+    by_spacing_db = np.linspace(allowed_db[0], allowed_db[-1], _CORNERS_BY_SPACING)
+    grid_db = np.union1d(by_rank_db, by_spacing_db)
+    return grid_db[np.diff(grid_db, prepend=-np.inf) > _SAME_CORNER_DB]
 
 
 def _profile_intervals(
-    model: _Hinged, profile: Mapping[float, float], corner: float, reference_distance_m: float
+    hinge: _Hinge, profile: Mapping[float, float], corner_db: float, reference_distance_m: float
 ) -> dict[str, Interval]:
-    """Intervals that take in every breakpoint which fits nearly as well. The usual formula is too narrow at a kink."""
-    from scipy.optimize import bisect
+    """95 % intervals from the profile likelihood, as the usual formula is too narrow at a kink.
 
-    rise = _allowed_rise(model, corner)
+    They take in every breakpoint that fits nearly as well as the best, at x = `corner_db`. `profile` is the negative
+    log-likelihood by x. A parameter that the data do not bound is left out.
+    """
+    rise = _allowed_rise(hinge, corner_db)
     if not rise > 0:
         return {}
-    level, grid = profile[corner] + rise, sorted(profile)
-    inside = [index for index, at in enumerate(grid) if profile[at] <= level]
-    ends = [
-        np.asarray(bisect(lambda at: min(model.misfit(at) - level, 1), grid[last], grid[out], xtol=1e-4)).item()
-        if 0 <= out < len(grid)
-        else grid[last]
-        for last, out in ((inside[0], inside[0] - 1), (inside[-1], inside[-1] + 1))
-    ]
-    reach: dict[str, list[float]] = defaultdict(list)
-    for at in (corner, *np.linspace(ends[0], ends[1], 21)):
-        if (left := level - model.misfit(at)) > 0:
-            parameters, half_widths = model.estimates(model.solve(at))
-            for (name, value), half in zip(parameters.items(), half_widths * np.sqrt(left / rise), strict=True):
-                reach[name] += [value - half, value + half]
-    intervals: dict[str, Interval] = {
-        name: (float(min(values)), float(max(values))) for name, values in reach.items() if np.isfinite(values).all()
-    }
-    if inside[0] > 0 and inside[-1] < len(grid) - 1:
-        low_m, high_m = (reference_distance_m * 10 ** (end / 10) for end in ends)
+    level = profile[corner_db] + rise
+    grid_db = sorted(profile)
+    inside = [index for index, x_db in enumerate(grid_db) if profile[x_db] <= level]
+    first = inside[0]
+    last = inside[-1]
+    is_bounded_below = first > 0
+    is_bounded_above = last < len(grid_db) - 1
+    low_db = _crossing_db(hinge, level, grid_db[first], grid_db[first - 1]) if is_bounded_below else grid_db[first]
+    high_db = _crossing_db(hinge, level, grid_db[last], grid_db[last + 1]) if is_bounded_above else grid_db[last]
+
+    corners_db = [corner_db, *np.linspace(low_db, high_db, _CORNERS_IN_INTERVAL)]
+    intervals = _envelope(hinge, corners_db, level, rise)
+    if is_bounded_below and is_bounded_above:
+        low_m = distance_at_m(low_db, reference_distance_m)
+        high_m = distance_at_m(high_db, reference_distance_m)
         intervals["breakpoint_m"] = (low_m, high_m)
     return intervals
 
 
-def predict_dual_slope_db(
-    base: str, parameters: Mapping[str, float], samples: Samples, reference_distance_m: float
-) -> FloatArray:
-    corner_m = parameters["breakpoint_m"]
-    far = {**parameters, **{name: parameters[f"far_{name}"] for name in _SLOPES if name in parameters}}
+def _allowed_rise(hinge: _Hinge, corner_db: float) -> float:
+    """How far the negative log-likelihood rises at the end of the breakpoint's 95 % interval; 0 if it has none.
 
-    def line_db(values: Mapping[str, float], distance_m: FloatArray | float) -> FloatArray:
-        return predict_linear_db(base, values, distance_m, samples.frequency_hz, reference_distance_m)
+    The model is made linear about the best breakpoint, with a shift of it as one more coefficient. Found so, the
+    threshold allows for few points, censored points and shared errors just as every other interval does.
+    """
+    design = hinge.design(corner_db)
+    y_db = hinge.problem.y_db
+    changes = hinge.solve(corner_db).coefficients[-len(hinge.slopes) :]
+    is_beyond = hinge.problem.x_db > corner_db
+    loss_per_shift = -(hinge.slope_columns @ changes) * is_beyond
+    try:
+        free = regress(np.column_stack([design, loss_per_shift]), y_db, hinge.samples)
+        end_shift_db = free.coefficients[-1] + free.last_half_widths(1)[0]
+        if not np.isfinite(end_shift_db):
+            return 0.0
+        held_at_end = regress(design, y_db - end_shift_db * loss_per_shift, hinge.samples)
+    except UndeterminedError:
+        return 0.0
+    return held_at_end.misfit - free.misfit
 
-    beyond_db = line_db(far, np.maximum(samples.distance_m, corner_m)) - line_db(far, corner_m)
-    return line_db(parameters, np.minimum(samples.distance_m, corner_m)) + beyond_db
+
+def _crossing_db(hinge: _Hinge, level: float, inside_db: float, outside_db: float) -> float:
+    """The breakpoint's x, between these two, at which the negative log-likelihood rises through `level`."""
+    from scipy.optimize import bisect
+
+    def excess(corner_db: float) -> float:
+        return min(hinge.misfit(corner_db) - level, 1)  # never infinite
+
+    return np.asarray(bisect(excess, inside_db, outside_db, xtol=_END_TOLERANCE_DB)).item()
+
+
+def _envelope(hinge: _Hinge, corners_db: list[float], level: float, rise: float) -> dict[str, Interval]:
+    """The range of each parameter over these breakpoints, while the negative log-likelihood stays under `level`.
+
+    At the best breakpoint it is `rise` under that level, and a parameter has its full half-width. Elsewhere less of the
+    rise is left. The misfit is a parabola in each parameter, so the half-width shrinks as the root of what is left.
+    """
+    ends: dict[str, list[float]] = defaultdict(list)
+    for corner_db in corners_db:
+        rise_left = level - hinge.misfit(corner_db)
+        if not rise_left > 0:
+            continue
+        parameters, half_widths = hinge.estimates(hinge.solve(corner_db))
+        half_widths = half_widths * np.sqrt(rise_left / rise)
+        for (name, value), half_width in zip(parameters.items(), half_widths, strict=True):
+            ends[name] += [value - half_width, value + half_width]
+
+    intervals: dict[str, Interval] = {}
+    for name, values in ends.items():
+        if np.isfinite(values).all():
+            intervals[name] = (float(min(values)), float(max(values)))
+    return intervals

@@ -1,11 +1,13 @@
-"""Coefficients from samples: least squares, or maximum likelihood where some were lost under the noise floor.
+"""The one solver behind every model: least squares, or maximum likelihood where some samples are censored.
 
-With Gaussian shadowing the two agree when nothing is lost. A lost sample says that its loss exceeds a limit (the
-Tobit model); leaving such samples out keeps only the lucky ones, and biases exponents low.
+A censored sample was lost under the noise floor, and says only that its loss exceeds a limit (the Tobit model). Leaving
+such samples out keeps only the lucky ones, and biases exponents low. With Gaussian shadowing, the two methods agree
+when nothing is censored.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr, stdtrit
@@ -13,8 +15,18 @@ from scipy.special import erfcx, log_ndtr, stdtrit
 from ...data.arrays import BoolArray, FloatArray, IntArray
 from ...data.fits import Samples
 
-_RANK_TOLERANCE = 1e-9
-_BLOCK_ROWS = 16_384
+UPPER_QUANTILE = 0.975
+"""Where a two-sided 95 % interval ends."""
+
+_RANK_TOLERANCE = 1e-9  # a column is dependent if the earlier ones leave less than this share of its length
+_BLOCK_ROWS = 16_384  # of a design matrix: so many fit the cache
+_BLOCK_TOLERANCE = 1e-3  # as the rank's, for the quicker QR in blocks
+_LEVERAGE_TOLERANCE = 1e-8  # a leverage this near to 1 is 1
+_LONG_RUN = 8  # samples of one cluster in a row, on average
+_EXACT_DB = 1e-9  # a smaller scatter is rounding
+_MOST_NEWTON_STEPS = 200
+_NEWTON_TOLERANCE = 1e-9  # the RMS change of the residuals in a step, in sigmas
+_MISFIT_ROUNDING = 1e-10  # for each sample: a step may raise the misfit by this much
 
 
 class UndeterminedError(Exception):
@@ -26,6 +38,145 @@ class NoBreakError(UndeterminedError):
 
 
 @dataclass(frozen=True, eq=False)
+class Regression:
+    """What `regress` finds."""
+
+    coefficients: FloatArray
+    """One for each column of the design matrix."""
+    sigma_db: float
+    """The standard deviation of the shadowing: without censored samples, the RMS residual."""
+    misfit: float
+    """The negative log-likelihood, less a constant: it ranks designs on the same samples."""
+    all_half_widths: Callable[[FloatArray], FloatArray]
+    """As `half_widths`, for combinations of the coefficients and then the terms."""
+    terms_db: Mapping[str, float] = field(default_factory=dict)
+    """The loss for each unit of a user's count, such as a wall."""
+
+    def half_widths(self, gradients: FloatArray) -> FloatArray:
+        """Half of the 95 % interval of some functions of the coefficients, by the delta method.
+
+        Parameters
+        ----------
+        gradients : ndarray
+            The derivatives, by (function, coefficient).
+
+        Returns
+        -------
+        ndarray
+            One for each function, in its unit. NaN where the data give no interval.
+        """
+        return self.all_half_widths(self._with_zeros_for_terms(gradients))
+
+    def last_half_widths(self, count: int) -> FloatArray:
+        """Half of the 95 % interval of each of the last `count` coefficients."""
+        return self.half_widths(np.eye(self.coefficients.size)[-count:])
+
+    def with_terms(self, parameters: Mapping[str, float], gradients: FloatArray) -> tuple[dict[str, float], FloatArray]:
+        """Add the user's terms to a model's parameters, and find the intervals of both.
+
+        Parameters
+        ----------
+        parameters : mapping of str to float
+            The model's parameters, as worked out from the coefficients.
+        gradients : ndarray
+            Their derivatives, by (parameter, coefficient).
+
+        Returns
+        -------
+        parameters : dict of str to float
+            The same, followed by the terms in dB.
+        half_widths : ndarray
+            Half of the 95 % interval of each.
+        """
+        rank = self.coefficients.size
+        term_gradients = np.eye(rank + len(self.terms_db))[rank:]
+        all_gradients = np.vstack([self._with_zeros_for_terms(gradients), term_gradients])
+        return {**parameters, **self.terms_db}, self.all_half_widths(all_gradients)
+
+    def _with_zeros_for_terms(self, gradients: FloatArray) -> FloatArray:
+        return np.pad(gradients, ((0, 0), (0, len(self.terms_db))))
+
+
+def regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
+    """Fit y = design @ coefficients + counts @ terms + shadowing, with shadowing that is Gaussian in dB.
+
+    The method is least squares, or maximum likelihood if any sample is censored. Both are standard.
+
+    Parameters
+    ----------
+    design : ndarray
+        The design matrix, by (sample, coefficient).
+    y_db : ndarray
+        What is to be explained, in dB: each sample's path loss, less any part that the model fixes.
+    samples : Samples
+        They say which values are only lower limits, which share their errors, and what the user's terms count.
+
+    Returns
+    -------
+    Regression
+        The coefficients, the terms, sigma and the means to find intervals.
+
+    Raises
+    ------
+    UndeterminedError
+        If there is no single answer.
+    """
+    counts = samples.varying_counts()
+    if not counts:
+        return _regress(design, y_db, samples)
+    try:
+        regression = _regress(np.column_stack([design, *counts.values()]), y_db, samples)
+    except UndeterminedError:
+        _regress(design, y_db, samples)  # which fails too, unless the terms are the cause
+        raise UndeterminedError("the data cannot tell its terms from its other parameters; leave a term out") from None
+    rank = design.shape[1]
+    terms_db = dict(zip(counts, regression.coefficients[rank:].tolist(), strict=True))
+    return replace(regression, coefficients=regression.coefficients[:rank], terms_db=terms_db)
+
+
+def is_censored(samples: Samples) -> BoolArray:
+    """For each sample, whether its path loss is only a lower limit."""
+    return np.zeros(len(samples), dtype=bool) if samples.censored is None else samples.censored
+
+
+def terms_loss_db(parameters: Mapping[str, float], samples: Samples) -> FloatArray | float:
+    """The loss that the user's terms add: the sum over the terms of (loss for each unit) * (count).
+
+    Parameters
+    ----------
+    parameters : mapping of str to float
+        Those of a fit. A term is in dB for each unit, such as a wall.
+    samples : Samples
+        With their counts. A count without a fitted term adds nothing.
+
+    Returns
+    -------
+    ndarray or float
+        The loss at each sample, in dB; 0.0 if there are no terms.
+    """
+    loss_db = 0.0
+    for name, count in samples.counts.items():
+        if name in parameters:
+            loss_db = loss_db + parameters[name] * count
+    return loss_db
+
+
+def _regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
+    censored = is_censored(samples)
+    if censored.any():
+        return _maximum_likelihood(design, y_db, censored, samples.clusters)
+    return _least_squares(design, y_db, samples.clusters)
+
+
+def _least_squares(design: FloatArray, y_db: FloatArray, clusters: IntArray | None) -> Regression:
+    """The fit where nothing is censored. The misfit of N Gaussian residuals is N (ln sigma + 1/2)."""
+    solution = solve(design, y_db)
+    sigma_db = float(solution.sigma)
+    misfit = y_db.size * (np.log(max(sigma_db, 1e-300)) + 0.5)  # finite for an exact fit too
+    return Regression(solution.coefficients, sigma_db, misfit, partial(solution.half_widths, clusters=clusters))
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """Least squares for one design matrix. `y` may have several columns, each a fit of its own."""
 
@@ -34,206 +185,297 @@ class Solution:
     basis: FloatArray
     """Q of the design's QR decomposition."""
     inverse_r: FloatArray
+    """The inverse of its R."""
 
     @property
     def sigma(self) -> FloatArray:
-        """The RMS residual, divided by N as the path-loss literature does."""
-        return np.sqrt(np.einsum("i...,i...->...", self.residuals, self.residuals) / len(self.residuals))
+        """The RMS residual, in the unit of y. The squares are divided by N, as the path-loss literature does."""
+        sum_of_squares = np.einsum("i...,i...->...", self.residuals, self.residuals)
+        return np.sqrt(sum_of_squares / len(self.residuals))
 
-    def half_widths(self, gradients: FloatArray | None = None, units: IntArray | None = None) -> FloatArray:
-        """Half of each 95 % interval; NaN where the data leave no freedom to estimate one.
+    def half_widths(self, gradients: FloatArray | None = None, clusters: IntArray | None = None) -> FloatArray:
+        """Half of each parameter's 95 % interval, from Student's t.
 
-        Each row of `gradients` is a parameter's derivative by the coefficients (the delta method); by default
-        the parameters are the coefficients. Samples with the same number in `units` share their errors.
+        For N independent samples and p coefficients, it is the standard t(N - p) s sqrt(g' (X'X)^-1 g). There X is
+        the design, g the parameter's gradient, and s^2 the sum of squared residuals over N - p.
+
+        Parameters
+        ----------
+        gradients : ndarray, optional
+            The derivatives, by (parameter, coefficient), for the delta method. By default the parameters are the
+            coefficients.
+        clusters : ndarray of int, optional
+            Samples with the same number share their errors. The intervals are then cluster-robust.
+
+        Returns
+        -------
+        ndarray
+            By parameter, in its unit; by (parameter, column) if y has several. NaN with no degrees of freedom.
         """
         contrasts = self.inverse_r if gradients is None else gradients @ self.inverse_r
-        if units is not None:
-            return self._clustered_half_widths(contrasts, units)
+        if clusters is not None:
+            return _clustered_half_widths(self.basis, self.residuals, contrasts, clusters)
         points, rank = self.basis.shape
-        scale = self.sigma * (np.sqrt(points / (points - rank)) if points > rank else np.nan)
-        return stdtrit(max(points - rank, 1), 0.975) * np.multiply.outer(np.linalg.norm(contrasts, axis=1), scale)
-
-    def _clustered_half_widths(self, contrasts: FloatArray, units: IntArray) -> FloatArray:
-        """The CR2 sandwich with Satterthwaite's degrees of freedom (Bell and McCaffrey, 2002).
-
-        The plain sandwich is too narrow for the 7 to 30 sweeps of a campaign. All of it is done on each
-        unit's small Gram matrix, so the cost is linear in the samples.
-        """
-        columns, product = list(self.basis.T), np.empty(len(units))
-        starts = np.flatnonzero(np.append(True, units[1:] != units[:-1]))
-
-        def unit_sums(first: FloatArray, second: FloatArray) -> np.ndarray:
-            np.multiply(first, second, out=product)
-            if starts.size > len(units) / 8:
-                return np.bincount(units, product)
-            return np.bincount(units[starts], np.add.reduceat(product, starts))  # long runs, as of sweeps, sum quicker
-
-        scores = np.array([unit_sums(column, self.residuals) for column in columns]).T
-        gram = np.empty((len(scores), len(columns), len(columns)))
-        for row, column in zip(*np.tril_indices(len(columns)), strict=True):
-            gram[:, row, column] = gram[:, column, row] = unit_sums(columns[row], columns[column])
-        leverage, axes = np.linalg.eigh(gram)
-        free = leverage < 1 - 1e-8
-        along = np.einsum("kp,gpq->kgq", contrasts, axes)
-        # A direction that one unit alone determines leaves no residual to estimate its variance from.
-        blind = (along**2 * ~free).sum(axis=(1, 2)) > 1e-8 * (contrasts**2).sum(axis=1)
-        weights = np.einsum("gpq,kgq->kgp", axes, along * free / np.sqrt(np.where(free, 1 - leverage, 1)))
-        variance = (np.einsum("kgp,gp->kg", weights, scores) ** 2).sum(axis=1)
-
-        projected = np.einsum("gpq,kgq->kgp", gram, weights)
-        own, shared = (weights * projected).sum(axis=2), (projected**2).sum(axis=2)
-        cross = np.einsum("kgp,kgq->kpq", projected, projected)
-        square = (own**2 - 2 * own * shared).sum(axis=1) + (cross**2).sum(axis=(1, 2))
-        freedom = (own - shared).sum(axis=1) ** 2 / np.where(blind | (square <= 0), np.nan, square)
-        return stdtrit(freedom, 0.975) * np.sqrt(variance)
-
-
-def _independent(r: FloatArray, tolerance: float) -> bool:
-    return bool(np.all(np.abs(np.diag(r)) > tolerance * np.linalg.norm(r, axis=0)))
-
-
-def _qr(design: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A tall design goes quicker in blocks that fit the cache, which is accurate unless columns nearly agree."""
-    if len(design) > _BLOCK_ROWS:
-        blocks = [np.linalg.qr(design[at : at + _BLOCK_ROWS], mode="r") for at in range(0, len(design), _BLOCK_ROWS)]
-        r = np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
-        if _independent(r, 1e-3):
-            return (np.linalg.inv(r).T @ design.T).T, r
-    return np.linalg.qr(design)
+        dof = points - rank
+        unbiased_sigma = self.sigma * (np.sqrt(points / dof) if dof > 0 else np.nan)
+        standard_errors = np.multiply.outer(np.linalg.norm(contrasts, axis=1), unbiased_sigma)
+        return stdtrit(max(dof, 1), UPPER_QUANTILE) * standard_errors
 
 
 def solve(design: FloatArray, y: FloatArray) -> Solution:
-    """Minimise |y - design @ coefficients|, or raise `UndeterminedError` where no single answer exists."""
+    """Minimise |y - design @ coefficients|: ordinary least squares, by the QR decomposition.
+
+    Parameters
+    ----------
+    design : ndarray
+        The design matrix, by (sample, coefficient).
+    y : ndarray
+        The values to explain, in any unit: by sample, or by (sample, column) for several fits at once.
+
+    Returns
+    -------
+    Solution
+        The coefficients and the residuals.
+
+    Raises
+    ------
+    UndeterminedError
+        If there are too few samples, or the design's columns are not independent.
+    """
     points, rank = design.shape
     if points < rank:
         raise UndeterminedError(f"{points} points cannot determine {rank} parameters")
     basis, r = _qr(design)
-    if not _independent(r, _RANK_TOLERANCE):
+    if not _has_full_rank(r, _RANK_TOLERANCE):
         raise UndeterminedError("the distances and frequencies do not vary enough to tell its parameters apart")
     inverse_r = np.linalg.inv(r)
     projection = basis.T @ y
     return Solution(inverse_r @ projection, y - basis @ projection, basis, inverse_r)
 
 
-_EXACT_DB = 1e-9
-_MOST_STEPS = 200
+def _qr(design: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Q and R. A tall design goes quicker in blocks, which is accurate unless its columns nearly agree."""
+    if len(design) > _BLOCK_ROWS:
+        starts = range(0, len(design), _BLOCK_ROWS)
+        block_rs = [np.linalg.qr(design[start : start + _BLOCK_ROWS], mode="r") for start in starts]
+        r = np.asarray(np.linalg.qr(np.vstack(block_rs), mode="r"))
+        if _has_full_rank(r, _BLOCK_TOLERANCE):
+            basis = (np.linalg.inv(r).T @ design.T).T
+            return basis, r
+    return np.linalg.qr(design)
+
+
+def _has_full_rank(r: FloatArray, tolerance: float) -> bool:
+    """Whether each column of a QR decomposition has more than this share of its length outside the earlier ones."""
+    return bool(np.all(np.abs(np.diag(r)) > tolerance * np.linalg.norm(r, axis=0)))
+
+
+def _clustered_half_widths(
+    basis: FloatArray, residuals: FloatArray, contrasts: FloatArray, clusters: IntArray
+) -> FloatArray:
+    """Half of each 95 % interval, where the samples of a cluster share their errors.
+
+    This is the bias-reduced (CR2) sandwich with Satterthwaite's degrees of freedom (Bell and McCaffrey, 2002). The
+    plain sandwich is too narrow for the 7 to 30 sweeps of a campaign. With Q_g and e_g the rows of cluster g::
+
+        variance = sum over g of (w_g' Q_g' e_g)^2,   w_g = (I - Q_g' Q_g)^(-1/2) c
+
+    All of it is done on each cluster's small Gram matrix Q_g' Q_g, so the cost is linear in the samples.
+
+    Parameters
+    ----------
+    basis : ndarray
+        Q of the design's QR decomposition, by (sample, coefficient).
+    residuals : ndarray
+        e, by sample.
+    contrasts : ndarray
+        c, by (parameter, coefficient): a parameter moves by c' Q' dy when y moves by dy.
+    clusters : ndarray of int
+        The number of each sample's cluster.
+
+    Returns
+    -------
+    ndarray
+        By parameter, in its unit. NaN for one that rests on a single cluster.
+    """
+    # In the subscripts, k is the parameter, g the cluster, and p and q are coefficients.
+    scores, gram = _cluster_sums(basis, residuals, clusters)
+    leverage, axes = np.linalg.eigh(gram)
+    along_axes = np.einsum("kp,gpq->kgq", contrasts, axes)
+
+    # A direction that one cluster alone determines leaves no residual to estimate its variance from.
+    has_residual = leverage < 1 - _LEVERAGE_TOLERANCE
+    unchecked_part = (along_axes**2 * ~has_residual).sum(axis=(1, 2))
+    rests_on_one_cluster = unchecked_part > _LEVERAGE_TOLERANCE * (contrasts**2).sum(axis=1)
+
+    shrinkage = np.sqrt(np.where(has_residual, 1 - leverage, 1))
+    weights = np.einsum("gpq,kgq->kgp", axes, along_axes * has_residual / shrinkage)
+    variance = (np.einsum("kgp,gp->kg", weights, scores) ** 2).sum(axis=1)
+    dof = np.where(rests_on_one_cluster, np.nan, _satterthwaite_dof(gram, weights))
+    return stdtrit(dof, UPPER_QUANTILE) * np.sqrt(variance)
+
+
+def _cluster_sums(basis: FloatArray, residuals: FloatArray, clusters: IntArray) -> tuple[FloatArray, FloatArray]:
+    """Each cluster's score Q_g' e_g, and its Gram matrix Q_g' Q_g. Q is the `basis`, and e the `residuals`."""
+    run_starts = np.flatnonzero(np.append(True, clusters[1:] != clusters[:-1]))
+    has_long_runs = run_starts.size <= len(clusters) / _LONG_RUN
+    product = np.empty(len(clusters))
+
+    def sum_products(first: FloatArray, second: FloatArray) -> np.ndarray:
+        np.multiply(first, second, out=product)
+        if has_long_runs:  # as sweeps have: those sum quicker
+            return np.bincount(clusters[run_starts], np.add.reduceat(product, run_starts))
+        return np.bincount(clusters, product)
+
+    columns = list(basis.T)
+    rank = len(columns)
+    scores = np.array([sum_products(column, residuals) for column in columns]).T
+    gram = np.empty((len(scores), rank, rank))
+    for p in range(rank):
+        for q in range(p + 1):
+            gram[:, p, q] = gram[:, q, p] = sum_products(columns[p], columns[q])
+    return scores, gram
+
+
+def _satterthwaite_dof(gram: FloatArray, weights: FloatArray) -> FloatArray:
+    """The degrees of freedom of each parameter's CR2 variance, tr(M)^2 / tr(M^2) (Bell and McCaffrey, 2002).
+
+    M is the covariance between the clusters' weighted scores, if the errors are independent and of unit variance:
+    M[g, h] = (w_g' G_g w_g if g = h) - (G_g w_g)' (G_h w_h). `gram` holds each cluster's Gram matrix G, and `weights`
+    is w, by (parameter, cluster, coefficient).
+    """
+    projected = np.einsum("gpq,kgq->kgp", gram, weights)
+    from_errors = (weights * projected).sum(axis=2)
+    absorbed_by_fit = (projected**2).sum(axis=2)
+    between_clusters = np.einsum("kgp,kgq->kpq", projected, projected)
+
+    trace = (from_errors - absorbed_by_fit).sum(axis=1)
+    trace_of_square = (from_errors**2 - 2 * from_errors * absorbed_by_fit).sum(axis=1)
+    trace_of_square += (between_clusters**2).sum(axis=(1, 2))
+    return trace**2 / np.where(trace_of_square <= 0, np.nan, trace_of_square)
+
+
+def _maximum_likelihood(
+    design: FloatArray, y_db: FloatArray, censored: BoolArray, clusters: IntArray | None
+) -> Regression:
+    """The standard Tobit fit of y = design @ coefficients + Gaussian shadowing.
+
+    It starts from least squares on the measured samples, and climbs in (coefficients / sigma, 1 / sigma), in which the
+    likelihood has one peak.
+
+    Parameters
+    ----------
+    design : ndarray
+        The design matrix, by (sample, coefficient).
+    y_db : ndarray
+        The values to explain, in dB.
+    censored : ndarray of bool
+        Where the true value is somewhere above `y_db`.
+    clusters : ndarray of int or None
+        Samples with the same number share their errors.
+    """
+    measured = ~censored
+    measured_count = int(measured.sum())
+    rank = design.shape[1]
+    if measured_count <= rank:
+        raise UndeterminedError(f"only {measured_count} of its {censored.size} points are above the noise floor")
+
+    start = _least_squares(design[measured], y_db[measured], None if clusters is None else clusters[measured])
+    residual_db = y_db - design @ start.coefficients
+    least_miss_db = np.where(censored, np.maximum(residual_db, 0), residual_db)  # a limit under the line is no miss
+    scale_db = float(np.sqrt(np.mean(least_miss_db**2)))
+    if scale_db < _EXACT_DB:
+        return start
+
+    likelihood = _CensoredLikelihood(np.column_stack([-design, residual_db / scale_db]), censored, scale_db)
+    peak, newton = likelihood.find_peak()
+    sigma_db = scale_db / peak[-1]
+    coefficients = start.coefficients + sigma_db * peak[:-1]
+    jacobian = sigma_db * np.column_stack([np.eye(rank), -peak[:-1] / peak[-1]])  # of the coefficients, by the peak
+
+    def half_widths(gradients: FloatArray) -> FloatArray:
+        if clusters is not None:
+            row_clusters = np.concatenate([clusters, clusters[measured]])  # as the rows of the Newton system
+            return newton.half_widths(gradients @ jacobian, row_clusters)
+        # The small-sample allowances of least squares, to which this reduces when nothing is censored.
+        dof = measured_count - rank
+        standard_errors = np.linalg.norm(gradients @ jacobian @ newton.inverse_r, axis=1)
+        return stdtrit(dof, UPPER_QUANTILE) * np.sqrt(measured_count / dof) * standard_errors
+
+    return Regression(coefficients, float(sigma_db), likelihood.misfit(peak), half_widths)
 
 
 @dataclass(frozen=True, eq=False)
-class Regression:
-    coefficients: FloatArray
-    sigma_db: float
-    misfit: float
-    """The negative log-likelihood, less a constant: it ranks designs on the same samples."""
-    all_half_widths: Callable[[FloatArray], FloatArray]
-    """As `half_widths`, for combinations of the coefficients and then the terms."""
-    terms_db: Mapping[str, float] = field(default_factory=dict)
+class _CensoredLikelihood:
+    """The Tobit likelihood. A `point` is (change of the coefficients from a first fit, scale_db) / sigma."""
 
-    def half_widths(self, gradients: FloatArray) -> FloatArray:
-        """Half of the 95 % interval of each row's combination of the coefficients; NaN where there is none."""
-        return self.all_half_widths(np.pad(gradients, ((0, 0), (0, len(self.terms_db)))))
+    to_z: FloatArray
+    """Times a point, it gives z: each sample's residual, in sigmas."""
+    censored: BoolArray
+    scale_db: float
+    """The scatter round the first fit."""
 
-    def with_terms(self, parameters: Mapping[str, float], gradients: FloatArray) -> tuple[dict[str, float], FloatArray]:
-        """The parameters and then the terms, and their half-widths. `gradients` are by the coefficients."""
-        own, terms = self.coefficients.size, len(self.terms_db)
-        rows = np.vstack([np.pad(gradients, ((0, 0), (0, terms))), np.eye(own + terms)[own:]])
-        return {**parameters, **self.terms_db}, self.all_half_widths(rows)
+    def misfit(self, point: FloatArray) -> float:
+        """The negative log-likelihood: z^2 / 2 + ln sigma for each measured sample, -ln P(Z > z) for the others."""
+        if point[-1] <= 0:
+            return np.inf
+        z = self.to_z @ point
+        measured_z = z[~self.censored]
+        of_measured = measured_z @ measured_z / 2 - measured_z.size * np.log(point[-1] / self.scale_db)
+        of_censored = -log_ndtr(-z[self.censored]).sum()
+        return float(of_measured + of_censored)
 
+    def find_peak(self) -> tuple[FloatArray, Solution]:
+        """Newton's method, with a step halved until it helps. Gives the peak, and the Newton system solved there."""
+        tolerance = _NEWTON_TOLERANCE * np.sqrt(np.count_nonzero(~self.censored))
+        point = np.zeros(self.to_z.shape[1])
+        point[-1] = 1.0
+        for _ in range(_MOST_NEWTON_STEPS):
+            rows, scores = self._newton_system(point)
+            newton = solve(rows, scores)
+            if np.linalg.norm(scores - newton.residuals) < tolerance:
+                return point, newton
+            step = newton.coefficients
+            allowed_misfit = self.misfit(point) + _MISFIT_ROUNDING * self.censored.size
+            while self.misfit(point + step) > allowed_misfit:
+                step = step / 2
+            point = point + step
+        raise UndeterminedError("its likelihood has no peak that could be found")
 
-def regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
-    """Explain `y_db` by the design's columns, and by a term for each of the samples' counts.
+    def _newton_system(self, point: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """A least-squares problem whose normal equations hold the likelihood's curvature and slope at `point`.
 
-    The samples also say which values are only limits, and which share errors.
-    """
-    if not (counts := samples.varying_counts()):
-        return _regress(design, y_db, samples)
-    try:
-        found, own = _regress(np.column_stack([design, *counts.values()]), y_db, samples), design.shape[1]
-    except UndeterminedError:
-        _regress(design, y_db, samples)  # which fails too, unless the terms are the cause
-        raise UndeterminedError("the data cannot tell its terms from its other parameters; leave a term out") from None
-    terms_db = dict(zip(counts, found.coefficients[own:].tolist(), strict=True))
-    return replace(found, coefficients=found.coefficients[:own], terms_db=terms_db)
+        Each sample has a row, and each measured one has another for the 1 / sigma in its density.
+        """
+        censored = self.censored
+        z = self.to_z @ point
+        hazard = normal_hazard(z[censored])
+        mean_excess = np.maximum(hazard - z[censored], 1e-12)  # of a true value over its limit; rounding can reach 0
 
+        weights = np.ones_like(z)
+        weights[censored] = np.sqrt(hazard * mean_excess)
+        scores = -z
+        scores[censored] = -np.sqrt(hazard / mean_excess)
 
-def _regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
-    if samples.censored is None or not samples.censored.any():
-        return _least_squares(design, y_db, samples.clusters)
-    return _maximum_likelihood(design, y_db, samples.censored, samples.clusters)
-
-
-def terms_loss_db(parameters: Mapping[str, float], samples: Samples) -> FloatArray | float:
-    """What the fitted terms add at the samples' counts."""
-    return sum((parameters[name] * count for name, count in samples.counts.items() if name in parameters), 0.0)
+        density_rows = np.zeros((np.count_nonzero(~censored), point.size))
+        density_rows[:, -1] = 1 / point[-1]
+        rows = np.vstack([self.to_z * weights[:, None], density_rows])
+        return rows, np.append(scores, np.ones(len(density_rows)))
 
 
 def normal_hazard(z: FloatArray) -> FloatArray:
-    """The mean of a standard normal variable, given that it exceeds z."""
-    return np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))
+    """The mean of a standard normal variable, given that it exceeds z.
 
+    This is the standard result pdf(z) / (1 - cdf(z)), in a form that stays finite far out in the tail.
 
-def _least_squares(design: FloatArray, y_db: FloatArray, units: IntArray | None) -> Regression:
-    solution = solve(design, y_db)
-    sigma_db = float(solution.sigma)
-    misfit = y_db.size * (np.log(max(sigma_db, 1e-300)) + 0.5)
-    return Regression(solution.coefficients, sigma_db, misfit, lambda rows: solution.half_widths(rows, units))
+    Parameters
+    ----------
+    z : ndarray
+        The limit, in standard deviations.
 
-
-def _maximum_likelihood(design: FloatArray, y_db: FloatArray, lost: BoolArray, units: IntArray | None) -> Regression:
-    """Newton's method on (coefficients / sigma, 1 / sigma), in which the likelihood has one peak."""
-    seen, rank = ~lost, design.shape[1]
-    seen_count = int(seen.sum())
-    if seen_count <= rank:
-        raise UndeterminedError(f"only {seen_count} of its {lost.size} points are above the noise floor")
-    start = _least_squares(design[seen], y_db[seen], None if units is None else units[seen])
-    residual_db = y_db - design @ start.coefficients
-    scale_db = float(np.sqrt(np.mean(np.where(lost, np.maximum(residual_db, 0), residual_db) ** 2)))
-    if scale_db < _EXACT_DB:
-        return start
-    terms = np.column_stack([-design, residual_db / scale_db])
-
-    def misfit(point: FloatArray) -> float:
-        if point[-1] <= 0:
-            return np.inf
-        z = terms @ point
-        return float(z[seen] @ z[seen] / 2 - seen_count * np.log(point[-1] / scale_db) - log_ndtr(-z[lost]).sum())
-
-    point = np.append(np.zeros(rank), 1.0)
-    for _ in range(_MOST_STEPS):
-        rows, scores = _newton_system(terms, lost, point)
-        newton = solve(rows, scores)
-        if np.linalg.norm(scores - newton.residuals) < 1e-9 * np.sqrt(seen_count):
-            break
-        step, allowed = newton.coefficients, misfit(point) + 1e-10 * lost.size
-        while misfit(point + step) > allowed:
-            step = step / 2
-        point = point + step
-    else:
-        raise UndeterminedError("its likelihood has no peak that could be found")
-
-    sigma_db = scale_db / point[-1]
-    jacobian = sigma_db * np.column_stack([np.eye(rank), -point[:-1] / point[-1]])
-
-    def half_widths(gradients: FloatArray) -> FloatArray:
-        if units is not None:
-            return newton.half_widths(gradients @ jacobian, np.concatenate([units, units[seen]]))
-        # The small-sample allowances of least squares, to which this reduces when nothing is lost.
-        spread = np.linalg.norm(gradients @ jacobian @ newton.inverse_r, axis=1)
-        return stdtrit(seen_count - rank, 0.975) * np.sqrt(seen_count / (seen_count - rank)) * spread
-
-    return Regression(start.coefficients + sigma_db * point[:-1], float(sigma_db), misfit(point), half_widths)
-
-
-def _newton_system(terms: FloatArray, lost: BoolArray, point: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """A least-squares problem whose normal equations hold the likelihood's curvature and slope at `point`.
-
-    Each sample has a row, and each that was seen has another for the 1 / sigma in its density.
+    Returns
+    -------
+    ndarray
+        The mean, in standard deviations.
     """
-    z = terms @ point
-    hazard = normal_hazard(z[lost])
-    excess = np.maximum(hazard - z[lost], 1e-12)
-    weights, scores = np.ones_like(z), -z
-    weights[lost], scores[lost] = np.sqrt(hazard * excess), -np.sqrt(hazard / excess)
-    density_rows = np.zeros((np.count_nonzero(~lost), point.size))
-    density_rows[:, -1] = 1 / point[-1]
-    return np.vstack([terms * weights[:, None], density_rows]), np.append(scores, np.ones(len(density_rows)))
+    return np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))

@@ -1,18 +1,21 @@
-"""The prediction and stability tests of Sun et al. 2016, section IV: fit on some points, predict the others."""
+"""Which model to use: the one with the fewest parameters among those that predict about as well as the best.
+
+The evidence is that of the prediction and stability tests of Sun et al. 2016, section IV: fit on some points, and
+predict the others. `make_splits` divides the points, `run_trials` fits and predicts, and `choose` decides.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
 
-from ...data.arrays import BoolArray, FloatArray, evenly, in_band
+from ...data.arrays import BoolArray, FloatArray, in_band
 from ...data.fits import TERM, Choice, Fit, Group, Samples, Score, Trial
 from ...data.units import format_band, format_distance
-from .registry import CROSS_POLARIZED_MODELS, MODELS, predict_db
-from .regression import NoBreakError, UndeterminedError, normal_hazard
+from .model import Model, Need
+from .registry import MODELS, predict_db
+from .regression import NoBreakError, UndeterminedError, is_censored, normal_hazard
 
 TESTS = {
     "near": "the nearest third of the distances, from farther ones",
@@ -21,14 +24,33 @@ TESTS = {
     "frequency": "each band, from the others",
     "environment": "each environment, from the others",
 }
-_LEAST_DISTANCES = 3
-_GAPS, _FOLDS, _MOST_BANDS = 5, 5, 8
-_BAND_GAP = 1.15
+"""What each test predicts."""
+
+# More parameters must lower the held-out error by both of these.
+MARGIN_DB = 0.1
+MARGIN_SHARE = 0.05
+
+# Shadowing seldom passes 12 dB. A model that misses its own or held-out points by this much describes nothing.
+MOST_SIGMA_DB = 20.0
+_MOST_ERROR_DB = 28.0
+WHAT_TO_LOOK_AT = (
+    "Plot the points, and check the columns, their units and the sign of the loss. Look for a number that stands for "
+    "an outage, and for unlike links that --by, --term or a step would tell apart."
+)
+
+_LEAST_DISTANCES = 3  # to fit on, and on each side of a step
+_GAP_WIDTHS = 5  # tried between the fitted and the held-out distances
+_FOLDS = 5
+_MOST_BANDS = 8
+_BAND_GAP = 1.15  # a greater ratio of neighbouring frequencies starts a new band
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
+    """One division of the samples into those to fit on and those to predict."""
+
     test: str
+    """A key of `TESTS`."""
     case: str
     """What sets it apart from the test's other splits: a gap in distance, a band or an environment."""
     fitted: BoolArray
@@ -37,58 +59,109 @@ class Split:
     """Co-polarized samples of another group, which a cross-polarized model is fitted on as well."""
 
 
-def distance_splits(samples: Samples, own: BoolArray) -> Iterator[Split]:
-    """The held-out third stays fixed while the fitted set draws away from it, until half of its distances are gone."""
-    measured_m = samples.distance_m[own if samples.censored is None else own & ~samples.censored]
-    distinct_m = np.unique(measured_m)
+def make_splits(
+    samples: Samples, environments: Mapping[str, BoolArray], in_group: BoolArray | None = None
+) -> list[Split]:
+    """Divide the samples for each prediction test that they allow.
+
+    The tests are those of Sun et al. 2016, section IV, but for "between", which is Friis's own.
+
+    Parameters
+    ----------
+    samples : Samples
+        With their distances in metres and frequencies in Hz.
+    environments : mapping of str to ndarray of bool
+        The samples of each environment. One that is just a band is tested once, as the band.
+    in_group : ndarray of bool, optional
+        The samples to predict; by default all. The others are co-polarized ones, for the models that need them.
+
+    Returns
+    -------
+    list of Split
+        Each holds out at least one sample.
+    """
+    if in_group is None:
+        in_group = np.ones(len(samples), dtype=bool)
+    by_band = list(_frequency_splits(samples))
+    splits = [*_distance_splits(samples, in_group), *by_band]
+    for name, inside in environments.items():
+        is_a_band = any(np.array_equal(inside, split.held_out) for split in by_band)
+        if inside.any() and not inside.all() and not is_a_band:
+            splits.append(Split("environment", name, fitted=~inside, held_out=inside))
+
+    of_group = []
+    for split in splits:
+        held_out = split.held_out & in_group
+        if held_out.any():
+            lent = split.fitted & ~in_group
+            of_group.append(replace(split, fitted=split.fitted & in_group, held_out=held_out, lent=lent))
+    return of_group
+
+
+def _distance_splits(samples: Samples, in_group: BoolArray) -> Iterator[Split]:
+    """The splits of the tests "near", "far" and "between", placed by the distances that the group measured.
+
+    The held-out third stays fixed while the fitted set draws away from it, until half of its distances are gone.
+    """
+    distance_m = samples.distance_m
+    distinct_m = np.unique(distance_m[in_group & ~is_censored(samples)])
     third = max(distinct_m.size // 3, 1)
-    if distinct_m.size - third < _LEAST_DISTANCES:
+    rest = distinct_m.size - third
+    if rest < _LEAST_DISTANCES:
         return
-    spare = min((distinct_m.size - third) // 2, distinct_m.size - third - _LEAST_DISTANCES)
-    for test, sign in (("near", 1), ("far", -1)):
-        order, place = (sign * distinct_m)[::sign], sign * samples.distance_m
-        for skipped in np.unique(np.linspace(0, spare, _GAPS).round().astype(int)):
-            edge, start = order[third - 1], order[third + skipped]
-            yield Split(test, format_distance(start - edge, 4), place >= start, place <= edge)
-    folds = np.searchsorted(distinct_m, samples.distance_m) % _FOLDS
+    most_skipped = min(rest // 2, rest - _LEAST_DISTANCES)
+    skips = np.unique(np.linspace(0, most_skipped, _GAP_WIDTHS).round().astype(int))
+
+    near_edge_m = distinct_m[third - 1]
+    for skipped in skips:
+        nearest_fitted_m = distinct_m[third + skipped]
+        gap = format_distance(nearest_fitted_m - near_edge_m, 4)
+        yield Split("near", gap, fitted=distance_m >= nearest_fitted_m, held_out=distance_m <= near_edge_m)
+
+    far_edge_m = distinct_m[rest]
+    for skipped in skips:
+        farthest_fitted_m = distinct_m[rest - 1 - skipped]
+        gap = format_distance(far_edge_m - farthest_fitted_m, 4)
+        yield Split("far", gap, fitted=distance_m <= farthest_fitted_m, held_out=distance_m >= far_edge_m)
+
+    folds = np.searchsorted(distinct_m, distance_m) % _FOLDS
     for fold in range(min(_FOLDS, distinct_m.size)):
-        yield Split("between", f"set {fold + 1}", folds != fold, folds == fold)
+        yield Split("between", f"set {fold + 1}", fitted=folds != fold, held_out=folds == fold)
 
 
-def bands_hz(frequency_hz: FloatArray, most: int = _MOST_BANDS) -> list[tuple[float, float]]:
-    """The lowest and highest frequency of each band. A gap of 15 % starts a new one; only the widest gaps count."""
-    distinct_hz = np.unique(frequency_hz)
-    steps = distinct_hz[1:] / distinct_hz[:-1]
-    widest = np.argsort(-steps, kind="stable")[: most - 1]
-    parts = np.split(distinct_hz, np.sort(widest[steps[widest] > _BAND_GAP]) + 1)
-    return [(float(part[0]), float(part[-1])) for part in parts]
-
-
-def frequency_splits(samples: Samples) -> Iterator[Split]:
+def _frequency_splits(samples: Samples) -> Iterator[Split]:
     """Hold out each band in turn; where there is only one, each third of it."""
     bands = bands_hz(samples.frequency_hz)
     if len(bands) == 1:
-        bands = [(part[0], part[-1]) for part in np.array_split(np.unique(samples.frequency_hz), 3) if part.size]
-    for low_hz, high_hz in bands if len(bands) > 1 else ():
+        thirds_hz = np.array_split(np.unique(samples.frequency_hz), 3)
+        bands = [(third_hz[0], third_hz[-1]) for third_hz in thirds_hz if third_hz.size]
+    if len(bands) < 2:
+        return
+    for low_hz, high_hz in bands:
         inside = in_band(samples.frequency_hz, (low_hz, high_hz))
-        yield Split("frequency", format_band(low_hz, high_hz), ~inside, inside)
+        yield Split("frequency", format_band(low_hz, high_hz), fitted=~inside, held_out=inside)
 
 
-def make_splits(samples: Samples, environments: Mapping[str, BoolArray], own: BoolArray | None = None) -> list[Split]:
-    """Every split that the samples allow. An environment that is just a band is tested once, as the band.
+def bands_hz(frequency_hz: FloatArray, most: int = _MOST_BANDS) -> list[tuple[float, float]]:
+    """Sort frequencies into bands. By Friis's own rule, a gap of over 15 % starts a new one.
 
-    Where only the samples `own` are to be predicted, the others are co-polarized ones for the models that need them.
+    Parameters
+    ----------
+    frequency_hz : ndarray
+        The frequencies in Hz, in any order.
+    most : int
+        The greatest number of bands. If there are more gaps, only the widest count.
+
+    Returns
+    -------
+    list of tuple of float
+        The lowest and highest frequency of each band, in Hz and in rising order.
     """
-    own = np.ones(len(samples), dtype=bool) if own is None else own
-    splits = [*distance_splits(samples, own), *frequency_splits(samples)]
-    bands = {split.held_out.tobytes() for split in splits if split.test == "frequency"}
-    splits += [
-        Split("environment", name, ~inside, inside)
-        for name, inside in environments.items()
-        if inside.any() and not inside.all() and inside.tobytes() not in bands
-    ]
-    splits = [replace(split, held_out=split.held_out & own, lent=split.fitted & ~own) for split in splits]
-    return [replace(split, fitted=split.fitted & own) for split in splits if split.held_out.any()]
+    distinct_hz = np.unique(frequency_hz)
+    ratios = distinct_hz[1:] / distinct_hz[:-1]
+    widest = np.argsort(-ratios, kind="stable")[: most - 1]
+    gaps = np.sort(widest[ratios[widest] > _BAND_GAP])
+    return [(float(band_hz[0]), float(band_hz[-1])) for band_hz in np.split(distinct_hz, gaps + 1)]
 
 
 def run_trials(
@@ -98,83 +171,170 @@ def run_trials(
     d0_m: float,
     steps_m: Mapping[str, float] | None = None,
 ) -> list[Trial]:
-    """Each model on each split that can determine it.
+    """Fit each model on each split, and predict the samples that it holds out (Sun et al. 2016, section IV).
 
-    `steps_m` is where each model with a step has it. No model can foresee a corner, so a split must show it both sides.
+    Parameters
+    ----------
+    names : sequence of str
+        Keys of the table of models.
+    samples : Samples
+        Path losses in dB, with their distances in metres and frequencies in Hz.
+    splits : sequence of Split
+        As from `make_splits`.
+    d0_m : float
+        The reference distance, in metres.
+    steps_m : mapping of str to float, optional
+        Where each model with a step has it, in metres. No model can foresee a corner, so such a model is tried only on
+        the splits that show it both sides.
+
+    Returns
+    -------
+    list of Trial
+        One for each model on each split that can determine it, with the RMS error of its prediction in dB.
     """
     trials = []
     for split in splits:
-        own, held_out = samples.select(split.fitted), samples.select(split.held_out)
+        of_group = samples.select(split.fitted)
+        held_out = samples.select(split.held_out)
         for name in names:
-            fitted = samples.select(split.fitted | split.lent) if name in CROSS_POLARIZED_MODELS else own
+            model = MODELS[name]
+            fitted = samples.select(split.fitted | split.lent) if Need.BOTH_POLARIZATIONS in model.needs else of_group
             if steps_m and name in steps_m and not _has_both_sides(fitted, steps_m[name]):
                 continue
             try:
-                try:
-                    fit = MODELS[name].fit(fitted, d0_m, {})
-                except NoBreakError:  # whoever saw only these points would predict without a breakpoint
-                    fit = MODELS[MODELS[name].base].fit(fitted, d0_m, {})
+                fit = _fit_or_fall_back(model, fitted, d0_m)
             except UndeterminedError:
                 continue
-            error_db = _rms_error_db(held_out, predict_db(fit.model, fit.parameters, held_out, d0_m), fit.sigma_db)
-            parameters = {key: fit.parameters[key] for key in fit.intervals}
-            sizes = len(fitted), len(held_out)
-            trials.append(Trial(name, split.test, split.case, *sizes, fit.sigma_db, error_db, parameters))
+            predicted_db = predict_db(fit.model, fit.parameters, held_out, d0_m)
+            trial = Trial(
+                model=name,
+                test=split.test,
+                case=split.case,
+                fitted_points=len(fitted),
+                held_out_points=len(held_out),
+                sigma_db=fit.sigma_db,
+                error_db=_rms_error_db(held_out, predicted_db, fit.sigma_db),
+                parameters={key: fit.parameters[key] for key in fit.intervals},  # which leaves out the constants
+            )
+            trials.append(trial)
     return trials
 
 
 def _has_both_sides(samples: Samples, step_m: float) -> bool:
+    """Whether the samples have three distances before the step, and three beyond."""
     distinct_m = np.unique(samples.distance_m)
     return min((distinct_m < step_m).sum(), (distinct_m > step_m).sum()) >= _LEAST_DISTANCES
 
 
+def _fit_or_fall_back(model: Model, samples: Samples, d0_m: float) -> Fit:
+    """Whoever saw only these samples, and no breakpoint in them, would predict without one."""
+    try:
+        return model.fit(samples, d0_m, {})
+    except NoBreakError:
+        if model.fallback is None:
+            raise
+        return MODELS[model.fallback].fit(samples, d0_m, {})
+
+
 def _rms_error_db(held_out: Samples, predicted_db: FloatArray, sigma_db: float) -> float:
-    """A lost point counts with the square error to be expected of a loss beyond its limit."""
+    """The RMS of measured less predicted path loss, in dB, bias included.
+
+    A censored sample counts with the square error to be expected of a loss beyond its limit. For Gaussian shadowing of
+    `sigma_db` and a limit z sigmas above the prediction, that is the standard result sigma^2 (1 + z hazard(z)).
+    """
     error_db = held_out.path_loss_db - predicted_db
     square_db2 = error_db**2
     if held_out.censored is not None:
-        sigma_db = max(sigma_db, 1e-6)
+        sigma_db = max(sigma_db, 1e-6)  # above zero for an exact fit too
         z = error_db[held_out.censored] / sigma_db
         square_db2[held_out.censored] = sigma_db**2 * (1 + z * normal_hazard(z))
     return float(np.sqrt(square_db2.mean()))
 
 
-MARGIN_DB, MARGIN_SHARE = 0.1, 0.05
-"""More parameters must lower the held-out error by both of these."""
-MOST_SIGMA_DB, _MOST_ERROR_DB = 20.0, 28.0
-"""Shadowing seldom passes 12 dB. A model that misses its own or held-out points by this much describes nothing."""
-WHAT_TO_LOOK_AT = (
-    "Plot the points, and check the columns, their units and the sign of the loss. Look for a number that stands for "
-    "an outage, and for unlike links that --by, --term or a step would tell apart."
-)
+def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_sigma_db: float = 0.0) -> Choice:
+    """Recommend a model, on the evidence of its trials.
+
+    By Friis's own rule, it is the one with the fewest parameters among those whose held-out error is within 0.1 dB or
+    5 % of the least, whichever is more.
+
+    Parameters
+    ----------
+    group : mapping of str to str
+        The labels to put on the choice.
+    fitted : sequence of str
+        The models that could be fitted to all the group's points.
+    trials : sequence of Trial
+        As from `run_trials`.
+    least_sigma_db : float
+        The least RMS residual of those fits, in dB.
+
+    Returns
+    -------
+    Choice
+        The model and the reason, with the scores from the best down. The model is None if nothing could be tested, or
+        if even the best misses by far.
+    """
+    scores = sorted(_score_models(trials), key=lambda score: score.error_db)
+    scored = {score.model for score in scores}
+    untested = tuple(name for name in fitted if name not in scored)
+
+    model = None
+    if not fitted:
+        sentence = "No model can be recommended, as none was fitted to these points."
+    elif least_sigma_db > MOST_SIGMA_DB:
+        sentence = _none_describes("its own", least_sigma_db)
+    elif not scores:
+        sentence = "No model can be recommended: there are too few points to fit on some and predict the others."
+    elif scores[0].error_db > _MOST_ERROR_DB:
+        sentence = _none_describes("held-out", scores[0].error_db)
+    else:
+        least_error_db = scores[0].error_db
+        enough_db = least_error_db + max(MARGIN_DB, MARGIN_SHARE * least_error_db)
+        good_enough = [score for score in scores if score.error_db <= enough_db]
+        chosen = min(good_enough, key=lambda score: score.fitted_parameters)
+        model = chosen.model
+        sentence = _recommendation(chosen, scores)
+    return Choice(group, model, sentence, tuple(scores), untested, tuple(trials), _dropped_tests(scores, trials))
 
 
-def score_models(trials: Sequence[Trial]) -> list[Score]:
+def _score_models(trials: Sequence[Trial]) -> list[Score]:
     """Score on the splits that every model could be fitted on. While there are none, the least able model drops out."""
     by_model: dict[str, dict[tuple[str, str], Trial]] = defaultdict(dict)
     for trial in trials:
         by_model[trial.model][trial.test, trial.case] = trial
+
+    common_splits = set()
     while by_model:
-        if common := set.intersection(*(set(own) for own in by_model.values())):
-            return [_score(name, [own[key] for key in own if key in common]) for name, own in by_model.items()]
-        del by_model[min(by_model, key=lambda name: len(by_model[name]))]
-    return []
+        common_splits = set.intersection(*(set(by_split) for by_split in by_model.values()))
+        if common_splits:
+            break
+        least_able = min(by_model, key=lambda name: len(by_model[name]))
+        del by_model[least_able]
+
+    scores = []
+    for name, by_split in by_model.items():
+        counted = [trial for split, trial in by_split.items() if split in common_splits]
+        scores.append(_score(name, counted))
+    return scores
 
 
 def _score(name: str, trials: Sequence[Trial]) -> Score:
-    errors_db, values = defaultdict(list), defaultdict(list)
+    """One model's RMS error in each test, the RMS of those, and the range of each parameter over the trials."""
+    errors_db = defaultdict(list)
+    estimates = defaultdict(list)
     for trial in trials:
         errors_db[trial.test].append(trial.error_db)
-        for key, value in trial.parameters.items():
-            values[key].append(value)
-    by_test = {test: _rms(errors) for test, errors in errors_db.items()}
-    ranges = {key: [min(seen), max(seen)] for key, seen in values.items()}
+        for parameter, value in trial.parameters.items():
+            estimates[parameter].append(value)
+
+    test_error_db = {test: _rms(errors) for test, errors in errors_db.items()}
+    term_count = sum(parameter.startswith(TERM) for parameter in estimates)
     return Score(
-        name,
-        MODELS[name].fitted + sum(key.startswith(TERM) for key in ranges),
-        _rms(list(by_test.values())),
-        by_test,
-        ranges,
+        model=name,
+        fitted_parameters=len(MODELS[name].parameters) + term_count,
+        error_db=_rms(list(test_error_db.values())),
+        test_error_db=test_error_db,
+        parameter_ranges={parameter: [min(values), max(values)] for parameter, values in estimates.items()},
     )
 
 
@@ -182,99 +342,43 @@ def _rms(values: Sequence[float]) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_sigma_db: float = 0.0) -> Choice:
-    """Recommend one of the `fitted` models, on the evidence of their trials."""
-    scores = sorted(score_models(trials), key=lambda score: score.error_db)
-    untested = tuple(name for name in fitted if name not in {score.model for score in scores})
-    model, held_out_db = None, scores[0].error_db if scores else 0.0
-    if not fitted:
-        sentence = "No model can be recommended, as none was fitted to these points."
-    elif least_sigma_db > MOST_SIGMA_DB or held_out_db > _MOST_ERROR_DB:
-        points, miss_db = ("its own", least_sigma_db) if least_sigma_db > MOST_SIGMA_DB else ("held-out", held_out_db)
-        sentence = f"None of these models describes the data: the best misses {points} points by {miss_db:.0f} dB RMS."
-        sentence += f" {WHAT_TO_LOOK_AT}"
-    elif not scores:
-        sentence = "No model can be recommended: there are too few points to fit on some and predict the others."
-    else:
-        enough_db = scores[0].error_db + max(MARGIN_DB, MARGIN_SHARE * scores[0].error_db)
-        chosen = min((own for own in scores if own.error_db <= enough_db), key=lambda own: own.fitted_parameters)
-        model, sentence = chosen.model, _sentence(chosen, scores)
-    return Choice(group, model, sentence, tuple(scores), untested, tuple(trials), _dropped_tests(scores, trials))
+def _none_describes(which_points: str, miss_db: float) -> str:
+    return (
+        f"None of these models describes the data: the best misses {which_points} points by {miss_db:.0f} dB RMS. "
+        f"{WHAT_TO_LOOK_AT}"
+    )
 
 
-def _dropped_tests(scores: Sequence[Score], trials: Sequence[Trial]) -> dict[str, str]:
-    tried, dropped = {(trial.test, trial.model) for trial in trials}, {}
-    for test in TESTS if scores else ():
-        if test not in scores[0].test_error_db and any(own == test for own, _ in tried):
-            unable = [MODELS[score.model].title for score in scores if (test, score.model) not in tried]
-            who = f"{' and '.join(unable)} cannot" if unable else "not every model can"
-            dropped[test] = f"{who} be fitted on the points that it leaves"
-    return dropped
-
-
-def _sentence(chosen: Score, scores: Sequence[Score]) -> str:
-    title, count = MODELS[chosen.model].title, chosen.fitted_parameters
-    merit = f"predicts held-out points to {chosen.error_db:.2f} dB RMS with {count} parameter{'s' * (count > 1)}"
+def _recommendation(chosen: Score, scores: Sequence[Score]) -> str:
+    """The sentence that sets the chosen model against its chief rival. `scores` run from the best down."""
+    title = MODELS[chosen.model].title
+    count = chosen.fitted_parameters
+    noun = "parameters" if count > 1 else "parameter"
+    merit = f"predicts held-out points to {chosen.error_db:.2f} dB RMS with {count} {noun}"
     others = [score for score in scores if score is not chosen]
     if not others:
         return f"{title} {merit}; no other model was compared with it."
     if chosen is not scores[0]:
-        rival, link = scores[0], "too close to"
-        ending = " to justify more"
-    else:
-        simpler = [score for score in others if score.fitted_parameters < count]
-        rival, link, ending = (simpler or others)[0], "against", ""
-    against = f"{rival.error_db:.2f} dB for {MODELS[rival.model].title} with {rival.fitted_parameters}"
-    return f"Use {title}: it {merit}, {link} {against}{ending}."
+        return f"Use {title}: it {merit}, too close to {_describe_rival(scores[0])} to justify more."
+    simpler = [score for score in others if score.fitted_parameters < count]
+    rival = simpler[0] if simpler else others[0]
+    return f"Use {title}: it {merit}, against {_describe_rival(rival)}."
 
 
-MOST_SORTED = 500
-"""How many values of a distribution are kept for its figure, at even ranks."""
-_LEAST_VALUES = 8
-_LEAST_GAP = 0.02  # of the distribution function: many points make a smaller departure significant, but it is harmless
+def _describe_rival(rival: Score) -> str:
+    return f"{rival.error_db:.2f} dB for {MODELS[rival.model].title} with {rival.fitted_parameters}"
 
 
-def gaussian_test(values: FloatArray) -> dict[str, Any]:
-    """Anderson and Darling's test, with the mean and the spread estimated (D'Agostino and Stephens, 1986)."""
-    count, centred = values.size, values - values.mean()
-    z, rank = np.sort(centred) / values.std(ddof=1), np.arange(1, count + 1)
-    distance = -count - np.mean((2 * rank - 1) * (log_ndtr(z) + log_ndtr(-z[::-1])))
-    adjusted = min(distance * (1 + 0.75 / count + 2.25 / count**2), 100)
-    if adjusted < 0.2:
-        p_value = 1 - np.exp(-13.436 + 101.14 * adjusted - 223.73 * adjusted**2)
-    elif adjusted < 0.34:
-        p_value = 1 - np.exp(-8.318 + 42.796 * adjusted - 59.938 * adjusted**2)
-    elif adjusted < 0.6:
-        p_value = np.exp(0.9177 - 4.279 * adjusted - 1.38 * adjusted**2)
-    else:
-        p_value = np.exp(1.2937 - 5.709 * adjusted + 0.0186 * adjusted**2)
-    gap = np.abs(ndtr(z) - (rank - 0.5) / count).max() + 0.5 / count
-    return {
-        "gaussian": bool(p_value >= 0.05 or gap < _LEAST_GAP),
-        "p_value": float(p_value),
-        "skewness": float(np.mean(centred**3) / values.var() ** 1.5),
-        "excess_kurtosis": float(np.mean(centred**4) / values.var() ** 2 - 3),
-        "values": count,
-    }
-
-
-def check_shadowing(samples: Samples, fits: Sequence[Fit], d0_m: float) -> dict[str, Any] | None:
-    """Round the best of the fits to all these samples, with one value a link. None where they cannot be tested."""
-    whole = [fit for fit in fits if fit.points == len(samples) and fit.model not in CROSS_POLARIZED_MODELS]
-    if not whole or (samples.censored is not None and samples.censored.any()):
-        return None
-    fit = min(whole, key=lambda fit: fit.sigma_db)
-    left_db = samples.path_loss_db - predict_db(fit.model, fit.parameters, samples, d0_m)
-    if step_db := fit.parameters.get("step_db"):  # at the breakpoint itself, a point may lie on either side
-        left_db -= step_db * ((samples.distance_m == fit.parameters["breakpoint_m"]) & (left_db / step_db > 0.5))
-    if samples.clusters is not None:
-        left_db = np.bincount(samples.clusters, left_db) / np.bincount(samples.clusters)
-    if left_db.size < _LEAST_VALUES or left_db.std() < 1e-6:
-        return None
-    spread = {
-        "mean_db": float(left_db.mean()),
-        "std_db": float(left_db.std()),
-        "averaged": samples.clusters is not None,
-    }
-    sorted_db = np.sort(left_db)[evenly(left_db.size, MOST_SORTED)].tolist()
-    return {"model": fit.model, **gaussian_test(left_db), **spread, "sorted_db": sorted_db}
+def _dropped_tests(scores: Sequence[Score], trials: Sequence[Trial]) -> dict[str, str]:
+    """For each test that was tried but does not count in the scores, the reason."""
+    if not scores:
+        return {}
+    reasons = {}
+    for test in TESTS:
+        able = {trial.model for trial in trials if trial.test == test}
+        if not able or test in scores[0].test_error_db:
+            continue
+        unable = [MODELS[score.model].title for score in scores if score.model not in able]
+        who = f"{' and '.join(unable)} cannot" if unable else "not every model can"
+        reasons[test] = f"{who} be fitted on the points that it leaves"
+    return reasons

@@ -23,7 +23,7 @@ def test_a_model_gives_back_its_own_parameters_without_shadowing(name):
     found = fit(name, samples)
     assert found.parameters == pytest.approx(TRUTHS[name], rel=1e-2 if "step" in name else 1e-4)  # a step has a gap
     assert found.sigma_db < 1e-4
-    assert (found.model, len(found.intervals)) == (name, MODELS[name].fitted)
+    assert (found.model, len(found.intervals)) == (name, len(MODELS[name].parameters))
     assert predict_db(name, found.parameters, samples, 1.0) == pytest.approx(samples.path_loss_db, abs=1e-3)
 
 
@@ -42,7 +42,7 @@ def test_intervals_hold_the_truth_19_times_in_20(name):
     for seed in range(trials):
         for key, (low, high) in ((k, e) for k, e in fit(name, simulate(name, 64, seed=seed)).intervals.items() if e):
             held.setdefault(key, []).append(low <= TRUTHS[name][key] <= high)
-    assert len(held) == MODELS[name].fitted
+    assert len(held) == len(MODELS[name].parameters)
     for key, hits in held.items():
         assert len(hits) > 0.95 * trials
         assert np.mean(hits) == pytest.approx(0.95, abs=2.8 * np.sqrt(0.95 * 0.05 / trials)), key
