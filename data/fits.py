@@ -1,10 +1,10 @@
-"""What goes into a fit, and what comes out."""
+"""What goes into a fit, and what comes out: options, samples and groups of points; fits and prediction tests."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,119 +12,30 @@ import pandas as pd
 from .arrays import BoolArray, FloatArray, IntArray
 
 Group = Mapping[str, str]
+"""The labels that the points of a group share."""
 Interval = tuple[float, float] | None
-TERM = "term:"
-"""Starts the name of a parameter that is the loss for each unit of a user's column, such as a count of walls."""
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """Finite path losses, each with its distance and frequency."""
-
-    distance_m: FloatArray
-    frequency_hz: FloatArray
-    path_loss_db: FloatArray
-    clusters: IntArray | None = None
-    """Samples from one sweep share its alignment error, and a number here. None: all are independent."""
-    censored: BoolArray | None = None
-    """True where the signal was lost under the noise floor: the true loss is then above `path_loss_db`."""
-    height_m: FloatArray | None = None
-    """Of the base station."""
-    cross_polarized: BoolArray | None = None
-    counts: Mapping[str, FloatArray] = field(default_factory=dict)
-    """What each term counts, by the name of its parameter."""
-
-    @classmethod
-    def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
-        """The finite cells of a table by (sweep, frequency), each sweep a cluster."""
-        row, column = np.nonzero(np.isfinite(loss_db))
-        return cls(distance_m[row], frequency_hz[column], loss_db[row, column], row)
-
-    def __len__(self) -> int:
-        return self.distance_m.size
-
-    def select(self, rows: BoolArray | IntArray) -> "Samples":
-        columns: dict[str, Any] = {name: values[rows] for name, values in self.arrays().items()}
-        return Samples(**columns, counts={name: values[rows] for name, values in self.counts.items()})
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """The fields that are in use, but for the counts."""
-        return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
-
-    def varying_counts(self) -> dict[str, FloatArray]:
-        """Only a count that varies among the measured samples can show its loss."""
-        seen = slice(None) if self.censored is None else ~self.censored
-        return {name: values for name, values in self.counts.items() if values[seen].size and np.ptp(values[seen])}
-
-    def renumbered(self) -> "Samples":
-        """With clusters from zero, without gaps. Where no two samples share one, they are simply independent."""
-        if self.clusters is None:
-            return self
-        used = np.bincount(self.clusters) > 0
-        return replace(self, clusters=None if used.sum() == len(self) else (np.cumsum(used) - 1)[self.clusters])
-
-
-@dataclass(frozen=True)
-class Fit:
-    """One fitted model. `frequency_hz` is None for a fit over several frequencies."""
-
-    model: str
-    group: Group
-    frequency_hz: float | None
-    points: int
-    sigma_db: float
-    parameters: Mapping[str, float]
-    intervals: Mapping[str, Interval]
-    """95 %, for each fitted parameter; None where there are too few points for one."""
-
-    def as_dict(self) -> dict[str, Any]:
-        intervals = {name: None if ends is None else list(ends) for name, ends in self.intervals.items()}
-        (parameters, terms), (intervals, term_intervals) = _split_terms(self.parameters), _split_terms(intervals)
-        own = {"group": dict(self.group), "parameters": parameters, "intervals": intervals}
-        return vars(self) | own | {"terms": terms, "term_intervals": term_intervals}
-
-
-def _split_terms(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    terms = {name.removeprefix(TERM): value for name, value in values.items() if name.startswith(TERM)}
-    return {name: value for name, value in values.items() if not name.startswith(TERM)}, terms
-
-
-@dataclass(frozen=True)
-class OmittedFit:
-    """A model that the data could not determine, and why."""
-
-    model: str
-    group: Group
-    reason: str
-
-    def as_dict(self) -> dict[str, Any]:
-        return {"model": self.model, "group": dict(self.group), "reason": self.reason}
-
-
-def intervals_around(parameters: Mapping[str, float], half_widths: Iterable[float]) -> dict[str, Interval]:
-    return {
-        name: (value - half, value + half) if math.isfinite(half) else None
-        for (name, value), half in zip(parameters.items(), half_widths, strict=True)
-    }
-
-
-def describe_group(group: Group) -> str:
-    return ", ".join(f"{name} = {value}" for name, value in group.items())
-
-
+"""The two ends of a 95 % interval; None where there is none."""
 WindowSpans = Mapping[float, tuple[float, float]]
 """Where each window starts and stops, by its centre. All are in Hz."""
 
+TERM = "term:"
+"""Starts the name of a parameter that is the loss for each unit of a user's column, such as a count of walls."""
 LABEL = "label:"
 """Starts a label's column, as users may call a label anything."""
-INPUT, FREQUENCY = "input", "frequency"
-"""The labels that every point has."""
+INPUT = "input"
+"""The label that names a point's input. Every point has it."""
+FREQUENCY = "frequency"
+"""The label that any point may be given from its frequency."""
 SWEEP_VALUES = ("rms_delay_spread", "k_factor", "coherence_bandwidth", "coherence_bandwidth_90")
 """Columns that a campaign's points take from their sweep, whose number is in the column "sweep"."""
-MOST_TESTED_POINTS = 20_000
-"""The prediction tests take a random sample of a larger group."""
 SITE = ("on_ground", "bs_height_m", "ue_height_m")
 """Columns for published models: 1 where the distance is along the ground, and the heights that a table gives."""
+
+MOST_TESTED_POINTS = 20_000
+"""The prediction tests take a random sample of a larger group."""
+
+
+# What goes in
 
 
 @dataclass(frozen=True)
@@ -170,30 +81,30 @@ class FitOptions:
         return _with_lists(asdict(self))
 
     @classmethod
-    def from_dict(cls, stored: Mapping[str, Any]) -> "FitOptions":
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `as_dict`."""
         values: dict[str, Any] = {}
         for name, value in stored.items():
             values[name] = tuple(value) if isinstance(value, list) else value
         return cls(**values)
 
 
-def _with_lists(values: Mapping[str, Any]) -> dict[str, Any]:
-    """With a list for each tuple, as JSON gives them back."""
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
-
-
 @dataclass(frozen=True)
 class Source:
+    """One input of a fit, as summary.json describes it."""
+
     name: str
     kind: str
-    """"table" or "campaign"."""
+    """Either "table" or "campaign"."""
     sha256: Mapping[str, str]
+    """The hash of each of its files, by name."""
     points: int
     outages: int
     """Rows with no path loss, or windows lost under the noise floor."""
     marked_outages: int
     """Those of them known to be lost signal, which a censored fit can use."""
     columns: Mapping[str, str] = field(default_factory=dict)
+    """The heading of a table's column for each role, such as "distance"."""
     reference_distance_m: float | None = None
     verdict: str | None = None
     simulated: bool = False
@@ -201,28 +112,66 @@ class Source:
     """Those of a campaign's audit that bear on the fits."""
 
 
-def points_frame(samples: Samples, labels: Mapping[str, pd.Categorical]) -> pd.DataFrame:
-    columns = {**samples.arrays(), **samples.counts, **{LABEL + name: texts for name, texts in labels.items()}}
-    return pd.DataFrame(columns, copy=False)
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Finite path losses, each with its distance and frequency."""
 
+    distance_m: FloatArray
+    frequency_hz: FloatArray
+    path_loss_db: FloatArray
+    clusters: IntArray | None = None
+    """Samples from one sweep share its alignment error, and a number here. None: all are independent."""
+    censored: BoolArray | None = None
+    """True where the signal was lost under the noise floor: the true loss is then above `path_loss_db`."""
+    height_m: FloatArray | None = None
+    """Of the base station."""
+    cross_polarized: BoolArray | None = None
+    counts: Mapping[str, FloatArray] = field(default_factory=dict)
+    """What each term counts, by the name of its parameter."""
 
-def samples_of(points: pd.DataFrame) -> Samples:
-    arrays: dict[str, Any] = {own.name: points[own.name].to_numpy() for own in fields(Samples) if own.name in points}
-    counts = {name: points[name].to_numpy() for name in points.columns if name.startswith(TERM)}
-    return Samples(**arrays, counts=counts).renumbered()
+    @classmethod
+    def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
+        """The finite cells of a table by (sweep, frequency), each sweep a cluster."""
+        row, column = np.nonzero(np.isfinite(loss_db))
+        return cls(distance_m[row], frequency_hz[column], loss_db[row, column], row)
 
+    def __len__(self) -> int:
+        return self.distance_m.size
 
-def labels_of(points: pd.DataFrame) -> dict[str, pd.Categorical]:
-    names = [name for name in points.columns if name.startswith(LABEL)]
-    return {name.removeprefix(LABEL): pd.Categorical(points[name].array) for name in names}
+    def select(self, rows: BoolArray | IntArray) -> "Samples":
+        """The samples in these rows."""
+        columns: dict[str, Any] = {name: values[rows] for name, values in self.arrays().items()}
+        counts = {name: values[rows] for name, values in self.counts.items()}
+        return Samples(**columns, counts=counts)
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The fields that are in use, but for the counts."""
+        return {name: values for name, values in vars(self).items() if isinstance(values, np.ndarray)}
 
-def used_texts(label: pd.Categorical) -> list[str]:
-    return label.categories[np.flatnonzero(np.bincount(label.codes))].tolist()
+    def varying_counts(self) -> dict[str, FloatArray]:
+        """The counts that vary among the uncensored samples: only such a count can show its loss."""
+        varying = {}
+        for name, values in self.counts.items():
+            measured = values if self.censored is None else values[~self.censored]
+            if measured.size and np.ptp(measured):
+                varying[name] = values
+        return varying
+
+    def renumbered(self) -> "Samples":
+        """With clusters from zero, without gaps. Where no two samples share one, they are simply independent."""
+        if self.clusters is None:
+            return self
+        in_use = np.bincount(self.clusters) > 0
+        if in_use.sum() == len(self):
+            return replace(self, clusters=None)
+        new_numbers = np.cumsum(in_use) - 1
+        return replace(self, clusters=new_numbers[self.clusters])
 
 
 @dataclass(frozen=True, eq=False)
 class PointGroup:
+    """Points that are fitted together."""
+
     labels: Group
     points: pd.DataFrame
     """What is fitted. Lost points are among them only in a censored fit."""
@@ -233,7 +182,81 @@ class PointGroup:
 
     @cached_property
     def samples(self) -> Samples:
+        """The points as arrays."""
         return samples_of(self.points)
+
+
+def points_frame(samples: Samples, labels: Mapping[str, pd.Categorical]) -> pd.DataFrame:
+    """A row for each sample, and a column for each of its arrays, for each term and for each label."""
+    label_columns = {LABEL + name: texts for name, texts in labels.items()}
+    return pd.DataFrame({**samples.arrays(), **samples.counts, **label_columns}, copy=False)
+
+
+def samples_of(points: pd.DataFrame) -> Samples:
+    """The samples in a frame of points."""
+    names = [column.name for column in fields(Samples)]
+    arrays: dict[str, Any] = {name: points[name].to_numpy() for name in names if name in points}
+    counts = {name: points[name].to_numpy() for name in points.columns if name.startswith(TERM)}
+    return Samples(**arrays, counts=counts).renumbered()
+
+
+def labels_of(points: pd.DataFrame) -> dict[str, pd.Categorical]:
+    """The labels in a frame of points, by their own names."""
+    names = [name for name in points.columns if name.startswith(LABEL)]
+    return {name.removeprefix(LABEL): pd.Categorical(points[name].array) for name in names}
+
+
+def used_texts(label: pd.Categorical) -> list[str]:
+    """The texts of a label that some point has."""
+    return label.categories[np.flatnonzero(np.bincount(label.codes))].tolist()
+
+
+def describe_group(group: Group) -> str:
+    """Like "condition = LOS, room = hall"."""
+    return ", ".join(f"{name} = {value}" for name, value in group.items())
+
+
+# What comes out
+
+
+@dataclass(frozen=True)
+class Fit:
+    """One fitted model. `frequency_hz` is None for a fit over several frequencies."""
+
+    model: str
+    group: Group
+    frequency_hz: float | None
+    points: int
+    sigma_db: float
+    parameters: Mapping[str, float]
+    intervals: Mapping[str, Interval]
+    """95 %, for each fitted parameter; None where there are too few points for one."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """As in summary.json, where the terms stand apart from the model's own parameters."""
+        ends = {name: None if interval is None else list(interval) for name, interval in self.intervals.items()}
+        parameters, terms = _split_terms(self.parameters)
+        intervals, term_intervals = _split_terms(ends)
+        return vars(self) | {
+            "group": dict(self.group),
+            "parameters": parameters,
+            "intervals": intervals,
+            "terms": terms,
+            "term_intervals": term_intervals,
+        }
+
+
+@dataclass(frozen=True)
+class OmittedFit:
+    """A model that the data could not determine, and why."""
+
+    model: str
+    group: Group
+    reason: str
+
+    def as_dict(self) -> dict[str, Any]:
+        """As in summary.json."""
+        return {"model": self.model, "group": dict(self.group), "reason": self.reason}
 
 
 @dataclass(frozen=True)
@@ -253,6 +276,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Score:
+    """How well one model predicts, over all the tests."""
+
     model: str
     fitted_parameters: int
     error_db: float
@@ -264,6 +289,8 @@ class Score:
 
 @dataclass(frozen=True)
 class Choice:
+    """The prediction tests of one group, and the model that they recommend, if any."""
+
     group: Group
     model: str | None
     recommendation: str
@@ -275,9 +302,34 @@ class Choice:
     """Why each test that was tried does not count."""
 
     def as_dict(self) -> dict[str, Any]:
+        """As in summary.json."""
         return _with_lists(asdict(self))
 
     @classmethod
-    def from_dict(cls, entry: Mapping[str, Any]) -> "Choice":
-        scores, trials = (Score(**score) for score in entry["scores"]), (Trial(**trial) for trial in entry["trials"])
-        return cls(**{**entry, "scores": (*scores,), "trials": (*trials,), "untested": (*entry["untested"],)})
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `as_dict`."""
+        values = dict(stored)
+        values["scores"] = tuple(Score(**score) for score in stored["scores"])
+        values["trials"] = tuple(Trial(**trial) for trial in stored["trials"])
+        values["untested"] = tuple(stored["untested"])
+        return cls(**values)
+
+
+def intervals_around(parameters: Mapping[str, float], half_widths: Iterable[float]) -> dict[str, Interval]:
+    """Each parameter's value minus and plus its half-width, in its own unit; None where that is not finite."""
+    intervals = {}
+    for (name, value), half_width in zip(parameters.items(), half_widths, strict=True):
+        intervals[name] = (value - half_width, value + half_width) if math.isfinite(half_width) else None
+    return intervals
+
+
+def _split_terms(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The values of the model's own parameters, and those of the terms under their columns' names."""
+    of_model = {name: value for name, value in values.items() if not name.startswith(TERM)}
+    of_terms = {name.removeprefix(TERM): value for name, value in values.items() if name.startswith(TERM)}
+    return of_model, of_terms
+
+
+def _with_lists(values: Mapping[str, Any]) -> dict[str, Any]:
+    """With a list for each tuple, as JSON gives them back."""
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}

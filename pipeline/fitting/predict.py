@@ -1,4 +1,4 @@
-"""Evaluating fitted models where the user asks."""
+"""Evaluating fitted models: where the user asks, and at a campaign's own windows for its residuals."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...data.arrays import FloatArray
-from ...data.errors import InputError, name_some, suggest
-from ...data.fits import FREQUENCY, TERM, Fit, Samples, WindowSpans, describe_group
+from ...data.arrays import FloatArray, IntArray
+from ...data.errors import InputError, Problem, name_some, suggest
+from ...data.fits import FREQUENCY, TERM, Fit, Group, Samples, WindowSpans, describe_group
 from ...data.labels import campaign_groups, label_table
 from ...data.outcome import Outcome
 from ...data.schema import RESIDUALS, SWEEPS
@@ -24,6 +24,65 @@ _SAME_FREQUENCY = 1e-3  # as a share of it, so that a centre may be typed as it 
 _ROUNDING_HZ = 1.0
 
 
+def predict_path_loss(
+    outcome: Outcome, model: str, distance: Places, frequency: Places | None, keywords: Mapping[str, Any]
+) -> xr.DataArray:
+    """Evaluate a fitted model: the one over the band where there is one, else that of each frequency's window.
+
+    Parameters
+    ----------
+    outcome : Outcome
+    model : str
+        Such as "ci".
+    distance : float, str, array or xarray.DataArray
+        Metres, or text with a unit.
+    frequency : float, str, array, xarray.DataArray or None
+        Hz, or text with a unit. None stands for the only one at which the model was fitted.
+    keywords : mapping
+        The group's labels, the count of each term, and for CIH the `height` in metres.
+
+    Returns
+    -------
+    xarray.DataArray
+        The mean path loss in dB.
+    """
+    model = str(model).lower()
+    labels = dict(keywords)
+    counts = {name: labels.pop(name) for name in outcome.options.terms if name in labels}
+    height = labels.pop("height", None) if model == "cih" else None
+
+    fits = _of_one_group(_of_model(outcome.fits, model), labels)
+    if over_band := [fit for fit in fits if fit.frequency_hz is None]:
+        fits = over_band
+    if frequency is None:
+        frequency = _only_frequency_hz(fits)
+
+    asked_m = _along("distance", distance, parse_length_m)
+    asked_hz = _along("frequency", frequency, parse_carrier_hz)
+    asked_counts = [_count(name, given, asked_m, fits) for name, given in counts.items()]
+    distance_m, frequency_hz, *term_counts = xr.broadcast(asked_m, asked_hz, *asked_counts)
+    samples = Samples(
+        distance_m=distance_m.values.ravel(),
+        frequency_hz=frequency_hz.values.ravel(),
+        path_loss_db=np.zeros(distance_m.size),
+        height_m=None if height is None else np.full(distance_m.size, parse_height_m(height)),
+        counts={TERM + name: count.values.ravel() for name, count in zip(counts, term_counts, strict=True)},
+    )
+
+    fit_index = _fit_that_holds(fits, samples.frequency_hz, outcome.spans_hz)
+    loss_db = np.empty(len(samples))
+    for index in np.unique(fit_index):
+        rows = fit_index == index
+        loss_db[rows] = predict_db(model, fits[index].parameters, samples.select(rows), outcome.reference_distance_m)
+    return xr.DataArray(
+        loss_db.reshape(distance_m.shape),
+        coords={**distance_m.coords, **frequency_hz.coords},
+        dims=distance_m.dims,
+        name="path_loss",
+        attrs={**SWEEPS["path_loss"].attrs, "model": model},
+    )
+
+
 def window_spans_hz(windows: xr.Dataset) -> WindowSpans:
     """The spans of a dataset's windows. A dataset of single points has none."""
     if "window_start" not in windows or "window_stop" not in windows:
@@ -32,109 +91,6 @@ def window_spans_hz(windows: xr.Dataset) -> WindowSpans:
     starts_hz = windows["window_start"].values.tolist()
     stops_hz = windows["window_stop"].values.tolist()
     return {centre: (start, stop) for centre, start, stop in zip(centres_hz, starts_hz, stops_hz, strict=True)}
-
-
-def predict_path_loss(
-    outcome: Outcome, model: str, distance: Places, frequency: Places | None, labels: Mapping[str, Any]
-) -> xr.DataArray:
-    fits, d0_m, spans_hz = outcome.fits, outcome.reference_distance_m, outcome.spans_hz
-    model, labels = str(model).lower(), dict(labels)
-    counts = {name: labels.pop(name) for name in outcome.options.terms if name in labels}
-    if not (own := [fit for fit in fits if fit.model == model]):
-        known = dict.fromkeys(fit.model for fit in fits)
-        raise InputError(f'There is no fit of "{model}". {suggest(model, known) if known else "Nothing was fitted."}')
-    height = labels.pop("height", None) if model == "cih" else None
-    own = _of_one_group(own, labels)
-    own = [fit for fit in own if fit.frequency_hz is None] or own
-    fit_hz = np.array([fit.frequency_hz for fit in own], dtype=float)
-    if frequency is None and (fit_hz.size > 1 or np.isnan(fit_hz[0])):
-        raise InputError(f'{model} was fitted at several frequencies. Give one, like frequency="28 GHz".')
-    along_m = _along("distance", distance, parse_length_m)
-    distance_m, frequency_hz, *each_count = xr.broadcast(
-        along_m,
-        _along("frequency", fit_hz[0] if frequency is None else frequency, parse_carrier_hz),
-        *(_count(name, given, along_m, own) for name, given in counts.items()),
-    )
-    at_counts = {TERM + name: count.values.ravel() for name, count in zip(counts, each_count, strict=True)}
-    at_m, at_hz = distance_m.values.ravel(), frequency_hz.values.ravel()
-    height_m = None if height is None else np.full(at_m.size, parse_height_m(height))
-    at, nearest = (
-        Samples(at_m, at_hz, np.zeros(at_m.size), height_m=height_m, counts=at_counts),
-        _fit_that_holds(fit_hz, at_hz, spans_hz, model),
-    )
-    loss_db = np.empty(at_m.size)
-    for place in np.unique(nearest):
-        loss_db[nearest == place] = predict_db(model, own[place].parameters, at.select(nearest == place), d0_m)
-    coordinates, attrs = {**distance_m.coords, **frequency_hz.coords}, {**SWEEPS["path_loss"].attrs, "model": model}
-    return xr.DataArray(loss_db.reshape(distance_m.shape), coordinates, distance_m.dims, "path_loss", attrs)
-
-
-def _of_one_group(fits: list[Fit], labels: Mapping[str, Any]) -> list[Fit]:
-    """Groups that differ only in frequency count as one: the frequency chooses among them."""
-    names = list(dict.fromkeys(name for fit in fits for name in fit.group))
-    for keyword, value in labels.items():
-        if (name := keyword if keyword in names else keyword.removeprefix("label_")) not in names:
-            raise InputError(
-                f'The fits are not grouped by "{name}". {suggest(name, names) if names else "Leave it out."}'
-            )
-        text, known = str(label_text(value)), dict.fromkeys(fit.group.get(name, "") for fit in fits)
-        if text not in known:
-            raise InputError(f'No fit has {name} = "{text}". {suggest(text, known)}')
-        fits = [fit for fit in fits if fit.group.get(name, "") == text]
-    groups = [{name: text for name, text in fit.group.items() if name.casefold() != FREQUENCY} for fit in fits]
-    if len(titles := dict.fromkeys(f"[{describe_group(group)}]" for group in groups)) > 1:
-        raise InputError(f"The model was fitted to several groups: {name_some(titles)}. Give one's labels as keywords.")
-    return fits
-
-
-def _along(name: str, given: Places, parse: Callable[[Any], float]) -> xr.DataArray:
-    """A DataArray keeps its own dimensions. A plain array lies along `name`."""
-    try:
-        values = np.vectorize(parse, otypes=[float])(np.asarray(given, dtype=object))
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    if isinstance(given, xr.DataArray):
-        return given.copy(data=values)
-    if values.ndim > 1:
-        raise InputError(f"{name}: has {values.ndim} dimensions. Give one, or name them in a DataArray.")
-    dims = (name,) * values.ndim
-    return xr.DataArray(values, {name: (dims, values, dict(SWEEPS[name].attrs))}, dims)
-
-
-def _count(name: str, given: Any, distance_m: xr.DataArray, fits: Sequence[Fit]) -> xr.DataArray:
-    """A plain array has a count for each distance; at one distance, it lies along `name`."""
-    values = np.vectorize(lambda count: parse_count(str(count)), otypes=[float])(np.asarray(given, dtype=object))
-    if np.isnan(values).any():
-        raise InputError(f"{name}: {given} is no count. Give numbers.")
-    if values.any() and not all(TERM + name in fit.parameters for fit in fits):
-        raise InputError(f"{name}: never varied, so its loss was not fitted. Leave it out.")
-    if isinstance(given, xr.DataArray):
-        return given.copy(data=values)
-    if values.ndim == 1 and distance_m.ndim == 0:
-        return xr.DataArray(values, {name: values}, (name,))
-    if values.ndim and values.shape != distance_m.shape:
-        raise InputError(f"{name}: has {values.size} counts for {distance_m.size} distances. Give one, or one each.")
-    return distance_m.copy(data=np.broadcast_to(values, distance_m.shape))
-
-
-def _fit_that_holds(fit_hz: np.ndarray, frequency_hz: np.ndarray, spans_hz: WindowSpans, model: str) -> np.ndarray:
-    """For each frequency, the place of the fit whose window holds it. Where windows overlap, the nearest counts."""
-    if np.isnan(fit_hz[0]):
-        return np.zeros(frequency_hz.size, dtype=int)
-    distinct_hz, places = np.unique(frequency_hz, return_inverse=True)
-    asked_hz = distinct_hz[:, None]
-    apart_hz = np.abs(asked_hz - fit_hz)
-
-    # A fit that is not of a window, such as a table's, holds only at its own frequency.
-    start_hz, stop_hz = np.array([spans_hz.get(centre, (centre, centre)) for centre in fit_hz.tolist()]).T
-    in_window = (asked_hz >= start_hz - _ROUNDING_HZ) & (asked_hz <= stop_hz + _ROUNDING_HZ)
-    holds = in_window | (apart_hz <= _SAME_FREQUENCY * asked_hz)
-    if (beyond := ~holds.any(axis=1)).any():
-        raise InputError(
-            f"{model} was fitted at {name_some([*map(format_frequency, fit_hz)])}, and does not hold at "
-            f"{format_frequency(distinct_hz[beyond][0])}. Ask there, or use a model that was fitted over the band."
-        )
-    return np.where(holds, apart_hz, np.inf).argmin(axis=1)[places]
 
 
 def residuals_db(windows: xr.Dataset, fitted: Outcome) -> dict[str, FloatArray]:
@@ -183,3 +139,104 @@ def _fits_for_residual(name: str, group_fits: Sequence[Fit]) -> list[Fit]:
     if name == "ci_band" and over_band:
         return over_band
     return in_windows  # also where one window is the whole band
+
+
+def _of_model(fits: Sequence[Fit], model: str) -> list[Fit]:
+    known = dict.fromkeys(fit.model for fit in fits)
+    if model not in known:
+        cure = suggest(model, known) if known else "Nothing was fitted."
+        raise InputError(Problem("no_fit_to_predict", f'There is no fit of "{model}". {cure}'))
+    return [fit for fit in fits if fit.model == model]
+
+
+def _of_one_group(fits: list[Fit], labels: Mapping[str, Any]) -> list[Fit]:
+    """Groups that differ only in frequency count as one: the frequency chooses among them."""
+    names = {}
+    for fit in fits:
+        names |= dict.fromkeys(fit.group)
+
+    for keyword, value in labels.items():
+        name = keyword if keyword in names else keyword.removeprefix("label_")
+        if name not in names:
+            cure = suggest(name, names) if names else "Leave it out."
+            raise InputError(Problem("not_grouped_by", f'The fits are not grouped by "{name}". {cure}'))
+        text = str(label_text(value))
+        known = dict.fromkeys(fit.group.get(name, "") for fit in fits)
+        if text not in known:
+            raise InputError(Problem("no_fit_with_label", f'No fit has {name} = "{text}". {suggest(text, known)}'))
+        fits = [fit for fit in fits if fit.group.get(name, "") == text]
+
+    titles = dict.fromkeys(f"[{describe_group(_without_frequency(fit.group))}]" for fit in fits)
+    if len(titles) > 1:
+        text = f"The model was fitted to several groups: {name_some(titles)}. Give one's labels as keywords."
+        raise InputError(Problem("several_groups_to_predict", text))
+    return fits
+
+
+def _without_frequency(group: Group) -> Group:
+    return {name: text for name, text in group.items() if name.casefold() != FREQUENCY}
+
+
+def _only_frequency_hz(fits: Sequence[Fit]) -> float:
+    if len(fits) > 1 or fits[0].frequency_hz is None:
+        text = f'{fits[0].model} was fitted at several frequencies. Give one, like frequency="28 GHz".'
+        raise InputError(Problem("prediction_needs_frequency", text))
+    return fits[0].frequency_hz
+
+
+def _along(name: str, given: Places, parse: Callable[[Any], float]) -> xr.DataArray:
+    """Parsed distances or frequencies. A DataArray keeps its own dimensions, and a plain array lies along `name`."""
+    try:
+        values = np.vectorize(parse, otypes=[float])(np.asarray(given, dtype=object))
+    except InputError as error:
+        raise InputError(*(record.within(name) for record in error.records)) from None
+    if isinstance(given, xr.DataArray):
+        return given.copy(data=values)
+    if values.ndim > 1:
+        text = f"has {values.ndim} dimensions. Give one, or name them in a DataArray."
+        raise InputError(Problem.at(name, "unnamed_dimensions", text))
+    dims = (name,) if values.ndim else ()
+    return xr.DataArray(values, coords={name: (dims, values, dict(SWEEPS[name].attrs))}, dims=dims)
+
+
+def _count(name: str, given: Any, distance_m: xr.DataArray, fits: Sequence[Fit]) -> xr.DataArray:
+    """A term's counts. A plain array has a count for each distance; at one distance, it lies along `name`."""
+    values = np.vectorize(lambda count: parse_count(str(count)), otypes=[float])(np.asarray(given, dtype=object))
+    if np.isnan(values).any():
+        raise InputError(Problem.at(name, "keyword_is_no_count", f"{given} is no count. Give numbers."))
+    if values.any() and not all(TERM + name in fit.parameters for fit in fits):
+        text = "never varied, so its loss was not fitted. Leave it out."
+        raise InputError(Problem.at(name, "term_not_fitted", text))
+
+    if isinstance(given, xr.DataArray):
+        return given.copy(data=values)
+    if values.ndim == 1 and distance_m.ndim == 0:
+        return xr.DataArray(values, coords={name: values}, dims=(name,))
+    if values.ndim and values.shape != distance_m.shape:
+        text = f"has {values.size} counts for {distance_m.size} distances. Give one, or one each."
+        raise InputError(Problem.at(name, "counts_for_distances", text))
+    return distance_m.copy(data=np.broadcast_to(values, distance_m.shape))
+
+
+def _fit_that_holds(fits: Sequence[Fit], frequency_hz: FloatArray, spans_hz: WindowSpans) -> IntArray:
+    """For each frequency, the index of the fit whose window holds it. Where windows overlap, the nearest counts."""
+    if fits[0].frequency_hz is None:  # a fit over the band holds everywhere
+        return np.zeros(frequency_hz.size, dtype=int)
+    centres_hz = np.array([fit.frequency_hz for fit in fits], dtype=float)
+    distinct_hz, distinct_index = np.unique(frequency_hz, return_inverse=True)
+    asked_hz = distinct_hz[:, None]
+    apart_hz = np.abs(asked_hz - centres_hz)
+
+    # A fit that is not of a window, such as a table's, holds only at its own frequency.
+    start_hz, stop_hz = np.array([spans_hz.get(centre, (centre, centre)) for centre in centres_hz.tolist()]).T
+    in_window = (asked_hz >= start_hz - _ROUNDING_HZ) & (asked_hz <= stop_hz + _ROUNDING_HZ)
+    holds = in_window | (apart_hz <= _SAME_FREQUENCY * asked_hz)
+    beyond_hz = distinct_hz[~holds.any(axis=1)]
+    if beyond_hz.size:
+        text = (
+            f"{fits[0].model} was fitted at {name_some([*map(format_frequency, centres_hz)])}, and does not hold at "
+            f"{format_frequency(beyond_hz[0])}. Ask there, or use a model that was fitted over the band."
+        )
+        raise InputError(Problem("beyond_fitted_windows", text))
+    nearest = np.where(holds, apart_hz, np.inf).argmin(axis=1)
+    return nearest[distinct_index]

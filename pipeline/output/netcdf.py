@@ -1,4 +1,7 @@
-"""Groups of datasets as the bytes of a netCDF file, so that HDF5 never meets a share or a file that is in use."""
+"""campaign.nc and fits.nc: an outcome as groups of datasets, those as the bytes of a file, and the way back.
+
+The files are made and read as bytes, so that HDF5 never meets a share or a file that is in use.
+"""
 
 import json
 import math
@@ -6,7 +9,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +20,7 @@ import xarray as xr
 from xarray.backends import NetCDF4DataStore
 
 from ..._version import __version__
-from ...data.arrays import FloatArray
+from ...data.arrays import FloatArray, IntArray
 from ...data.datasets import detail_fields, frequency_table_hz, own_points, scatter, sweep_details, sweeps_dataset
 from ...data.findings import Audit, BandVerdict, Finding
 from ...data.fits import (
@@ -60,42 +63,62 @@ from ..models.registry import is_constant
 from .summary import groups_summary
 
 _HDF5 = threading.Lock()  # the library is not thread-safe
+_OVERHEAD_BYTES = 2**18  # room for the attributes and the file's structure
+
+
+# Groups of datasets as bytes
 
 
 def encode_netcdf(groups: Mapping[str, xr.Dataset]) -> bytes:
-    """The root group's name is "/"."""
-    size = sum(dataset.nbytes for dataset in groups.values()) + 2**18
+    """A netCDF file of these groups. The root group's name is "/"."""
+    size = sum(dataset.nbytes for dataset in groups.values()) + _OVERHEAD_BYTES
     with _HDF5:
         # netCDF cannot append to a file that was made in memory, so that is only the way out where there is no room.
         try:
             with tempfile.TemporaryDirectory() as folder:
-                (path := Path(folder, "results.nc")).write_bytes(bytes(size))  # HDF5 does not survive a full disk
+                path = Path(folder, "results.nc")
+                path.write_bytes(bytes(size))  # HDF5 does not survive a full disk, so try the room first
                 _fill(netCDF4.Dataset(path, "w", diskless=True, persist=True), groups)
                 return path.read_bytes()
         except OSError:
             return bytes(_fill(netCDF4.Dataset("results.nc", "w", memory=size), groups))
 
 
+def decode_netcdf(data: bytes) -> dict[str, xr.Dataset]:
+    """Every group of a netCDF file, by name."""
+    with _without_plugins(), xr.open_datatree(data, engine="netcdf4", decode_timedelta=False) as tree:
+        return {node.name or "/": node.to_dataset(inherit=False).load() for node in tree.subtree}
+
+
+def decode_group(data: bytes, name: str) -> xr.Dataset:
+    """One group of a netCDF file."""
+    with _without_plugins(), xr.open_dataset(data, engine="netcdf4", group=name) as dataset:
+        return dataset.load()
+
+
 def _fill(file: netCDF4.Dataset, groups: Mapping[str, xr.Dataset]) -> Any:
+    """Write the groups and close the file. A file in memory gives its content."""
     try:
         # Group by group, as a data tree would leave out the audit's frequencies, which the root has too.
         for name, dataset in groups.items():
-            _storable(dataset).dump_to_store(NetCDF4DataStore(file if name == "/" else file.createGroup(name)))
+            target = file if name == "/" else file.createGroup(name)
+            _storable(dataset).dump_to_store(NetCDF4DataStore(target))
     finally:
         memory = file.close()
     return memory
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """With texts that are valid Unicode, and with axes that have no fill value."""
     dataset = dataset.drop_encoding()
     for name, variable in list(dataset.variables.items()):
         if variable.dtype.kind in "OU" and not all(text.isascii() for text in variable.values):
-            dataset[name] = variable.dims, np.array([*map(valid_unicode, variable.values)]), variable.attrs
+            texts = np.array([valid_unicode(text) for text in variable.values])
+            dataset[name] = xr.Variable(variable.dims, texts, variable.attrs)
         elif name in dataset.dims and variable.dtype.kind == "f":
             variable.encoding["_FillValue"] = None  # CF allows an axis no missing values
-    return dataset.assign_attrs(
-        {key: valid_unicode(text) for key, text in dataset.attrs.items() if isinstance(text, str)}
-    )
+    text_attrs = {key: valid_unicode(text) for key, text in dataset.attrs.items() if isinstance(text, str)}
+    return dataset.assign_attrs(text_attrs)
 
 
 @contextmanager
@@ -113,85 +136,94 @@ def _without_plugins() -> Iterator[None]:
             netCDF4.set_plugin_path(paths)
 
 
-def decode_netcdf(data: bytes) -> dict[str, xr.Dataset]:
-    with _without_plugins(), xr.open_datatree(data, engine="netcdf4", decode_timedelta=False) as tree:
-        return {node.name or "/": node.to_dataset(inherit=False).load() for node in tree.subtree}
+# The group "fits", which both files have
 
 
-def decode_group(data: bytes, name: str) -> xr.Dataset:
-    with _without_plugins(), xr.open_dataset(data, engine="netcdf4", group=name) as dataset:
-        return dataset.load()
-
-
-def fits_group(outcome: Outcome) -> xr.Dataset:
+def _fits_group(outcome: Outcome) -> xr.Dataset:
     fits = outcome.fits
-    names = list(dict.fromkeys(name for fit in fits for name in fit.parameters))
-    value, low, high = np.full((3, len(fits), len(names)), np.nan)
+    column_of = {}
+    for fit in fits:
+        for name in fit.parameters:
+            column_of.setdefault(name, len(column_of))
+
+    value, low, high = np.full((3, len(fits), len(column_of)), np.nan)
     for row, fit in enumerate(fits):
         for name, number in fit.parameters.items():
-            cell = row, names.index(name)
-            value[cell], (low[cell], high[cell]) = number, fit.intervals.get(name) or (np.nan, np.nan)
+            cell = (row, column_of[name])
+            value[cell] = number
+            if interval := fit.intervals.get(name):
+                low[cell], high[cell] = interval
     arrays = {
-        "parameter": np.array(names, dtype=str),
+        "parameter": np.array(list(column_of), dtype=str),
         "model": np.array([fit.model for fit in fits], dtype=str),
         "group": np.array([json.dumps(dict(fit.group)) for fit in fits], dtype=str),
         "fit_frequency": np.array([fit.frequency_hz for fit in fits], dtype=float),
         "fit_points": np.array([fit.points for fit in fits], dtype=np.int32),
         "sigma": np.array([fit.sigma_db for fit in fits]),
+        "value": value,
+        "low": low,
+        "high": high,
     }
-    omitted = as_json_attributes(omitted=[entry.as_dict() for entry in outcome.omitted])
-    return build(FITS, arrays | {"value": value, "low": low, "high": high}, omitted)
+    return build(FITS, arrays, as_json_attributes(omitted=[entry.as_dict() for entry in outcome.omitted]))
 
 
 def restore_fits(group: xr.Dataset) -> tuple[list[Fit], list[OmittedFit]]:
-    names, fits = group["parameter"].values.tolist(), []
-    keys = ("model", "group", "fit_frequency", "fit_points", "sigma", "value", "low", "high")
-    for model, labels, frequency_hz, points, sigma_db, *table in zip(
-        *(group[k].values.tolist() for k in keys), strict=True
-    ):
-        parameters, intervals = {}, {}
-        for name, value, low, high in zip(names, *table, strict=True):
-            if math.isfinite(value):
-                parameters[name] = value
-                if not is_constant(model, name):
-                    intervals[name] = (low, high) if math.isfinite(low) else None
-        only_hz = frequency_hz if math.isfinite(frequency_hz) else None
-        fits.append(Fit(model, json.loads(labels), only_hz, points, sigma_db, parameters, intervals))
+    """The fits and the omitted fits, from the group "fits"."""
+    stored = {name: group[name].values.tolist() for name in FITS}
+    fits = []
+    for row, model in enumerate(stored["model"]):
+        parameters = {}
+        intervals = {}
+        cells = zip(stored["parameter"], stored["value"][row], stored["low"][row], stored["high"][row], strict=True)
+        for name, value, low, high in cells:
+            if not math.isfinite(value):
+                continue  # a parameter of another model
+            parameters[name] = value
+            if not is_constant(model, name):
+                intervals[name] = (low, high) if math.isfinite(low) else None
+        frequency_hz = stored["fit_frequency"][row]
+        fit = Fit(
+            model=model,
+            group=json.loads(stored["group"][row]),
+            frequency_hz=frequency_hz if math.isfinite(frequency_hz) else None,
+            points=stored["fit_points"][row],
+            sigma_db=stored["sigma"][row],
+            parameters=parameters,
+            intervals=intervals,
+        )
+        fits.append(fit)
     return fits, [OmittedFit(**entry) for entry in json_attribute(group, "omitted")]
 
 
+# campaign.nc
+
+
 def campaign_file_groups(outcome: Outcome) -> dict[str, xr.Dataset]:
+    """The groups of campaign.nc, by name."""
     campaign = campaign_of(outcome)
     return {
         "/": campaign.windows,
         "sweeps": _sweeps_group(campaign),
-        "fits": fits_group(outcome),
+        "fits": _fits_group(outcome),
         "audit": _audit_group(campaign.audit),
         "delay": _delay_group(campaign),
     }
 
 
-def restore_loss(windows: xr.Dataset, stored: xr.Dataset) -> xr.Dataset:
-    loss = sweeps_dataset(restore_sweeps(stored), settings_of(windows))
-    loss_db = scatter(_split(stored["point_path_loss"].values, stored["point_count"]), own_points(loss))
-    loss = loss.assign(variables(SWEEPS, {"path_loss": loss_db}, ragged="point" in loss.dims))
-    return loss.assign_coords(distance=windows["distance"].variable)
-
-
-def _split(values: np.ndarray, counts: xr.DataArray) -> list[np.ndarray]:
-    return np.split(values, np.cumsum(counts.values)[:-1])
-
-
 def _sweeps_group(campaign: CampaignOutcome) -> xr.Dataset:
-    loss, own = campaign.loss, own_points(campaign.loss)
+    """Every sweep's points, end to end."""
+    loss = campaign.loss
+    in_sweep = own_points(loss)
     arrays = {
-        "point_count": own.sum(axis=1, dtype=np.int32),
-        "point_frequency": frequency_table_hz(loss)[own],
-        "s21_db": loss["s21_db"].values[own],
-        "point_path_loss": loss["path_loss"].values[own],
+        "point_count": in_sweep.sum(axis=1, dtype=np.int32),
+        "point_frequency": frequency_table_hz(loss)[in_sweep],
+        "s21_db": loss["s21_db"].values[in_sweep],
+        "point_path_loss": loss["path_loss"].values[in_sweep],
     }
-    for name in (name for name in WAVES if name in loss):
-        arrays |= {f"{name}_real": np.real(loss[name].values)[own], f"{name}_imag": np.imag(loss[name].values)[own]}
+    for name in WAVES:
+        if name in loss:
+            arrays[f"{name}_real"] = np.real(loss[name].values)[in_sweep]
+            arrays[f"{name}_imag"] = np.imag(loss[name].values)[in_sweep]
     details = []
     for file, sweep in zip(campaign.files, campaign.sweeps, strict=True):
         measured = [name for name in WAVES if getattr(sweep, name) is not None]
@@ -200,37 +232,63 @@ def _sweeps_group(campaign: CampaignOutcome) -> xr.Dataset:
 
 
 def restore_sweeps(group: xr.Dataset) -> dict[str, Sweep]:
-    """Each sweep as it was read, by its file's name."""
-    counts, waves, sweeps = group["point_count"], {}, {}
-    for name in (name for name in WAVES if f"{name}_real" in group):
-        pairs = np.column_stack([group[f"{name}_real"].values, group[f"{name}_imag"].values])
-        waves[name] = _split(pairs.view(complex).ravel(), counts)  # adding the parts would spread a NaN to both
-    frequency_hz, s21_db = _split(group["point_frequency"].values, counts), _split(group["s21_db"].values, counts)
-    for row, own in enumerate(json_attribute(group, "sweeps")):
-        s21, s11, s22 = (waves[name][row] if name in own["has"] else None for name in WAVES)
-        sweeps[own["file"]] = Sweep(frequency_hz[row], s21_db[row], s21, s11, s22, **detail_fields(own))
+    """Each sweep as it was read, by its file's name, from the group "sweeps"."""
+    counts = group["point_count"].values
+    frequency_hz = _by_sweep(group["point_frequency"].values, counts)
+    s21_db = _by_sweep(group["s21_db"].values, counts)
+    waves = {}
+    for name in WAVES:
+        if f"{name}_real" in group:
+            pairs = np.column_stack([group[f"{name}_real"].values, group[f"{name}_imag"].values])
+            waves[name] = _by_sweep(pairs.view(complex).ravel(), counts)  # adding the parts would spread a NaN to both
+
+    sweeps = {}
+    for row, details in enumerate(json_attribute(group, "sweeps")):
+        s21, s11, s22 = (waves[name][row] if name in details["has"] else None for name in WAVES)
+        sweeps[details["file"]] = Sweep(frequency_hz[row], s21_db[row], s21, s11, s22, **detail_fields(details))
     return sweeps
 
 
+def restore_loss(windows: xr.Dataset, group: xr.Dataset) -> xr.Dataset:
+    """The sweeps with the path loss at every point, from the root and the group "sweeps"."""
+    sweeps = sweeps_dataset(restore_sweeps(group), settings_of(windows))
+    losses_db = _by_sweep(group["point_path_loss"].values, group["point_count"].values)
+    loss_db = scatter(losses_db, own_points(sweeps))
+    loss = sweeps.assign(variables(SWEEPS, {"path_loss": loss_db}, ragged="point" in sweeps.dims))
+    return loss.assign_coords(distance=windows["distance"].variable)
+
+
+def _by_sweep(end_to_end: np.ndarray, counts: IntArray) -> list[np.ndarray]:
+    return np.split(end_to_end, np.cumsum(counts)[:-1])
+
+
 def _audit_group(audit: Audit) -> xr.Dataset:
-    arrays, findings = audit.columns(), [finding.as_dict() for finding in audit.findings]
+    arrays = audit.columns()
     arrays["frequency"] = arrays.pop("frequency_hz")
     attrs = {
         "verdict": audit.verdict,
         "message": audit.message,
         "confidence": np.nan if audit.confidence is None else audit.confidence,
         "tolerance_db": audit.tolerance_db,
-        **as_json_attributes(findings=findings, notes=audit.notes, corrected_tables=audit.corrected_tables),
-        **as_json_attributes(next_distances_m=audit.next_distances_m, extrapolation=audit.extrapolation),
     }
+    attrs |= as_json_attributes(
+        findings=[finding.as_dict() for finding in audit.findings],
+        notes=audit.notes,
+        corrected_tables=audit.corrected_tables,
+        next_distances_m=audit.next_distances_m,
+        extrapolation=audit.extrapolation,
+    )
     if audit.bands:
         attrs |= as_json_attributes(bands=[vars(band) for band in audit.bands])
     return build(AUDIT, arrays, attrs)
 
 
 def restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
-    arrays, confidence = {str(name): group[name].values for name in group.data_vars}, float(group.attrs["confidence"])
+    """From the root and the group "audit"."""
+    arrays = {str(name): group[name].values for name in group.data_vars}
     arrays.setdefault("u_extrapolation_db", np.full(group.sizes["frequency"], np.nan))  # 573a333 did not extrapolate
+    budget_db = {term: arrays.pop(f"u_{term}_db") for term in BUDGET_TERMS}
+    confidence = float(group.attrs["confidence"])
     return Audit(
         verdict=group.attrs["verdict"],
         message=group.attrs["message"],
@@ -240,7 +298,7 @@ def restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
         tolerance_db=float(group.attrs["tolerance_db"]),
         audited=windows["audited"].values,
         frequency_hz=windows["frequency"].values,
-        budget_db={term: arrays.pop(f"u_{term}_db") for term in BUDGET_TERMS},
+        budget_db=budget_db,
         corrected_tables=json_attribute(group, "corrected_tables"),
         next_distances_m=tuple(json_attribute(group, "next_distances_m", ())),
         extrapolation=json_attribute(group, "extrapolation"),
@@ -250,35 +308,65 @@ def restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
 
 
 def _delay_group(campaign: CampaignOutcome) -> xr.Dataset:
+    """Every delay profile, end to end. A sweep without one has no bins."""
     profiles = campaign.profiles
+    powers_db = [profile.power_db if profile else np.empty(0, np.float32) for profile in profiles]
     arrays = {
-        "bin_count": np.array([profile.power_db.size if profile else 0 for profile in profiles], dtype=np.int32),
-        "power": np.concatenate([np.empty(0, np.float32), *(profile.power_db for profile in profiles if profile)]),
-        **{
-            name: [getattr(each, f"{name}_s", np.nan) for each in profiles]
-            for name in ("start", "period", "resolution")
-        },
+        "bin_count": np.array([power_db.size for power_db in powers_db], dtype=np.int32),
+        "power": np.concatenate(powers_db),
+        "start": [profile.start_s if profile else np.nan for profile in profiles],
+        "period": [profile.period_s if profile else np.nan for profile in profiles],
+        "resolution": [profile.resolution_s if profile else np.nan for profile in profiles],
     }
     return build(DELAYS, arrays, as_json_attributes(notes=campaign.delay_notes))
 
 
 def restore_delays(windows: xr.Dataset, group: xr.Dataset) -> tuple[list[DelayProfile | None], list[str]]:
-    return _restore_profiles(windows, group), json_attribute(group, "notes")
+    """Each sweep's delay profile, and the notes on them, from the root and the group "delay"."""
+    columns = zip(
+        group["start"].values.tolist(),
+        group["period"].values.tolist(),
+        group["resolution"].values.tolist(),
+        _by_sweep(group["power"].values, group["bin_count"].values),
+        windows["time_of_flight"].values.tolist(),
+        windows["rms_delay_spread"].values.tolist(),
+        strict=True,
+    )
+    profiles = []
+    for start_s, period_s, resolution_s, power_db, flight_s, spread_s in columns:
+        if power_db.size:
+            profiles.append(DelayProfile(start_s, period_s, resolution_s, power_db, flight_s, spread_s))
+        else:
+            profiles.append(None)
+    return profiles, json_attribute(group, "notes")
 
 
-def _restore_profiles(windows: xr.Dataset, group: xr.Dataset) -> list[DelayProfile | None]:
-    grids = np.column_stack([group[name] for name in ("start", "period", "resolution")]).tolist()
-    delays = np.column_stack([windows["time_of_flight"], windows["rms_delay_spread"]]).tolist()
-    return [
-        DelayProfile(start_s, period_s, resolution_s, power_db, flight_s, spread_s) if power_db.size else None
-        for (start_s, period_s, resolution_s), power_db, (flight_s, spread_s) in zip(
-            grids, _split(group["power"].values, group["bin_count"]), delays, strict=True
-        )
-    ]
+# fits.nc
+
+
+def fit_file_groups(outcome: Outcome) -> dict[str, xr.Dataset]:
+    """The groups of fits.nc, by name."""
+    spans_hz = [[centre, start, stop] for centre, (start, stop) in outcome.spans_hz.items()]
+    attrs = as_json_attributes(summary=groups_summary(outcome), spans_hz=spans_hz)
+    fits = _fits_group(outcome).assign_attrs(attrs, window_hz=_narrowest_half_width_hz(outcome))
+    return {"/": points_dataset(outcome), "fits": fits}
+
+
+def _narrowest_half_width_hz(outcome: Outcome) -> float:
+    """Earlier releases take one half-width for all windows, and only the narrowest is safe.
+
+    It is zero where an input has no windows.
+    """
+    centres_hz = list(outcome.spans_hz)
+    has_table = any(source.kind == "table" for source in outcome.sources)
+    if has_table or not all(group.points["frequency_hz"].isin(centres_hz).all() for group in outcome.groups):
+        return 0.0
+    return min((max(stop - start, 0) / 2 for start, stop in outcome.spans_hz.values()), default=0.0)
 
 
 def points_dataset(outcome: Outcome) -> xr.Dataset:
-    points = pd.concat([group.points.assign(group=np.int32(at)) for at, group in enumerate(outcome.groups)])
+    """The root of fits.nc: the points as they were fitted, group after group."""
+    points = pd.concat([group.points.assign(group=np.int32(index)) for index, group in enumerate(outcome.groups)])
     inputs = labels_of(points)[INPUT]
     arrays = {
         "distance": points["distance_m"],
@@ -293,40 +381,37 @@ def points_dataset(outcome: Outcome) -> xr.Dataset:
     if "cross_polarized" in points:
         arrays["cross_polarized"] = points["cross_polarized"]
     if terms := list(outcome.options.terms):
-        arrays |= {"terms": np.array(terms, dtype=str), "count": points[[TERM + name for name in terms]].to_numpy().T}
-    source = "path losses, some or all simulated" if outcome.simulated else "path losses"
-    attrs = file_attributes(outcome.name, source, f"fitted by Friis {__version__}", outcome.reference_distance_m)
+        arrays["terms"] = np.array(terms, dtype=str)
+        arrays["count"] = points[[TERM + name for name in terms]].to_numpy().T
+
+    origin = "path losses, some or all simulated" if outcome.simulated else "path losses"
+    attrs = file_attributes(outcome.name, origin, f"fitted by Friis {__version__}", outcome.reference_distance_m)
     sources = [asdict(source) for source in outcome.sources]
     attrs |= as_json_attributes(settings=outcome.options.as_dict(), sources=sources, notes=outcome.notes)
     attrs |= warning_attributes(outcome.warnings)
     return build(POINTS, arrays, attrs)
 
 
-def fit_file_groups(outcome: Outcome) -> dict[str, xr.Dataset]:
-    rest = groups_summary(outcome)
-    spans_hz = [[centre, start, stop] for centre, (start, stop) in outcome.spans_hz.items()]
-    # Earlier releases take one half-width for all windows, and only the narrowest is safe.
-    narrowest_hz = min((max(stop - start, 0) / 2 for _, start, stop in spans_hz), default=0.0)
-    if not all(group.points["frequency_hz"].isin(list(outcome.spans_hz)).all() for group in outcome.groups):
-        narrowest_hz = 0.0
-    fits = fits_group(outcome).assign_attrs(as_json_attributes(summary=rest, spans_hz=spans_hz), window_hz=narrowest_hz)
-    return {"/": points_dataset(outcome), "fits": fits}
+def restore_pooled(groups: Mapping[str, xr.Dataset], summary: Mapping[str, Any]) -> Outcome:
+    """The outcome that a fits.nc holds.
 
+    Parameters
+    ----------
+    groups : mapping
+        The file's groups, by name.
+    summary : mapping
+        As `groups_summary` gives it. That of 573a333 has no statistics and no scans.
 
-def restore_pooled(groups: Mapping[str, xr.Dataset], rest: Mapping[str, Any]) -> Outcome:
-    """`rest` holds the summary's groups, model choice and comparisons; and, after 573a333, its statistics and scans."""
-    root, point_groups = groups["/"], []
-    distance_m, frequency_hz, loss_db = (root[name].values for name in ("distance", "frequency", "path_loss"))
-    crossed = root["cross_polarized"].values if "cross_polarized" in root else None
-    samples = Samples(distance_m, frequency_hz, loss_db, censored=root["lost"].values, cross_polarized=crossed)
-    if "terms" in root:
-        names = [TERM + name for name in root["terms"].values.tolist()]
-        samples = replace(samples, counts=dict(zip(names, root["count"].values, strict=True)))
-    points = points_frame(samples, {INPUT: categorical(root["inputs"].values.tolist(), root["input_index"].values)})
-    for at, entry in enumerate(rest["groups"]):
-        point_groups.append(
-            PointGroup(entry["group"], points.loc[root["group_index"].values == at], entry["lost_points"])
-        )
+    Returns
+    -------
+    Outcome
+    """
+    root = groups["/"]
+    points = _restore_points(root)
+    point_groups = []
+    for index, entry in enumerate(summary["groups"]):
+        rows = root["group_index"].values == index
+        point_groups.append(PointGroup(entry["group"], points.loc[rows], entry["lost_points"]))
     sources = [Source(**source) for source in json_attribute(root, "sources")]
     fits, omitted = restore_fits(groups["fits"])
     return Outcome(
@@ -336,23 +421,41 @@ def restore_pooled(groups: Mapping[str, xr.Dataset], rest: Mapping[str, Any]) ->
         options=FitOptions.from_dict(json_attribute(root, "settings")),
         sources=sources,
         groups=point_groups,
-        spans_hz=_restore_spans_hz(groups["fits"], frequency_hz),
+        spans_hz=_restore_spans_hz(groups["fits"], root["frequency"].values),
         notes=json_attribute(root, "notes"),
         warnings=warnings_of(root),
         fits=fits,
         omitted=omitted,
-        choices=[Choice.from_dict(entry) for entry in rest["model_choice"]],
-        comparisons=rest["comparisons"],
-        statistics=rest.get("statistics", []),
-        scans=rest.get("scans", []),
+        choices=[Choice.from_dict(entry) for entry in summary["model_choice"]],
+        comparisons=summary["comparisons"],
+        statistics=summary.get("statistics", []),
+        scans=summary.get("scans", []),
     )
+
+
+def _restore_points(root: xr.Dataset) -> pd.DataFrame:
+    counts = {}
+    if "terms" in root:
+        for name, values in zip(root["terms"].values.tolist(), root["count"].values, strict=True):
+            counts[TERM + name] = values
+    samples = Samples(
+        distance_m=root["distance"].values,
+        frequency_hz=root["frequency"].values,
+        path_loss_db=root["path_loss"].values,
+        censored=root["lost"].values,
+        cross_polarized=root["cross_polarized"].values if "cross_polarized" in root else None,
+        counts=counts,
+    )
+    inputs = categorical(root["inputs"].values.tolist(), root["input_index"].values)
+    return points_frame(samples, {INPUT: inputs})
 
 
 def _restore_spans_hz(fits: xr.Dataset, frequency_hz: FloatArray) -> WindowSpans:
     """Earlier releases saved no spans: at most `window_hz`, the half-width of the highest window."""
     if "spans_hz" in fits.attrs:
         return {centre: (start, stop) for centre, start, stop in json_attribute(fits, "spans_hz")}
-    if not (highest_half_hz := float(fits.attrs.get("window_hz", 0))):
+    highest_half_hz = float(fits.attrs.get("window_hz", 0))
+    if not highest_half_hz:
         return {}
     centres_hz = np.unique(frequency_hz)
     half_hz = np.full(centres_hz.size, highest_half_hz)
