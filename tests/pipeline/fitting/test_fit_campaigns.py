@@ -106,7 +106,7 @@ def test_windows_under_the_noise_floor_enter_the_censored_fit(tmp_path, correcti
     assert censored.dataset.path_loss.values[censored.dataset.lost.values] == pytest.approx(40 + 76 - 10)
     assert censored.fits.loc[0, "exponent"] == pytest.approx(3, abs=0.07)
     assert plain.fits.loc[0, "exponent"] < 2.9
-    assert any("low" in sentence for sentence in (*plain.warnings, *plain.notes))
+    assert any("low" in sentence for sentence in (*plain.warnings, *plain.summary()["notes"]))
     assert "noise_floor" in inherited_kinds(plain)
     assert "noise_floor" not in inherited_kinds(censored)
 
