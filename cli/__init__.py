@@ -18,7 +18,7 @@ def main() -> None:
         # The libraries' imports make some 100,000 objects that live to the end. Searching those for cycles, again and
         # again and once more at exit, would take a fifth of a short run.
         gc.set_threshold(100_000)
-        has_own_wildcards = any(word.startswith(("--pattern", "--exclude")) for word in sys.argv)
+        has_own_wildcards = any(word.startswith(("--pattern", "--exclude", "--set")) for word in sys.argv)
         try:
             app(prog_name="friis", windows_expand_args=not has_own_wildcards)
         finally:

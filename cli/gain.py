@@ -12,6 +12,7 @@ from .options import (
     CampaignPath,
     DistanceUnit,
     Exclude,
+    Keys,
     OneDistance,
     Out,
     Pattern,
@@ -56,6 +57,7 @@ def gain(
     exclude: Exclude = None,
     d0: D0 = None,
     window: Window = None,
+    keys: Keys = None,
     out: Out = None,
     as_json: Annotated[bool, switch("--json", "Print the gains as JSON, and nothing else.", OUTPUT)] = False,
 ) -> None:

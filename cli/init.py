@@ -10,6 +10,7 @@ from .options import (
     BothGains,
     DistanceUnit,
     Exclude,
+    Keys,
     OneDistance,
     Pattern,
     RxGain,
@@ -34,6 +35,7 @@ def init(
     exclude: Exclude = None,
     d0: D0 = None,
     window: Window = None,
+    keys: Keys = None,
 ) -> None:
     """Show what a folder's files say, and draft a campaign.toml.
 

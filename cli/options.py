@@ -82,6 +82,15 @@ D0 = Annotated[
 Window = Annotated[
     str | None, option("W", 'Half a window\'s width: like "450 MHz" (the default), "2 %", or none.', _ANALYSIS)
 ]
+Keys = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help='Any key of the manifest, like "corrections.distance_offset=2 cm". It may be repeated.',
+        rich_help_panel=_ANALYSIS,
+    ),
+]
 Out = Annotated[Path | None, option("DIR", "Where the results go. [default: CAMPAIGN/results]", OUTPUT)]
 NoReport = Annotated[bool, switch("--no-report", "Do not write report.html.", OUTPUT)]
 
@@ -90,4 +99,9 @@ _OF_THE_CAMPAIGN = ("gain", "tx_gain", "rx_gain", "pattern", "distance_unit", "d
 
 def campaign_keywords(context: typer.Context) -> dict[str, Any]:
     """The flags that say what the campaign is, as keywords for `open_campaign`."""
-    return {name: None if value == () else value for name, value in context.params.items() if name in _OF_THE_CAMPAIGN}
+    from ..instruments.campaign.overrides import parse_assignments
+
+    keywords = {name: context.params.get(name) for name in _OF_THE_CAMPAIGN}
+    keywords["exclude"] = keywords["exclude"] or None
+    keywords["settings"] = parse_assignments(context.params["keys"] or ()) or None
+    return keywords

@@ -11,6 +11,7 @@ from .options import (
     CampaignPath,
     DistanceUnit,
     Exclude,
+    Keys,
     NoReport,
     OneDistance,
     Out,
@@ -38,6 +39,7 @@ def run(
     exclude: Exclude = None,
     d0: D0 = None,
     window: Window = None,
+    keys: Keys = None,
     out: Out = None,
     no_report: NoReport = False,
     as_json: Annotated[bool, switch("--json", "Print summary.json, and nothing else.", OUTPUT)] = False,
@@ -55,8 +57,8 @@ def run(
     from ..instruments.campaign.opening import open_campaign
     from ..pipeline.process import run_stages
 
-    given = campaign_keywords(context)
     with reporting_errors():
+        given = campaign_keywords(context)
         if prefect or server_is_configured():
             from ..flows.server import prefect_session
 

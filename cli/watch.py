@@ -14,6 +14,7 @@ from .options import (
     CampaignPath,
     DistanceUnit,
     Exclude,
+    Keys,
     NoReport,
     OneDistance,
     Out,
@@ -40,6 +41,7 @@ def watch(
     exclude: Exclude = None,
     d0: D0 = None,
     window: Window = None,
+    keys: Keys = None,
     out: Out = None,
     no_report: NoReport = False,
 ) -> None:
@@ -51,14 +53,13 @@ def watch(
     """
     run_until_interrupted()
     from ..flows.watch import LiveCampaign
-    from ..instruments.campaign.opening import find_manifest
 
     with reporting_errors():
-        find_manifest(campaign)
+        live = LiveCampaign(campaign, out, report=not no_report, **campaign_keywords(context))
+        live.require_sound_flags()
     # Loaded now, so that the first sweep is judged as quickly as the rest.
-    for module in ("skrf", "..pipeline.report.campaign_page"):
+    for module in ("skrf", "..pipeline.output.report.campaign"):
         import_module(module, __package__)
-    live = LiveCampaign(campaign, out, report=not no_report, **campaign_keywords(context))
     say(f"Watching {whole(campaign)}. Stop with Ctrl+C.")
     while not interrupted.is_set():
         started_s = time.monotonic()

@@ -15,7 +15,8 @@ from ..data.sweep import Sweep
 from ..data.units import format_distance
 from ..instruments.campaign.distances import SweepFile
 from ..instruments.campaign.folder import RESULTS, is_stray, locate
-from ..instruments.campaign.opening import Campaign, open_campaign
+from ..instruments.campaign.manifest import SET
+from ..instruments.campaign.opening import Campaign, find_manifest, open_campaign
 from ..instruments.campaign.reading import read_sweep_file
 from ..instruments.campaign.selection import NO_SWEEPS
 from ..instruments.formats.columns import Place
@@ -91,6 +92,17 @@ class LiveCampaign:
         self._deep = False
         self._result: Result | None = None
         self._said: set[str] = set()
+
+    def require_sound_flags(self) -> None:
+        """Raise what no change in the folder can mend: a wrong path, or a faulty --set."""
+        find_manifest(self._path)
+        try:
+            open_campaign(self._path, **self._given)
+        except InputError as error:
+            if any(problem.places == (SET,) for problem in error.records):
+                raise
+        except OSError:
+            pass  # `poll` tells of it, and tries again
 
     def poll(self, now_s: float) -> list[str]:
         paths = set(self._inputs)

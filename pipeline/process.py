@@ -2,7 +2,7 @@
 
 import os
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -16,7 +16,8 @@ from ..data.fits import FitOptions
 from ..data.outcome import Outcome
 from ..data.schema import WINDOWS, as_json_attributes, file_attributes, variables
 from ..data.settings import settings_of
-from ..instruments.campaign.opening import Gain, Overrides, open_campaign
+from ..instruments.campaign.opening import open_campaign
+from ..instruments.campaign.overrides import Gain, Overrides, given_keys
 from ..instruments.campaign.reading import Progress
 from .fitting.predict import residuals_db
 from .results import Result, campaign_outcome
@@ -42,6 +43,7 @@ def process(
     exclude: str | Sequence[str] | None = None,
     d0: float | str | None = None,
     window: float | str | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Result:
     """Run the five stages on a campaign. Writes nothing, and starts no server.
 
@@ -64,18 +66,40 @@ def process(
         The models' reference distance: metres, or text with a unit.
     window : float or str, optional
         Half the width of a window: Hz, text with a unit, a share of the frequency like "2 %", or "none".
+    settings : dict, optional
+        Any keys of the manifest, with values as they are written there, like {"read.parameter": "S12"}.
 
     Returns
     -------
     Result
     """
-    gains: dict[str, Any] = {"gain": gain, "tx_gain": tx_gain, "rx_gain": rx_gain}
     overrides = Overrides(
-        pattern=pattern, distance_unit=distance_unit, distance=distance, exclude=exclude, d0=d0, window=window
+        gain=gain,
+        tx_gain=tx_gain,
+        rx_gain=rx_gain,
+        pattern=pattern,
+        distance_unit=distance_unit,
+        distance=distance,
+        exclude=exclude,
+        d0=d0,
+        window=window,
+        settings=settings,
     )
     if isinstance(campaign, str | os.PathLike):
-        return run_stages(open_campaign(campaign, **gains, **overrides))
-    return run_stages(open_sweeps(campaign, **overrides), **gains)
+        return run_stages(open_campaign(campaign, **overrides))
+
+    keys = given_keys(overrides) or None
+    sweeps = open_sweeps(
+        campaign,
+        pattern=pattern,
+        distance_unit=distance_unit,
+        distance=distance,
+        exclude=exclude,
+        d0=d0,
+        window=window,
+        settings=keys,
+    )
+    return run_stages(sweeps, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
 
 
 def run_stages(

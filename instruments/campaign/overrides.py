@@ -1,9 +1,11 @@
 """What flags and keywords put in the place of a manifest's settings."""
 
 import os
-from collections.abc import Mapping, Sequence
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from pydantic import ValidationError
 
@@ -39,6 +41,39 @@ class Overrides(TypedDict, total=False):
     d0: float | str | None
     window: float | str | None
     settings: GivenKeys | None
+
+
+def parse_assignments(assignments: Iterable[str]) -> GivenKeys:
+    """The keys of flags like `--set "analysis.window=2 %"`."""
+    keys = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        key = key.strip()
+        if not key or not equals:
+            cause = f'"{assignment}" is not KEY=VALUE. Write it like --set "corrections.distance_offset=2 cm".'
+            raise InputError(Problem.at(SET, "not_an_assignment", cause))
+        if key in keys:
+            cause = f'{key} is given twice. Give it once, and several values as a list, like ["a", "b"].'
+            raise InputError(Problem.at(SET, "key_repeated", cause))
+        keys[key] = _typed_value(text.strip())
+    return keys
+
+
+def _typed_value(text: str) -> Any:
+    """A list, a table, a quoted text or a truth value, as in TOML. All else stays text, as "007" must."""
+    if not text:
+        return None
+    if text in ("true", "false") or text[0] in "[{":
+        with suppress(tomllib.TOMLDecodeError, RecursionError):
+            return tomllib.loads("value = " + text.replace("\\", "/"))["value"]  # a backslash is a path's
+    if text[0] + text[-1] == "[]":  # a shell has taken the quotes off its items
+        return [_unquoted(item.strip()) for item in text[1:-1].split(",")]
+    return _unquoted(text)
+
+
+def _unquoted(text: str) -> str:
+    is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "\"'"
+    return text[1:-1] if is_quoted else text
 
 
 def given_keys(overrides: Overrides) -> GivenKeys:
