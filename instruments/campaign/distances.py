@@ -1,109 +1,41 @@
-"""Each file's distance from outside it. An entry outranks one distance for all, that a table, and that the name."""
+"""Each file's distance from outside it, and what to tell a user whose sweeps have none.
+
+An entry under [[sweeps]] outranks one distance for all, that a positions table, and that the file's name.
+"""
 
 import re
-from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
-from ...calibration.time_domain import NoTimeDomainError, delay_profile
 from ...data.declarations import Declarations
-from ...data.errors import InputError, Problems, name_some
-from ...data.settings import Manifest
+from ...data.errors import InputError, Problem, Problems, name_some
+from ...data.settings import Manifest, Naming
 from ...data.sweep import Sweep
-from ...data.units import METRES_PER_UNIT, SPEED_OF_LIGHT_M_S, format_distance
-from ..formats.columns import ANGLES
-from .names import (
-    COUNTERS,
-    DATE,
-    NUMBER,
-    Stated,
-    all_lengths,
-    infer_pattern,
-    labels_in_name,
-    link_labels,
-    other_lengths,
-    read_pattern,
-    signed,
-    stated_distance,
-    without_suffix,
-)
+from ...data.units import format_distance
+from .bare_numbers import USUAL_UNITS, bare_numbers, unit_from_delays, without_last_digit
+from .names import AmbiguousNameError, Stated, all_lengths, labels_in_name, link_labels, other_lengths, stated_distance
+from .patterns import DISTANCE_FIELD, infer_pattern, read_pattern
 from .positions import Tabled
 
-UNITS = ("mm", "cm", "m", "in", "ft")
+MOST_NAMED = 8  # files in one message
+NO_DISTANCE = "no_distance"
+"""The code of the error that sweeps have no distance, nor a number that could be one."""
 
-_OTHER_WORDS = "|".join(
-    [*ANGLES, "thru|through|cal|noise|open|short|load|ref|h|height|t|f|freq|wr|sgh|ch|port|tx|rx|ant|v"]
-)
-_NUMBER = re.compile(
-    rf"{DATE}|\d+h[-_ ]?\d+[a-z\d]*|\d\d[-:.]\d\d[-:.]\d\d"
-    rf"|(?<![a-z])(?:s[1-4][1-4](?!\d)|(?:{_OTHER_WORDS})[-_ #]?{NUMBER})"
-    rf"|\(\d+\)|{NUMBER}[ _]?(?:[kmgt]?hz|dbm?|deg|°|pts|[mck]?m(?![a-z]))|(?P<number>{NUMBER})",
-    re.IGNORECASE,
-)
-_MARKED = re.compile(r"(?:^|(?<![a-z])(?:d|dist|distance|r|sep|x|z)[-_ =]{0,2})$", re.IGNORECASE)
-_COUNTED = re.compile(rf"(?<![a-z])(?:{COUNTERS})[-_ #]?$", re.IGNORECASE)
-_MOST_COMPARED = 12
+_NAME_TOLERANCE = 0.05  # a name may round the distance that a table gives, by this share
+_FEWEST_POSITIONS = 3  # at one distance, before that distance is doubted
 
-
-def bare_numbers(names: Collection[str]) -> dict[str, Stated]:
-    """Among names of one form, the number that changes. Counters, dates, angles and frequencies never count."""
-    forms = defaultdict(dict)
-    for name in names:
-        numbers = [match for match in _NUMBER.finditer(without_suffix(name)) if match["number"]]
-        form = re.sub(r"[\W\d_]+", " ", name[: numbers[0].start()].rpartition("/")[2]).casefold() if numbers else ""
-        forms[form.strip(), len(numbers)][name] = numbers
-    found = {}
-    for (_, count), own in forms.items():
-        changing = [at for at in range(count) if len({numbers[at][0] for numbers in own.values()}) > 1]
-        changing = [at for at in changing if not _counts([numbers[at] for numbers in own.values()])]
-        for name, numbers in own.items():
-            marked = [
-                at for at in changing or range(count) if _MARKED.search(name[: numbers[at].start()].rpartition("/")[2])
-            ]
-            if len(meant := changing if len(changing) == 1 else marked) == 1:
-                found[name] = signed(numbers[meant[0]][0], None, name, *numbers[meant[0]].span())
-    return found
-
-
-def _counts(numbers: list[re.Match[str]]) -> bool:
-    """Whether these are like pt1, pt2 and pt4: behind a word for counting, and without wide gaps."""
-    values = {int(own[0]) for own in numbers if own[0].isdigit()}
-    is_dense = all(own[0].isdigit() for own in numbers) and max(values) - min(values) < 3 * len(values)
-    return is_dense and all(_COUNTED.search(own.string[: own.start()]) for own in numbers)
-
-
-def without_last_digit(stated: Mapping[str, Stated]) -> dict[str, Stated]:
-    """In mes11, mes21 and mes101, the last digit may count something else. Empty where the names share none."""
-    endings = {own.number[-1] if re.fullmatch(r"\d{2,}", own.number) else "0" for own in stated.values()}
-    if len(stated) < 3 or len(endings) > 1 or "0" in endings:
-        return {}
-    return {name: own._replace(number=own.number[:-1], end=own.end - 1) for name, own in stated.items()}
-
-
-def unit_from_delays(numbers: Sequence[float], sweeps: Sequence[Sweep]) -> str | None:
-    """The one unit in which most steps from a number to the next match the change in the time of flight."""
-    by_number, profiles = dict(zip(numbers, sweeps, strict=True)), {}
-    for number in sorted(by_number)[:: len(by_number) // _MOST_COMPARED + 1]:
-        with suppress(NoTimeDomainError):
-            profiles[number] = delay_profile(by_number[number].frequency_hz, by_number[number].s21, 0)
-    suited = []
-    for unit in UNITS:
-        agreeing = 0
-        for (near, first), (far, second) in pairwise(profiles.items()):
-            expected_s, period_s = (far - near) * METRES_PER_UNIT[unit] / SPEED_OF_LIGHT_M_S, first.period_s
-            miss_s = (second.time_of_flight_s - first.time_of_flight_s - expected_s + period_s / 2) % period_s
-            # Delays alias, so a long step must match closely to mean anything.
-            agreeing += abs(miss_s - period_s / 2) < min(0.12 * expected_s, 0.02 * period_s)
-        if agreeing >= max(2, 0.6 * (len(profiles) - 1)):
-            suited.append(unit)
-    return suited[0] if len(suited) == 1 else None
+_POSITION_NUMBER = re.compile(r"(?<![a-z])(?:p|pt|pos|point|position|loc)[-_ ]?(\d+)", re.IGNORECASE)  # pos_3
+_LONE_H_BEFORE = re.compile(r"(?<![a-z])h[-_ ]$", re.IGNORECASE)  # the "H_" of H_50cm
+_HORIZONTAL = re.compile(r"(?<![A-Za-z])[hH](?=\d)")  # the "H" of H50cm
+_VERTICAL_LENGTH = re.compile(r"(?<![A-Za-z])[vV][\d.,p]+ ?[cm]?m")  # V50cm
 
 
 @dataclass(frozen=True, eq=False)
 class SweepFile:
+    """One file of a campaign, or one sweep of such a file, with all that is known of it."""
+
     name: str
     """The path from the campaign's folder, with forward slashes."""
     path: Path
@@ -118,223 +50,394 @@ class SweepFile:
     hints: Mapping[str, str] = field(default_factory=dict)
     """Angles, folders and the like, which become labels if they tell sweeps apart."""
     second: tuple[str, Path] | None = None
-    """The file that holds its phase."""
+    """The name and the path of the file that holds its phase."""
     optional: bool = False
     """Nothing says that it holds sweeps, so it may be passed over if it cannot be read."""
     doubted: bool = False
     """There is an error about its distance already."""
 
+    @property
+    def has_bare_number(self) -> bool:
+        """Whether its distance is stated without a unit."""
+        return self.stated is not None and not self.stated.unit
+
+
+@dataclass
+class _ReadNames:
+    """What the files' names say, by each name."""
+
+    stated: dict[str, Stated] = field(default_factory=dict)
+    labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    errors: dict[str, InputError] = field(default_factory=dict)
+
 
 def with_distances(
-    files: list[SweepFile], tabled: Tabled, manifest: Manifest, deep: bool, warnings: list[str], problems: Problems
+    files: Sequence[SweepFile],
+    tabled: Tabled,
+    manifest: Manifest,
+    deep: bool,
+    warnings: list[Problem],
+    problems: Problems,
 ) -> list[SweepFile]:
-    """Also with the labels and hints that the names give. A file may still hold its distances itself."""
+    """Give each file its distance, and the labels and hints of its name. No file is opened.
+
+    Parameters
+    ----------
+    files : sequence of SweepFile
+        With what their entries under [[sweeps]] say.
+    tabled : Tabled
+        What the positions tables say.
+    manifest : Manifest
+        With the flags applied.
+    deep : bool
+        Whether the subfolders were searched. Their names are then hints.
+    warnings : list of Problem
+        Is added to.
+    problems : Problems
+        Collects the errors.
+
+    Returns
+    -------
+    list of SweepFile
+        In the same order. One that has no distance yet may still hold its distances itself.
+    """
     naming = manifest.names
-    stated, labels, errors = _read_names([file.name for file in files], naming.pattern)
-    by_name = [
-        file.name
-        for file in files
-        if file.distance_m is None and not naming.distance_m and file.name not in tabled.distance_m and not file.doubted
-    ]
-    has_offset = manifest.corrections.distance_offset_m is not None
-    if "{distance}" not in (naming.pattern or ""):
-        stated |= bare_numbers([name for name in by_name if name not in {*stated, *errors, *tabled.covered}])
-        if doubt := _doubtful_minus({name: stated[name] for name in by_name if name in stated}, has_offset):
-            (problems.found if has_offset else warnings).append(doubt)
+    names = _read_names([file.name for file in files], naming.pattern)
+    by_name = [file.name for file in files if _goes_by_name(file, tabled, naming)]
+    if DISTANCE_FIELD not in (naming.pattern or ""):
+        settled = {*names.stated, *names.errors, *tabled.covered}
+        names.stated |= bare_numbers([name for name in by_name if name not in settled])
+    _check_names(by_name, names, manifest, warnings, problems)
 
-    if unclear := {name: errors[name] for name in by_name if name in errors}:
-        problems.add(_two_readings(unclear))
-    warnings += _one_distance_at_many_positions({name: stated[name] for name in by_name if name in stated})
-
-    found = []
+    placed = []
     for file in files:
-        own, doubted = stated.get(file.name), file.doubted
-        distance_m = named_m = own.metres(naming.distance_unit) if own else None
+        stated = names.stated.get(file.name)
+        named_m = stated.metres(naming.distance_unit) if stated else None
+        doubted = file.doubted
         if file.distance_m is not None:
             distance_m = file.distance_m
-        elif file.name not in by_name and not doubted:
+        elif doubted or _goes_by_name(file, tabled, naming):
+            distance_m = named_m
+            if file.name in names.errors:
+                doubted = True
+            elif distance_m is None and file.name in tabled.blank:
+                text = f"its row, {tabled.blank[file.name]}, gives no distance. Fill it in, or exclude the sweep."
+                problems.add(Problem.in_file(file.name, "sweep_row_without_distance", text))
+                doubted = True
+        else:
             distance_m = naming.distance_m or tabled.distance_m[file.name]
-            if own and own.unit and named_m and abs(named_m - distance_m) > 0.05 * abs(distance_m):
-                source = "--distance" if naming.distance_m else "the positions table"
-                warnings.append(
-                    f"{file.name}: {source} says {format_distance(distance_m)} and the name "
-                    f"{format_distance(named_m)}. The {'flag' if naming.distance_m else 'table'} is used."
-                )
-        elif file.name in errors:
-            doubted = True
-        elif distance_m is None and file.name in tabled.blank:
-            problems.add(
-                f"{file.name}: its row, {tabled.blank[file.name]}, gives no distance. Fill it in, or exclude the sweep."
-            )
-            doubted = True
-        rest = f"{file.name[: own.start]}_{file.name[own.end :]}" if own else file.name
-        hints = labels_in_name(rest) | tabled.angles.get(file.name, {}) | (_folders(file.name, own) if deep else {})
-        found.append(
-            replace(
-                file,
-                distance_m=distance_m,
-                labels={**manifest.labels, **labels.get(file.name, {}), **file.labels},
-                stated=own if file.name in by_name else None,
-                hints=hints,
-                doubted=doubted,
-            )
+            if stated and stated.unit and named_m:
+                warnings += _overruled_name(file.name, named_m, distance_m, by_flag=bool(naming.distance_m))
+
+        placed_file = replace(
+            file,
+            distance_m=distance_m,
+            labels={**manifest.labels, **names.labels.get(file.name, {}), **file.labels},
+            stated=stated if _goes_by_name(file, tabled, naming) else None,
+            hints=_hints(file.name, stated, tabled, deep),
+            doubted=doubted,
         )
-    return found
+        placed.append(placed_file)
+    return placed
 
 
-def _read_names(
-    names: list[str], pattern: str | None
-) -> tuple[dict[str, Stated], dict[str, dict[str, str]], dict[str, str]]:
-    stated, labels, errors = {}, {}, {}
-    for name in names:
+def _goes_by_name(file: SweepFile, tabled: Tabled, naming: Naming) -> bool:
+    """Whether nothing that outranks the name gives the file's distance, or has failed to."""
+    is_given = file.distance_m is not None or naming.distance_m or file.name in tabled.distance_m
+    return not is_given and not file.doubted
+
+
+def _read_names(files: Sequence[str], pattern: str | None) -> _ReadNames:
+    names = _ReadNames()
+    for name in files:
         try:
-            own, labels[name] = read_pattern(name, pattern) if pattern else (None, {})
-            if own := own or stated_distance(name) or _polarized(name, names):
-                own.metres("m")  # 1,500 is an error
-                stated[name] = own
+            stated = None
+            if pattern:
+                stated, names.labels[name] = read_pattern(name, pattern)
+            stated = stated or stated_distance(name) or _distance_behind_h(name, files)
+            if stated:
+                stated.metres("m")  # 1,500 is an error
+                names.stated[name] = stated
         except InputError as error:
-            errors[name] = str(error).removeprefix(f"{name}: ")
+            names.errors[name] = error
+
     # H_50cm beside H_70cm is a polarization. The same length behind an H in every name is a height.
-    if len(stated) > 1 and len({own.metres("m") for own in stated.values()}) == 1 and not pattern:
-        stated = {
-            name: own for name, own in stated.items() if not re.search(r"(?i)(?<![a-z])h[-_ ]$", name[: own.start])
-        }
-    return stated, labels, errors
+    if not pattern and len(names.stated) > 1 and _are_all_equal(names.stated):
+        for name, stated in list(names.stated.items()):
+            if _LONE_H_BEFORE.search(name[: stated.start]):
+                del names.stated[name]
+    return names
 
 
-def _two_readings(errors: Mapping[str, str]) -> str:
-    """One message for all such names. Where just one of their lengths changes, it gives the pattern that picks it."""
-    lengths = {name: all_lengths(name) for name in errors}
-    changing = [own for own in zip(*lengths.values(), strict=False) if len({each.number for each in own}) > 1]
-    pattern = infer_pattern(dict(zip(errors, changing[0], strict=True))) if len(changing) == 1 else None
-    first, said = next(iter(errors.items()))
-    cure = "Rename such files (like los_1p5m.s2p), or give their distances in a positions.csv or under [[sweeps]]."
-    if pattern:
-        own = changing[0][0]
-        cure += f' If it is {first[own.start : own.end]}, add --pattern "{pattern}"'
-    return f"{name_some(errors, 8)}: {said.replace('the name', first) if len(errors) > 1 else said} {cure}"
-
-
-def _one_distance_at_many_positions(stated: Mapping[str, Stated]) -> list[str]:
-    positions = {
-        tuple(re.findall(r"(?i)(?<![a-z])(?:p|pt|pos|point|position|loc)[-_ ]?(\d+)", name)) for name in stated
-    }
-    if len(positions) < 3 or len({own.metres("m") for own in stated.values()}) > 1:
-        return []
-    name, own = next(iter(stated.items()))
-    return [
-        f"{name_some(stated)}: several positions, yet all are taken to be at {name[own.start : own.end]}. "
-        "If that is a height or the like, list the distances in a positions.csv."
-    ]
-
-
-def _polarized(name: str, names: list[str]) -> Stated | None:
-    """Beside V50cm, H50cm is no height."""
-    as_vertical = re.sub(r"(?<![A-Za-z])[hH](?=\d)", "v", name)
-    if as_vertical != name and any(re.search(r"(?<![A-Za-z])[vV][\d.,p]+ ?[cm]?m", other) for other in names):
+def _distance_behind_h(name: str, files: Sequence[str]) -> Stated | None:
+    """Beside V50cm, the H of H50cm is a polarization and no height."""
+    as_vertical = _HORIZONTAL.sub("v", name)
+    if as_vertical != name and any(_VERTICAL_LENGTH.search(other) for other in files):
         return stated_distance(as_vertical)
     return None
 
 
-def _doubtful_minus(stated: Mapping[str, Stated], has_offset: bool) -> str | None:
-    """Beside x250mm, the hyphen of x-150mm may well be a minus."""
-    starts = {name[: own.start].rstrip("+") for name, own in stated.items()}
-    doubted = [
-        name for name, own in stated.items() if name[: own.start].endswith("-") and name[: own.start - 1] in starts
-    ]
-    if not doubted:
-        return None
-    signed = {
-        name: own._replace(number=f"-{own.number}", start=own.start - 1)
-        for name, own in stated.items()
-        if name in doubted
-    }
-    pattern = infer_pattern({**stated, **signed}) or "x{distance}.s2p"
-    taken = "" if has_offset else ", and is taken as none"
-    return (
-        f'{name_some(doubted)}: the hyphen could be a minus{taken}. If it is one, add --pattern "{pattern}"'
-        f'{" and declare distance_offset" * (not has_offset)}; if not, add --pattern "*{{distance}}*".'
-    )
+def _are_all_equal(distances: Mapping[str, Stated]) -> bool:
+    return len({stated.metres("m") for stated in distances.values()}) == 1
 
 
-def _folders(name: str, distance: Stated | None) -> dict[str, str]:
-    """Each folder above a sweep is a hint. One that gives the distance only says what kind of link it is."""
-    hints, start = {}, 0
-    for depth, folder in enumerate(PurePosixPath(name).parent.parts, start=1):
-        if distance and start <= distance.start < start + len(folder):
-            hints |= link_labels(folder)
-        elif folder.upper() in (links := link_labels(folder)).values():
-            hints |= links
-        else:
-            hints["folder" if depth == 1 else f"folder_{depth}"] = folder
-        start += len(folder) + 1
+def _hints(name: str, distance: Stated | None, tabled: Tabled, deep: bool) -> dict[str, str]:
+    rest_of_name = distance.replaced_in(name, "_") if distance else name
+    hints = labels_in_name(rest_of_name) | tabled.angles.get(name, {})
+    if deep:
+        hints |= _folder_hints(name, distance)
     return hints
 
 
-_MOST_NAMED = 8
-
-
-def _files(sweeps: Sequence[SweepFile]) -> list[str]:
-    """The sweeps of one file go by its name."""
-    return list(
-        dict.fromkeys(own.name if own.name.endswith(own.path.name) else own.name.rpartition("#")[0] for own in sweeps)
-    )
-
-
-def unplaced_problems(sweeps: Sequence[SweepFile], passed_over: Sequence[str] = ()) -> list[str]:
-    unplaced = [own for own in sweeps if own.distance_m is None and not own.doubted]
-    numbered, blank = [own for own in unplaced if own.stated], [own for own in unplaced if not own.stated]
-    problems, passed = [], f" Passed over: {name_some(passed_over, _MOST_NAMED)}." if passed_over else ""
-    if numbered:
-        flags, advice = suggested_flags(numbered), f"Add --distance-unit with {', '.join(UNITS[:-1])} or {UNITS[-1]}."
-        if flags:
-            advice = f"The times of flight suggest {flags.rpartition(' ')[2]}. If that is right, add {flags}"
-        elif pattern := infer_pattern(without_last_digit(stated_numbers(numbered))):
-            advice += f' If the last digit is no part of it, also add --pattern "{pattern}".'
-        if not flags and len(_files(numbered)) > 1:
-            advice = (
-                f"If the numbers only count the sweeps, list the distances in a positions.csv. Otherwise a{advice[1:]}"
-            )
-        if len(_files(numbered)) == 1:
-            advice += "." * bool(flags) + " If the number is no distance, give one with --distance."
-        problems.append(f"{name_some(_files(numbered), _MOST_NAMED)}: the distance has no unit.{passed} {advice}")
-    if blank:
-        names = _files(blank)
-        said = f"{name_some(names, _MOST_NAMED)}: {'has' if len(names) == 1 else 'have'} no distance"
-        if others := other_lengths(names[0]):
-            said += f" ({', '.join(f'{text} is a {role}' for role, text in others.items())})"
-        ways = "in the name (like los_35.56cm.s2p), in a positions.csv, or under [[sweeps]] in the manifest"
-        if len(blank) < len(sweeps) and len(names) <= _MOST_NAMED:
-            excludes = " ".join(f'--exclude "{name}"' if " " in name else f"--exclude {name}" for name in names)
-            cure = f"Give a sweep's distance {ways}. To leave out what is no sweep of the link, add {excludes}"
+def _folder_hints(name: str, distance: Stated | None) -> dict[str, str]:
+    """Each folder above a sweep is a hint. One that gives the distance only says what kind of link it is."""
+    hints = {}
+    start = 0
+    for depth, folder in enumerate(PurePosixPath(name).parent.parts, start=1):
+        end = start + len(folder)
+        link = link_labels(folder)
+        gives_distance = distance is not None and start <= distance.start < end
+        if gives_distance or folder.upper() in link.values():
+            hints |= link
         else:
-            cure = (
-                f'If all are at one distance, give it with --distance, like "2 m". Otherwise give each {ways}; '
-                'or point to a number in the names, like --pattern "d{distance}_*" with --distance-unit.'
-            )
-        problems.append(f"{said}.{passed * (not numbered)} {cure}")
+            hints["folder" if depth == 1 else f"folder_{depth}"] = folder
+        start = end + 1
+    return hints
+
+
+def _overruled_name(name: str, named_m: float, used_m: float, *, by_flag: bool) -> list[Problem]:
+    """A warning if the name states another distance than the one that is used."""
+    if abs(named_m - used_m) <= _NAME_TOLERANCE * abs(used_m):
+        return []
+    conflict = f"says {format_distance(used_m)} and the name {format_distance(named_m)}"
+    if by_flag:
+        return [Problem.in_file(name, "flag_overrules_name", f"--distance {conflict}. The flag is used.")]
+    return [Problem.in_file(name, "table_overrules_name", f"the positions table {conflict}. The table is used.")]
+
+
+def _check_names(
+    by_name: Sequence[str], names: _ReadNames, manifest: Manifest, warnings: list[Problem], problems: Problems
+) -> None:
+    """Report what is doubtful in the names on which distances depend."""
+    distances = {name: names.stated[name] for name in by_name if name in names.stated}
+    errors = {name: names.errors[name] for name in by_name if name in names.errors}
+
+    if DISTANCE_FIELD not in (manifest.names.pattern or ""):
+        has_offset = manifest.corrections.distance_offset_m is not None
+        doubt = _doubtful_minus(distances, has_offset)
+        if doubt and has_offset:  # with an offset, either sign gives a distance
+            problems.add(doubt)
+        elif doubt:
+            warnings.append(doubt)
+    if errors:
+        problems.add(_unclear_names(errors))
+    warnings += _one_distance_at_many_positions(distances)
+
+
+def _doubtful_minus(distances: Mapping[str, Stated], has_offset: bool) -> Problem | None:
+    """Beside x250mm, the hyphen of x-150mm may well be a minus."""
+    starts = {name[: stated.start].rstrip("+") for name, stated in distances.items()}
+    negated = {}
+    for name, stated in distances.items():
+        before = name[: stated.start]
+        if before.endswith("-") and before[:-1] in starts:
+            negated[name] = stated._replace(number=f"-{stated.number}", start=stated.start - 1)
+    if not negated:
+        return None
+
+    pattern = infer_pattern({**distances, **negated}) or "x{distance}.s2p"
+    if_minus = f'If it is one, add --pattern "{pattern}"'
+    if_not = 'if not, add --pattern "*{distance}*".'
+    if has_offset:
+        code = "hyphen_or_minus"
+        text = f"the hyphen could be a minus. {if_minus}; {if_not}"
+    else:
+        code = "hyphen_taken_as_no_minus"
+        text = f"the hyphen could be a minus, and is taken as none. {if_minus} and declare distance_offset; {if_not}"
+    return Problem.in_files(negated, code, text).proposing("--pattern")
+
+
+def _unclear_names(errors: Mapping[str, InputError]) -> Problem:
+    """One message for all names with two readings. If just one of their lengths changes, it offers that one."""
+    first_name, first_error = next(iter(errors.items()))
+    if isinstance(first_error, AmbiguousNameError):
+        subject = first_name if len(errors) > 1 else "the name"
+        cause = f"{subject} could mean {first_error.readings}."
+    else:
+        cause = str(first_error)
+    cure = "Rename such files (like los_1p5m.s2p), or give their distances in a positions.csv or under [[sweeps]]."
+
+    lengths = _only_changing_length(list(errors))
+    flags = []
+    if pattern := infer_pattern(lengths):
+        cure += f' If it is {lengths[first_name].text_in(first_name)}, add --pattern "{pattern}"'
+        flags.append("--pattern")
+    return Problem.in_files(errors, "unclear_distance_in_name", f"{cause} {cure}", most=MOST_NAMED).proposing(*flags)
+
+
+def _only_changing_length(names: Sequence[str]) -> dict[str, Stated]:
+    """In each name, the length that differs from name to name. Empty unless there is just one such."""
+    changing = []
+    for lengths in zip(*map(all_lengths, names), strict=False):
+        if len({length.number for length in lengths}) > 1:
+            changing.append(lengths)
+    if len(changing) != 1:
+        return {}
+    return dict(zip(names, changing[0], strict=True))
+
+
+def _one_distance_at_many_positions(distances: Mapping[str, Stated]) -> list[Problem]:
+    """In pos1_2m, pos2_2m and pos3_2m, the 2 m may well be no distance."""
+    positions = {tuple(_POSITION_NUMBER.findall(name)) for name in distances}
+    if len(positions) < _FEWEST_POSITIONS or not _are_all_equal(distances):
+        return []
+    name, stated = next(iter(distances.items()))
+    text = (
+        f"several positions, yet all are taken to be at {stated.text_in(name)}. "
+        "If that is a height or the like, list the distances in a positions.csv."
+    )
+    return [Problem.in_files(distances, "positions_at_one_distance", text)]
+
+
+def unplaced_problems(sweeps: Sequence[SweepFile], passed_over: Sequence[str] = ()) -> list[Problem]:
+    """Report the sweeps that are still without a distance once their files have been read.
+
+    Parameters
+    ----------
+    sweeps : sequence of SweepFile
+        All sweeps of the campaign.
+    passed_over : sequence of str
+        The files that were not read. They are named too, as one may be the table that was meant.
+
+    Returns
+    -------
+    list of Problem
+        At most two errors: one for all whose number lacks a unit, and one for all that have no number.
+    """
+    unplaced = [sweep for sweep in sweeps if sweep.distance_m is None and not sweep.doubted]
+    without_unit = [sweep for sweep in unplaced if sweep.stated]
+    without_number = [sweep for sweep in unplaced if not sweep.stated]
+
+    problems = []
+    note = passed_over_note(passed_over)
+    if without_unit:
+        problems.append(_no_unit(without_unit, note))
+        note = ""  # once is enough
+    if without_number:
+        problems.append(_no_distance(without_number, note, others_remain=len(without_number) < len(sweeps)))
     return problems
 
 
-def stated_numbers(sweeps: Sequence[SweepFile]) -> dict[str, Stated]:
-    return {own.name: own.stated for own in sweeps if own.stated}
+def passed_over_note(passed_over: Sequence[str]) -> str:
+    """A sentence to append to a message, with the space before it. Empty if no file was passed over."""
+    return f" Passed over: {name_some(passed_over, MOST_NAMED)}." if passed_over else ""
+
+
+def _no_unit(sweeps: Sequence[SweepFile], note: str) -> Problem:
+    files = _file_names(sweeps)
+    if suggestion := suggested_flags(sweeps):
+        cure = f"The times of flight suggest {suggestion.unit}. If that is right, add {suggestion}"
+        flags = list(suggestion.flags)
+        if len(files) == 1:  # only then does a sentence follow; a stop would be copied with the flags
+            cure += "."
+    else:
+        cure = "Add"
+        if len(files) > 1:
+            cure = "If the numbers only count the sweeps, list the distances in a positions.csv. Otherwise add"
+        cure += f" --distance-unit with {', '.join(USUAL_UNITS[:-1])} or {USUAL_UNITS[-1]}."
+        flags = ["--distance-unit"]
+        if pattern := infer_pattern(without_last_digit(stated_numbers(sweeps))):
+            cure += f' If the last digit is no part of it, also add --pattern "{pattern}".'
+            flags.append("--pattern")
+    if len(files) == 1:
+        cure += " If the number is no distance, give one with --distance."
+        flags.append("--distance")
+    text = f"the distance has no unit.{note} {cure}"
+    return Problem.in_files(files, "bare_number_without_unit", text, most=MOST_NAMED).proposing(*flags)
+
+
+def _no_distance(sweeps: Sequence[SweepFile], note: str, *, others_remain: bool) -> Problem:
+    files = _file_names(sweeps)
+    cause = "has no distance" if len(files) == 1 else "have no distance"
+    if lengths := other_lengths(files[0]):
+        roles = ", ".join(f"{length} is a {role}" for role, length in lengths.items())
+        cause += f" ({roles})"
+
+    ways = "in the name (like los_35.56cm.s2p), in a positions.csv, or under [[sweeps]] in the manifest"
+    if others_remain and len(files) <= MOST_NAMED:
+        arguments = [f'"{name}"' if " " in name else name for name in files]
+        exclusions = " ".join(f"--exclude {argument}" for argument in arguments)
+        cure = f"Give a sweep's distance {ways}. To leave out what is no sweep of the link, add {exclusions}"
+        flags = ["--exclude"]
+    else:
+        cure = (
+            f'If all are at one distance, give it with --distance, like "2 m". Otherwise give each {ways}; '
+            'or point to a number in the names, like --pattern "d{distance}_*" with --distance-unit.'
+        )
+        flags = ["--distance", "--pattern", "--distance-unit"]
+    return Problem.in_files(files, NO_DISTANCE, f"{cause}.{note} {cure}", most=MOST_NAMED).proposing(*flags)
+
+
+def _file_names(sweeps: Sequence[SweepFile]) -> list[str]:
+    """The sweeps of one file go by its name: rail.csv for rail.csv#z=10 and rail.csv#z=20."""
+    names = []
+    for sweep in sweeps:
+        is_whole_file = sweep.name.endswith(sweep.path.name)
+        names.append(sweep.name if is_whole_file else sweep.name.rpartition("#")[0])
+    return list(dict.fromkeys(names))
+
+
+class SuggestedFlags(NamedTuple):
+    """The flags under which bare numbers agree with the times of flight. As text, they are as one types them."""
+
+    unit: str
+    pattern: str | None = None
+    """Needed where the numbers' last digit is no part of the distance."""
+
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """The flags' names."""
+        return ("--pattern", "--distance-unit") if self.pattern else ("--distance-unit",)
+
+    def __str__(self) -> str:
+        unit_flag = f"--distance-unit {self.unit}"
+        return f'--pattern "{self.pattern}" {unit_flag}' if self.pattern else unit_flag
+
+
+def suggested_flags(sweeps: Sequence[SweepFile]) -> SuggestedFlags | None:
+    """The flags that give the `suggested_reading` of these sweeps. None if there is none, or no pattern gives it."""
+    reading = suggested_reading(sweeps)
+    if not reading:
+        return None
+    numbers, unit = reading
+    if numbers.items() <= stated_numbers(sweeps).items():
+        return SuggestedFlags(unit)
+    pattern = infer_pattern(numbers)
+    return SuggestedFlags(unit, pattern) if pattern else None
 
 
 def suggested_reading(sweeps: Sequence[SweepFile]) -> tuple[dict[str, Stated], str] | None:
-    """The bare numbers, whole or not, and the unit in which they agree with the times of flight."""
-    read = {own.name: own.sweep for own in sweeps if own.sweep}
-    whole = {name: stated for name, stated in stated_numbers(sweeps).items() if name in read}
-    for stated in (whole, without_last_digit(whole)):
-        if unit := unit_from_delays([own.metres("m") or 0 for own in stated.values()], [read[name] for name in stated]):
-            return stated, unit
+    """Find how to read bare numbers so that they agree with the times of flight.
+
+    Parameters
+    ----------
+    sweeps : sequence of SweepFile
+        Those with a bare number. Only the ones that have been read count.
+
+    Returns
+    -------
+    tuple or None
+        Each sweep's number, whole or else without its last digit, and their unit. None if no reading agrees.
+    """
+    measured = {file.name: file.sweep for file in sweeps if file.sweep}
+    whole = {name: stated for name, stated in stated_numbers(sweeps).items() if name in measured}
+    for numbers in (whole, without_last_digit(whole)):
+        values = [stated.metres("m") or 0 for stated in numbers.values()]  # in metres, a number keeps its value
+        if unit := unit_from_delays(values, [measured[name] for name in numbers]):
+            return numbers, unit
     return None
 
 
-def suggested_flags(sweeps: Sequence[SweepFile]) -> str | None:
-    if not (suggested := suggested_reading(sweeps)):
-        return None
-    stated, unit = suggested
-    if stated.items() <= stated_numbers(sweeps).items():
-        return f"--distance-unit {unit}"
-    pattern = infer_pattern(stated)
-    return pattern and f'--pattern "{pattern}" --distance-unit {unit}'
+def stated_numbers(sweeps: Sequence[SweepFile]) -> dict[str, Stated]:
+    """The number that gives each sweep's distance, by the sweep's name, for those that have one."""
+    return {sweep.name: sweep.stated for sweep in sweeps if sweep.stated}

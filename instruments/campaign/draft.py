@@ -2,22 +2,31 @@
 
 import json
 import re
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from ...data.errors import InputError, merge_alike
+from ...data.antennas import SIDES
+from ...data.errors import InputError, Problem, merge_alike
+from ...data.settings import CurveSource, Manifest
 from ...data.units import format_distance
 from ..files import read_file
 from ..tables.gains import parse_curve
-from .distances import SweepFile, stated_numbers, suggested_reading
+from .distances import NO_DISTANCE, SweepFile, stated_numbers, suggested_reading
 from .folder import MANIFEST, MANIFESTS, is_stray, locate
-from .names import Stated, infer_pattern, link_in_name
+from .names import Stated, link_in_name
 from .opening import Campaign, open_campaign
+from .overrides import Overrides
+from .patterns import infer_pattern
 from .reading import read_campaign
 
-_GAIN_TABLE = re.compile(r".*(gain|horn|antenna).*\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)
+_GAIN_TABLE = re.compile(r".*(gain|horn|antenna).*\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)  # tx_horn.csv
+_SIDE = re.compile(r"(?<![a-z])[tr]x(?![a-z])")  # the "tx" of tx_horn.csv
+
+_SETTING_DIGITS = 10  # of a distance that will be read back
+_COMMENT_DIGITS = 8  # of one that is only shown
 
 _TEMPLATE = """\
 # A campaign for Friis. Only the two gains are required. Paths start at this file's folder.
@@ -50,22 +59,174 @@ name = {name}
 
 @dataclass(frozen=True)
 class Draft:
+    """A manifest that has been written, and what was learnt on the way."""
+
     path: Path
     sweeps: tuple[SweepFile, ...]
     pattern: str | None
+    """The one that was given, or that all names follow."""
     to_do: list[str]
     """What the user has yet to fill in."""
-    warnings: list[str]
+    warnings: list[Problem]
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False).encode("utf-8", "replace").decode()
+@dataclass(frozen=True)
+class _DraftedNames:
+    """What the draft says under [names]."""
+
+    pattern: str | None
+    needs_pattern: bool
+    """A pattern is set only where it was given or is needed, as it would leave out later files that differ from it."""
+    lacks_unit: bool
+    suggested_unit: str | None
 
 
-def _gain_tables(folder: Path, sweeps: set[str]) -> list[str]:
+def write_draft(folder: Path, **overrides: Unpack[Overrides]) -> Draft:
+    """Write a new campaign.toml into a folder of sweeps. An existing one is never overwritten.
+
+    Parameters
+    ----------
+    folder : Path
+        The folder that holds the sweeps.
+    **overrides
+        As for `open_campaign`. The manifest keeps the gains and the other flags.
+        For an antenna without a gain, a table is looked for in the folder.
+
+    Returns
+    -------
+    Draft
+        Faults in the sweeps do not stop the draft, and are among its warnings.
+    """
+    _require_no_manifest(folder)
+    declared = open_campaign(folder, needs_gains=False, **overrides)
+    manifest = declared.manifest
+    campaign, hashes = read_campaign(declared)
+    unread = [file for file in declared.sweeps if file.name not in hashes and not file.optional]
+    sweeps = [*campaign.sweeps, *unread]
+    files = _one_for_each_file(declared.sweeps, sweeps)
+
+    links = {frozenset(link_in_name(file.name).items()) for file in files}
+    has_mixed_links = len(links) > 1
+    names = _drafted_names(sweeps, len(files), manifest.names.pattern)
+    tables = _gain_tables(folder, {file.name for file in files})
+    text = _TEMPLATE.format(
+        name=_quoted(campaign.name),
+        exclude=_exclude_line(manifest.exclude),
+        positions=f"positions = {_quoted(manifest.positions.file)}\n" if manifest.positions else "",
+        names=_names_lines(declared, names),
+        tx=_gain_line("tx", manifest.tx.gain, tables),
+        rx=_gain_line("rx", manifest.rx.gain, tables),
+        reference_distance=_reference_distance_line(campaign),
+        window=_window_line(manifest.analysis.window),
+    )
+    text += _entries(files, has_mixed_links)
+    path = folder / MANIFEST
+    with path.open("x", encoding="utf-8") as stream:
+        stream.write(text)
+
+    if has_mixed_links:
+        sweeps = [replace(sweep, labels=sweep.labels or link_in_name(sweep.name)) for sweep in sweeps]
+    # The draft has an entry for each sweep without a distance, so that message is not repeated.
+    problems = [problem for problem in campaign.problems if problem.code != NO_DISTANCE]
+    warnings = merge_alike([*problems, *campaign.warnings])
+    return Draft(path, tuple(sweeps), names.pattern, _to_do(manifest, tables, names, files), warnings)
+
+
+def _require_no_manifest(folder: Path) -> None:
+    if not folder.is_dir():
+        text = "no such folder. Give the folder that holds the sweeps."
+        raise InputError(Problem.at(str(folder), "no_folder_for_draft", text))
+    for name in MANIFESTS:
+        path = locate(folder, name)
+        if path.exists():
+            text = "exists already, and is not overwritten. Edit it, or move it away first."
+            raise InputError(Problem.in_file(str(path), "manifest_exists", text))
+
+
+def _one_for_each_file(declared: Sequence[SweepFile], sweeps: Sequence[SweepFile]) -> list[SweepFile]:
+    """In a file with several sweeps, the first stands for them all, under the file's name."""
+    first_sweep = {}
+    for sweep in sweeps:
+        first_sweep.setdefault(sweep.path, sweep)
+    return [replace(first_sweep[file.path], name=file.name) for file in declared if file.path in first_sweep]
+
+
+def _to_do(manifest: Manifest, tables: Sequence[str], names: _DraftedNames, files: Sequence[SweepFile]) -> list[str]:
+    to_do = []
+    for side in SIDES:
+        if not getattr(manifest, side).gain and not _table_for(side, tables):
+            to_do.append(f"the gain under [{side}]")
+    if names.lacks_unit:
+        to_do.append("distance_unit under [names]")
+    unplaced = sum(_lacks_distance(file) for file in files)
+    if unplaced:
+        noun = "sweep" if unplaced == 1 else "sweeps"
+        to_do.append(f"the distance of {unplaced} {noun}")
+    return to_do
+
+
+def _lacks_distance(file: SweepFile) -> bool:
+    """Whether it has no distance, nor a number that a unit would make one."""
+    return file.distance_m is None and not file.stated
+
+
+def _drafted_names(sweeps: Sequence[SweepFile], file_count: int, given_pattern: str | None) -> _DraftedNames:
+    without_unit = [sweep for sweep in sweeps if sweep.stated and sweep.distance_m is None]
+    whole_numbers = stated_numbers(sweeps)
+    numbers, unit = suggested_reading(without_unit) or (whole_numbers, None)
+    are_whole = numbers.items() <= whole_numbers.items()
+
+    pattern = given_pattern
+    if not pattern and len(numbers) == file_count:
+        pattern = _pattern_with_labels(numbers, sweeps)
+    needs_pattern = bool(given_pattern) or not are_whole
+    return _DraftedNames(pattern, needs_pattern, lacks_unit=bool(without_unit), suggested_unit=unit)
+
+
+def _pattern_with_labels(numbers: Mapping[str, Stated], sweeps: Sequence[SweepFile]) -> str | None:
+    """The pattern of the names, with a field in place of the star for each folder that is a label."""
+    pattern = infer_pattern(numbers)
+    if not pattern:
+        return None
+    parts = pattern.split("/")
+    for from_end in range(-len(parts), -1):  # a pattern matches the end of a path
+        if parts[from_end] != "*":
+            continue
+        for label in sweeps[0].labels:
+            if all(sweep.labels.get(label) == sweep.name.split("/")[from_end] for sweep in sweeps):
+                parts[from_end] = "{" + label + "}"
+    return "/".join(parts)
+
+
+def _names_lines(campaign: Campaign, names: _DraftedNames) -> str:
+    naming = campaign.manifest.names
+    pattern = names.pattern if names.needs_pattern else None
+    distance = format_distance(naming.distance_m, _SETTING_DIGITS) if naming.distance_m else None
+    lines = [
+        _line("pattern", pattern, example=names.pattern or "{condition}/d{distance}_*.s2p"),
+        _unit_line(naming.distance_unit, names),
+        _line("distance", distance, example="2 m") + "  # for all",
+    ]
+    if campaign.searched_subfolders and any("/" in name for name in campaign.files):
+        lines.append("subfolders = true")
+    return "\n".join(lines)
+
+
+def _unit_line(given_unit: str | None, names: _DraftedNames) -> str:
+    if not given_unit and not names.lacks_unit:
+        return '# distance_unit = "cm"  # of bare numbers'
+    line = _line("distance_unit", given_unit, example=names.suggested_unit or "?")
+    if names.lacks_unit:
+        advice = "as the times of flight suggest" if names.suggested_unit else "mm, cm, m, in or ft"
+        line += f"  # FILL IN: {advice}"
+    return line
+
+
+def _gain_tables(folder: Path, sweep_names: Collection[str]) -> list[str]:
+    """The files that are named like a gain table, and can be read as one."""
     tables = []
     for path in sorted(folder.iterdir()):
-        if _GAIN_TABLE.fullmatch(path.name) and path.name not in sweeps and not is_stray(path.name):
+        if _GAIN_TABLE.fullmatch(path.name) and path.name not in sweep_names and not is_stray(path.name):
             with suppress(InputError):
                 data = read_file(path, path.name)
                 parse_curve(data, path.name, "gain")
@@ -73,122 +234,74 @@ def _gain_tables(folder: Path, sweeps: set[str]) -> list[str]:
     return tables
 
 
-def _gain_for(side: str, tables: list[str]) -> str | None:
+def _table_for(side: str, tables: Sequence[str]) -> str | None:
     """The one table named for this side, or the only table if it is named for neither."""
-    sides = {table: set(re.findall(r"(?<![a-z])[tr]x(?![a-z])", table.lower())) for table in tables}
-    own = [table for table in tables if side in sides[table]]
-    if len(own) == 1:
-        return own[0]
-    return tables[0] if len(tables) == 1 and not sides[tables[0]] else None
+    for_side = [table for table in tables if side in _SIDE.findall(table.lower())]
+    if len(for_side) == 1:
+        return for_side[0]
+    if len(tables) == 1 and not _SIDE.search(tables[0].lower()):
+        return tables[0]
+    return None
 
 
-def _gain_line(side: str, campaign: Campaign, tables: list[str]) -> str:
-    if given := getattr(campaign.manifest, side).gain:
+def _gain_line(side: str, given: CurveSource | None, tables: Sequence[str]) -> str:
+    if given:
         return f"gain = {_quoted(given.file) if given.file else given.constant_db}"
-    if table := _gain_for(side, tables):
+    if table := _table_for(side, tables):
         return f"gain = {_quoted(table)}  # found in the folder: check that it is this antenna's"
     example = " or ".join(map(_quoted, tables or ["horn.csv"]))
     return f'# gain = 22.5  # FILL IN: dBi, a table like {example}, or {{ "110 GHz" = 22, "170 GHz" = 23 }}'
 
 
-def _line(key: str, value: str | None, example: str) -> str:
-    return f"{key} = {_quoted(value)}" if value else f"# {key} = {_quoted(example)}"
+def _exclude_line(exclusions: Sequence[str]) -> str:
+    if not exclusions:
+        return '# exclude = ["thru.s2p"]'
+    return f"exclude = [{', '.join(map(_quoted, exclusions))}]"
 
 
-def _names_table(
-    campaign: Campaign, pattern: str | None, needs_pattern: bool, suggested_unit: str | None, lacks_unit: bool
-) -> str:
-    """A pattern is set where it was given or is needed, as it would leave out later files that differ from it."""
-    names = campaign.manifest.names
-    unit = _line("distance_unit", names.distance_unit, suggested_unit or "?")
-    if lacks_unit:
-        unit += "  # FILL IN: " + ("as the times of flight suggest" if suggested_unit else "mm, cm, m, in or ft")
-    elif not names.distance_unit:
-        unit = '# distance_unit = "cm"  # of bare numbers'
-    lines = [
-        _line("pattern", pattern if needs_pattern else None, pattern or "{condition}/d{distance}_*.s2p"),
-        unit,
-        _line("distance", format_distance(names.distance_m, 10) if names.distance_m else None, "2 m") + "  # for all",
-    ]
-    in_subfolders = campaign.searched_subfolders and any("/" in name for name in campaign.files)
-    return "\n".join(lines + ["subfolders = true"] * in_subfolders)
+def _reference_distance_line(campaign: Campaign) -> str:
+    """Unless one was given, the default for these sweeps is shown as a comment."""
+    distance = format_distance(campaign.settings().reference_distance_m, _SETTING_DIGITS)
+    given = distance if campaign.manifest.analysis.reference_distance_m else None
+    return _line("reference_distance", given, example=distance)
 
 
-def _pattern(stated: dict[str, Stated], sweeps: list[SweepFile]) -> str | None:
-    """With a field in place of the star for each folder that is a label."""
-    if not (pattern := infer_pattern(stated)):
-        return None
-    parts = pattern.split("/")
-    for at in (at for at in range(-len(parts), -1) if parts[at] == "*"):
-        for label in sweeps[0].labels:
-            if all(sweep.labels.get(label) == sweep.name.split("/")[at] for sweep in sweeps):
-                parts[at] = f"{{{label}}}"
-    return "/".join(parts)
+def _window_line(window: float | str | None) -> str:
+    """`window` is a half-width in Hz, or text like "2 %"."""
+    text = window if isinstance(window, str | None) else f"{window / 1e6:.12g} MHz"
+    return _line("window", text, example="450 MHz")
 
 
-def _entry(sweep: SweepFile, mixed: bool) -> str:
-    labels = link_in_name(sweep.name) if mixed and not sweep.labels else {}
-    placed = sweep.distance_m is not None or sweep.stated
-    if placed and not labels:
-        at = f" is at {format_distance(sweep.distance_m, 8)}" if sweep.distance_m is not None else ""
-        return f"# {_quoted(sweep.name)}{at}\n"
-    lines = ["", "[[sweeps]]", f"file = {_quoted(sweep.name)}"]
-    if not placed:
+def _entries(files: Sequence[SweepFile], has_mixed_links: bool) -> str:
+    """A comment for each file that needs nothing more, and then an entry under [[sweeps]] for each other one."""
+    comments = []
+    entries = []
+    for file in files:
+        labels = link_in_name(file.name) if has_mixed_links and not file.labels else {}
+        if labels or _lacks_distance(file):
+            entries.append(_entry(file, labels))
+        elif file.distance_m is None:
+            comments.append(f"# {_quoted(file.name)}\n")
+        else:
+            comments.append(f"# {_quoted(file.name)} is at {format_distance(file.distance_m, _COMMENT_DIGITS)}\n")
+    return "".join([*comments, *entries])
+
+
+def _entry(file: SweepFile, labels: Mapping[str, str]) -> str:
+    lines = ["", "[[sweeps]]", f"file = {_quoted(file.name)}"]
+    if _lacks_distance(file):
         lines.append('# distance = "35.56 cm"  # FILL IN, or set exclude = true')
     if labels:
-        pairs = ", ".join(f"{name} = {_quoted(value)}" for name, value in labels.items())
+        pairs = ", ".join(f"{label} = {_quoted(value)}" for label, value in labels.items())
         lines.append(f"labels = {{ {pairs} }}  # from its name")
     return "\n".join(lines) + "\n"
 
 
-def write_draft(folder: Path, **given: Any) -> Draft:
-    """Write a new manifest, which keeps the `given` keywords of `open_campaign`."""
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder. Give the folder that holds the sweeps.")
-    for name in MANIFESTS:
-        if (path := locate(folder, name)).exists():
-            raise InputError(f"{path}: exists already, and is not overwritten. Edit it, or move it away first.")
-    declared = open_campaign(folder, needs_gains=False, **given)
-    campaign, hashes = read_campaign(declared)
-    manifest, analysis = declared.manifest, declared.manifest.analysis
-    unread = [file for file in declared.sweeps if file.name not in hashes and not file.optional]
-    sweeps = [*campaign.sweeps, *unread]
+def _line(key: str, value: str | None, *, example: str) -> str:
+    """The key with its value or, as a comment, with an example."""
+    return f"{key} = {_quoted(value)}" if value else f"# {key} = {_quoted(example)}"
 
-    # One entry for each file. That of a file with several sweeps stands for them all.
-    firsts = {sweep.path: sweep for sweep in reversed(sweeps)}
-    files = [replace(firsts[file.path], name=file.name) for file in declared.sweeps if file.path in firsts]
-    mixed = len({frozenset(link_in_name(file.name).items()) for file in files}) > 1
-    entries = sorted((_entry(file, mixed) for file in files), key=lambda entry: not entry.startswith("#"))
-    unitless = [sweep for sweep in sweeps if sweep.stated and sweep.distance_m is None]
-    numbers = stated_numbers(sweeps)
-    stated, unit = suggested_reading(unitless) or (numbers, None)
-    pattern = manifest.names.pattern or (_pattern(stated, sweeps) if len(stated) == len(files) else None)
-    needs_pattern = bool(manifest.names.pattern) or not stated.items() <= numbers.items()
 
-    tables = _gain_tables(folder, {file.name for file in files})
-    gains = {side: _gain_line(side, declared, tables) for side in ("tx", "rx")}
-    to_do = [f"the gain under [{side}]" for side, line in gains.items() if line.startswith("#")]
-    if unitless:
-        to_do.append("distance_unit under [names]")
-    if unplaced := sum(file.distance_m is None and not file.stated for file in files):
-        to_do.append(f"the distance of {unplaced} sweep{'s' * (unplaced > 1)}")
-    d0 = format_distance(campaign.settings().reference_distance_m, 10)
-    window = analysis.window if isinstance(analysis.window, str | None) else f"{analysis.window / 1e6:.12g} MHz"
-    text = _TEMPLATE.format(
-        name=_quoted(campaign.name),
-        exclude=f"exclude = [{', '.join(map(_quoted, manifest.exclude))}]"
-        if manifest.exclude
-        else '# exclude = ["thru.s2p"]',
-        positions=f"positions = {_quoted(manifest.positions.file)}\n" if manifest.positions else "",
-        names=_names_table(declared, pattern, needs_pattern, unit, bool(unitless)),
-        reference_distance=_line("reference_distance", d0 if analysis.reference_distance_m else None, d0),
-        window=_line("window", window, "450 MHz"),
-        **gains,
-    )
-    with (path := folder / MANIFEST).open("x", encoding="utf-8") as file:
-        file.write(text + "".join(entries))
-    if mixed:
-        sweeps = [replace(sweep, labels=sweep.labels or link_in_name(sweep.name)) for sweep in sweeps]
-    # The draft has an entry for each sweep without a distance, so that message is not repeated.
-    others = [problem for problem in campaign.problems if not re.search(r": ha(s|ve) no distance", problem)]
-    return Draft(path, tuple(sweeps), pattern, to_do, merge_alike([*others, *campaign.warnings]))
+def _quoted(text: str) -> str:
+    """As a TOML string. What UTF-8 cannot hold, as from a file name in another encoding, becomes "?"."""
+    return json.dumps(text, ensure_ascii=False).encode("utf-8", "replace").decode()

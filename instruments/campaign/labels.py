@@ -1,4 +1,7 @@
-"""Which angles, folders and variables become labels: those that split the sweeps into groups worth fitting apart."""
+"""The sweeps inside one file, and which angles, folders and variables become their labels.
+
+A hint becomes a label if it splits the sweeps into groups that are worth fitting apart. The rules are Friis's own.
+"""
 
 import re
 from collections import defaultdict
@@ -7,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.errors import InputError, name_some, suggest
+from ...data.errors import InputError, Problem, name_some, suggest
 from ...data.settings import Naming, label_text
 from ...data.sweep import Sweep
 from ...data.units import METRES_PER_UNIT
@@ -17,133 +20,256 @@ from ..tables.cells import split_heading
 from .distances import SweepFile
 from .names import Stated, angle_text, link_in_name
 
-_SERIES_APART_DB = 1.5
-_LINK = re.compile(r"condition|n?los|pol(?!_angle)")
-_COORDINATE = re.compile(rf"[xyz]|pos|{BARE}")
+_SERIES_APART_DB = 1.5  # a series that is weaker by more than this at every distance is no repeat
+
+# The names of hints.
+_KIND_OF_LINK = re.compile(r"condition|n?los|pol(?!_angle)")  # condition, is_los, polarization
+_COORDINATE = re.compile(rf"[xyz]|pos|{BARE}")  # x, position
+
+# The names and the values of a file's variables.
+_ALONG_RAIL = re.compile(rf"[dxyz]|(?:.* )?(?:pos|{BARE}|rail)(?: .*)?")  # z, "stage pos"
+_ANOTHER_LENGTH = re.compile(r"\b(?:h|height|thickness|t|width|w|offset)\b")  # "rx height"
+_QUANTITY = re.compile(  # "10 mm", "-1,5", "2e-1m"
+    r"(?P<number>[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?) ?(?P<unit>[^\W\d]*)"
+)
 
 
-def with_found_labels(files: Sequence[SweepFile], warnings: list[str]) -> list[SweepFile]:
-    files, names = list(files), dict.fromkeys(name for file in files for name in file.hints)
+def with_labels_from_hints(files: Sequence[SweepFile], warnings: list[Problem]) -> list[SweepFile]:
+    """Turn the hints that tell groups of sweeps apart into labels.
+
+    Parameters
+    ----------
+    files : sequence of SweepFile
+        All sweeps of a campaign, once they are read.
+    warnings : list of Problem
+        Is added to.
+
+    Returns
+    -------
+    list of SweepFile
+        In the same order. A label that a sweep has already is never replaced.
+    """
+    files = list(files)
+    hints = {}
+    for file in files:
+        hints |= file.hints
     # Folders last: one that only repeats an angle or a condition adds nothing.
-    for name in sorted(names, key=lambda name: name.startswith("folder")):
-        values = [label_text(file.hints.get(name, "")) for file in files]
-        groups, distances_at, values_at = defaultdict(set), defaultdict(set), defaultdict(set)
-        for file, value in zip(files, values, strict=True):
-            groups[frozenset(file.labels.items())].add(value)
-            distances_at[value].add(file.distance_m)
-            values_at[file.distance_m].add(value)
-        if all(len(own) == 1 for own in groups.values()):
+    for hint in sorted(hints, key=lambda hint: hint.startswith("folder")):
+        values = [label_text(file.hints.get(hint, "")) for file in files]
+        if not _splits_a_group(files, values):
             continue
-        shared = sum(len(own) > 1 for own in values_at.values()) > len(values_at) / 2
-        is_angle = angle_name(name.replace("_", " "))
-        # A sweep without an angle is aligned, so there a blank is a value like the others.
-        spanning = any(len(own) > 1 for value, own in distances_at.items() if value or is_angle)
-        if _COORDINATE.fullmatch(name):
-            is_label = shared and (spanning or len(values_at) == 1)
-        else:
-            is_label = spanning or len(values_at) == 1 or _LINK.search(name) or (is_angle and shared)
-        if is_label:
-            files = [
-                replace(file, labels={name: value, **file.labels}) if value else file
-                for file, value in zip(files, values, strict=True)
-            ]
-        elif is_angle:
-            warnings.append(
-                f"{name_some([file.name for file in files])}: each distance has its own {name}, so that is no label, "
+        if _is_label(hint, values, [file.distance_m for file in files]):
+            for index, value in enumerate(values):
+                if value:
+                    files[index] = _with_label(files[index], hint, value)
+        elif _is_angle(hint):
+            text = (
+                f"each distance has its own {hint}, so that is no label, "
                 "and all are taken as aligned. Exclude any sweep whose antennas did not face each other."
             )
+            warnings.append(Problem.in_files([file.name for file in files], "angle_for_each_distance", text))
     return _with_series(files, warnings)
 
 
-def _with_series(files: list[SweepFile], warnings: list[str]) -> list[SweepFile]:
+def _splits_a_group(files: Sequence[SweepFile], values: Sequence[str]) -> bool:
+    """Whether the values differ among any sweeps that have the same labels so far."""
+    values_in_group = defaultdict(set)
+    for file, value in zip(files, values, strict=True):
+        values_in_group[frozenset(file.labels.items())].add(value)
+    return any(len(group_values) > 1 for group_values in values_in_group.values())
+
+
+def _is_label(hint: str, values: Sequence[str], distances_m: Sequence[float | None]) -> bool:
+    """Whether a hint marks different links. One that merely changes along with the distance does not."""
+    distances_of_value = defaultdict(set)
+    values_at_distance = defaultdict(set)
+    for value, distance_m in zip(values, distances_m, strict=True):
+        distances_of_value[value].add(distance_m)
+        values_at_distance[distance_m].add(value)
+
+    is_angle = _is_angle(hint)
+    if not is_angle:  # a sweep without an angle is aligned, so only there is a blank a value like the others
+        distances_of_value.pop("", None)
+    spans_distances = any(len(distances) > 1 for distances in distances_of_value.values())
+    at_one_distance = len(values_at_distance) == 1
+    shared_distances = sum(len(values_here) > 1 for values_here in values_at_distance.values())
+    shares_most_distances = shared_distances > len(values_at_distance) / 2
+
+    if _COORDINATE.fullmatch(hint):
+        return shares_most_distances and (spans_distances or at_one_distance)
+    if spans_distances or at_one_distance or _KIND_OF_LINK.search(hint):
+        return True
+    return is_angle and shares_most_distances
+
+
+def _is_angle(hint: str) -> bool:
+    return bool(angle_name(hint.replace("_", " ")))
+
+
+def _with_label(file: SweepFile, label: str, value: str) -> SweepFile:
+    return replace(file, labels={label: value, **file.labels})
+
+
+def _with_series(files: list[SweepFile], warnings: list[Problem]) -> list[SweepFile]:
     """50cm_0 and 50cm_10 may be repeats. Where their levels differ alike at every distance, they are not."""
-    series = {file.name: _rest_of_name(file) for file in files}
-    sweeps = defaultdict(dict)
-    for file in files:
-        if file.sweep and not link_in_name(file.name):
-            band = file.sweep.frequency_hz[0], file.sweep.frequency_hz[-1]
-            sweeps[file.distance_m, frozenset(file.labels.items()), band][series[file.name]] = file.sweep
-    below_db = defaultdict(list)
-    for alike in (alike for alike in sweeps.values() if len(alike) > 1):
-        levels_db = {name: float(np.nanmean(sweep.s21_db)) for name, sweep in alike.items()}
-        for name, level_db in levels_db.items():
-            below_db[name].append(max(levels_db.values()) - level_db)
-    weaker = {name: min(own) for name, own in below_db.items() if len(own) > 1 and min(own) > _SERIES_APART_DB}
-    if not weaker or len(set(series.values())) > len(files) / 2:
+    weaker_by_db = {}
+    for series, shortfalls_db in _shortfalls_db(files).items():
+        if len(shortfalls_db) > 1 and min(shortfalls_db) > _SERIES_APART_DB:
+            weaker_by_db[series] = min(shortfalls_db)
+    all_series = {_series(file) for file in files}
+    if not weaker_by_db or len(all_series) > len(files) / 2:  # under two sweeps a series are too few to fit apart
         return files
-    warnings.append(
-        f"{name_some(weaker)}: at least {min(weaker.values()):.1f} dB weaker than other sweeps at the same distances, "
+
+    text = (
+        f"at least {min(weaker_by_db.values()):.1f} dB weaker than other sweeps at the same distances, "
         'so each series of names is fitted apart. Say what differs with a --pattern like "{distance}_{angle}".'
     )
-    return [replace(file, labels={"series": series[file.name], **file.labels}) for file in files]
+    weaker_files = tuple(file.name for file in files if _series(file) in weaker_by_db)
+    warning = Problem("weaker_series", text, files=weaker_files, places=(name_some(weaker_by_db),))
+    warnings.append(warning.proposing("--pattern"))
+    return [_with_label(file, "series", _series(file)) for file in files]
 
 
-def _rest_of_name(file: SweepFile) -> str:
-    stated = file.stated
-    return f"{file.name[: stated.start]}*{file.name[stated.end :]}" if stated and stated.end else ""
+def _shortfalls_db(files: Sequence[SweepFile]) -> dict[str, list[float]]:
+    """For each series, how far its mean level lies below the strongest, wherever it can be compared with another."""
+    comparable = defaultdict(dict)
+    for file in files:
+        if file.sweep and not link_in_name(file.name):
+            band_hz = (file.sweep.frequency_hz[0], file.sweep.frequency_hz[-1])
+            setup = (file.distance_m, frozenset(file.labels.items()), band_hz)
+            comparable[setup][_series(file)] = file.sweep
+
+    shortfalls_db = defaultdict(list)
+    for sweep_of_series in comparable.values():
+        if len(sweep_of_series) < 2:
+            continue
+        levels_db = {series: float(np.nanmean(sweep.s21_db)) for series, sweep in sweep_of_series.items()}
+        strongest_db = max(levels_db.values())
+        for series, level_db in levels_db.items():
+            shortfalls_db[series].append(strongest_db - level_db)
+    return shortfalls_db
 
 
-_QUANTITY = re.compile(r"([-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?) ?([^\W\d]*)")
-_ALONG_RAIL = re.compile(rf"[dxyz]|(?:.* )?(?:pos|{BARE}|rail)(?: .*)?")
-_ANOTHER_LENGTH = re.compile(r"\b(?:h|height|thickness|t|width|w|offset)\b")
+def _series(file: SweepFile) -> str:
+    """The name with a star for its distance, like "*_10.s2p". Empty if the distance is not in the name."""
+    if file.stated and file.stated.end:
+        return file.stated.replaced_in(file.name, "*")
+    return ""
 
 
 def inner_sweeps(file: SweepFile, sweeps: Mapping[Place, Sweep], naming: Naming) -> list[SweepFile]:
-    variable, found = _distance_variable(file, list(sweeps), naming), []
+    """Give each sweep of a file the distance and the hints that the file's variables hold.
+
+    Parameters
+    ----------
+    file : SweepFile
+        The file, with what is known of it from outside.
+    sweeps : mapping
+        Its sweeps, each by the values of its variables.
+    naming : Naming
+        The settings under [names].
+
+    Returns
+    -------
+    list of SweepFile
+        One for each sweep. If there are several, they are named like rail.csv#z=10mm.
+    """
+    distance_variable = _distance_variable(file, list(sweeps), naming)
+    inner = []
     for place, sweep in sweeps.items():
-        name, values = sweep_name(file.name, place if len(sweeps) > 1 else ()), dict(place)
+        name = sweep_name(file.name, place) if len(sweeps) > 1 else file.name
+        values = dict(place)
         if len(values) < len(place):
-            raise InputError(f"{name}: has two values of one name. Give each its own, like az and el, or d and h.")
-        own = replace(file, name=name, sweep=sweep)
-        if variable:
-            stated = _stated(text := values.pop(variable, ""))
-            if stated is None:
-                raise InputError(f"{name}: {excerpt(text)} is not a distance. Correct it.")
-            own = replace(own, distance_m=stated.metres(naming.distance_unit), stated=stated)
-        hints = {
-            key.replace(" ", "_"): angle_text(text) if text.endswith(("deg", "°")) else text
-            for key, text in values.items()
-        }
-        found.append(replace(own, hints={**file.hints, **hints}))
-    return found
+            text = "has two values of one name. Give each its own, like az and el, or d and h."
+            raise InputError(Problem.in_file(name, "variable_twice", text))
+
+        stated = file.stated
+        distance_m = file.distance_m
+        if distance_variable:
+            stated = _required_length(values.pop(distance_variable, ""), name)
+            distance_m = stated.metres(naming.distance_unit)
+
+        hints = dict(file.hints)
+        for variable, value in values.items():
+            hints[variable.replace(" ", "_")] = angle_text(value) if value.endswith(("deg", "°")) else value
+        inner.append(replace(file, name=name, sweep=sweep, distance_m=distance_m, stated=stated, hints=hints))
+    return inner
 
 
-def _stated(text: str) -> Stated | None:
-    match = _QUANTITY.fullmatch(text)
-    if not match or (match[2] and match[2].lower() not in METRES_PER_UNIT):
-        return None
-    return Stated(match[1], match[2] or None, 0, 0)
-
-
-def _distance_variable(file: SweepFile, places: list[Place], naming: Naming) -> str | None:
-    """None where the distance comes from outside the file."""
-    values = {name: value for place in places for name, value in place}
+def _distance_variable(file: SweepFile, places: Sequence[Place], naming: Naming) -> str | None:
+    """Which of a file's variables is the distance. None where the distance comes from outside the file."""
+    settings = [setting for place in places for setting in place]
+    values = dict(settings)  # each variable's last value stands for all
     if naming.distance_column and values:
-        words = split_heading(naming.distance_column)[0] or "distance"
-        if words not in values:
-            raise InputError(f'{file.name}: has no "{naming.distance_column}" that changes. {suggest(words, values)}')
-        return words
+        return _chosen_variable(file, values, naming.distance_column)
+
     # A bare number in the name gives way: run_7.csv is not at 7 cm if it lists its distances.
-    outside = file.distance_m is not None and not (file.stated and not file.stated.unit)
-    if naming.distance_m and not any(is_distance(*entry) for entry in values.items()):
+    is_placed = file.distance_m is not None and not file.has_bare_number
+    candidates = [variable for variable, value in values.items() if is_distance(variable, value)]
+    if naming.distance_m and not candidates:
         return None
-    if outside and len({entry for place in places for entry in place if is_distance(*entry)}) == 1:
+    listed_distances = {setting for setting in settings if is_distance(*setting)}
+    if is_placed and len(listed_distances) == 1:
         return None
-    found = [name for name, value in values.items() if is_distance(name, value)]
-    if found and naming.distance_m:
-        raise InputError(f"{file.name}: lists its own distances, under {found[0]}. Leave --distance out.")
-    if not found:
-        lengths = {name: stated for name, value in values.items() if (stated := _stated(value))}
-        found = [name for name, stated in lengths.items() if stated.unit and not _ANOTHER_LENGTH.search(name)]
-        found = found or [name for name in lengths if _ALONG_RAIL.fullmatch(name) and file.distance_m is None]
-        if found and outside:
-            raise InputError(
-                f"{file.name}: has a distance already, yet its sweeps differ in {found[0]}. If that is it, set "
-                f'distance_column = "{found[0]}" under [names]; if it is a label, give the distance with --distance.'
+    if naming.distance_m:
+        text = f"lists its own distances, under {candidates[0]}. Leave --distance out."
+        raise InputError(Problem.in_file(file.name, "distances_in_file_and_flag", text).proposing("--distance"))
+
+    if not candidates:
+        candidates = _possible_distances(file, values)
+        if candidates and is_placed:
+            text = (
+                f"has a distance already, yet its sweeps differ in {candidates[0]}. If that is it, set "
+                f'distance_column = "{candidates[0]}" under [names]; '
+                "if it is a label, give the distance with --distance."
             )
-    if len(found) > 1:
-        raise InputError(
-            f"{file.name}: {' and '.join(found)} could each be the distance. "
-            f'Choose one, like distance_column = "{found[0]}" under [names] in the manifest.'
+            raise InputError(Problem.in_file(file.name, "length_beside_distance", text).proposing("--distance"))
+    if len(candidates) > 1:
+        text = (
+            f"{' and '.join(candidates)} could each be the distance. "
+            f'Choose one, like distance_column = "{candidates[0]}" under [names] in the manifest.'
         )
-    return found[0] if found else None
+        raise InputError(Problem.in_file(file.name, "several_distance_variables", text))
+    return candidates[0] if candidates else None
+
+
+def _chosen_variable(file: SweepFile, values: Mapping[str, str], distance_column: str) -> str:
+    variable = split_heading(distance_column)[0] or "distance"
+    if variable not in values:
+        text = f'has no "{distance_column}" that changes. {suggest(variable, values)}'
+        raise InputError(Problem.in_file(file.name, "unknown_distance_variable", text))
+    return variable
+
+
+def _possible_distances(file: SweepFile, values: Mapping[str, str]) -> list[str]:
+    """The variables with a unit of length that are no height or the like; or else those named like a rail's axis."""
+    with_unit = []
+    along_rail = []
+    for variable, value in values.items():
+        length = _as_length(value)
+        if not length:
+            continue
+        if length.unit and not _ANOTHER_LENGTH.search(variable):
+            with_unit.append(variable)
+        if file.distance_m is None and _ALONG_RAIL.fullmatch(variable):
+            along_rail.append(variable)
+    return with_unit or along_rail
+
+
+def _required_length(value: str, name: str) -> Stated:
+    length = _as_length(value)
+    if length is None:
+        text = f"{excerpt(value)} is not a distance. Correct it."
+        raise InputError(Problem.in_file(name, "variable_not_a_distance", text))
+    return length
+
+
+def _as_length(value: str) -> Stated | None:
+    """A number that is bare or has a unit of length. It has no place in the name, so it starts and ends at 0."""
+    quantity = _QUANTITY.fullmatch(value)
+    if not quantity:
+        return None
+    unit = quantity["unit"] or None
+    if unit and unit.lower() not in METRES_PER_UNIT:
+        return None
+    return Stated(quantity["number"], unit, 0, 0)

@@ -1,247 +1,451 @@
-"""Reading a campaign's files into its sweeps, each with its distance and labels."""
+"""Reading a campaign's sweeps, from files or from memory, and checking them against each other."""
 
 import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.datasets import distinct_names
 from ...data.declarations import Declarations
-from ...data.errors import InputError, Problems, name_some, suggest
+from ...data.errors import InputError, Problem, Problems, suggest
 from ...data.settings import Profile, SweepSettings
 from ...data.sweep import Sweep, require_few_sweeps
 from ...data.units import METRES_PER_UNIT, format_band, format_distance
 from ..files import read_file, sha256
 from ..formats.columns import Place
 from ..reading import count_points, parse_sweeps
-from .distances import SweepFile, stated_numbers, suggested_flags, unplaced_problems, without_last_digit
+from .bare_numbers import without_last_digit
+from .distances import SweepFile, stated_numbers, suggested_flags, unplaced_problems
 from .folder import matches
-from .labels import inner_sweeps, with_found_labels
-from .names import infer_pattern, link_in_name
+from .labels import inner_sweeps, with_labels_from_hints
+from .names import link_in_name
 from .opening import Campaign, declarations_of, sweep_key
+from .patterns import infer_pattern
+from .selection import idle_exclusion
 
 MAX_POINTS = 50_000_000
 
+_LEAST_RISE_DB_PER_DECADE = 5  # of a loss with distance; a quarter of that in free space
+_LOWEST_STOP_HZ = 1e3  # a sweep that ends below this is in another unit
+_MAGNITUDE_TOLERANCE = 1e-5  # by which share |s21| and s21_db may differ
+_ARRAY_TYPES = {"frequency_hz": float, "s21_db": float, "s21": complex, "s11": complex, "s22": complex}
+
 Progress = Callable[[int, int], None]
+"""Is told how many files are done, and of how many."""
 Parsed = Mapping[str, Mapping[Place, Sweep]]
+"""The sweeps of files that need not be parsed again, by their `sweep_key`."""
+
+
+class ParsedSweepFile(NamedTuple):
+    """What reading one `SweepFile` gives."""
+
+    hashes: dict[str, str]
+    """The SHA-256 of the file, and of its second half if it has one, by name."""
+    key: str
+    """The `sweep_key` under which the sweeps can be kept. Empty for a sweep from memory."""
+    sweeps: Mapping[Place, Sweep]
 
 
 def read_campaign(campaign: Campaign, progress: Progress | None = None) -> tuple[Campaign, dict[str, str]]:
-    """The campaign with an entry for each sweep and all faults in `problems`; and each file's SHA-256."""
-    problems, hashes, sweeps, warnings = Problems(), {}, [], list(campaign.warnings)
-    problems.found += campaign.problems
-    on_disk = {file.path: file.read for file in campaign.sweeps if not file.sweep}
-    _require_few_points(campaign, count_points(on_disk, MAX_POINTS))
-    unreadable, points = Problems(), 0
-    for done, file in enumerate(campaign.sweeps, start=1):
-        with (unreadable if file.optional else problems).collect():
-            own_hashes, _, found = read_sweep_file(file, campaign.parsed)
-            sweeps += inner_sweeps(file, found, campaign.manifest.names)
-            hashes |= own_hashes
-            points += sum(sweep.frequency_hz.size for sweep in found.values())
-        _require_few_points(campaign, points)
-        require_few_sweeps(len(sweeps), campaign.name)
-        if progress:
-            progress(done, len(campaign.sweeps))
-    if sweeps:
-        warnings += [f"{problem} It is passed over." for problem in unreadable.found]
-    else:
-        problems.found += unreadable.found
+    """Read a campaign's files, and give each sweep its distance and labels.
 
-    patterns = [pattern for pattern in campaign.manifest.exclude if "#" in pattern]
-    excluded = [own.name for own in sweeps if any(matches(own.name, pattern) for pattern in patterns)]
-    warnings += [
-        f'exclude: "{pattern}" matches no sweep. Check its spelling.'
-        for pattern in patterns
-        if not any(matches(name, pattern) for name in (*excluded, *campaign.excluded))
-    ]
-    if sweeps and not (sweeps := [own for own in sweeps if own.name not in excluded]):
-        problems.add(f"{campaign.name}: every sweep is excluded. Check `exclude`.")
-    sweeps = with_found_labels(sorted(sweeps, key=lambda own: (own.distance_m or 0, own.name)), warnings)
+    Only a campaign that is too large raises an error. Other faults are collected, so the user sees all in one go.
+
+    Parameters
+    ----------
+    campaign : Campaign
+        As from `open_campaign` or `campaign_in_memory`.
+    progress : callable, optional
+        Is called after each file, with the number done and the number of all.
+
+    Returns
+    -------
+    campaign : Campaign
+        With an entry in `sweeps` for each sweep, from near to far, and with all faults in `problems`.
+    hashes : dict
+        The SHA-256 of each file that could be read, by its name.
+    """
+    warnings = list(campaign.warnings)
+    problems = Problems()
+    problems.found += campaign.problems
+    sweeps, hashes = _read_files(campaign, progress, warnings, problems)
+
+    excluded = _excluded_inner_sweeps(sweeps, campaign, warnings)
+    left_out = set(excluded)
+    sweeps = [sweep for sweep in sweeps if sweep.name not in left_out]
+    if excluded and not sweeps:
+        problems.add(Problem.at(campaign.name, "all_sweeps_excluded", "every sweep is excluded. Check `exclude`."))
+
+    sweeps.sort(key=lambda sweep: (sweep.distance_m or 0, sweep.name))
+    sweeps = with_labels_from_hints(sweeps, warnings)
     problems.found += unplaced_problems(sweeps, campaign.passed_over)
     problems.found += _behind_the_antenna(sweeps, campaign)
     problems.found += _unknown_groups(sweeps, campaign)
     problems.found += _losses_for_levels(sweeps)
-    warnings += _doubts_about_unit(sweeps, campaign)
-    found = {
-        "warnings": tuple(warnings),
-        "problems": tuple(problems.found),
-        "excluded": (*campaign.excluded, *excluded),
-    }
-    return replace(campaign, sweeps=tuple(sweeps), **found), hashes
+    warnings += _doubts_about_unit(sweeps, campaign.manifest.names.distance_unit)
+
+    campaign = replace(
+        campaign,
+        sweeps=tuple(sweeps),
+        excluded=(*campaign.excluded, *excluded),
+        warnings=tuple(warnings),
+        problems=tuple(problems.found),
+    )
+    return campaign, hashes
 
 
-def read_sweep_file(file: SweepFile, parsed: Parsed) -> tuple[dict[str, str], str, Mapping[Place, Sweep]]:
-    """The SHA-256 of each file that was read, the key under which the sweeps can be kept, and the sweeps."""
+def _read_files(
+    campaign: Campaign, progress: Progress | None, warnings: list[Problem], problems: Problems
+) -> tuple[list[SweepFile], dict[str, str]]:
+    """The sweeps and the hashes of all files that can be read."""
+    on_disk = {file.path: file.read for file in campaign.sweeps if not file.sweep}
+    _require_few_points(campaign, count_points(on_disk, MAX_POINTS))
+
+    sweeps = []
+    hashes = {}
+    points = 0
+    optional_problems = Problems()
+    for done, file in enumerate(campaign.sweeps, start=1):
+        collector = optional_problems if file.optional else problems
+        with collector.collect():
+            parsed = read_sweep_file(file, campaign.parsed)
+            sweeps += inner_sweeps(file, parsed.sweeps, campaign.manifest.names)
+            hashes |= parsed.hashes
+            points += sum(sweep.frequency_hz.size for sweep in parsed.sweeps.values())
+        _require_few_points(campaign, points)
+        require_few_sweeps(len(sweeps), campaign.name)
+        if progress:
+            progress(done, len(campaign.sweeps))
+
+    # A file that need not hold sweeps is at fault only if no other holds any.
+    if sweeps:
+        warnings += [replace(problem, text=f"{problem.text} It is passed over.") for problem in optional_problems.found]
+    else:
+        problems.found += optional_problems.found
+    return sweeps, hashes
+
+
+def read_sweep_file(file: SweepFile, parsed: Parsed) -> ParsedSweepFile:
+    """Read one file of a campaign, together with its second half if it has one.
+
+    Parameters
+    ----------
+    file : SweepFile
+        If it has its sweep already, nothing is opened, and the hash is that of the frequencies and levels.
+    parsed : mapping
+        Sweeps from earlier calls, by their keys. A file that is among them is hashed, but not parsed again.
+
+    Returns
+    -------
+    ParsedSweepFile
+        The hashes, the key and the sweeps.
+    """
     if file.sweep:
-        return (
-            {file.name: sha256(file.sweep.frequency_hz.tobytes() + file.sweep.s21_db.tobytes())},
-            "",
-            {(): file.sweep},
-        )
-    contents = {name: read_file(path, name) for name, path in filter(None, ((file.name, file.path), file.second))}
-    hashes = {name: sha256(data) for name, data in contents.items()}
+        digest = sha256(file.sweep.frequency_hz.tobytes() + file.sweep.s21_db.tobytes())
+        return ParsedSweepFile({file.name: digest}, "", {(): file.sweep})
+
+    data = read_file(file.path, file.name)
+    hashes = {file.name: sha256(data)}
+    second = None
+    if file.second:
+        second_name, second_path = file.second
+        second_data = read_file(second_path, second_name)
+        hashes[second_name] = sha256(second_data)
+        second = (second_data, second_name)
+
     key = sweep_key(file.name, "".join(hashes.values()), declarations_of(file))
-    second = file.second and (contents[file.second[0]], file.second[0])
-    return hashes, key, parsed.get(key) or parse_sweeps(contents[file.name], file.name, file.read, second)
+    sweeps = parsed.get(key) or parse_sweeps(data, file.name, file.read, second)
+    return ParsedSweepFile(hashes, key, sweeps)
 
 
 def _require_few_points(campaign: Campaign, points: int) -> None:
     if points > MAX_POINTS:
-        raise InputError(
-            f"{campaign.name}: has more than {MAX_POINTS:,} points, which is the limit for a campaign. "
+        text = (
+            f"has more than {MAX_POINTS:,} points, which is the limit for a campaign. "
             "Split it into folders, and pool their results with `friis fit`."
         )
+        raise InputError(Problem.at(campaign.name, "campaign_too_large", text))
 
 
-def _behind_the_antenna(sweeps: Sequence[SweepFile], campaign: Campaign) -> list[str]:
-    """Sweeps from memory may yet get their offset as a keyword of the next stage."""
-    behind = [own for own in sweeps if own.distance_m is not None and own.distance_m <= 0]
-    if not behind or campaign.source is None or campaign.manifest.corrections.distance_offset_m is not None:
+def _excluded_inner_sweeps(sweeps: Sequence[SweepFile], campaign: Campaign, warnings: list[Problem]) -> list[str]:
+    """The names of the sweeps that an exclusion like "rail.csv#z=10mm" leaves out."""
+    exclusions = [exclusion for exclusion in campaign.manifest.exclude if "#" in exclusion]
+    excluded = []
+    for sweep in sweeps:
+        if any(matches(sweep.name, exclusion) for exclusion in exclusions):
+            excluded.append(sweep.name)
+    for exclusion in exclusions:
+        if not any(matches(name, exclusion) for name in (*excluded, *campaign.excluded)):
+            warnings.append(idle_exclusion(exclusion))
+    return excluded
+
+
+def _behind_the_antenna(sweeps: Sequence[SweepFile], campaign: Campaign) -> list[Problem]:
+    """An error for distances of zero or less, unless an offset may mend them."""
+    from_memory = campaign.source is None  # those may yet get their offset as a keyword of the next stage
+    if from_memory or campaign.manifest.corrections.distance_offset_m is not None:
         return []
-    return [
-        f"{name_some([own.name for own in behind])}: its distance is {format_distance(behind[0].distance_m or 0)}, "
+    behind = [sweep for sweep in sweeps if sweep.distance_m is not None and sweep.distance_m <= 0]
+    if not behind:
+        return []
+    text = (
+        f"its distance is {format_distance(behind[0].distance_m or 0)}, "
         "where path loss is undefined. For positions on a rail, declare distance_offset under [corrections] in the "
         f'manifest. For a thru, declare thru = "{behind[0].name}" there, or leave it out with --exclude.'
-    ]
+    )
+    return [Problem.in_files([sweep.name for sweep in behind], "behind_the_antenna", text).proposing("--exclude")]
 
 
-def _unknown_groups(sweeps: Sequence[SweepFile], campaign: Campaign) -> list[str]:
-    labels = list(dict.fromkeys(name for own in sweeps for name in (*own.labels, *own.hints)))
-    return [
-        f'[analysis]: group_by names "{name}", which is no sweep\'s label. '
-        + (suggest(name, labels) if labels else "Label the sweeps, or remove it.")
-        for name in campaign.manifest.analysis.group_by or ()
-        if sweeps and name not in labels
-    ]
-
-
-def _losses_for_levels(sweeps: Sequence[SweepFile]) -> list[str]:
-    """An amplifier can lift S21 over 0 dB, but only a loss grows with distance."""
-    placed = [(own.distance_m, own.sweep.s21_db) for own in sweeps if own.sweep and (own.distance_m or 0) > 0]
-    if len({distance_m for distance_m, _ in placed}) < 2 or any((level_db <= 0).any() for _, level_db in placed):
+def _unknown_groups(sweeps: Sequence[SweepFile], campaign: Campaign) -> list[Problem]:
+    """An error for each name in `group_by` that is neither a label nor a hint."""
+    if not sweeps:
         return []
-    levels_db = [np.nanmean(level_db) for _, level_db in placed]
-    if np.polyfit(np.log10([distance_m or 1 for distance_m, _ in placed]), levels_db, 1)[0] < 5:
+    known = {}
+    for sweep in sweeps:
+        known |= sweep.labels
+        known |= sweep.hints
+    problems = []
+    for name in campaign.manifest.analysis.group_by or ():
+        if name not in known:
+            cure = suggest(name, known) if known else "Label the sweeps, or remove it."
+            text = f'group_by names "{name}", which is no sweep\'s label. {cure}'
+            problems.append(Problem.at("[analysis]", "group_by_names_no_label", text))
+    return problems
+
+
+def _losses_for_levels(sweeps: Sequence[SweepFile]) -> list[Problem]:
+    """An error if the files hold losses. An amplifier can lift S21 over 0 dB, but only a loss grows with distance."""
+    distances_m = []
+    levels_db = []
+    for file in sweeps:
+        if file.sweep and file.distance_m is not None and file.distance_m > 0:
+            distances_m.append(file.distance_m)
+            levels_db.append(file.sweep.s21_db)
+    if len(set(distances_m)) < 2 or any((level_db <= 0).any() for level_db in levels_db):
         return []
-    return [
-        f"{name_some([own.name for own in sweeps])}: the levels are all above 0 dB and rise with distance, so they are "
+    means_db = [np.nanmean(level_db) for level_db in levels_db]
+    rise_db_per_decade, _ = np.polyfit(np.log10(distances_m), means_db, 1)
+    if rise_db_per_decade < _LEAST_RISE_DB_PER_DECADE:
+        return []
+    text = (
+        "the levels are all above 0 dB and rise with distance, so they are "
         'losses and not S21. Head the column "loss (dB)", or call it "loss" in `columns` under [read] in the manifest.'
-    ]
+    )
+    return [Problem.in_files([file.name for file in sweeps], "losses_for_levels", text)]
 
 
-def _doubts_about_unit(sweeps: Sequence[SweepFile], campaign: Campaign) -> list[str]:
-    unit, bare = campaign.manifest.names.distance_unit, [own for own in sweeps if own.stated and not own.stated.unit]
+def _doubts_about_unit(sweeps: Sequence[SweepFile], unit: str | None) -> list[Problem]:
+    """A warning if bare numbers seem not to be distances in the declared `unit`."""
     if not unit:
         return []
-    if not (flags := suggested_flags(bare)):
-        # Steps of ten that end in 5 are common enough; in 1 or 2, the digit more likely counts a run or a port.
-        shorter = without_last_digit(stated := stated_numbers(bare))
-        if shorter and not any(own.number.endswith("5") for own in stated.values()):
-            cure = f'If it is no part of the distance, add --pattern "{infer_pattern(shorter)}".'
-            return [f"{name_some(stated)}: all the numbers end in the same digit. {cure}"]
+    bare = [sweep for sweep in sweeps if sweep.has_bare_number]
+    suggestion = suggested_flags(bare)
+    if not suggestion:
+        return _doubts_about_last_digit(bare)
+    if not suggestion.pattern and METRES_PER_UNIT[suggestion.unit] == METRES_PER_UNIT[unit]:
         return []
-    if "--pattern" not in flags and METRES_PER_UNIT[flags.rpartition(" ")[2]] == METRES_PER_UNIT[unit]:
+    text = f"The distances are read in {unit} as asked, but the times of flight suggest {suggestion}."
+    names = tuple(sweep.name for sweep in bare)
+    return [Problem("delays_suggest_other_unit", text, files=names).proposing(*suggestion.flags)]
+
+
+def _doubts_about_last_digit(sweeps: Sequence[SweepFile]) -> list[Problem]:
+    """Steps of ten that end in 5 are common enough; in 1 or 2, the digit more likely counts a run or a port."""
+    numbers = stated_numbers(sweeps)
+    shortened = without_last_digit(numbers)
+    if not shortened or any(stated.number.endswith("5") for stated in numbers.values()):
         return []
-    return [f"The distances are read in {unit} as asked, but the times of flight suggest {flags}."]
+    text = (
+        "all the numbers end in the same digit. "
+        f'If it is no part of the distance, add --pattern "{infer_pattern(shortened)}".'
+    )
+    return [Problem.in_files(numbers, "same_last_digit", text).proposing("--pattern")]
 
 
-def _span_hz(sweep: Sweep) -> tuple[float, float]:
-    return float(sweep.frequency_hz[0]), float(sweep.frequency_hz[-1])
+def odd_bands(sweeps: Mapping[str, Sweep], instrument: Profile) -> list[Problem]:
+    """Warn of sweeps whose band differs from that of the others, or lies outside the instrument's.
 
+    A file cut at the end of a row is valid by itself. Only its neighbours show that it ends early.
 
-def odd_bands(sweeps: Mapping[str, Sweep], instrument: Profile) -> list[str]:
-    """A file cut at the end of a row is valid by itself. Only its neighbours show that it ends early."""
-    warnings, outside = [], []
-    counts = Counter(_span_hz(sweep) for sweep in sweeps.values())
-    usual = max(counts, key=lambda span: (counts[span], span[1] - span[0]))
+    Parameters
+    ----------
+    sweeps : mapping
+        At least one sweep, by name.
+    instrument : Profile
+        Its band, if it has one, is checked too.
+
+    Returns
+    -------
+    list of Problem
+        The warnings.
+    """
+    counts = Counter(_band_hz(sweep) for sweep in sweeps.values())
+    usual_hz = max(counts, key=lambda band_hz: (counts[band_hz], band_hz[1] - band_hz[0]))
+    warnings = []
     for name, sweep in sweeps.items():
-        start_hz, stop_hz = span = _span_hz(sweep)
-        slack_hz = (stop_hz - start_hz) / sweep.frequency_hz.size / 2
+        band_hz = _band_hz(sweep)
+        start_hz, stop_hz = band_hz
+        slack_hz = (stop_hz - start_hz) / sweep.frequency_hz.size / 2  # about half a step
         # Of sweeps that start together, the short one is the suspect even where short ones are the majority.
-        longest_hz = max(stop for start, stop in counts if abs(start - start_hz) <= slack_hz)
-        if stop_hz < longest_hz - slack_hz:
-            bands = f"it runs from {format_band(*span)}, others from {format_band(start_hz, longest_hz)}"
-            warnings.append(f"{name}: ends early: {bands}. If the file was cut off, save the sweep again.")
-        elif abs(start_hz - usual[0]) > slack_hz and counts[span] == 1:  # several alike are a band of their own
-            bands = f"it runs from {format_band(*span)}, others from {format_band(*usual)}"
-            warnings.append(f"{name}: covers another band: {bands}. Each window uses the sweeps that reach it.")
-        if instrument.band_hz and (stop_hz < instrument.band_hz[0] or start_hz > instrument.band_hz[1]):
-            outside.append(name)
-    if outside and instrument.band_hz:
-        warnings.append(
-            f"{name_some(outside)}: outside the instrument's band, {format_band(*instrument.band_hz)}. Check "
-            "`instrument`, and that the VNA saved the radio frequency and not the one that drives an extender."
-        )
+        highest_hz = max(stop for start, stop in counts if abs(start - start_hz) <= slack_hz)
+        if stop_hz < highest_hz - slack_hz:
+            bands = f"it runs from {format_band(*band_hz)}, others from {format_band(start_hz, highest_hz)}"
+            text = f"ends early: {bands}. If the file was cut off, save the sweep again."
+            warnings.append(Problem.in_file(name, "ends_early", text))
+        elif abs(start_hz - usual_hz[0]) > slack_hz and counts[band_hz] == 1:  # several alike are a band of their own
+            bands = f"it runs from {format_band(*band_hz)}, others from {format_band(*usual_hz)}"
+            text = f"covers another band: {bands}. Each window uses the sweeps that reach it."
+            warnings.append(Problem.in_file(name, "covers_another_band", text))
+    if instrument.band_hz:
+        warnings += _outside_instrument(sweeps, *instrument.band_hz)
     return warnings
 
 
-def unlabelled(files: Sequence[SweepFile]) -> list[str]:
-    kinds = defaultdict(set)
-    for file in files:
-        kinds[frozenset(file.labels.items())].add(frozenset(link_in_name(file.name).items()))
-    mixed = [file.name for file in files if link_in_name(file.name) and len(kinds[frozenset(file.labels.items())]) > 1]
-    advice = 'To fit them apart, label them with a --pattern like "{condition}_{distance}", or run `friis init`.'
-    return [f"{name_some(mixed)}: named as NLOS or cross-polarized, yet fitted with the others. {advice}"] * bool(mixed)
+def _outside_instrument(sweeps: Mapping[str, Sweep], low_hz: float, high_hz: float) -> list[Problem]:
+    outside = []
+    for name, sweep in sweeps.items():
+        start_hz, stop_hz = _band_hz(sweep)
+        if stop_hz < low_hz or start_hz > high_hz:
+            outside.append(name)
+    if not outside:
+        return []
+    text = (
+        f"outside the instrument's band, {format_band(low_hz, high_hz)}. Check "
+        "`instrument`, and that the VNA saved the radio frequency and not the one that drives an extender."
+    )
+    return [Problem.in_files(outside, "outside_instrument_band", text)]
 
 
-def copies(files: Sequence[SweepFile], sha256: Mapping[str, str]) -> list[str]:
-    by_content, by_stem = defaultdict(list), defaultdict(list)
+def _band_hz(sweep: Sweep) -> tuple[float, float]:
+    return float(sweep.frequency_hz[0]), float(sweep.frequency_hz[-1])
+
+
+def unlabelled(files: Sequence[SweepFile]) -> list[Problem]:
+    """Warn of sweeps that are named as NLOS or cross-polarized, yet have the same labels as links of another kind."""
+    links_in_group = defaultdict(set)
     for file in files:
-        by_content[sha256[file.name]].append(file.name)
+        group = frozenset(file.labels.items())
+        links_in_group[group].add(frozenset(link_in_name(file.name).items()))
+    mixed = []
+    for file in files:
+        group = frozenset(file.labels.items())
+        if len(links_in_group[group]) > 1 and link_in_name(file.name):
+            mixed.append(file.name)
+    if not mixed:
+        return []
+    text = (
+        "named as NLOS or cross-polarized, yet fitted with the others. "
+        'To fit them apart, label them with a --pattern like "{condition}_{distance}", or run `friis init`.'
+    )
+    return [Problem.in_files(mixed, "unlabelled_link", text).proposing("--pattern")]
+
+
+def copies(files: Sequence[SweepFile], hashes: Mapping[str, str]) -> list[Problem]:
+    """Warn of files that are identical, or whose names differ only in the suffix.
+
+    Parameters
+    ----------
+    files : sequence of SweepFile
+        The files as they were declared, before they were read.
+    hashes : mapping
+        The SHA-256 of each, by its name.
+
+    Returns
+    -------
+    list of Problem
+        A warning for each set of copies.
+    """
+    by_content = defaultdict(list)
+    by_stem = defaultdict(list)
+    for file in files:
+        by_content[hashes[file.name]].append(file.name)
         if not file.sweep:
             by_stem[file.path.with_suffix("")].append(file.name)
-    return [
-        f"{name_some(names)}: {cause}, yet each counts as a measurement of its own. Exclude the copies."
-        for cause, groups in (("identical files", by_content), ("look like one sweep saved twice", by_stem))
-        for names in groups.values()
-        if len(names) > 1
-    ]
+
+    consequence = "yet each counts as a measurement of its own. Exclude the copies."
+    warnings = []
+    for names in by_content.values():
+        if len(names) > 1:
+            warnings.append(Problem.in_files(names, "identical_files", f"identical files, {consequence}"))
+    for names in by_stem.values():
+        if len(names) > 1:
+            warnings.append(Problem.in_files(names, "saved_twice", f"look like one sweep saved twice, {consequence}"))
+    return warnings
 
 
 def campaign_in_memory(sweeps: Mapping[Any, Any]) -> Campaign:
-    problems, files = Problems(), []
-    for key, items in sweeps.items():
+    """Make a campaign without a folder or a manifest.
+
+    Parameters
+    ----------
+    sweeps : mapping
+        By distance (metres, or text with a unit): a `skrf.Network`, a `Sweep` or a path, or a list of those.
+
+    Returns
+    -------
+    Campaign
+        Its sweeps have distinct names, and its faults are in `problems`.
+    """
+    problems = Problems()
+    files = []
+    for distance, given in sweeps.items():
+        items = given if isinstance(given, list | tuple) else [given]
         with problems.collect():
-            distance_m = SweepSettings.from_keywords(file="-", distance="" if key is None else key).distance_m or 0.0
-            files += [_sweep_file(item, distance_m) for item in (items if isinstance(items, list | tuple) else [items])]
+            distance_m = _key_in_metres(distance)
+            files += [_as_sweep_file(item, distance_m) for item in items]
     if not files and not problems.found:
-        problems.add('There are no sweeps. Give one for each distance, like {"35 cm": network}.')
+        text = 'There are no sweeps. Give one for each distance, like {"35 cm": network}.'
+        problems.add(Problem("no_sweeps_in_memory", text))
+
     files.sort(key=lambda file: (file.distance_m, file.name))
     names = distinct_names(file.name for file in files)
     named = tuple(replace(file, name=name) for file, name in zip(files, names, strict=True))
     return Campaign(sweeps=named, problems=tuple(problems.found))
 
 
-def _sweep_file(item: Any, distance_m: float) -> SweepFile:
-    place = format_distance(distance_m)
+def _key_in_metres(distance: object) -> float:
+    """It is checked like the distance of an entry under [[sweeps]]."""
+    if distance is None:  # as a keyword it would pass, as not given
+        distance = ""
+    return SweepSettings.from_keywords(file="-", distance=distance).distance_m or 0.0
+
+
+def _as_sweep_file(item: Any, distance_m: float) -> SweepFile:
     if isinstance(item, str | os.PathLike):
         return SweepFile(Path(item).name, Path(item), distance_m, {}, Declarations())
+    name = format_distance(distance_m)
     if isinstance(item, Sweep):
-        name, sweep = place, _with_arrays(item, place)
-    elif hasattr(item, "nports"):
-        name, sweep = item.name or place, Sweep.from_network(item)
+        sweep = _checked_sweep(item, name)
+    elif hasattr(item, "nports"):  # a skrf.Network, told without importing scikit-rf
+        name = item.name or name
+        sweep = Sweep.from_network(item)
     else:
-        raise InputError(f"{place}: a {type(item).__name__} is not a sweep. Give a skrf.Network, a Sweep or a path.")
+        text = f"a {type(item).__name__} is not a sweep. Give a skrf.Network, a Sweep or a path."
+        raise InputError(Problem.at(name, "object_not_a_sweep", text))
     return SweepFile(name, Path(), distance_m, {}, Declarations(), sweep=sweep)
 
 
-def _with_arrays(sweep: Sweep, place: str) -> Sweep:
-    """A sweep that the user made has passed no check yet."""
-    kinds = {"frequency_hz": float, "s21_db": float, "s21": complex, "s11": complex, "s22": complex}
-    given = {name: np.asarray(getattr(sweep, name)) for name in kinds if getattr(sweep, name) is not None}
-    frequency_hz = given["frequency_hz"]
-    if any(
-        not np.can_cast(values.dtype, kinds[name]) or values.shape != (frequency_hz.size,)
-        for name, values in given.items()
-    ):
-        raise InputError(f"{place}: the sweep's arrays differ in length, or its levels are not real. Correct them.")
-    if not (frequency_hz.size and (np.diff(frequency_hz) > 0).all() and 1e3 <= frequency_hz[-1] < np.inf):
-        raise InputError(f"{place}: the sweep's frequencies do not rise, or are not in Hz. Correct them.")
-    if "s21" in given and (np.abs(np.abs(given["s21"]) * 10 ** (-given["s21_db"] / 20) - 1) > 1e-5).any():
-        raise InputError(f"{place}: the sweep's s21 and s21_db disagree. Change both, or set s21 to None.")
-    return replace(sweep, **{name: values.astype(kinds[name]) for name, values in given.items()})
+def _checked_sweep(sweep: Sweep, name: str) -> Sweep:
+    """A sweep that the user made has passed no check yet, and may hold lists in place of arrays."""
+    arrays = {key: np.asarray(getattr(sweep, key)) for key in _ARRAY_TYPES if getattr(sweep, key) is not None}
+    frequency_hz = arrays["frequency_hz"]
+    for key, values in arrays.items():
+        if not np.can_cast(values.dtype, _ARRAY_TYPES[key]) or values.shape != (frequency_hz.size,):
+            text = "the sweep's arrays differ in length, or its levels are not real. Correct them."
+            raise InputError(Problem.in_file(name, "bad_sweep_arrays", text))
+
+    rises = frequency_hz.size > 0 and (np.diff(frequency_hz) > 0).all()
+    if not (rises and _LOWEST_STOP_HZ <= frequency_hz[-1] < np.inf):
+        text = "the sweep's frequencies do not rise, or are not in Hz. Correct them."
+        raise InputError(Problem.in_file(name, "bad_sweep_frequencies", text))
+
+    if "s21" in arrays:
+        magnitude_ratio = np.abs(arrays["s21"]) * 10 ** (-arrays["s21_db"] / 20)
+        if (np.abs(magnitude_ratio - 1) > _MAGNITUDE_TOLERANCE).any():
+            text = "the sweep's s21 and s21_db disagree. Change both, or set s21 to None."
+            raise InputError(Problem.in_file(name, "s21_disagrees_with_level", text))
+    return replace(sweep, **{key: values.astype(_ARRAY_TYPES[key]) for key, values in arrays.items()})

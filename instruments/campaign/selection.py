@@ -1,17 +1,17 @@
-"""Which of a folder's files are to be read as sweeps."""
+"""Which of a folder's files are read as sweeps, and what the user is told of those that are not."""
 
 import glob
 import os
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from ...data.declarations import Declarations
-from ...data.errors import Problems, name_some
+from ...data.errors import Problem, Problems, name_some
 from ...data.settings import Manifest, SweepSettings
 from ...data.sweep import require_few_sweeps
-from .distances import SweepFile, with_distances
+from .distances import SweepFile, passed_over_note, with_distances
 from .folder import (
     MANIFESTS,
     Listing,
@@ -24,20 +24,47 @@ from .folder import (
     normal,
     second_halves,
 )
-from .names import fits_pattern
-from .positions import read_tables
+from .patterns import DISTANCE_FIELD, fits_pattern
+from .positions import Tabled, read_tables
+
+NO_SWEEPS = "holds no sweeps"  # SHIM: for `watch`, until it reads the code "no_sweeps"
+
+_Entries = Mapping[str, Sequence[SweepSettings]]
+"""The entries under [[sweeps]] that apply to each file."""
 
 
 @dataclass(frozen=True)
 class SweepList:
+    """A campaign's files of sweeps, and the files beside them. Names are paths from the folder of the sweeps."""
+
     files: list[SweepFile]
     excluded: list[str]
+    """Sweeps that `exclude`, an entry or the pattern leaves out."""
     passed_over: list[str]
+    """Files and subfolders that are not read, though nothing excludes them by name."""
     tables: dict[str, Path]
     """The positions tables that were used."""
-    warnings: list[str]
+    warnings: list[Problem]
     deep: bool
     """Whether the subfolders were searched."""
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """The files, sorted by what the listing and the manifest say of them."""
+
+    listing: Listing
+    entries: _Entries
+    deep: bool
+    """Whether the subfolders were searched."""
+    sweeps: list[str]
+    spare: list[str]
+    """Tables and containers that nothing marks as sweeps."""
+    excluded: list[str]
+    unfitting: list[str]
+    """Sweeps whose names do not fit the pattern."""
+    second_halves: dict[str, str]
+    """For a sweep in two files, the second by the first."""
 
 
 def list_sweeps(
@@ -48,42 +75,232 @@ def list_sweeps(
     faulty: Collection[str],
     problems: Problems,
 ) -> SweepList:
-    """`source` is the folder of the sweeps, or the one file. `faulty` files already have an error on their distance."""
-    folder, pattern = source if source.is_dir() else source.parent, manifest.names.pattern
-    choice = choose_files(home, source, manifest, other_inputs, problems)
+    """List a campaign's files of sweeps, with what their names, the tables and the manifest say of each.
+
+    Parameters
+    ----------
+    home : Path
+        The manifest's folder, from which its paths start.
+    source : Path
+        The folder of the sweeps, or the one file.
+    manifest : Manifest
+        With the flags applied.
+    other_inputs : collection of Path
+        Files with another job, such as gain tables.
+    faulty : collection of str
+        The `file` of each entry under [[sweeps]] that has an error on its distance already.
+    problems : Problems
+        Collects the errors. That there are no sweeps has the code "no_sweeps".
+
+    Returns
+    -------
+    SweepList
+        No sweep in it has been parsed yet.
+    """
+    folder = source if source.is_dir() else source.parent
+    pattern = manifest.names.pattern
+    choice = _choose_files(home, source, manifest, other_inputs, problems)
     require_few_sweeps(len(choice.sweeps), folder)
 
-    # Beside plain sweeps, a workbook or a MATLAB file is most likely a copy of them, or something else.
-    possible = [name for name in choice.spare if not choice.sweeps or name in choice.listing.unknown_tables]
-    possible = [name for name in possible if not pattern or fits_pattern(name, pattern)]
     left_out = [*choice.excluded, *choice.unfitting]
-    tabled = read_tables(home, folder, [*choice.sweeps, *left_out, *possible], manifest, choice.deep, problems)
-    placed = [name for name in possible if name in tabled.distance_m or (not choice.sweeps and names_a_distance(name))]
-    optional = [] if choice.sweeps or placed else possible
+    candidates = _spare_candidates(choice, pattern)
+    tabled = read_tables(home, folder, [*choice.sweeps, *left_out, *candidates], manifest, choice.deep, problems)
+    placed = [name for name in candidates if _is_placed(name, choice, tabled)]
+    names = [*choice.sweeps, *placed]
 
-    files = []
-    for name in (*choice.sweeps, *placed, *optional):
-        entries = choice.entries.get(name, ())
-        file = SweepFile(name, folder / name, None, tabled.labels.get(name, {}), manifest.read)
-        for entry in entries:
-            file = _apply(entry, file)
-        second = (choice.seconds[name], folder / choice.seconds[name]) if name in choice.seconds else None
-        doubted = name in tabled.failed or any(entry.file in faulty for entry in entries)
-        files.append(replace(file, second=second, optional=name in optional, doubted=doubted))
+    files = [_declared_file(name, folder, choice, tabled, manifest, faulty) for name in names or candidates]
+    if not names:  # nothing is known to be a sweep, so every candidate is tried
+        files = [replace(file, optional=True) for file in files]
     warnings = list(tabled.warnings)
     files = with_distances(files, tabled, manifest, choice.deep, warnings, problems)
 
-    unread = [name for name in choice.spare if name not in (*placed, *optional)]
-    folders, used = unread_folders(folder, choice, manifest), {*tabled.files, *choice.sweeps}
+    listed = {file.name for file in files}
+    unread = [name for name in choice.spare if name not in listed]
+    unread_folders = _unread_folders(folder, choice, manifest)
+    used = {*tabled.files, *choice.sweeps}
     others = [name for name in choice.listing.others if name not in used and normal(name) not in MANIFESTS]
-    passed_over = [*choice.unfitting, *unread, *folders, *others]
-    warnings += said_of_unread(choice, unread, folders, pattern) + said_of_settings(choice, manifest)
+    passed_over = [*choice.unfitting, *unread, *unread_folders, *others]
+
+    warnings += _unread_file_warnings(choice, unread, pattern)
+    warnings += [_unread_folder_warning(name) for name in unread_folders]
+    warnings += _idle_exclusion_warnings(choice, manifest)
+    warnings += _unlisted_sweep_warnings(choice, manifest)
     if not files and not problems.found:
-        problems.add(no_sweeps(folder, choice, passed_over, pattern))
+        problems.add(_no_sweeps(folder, choice, passed_over, pattern))
     return SweepList(files, left_out, passed_over, tabled.files, warnings, choice.deep)
 
 
-def _apply(entry: SweepSettings, file: SweepFile) -> SweepFile:
+def _choose_files(
+    home: Path, source: Path, manifest: Manifest, other_inputs: Collection[Path], problems: Problems
+) -> _Choice:
+    pattern = manifest.names.pattern
+    entries = _entries_by_name(source, manifest, problems)
+    listing = Listing(sweeps=[source.name])
+    deep = False
+    if source.is_dir():
+        listing = list_folder(source, other_inputs)
+        deep = _searches_subfolders(home, source, listing, entries, manifest)
+        if deep:
+            listing = list_folder(source, other_inputs, deep=True)
+
+    marked = dict.fromkeys([*listing.sweeps, *entries, *_sweeps_by_pattern(listing, pattern)])
+    unmarked = [name for name in listing.possible_sweeps if name not in marked]
+    excluded = {name for name in (*marked, *unmarked) if _is_excluded(name, entries, manifest, deep)}
+    halves = second_halves([name for name in (*marked, *unmarked) if name not in excluded])
+    set_aside = {*excluded, *halves.values()}
+
+    sweeps = []
+    unfitting = []
+    for name in marked:
+        if name in set_aside:
+            continue
+        if _fits(name, entries, pattern):
+            sweeps.append(name)
+        else:
+            unfitting.append(name)
+    return _Choice(
+        listing,
+        entries,
+        deep,
+        sweeps=sweeps,
+        spare=[name for name in unmarked if name not in set_aside],
+        excluded=[name for name in marked if name in excluded],
+        unfitting=unfitting,
+        second_halves=halves,
+    )
+
+
+def _entries_by_name(folder: Path, manifest: Manifest, problems: Problems) -> _Entries:
+    """An entry's `file` is one file's path or, if there is no such file, a shell pattern."""
+    entries = defaultdict(list)
+    listed_paths = set()
+    for entry in manifest.sweeps:
+        path = locate(folder, entry.file)
+        if path.is_file():
+            names = [_name_from(folder, path, entry)]
+            if path in listed_paths:
+                text = "is listed twice under [[sweeps]]. Keep one entry."
+                problems.add(Problem("sweep_listed_twice", text, files=tuple(names), places=(entry.file,)))
+            listed_paths.add(path)
+        else:
+            hits = [folder / hit for hit in sorted(glob.glob(entry.file, root_dir=folder))]  # noqa: PTH207
+            names = [_name_from(folder, hit, entry) for hit in hits if hit.is_file() and not is_stray(hit.name)]
+        if not names and not entry.exclude:
+            text = f"is listed under [[sweeps]] but is not in {folder}. Correct or remove the entry."
+            problems.add(Problem.in_file(entry.file, "listed_sweep_missing", text))
+        for name in names:
+            entries[name].append(entry)
+    return dict(entries)
+
+
+def _name_from(folder: Path, path: Path, entry: SweepSettings) -> str:
+    """A file's path from the folder. Outside the folder, it stays absolute if its entry is."""
+    folder = Path(os.path.normpath(folder.absolute()))
+    path = Path(os.path.normpath(path.absolute()))
+    if path.is_relative_to(folder):
+        return path.relative_to(folder).as_posix()
+    if Path(entry.file).is_absolute():
+        return path.as_posix()
+    return Path(os.path.relpath(path, folder)).as_posix()
+
+
+def _searches_subfolders(home: Path, folder: Path, listing: Listing, entries: _Entries, manifest: Manifest) -> bool:
+    """A folder with sweeps at its top often keeps old or spoilt ones in subfolders, so those must be asked for."""
+    naming = manifest.names
+    if naming.subfolders is not None:
+        return naming.subfolders
+    if naming.pattern and "/" in naming.pattern:
+        return True
+    for name in (*listing.sweeps, *entries, *_placed_tables(home, folder, listing, manifest)):
+        if _fits(name, entries, naming.pattern) and not _is_excluded(name, entries, manifest, deep=False):
+            return False
+    return True
+
+
+def _placed_tables(home: Path, folder: Path, listing: Listing, manifest: Manifest) -> list[str]:
+    """Tables and containers that are sweeps because their name or a positions table gives them a distance."""
+    tables = listing.possible_sweeps
+    tabled_m = {}
+    if tables and manifest.positions and not listing.sweeps:
+        # The table's errors are reported when it is read again, for the final list.
+        tabled_m = read_tables(home, folder, tables, manifest, False, Problems()).distance_m
+    return [name for name in tables if name in tabled_m or names_a_distance(name)]
+
+
+def _sweeps_by_pattern(listing: Listing, pattern: str | None) -> list[str]:
+    """A pattern makes sweeps of any files with the suffix that it spells out, and of tables that it places."""
+    if not pattern:
+        return []
+    names = [name for name in (*listing.possible_sweeps, *listing.others) if _has_suffix_of(pattern, name)]
+    if DISTANCE_FIELD in pattern:
+        names += listing.possible_sweeps
+    return [name for name in names if fits_pattern(name, pattern)]
+
+
+def _has_suffix_of(pattern: str, name: str) -> bool:
+    suffix = PurePosixPath(name).suffix
+    return bool(suffix) and normal(pattern).endswith(normal(suffix))
+
+
+def _fits(name: str, entries: _Entries, pattern: str | None) -> bool:
+    """A file with an entry need not fit the pattern."""
+    return name in entries or not pattern or fits_pattern(name, pattern)
+
+
+def _is_excluded(name: str, entries: _Entries, manifest: Manifest, deep: bool) -> bool:
+    if any(entry.exclude for entry in entries.get(name, ())):
+        return True
+    return any(_excludes(exclusion, name, deep) for exclusion in manifest.exclude)
+
+
+def _excludes(exclusion: str, name: str, deep: bool) -> bool:
+    """Where subfolders are searched, an exclusion may also name one of them, or a file in any."""
+    targets = [name]
+    if deep:
+        path = PurePosixPath(name)
+        targets += path.parts
+        targets += [str(parent) for parent in path.parents[:-1]]
+    return any(matches(target, exclusion.rstrip("/\\")) for target in targets)
+
+
+def _spare_candidates(choice: _Choice, pattern: str | None) -> list[str]:
+    """The spare files that may yet turn out to be sweeps."""
+    candidates = choice.spare
+    if choice.sweeps:
+        # Beside plain sweeps, a workbook or a MATLAB file is most likely a copy of them, or something else.
+        tables = set(choice.listing.unknown_tables)
+        candidates = [name for name in candidates if name in tables]
+    return [name for name in candidates if not pattern or fits_pattern(name, pattern)]
+
+
+def _is_placed(candidate: str, choice: _Choice, tabled: Tabled) -> bool:
+    """Whether a positions table gives it a distance; or its name does, in a folder without plain sweeps."""
+    if candidate in tabled.distance_m:
+        return True
+    return not choice.sweeps and names_a_distance(candidate)
+
+
+def _declared_file(
+    name: str, folder: Path, choice: _Choice, tabled: Tabled, manifest: Manifest, faulty: Collection[str]
+) -> SweepFile:
+    """A file with its row's labels and all that its entries say. A later entry outranks an earlier one."""
+    entries = choice.entries.get(name, ())
+    second_name = choice.second_halves.get(name)
+    file = SweepFile(
+        name,
+        folder / name,
+        distance_m=None,
+        labels=tabled.labels.get(name, {}),
+        read=manifest.read,
+        second=(second_name, folder / second_name) if second_name else None,
+        doubted=name in tabled.failed or any(entry.file in faulty for entry in entries),
+    )
+    for entry in entries:
+        file = _with_entry(file, entry)
+    return file
+
+
+def _with_entry(file: SweepFile, entry: SweepSettings) -> SweepFile:
     declared = {key: value for key, value in vars(entry.read or Declarations()).items() if value is not None}
     return replace(
         file,
@@ -94,166 +311,100 @@ def _apply(entry: SweepSettings, file: SweepFile) -> SweepFile:
     )
 
 
-@dataclass
-class ChosenFiles:
-    """Paths from the folder of the sweeps."""
-
-    listing: Listing
-    entries: dict[str, list[SweepSettings]]
-    deep: bool
-    """Whether the subfolders were searched."""
-    sweeps: list[str]
-    spare: list[str]
-    """Tables and containers that nothing marks as sweeps."""
-    excluded: list[str]
-    unfitting: list[str]
-    """Sweeps whose names do not fit the pattern."""
-    seconds: dict[str, str]
-    """For a sweep in two files, the second by the first."""
+def _unread_folders(folder: Path, choice: _Choice, manifest: Manifest) -> list[str]:
+    """The subfolders, like "old/", that hold sweeps of which the manifest says nothing."""
+    with_entries = {_top_folder(name) for name in choice.entries}
+    unread = []
+    for name in choice.listing.subfolders:
+        is_excluded = any(matches(name, _top_folder(exclusion)) for exclusion in manifest.exclude)
+        if name not in with_entries and not is_excluded and holds_loose_sweeps(folder / name):
+            unread.append(f"{name}/")
+    return unread
 
 
-def choose_files(
-    home: Path, source: Path, manifest: Manifest, other_inputs: Collection[Path], problems: Problems
-) -> ChosenFiles:
-    """`source` is the folder of the sweeps, or the one file."""
-    pattern, deep = manifest.names.pattern or "", False
-    entries = _entries_by_name(source, manifest, problems)
-
-    def is_excluded(name: str) -> bool:
-        by_entry = any(entry.exclude for entry in entries.get(name, ()))
-        return by_entry or any(excludes(own, name, deep) for own in manifest.exclude)
-
-    def fits(name: str) -> bool:
-        return name in entries or not pattern or fits_pattern(name, pattern)
-
-    listing = Listing([source.name])
-    if source.is_dir():
-        listing = list_folder(source, other_inputs)
-        # A folder with sweeps of its own often keeps old or spoilt ones in subfolders, so those must be asked for.
-        own = (*listing.sweeps, *entries, *_placed_tables(home, source, listing, manifest))
-        has_own = any(fits(name) and not is_excluded(name) for name in own)
-        asked = manifest.names.subfolders
-        deep = ("/" in pattern or not has_own) if asked is None else asked
-        if deep:
-            listing = list_folder(source, other_inputs, deep=True)
-
-    # A pattern makes sweeps of any files with the suffix that it spells out, and of tables that it places.
-    tables = [*listing.unknown_tables, *listing.containers]
-    by_pattern = [name for name in (*tables, *listing.others) if _has_suffix_of(pattern, name)]
-    by_pattern += tables if "{distance}" in pattern else []
-    sweeps = list(dict.fromkeys([*listing.sweeps, *entries, *filter(fits, by_pattern)]))
-    spare = [name for name in tables if name not in sweeps and not is_excluded(name)]
-
-    seconds = second_halves([name for name in (*sweeps, *spare) if not is_excluded(name)])
-    sweeps, spare = ([name for name in own if name not in seconds.values()] for own in (sweeps, spare))
-    return ChosenFiles(
-        listing,
-        entries,
-        deep,
-        sweeps=[name for name in sweeps if fits(name) and not is_excluded(name)],
-        spare=spare,
-        excluded=list(filter(is_excluded, sweeps)),
-        unfitting=[name for name in sweeps if not fits(name) and not is_excluded(name)],
-        seconds=seconds,
-    )
+def _top_folder(path: str) -> str:
+    return path.partition("/")[0]
 
 
-def _placed_tables(home: Path, folder: Path, listing: Listing, manifest: Manifest) -> list[str]:
-    """Tables and containers that are sweeps because their name or a positions table gives them a distance."""
-    tables = [*listing.unknown_tables, *listing.containers]
-    asks_table = tables and manifest.positions and not listing.sweeps
-    tabled = read_tables(home, folder, tables, manifest, False, Problems()).distance_m if asks_table else {}
-    return [name for name in tables if name in tabled or names_a_distance(name)]
-
-
-def _has_suffix_of(pattern: str, name: str) -> bool:
-    return normal(pattern).endswith(normal(PurePosixPath(name).suffix or "/"))
-
-
-def excludes(pattern: str, name: str, deep: bool) -> bool:
-    """Where subfolders are searched, a pattern may also name one of them, or a file in any."""
-    path = PurePosixPath(name)
-    names = (name, *path.parts, *map(str, path.parents[:-1])) if deep else (name,)
-    return any(matches(own, pattern.rstrip("/\\")) for own in names)
-
-
-def _entries_by_name(folder: Path, manifest: Manifest, problems: Problems) -> dict[str, list[SweepSettings]]:
-    entries, named = defaultdict(list), set()
-    for entry in manifest.sweeps:
-        if (path := locate(folder, entry.file)).is_file():
-            paths = [path]
-            if path in named:
-                problems.add(f"{entry.file}: is listed twice under [[sweeps]]. Keep one entry.")
-            named.add(path)
-        else:
-            hits = [folder / hit for hit in sorted(glob.glob(entry.file, root_dir=folder))]  # noqa: PTH207
-            paths = [hit for hit in hits if hit.is_file() and not is_stray(hit.name)]
-        if not paths and not entry.exclude:
-            problems.add(
-                f"{entry.file}: is listed under [[sweeps]] but is not in {folder}. Correct or remove the entry."
-            )
-        for path in paths:
-            path, base = Path(os.path.normpath(path.absolute())), Path(os.path.normpath(folder.absolute()))
-            outside = path if Path(entry.file).is_absolute() else Path(os.path.relpath(path, base))
-            entries[(path.relative_to(base) if path.is_relative_to(base) else outside).as_posix()].append(entry)
-    return dict(entries)
-
-
-NO_SWEEPS = "holds no sweeps"
-
-
-def unread_folders(folder: Path, choice: ChosenFiles, manifest: Manifest) -> list[str]:
-    used = {name.partition("/")[0] for name in choice.entries}
-    return [
-        f"{name}/"
-        for name in choice.listing.subfolders
-        if name not in used
-        and not any(matches(name, pattern.partition("/")[0]) for pattern in manifest.exclude)
-        and holds_loose_sweeps(folder / name)
-    ]
-
-
-def said_of_unread(choice: ChosenFiles, unread: list[str], folders: list[str], pattern: str | None) -> list[str]:
-    warnings, stems = [], {PurePosixPath(name).stem for name in choice.sweeps}
+def _unread_file_warnings(choice: _Choice, unread: Sequence[str], pattern: str | None) -> list[Problem]:
+    warnings = []
     if choice.unfitting:
-        warnings.append(f'{name_some(choice.unfitting)}: left out, as the name does not fit "{pattern}".')
-    if tables := [name for name in unread if name in choice.listing.unknown_tables and not pattern]:
-        warnings.append(
-            f"{name_some(tables)}: not read, being neither a VNA export nor named with a distance. "
+        text = f'left out, as the name does not fit "{pattern}".'
+        warnings.append(Problem.in_files(choice.unfitting, "name_does_not_fit", text))
+
+    all_tables = set(choice.listing.unknown_tables)
+    tables = [name for name in unread if name in all_tables]
+    if tables and not pattern:
+        text = (
+            "not read, being neither a VNA export nor named with a distance. "
             "List a sweep under [[sweeps]]; put anything else in `exclude` to silence this."
         )
-    lone = [name for name in unread if name in choice.listing.containers and PurePosixPath(name).stem not in stems]
-    if lone := list(filter(names_a_distance, lone)):
-        warnings.append(
-            f"{name_some(lone)}: not read, as the other sweeps are in another format. "
+        warnings.append(Problem.in_files(tables, "unread_table", text))
+
+    # 50cm.mat beside 50cm.s2p is a copy, but 70cm.mat alone is a distance that would go missing.
+    stems = {PurePosixPath(name).stem for name in choice.sweeps}
+    containers = [name for name in unread if name not in all_tables]
+    lone = [name for name in containers if PurePosixPath(name).stem not in stems and names_a_distance(name)]
+    if lone:
+        text = (
+            "not read, as the other sweeps are in another format. "
             "List a sweep under [[sweeps]], or give a --pattern that fits all."
         )
-    cure = 'To read them, add --pattern "**/*", or set subfolders = true under [names].'
-    return warnings + [f"{name}: its sweeps are not read. {cure}" for name in folders]
-
-
-def said_of_settings(choice: ChosenFiles, manifest: Manifest) -> list[str]:
-    present, warnings = [name for own in (choice.entries, *vars(choice.listing).values()) for name in own], []
-    for pattern in manifest.exclude:
-        unsearched = any(matches(name, pattern.partition("/")[0]) for name in choice.listing.subfolders)
-        if not (unsearched or "#" in pattern or any(excludes(pattern, name, choice.deep) for name in present)):
-            warnings.append(f'exclude: "{pattern}" matches no sweep. Check its spelling.')
-    by_name = [entry for entry in manifest.sweeps if entry.distance_m and not entry.exclude]
-    unlisted = [name for name in choice.sweeps if name not in choice.entries]
-    if unlisted and len(by_name) > 1 and not manifest.positions:
-        warnings.append(f"{name_some(unlisted)}: read, though not listed under [[sweeps]]. Use `exclude` to leave out.")
+        warnings.append(Problem.in_files(lone, "unread_container", text).proposing("--pattern"))
     return warnings
 
 
-def no_sweeps(folder: Path, choice: ChosenFiles, passed_over: list[str], pattern: str | None) -> str:
-    passed = f" Passed over: {name_some(passed_over, 8)}." if passed_over else ""
+def _unread_folder_warning(name: str) -> Problem:
+    text = 'its sweeps are not read. To read them, add --pattern "**/*", or set subfolders = true under [names].'
+    return Problem.at(name, "unread_subfolder", text).proposing("--pattern")
+
+
+def _idle_exclusion_warnings(choice: _Choice, manifest: Manifest) -> list[Problem]:
+    present = [*choice.entries, *choice.listing.everything]
+    warnings = []
+    for exclusion in manifest.exclude:
+        if "#" in exclusion:  # it names a sweep inside a file, and is checked once the files are read
+            continue
+        if any(matches(name, _top_folder(exclusion)) for name in choice.listing.subfolders):
+            continue
+        if not any(_excludes(exclusion, name, choice.deep) for name in present):
+            warnings.append(idle_exclusion(exclusion))
+    return warnings
+
+
+def idle_exclusion(exclusion: str) -> Problem:
+    """The warning that an item of `exclude` leaves nothing out."""
+    return Problem.at("exclude", "idle_exclusion", f'"{exclusion}" matches no sweep. Check its spelling.')
+
+
+def _unlisted_sweep_warnings(choice: _Choice, manifest: Manifest) -> list[Problem]:
+    """Whoever gives several distances under [[sweeps]] may believe that only those files are read."""
+    with_distance = [entry for entry in manifest.sweeps if entry.distance_m and not entry.exclude]
+    unlisted = [name for name in choice.sweeps if name not in choice.entries]
+    if not unlisted or len(with_distance) < 2 or manifest.positions:
+        return []
+    text = "read, though not listed under [[sweeps]]. Use `exclude` to leave out."
+    return [Problem.in_files(unlisted, "unlisted_sweep", text)]
+
+
+def _no_sweeps(folder: Path, choice: _Choice, passed_over: Sequence[str], pattern: str | None) -> Problem:
+    cause = "holds no sweeps"
+    flags = []
+    zips = [name for name in passed_over if name.lower().endswith(".zip")]
     if pattern and passed_over:
-        return f'{folder}: {NO_SWEEPS} whose path fits "{pattern}".{passed} Correct the pattern.'
-    if zips := [name for name in passed_over if name.lower().endswith(".zip")]:
-        return f'{folder}: {NO_SWEEPS}.{passed} If the zip is the campaign, give it instead: "{folder / zips[0]}".'
-    cure = "Put one file for each distance there, like 35.56cm.s2p."
-    if passed_over:
-        cure += ' For files with another suffix, add a --pattern like "{distance}.out".'
-    if choice.deep and choice.listing.subfolders:
-        cure += f" {name_some(choice.listing.subfolders)} may be campaigns of their own, which `friis archive` runs."
-    return f"{folder}: {NO_SWEEPS}{' but excluded ones' if choice.excluded else ''}.{passed} {cure}"
+        cause += f' whose path fits "{pattern}"'
+        cure = "Correct the pattern."
+    elif zips:
+        cure = f'If the zip is the campaign, give it instead: "{folder / zips[0]}".'
+    else:
+        if choice.excluded:
+            cause += " but excluded ones"
+        cure = "Put one file for each distance there, like 35.56cm.s2p."
+        if passed_over:
+            cure += ' For files with another suffix, add a --pattern like "{distance}.out".'
+            flags.append("--pattern")
+        subfolders = choice.listing.subfolders
+        if choice.deep and subfolders:
+            cure += f" {name_some(subfolders)} may be campaigns of their own, which `friis archive` runs."
+    text = f"{cause}.{passed_over_note(passed_over)} {cure}"
+    return Problem.at(str(folder), "no_sweeps", text).proposing(*flags)
