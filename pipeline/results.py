@@ -207,8 +207,7 @@ class Result(_AnyResult):
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The manifest with its defaults filled in. It is a copy: changing it changes nothing that is saved."""
-        # Not from the typed settings, which would add today's keys to the result of an earlier release.
-        return json_attribute(self._campaign.windows, "settings")
+        return self._campaign.settings.as_dict()
 
     def __repr__(self) -> str:
         sweeps, windows = self._campaign.path_loss_db.shape

@@ -38,6 +38,8 @@ from ...instruments.files import read_file, sha256
 from ...instruments.formats.arrays import describe_arrays, is_array_file, read_arrays
 from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import Column, Table, tables_of_vectors
+from ..models.model import Need
+from ..models.registry import any_needs
 from .options import (
     END_POLARIZATION,
     HEIGHT,
@@ -271,7 +273,7 @@ def _campaign_input(dataset: xr.Dataset, name: str, options: FitOptions, audit: 
         warnings.append(Problem("empty_windows_not_fitted", text))
 
     labels = _sweep_labels(dataset, options)
-    height_m = _heights_m(name, dataset, labels, options) if "cih" in options.models else None
+    height_m = _heights_m(name, dataset, labels, options) if any_needs(options.models, Need.HEIGHTS) else None
     samples = Samples(
         distance_m=dataset["distance"].values[sweep],
         frequency_hz=frequency_table_hz(dataset)[sweep, column],

@@ -12,7 +12,8 @@ from ...data.errors import InputError, Problem, Problems, suggest
 from ...data.fits import FitOptions
 from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT, parse_carrier_hz, parse_height_m, parse_length_m, parse_positive
 from ...instruments.tables.cells import split_heading
-from ..models.registry import CROSS_POLARIZED_MODELS, MODELS
+from ..models.model import Need
+from ..models.registry import MODELS, any_needs
 
 Texts = str | Sequence[str] | None
 Length = str | float | None
@@ -126,14 +127,14 @@ def parse_options(
 
 def needs_polarization(options: FitOptions) -> bool:
     """Whether each point must be known as co- or cross-polarized."""
-    return options.combined or any(name in CROSS_POLARIZED_MODELS for name in options.models)
+    return options.combined or any_needs(options.models, Need.BOTH_POLARIZATIONS)
 
 
 def regroups(options: FitOptions) -> bool:
     """Whether the options decide which points are fitted together, in place of a campaign's own labels."""
     if options.by or options.omni or options.environment or options.terms:
         return True
-    return needs_polarization(options) or "cih" in options.models
+    return needs_polarization(options) or any_needs(options.models, Need.HEIGHTS)
 
 
 def named_labels(options: FitOptions) -> list[str]:
@@ -239,7 +240,7 @@ def _point_conflicts(options: FitOptions) -> Iterator[Problem]:
 
 
 def _model_conflicts(options: FitOptions) -> Iterator[Problem]:
-    if (options.height or options.h0_m) and "cih" not in options.models:
+    if (options.height or options.h0_m) and not any_needs(options.models, Need.HEIGHTS):
         yield Problem("height_without_cih", "--height and --h0 are for CIH. Add --model cih.").proposing("--model")
     if (options.bs_height_m or options.ue_height_m) and not options.compare:
         text = "--bs-height and --ue-height are for published models. Add --compare with a model's name."

@@ -15,7 +15,8 @@ from ...data.schema import RESIDUALS, SWEEPS
 from ...data.settings import label_text, settings_of
 from ...data.units import format_frequency, parse_carrier_hz, parse_height_m, parse_length_m
 from ..models.linear import LINEAR_MODELS, predict_linear_db
-from ..models.registry import by_frequency, predict_db
+from ..models.model import Need
+from ..models.registry import any_needs, by_frequency, predict_db
 from .options import parse_count
 
 Places = float | str | Sequence[float | str] | np.ndarray | xr.DataArray
@@ -49,7 +50,7 @@ def predict_path_loss(
     model = str(model).lower()
     labels = dict(keywords)
     counts = {name: labels.pop(name) for name in outcome.options.terms if name in labels}
-    height = labels.pop("height", None) if model == "cih" else None
+    height = labels.pop("height", None) if any_needs([model], Need.HEIGHTS) else None
 
     fits = _of_one_group(_of_model(outcome.fits, model), labels)
     if over_band := [fit for fit in fits if fit.frequency_hz is None]:

@@ -16,6 +16,8 @@ from ...instruments.campaign.gains import given_gain_sum_dbi
 from ...instruments.files import excerpt
 from ...instruments.formats.columns import DISTANCE
 from ...instruments.tables.table import FREQUENCY, Column, Numbers, Table
+from ..models.model import Need
+from ..models.registry import any_needs
 from .options import ANGLE, END_POLARIZATION, HEIGHT, POLARIZATION, named_labels, needs_polarization, parse_count
 from .outages import POWER_FLAGS, count_outages, read_losses, require_losses
 from .points import Input, flags_line_of_sight, meaning
@@ -340,7 +342,7 @@ def _gain_sum_dbi(
 
 def _heights_m(table: Table, is_point: BoolArray, options: FitOptions) -> FloatArray | None:
     """The base station's height in each row, if the CIH model asks for it and the table has it."""
-    if "cih" not in options.models:
+    if not any_needs(options.models, Need.HEIGHTS):
         return None
     column = table.named(options.height) if options.height else table.find(HEIGHT, cure="Choose one with --height.")
     if column is None:

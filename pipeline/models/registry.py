@@ -4,7 +4,7 @@ To add a model, describe it with a `Model` in a file of its own, and give it a l
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +39,11 @@ MODELS: dict[str, Model] = {
     "cifx": cross_polarized_model("cif"),
     "abgx": cross_polarized_model("abg"),
 }
-CROSS_POLARIZED_MODELS = tuple(name for name, model in MODELS.items() if Need.BOTH_POLARIZATIONS in model.needs)
+
+
+def any_needs(models: Iterable[str], need: Need) -> bool:
+    """Whether any of the models with these names has this need."""
+    return any(need in MODELS[name].needs for name in models)
 
 
 def is_constant(model: str, parameter: str) -> bool:
