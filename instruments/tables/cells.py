@@ -95,7 +95,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
         if "," not in cell and "." not in cell:
             continue
         number = split_quantity(cell)
-        if number is None:
+        if number is None or not set(number.digits) & set(".,"):  # the point of "22 typ." is no decimal mark
             continue
         if _AMBIGUOUS_NUMBER.fullmatch(number.digits) and not number.exponent:
             continue

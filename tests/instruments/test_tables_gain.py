@@ -95,3 +95,9 @@ def test_a_table_that_is_not_a_gain_is_refused(text, cause):
 def test_a_loss_is_found_beside_a_return_loss():
     curve = parse_curve(b"f (GHz),Return loss (dB),Insertion loss (dB)\n1,20,3.5\n", "cable.csv", "loss")
     assert list(curve.value_db) == [3.5]
+
+
+def test_a_point_outside_a_number_does_not_settle_its_decimal_mark():
+    for remark in ("", " typ."):
+        with pytest.raises(InputError, match="1,500"):
+            gain(f'Frequency (MHz),Gain (dBi)\n"1,500",22{remark}\n"2,500",23{remark}\n')
