@@ -419,7 +419,11 @@ class Settings(Section):
 
     def as_dict(self) -> dict[str, Any]:
         """As they are stored, and as `Result.settings` gives them."""
-        return self.model_dump(mode="json")
+        return json.loads(self.as_json())
+
+    def as_json(self) -> str:
+        # Not by pydantic's own JSON, which cannot hold a file name that is not valid Unicode.
+        return json.dumps(self.model_dump(), default=datetime.date.isoformat, allow_nan=False)
 
 
 def default_reference_distance_m(nearest_m: float) -> float:
@@ -434,7 +438,7 @@ def settings_of(dataset: xr.Dataset) -> Settings:
 
 def with_settings(dataset: xr.Dataset, settings: Settings) -> xr.Dataset:
     """The dataset with these settings, as JSON so that netCDF can store them."""
-    return dataset.assign_attrs(settings=json.dumps(settings.as_dict(), allow_nan=False))
+    return dataset.assign_attrs(settings=settings.as_json())
 
 
 @lru_cache(maxsize=8)  # every stage asks for them, and most leave them as they are

@@ -50,9 +50,10 @@ def predict_path_loss(
     model = str(model).lower()
     labels = dict(keywords)
     counts = {name: labels.pop(name) for name in outcome.options.terms if name in labels}
+    fits = _of_model(outcome.fits, model)
     height = labels.pop("height", None) if any_needs([model], Need.HEIGHTS) else None
 
-    fits = _of_one_group(_of_model(outcome.fits, model), labels)
+    fits = _of_one_group(fits, labels)
     if over_band := [fit for fit in fits if fit.frequency_hz is None]:
         fits = over_band
     if frequency is None:
