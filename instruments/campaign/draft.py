@@ -16,9 +16,10 @@ from ..files import read_file
 from ..tables.gains import parse_curve
 from .distances import NO_DISTANCE, SweepFile, stated_numbers, suggested_reading
 from .folder import MANIFEST, MANIFESTS, is_stray, locate
+from .manifest import GivenKeys, set_keys
 from .names import Stated, link_in_name
 from .opening import Campaign, open_campaign
-from .overrides import Overrides
+from .overrides import Overrides, given_keys
 from .patterns import infer_pattern
 from .reading import read_campaign
 
@@ -89,7 +90,7 @@ def write_draft(folder: Path, **overrides: Unpack[Overrides]) -> Draft:
     folder : Path
         The folder that holds the sweeps.
     **overrides
-        As for `open_campaign`. The manifest keeps the gains and the other flags.
+        As for `open_campaign`. The manifest keeps the gains, the other flags and the keys of `settings`.
         For an antenna without a gain, a table is looked for in the folder.
 
     Returns
@@ -120,6 +121,7 @@ def write_draft(folder: Path, **overrides: Unpack[Overrides]) -> Draft:
         window=_window_line(manifest.analysis.window),
     )
     text += _entries(files, has_mixed_links)
+    text = _with_keys(text, given_keys(overrides))
     path = folder / MANIFEST
     with path.open("x", encoding="utf-8") as stream:
         stream.write(text)
@@ -245,6 +247,9 @@ def _table_for(side: str, tables: Sequence[str]) -> str | None:
 
 
 def _gain_line(side: str, given: CurveSource | None, tables: Sequence[str]) -> str:
+    if given and given.points_hz_db:
+        points = [f'"{frequency_hz / 1e9:.12g} GHz" = {gain_dbi}' for frequency_hz, gain_dbi in given.points_hz_db]
+        return f"gain = {{ {', '.join(points)} }}"
     if given:
         return f"gain = {_quoted(given.file) if given.file else given.constant_db}"
     if table := _table_for(side, tables):
@@ -295,6 +300,18 @@ def _entry(file: SweepFile, labels: Mapping[str, str]) -> str:
         pairs = ", ".join(f"{label} = {_quoted(value)}" for label, value in labels.items())
         lines.append(f"labels = {{ {pairs} }}  # from its name")
     return "\n".join(lines) + "\n"
+
+
+def _with_keys(text: str, keys: GivenKeys) -> str:
+    """The draft with the keys of --set, and with all its comments."""
+    keys = {key: value for key, value in keys.items() if key != "exclude"}  # its line also holds those of --exclude
+    if not keys:
+        return text
+    import tomlkit  # only this needs it
+
+    draft = tomlkit.parse(text)
+    set_keys(draft, keys)
+    return tomlkit.dumps(draft)
 
 
 def _line(key: str, value: str | None, *, example: str) -> str:
