@@ -1,24 +1,21 @@
 """What a user declares about a sweep file that does not say it itself."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from .errors import InputError, suggest
+from .errors import InputError, Problem, suggest
 from .units import HZ_PER_UNIT
 
 ColumnKind = Literal[
     "frequency", "db", "loss", "magnitude", "degrees", "radians", "real", "imaginary", "complex", "skip"
 ]
 Format = Literal["db", "ma", "ri"]
-_PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")
-LEVELS, PHASES = ("db", "loss", "magnitude"), ("degrees", "radians")
-_COLUMN_SETS = (
-    *({level} for level in LEVELS),
-    *({level, phase} for level in LEVELS for phase in PHASES),
-    {"real", "imaginary"},
-    {"complex"},
-)
+LEVELS = ("db", "loss", "magnitude")
+PHASES = ("degrees", "radians")
+
+_PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")  # S21, or S10,1 and S[2,1]
 
 
 @dataclass(frozen=True)
@@ -39,32 +36,52 @@ class Declarations:
 
     def __post_init__(self) -> None:
         if self.parameter is not None and not (isinstance(self.parameter, str) and self.parameter.strip()):
-            raise InputError(f'parameter = {self.parameter!r} is not a name. Write it like "S21".')
+            text = f'parameter = {self.parameter!r} is not a name. Write it like "S21".'
+            raise InputError(Problem("declared_parameter_not_a_name", text))
         if self.format is not None and self.format not in get_args(Format):
-            raise InputError(f'format = "{self.format}" is not known. {suggest(str(self.format), get_args(Format))}')
+            text = f'format = "{self.format}" is not known. {suggest(str(self.format), get_args(Format))}'
+            raise InputError(Problem("declared_format_unknown", text))
         if self.frequency_unit is not None and str(self.frequency_unit).lower() not in HZ_PER_UNIT:
-            raise InputError(f'frequency_unit = "{self.frequency_unit}" is not known. Use Hz, kHz, MHz, GHz or THz.')
+            text = f'frequency_unit = "{self.frequency_unit}" is not known. Use Hz, kHz, MHz, GHz or THz.'
+            raise InputError(Problem("declared_frequency_unit_unknown", text))
         if self.columns is not None:
-            object.__setattr__(self, "columns", tuple(self.columns))
-            used = [kind for kind in self.columns if kind != "skip"]
-            if len(set(used)) < len(used) or set(used) not in [{"frequency", *kinds} for kinds in _COLUMN_SETS]:
-                raise InputError(
+            object.__setattr__(self, "columns", tuple(self.columns))  # a list would not hash
+            if not _make_one_sweep(self.columns):
+                text = (
                     'columns must list "frequency", then "db", "loss" or "magnitude" (with "degrees" or "radians" if '
                     'there is a phase), or "real" and "imaginary", or "complex", each once. Call every other column '
                     '"skip".'
                 )
+                raise InputError(Problem("declared_columns_make_no_sweep", text))
 
     @property
     def link(self) -> str:
+        """The name of the link, in capitals."""
         return (self.parameter or "S21").strip().upper()
 
     def place_in_matrix(self, ports: int) -> tuple[int, int] | None:
         """The link's row and column in an S-matrix, from zero. None if so few ports do not have it."""
         match = _PARAMETER.fullmatch(self.link)
-        row, column = (int(port) for port in match.groups() if port) if match else (0, 0)
-        return (row - 1, column - 1) if 0 < row <= ports and 0 < column <= ports else None
+        if not match:
+            return None
+        row, column = (int(port) for port in match.groups() if port)
+        if 0 < row <= ports and 0 < column <= ports:
+            return row - 1, column - 1
+        return None
 
 
 def how_to_declare(*settings: str) -> str:
     """The end of a message that asks for settings, each written as `key = value`."""
     return f"{' and '.join(settings)} under [read] in the manifest (in Python, as keywords of read_sweep)"
+
+
+def _make_one_sweep(columns: Sequence[str]) -> bool:
+    """Whether the columns hold the frequencies and one form of the link, with no kind twice."""
+    used = [kind for kind in columns if kind != "skip"]
+    if len(set(used)) < len(used) or "frequency" not in used:
+        return False
+    forms = [{"real", "imaginary"}, {"complex"}]
+    for level in LEVELS:
+        forms.append({level})
+        forms += [{level, phase} for phase in PHASES]
+    return set(used) - {"frequency"} in forms

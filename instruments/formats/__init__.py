@@ -1,1 +1,1 @@
-"""One reader for each format of sweep, and the checks that they share."""
+"""One reader for each format of sweep, and what they share. `registry.py` lists the formats."""

@@ -1,4 +1,4 @@
-"""CITIfile: a list of frequencies, then one BEGIN ... END block for each DATA line."""
+"""CITIfile: one or more packages, each a list of frequencies and then one BEGIN ... END block for each DATA line."""
 
 import itertools
 import math
@@ -8,15 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...data.arrays import FloatArray
-from ...data.declarations import Declarations
-from ...data.errors import InputError
-from ...data.sweep import require_few_enough, require_few_sweeps
+from ...data.sweep import no_points_error, require_few_enough, require_few_sweeps
 from ..files import excerpt
 from .columns import DataColumn, Place, variable
-from .hints import in_hz
+from .source import SweepSource
 from .touchstone_syntax import Row, split_values
 
-_KINDS = {
+SIGN = re.compile(r"^[ \t]*CITIFILE\b", re.IGNORECASE | re.MULTILINE)
+
+_KINDS_BY_FORM = {
     "RI": ("real", "imaginary"),
     "MAGANGLE": ("magnitude", "degrees"),
     "MA": ("magnitude", "degrees"),
@@ -25,108 +25,164 @@ _KINDS = {
     "MAG": ("magnitude",),
 }
 _BLOCK_ENDS = {"BEGIN": "END", "VAR_LIST_BEGIN": "VAR_LIST_END", "SEG_LIST_BEGIN": "SEG_LIST_END"}
+_SEGMENT_VALUES = 3  # start, stop and number of points
 
 
 @dataclass
 class _Package:
     variables: list[list[str]] = field(default_factory=list)
+    """The words after each VAR, like FREQ MAG 201."""
     arrays: list[list[str]] = field(default_factory=list)
+    """The words after each DATA, like S[2,1] RI."""
     axes: list[list[Row]] = field(default_factory=list)
+    """The values of each variable, as a list or as segments."""
     blocks: list[list[Row]] = field(default_factory=list)
+    """The values of each array."""
 
 
-def read_citi(text: str, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
-    channels, frequency_hz = [], None
-    for package in _packages(text, name):
+def is_citi(source: SweepSource) -> bool:
+    """Whether a text says near its start that it is a CITIfile."""
+    return bool(SIGN.search(source.head))
+
+
+def read_citi(source: SweepSource) -> list[DataColumn]:
+    """The columns of every array of every package. Variables other than the frequency give their places."""
+    columns = []
+    frequency_hz = None
+    for package in _packages(source):
         if not package.arrays:
             continue
-        frequencies, places = _axes(package, frequency_hz, name)
-        frequency_hz = in_hz(frequencies, "hz", declared, name, notes)
+        frequencies, places = _axes(package, frequency_hz, source)
+        frequency_hz = source.in_hz(frequencies, "hz")
         if len(package.blocks) != len(package.arrays):
-            raise InputError(
-                f"{name}: declares {len(package.arrays)} arrays but holds {len(package.blocks)}. "
+            text = (
+                f"declares {len(package.arrays)} arrays but holds {len(package.blocks)}. "
                 "The file looks cut off; save the sweep again."
             )
-        for (label, *form), block in zip(package.arrays, package.blocks, strict=True):
-            kinds = _KINDS.get("".join(form), ("other",))
-            values = _numbers(block, frequency_hz.size * len(places), name)
-            if values.shape[1] < len(kinds):
-                raise InputError(f"{name}, line {block[0][0]}: one value where {label} has two. Save the sweep again.")
-            parameter, lines = re.sub(r"^S\[(\d),(\d)\]$", r"S\1\2", label), [line for line, _ in block]
-            for place, start in zip(places, range(0, len(block), frequency_hz.size), strict=True):
-                own = slice(start, start + frequency_hz.size)
-                for at, kind in enumerate(kinds):
-                    channels.append(DataColumn(parameter, kind, frequency_hz, values[own, at], lines[own], place=place))
-    if not channels:
-        raise InputError(f"{name}: holds no points. Save the sweep again.")
-    return channels
+            raise source.error("citi_arrays_missing", text)
+        for array, block in zip(package.arrays, package.blocks, strict=True):
+            columns += _columns_of_array(array, block, frequency_hz, places, source)
+    if not columns:
+        raise no_points_error(source.name)
+    return columns
 
 
-def _packages(text: str, name: str) -> list[_Package]:
-    packages, block, end = [_Package()], [], None
-    for number, whole in enumerate(text.upper().split("\n"), start=1):
-        line = whole.strip()
+def _packages(source: SweepSource) -> list[_Package]:
+    packages = [_Package()]
+    block: list[Row] = []
+    awaited_end = None
+    for number, whole_line in enumerate(source.text.upper().split("\n"), start=1):
+        line = whole_line.strip()
         if not line or line.startswith(("#", "!", "COMMENT")):
             continue
-        if end:
-            if line == end:
-                end = None
-            else:
-                block.append((number, split_values(line.removeprefix("SEG"))))
-                require_few_enough(len(block), name)
+        if line == awaited_end:
+            awaited_end = None
             continue
+        if awaited_end:
+            block.append((number, split_values(line.removeprefix("SEG"))))
+            require_few_enough(len(block), source.name)
+            continue
+
         keyword, *words = line.split()
+        package = packages[-1]
         if keyword == "CITIFILE":
             packages.append(_Package())
-        elif keyword in ("VAR", "DATA") and words:
-            (packages[-1].variables if keyword == "VAR" else packages[-1].arrays).append(words)
+        elif keyword == "VAR" and words:
+            package.variables.append(words)
+        elif keyword == "DATA" and words:
+            package.arrays.append(words)
         elif keyword in _BLOCK_ENDS:
-            block, end = [], _BLOCK_ENDS[keyword]
-            (packages[-1].blocks if keyword == "BEGIN" else packages[-1].axes).append(block)
-    if end:
-        raise InputError(f"{name}: its last block lacks {end}. The file looks cut off; save the sweep again.")
+            block = []
+            awaited_end = _BLOCK_ENDS[keyword]
+            blocks = package.blocks if keyword == "BEGIN" else package.axes
+            blocks.append(block)
+    if awaited_end:
+        text = f"its last block lacks {awaited_end}. The file looks cut off; save the sweep again."
+        raise source.error("citi_block_lacks_end", text)
     return packages
 
 
-def _axes(package: _Package, earlier_hz: FloatArray | None, name: str) -> tuple[FloatArray, list[Place]]:
+def _axes(package: _Package, earlier_hz: FloatArray | None, source: SweepSource) -> tuple[FloatArray, list[Place]]:
     """The frequencies, and each sweep's values of the other variables. The last variable runs fastest."""
-    counts = [int(words[-1]) if re.fullmatch(r"[0-9]{1,30}", words[-1]) else 0 for words in package.variables]
-    swept = [at for at, words in enumerate(package.variables) if words[0].startswith("FREQ")]
+    counts = [_declared_count(words) for words in package.variables]
+    swept = [index for index, words in enumerate(package.variables) if words[0].startswith("FREQ")]
     if len(swept) != 1 or not all(counts) or any(count != 1 for count in counts[swept[0] + 1 :]):
-        variables = " and ".join(excerpt(words[0]) for words in package.variables[:4]) or "nothing"
-        raise InputError(f"{name}: is not a frequency sweep: it varies {variables}. Save sweeps over frequency.")
-    at, count = swept[0], counts[swept[0]]
-    require_few_enough(count, name)
-    require_few_sweeps(math.prod(counts[:at]), name)
+        names = " and ".join(excerpt(words[0]) for words in package.variables[:4]) or "nothing"
+        text = f"is not a frequency sweep: it varies {names}. Save sweeps over frequency."
+        raise source.error("citi_not_over_frequency", text)
+    frequency_index = swept[0]
+    points = counts[frequency_index]
+    require_few_enough(points, source.name)
+    require_few_sweeps(math.prod(counts[:frequency_index]), source.name)
+
     if not package.axes and earlier_hz is not None and earlier_hz.size == math.prod(counts):
-        return earlier_hz, [()]
-    if len(package.axes) != len(counts) or not package.axes[at]:
-        raise InputError(f"{name}: does not list its frequencies. Save the sweep again, or as a Touchstone file.")
-    outer = [
-        [variable(words[0], f"{value:.12g}") for value in _listed(axis, own_count, name)]
-        for words, axis, own_count in zip(package.variables[:at], package.axes, counts, strict=False)
-    ]
-    return _listed(package.axes[at], count, name), list(itertools.product(*outer))
+        return earlier_hz, [()]  # it leans on the frequencies of the package before it
+    if len(package.axes) != len(counts) or not package.axes[frequency_index]:
+        text = "does not list its frequencies. Save the sweep again, or as a Touchstone file."
+        raise source.error("citi_frequencies_missing", text)
+
+    outer_axes = []
+    for index in range(frequency_index):
+        name = package.variables[index][0]
+        values = _axis_values(package.axes[index], counts[index], source)
+        outer_axes.append([variable(name, f"{value:.12g}") for value in values])
+    frequencies = _axis_values(package.axes[frequency_index], points, source)
+    return frequencies, list(itertools.product(*outer_axes))
 
 
-def _listed(axis: list[Row], count: int, name: str) -> FloatArray:
-    if not axis or len(axis[0][1]) != 3:
-        return _numbers(axis, count, name)[:, 0]
-    segments = _numbers(axis, len(axis), name)
-    if segments[:, 2].sum() != count or (segments[:, 2] < 1).any() or (segments[:, 2] % 1).any():
-        raise InputError(f"{name}, line {axis[0][0]}: the segments do not make up {count} points. Save it again.")
-    return np.concatenate([np.linspace(start, stop, int(points)) for start, stop, points in segments])
+def _declared_count(words: list[str]) -> int:
+    """How many values a VAR line says that its variable takes, or 0 if it does not say."""
+    return int(words[-1]) if re.fullmatch(r"[0-9]{1,30}", words[-1]) else 0
 
 
-def _numbers(block: list[Row], count: int, name: str) -> FloatArray:
+def _axis_values(axis: list[Row], count: int, source: SweepSource) -> FloatArray:
+    """The `count` values of a variable, which are listed one by one or as linear segments."""
+    if not axis or len(axis[0][1]) != _SEGMENT_VALUES:
+        return _numbers(axis, count, source)[:, 0]
+    segments = _numbers(axis, len(axis), source)
+    sizes = segments[:, 2]
+    if sizes.sum() != count or (sizes < 1).any() or (sizes % 1).any():
+        text = f"the segments do not make up {count} points. Save it again."
+        raise source.error("citi_segments_do_not_add_up", text, line=axis[0][0])
+    return np.concatenate([np.linspace(start, stop, int(size)) for start, stop, size in segments])
+
+
+def _columns_of_array(
+    array: list[str], block: list[Row], frequency_hz: FloatArray, places: list[Place], source: SweepSource
+) -> list[DataColumn]:
+    """A block holds its sweeps one after another, in the order of `places`."""
+    label, *form = array
+    kinds = _KINDS_BY_FORM.get("".join(form), ("other",))
+    points = frequency_hz.size
+    values = _numbers(block, points * len(places), source)
+    lines = [line for line, _ in block]
+    if values.shape[1] < len(kinds):
+        text = f"one value where {label} has two. Save the sweep again."
+        raise source.error("citi_half_a_pair", text, line=lines[0])
+
+    parameter = re.sub(r"^S\[(\d),(\d)\]$", r"S\1\2", label)
+    columns = []
+    for number, place in enumerate(places):
+        rows = slice(number * points, (number + 1) * points)
+        for index, kind in enumerate(kinds):
+            columns.append(DataColumn(parameter, kind, frequency_hz, values[rows, index], lines[rows], place=place))
+    return columns
+
+
+def _numbers(block: list[Row], count: int, source: SweepSource) -> FloatArray:
+    """A block of `count` rows of one width, as a matrix."""
     if len(block) != count or not block:
-        raise InputError(f"{name}: a block holds {len(block)} of {count} declared points. Save the sweep again.")
+        text = f"a block holds {len(block)} of {count} declared points. Save the sweep again."
+        raise source.error("citi_points_missing", text)
+    width = len(block[0][1])
     rows = []
     for line, words in block:
         try:
-            rows.append([float(word) for word in words])
+            row = [float(word) for word in words]
         except ValueError:
-            words = []
-        if not words or len(words) != len(block[0][1]):
-            raise InputError(f"{name}, line {line}: is not a row of numbers like the others. Save the sweep again.")
+            row = []
+        if not row or len(row) != width:
+            text = "is not a row of numbers like the others. Save the sweep again."
+            raise source.error("citi_row_damaged", text, line=line)
+        rows.append(row)
     return np.array(rows)

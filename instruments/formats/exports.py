@@ -5,104 +5,155 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.declarations import Declarations
 from ...data.errors import InputError
 from ..files import excerpt
 from .blocks import BEGIN, Block, block_cells, column_values, find_blocks
 from .columns import DataColumn
-from .headings import Label, block_labels, labelled_channel, setting, settled_labels
-from .hints import in_hz, last_row_is_usable
+from .headings import Label, block_labels, labelled_column, setting, settled_labels
+from .long_table import read_long_table
+from .source import SweepSource
+from .truncation import last_row_is_usable
+
+# The lines by which instruments mark their exports.
+_INSTRUMENT = re.compile(r"^(?:!CSV A|! FILETYPE CSV|Meas Type[,;]|Frequency, ?Formatted Data|freq\[.*_S\d\d)", re.M)
+# Headings of a frequency and of a transmission like S21, above a row of numbers.
+_LINK_HEADING = r"^.{0,9}freq.{0,300}?[,;\t ].{0,300}?S(\d)(?!\1)\d.*\n\s*[-+\d]"
+SIGN = re.compile(rf"{_INSTRUMENT.pattern}|(?i:{_LINK_HEADING})", re.MULTILINE)
 
 _END = re.compile(r'[\s",;]*END\b', re.IGNORECASE)
+_ENDS_IN_NUMBER = re.compile(r"[^!#].*[,;\t] *[-+]?\d[-+.\deE]*")
+_STOP_FREQUENCY = re.compile(r"\+?\d+\.?\d*([eE][-+]?\d+)?")
+_STOP_TOLERANCE = 1e-5  # relative; the header and the rows may be rounded differently
+_SAMPLE_ROWS = 200  # enough to see what a column holds
 
 
-def read_export(text: str, name: str, declared: Declarations, notes: list[str]) -> list[DataColumn]:
-    blocks, below = find_blocks(text, name)
+def is_instrument_export(source: SweepSource) -> bool:
+    """Whether a text starts as the CSV files of a known instrument do."""
+    return bool(_INSTRUMENT.search(source.head))
+
+
+def read_export(source: SweepSource) -> list[DataColumn]:
+    """The columns of a delimited text: a long table of several sweeps, or blocks of numbers under their headings."""
+    if not is_instrument_export(source):
+        long_table = read_long_table(source)
+        if long_table:
+            return long_table
+
+    blocks, below_all = find_blocks(source)
     if not blocks:
-        raise InputError(f"{name}: holds no rows of numbers. Save the sweep as a Touchstone, CITI or CSV file.")
-    channels = []
-    for block, following in zip(blocks, [*(block.above for block in blocks[1:]), below], strict=True):
-        _require_end(block, following, text.endswith("\n"), name, notes)
-        rows = block_cells(block, name)
-        labels = _labels(block, rows, block is blocks[0], name, declared, notes)
-        ends_in_number = block.above and re.fullmatch(r"[^!#].*[,;\t] *[-+]?\d[-+.\deE]*", block.above[-1][-200:])
-        if ends_in_number and not any(label.place for label in labels):
-            notes.append(f"{excerpt(block.above[-1])}, above line {block.lines[0]}, is not read as a point.")
-        if block is blocks[-1] and not text.endswith("\n") and text.endswith(block.rows[-1]):
-            ends = [row[-1].strip() for row in rows[-20:]]
-            closed = len(rows) > 1 and ends[-1] and text[-1] in f' "){block.delimiter or ""}'
-            holds_link = declared.link in (labels[-1].parameter, labels[-1].trace.upper())
-            if not closed and not last_row_is_usable(ends[:-1], ends[-1], holds_link, notes):
-                rows = rows[:-1]
-        channels += _channels(block, rows, labels, name, declared, notes)
-    if below and not _END.match(below[0]) and below[0][0] not in "!#":
-        notes.append(f"the text below its last point, {excerpt(below[0])}, is not read.")
-    return channels
+        text = "holds no rows of numbers. Save the sweep as a Touchstone, CITI or CSV file."
+        raise source.error("export_without_numbers", text)
+    columns = []
+    for index, block in enumerate(blocks):
+        is_last = block is blocks[-1]
+        below = below_all if is_last else blocks[index + 1].above
+        _require_end(block, below, source)
+        rows = block_cells(block, source)
+        labels = _labels(block, rows, source, is_first=index == 0)
+        _note_unread_point(block, labels, source)
+        if is_last and _last_row_is_cut_off(block, rows, labels[-1], source):
+            rows = rows[:-1]
+        columns += _columns(block, rows, labels, source)
+
+    if below_all and not _END.match(below_all[0]) and not below_all[0].startswith(("!", "#")):
+        source.note("text_below_points", f"the text below its last point, {excerpt(below_all[0])}, is not read.")
+    return columns
 
 
-def _require_end(block: Block, following: list[str], whole_row: bool, name: str, notes: list[str]) -> None:
-    if not any(BEGIN.match(line) for line in block.above) or (following and _END.match(following[0])):
+def _require_end(block: Block, below: list[str], source: SweepSource) -> None:
+    """A block that starts with BEGIN must close with END."""
+    if not any(BEGIN.match(line) for line in block.above):
         return
-    if whole_row and not following:  # as some of Keysight's USB analysers save it
-        notes.append("has no END after its last point. If it was cut off, save the sweep again.")
+    if below and _END.match(below[0]):
         return
-    found = f"{excerpt(following[0])} follows" if following else "the file ends"
-    raise InputError(
-        f"{name}, line {block.lines[-1]}: {found} where a point or END should. "
-        "The file looks cut off or damaged; save the sweep again."
-    )
+    if not below and source.text.endswith("\n"):  # as some of Keysight's USB analysers save it
+        text = "has no END after its last point. If it was cut off, save the sweep again."
+        source.note("no_end_after_last_point", text)
+        return
+    instead = f"{excerpt(below[0])} follows" if below else "the file ends"
+    text = f"{instead} where a point or END should. The file looks cut off or damaged; save the sweep again."
+    raise source.error("export_block_lacks_end", text, line=block.lines[-1])
 
 
-def _labels(
-    block: Block, rows: list[list[str]], is_first: bool, name: str, declared: Declarations, notes: list[str]
-) -> list[Label]:
+def _labels(block: Block, rows: list[list[str]], source: SweepSource, *, is_first: bool) -> list[Label]:
+    """A settled label for each column of a block."""
     width = len(rows[0])
     labels = block_labels(block, width)
-    place, headed = f"{name}, line {block.lines[0]}", any(label.kind == "frequency" for label in labels)
-    if labels and labels[0].kind == "axis" and not headed:
-        raise InputError(
-            f"{name}: is not a frequency sweep: its first column is power, time or distance. Save one over frequency."
-        )
-    if is_first and not headed and len(block.above) > 1 and not declared.columns:
-        earlier = block_labels(replace(block, above=block.above[:-1]), width)
-        if len(earlier) == width and earlier[0].kind == "frequency" and re.search(r"\d", block.above[-1]):
-            raise InputError(f"{name}: {excerpt(block.above[-1])}, under the headings, is a damaged point. Correct it.")
-    if not is_first and not headed:
-        raise InputError(f"{place}: {excerpt(block.above[-1])} interrupts the points above. Save the sweep again.")
-    if headed and len(labels) > width:
-        raise InputError(f"{place}: {width} values under {len(labels)} headings. Save the sweep again.")
+    if not any(label.kind == "frequency" for label in labels):
+        _require_plain_table(block, labels, width, source, is_first=is_first)
+    elif len(labels) > width:
+        text = f"{width} values under {len(labels)} headings. Save the sweep again."
+        raise source.error("export_fewer_values_than_headings", text, line=block.lines[0])
     if len(labels) != width:
         labels = [Label()] * width
-    step = len(rows) // 200 + 1
-    columns = [_sample([row[at] for row in rows[::step]]) for at in range(width)]
-    return settled_labels(labels, columns, name, declared, notes)
+
+    step = len(rows) // _SAMPLE_ROWS + 1
+    samples = [_sample(rows[::step], index, source) for index in range(width)]
+    return settled_labels(labels, samples, source)
 
 
-def _sample(cells: list[str]) -> np.ndarray:
+def _require_plain_table(block: Block, labels: list[Label], width: int, source: SweepSource, *, is_first: bool) -> None:
+    """Refuse a block without a heading for its frequencies, unless it can be a table that simply has none."""
+    if labels and labels[0].kind == "axis":
+        text = "is not a frequency sweep: its first column is power, time or distance. Save one over frequency."
+        raise source.error("export_not_over_frequency", text)
+    if not is_first:
+        text = f"{excerpt(block.above[-1])} interrupts the points above. Save the sweep again."
+        raise source.error("export_points_interrupted", text, line=block.lines[0])
+    if len(block.above) > 1 and not source.declared.columns:
+        one_line_up = block_labels(replace(block, above=block.above[:-1]), width)
+        if len(one_line_up) == width and one_line_up[0].kind == "frequency" and re.search(r"\d", block.above[-1]):
+            text = f"{excerpt(block.above[-1])}, under the headings, is a damaged point. Correct it."
+            raise source.error("export_first_point_damaged", text)
+
+
+def _sample(rows: list[list[str]], index: int, source: SweepSource) -> np.ndarray:
+    """The numbers of one column, or NaN throughout if it holds text, which matters only if it is read."""
     try:
-        return column_values(cells, range(len(cells)), "")
+        return column_values([row[index] for row in rows], range(len(rows)), source)
     except InputError:
-        return np.full(len(cells), np.nan)
+        return np.full(len(rows), np.nan)
 
 
-def _channels(
-    block: Block, rows: list[list[str]], labels: list[Label], name: str, declared: Declarations, notes: list[str]
-) -> list[DataColumn]:
-    def values(at: int) -> np.ndarray:
-        return column_values([row[at] for row in rows], block.lines, name)
+def _note_unread_point(block: Block, labels: list[Label], source: SweepSource) -> None:
+    """A line above the block that ends in a number may be a damaged point, unless it gives the columns' places."""
+    if not block.above or any(label.place for label in labels):
+        return
+    line = block.above[-1]
+    if _ENDS_IN_NUMBER.fullmatch(line[-200:]):
+        source.note("line_not_read_as_point", f"{excerpt(line)}, above line {block.lines[0]}, is not read as a point.")
 
-    # Some exports give each trace a frequency column of its own.
-    axes = {
-        at: in_hz(np.real(values(at)), label.unit, declared, name, notes)
-        for at, label in enumerate(labels)
-        if label.kind == "frequency"
-    }
-    frequency_hz, channels = next(iter(axes.values())), []
-    for at, label in enumerate(labels):
-        frequency_hz = axes.get(at, frequency_hz)
+
+def _last_row_is_cut_off(block: Block, rows: list[list[str]], last_label: Label, source: SweepSource) -> bool:
+    if source.text.endswith("\n") or not source.text.endswith(block.rows[-1]):
+        return False
+    marks_after_a_number = f' "){block.delimiter or ""}'
+    if len(rows) > 1 and rows[-1][-1].strip() and source.text[-1] in marks_after_a_number:
+        return False
+    holds_link = source.declared.link in (last_label.parameter, last_label.trace.upper())
+    return not last_row_is_usable(rows, source, holds_link=holds_link)
+
+
+def _columns(block: Block, rows: list[list[str]], labels: list[Label], source: SweepSource) -> list[DataColumn]:
+    """The block's measured columns, each over the nearest frequencies to its left, or else the first."""
+
+    def values(index: int) -> np.ndarray:
+        return column_values([row[index] for row in rows], block.lines, source)
+
+    axes_hz = {}  # some exports give each trace a frequency column of its own
+    for index, label in enumerate(labels):
+        if label.kind == "frequency":
+            axes_hz[index] = source.in_hz(np.real(values(index)), label.unit)
+
+    frequency_hz = next(iter(axes_hz.values()))
+    columns = []
+    for index, label in enumerate(labels):
+        frequency_hz = axes_hz.get(index, frequency_hz)
         if label.parameter:
-            channels.append(labelled_channel(label, frequency_hz, values(at), block.lines))
-    stop = setting(block, "Stop Frequency") or ""
-    if re.fullmatch(r"\+?\d+\.?\d*([eE][-+]?\d+)?", stop) and frequency_hz.max(initial=0) < float(stop) * (1 - 1e-5):
-        notes.append("ends before the stop frequency in its header. If it was cut off, save the sweep again.")
-    return channels
+            columns.append(labelled_column(label, frequency_hz, values(index), block.lines))
+
+    stop_hz = setting(block, "Stop Frequency") or ""
+    if _STOP_FREQUENCY.fullmatch(stop_hz) and frequency_hz.max(initial=0) < float(stop_hz) * (1 - _STOP_TOLERANCE):
+        text = "ends before the stop frequency in its header. If it was cut off, save the sweep again."
+        source.note("ends_before_stop_frequency", text)
+    return columns

@@ -1,4 +1,4 @@
-"""What each maker's export says about its columns."""
+"""What the columns of an export hold: by each maker's headings, by the user's declarations, and by their numbers."""
 
 import re
 from collections.abc import Sequence
@@ -6,13 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.declarations import LEVELS, PHASES, Declarations, how_to_declare
+from ...data.declarations import LEVELS, PHASES, how_to_declare
 from ...data.errors import InputError
 from ..tables.cells import as_unit, split_quantity
 from .blocks import BEGIN, Block
 from .columns import DataColumn, Place, names_a_place, split_place, variable
 from .hints import OPEN, columns_hint, evidently_db, unit_hint
+from .source import SweepSource
 
+LONGEST_LABEL = 200
+"""No more characters of a heading are given to `parse_label`."""
+
+# The words for each kind of column. The first kind that matches is taken: "delay (deg)" is no phase.
 _KINDS = {
     "other": r"delay|v?swr|smith|polar|ohms?|dbm|dbuv|impedance|admittance|return loss",
     "path loss": r"(?:path ?loss|pl)(?!.* (?:deg|rad|phase))",
@@ -30,226 +35,340 @@ _RATIO = re.compile(r"[ab]\d/[ab]\d(?:, ?\d)?|[ABCD]/R\d?(?:, ?\d)?")
 _FREQUENCY = re.compile(r"fr[eé]q|frec|stimulus|^f(?![a-z])|^[(\[]?[kmgt]?hz", re.IGNORECASE)
 _OTHER_AXIS = re.compile(r"(?<![a-z])(?:time|power|pow|pwr|dbm|distance)(?![a-z])", re.IGNORECASE)
 _UNIT = re.compile(r"(?<![a-z])[kmgt]?hz(?![a-z])", re.IGNORECASE)
+_TRACE_PREFIX = re.compile(r"([^\s:]+)_$")  # as in Trc5_S21
+# What a heading says, and what may still be declared: people put "magnitude" and "phase" above dB and radians too.
+_LOOSE_WORDS = (("magnitude", "db"), ("degrees", "radians"), ("db", "loss"))
+_MOST_HEADING_ROWS = 20
+_LONGEST_SETTING = 2000
 
 
 @dataclass(frozen=True)
 class Label:
-    """`kind` is a word of `Declarations.columns`, "path loss", "other", "axis" (not frequency), or None if not said."""
+    """What is known of one column."""
 
     kind: str | None = None
+    """A word of `Declarations.columns`; "path loss"; "other"; "axis", for one that is not frequency; or None."""
     parameter: str | None = None
+    """Like "S21". Only a column that has one is read as a measured value."""
     unit: str | None = None
+    """Of a column of frequencies."""
     trace: str = ""
+    """The instrument's name for the trace, like "Trc1" or "b2/a1"."""
     place: Place = ()
+
+
+def parse_label(heading: str) -> Label:
+    """What one heading says, like Freq(Hz), S21(DB), re:Trc5_S21 or "S21 Log Mag (dB)"."""
+    if parameter := _PARAMETER.search(heading):
+        return _label_of_parameter(heading, parameter)
+    if _FREQUENCY.search(heading):
+        unit = _UNIT.search(heading)
+        return Label("frequency", unit=unit[0] if unit else None)
+    if _OTHER_AXIS.search(heading):
+        return Label("axis")
+    ratio = _RATIO.search(heading)
+    return Label(
+        kind=_kind(heading),
+        parameter="S21" if _TRANSMISSION.search(heading) else None,
+        trace=ratio[0] if ratio else "",
+    )
+
+
+def _label_of_parameter(heading: str, parameter: re.Match[str]) -> Label:
+    before = heading[: parameter.start()]
+    after = heading[parameter.end() :]
+    trace = ""
+    prefix = _TRACE_PREFIX.search(before)
+    if prefix and not re.fullmatch("|".join(_KINDS.values()), prefix[1].lower()):  # in re_S21, "re" is no trace
+        trace = prefix[1]
+        before = before[: prefix.start()]
+    return Label(_kind(f"{before} {after}"), f"S{parameter[1]}{parameter[2]}", trace=trace)
 
 
 def _kind(text: str) -> str | None:
     words = re.sub(r"[^a-z°]+", " ", text.lower())
-    return next((kind for kind, said in _KINDS.items() if re.search(rf"(?<![a-z])(?:{said})(?![a-z])", words)), None)
+    for kind, pattern in _KINDS.items():
+        if re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", words):
+            return kind
+    return None
 
 
-def parse_label(heading: str) -> Label:
-    """Headings like Freq(Hz), S21(DB), re:Trc5_S21 and "S21 Log Mag (dB)"."""
-    found = _PARAMETER.search(heading)
-    if not found:
-        if _FREQUENCY.search(heading):
-            unit = _UNIT.search(heading)
-            return Label("frequency", unit=unit[0] if unit else None)
-        if _OTHER_AXIS.search(heading):
-            return Label("axis")
-        ratio = _RATIO.search(heading)
-        return Label(_kind(heading), "S21" if _TRANSMISSION.search(heading) else None, trace=ratio[0] if ratio else "")
-    trace = re.search(r"([^\s:]+)_$", heading[: found.start()])
-    is_trace = trace and not re.fullmatch("|".join(_KINDS.values()), trace[1].lower())
-    start = trace.start() if trace and is_trace else found.start()
-    kind = _kind(f"{heading[:start]} {heading[found.end() :]}")
-    return Label(kind, f"S{found[1]}{found[2]}", trace=trace[1] if trace and is_trace else "")
+def block_labels(block: Block, width: int) -> list[Label]:
+    """The labels that the text above a block gives its `width` columns. There may be fewer or more, or none."""
+    return _fieldfox(block) or _siglent(block) or _anritsu(block) or _headings(block, width)
 
 
 def setting(block: Block, key: str) -> str | None:
     """The value of the last line above the block that reads `key value`, `key,value` or `! key value`."""
     pattern = re.compile(rf'[!#"\s]*{key}[\s,;:"]+(.*?)[\s,;"]*$', re.IGNORECASE)
-    return next((match[1] for line in block.above[::-1] if (match := pattern.match(line[:2000]))), None)
+    for line in reversed(block.above):
+        if match := pattern.match(line[:_LONGEST_SETTING]):
+            return match[1]
+    return None
 
 
-def _fieldfox(block: Block) -> list[Label] | None:
-    names, units = setting(block, r"DATA(?! UNIT)"), setting(block, "DATA UNIT")
+def _fieldfox(block: Block) -> list[Label]:
+    """Keysight's FieldFox has a line DATA with the names, and a line DATA UNIT with one unit for all or for each."""
+    names = setting(block, r"DATA(?! UNIT)")
+    units = setting(block, "DATA UNIT")
     if names is None or units is None:
-        return None
-    axis, *labels = (parse_label(name) for name in re.split("[,;]", names))
+        return []
+    axis, *traces = (parse_label(name) for name in re.split("[,;]", names))
     kinds = [_kind(unit) for unit in re.split("[,;]", units)]
-    kinds = kinds * len(labels) if len(kinds) == 1 else kinds
-    unit = _UNIT.search(setting(block, "FREQ UNIT") or "")
-    labels = [replace(label, kind=label.kind or kind) for label, kind in zip(labels, kinds, strict=False)]
-    return [replace(axis, unit=unit[0] if unit else axis.unit), *labels]
+    if len(kinds) == 1:
+        kinds *= len(traces)
+    if frequency_unit := _UNIT.search(setting(block, "FREQ UNIT") or ""):
+        axis = replace(axis, unit=frequency_unit[0])
+    traces = [replace(label, kind=label.kind or kind) for label, kind in zip(traces, kinds, strict=False)]
+    return [axis, *traces]
 
 
-def _siglent(block: Block) -> list[Label] | None:
-    measured, shown = setting(block, "Meas Type"), setting(block, "Format")
-    if measured is None or shown is None:
-        return None
-    return [Label("frequency", unit="Hz"), Label(_kind(shown), parse_label(measured).parameter)]
+def _siglent(block: Block) -> list[Label]:
+    """Siglent saves one trace, and names it in the lines Meas Type and Format."""
+    measured = setting(block, "Meas Type")
+    shown_as = setting(block, "Format")
+    if measured is None or shown_as is None:
+        return []
+    return [Label("frequency", unit="Hz"), Label(_kind(shown_as), parse_label(measured).parameter)]
 
 
-def _anritsu(block: Block) -> list[Label] | None:
-    """Headings like FREQ3.GHZ and LOGMAG3, whose number is a place in the line of parameters."""
+def _anritsu(block: Block) -> list[Label]:
+    """Anritsu has headings like FREQ3.GHZ and LOGMAG3, whose number is a place in the line of parameters."""
     parameters = setting(block, "PARAMETER")
     if parameters is None or not block.above[-1].startswith("PNT"):
-        return None
-    by_trace, labels = dict(enumerate(_PARAMETER.findall(parameters), start=1)), []
-    for heading in filter(None, block.split(block.above[-1])):
-        label, trace = parse_label(heading[:200]), re.search(r"[0-9]{1,3}", heading)
-        if label.kind != "frequency" and trace and int(trace[0]) in by_trace:
-            label = replace(label, parameter="S" + "".join(by_trace[int(trace[0])]), trace=f"Tr{trace[0]}")
+        return []
+    ports_by_trace = dict(enumerate(_PARAMETER.findall(parameters), start=1))
+    labels = []
+    for heading in block.split(block.above[-1]):
+        if not heading:
+            continue
+        label = parse_label(heading[:LONGEST_LABEL])
+        number = re.search(r"[0-9]{1,3}", heading)
+        if label.kind != "frequency" and number and int(number[0]) in ports_by_trace:
+            to_port, from_port = ports_by_trace[int(number[0])]
+            label = replace(label, parameter=f"S{to_port}{from_port}", trace=f"Tr{number[0]}")
         labels.append(label)
     return labels
 
 
-def with_partners(labels: list[Label]) -> list[Label]:
-    """In "S21 (dB), Phase (deg)", the phase belongs to the parameter and the place before it."""
-    labels = list(labels)
-    for at in range(1, len(labels)):
-        before, label = labels[at - 1], labels[at]
-        if before.kind in LEVELS and label.kind in PHASES and label.parameter in (None, before.parameter):
-            trace = label.trace or before.trace
-            labels[at] = replace(label, parameter=before.parameter, trace=trace, place=label.place or before.place)
-    levels = [label for label in labels if label.kind in LEVELS]
-    phases = [at for at, label in enumerate(labels) if label.kind in PHASES]
-    if len(levels) == len(phases) == 1 and not labels[phases[0]].parameter:  # wherever it stands
-        labels[phases[0]] = replace(levels[0], kind=labels[phases[0]].kind)
-    return labels
-
-
-def _row_of_places(cells: list[str]) -> list[Place] | None:
-    """A header row like "AZ (deg), -25, -20" or ", 20 cm, , 30 cm". A merged cell's value holds until the next."""
-    values = [cell for cell in cells[1:] if cell]
-    if not values or not all(map(split_quantity, values)) or parse_label(cells[0][:200]).kind == "frequency":
-        return None
-    if cells[0] and not names_a_place(cells[0]):
-        return None
-    places: list[Place] = [()]
-    for cell in cells[1:]:
-        places.append((variable(cells[0], cell),) if cell else places[-1])
-    return places
-
-
-def _headings(block: Block, width: int) -> list[Label] | None:
+def _headings(block: Block, width: int) -> list[Label]:
     """Keysight PNA and ENA, R&S, simulators, wide tables, and anything else with a row of headings."""
-    rows, places = [], [()] * width
-    for line in (line for line in block.above[-20:] if not BEGIN.match(line)):
-        cells = block.headings(line, width)
-        if len(cells) == width and (found := _row_of_places(cells)):
-            places = [earlier + own for earlier, own in zip(places, found, strict=True)]
-        elif re.match(r"\W*Parameters ?=", line):  # CST
-            places = [earlier + split_place(line)[1] for earlier in places]
-        else:
-            rows.append(cells)
+    rows, places = _heading_rows(block, width)
     if not rows:
-        return None
-    headings, units = rows[-1], [cell.strip("-[]() ") for cell in rows[-1]]
-    if len(rows) > 1 and len(rows[-2]) == len(units) and all(map(as_unit, filter(None, units))):
-        headings = [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], units, strict=True)]
+        return []
+    headings = _with_row_of_units(rows)
     while headings and not headings[-1]:
         headings.pop()
-    if headings[:2] == ["Frequency", "Formatted Data"]:
+    if headings[:2] == ["Frequency", "Formatted Data"]:  # the ENA does not say what it saved
         return [Label("frequency", unit="Hz"), *(Label() for _ in headings[1:])]
-    if headings[:1] == ["frequency"] and all(re.match(r"[ri] S\[", heading) for heading in headings[1:] or [""]):
-        headings = ["frequency Hz", *(("re" if own[0] == "r" else "im") + own[1:] for own in headings[1:])]  # Qucs
+    if _are_from_qucs(headings):
+        parts = {"r": "re", "i": "im"}
+        headings = ["frequency Hz", *(parts[heading[0]] + heading[1:] for heading in headings[1:])]
+
     labels = []
-    for at, heading in enumerate(headings):
+    for index, heading in enumerate(headings):
         rest, place = split_place(heading)
-        labels.append(replace(parse_label(rest[:200]), place=(places[at] if at < width else ()) + place))
+        place_above = places[index] if index < width else ()
+        labels.append(replace(parse_label(rest[:LONGEST_LABEL]), place=place_above + place))
     return with_partners(labels)
 
 
-def block_labels(block: Block, width: int) -> list[Label]:
-    return _fieldfox(block) or _siglent(block) or _anritsu(block) or _headings(block, width) or []
+def _heading_rows(block: Block, width: int) -> tuple[list[list[str]], list[Place]]:
+    """The rows above a block that may be headings, as cells; and the place that the other rows give each column."""
+    rows = []
+    places: list[Place] = [()] * width
+    for line in block.above[-_MOST_HEADING_ROWS:]:
+        if BEGIN.match(line):
+            continue
+        cells = block.headings(line, width)
+        row_places = _row_of_places(cells) if len(cells) == width else []
+        if row_places:
+            places = [earlier + place for earlier, place in zip(places, row_places, strict=True)]
+        elif re.match(r"\W*Parameters ?=", line):  # CST
+            _, place_of_all = split_place(line)
+            places = [earlier + place_of_all for earlier in places]
+        else:
+            rows.append(cells)
+    return rows, places
 
 
-def settled_labels(
-    labels: list[Label], columns: Sequence[np.ndarray], name: str, declared: Declarations, notes: list[str]
-) -> list[Label]:
-    """The headings, with what the declarations and the numbers add, or an error that asks for the rest."""
+def _row_of_places(cells: list[str]) -> list[Place]:
+    """A header row like "AZ (deg), -25, -20" or ", 20 cm, , 30 cm". A merged cell's value holds until the next."""
+    title = cells[0]
+    values = [cell for cell in cells[1:] if cell]
+    if not values or not all(split_quantity(value) for value in values):
+        return []
+    if parse_label(title[:LONGEST_LABEL]).kind == "frequency" or (title and not names_a_place(title)):
+        return []
+    places: list[Place] = [()]
+    for cell in cells[1:]:
+        places.append((variable(title, cell),) if cell else places[-1])
+    return places
+
+
+def _with_row_of_units(rows: list[list[str]]) -> list[str]:
+    """The last row; or, if that holds only units, the row above it with those units."""
+    units = [cell.strip("-[]() ") for cell in rows[-1]]
+    if len(rows) > 1 and len(rows[-2]) == len(units) and all(as_unit(unit) for unit in units if unit):
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], units, strict=True)]
+    return rows[-1]
+
+
+def _are_from_qucs(headings: list[str]) -> bool:
+    """Like "frequency", "r S[2,1]", "i S[2,1]"."""
+    if len(headings) < 2 or headings[0] != "frequency":
+        return False
+    return all(re.match(r"[ri] S\[", heading) for heading in headings[1:])
+
+
+def with_partners(labels: Sequence[Label]) -> list[Label]:
+    """The labels, with each phase given to its level: in "S21 (dB), Phase (deg)", it is that of S21, at its place."""
+    labels = list(labels)
+    for index in range(1, len(labels)):
+        level = labels[index - 1]
+        phase = labels[index]
+        if level.kind in LEVELS and phase.kind in PHASES and phase.parameter in (None, level.parameter):
+            trace = phase.trace or level.trace
+            labels[index] = replace(phase, parameter=level.parameter, trace=trace, place=phase.place or level.place)
+
+    # The only phase belongs to the only level, wherever it stands.
+    levels = [label for label in labels if label.kind in LEVELS]
+    phase_indices = [index for index, label in enumerate(labels) if label.kind in PHASES]
+    if len(levels) == len(phase_indices) == 1:
+        index = phase_indices[0]
+        if not labels[index].parameter:
+            labels[index] = replace(levels[0], kind=labels[index].kind)
+    return labels
+
+
+def settled_labels(labels: Sequence[Label], columns: Sequence[np.ndarray], source: SweepSource) -> list[Label]:
+    """Complete what the headings say, from the declarations and the numbers.
+
+    Parameters
+    ----------
+    labels : sequence of Label
+        What each column's heading says.
+    columns : sequence of ndarray
+        The numbers of each column, or a sample of them.
+    source : SweepSource
+        The file. It gets a note of whatever is assumed.
+
+    Returns
+    -------
+    list of Label
+        With a column of frequencies, and at least one with a parameter. Else an error asks for what is missing.
+    """
+    declared = source.declared
     if declared.columns and len(declared.columns) == len(labels):
-        return _declared_labels(labels, name, declared)
-    if any(label.kind == "path loss" for label in labels) and not any(label.parameter for label in labels):
-        raise InputError(
-            f"{name}: holds path loss, from which the gains may be removed already. Fit it with `friis fit`; or, if it "
+        return _declared_labels(labels, declared.columns, source)
+    names_a_parameter = any(label.parameter for label in labels)
+    if not names_a_parameter and any(label.kind == "path loss" for label in labels):
+        text = (
+            "holds path loss, from which the gains may be removed already. Fit it with `friis fit`; or, if it "
             f'is just -S21, call that column "loss" in {how_to_declare("`columns`")}.'
         )
-    wide = len({label.place for label in labels if label.place and label.kind != "frequency"}) > 1
-    unnamed = not any(label.parameter for label in labels)
-    picked = any(declared.link == label.trace.upper() for label in labels)
+        raise source.error("export_holds_path_loss", text)
+
+    places = {label.place for label in labels if label.place and label.kind != "frequency"}
+    is_wide = len(places) > 1  # a column for each sweep
+    link_is_a_trace = any(declared.link == label.trace.upper() for label in labels)
     settled = []
-    for at, (label, values) in enumerate(zip(labels, columns, strict=True), start=1):
-        if label.kind == "frequency":
-            pass
-        elif wide and not label.place:
-            notes.append(f"column {at} is not read, as its heading gives no distance or angle.")
+    for number, (label, values) in enumerate(zip(labels, columns, strict=True), start=1):
+        if label.kind != "frequency" and is_wide and not label.place:
+            text = f"column {number} is not read, as its heading gives no distance or angle."
+            source.note("column_without_place", text)
             label = Label()
-        elif unnamed and (declared.link == label.trace.upper() if picked else wide or declared.parameter):
-            label = replace(label, parameter=declared.link)
-        if label.parameter and np.iscomplexobj(values):
-            label = replace(label, kind="complex")
-        elif label.parameter and label.kind == "path loss":
-            label = replace(label, kind="loss")
-        elif label.parameter and wide and label.kind is None and evidently_db(values):
-            notes.append("its columns do not say what they hold, and are taken as S21 in dB.")
-            label = replace(label, kind="db")
-        settled.append(label)
-    named = [label for label in settled if label.parameter]
-    link = [label for label in named if label.parameter == declared.link]
-    if not any(label.kind == "frequency" for label in settled) or not named or (link and not any(o.kind for o in link)):
-        raise _unclear(labels, columns, name, declared, wide)
+        elif label.kind != "frequency" and not names_a_parameter:
+            is_link = declared.link == label.trace.upper() if link_is_a_trace else is_wide or declared.parameter
+            if is_link:
+                label = replace(label, parameter=declared.link)
+        settled.append(_with_settled_kind(label, values, is_wide, source))
+
+    if not _can_be_read(settled, declared.link):
+        raise _unclear_error(labels, columns, is_wide, source)
     return settled
 
 
-def _unclear(
-    labels: list[Label], columns: Sequence[np.ndarray], name: str, declared: Declarations, wide: bool
+def _with_settled_kind(label: Label, values: np.ndarray, is_wide: bool, source: SweepSource) -> Label:
+    if not label.parameter:
+        return label
+    if np.iscomplexobj(values):
+        return replace(label, kind="complex")
+    if label.kind == "path loss":
+        return replace(label, kind="loss")
+    if is_wide and label.kind is None and evidently_db(values):
+        source.note("columns_taken_as_db", "its columns do not say what they hold, and are taken as S21 in dB.")
+        return replace(label, kind="db")
+    return label
+
+
+def _can_be_read(labels: Sequence[Label], link: str) -> bool:
+    """Whether there are frequencies and a parameter; and, if the link is there, whether its form is known."""
+    has_frequency = any(label.kind == "frequency" for label in labels)
+    has_parameter = any(label.parameter for label in labels)
+    link_kinds = [label.kind for label in labels if label.parameter == link]
+    return has_frequency and has_parameter and (not link_kinds or any(link_kinds))
+
+
+def _unclear_error(
+    labels: Sequence[Label], columns: Sequence[np.ndarray], is_wide: bool, source: SweepSource
 ) -> InputError:
-    if wide and any(label.kind == "frequency" for label in labels):
-        return InputError(
-            f"{name}: its columns of sweeps do not say what they hold, and are not all negative as S21 in dB is. "
+    """The error that asks what the columns hold, with the likeliest answer."""
+    kinds = [label.kind for label in labels]
+    if is_wide and "frequency" in kinds:
+        text = (
+            "its columns of sweeps do not say what they hold, and are not all negative as S21 in dB is. "
             'Head them like "S21 (dB) 20 cm" or "loss (dB) 20 cm".'
         )
-    if ratios := list(dict.fromkeys(label.trace for label in labels if label.trace and not label.parameter)):
+        return source.error("wide_columns_unclear", text)
+    ratios = list(dict.fromkeys(label.trace for label in labels if label.trace and not label.parameter))
+    if ratios:
         cure = how_to_declare(f'parameter = "{ratios[0]}"')
-        return InputError(f"{name}: holds the ratio {' and '.join(ratios[:8])}. Name the link, like {cure}.")
+        text = f"holds the ratio {' and '.join(ratios[:8])}. Name the link, like {cure}."
+        return source.error("export_holds_ratios", text)
+
     with np.errstate(all="ignore"):
-        hint, frequencies = columns_hint(list(columns))
-    said = [label.kind for label in labels]
-    if "frequency" in said and all(said) and len(set(said)) == len(said):
+        hint, frequencies = columns_hint(columns)
+    if "frequency" in kinds and all(kinds) and len(set(kinds)) == len(kinds):
         hint = 'parameter = "S21"'  # the headings say all else
-    unit = [] if any(label.unit for label in labels) or declared.frequency_unit else [unit_hint(np.real(frequencies))]
-    count = f", and `columns` lists {len(declared.columns)}" if declared.columns else ""
-    cure = how_to_declare(hint, *unit)
-    choices = f' For each "{OPEN}", put db, loss, magnitude, degrees, radians, real, imaginary, complex or skip.'
-    return InputError(
-        f"{name}: does not say that its {len(labels)} columns hold S21, or in which form{count}. "
-        f"If they do, declare {cure}.{choices * (OPEN in hint)}"
-    )
+    hints = [hint]
+    if not any(label.unit for label in labels) and not source.declared.frequency_unit:
+        hints.append(unit_hint(np.real(frequencies)))
+
+    text = f"does not say that its {len(labels)} columns hold S21, or in which form"
+    if source.declared.columns:
+        text += f", and `columns` lists {len(source.declared.columns)}"
+    text += f". If they do, declare {how_to_declare(*hints)}."
+    if OPEN in hint:
+        text += f' For each "{OPEN}", put db, loss, magnitude, degrees, radians, real, imaginary, complex or skip.'
+    return source.error("export_columns_unclear", text)
 
 
-def _declared_labels(labels: list[Label], name: str, declared: Declarations) -> list[Label]:
-    result = []
-    for at, (label, kind) in enumerate(zip(labels, declared.columns or (), strict=True), start=1):
-        # "Magnitude" and "phase" are loose words: people also put them above decibels and radians.
-        loose = (label.kind, kind) in (("magnitude", "db"), ("degrees", "radians"), ("db", "loss"))
+def _declared_labels(labels: Sequence[Label], kinds: Sequence[str], source: SweepSource) -> list[Label]:
+    """The labels of the declared `kinds`, which must not contradict the headings."""
+    link = source.declared.link
+    settled = []
+    for number, (label, kind) in enumerate(zip(labels, kinds, strict=True), start=1):
+        kind_agrees = label.kind in (None, kind) or (label.kind, kind) in _LOOSE_WORDS
         if label.kind in ("loss", "path loss") and kind in ("db", "loss"):
-            kind, loose = "loss", True
-        other_path = label.parameter and declared.link not in (label.parameter, label.trace.upper())
-        if kind != "skip" and (other_path or not (loose or label.kind in (None, kind))):
-            said = " ".join(filter(None, (label.parameter, label.kind)))
-            raise InputError(
-                f'{name}: column {at} is declared as "{kind}" of {declared.link}, but its heading says {said}. '
+            kind = "loss"
+            kind_agrees = True
+        path_agrees = not label.parameter or link in (label.parameter, label.trace.upper())
+        if kind != "skip" and not (kind_agrees and path_agrees):
+            heading_says = " ".join(word for word in (label.parameter, label.kind) if word)
+            text = (
+                f'column {number} is declared as "{kind}" of {link}, but its heading says {heading_says}. '
                 "Correct `columns` or `parameter` under [read]."
             )
-        result.append(Label(kind, None if kind in ("skip", "frequency") else declared.link, label.unit))
-    return result
+            raise source.error("declared_column_contradicts_heading", text)
+        parameter = None if kind in ("skip", "frequency") else link
+        settled.append(Label(kind, parameter, label.unit))
+    return settled
 
 
-def labelled_channel(
-    label: Label, frequency_hz: np.ndarray, values: np.ndarray, lines: Sequence[int] | None
+def labelled_column(
+    label: Label, frequency_hz: np.ndarray, values: np.ndarray, lines: Sequence[int] | None = None
 ) -> DataColumn:
+    """The column that a label describes. Complex values are "complex", whatever the label says."""
     kind = "complex" if np.iscomplexobj(values) else label.kind or "other"
     return DataColumn(label.parameter or "", kind, frequency_hz, values, lines, label.trace, label.place)

@@ -1,45 +1,70 @@
-"""What a file's numbers look like, for messages that ask what they are. Where they leave it open, a hint says "?"."""
+"""What a file's numbers look like, for messages that ask what they are. Where they leave it open, a hint says "?".
+
+The thresholds are Friis's own rules.
+"""
 
 import json
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...data.arrays import FloatArray
-from ...data.declarations import Declarations, how_to_declare
-from ...data.errors import InputError
-from ...data.units import HZ_PER_UNIT
 
 OPEN = "?"
+
 _SURELY_HZ = 1e7  # in MHz this would be 10 THz
+_SURELY_DB = -2  # no real part of a passive link lies so far below zero
+_MOST_MAGNITUDE = 1.5  # a passive link stays below 1; the rest is margin
+_MOST_HINTED_COLUMNS = 40
 
 
 def evidently_db(values: FloatArray) -> bool:
-    """No magnitude is negative, and no real part stays so far below zero."""
-    known = values[np.isfinite(values)]
-    return bool(known.size and known.max() <= 0 and known.min() < -2)
+    """Whether values can only be levels in dB: no magnitude is negative, and no real part stays so far below zero."""
+    finite = values[np.isfinite(values)]
+    return bool(finite.size and finite.max() <= 0 and finite.min() < _SURELY_DB)
 
 
 def evidently_hz(frequencies: FloatArray) -> bool:
+    """Whether frequencies without a unit are too large for any unit but Hz."""
     return bool((frequencies >= _SURELY_HZ).any())
 
 
 def unit_hint(frequencies: FloatArray) -> str:
-    return f'frequency_unit = "{"Hz" if evidently_hz(frequencies) else OPEN}"'
+    """The `frequency_unit` setting to propose for these frequencies."""
+    unit = "Hz" if evidently_hz(frequencies) else OPEN
+    return f'frequency_unit = "{unit}"'
 
 
-def columns_hint(columns: list[FloatArray]) -> tuple[str, FloatArray]:
-    """The setting, and the column that seems to hold the frequencies."""
-    kinds = ["skip" if not np.nan_to_num(column).any() or _counts_rows(column) else OPEN for column in columns]
-    rising = [at for at, column in enumerate(columns) if kinds[at] == OPEN and _rises(column)]
-    axis = max(rising, key=lambda at: (evidently_hz(columns[at]), -at), default=0)
+def columns_hint(columns: Sequence[FloatArray]) -> tuple[str, FloatArray]:
+    """Guess what the columns of a table without headings hold.
+
+    Parameters
+    ----------
+    columns : sequence of ndarray
+        The numbers of each column, or a sample of them.
+
+    Returns
+    -------
+    setting : str
+        The `columns` setting to propose, like 'columns = ["frequency", "db", "?"]'.
+    frequencies : ndarray
+        The column that seems to hold the frequencies.
+    """
+    kinds = ["skip" if _is_blank(column) or _counts_rows(column) else OPEN for column in columns]
+    rising = [index for index, column in enumerate(columns) if kinds[index] == OPEN and _rises(column)]
+    in_hz = [index for index in rising if evidently_hz(columns[index])]
+    axis = min(in_hz or rising, default=0)
     kinds[axis] = "frequency"
-    unknown = [at for at, kind in enumerate(kinds) if kind == OPEN]
-    if len(unknown) <= 2:
-        for at, kind in zip(unknown, _kinds_of_link([columns[at] for at in unknown]), strict=False):
-            kinds[at] = kind
-    return f"columns = {json.dumps(kinds[:40])}", columns[axis]
+
+    unknown = [index for index, kind in enumerate(kinds) if kind == OPEN]
+    guesses = _kinds_of_link([columns[index] for index in unknown])
+    for index, kind in zip(unknown, guesses, strict=False):
+        kinds[index] = kind
+    return f"columns = {json.dumps(kinds[:_MOST_HINTED_COLUMNS])}", columns[axis]
+
+
+def _is_blank(column: FloatArray) -> bool:
+    return not np.nan_to_num(column).any()
 
 
 def _counts_rows(column: FloatArray) -> bool:
@@ -50,43 +75,36 @@ def _rises(column: FloatArray) -> bool:
     return bool(column[0] >= 0 and (np.diff(column) > 0).all())
 
 
-def _kinds_of_link(columns: list[FloatArray]) -> list[str]:
-    if len(columns) == 1:
-        return ["complex"] if np.iscomplexobj(columns[0]) else ["db"] * evidently_db(columns[0])
-    if not columns or any(map(np.iscomplexobj, columns)):
+def _kinds_of_link(columns: Sequence[FloatArray]) -> list[str]:
+    """What one or two columns hold, if they are the link. Empty where their numbers do not tell."""
+    if len(columns) == 1 and np.iscomplexobj(columns[0]):
+        return ["complex"]
+    if len(columns) == 1 and evidently_db(columns[0]):
+        return ["db"]
+    if len(columns) == 2 and not any(np.iscomplexobj(column) for column in columns):
+        return _kinds_of_pair(np.nan_to_num(columns[0]), np.nan_to_num(columns[1]))
+    return []
+
+
+def _kinds_of_pair(first: FloatArray, second: FloatArray) -> list[str]:
+    if not _changes_sign(second):  # as both a phase and an imaginary part would
         return []
-    first, second = (np.nan_to_num(column) for column in columns)
-    turns = second.min() < 0 < second.max()
-    if turns and first.min() < 0 < first.max() and np.hypot(first, second).max() <= 1.5:
+    if _changes_sign(first) and np.hypot(first, second).max() <= _MOST_MAGNITUDE:
         return ["real", "imaginary"]
-    level = "db" if evidently_db(first) else "magnitude" if first.min() >= 0 and first.max() <= 1.5 else None
-    if level and turns and 20 < np.abs(second).max() <= 360:
+
+    if evidently_db(first):
+        level = "db"
+    elif first.min() >= 0 and first.max() <= _MOST_MAGNITUDE:
+        level = "magnitude"
+    else:
+        return []
+    widest_phase = np.abs(second).max()
+    if 20 < widest_phase <= 360:
         return [level, "degrees"]
-    return [level, "radians"] if level and turns and 3 < np.abs(second).max() <= 3.15 else []
+    if 3 < widest_phase <= 3.15:  # it wraps at pi
+        return [level, "radians"]
+    return []
 
 
-def in_hz(
-    frequencies: FloatArray, stated: str | None, declared: Declarations, name: str, notes: list[str]
-) -> FloatArray:
-    """A declaration fills a gap: it never overrules the file."""
-    unit = stated or declared.frequency_unit
-    if unit is None:
-        cure = how_to_declare(unit_hint(frequencies))
-        raise InputError(f"{name}: does not say the unit of its frequencies. Declare Hz, kHz, MHz or GHz as {cure}.")
-    if declared.frequency_unit and declared.frequency_unit.lower() != unit.lower():
-        notes.append(f'states its own frequency unit, so frequency_unit = "{declared.frequency_unit}" is not used.')
-    return frequencies * HZ_PER_UNIT[unit.lower()]
-
-
-def last_row_is_usable(earlier: Sequence[str], last: str, holds_link: bool, notes: list[str]) -> bool:
-    """Judge the number that ends a file without a line break, by the numbers above it: it may have lost digits."""
-    *shapes, shape = (re.sub(r"\d", "0", re.sub(r"^[-+]?\d*|[-+]", "", cell.lower())) for cell in (*earlier, last))
-    if set(shapes) == {shape} and shape and (len(shapes) >= 8 or "e00" in shape):
-        return True
-    shorter = bool(earlier) and len(last.lstrip("+-")) < min(len(cell.lstrip("+-")) for cell in earlier)
-    if shorter or ("e" not in shape and any("e" in other for other in shapes)):
-        notes.append(f'ends in "{last}" without a line break, and looks cut off. Its last point is left out.')
-        return False
-    if holds_link or not earlier:
-        notes.append(f'ends in "{last}" without a line break. If it was cut off, its last point is wrong.')
-    return True
+def _changes_sign(column: FloatArray) -> bool:
+    return bool(column.min() < 0 < column.max())

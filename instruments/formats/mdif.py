@@ -4,27 +4,44 @@ import io
 import re
 import warnings
 
-from skrf.io.mdif import Mdif
-
-from ...data.errors import InputError
 from ...data.sweep import require_few_sweeps
-from .columns import DataColumn, matrix_channels, variable
+from .columns import DataColumn, matrix_columns, variable
+from .source import SweepSource
+
+# BEGIN, then comments or an option line, then headings like "% F n11x n11y".
+_SIGN = re.compile(r"^BEGIN\b.*\n(?:[!#].*\n|[ \t]*\n){0,50}%[ \t]*(?:f|freq\S*)[ \t]+[a-z]", re.IGNORECASE | re.M)
+_BEGIN = re.compile(r"^begin\b", re.IGNORECASE | re.MULTILINE)
+_END = re.compile(r"^end\b", re.IGNORECASE | re.MULTILINE)
 
 
-def read_mdif(text: str, name: str) -> list[DataColumn]:
-    begun, ended = (len(re.findall(rf"^{word}\b", text, re.IGNORECASE | re.MULTILINE)) for word in ("begin", "end"))
-    if begun != ended:  # scikit-rf would drop that block without a word
-        raise InputError(f"{name}: a block lacks its END. The file looks cut off; save it again.")
-    require_few_sweeps(begun, name)
-    file = io.StringIO(text)
-    file.name = name
+def is_mdif(source: SweepSource) -> bool:
+    """Whether a text has a block of MDIF near its start."""
+    return bool(_SIGN.search(source.head))
+
+
+def read_mdif(source: SweepSource) -> list[DataColumn]:
+    """A column for each S-parameter of each block, with the block's variables as its place."""
+    from skrf.io.mdif import Mdif  # slow to import
+
+    blocks = len(_BEGIN.findall(source.text))
+    if blocks != len(_END.findall(source.text)):  # scikit-rf would drop that block without a word
+        raise source.error("mdif_block_lacks_end", "a block lacks its END. The file looks cut off; save it again.")
+    require_few_sweeps(blocks, source.name)
+
+    file = io.StringIO(source.text)
+    file.name = source.name
     try:
         with warnings.catch_warnings(action="ignore"):  # frequencies out of order are told of later
             networks = Mdif(file).networks
     except Exception as error:  # its parser has no errors of its own
-        raise InputError(f"{name}: cannot be read as MDIF ({error}). Save it as Touchstone files.") from None
-    channels = []
+        text = f"cannot be read as MDIF ({error}). Save it as Touchstone files."
+        raise source.error("mdif_unreadable", text) from None
+
+    columns = []
     for network in networks:
-        values = {key: value if isinstance(value, str) else f"{value:.12g}" for key, value in network.params.items()}
-        channels += matrix_channels(network.f, network.s, tuple(variable(*pair) for pair in values.items()))
-    return channels
+        place = []
+        for key, value in network.params.items():
+            written = value if isinstance(value, str) else f"{value:.12g}"
+            place.append(variable(key, written))
+        columns += matrix_columns(network.f, network.s, tuple(place))
+    return columns

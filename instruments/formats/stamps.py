@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from typing import Any
+from typing import NamedTuple
 
 from ...data.sweep import SIMULATED
 
@@ -12,7 +12,7 @@ _STAMP = re.compile(
     r"^[!#] ?(?:(?:var )?(?:meas)?date(?:/time)?|created|timestamp|time|(?= *\d+/)|[a-z]{3,6}day,)([^a-z\n].{6,70})",
     re.MULTILINE,
 )
-_FORMS = (
+_DATE_FORMS = (
     r"(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)",
     rf"(?<![\d:])(?P<day>\d\d?)[ /-]{_MONTH}[ ,/-]+(?P<year>\d{{4}})",
     rf"{_MONTH} +(?P<day>\d\d?),? +(?:[\d:]{{5,8}} +)?(?P<year>\d{{4}})",
@@ -26,41 +26,65 @@ _CLOCK = re.compile(r"(?<![\d:+])(\d\d?):([0-5]\d)(?::([0-5]\d))?(?:\.\d+)?[ .]?
 _CORRECTION = re.compile(
     r"^[!#].*?(?:s21:\w+ ?\(([^)]*)\)|s21 ?\(([^)]*)\)|(?<![\w.])correction\d?:? +(on|off)\b)", re.M
 )
+_CORRECTION_ON = re.compile(r"on\b|full|c |.*port|response")
+_HEADER_CHARACTERS = 2000
+_STAMP_CHARACTERS = 600  # how far into the header a time stamp is looked for
+_FIRST_YEAR = 1990  # an earlier one, like the first of January, comes from a clock that was never set
 
 
-def header_facts(text: str) -> dict[str, Any]:
-    """`date`, `time`, `calibrated` and `simulated`, as a `Sweep` takes them."""
-    head = text[:2000].lower()
-    found = _STAMP.search(head[:600])
-    stamp = found[1] if found else ""
-    simulated = SIMULATED.lower() in head
-    return {"date": _date(stamp), "time": _time(stamp), "calibrated": _calibrated(head), "simulated": simulated}
+class HeaderFacts(NamedTuple):
+    """The fields of a `Sweep` that its file's comments give. None is what they do not state beyond doubt."""
+
+    date: str | None
+    time: str | None
+    calibrated: bool | None
+    simulated: bool
 
 
-def _calibrated(head: str) -> bool | None:
-    states = ["".join(groups).strip() for groups in _CORRECTION.findall(head)]
-    if states and all(state in ("off", "--") for state in states):
-        return False
-    return True if any(re.match(r"on\b|full|c |.*port|response", state) for state in states) else None
-
-
-def _time(stamp: str) -> str | None:
-    if not (found := _CLOCK.search(stamp)) or (hour := int(found[1])) > 23:
-        return None
-    if found[4]:
-        hour = hour % 12 + 12 * (found[4] == "pm")
-    return f"{hour:02}:{found[2]}:{found[3] or '00'}"
+def header_facts(text: str) -> HeaderFacts:
+    """What the comments at the start of a file's text say of the measurement."""
+    header = text[:_HEADER_CHARACTERS].lower()
+    match = _STAMP.search(header[:_STAMP_CHARACTERS])
+    stamp = match[1] if match else ""
+    return HeaderFacts(_date(stamp), _time(stamp), _calibrated(header), simulated=SIMULATED.lower() in header)
 
 
 def _date(stamp: str) -> str | None:
     """YYYY-MM-DD, or None where the file states no day beyond doubt."""
-    found = next(filter(None, (re.search(form, stamp) for form in _FORMS)), None)
-    if not found:
+    for form in _DATE_FORMS:
+        if match := re.search(form, stamp):
+            break
+    else:
         return None
-    month = int(found["month"]) if found["month"].isdigit() else _MONTHS.index(found["month"]) + 1
+    month = int(match["month"]) if match["month"].isdigit() else _MONTHS.index(match["month"]) + 1
     try:
-        date = datetime.date(int(found["year"]), month, int(found["day"]))
+        date = datetime.date(int(match["year"]), month, int(match["day"]))
     except ValueError:
         return None
-    clock_never_set = date.year < 1990 or (date.month, date.day) == (1, 1)
+    clock_never_set = date.year < _FIRST_YEAR or (date.month, date.day) == (1, 1)
     return None if clock_never_set else date.isoformat()
+
+
+def _time(stamp: str) -> str | None:
+    """HH:MM:SS, by a clock of 24 hours."""
+    match = _CLOCK.search(stamp)
+    if not match:
+        return None
+    hours, minutes, seconds, half_of_day = match.groups()
+    hour = int(hours)
+    if hour > 23:
+        return None
+    if half_of_day == "am":
+        hour = hour % 12
+    elif half_of_day == "pm":
+        hour = hour % 12 + 12
+    return f"{hour:02}:{minutes}:{seconds or '00'}"
+
+
+def _calibrated(header: str) -> bool | None:
+    states = ["".join(groups).strip() for groups in _CORRECTION.findall(header)]
+    if states and all(state in ("off", "--") for state in states):
+        return False
+    if any(_CORRECTION_ON.match(state) for state in states):
+        return True
+    return None
