@@ -237,7 +237,7 @@ def _place_of_struct(struct_name: str, fields: Arrays) -> Place:
     _, place = split_place(struct_name)
     for key, value in fields.items():
         if value.ndim == 0 and names_a_place(key):
-            place += (variable(key, f"{value.real:.12g}"),)
+            place += (variable(key, f"{np.real(value):.12g}"),)
     return place
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...data.arrays import BoolArray, FloatArray
 from ...data.declarations import LEVELS
-from ...data.errors import InputError, Problem, as_problem, name_some
+from ...data.errors import InputError, Problem, name_some
 from ...data.units import HZ_PER_UNIT
 from ..files import excerpt
 from ..tables.cells import split_heading, split_quantity
@@ -59,7 +59,7 @@ def read_long_table(source: SweepSource) -> list[DataColumn] | None:
     columns = [labelled_column(label, frequency_hz, values[is_point], lines) for label, values in measured]
 
     for warning in table.warnings:
-        source.notes.append(replace(as_problem(warning), files=(), places=()))  # SHIM
+        source.notes.append(replace(warning, files=(), places=()))
     entries = [_place_entries(table, column, is_point) for column in variables]
     places = list(zip(*entries, strict=True))
     _note_rare_places(places, source)
