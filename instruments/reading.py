@@ -26,7 +26,7 @@ from ..data.sweep import (
 from .files import decode, decode_leniently, read_file
 from .formats.columns import DataColumn, Place, is_distance, link_trace, sweep_name
 from .formats.registry import FORMATS, Likelihood, format_of, read_columns
-from .formats.source import SweepSource
+from .formats.source import SourceFile
 from .formats.stamps import header_facts
 
 MAX_LINES = 5_000_000
@@ -120,7 +120,7 @@ def parse_sweeps(
     dict
         The checked sweeps, at least one, by the place that the file gives each. A lone sweep's place is usually ().
     """
-    source = _with_text(SweepSource(name, declared, data))
+    source = _with_text(SourceFile(name, declared, data))
     if read_link := format_of(source).read_link:
         sweeps: dict[Place, Sweep] = {(): checked_sweep(partial(read_link, source), name, declared)}
     else:
@@ -132,7 +132,7 @@ def parse_sweeps(
     return {place: replace(sweep, **facts._asdict()) for place, sweep in sweeps.items()}
 
 
-def _with_text(source: SweepSource) -> SweepSource:
+def _with_text(source: SourceFile) -> SourceFile:
     """The source with its bytes decoded, unless its format is a binary one."""
     if any(entry.is_binary and entry.recognises(source) for entry in FORMATS):
         return source
@@ -147,10 +147,10 @@ def _with_text(source: SweepSource) -> SweepSource:
     return replace(source, text=text)
 
 
-def _second_half(data: bytes, name: str, first: SweepSource) -> list[DataColumn]:
+def _second_half(data: bytes, name: str, first: SourceFile) -> list[DataColumn]:
     """The columns of phases or imaginary parts in the file that completes `first`."""
     # Declared `columns` describe the first file, and do not say in which unit a second like it has its phase.
-    second = SweepSource(name, replace(first.declared, columns=None), data, notes=first.notes)
+    second = SourceFile(name, replace(first.declared, columns=None), data, notes=first.notes)
     try:
         columns = read_columns(_with_text(second))
     except InputError:
@@ -164,7 +164,7 @@ def _second_half(data: bytes, name: str, first: SweepSource) -> list[DataColumn]
     return halves
 
 
-def _sweeps_in(columns: Sequence[DataColumn], source: SweepSource) -> dict[Place, Sweep]:
+def _sweeps_in(columns: Sequence[DataColumn], source: SourceFile) -> dict[Place, Sweep]:
     """A sweep for each place among the columns. The errors of all are raised together."""
     columns_by_place = _by_place(columns, source.name)
     notes = list(dict.fromkeys(source.notes))
@@ -283,7 +283,7 @@ def _points_in(path: Path, declared: Declarations) -> int:
     """The points of one file. Those of a text follow from its number of lines, and the rows at its start."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-        source = SweepSource(path.name, declared, head)
+        source = SourceFile(path.name, declared, head)
         if any(entry.is_read_to_count and entry.recognises(source) for entry in FORMATS):
             sweeps = parse_sweeps(read_file(path, path.name), path.name, declared)
             return sum(sweep.frequency_hz.size for sweep in sweeps.values())

@@ -25,7 +25,7 @@ from ..files import MAX_FILE_BYTES, MEGABYTE, SIGNATURE
 from .columns import DataColumn, Place, matrix_columns, names_a_place, split_place, split_rows, variable
 from .headings import Label, labelled_column, parse_label, settled_labels
 from .hints import evidently_db, evidently_hz
-from .source import SweepSource
+from .source import SourceFile
 
 Arrays = dict[str, np.ndarray]
 
@@ -41,7 +41,7 @@ _S_MATRIX = re.compile(r"s|s_?par\w*|s_?mat\w*|s\dp|parameters", re.IGNORECASE)
 _BEFORE_GLUED_UNIT = re.compile(r"(?<=[a-z\d])(?=[kMGT]Hz|dB)")  # as in freqGHz and S21dB
 
 
-def is_arrays(source: SweepSource) -> bool:
+def is_arrays(source: SourceFile) -> bool:
     """Whether a source is a MATLAB or NumPy file."""
     return is_array_file(source.data, source.name)
 
@@ -179,7 +179,7 @@ def describe_arrays(arrays: Arrays) -> str:
 class _ArrayFile:
     """A source with all its arrays, which each of its errors lists."""
 
-    source: SweepSource
+    source: SourceFile
     arrays: Arrays
 
     def error(self, code: str, cause: str, cure: str) -> InputError:
@@ -205,7 +205,7 @@ class _ArrayFile:
         return [declared_field] if declared_field in keys else keys
 
 
-def read_sweeps(source: SweepSource) -> list[DataColumn]:
+def read_sweeps(source: SourceFile) -> list[DataColumn]:
     """The columns of the sweeps in a MATLAB or NumPy file. Each struct is searched by itself, as is the top level."""
     file = _ArrayFile(source, read_arrays(source.data, source.name))
     structs: dict[str, Arrays] = defaultdict(dict)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...data.sweep import require_few_enough
 from ..files import excerpt
-from .source import SweepSource
+from .source import SourceFile
 
 _STARTS_WITH_NUMBER = re.compile(
     r'[\s",;(]*[-+−]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d*)?(?:\+0[0.eE+]*[ij]\)?)?"?\s*(?:[,;\t]|\s[-+−.(\d]|$)'
@@ -68,7 +68,7 @@ class Block:
         return readings[0]
 
 
-def find_blocks(source: SweepSource) -> tuple[list[Block], list[str]]:
+def find_blocks(source: SourceFile) -> tuple[list[Block], list[str]]:
     """The blocks of a text, and the lines of text below the last. Empty lines and rules are passed over."""
     blocks = []
     block = Block()
@@ -88,7 +88,7 @@ def find_blocks(source: SweepSource) -> tuple[list[Block], list[str]]:
     return blocks, block.above
 
 
-def block_cells(block: Block, source: SweepSource) -> list[list[str]]:
+def block_cells(block: Block, source: SourceFile) -> list[list[str]]:
     """The cells of a block, as rows of equal width, with decimal points for any decimal commas."""
     delimiter = block.delimiter
     if any('"' in row for row in block.rows):
@@ -106,7 +106,7 @@ def block_cells(block: Block, source: SweepSource) -> list[list[str]]:
     return rows
 
 
-def _require_one_decimal_mark(block: Block, rows: Sequence[str], source: SweepSource) -> None:
+def _require_one_decimal_mark(block: Block, rows: Sequence[str], source: SourceFile) -> None:
     """`rows` are those of the block, without any commas that divide cells."""
     first_comma = next((line for line, row in zip(block.lines, rows, strict=True) if "," in row), None)
     if first_comma and any("." in row for row in block.rows):
@@ -117,7 +117,7 @@ def _require_one_decimal_mark(block: Block, rows: Sequence[str], source: SweepSo
         raise source.error("export_two_decimal_marks", text, line=first_comma)
 
 
-def _trim_to_one_width(rows: list[list[str]], lines: Sequence[int], source: SweepSource) -> None:
+def _trim_to_one_width(rows: list[list[str]], lines: Sequence[int], source: SourceFile) -> None:
     """Drop the empty cells at the ends of rows, and refuse a row with too few or too many values."""
     width = max(_filled_width(row) for row in rows[:_ROWS_THAT_SET_THE_WIDTH])
     for line, row in zip(lines, rows, strict=True):
@@ -139,7 +139,7 @@ def _filled_width(row: Sequence[str]) -> int:
     return len(row)
 
 
-def column_values(cells: Sequence[str], lines: Sequence[int], source: SweepSource) -> np.ndarray:
+def column_values(cells: Sequence[str], lines: Sequence[int], source: SourceFile) -> np.ndarray:
     """Parse the cells of one column.
 
     Parameters
@@ -148,7 +148,7 @@ def column_values(cells: Sequence[str], lines: Sequence[int], source: SweepSourc
         Real numbers, or complex ones as Python and MATLAB write them.
     lines : sequence of int
         The line of each cell, for the error about one that is no number.
-    source : SweepSource
+    source : SourceFile
         The file.
 
     Returns

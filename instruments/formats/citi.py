@@ -11,7 +11,7 @@ from ...data.arrays import FloatArray
 from ...data.sweep import no_points_error, require_few_enough, require_few_sweeps
 from ..files import excerpt
 from .columns import DataColumn, Place, variable
-from .source import SweepSource
+from .source import SourceFile
 from .touchstone_syntax import Row, split_values
 
 SIGN = re.compile(r"^[ \t]*CITIFILE\b", re.IGNORECASE | re.MULTILINE)
@@ -40,12 +40,12 @@ class _Package:
     """The values of each array."""
 
 
-def is_citi(source: SweepSource) -> bool:
+def is_citi(source: SourceFile) -> bool:
     """Whether a text says near its start that it is a CITIfile."""
     return bool(SIGN.search(source.head))
 
 
-def read_citi(source: SweepSource) -> list[DataColumn]:
+def read_citi(source: SourceFile) -> list[DataColumn]:
     """The columns of every array of every package. Variables other than the frequency give their places."""
     columns = []
     frequency_hz = None
@@ -67,7 +67,7 @@ def read_citi(source: SweepSource) -> list[DataColumn]:
     return columns
 
 
-def _packages(source: SweepSource) -> list[_Package]:
+def _packages(source: SourceFile) -> list[_Package]:
     packages = [_Package()]
     block: list[Row] = []
     awaited_end = None
@@ -102,7 +102,7 @@ def _packages(source: SweepSource) -> list[_Package]:
     return packages
 
 
-def _axes(package: _Package, earlier_hz: FloatArray | None, source: SweepSource) -> tuple[FloatArray, list[Place]]:
+def _axes(package: _Package, earlier_hz: FloatArray | None, source: SourceFile) -> tuple[FloatArray, list[Place]]:
     """The frequencies, and each sweep's values of the other variables. The last variable runs fastest."""
     counts = [_declared_count(words) for words in package.variables]
     swept = [index for index, words in enumerate(package.variables) if words[0].startswith("FREQ")]
@@ -135,7 +135,7 @@ def _declared_count(words: list[str]) -> int:
     return int(words[-1]) if re.fullmatch(r"[0-9]{1,30}", words[-1]) else 0
 
 
-def _axis_values(axis: list[Row], count: int, source: SweepSource) -> FloatArray:
+def _axis_values(axis: list[Row], count: int, source: SourceFile) -> FloatArray:
     """The `count` values of a variable, which are listed one by one or as linear segments."""
     if not axis or len(axis[0][1]) != _SEGMENT_VALUES:
         return _numbers(axis, count, source)[:, 0]
@@ -148,7 +148,7 @@ def _axis_values(axis: list[Row], count: int, source: SweepSource) -> FloatArray
 
 
 def _columns_of_array(
-    array: list[str], block: list[Row], frequency_hz: FloatArray, places: list[Place], source: SweepSource
+    array: list[str], block: list[Row], frequency_hz: FloatArray, places: list[Place], source: SourceFile
 ) -> list[DataColumn]:
     """A block holds its sweeps one after another, in the order of `places`."""
     label, *form = array
@@ -169,7 +169,7 @@ def _columns_of_array(
     return columns
 
 
-def _numbers(block: list[Row], count: int, source: SweepSource) -> FloatArray:
+def _numbers(block: list[Row], count: int, source: SourceFile) -> FloatArray:
     """A block of `count` rows of one width, as a matrix."""
     if len(block) != count or not block:
         text = f"a block holds {len(block)} of {count} declared points. Save the sweep again."

@@ -11,7 +11,7 @@ from .blocks import BEGIN, Block, block_cells, column_values, find_blocks
 from .columns import DataColumn
 from .headings import Label, block_labels, labelled_column, setting, settled_labels
 from .long_table import read_long_table
-from .source import SweepSource
+from .source import SourceFile
 from .truncation import last_row_is_usable
 
 # The lines by which instruments mark their exports.
@@ -27,12 +27,12 @@ _STOP_TOLERANCE = 1e-5  # relative; the header and the rows may be rounded diffe
 _SAMPLE_ROWS = 200  # enough to see what a column holds
 
 
-def is_instrument_export(source: SweepSource) -> bool:
+def is_instrument_export(source: SourceFile) -> bool:
     """Whether a text starts as the CSV files of a known instrument do."""
     return bool(_INSTRUMENT.search(source.head))
 
 
-def read_export(source: SweepSource) -> list[DataColumn]:
+def read_export(source: SourceFile) -> list[DataColumn]:
     """The columns of a delimited text: a long table of several sweeps, or blocks of numbers under their headings."""
     if not is_instrument_export(source):
         long_table = read_long_table(source)
@@ -60,7 +60,7 @@ def read_export(source: SweepSource) -> list[DataColumn]:
     return columns
 
 
-def _require_end(block: Block, below: list[str], source: SweepSource) -> None:
+def _require_end(block: Block, below: list[str], source: SourceFile) -> None:
     """A block that starts with BEGIN must close with END."""
     if not any(BEGIN.match(line) for line in block.above):
         return
@@ -75,7 +75,7 @@ def _require_end(block: Block, below: list[str], source: SweepSource) -> None:
     raise source.error("export_block_lacks_end", text, line=block.lines[-1])
 
 
-def _labels(block: Block, rows: list[list[str]], source: SweepSource, *, is_first: bool) -> list[Label]:
+def _labels(block: Block, rows: list[list[str]], source: SourceFile, *, is_first: bool) -> list[Label]:
     """A settled label for each column of a block."""
     width = len(rows[0])
     labels = block_labels(block, width)
@@ -92,7 +92,7 @@ def _labels(block: Block, rows: list[list[str]], source: SweepSource, *, is_firs
     return settled_labels(labels, samples, source)
 
 
-def _require_plain_table(block: Block, labels: list[Label], width: int, source: SweepSource, *, is_first: bool) -> None:
+def _require_plain_table(block: Block, labels: list[Label], width: int, source: SourceFile, *, is_first: bool) -> None:
     """Refuse a block without a heading for its frequencies, unless it can be a table that simply has none."""
     if labels and labels[0].kind == "axis":
         text = "is not a frequency sweep: its first column is power, time or distance. Save one over frequency."
@@ -107,7 +107,7 @@ def _require_plain_table(block: Block, labels: list[Label], width: int, source: 
             raise source.error("export_first_point_damaged", text)
 
 
-def _sample(rows: list[list[str]], index: int, source: SweepSource) -> np.ndarray:
+def _sample(rows: list[list[str]], index: int, source: SourceFile) -> np.ndarray:
     """The numbers of one column, or NaN throughout if it holds text, which matters only if it is read."""
     try:
         return column_values([row[index] for row in rows], range(len(rows)), source)
@@ -115,7 +115,7 @@ def _sample(rows: list[list[str]], index: int, source: SweepSource) -> np.ndarra
         return np.full(len(rows), np.nan)
 
 
-def _note_unread_point(block: Block, labels: list[Label], source: SweepSource) -> None:
+def _note_unread_point(block: Block, labels: list[Label], source: SourceFile) -> None:
     """A line above the block that ends in a number may be a damaged point, unless it gives the columns' places."""
     if not block.above or any(label.place for label in labels):
         return
@@ -124,7 +124,7 @@ def _note_unread_point(block: Block, labels: list[Label], source: SweepSource) -
         source.note("line_not_read_as_point", f"{excerpt(line)}, above line {block.lines[0]}, is not read as a point.")
 
 
-def _last_row_is_cut_off(block: Block, rows: list[list[str]], last_label: Label, source: SweepSource) -> bool:
+def _last_row_is_cut_off(block: Block, rows: list[list[str]], last_label: Label, source: SourceFile) -> bool:
     if source.text.endswith("\n") or not source.text.endswith(block.rows[-1]):
         return False
     marks_after_a_number = f' "){block.delimiter or ""}'
@@ -134,7 +134,7 @@ def _last_row_is_cut_off(block: Block, rows: list[list[str]], last_label: Label,
     return not last_row_is_usable(rows, source, holds_link=holds_link)
 
 
-def _columns(block: Block, rows: list[list[str]], labels: list[Label], source: SweepSource) -> list[DataColumn]:
+def _columns(block: Block, rows: list[list[str]], labels: list[Label], source: SourceFile) -> list[DataColumn]:
     """The block's measured columns, each over the nearest frequencies to its left, or else the first."""
 
     def values(index: int) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..tables.cells import as_unit, split_quantity
 from .blocks import BEGIN, Block
 from .columns import DataColumn, Place, names_a_place, split_place, variable
 from .hints import OPEN, columns_hint, evidently_db, unit_hint
-from .source import SweepSource
+from .source import SourceFile
 
 LONGEST_LABEL = 200
 """No more characters of a heading are given to `parse_label`."""
@@ -241,7 +241,7 @@ def with_partners(labels: Sequence[Label]) -> list[Label]:
     return labels
 
 
-def settled_labels(labels: Sequence[Label], columns: Sequence[np.ndarray], source: SweepSource) -> list[Label]:
+def settled_labels(labels: Sequence[Label], columns: Sequence[np.ndarray], source: SourceFile) -> list[Label]:
     """Complete what the headings say, from the declarations and the numbers.
 
     Parameters
@@ -250,7 +250,7 @@ def settled_labels(labels: Sequence[Label], columns: Sequence[np.ndarray], sourc
         What each column's heading says.
     columns : sequence of ndarray
         The numbers of each column, or a sample of them.
-    source : SweepSource
+    source : SourceFile
         The file. It gets a note of whatever is assumed.
 
     Returns
@@ -289,7 +289,7 @@ def settled_labels(labels: Sequence[Label], columns: Sequence[np.ndarray], sourc
     return settled
 
 
-def _with_settled_kind(label: Label, values: np.ndarray, is_wide: bool, source: SweepSource) -> Label:
+def _with_settled_kind(label: Label, values: np.ndarray, is_wide: bool, source: SourceFile) -> Label:
     if not label.parameter:
         return label
     if np.iscomplexobj(values):
@@ -311,7 +311,7 @@ def _can_be_read(labels: Sequence[Label], link: str) -> bool:
 
 
 def _unclear_error(
-    labels: Sequence[Label], columns: Sequence[np.ndarray], is_wide: bool, source: SweepSource
+    labels: Sequence[Label], columns: Sequence[np.ndarray], is_wide: bool, source: SourceFile
 ) -> InputError:
     """The error that asks what the columns hold, with the likeliest answer."""
     kinds = [label.kind for label in labels]
@@ -344,7 +344,7 @@ def _unclear_error(
     return source.error("export_columns_unclear", text)
 
 
-def _declared_labels(labels: Sequence[Label], kinds: Sequence[str], source: SweepSource) -> list[Label]:
+def _declared_labels(labels: Sequence[Label], kinds: Sequence[str], source: SourceFile) -> list[Label]:
     """The labels of the declared `kinds`, which must not contradict the headings."""
     link = source.declared.link
     settled = []

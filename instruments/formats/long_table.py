@@ -13,14 +13,14 @@ import numpy as np
 
 from ...data.arrays import BoolArray, FloatArray
 from ...data.declarations import LEVELS
-from ...data.errors import InputError, Problem, name_some
+from ...data.errors import InputError, name_some
 from ...data.units import HZ_PER_UNIT
 from ..files import excerpt
 from ..tables.cells import split_heading, split_quantity
 from .blocks import column_values
 from .columns import DataColumn, Place, angle_name, names_a_place, place_name, split_place, split_rows, variable
 from .headings import LONGEST_LABEL, Label, labelled_column, parse_label, settled_labels, with_partners
-from .source import SweepSource
+from .source import SourceFile
 
 if TYPE_CHECKING:
     from ..tables.table import Column, Table
@@ -35,7 +35,7 @@ _LONGEST_HEADER = 600
 _LEAST_SPLIT = 1.2  # a column tells sweeps apart if it multiplies the number of distinct points by more than this
 
 
-def read_long_table(source: SweepSource) -> list[DataColumn] | None:
+def read_long_table(source: SourceFile) -> list[DataColumn] | None:
     """The measured columns of a long table, cut into one piece for each sweep. None if the text is no such table."""
     table = _parse(source)
     if table is None:
@@ -66,7 +66,7 @@ def read_long_table(source: SweepSource) -> list[DataColumn] | None:
     return list(split_rows(columns, places, source.name))
 
 
-def _parse(source: SweepSource) -> Table | None:
+def _parse(source: SourceFile) -> Table | None:
     """The text as a table, if it has one header that could be that of a long table."""
     lines = source.text[:_HEAD_CHARACTERS].split("\n")[:_HEAD_LINES]
     header = next((line for line in lines if _heads_a_long_table(line[:_LONGEST_HEADER])), None)
@@ -147,7 +147,7 @@ def _distinct_rows(columns: Sequence[Column], frequencies: FloatArray | None = N
 
 
 def _measured_values(
-    table: Table, labels: Sequence[Label], variables: Sequence[Column], source: SweepSource
+    table: Table, labels: Sequence[Label], variables: Sequence[Column], source: SourceFile
 ) -> list[tuple[Label, np.ndarray]]:
     """The settled label and the values of each column that holds a part of an S-parameter."""
     labels = [Label() if column in variables else label for column, label in zip(table.columns, labels, strict=True)]
@@ -160,7 +160,7 @@ def _measured_values(
     return [(label, values) for label, values in zip(labels, columns, strict=True) if label.parameter and label.kind]
 
 
-def _values(table: Table, column: Column, source: SweepSource) -> np.ndarray:
+def _values(table: Table, column: Column, source: SourceFile) -> np.ndarray:
     """A column's real or complex numbers. Words give NaN, but a damaged number is refused."""
     is_complex = any(re.search(r"\d[ij]\)?$", text) for text in column.distinct_texts()[:20])
     if is_complex:
@@ -179,7 +179,7 @@ def _place_entries(table: Table, column: Column, is_point: BoolArray) -> list[tu
     is_empty = is_point & (texts == "")
     if is_empty.any() and names_a_place(column.heading):
         cause = f"the cell under {excerpt(column.heading)} is empty. Fill it in."
-        raise InputError(Problem.in_file(table.name, "long_table_place_empty", cause, at=table.places(is_empty)))
+        raise InputError(table.problem("long_table_place_empty", cause, rows=is_empty))
 
     if all(_is_bare_number(text) for text in set(texts[is_point])):
         # Numbers are written one way, so that 10 and 10.0 are one sweep. Adding 0 turns -0 into 0.
@@ -202,7 +202,7 @@ def _is_bare_number(text: str) -> bool:
     return not unit
 
 
-def _note_rare_places(places: Sequence[Place], source: SweepSource) -> None:
+def _note_rare_places(places: Sequence[Place], source: SourceFile) -> None:
     """Warn of a place with under half the rows that a typical point's sweep has."""
     counts = Counter(places)
     usual_count = np.median([counts[place] for place in places])

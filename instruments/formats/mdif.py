@@ -6,7 +6,7 @@ import warnings
 
 from ...data.sweep import require_few_sweeps
 from .columns import DataColumn, matrix_columns, variable
-from .source import SweepSource
+from .source import SourceFile
 
 # BEGIN, then comments or an option line, then headings like "% F n11x n11y".
 _SIGN = re.compile(r"^BEGIN\b.*\n(?:[!#].*\n|[ \t]*\n){0,50}%[ \t]*(?:f|freq\S*)[ \t]+[a-z]", re.IGNORECASE | re.M)
@@ -14,12 +14,12 @@ _BEGIN = re.compile(r"^begin\b", re.IGNORECASE | re.MULTILINE)
 _END = re.compile(r"^end\b", re.IGNORECASE | re.MULTILINE)
 
 
-def is_mdif(source: SweepSource) -> bool:
+def is_mdif(source: SourceFile) -> bool:
     """Whether a text has a block of MDIF near its start."""
     return bool(_SIGN.search(source.head))
 
 
-def read_mdif(source: SweepSource) -> list[DataColumn]:
+def read_mdif(source: SourceFile) -> list[DataColumn]:
     """A column for each S-parameter of each block, with the block's variables as its place."""
     from skrf.io.mdif import Mdif  # slow to import
 

@@ -1,6 +1,6 @@
 """The table of the formats in which Friis reads sweeps.
 
-A new format takes a module with two functions of a `SweepSource`, one that recognises it and one that gives its
+A new format takes a module with two functions of a `SourceFile`, one that recognises it and one that gives its
 `DataColumn`s, and one line in `FORMATS`. Choosing the link, and all checks of it, are then done for it.
 """
 
@@ -13,7 +13,7 @@ from ...data.declarations import Declarations
 from ...data.sweep import Trace
 from . import arrays, citi, exports, mdif, touchstone, workbooks
 from .columns import DataColumn
-from .source import SweepSource
+from .source import SourceFile
 
 Likelihood = Literal["sweep", "maybe", "container", "no"]
 
@@ -44,9 +44,9 @@ class SweepFormat:
 
     suffixes: str
     likelihood: Likelihood
-    recognises: Callable[[SweepSource], bool]
-    read_columns: Callable[[SweepSource], list[DataColumn]] | None = None
-    read_link: Callable[[SweepSource, Declarations], Trace] | None = None
+    recognises: Callable[[SourceFile], bool]
+    read_columns: Callable[[SourceFile], list[DataColumn]] | None = None
+    read_link: Callable[[SourceFile, Declarations], Trace] | None = None
     sign: re.Pattern[str] | None = None
     is_binary: bool = False
     is_read_to_count: bool = False
@@ -56,7 +56,7 @@ class SweepFormat:
         return bool(re.search(rf"\.(?:{self.suffixes})$", name, re.IGNORECASE))
 
 
-def _is_touchstone(source: SweepSource) -> bool:
+def _is_touchstone(source: SourceFile) -> bool:
     """By its option line. Without one, by its suffix or a declared `format`, unless it shows another format."""
     if touchstone.SIGN.search(source.head):
         return not mdif.is_mdif(source)  # which has an option line too
@@ -67,11 +67,11 @@ def _is_touchstone(source: SweepSource) -> bool:
     return bool(re.search(rf"\.(?:{touchstone.SUFFIXES})$", source.name, re.IGNORECASE))
 
 
-def _read_workbook(source: SweepSource) -> list[DataColumn]:
+def _read_workbook(source: SourceFile) -> list[DataColumn]:
     return workbooks.read_workbook(source, read_sheet=read_columns)
 
 
-def _is_anything_else(_: SweepSource) -> bool:
+def _is_anything_else(_: SourceFile) -> bool:
     return True
 
 
@@ -86,12 +86,12 @@ FORMATS = (
 )
 
 
-def format_of(source: SweepSource) -> SweepFormat:
+def format_of(source: SourceFile) -> SweepFormat:
     """The first format that recognises a file."""
     return next(entry for entry in FORMATS if entry.recognises(source))
 
 
-def read_columns(source: SweepSource) -> list[DataColumn]:
+def read_columns(source: SourceFile) -> list[DataColumn]:
     """Every column of a file or sheet, by the first format that has columns and recognises it."""
     readers = (entry.read_columns for entry in FORMATS if entry.read_columns and entry.recognises(source))
     return next(readers)(source)

@@ -12,7 +12,7 @@ _HEAD_CHARACTERS = 4096
 
 
 @dataclass(frozen=True, eq=False)
-class SweepSource:
+class SourceFile:
     """A file, or one sheet of a workbook, while it is read."""
 
     name: str

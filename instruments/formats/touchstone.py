@@ -13,7 +13,7 @@ from ...data.declarations import Declarations, how_to_declare
 from ...data.sweep import MAX_SWEEP_POINTS, Trace, no_points_error, require_few_enough
 from ..files import excerpt
 from .hints import OPEN, evidently_db, unit_hint
-from .source import SweepSource
+from .source import SourceFile
 from .touchstone_syntax import (
     ONE_PORT_WIDTH,
     TWO_PORT_WIDTH,
@@ -61,12 +61,12 @@ class _Shape:
     """Whether a point holds only S11 and S21."""
 
 
-def read_link(source: SweepSource, declared: Declarations) -> Trace:
+def read_link(source: SourceFile, declared: Declarations) -> Trace:
     """Read one link from a Touchstone file.
 
     Parameters
     ----------
-    source : SweepSource
+    source : SourceFile
         The file. It is not changed, so it can be read again for another link.
     declared : Declarations
         It names the link, and takes the place of the source's own declarations.
@@ -80,7 +80,7 @@ def read_link(source: SweepSource, declared: Declarations) -> Trace:
     return _read_points(parse_header(source), source)
 
 
-def _read_points(header: Header, source: SweepSource) -> Trace:
+def _read_points(header: Header, source: SourceFile) -> Trace:
     declared = source.declared
     body = source.text[header.end :]
     if not body:
@@ -119,7 +119,7 @@ def _comments_in_capitals(header: Header) -> str:
     return "\n".join(header.comments).upper()
 
 
-def _require_frequency_axis(header: Header, source: SweepSource) -> None:
+def _require_frequency_axis(header: Header, source: SourceFile) -> None:
     if header.unit:
         return
     if other_sweep := _OTHER_SWEEP.search(_comments_in_capitals(header)):
@@ -133,7 +133,7 @@ def _first_row(body: str) -> list[str]:
     return split_values(line.partition("!")[0])
 
 
-def _check_option_line(header: Header, first_row: list[str], source: SweepSource) -> None:
+def _check_option_line(header: Header, first_row: list[str], source: SourceFile) -> None:
     """Refuse a file whose units nothing gives, or whose header holds a damaged point. Note other stray lines."""
     if not header.has_option_line:
         if not (source.declared.format and source.declared.frequency_unit):
@@ -161,7 +161,7 @@ def _ask_for_options(header: Header, first_row: list[str]) -> str:
     return f"{cause} Save the sweep again, or declare the right {cure}."
 
 
-def _with_settled_options(header: Header, source: SweepSource) -> Header:
+def _with_settled_options(header: Header, source: SourceFile) -> Header:
     """What the option line leaves open is taken from the declarations, else from Touchstone's defaults."""
     declared = source.declared
     if declared.format and header.format not in (None, declared.format):
@@ -181,7 +181,7 @@ def _with_settled_options(header: Header, source: SweepSource) -> Header:
     return replace(header, unit=unit, format=pair_format)
 
 
-def _shape(header: Header, body: str, first_width: int, source: SweepSource) -> _Shape:
+def _shape(header: Header, body: str, first_width: int, source: SourceFile) -> _Shape:
     """`first_width` is the number of values on the first line of points."""
     ports = header.ports or _ports_by_width(first_width, source)
     if ports == 2 and header.matrix == "full" and header.version_2 and not header.order:
@@ -198,7 +198,7 @@ def _shape(header: Header, body: str, first_width: int, source: SweepSource) -> 
     return _Shape(ports, 1 + 2 * pairs, _link_in_matrix(header, ports, source), is_one_path=False)
 
 
-def _ports_by_width(first_width: int, source: SweepSource) -> int:
+def _ports_by_width(first_width: int, source: SourceFile) -> int:
     if first_width == ONE_PORT_WIDTH:
         return 1
     if first_width in (_ONE_PATH_WIDTH, TWO_PORT_WIDTH):
@@ -207,7 +207,7 @@ def _ports_by_width(first_width: int, source: SweepSource) -> int:
     raise source.error("touchstone_ports_unknown", text)
 
 
-def _is_one_path(body: str, header: Header, source: SweepSource) -> bool:
+def _is_one_path(body: str, header: Header, source: SourceFile) -> bool:
     """Whether rows of five values are whole points, S11 and S21 alone, and not halves of wrapped ones."""
     widths = [len(values) for _, values in data_rows(body, header, source)[:2]]
     if header.version_2:
@@ -221,7 +221,7 @@ def _listed_measurements(header: Header) -> list[str]:
     return _PARAMETER.findall(listing[1]) if listing else []
 
 
-def _require_s11_and_s21(header: Header, source: SweepSource) -> None:
+def _require_s11_and_s21(header: Header, source: SourceFile) -> None:
     """A comment or the user must say what the two pairs of a one-path file are."""
     declared = source.declared
     if declared.link == "S21" and (declared.parameter or _listed_measurements(header) == ["S11", "S21"]):
@@ -231,7 +231,7 @@ def _require_s11_and_s21(header: Header, source: SweepSource) -> None:
     raise source.error("touchstone_two_pairs_unclear", text)
 
 
-def _link_in_matrix(header: Header, ports: int, source: SweepSource) -> tuple[int, int]:
+def _link_in_matrix(header: Header, ports: int, source: SourceFile) -> tuple[int, int]:
     """The link's row and column in the S-matrix."""
     link = source.declared.link
     measured = _listed_measurements(header)
@@ -258,7 +258,7 @@ def _link_in_matrix(header: Header, ports: int, source: SweepSource) -> tuple[in
 
 
 def _parse_body(
-    body: str, header: Header, shape: _Shape, first_width: int, source: SweepSource
+    body: str, header: Header, shape: _Shape, first_width: int, source: SourceFile
 ) -> tuple[FloatArray, ComplexArray, Sequence[int]]:
     """The frequencies in the file's unit, the S-matrix at each, and the line on which each point starts."""
     may_be_plain = first_width == shape.width and not shape.is_one_path
@@ -376,7 +376,7 @@ def _look_like_parts(link: ComplexArray) -> bool:
     return bool(1e-9 < off_axis_deg.max() < 1)
 
 
-def _check_comments(header: Header, s: ComplexArray, source: SweepSource) -> None:
+def _check_comments(header: Header, s: ComplexArray, source: SourceFile) -> None:
     """Version 1 has no keyword for other parameters or another order, so instruments list them in comments."""
     ports = s.shape[1]
     if header.version_2 or ports < 2:
@@ -388,7 +388,7 @@ def _check_comments(header: Header, s: ComplexArray, source: SweepSource) -> Non
         _check_listed_order(header, s, source)
 
 
-def _check_mixed_mode(source: SweepSource) -> None:
+def _check_mixed_mode(source: SourceFile) -> None:
     cause = "its comments list mixed-mode parameters"
     if not source.declared.parameter:
         text = (
@@ -399,7 +399,7 @@ def _check_mixed_mode(source: SweepSource) -> None:
     source.note("mixed_mode_read_by_place", f"{cause}. {source.declared.link} is read by its place in the matrix.")
 
 
-def _check_listed_order(header: Header, s: ComplexArray, source: SweepSource) -> None:
+def _check_listed_order(header: Header, s: ComplexArray, source: SourceFile) -> None:
     """Hold the last comment that lists a two-port's four parameters against Touchstone's order."""
     for comment in reversed(header.comments):
         listed = list(dict.fromkeys(_PARAMETER.findall(comment.upper())))

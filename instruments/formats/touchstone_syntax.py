@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ...data.sweep import FILLER, require_few_enough
 from ...data.units import HZ_PER_UNIT
 from ..files import excerpt
-from .source import SweepSource
+from .source import SourceFile
 
 Row = tuple[int, list[str]]
 """A line's number and its values."""
@@ -63,7 +63,7 @@ class Points:
     """The file stops at the last point's last character."""
 
 
-def parse_header(source: SweepSource) -> Header:
+def parse_header(source: SourceFile) -> Header:
     """Read a file up to its first point. The suffix gives the number of ports where no keyword does."""
     header = Header()
     last_keyword = ""
@@ -90,7 +90,7 @@ def parse_header(source: SweepSource) -> Header:
     return header
 
 
-def _checked_ports(ports: int | None, source: SweepSource) -> int | None:
+def _checked_ports(ports: int | None, source: SourceFile) -> int | None:
     suffix = _PORTS_IN_SUFFIX.search(source.name.lower())
     if suffix and not ports:
         ports = int(suffix[1])
@@ -118,7 +118,7 @@ def _is_option_line(line: str) -> bool:
     return line.startswith("#") and set(_option_words(line)) <= _OPTION_WORDS | _OTHER_AXIS_UNITS
 
 
-def _read_options(header: Header, words: list[str], line: int, source: SweepSource) -> None:
+def _read_options(header: Header, words: list[str], line: int, source: SourceFile) -> None:
     other_units = _OTHER_AXIS_UNITS.intersection(words)
     if other_units or words[:2] == ["s", "s"]:  # seconds, then S-parameters
         unit = min(other_units, default="s")
@@ -138,7 +138,7 @@ def _read_options(header: Header, words: list[str], line: int, source: SweepSour
     header.format = next(iter(formats), None)
 
 
-def _read_keyword(header: Header, keyword: str, value: str, line: int, source: SweepSource) -> None:
+def _read_keyword(header: Header, keyword: str, value: str, line: int, source: SourceFile) -> None:
     def require(is_valid: bool, cure: str) -> None:
         if not is_valid:
             text = f"{excerpt(value)} is not a value for [{keyword}]. Write {cure}."
@@ -186,7 +186,7 @@ def _have_decimal_commas(words: list[str]) -> bool:
     return len(words) > 1 and all(word.count(",") <= 1 and "." not in word and not word.endswith(",") for word in words)
 
 
-def data_rows(body: str, header: Header, source: SweepSource) -> list[Row]:
+def data_rows(body: str, header: Header, source: SourceFile) -> list[Row]:
     """Find the lines of S-parameters, and refuse a second sweep below the first.
 
     Parameters
@@ -195,7 +195,7 @@ def data_rows(body: str, header: Header, source: SweepSource) -> list[Row]:
         The text from the first point on.
     header : Header
         It gives the number of the first line.
-    source : SweepSource
+    source : SourceFile
         The file, for messages.
 
     Returns
@@ -241,7 +241,7 @@ def _only_noise_follows(body: str, index: int) -> bool:
     return widths[0] != _NOISE_WIDTH and widths_below == {_NOISE_WIDTH}
 
 
-def gather_points(rows: list[Row], body: str, width: int, source: SweepSource) -> Points:
+def gather_points(rows: list[Row], body: str, width: int, source: SourceFile) -> Points:
     """Join wrapped lines into whole points, and leave out the noise parameters that may follow a two-port's.
 
     Parameters
@@ -252,7 +252,7 @@ def gather_points(rows: list[Row], body: str, width: int, source: SweepSource) -
         The text that they came from, to see how it ends.
     width : int
         The number of values in a point, with its frequency.
-    source : SweepSource
+    source : SourceFile
         The file, for messages.
 
     Returns
@@ -297,7 +297,7 @@ def gather_points(rows: list[Row], body: str, width: int, source: SweepSource) -
     return points
 
 
-def _checked_numbers(row: Row, source: SweepSource, *, is_last: bool) -> list[str]:
+def _checked_numbers(row: Row, source: SourceFile, *, is_last: bool) -> list[str]:
     """A row's values, with "nan" for each filler. Python takes 1_0 for a number, which no instrument means."""
     line, words = row
     try:
@@ -309,7 +309,7 @@ def _checked_numbers(row: Row, source: SweepSource, *, is_last: bool) -> list[st
     return [word if abs(value) < FILLER else "nan" for word, value in zip(words, values, strict=True)]
 
 
-def _number(word: str, line: int, source: SweepSource, *, is_last: bool) -> float:
+def _number(word: str, line: int, source: SourceFile, *, is_last: bool) -> float:
     try:
         if "_" not in word:
             return float(word)

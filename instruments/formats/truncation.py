@@ -3,20 +3,20 @@
 import re
 from collections.abc import Sequence
 
-from .source import SweepSource
+from .source import SourceFile
 
 _ROWS_COMPARED = 20
 _ROWS_THAT_FIX_A_SHAPE = 8  # so many numbers with the same digits show that the instrument writes all alike
 
 
-def last_row_is_usable(rows: Sequence[Sequence[str]], source: SweepSource, *, holds_link: bool) -> bool:
+def last_row_is_usable(rows: Sequence[Sequence[str]], source: SourceFile, *, holds_link: bool) -> bool:
     """Judge the number that ends a file without a line break, by the numbers above it: it may have lost digits.
 
     Parameters
     ----------
     rows : sequence
         The file's points, each with its numbers as they are written.
-    source : SweepSource
+    source : SourceFile
         It gets a note where the point is left out or in doubt.
     holds_link : bool
         Whether the last column belongs to the link. A doubt about any other column is not worth a warning.

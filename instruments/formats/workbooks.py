@@ -9,20 +9,20 @@ from ...data.errors import InputError, Problem
 from ..tables.layout import Line
 from ..tables.reading import is_workbook, read_sheets
 from .columns import DataColumn, split_place
-from .source import SweepSource
+from .source import SourceFile
 
 
-def has_sheets(source: SweepSource) -> bool:
+def has_sheets(source: SourceFile) -> bool:
     """Whether a file is a workbook."""
     return is_workbook(source.data)
 
 
-def read_workbook(source: SweepSource, read_sheet: Callable[[SweepSource], list[DataColumn]]) -> list[DataColumn]:
+def read_workbook(source: SourceFile, read_sheet: Callable[[SourceFile], list[DataColumn]]) -> list[DataColumn]:
     """Read the declared sheet, or else every sheet that holds sweeps.
 
     Parameters
     ----------
-    source : SweepSource
+    source : SourceFile
         The workbook.
     read_sheet : callable
         Gives the columns of one sheet, from its text.
@@ -76,7 +76,7 @@ def _first_filled(cells: Sequence[str]) -> int:
     return next(index for index, cell in enumerate(cells) if cell)
 
 
-def _require_distinct_places(columns_by_sheet: dict[str, list[DataColumn]], source: SweepSource) -> None:
+def _require_distinct_places(columns_by_sheet: dict[str, list[DataColumn]], source: SourceFile) -> None:
     places = {columns[0].place for columns in columns_by_sheet.values()}
     if len(places) < len(columns_by_sheet):
         sheets = list(columns_by_sheet)
