@@ -1,15 +1,17 @@
-"""What an audit concludes."""
+"""What an audit concludes: the table of the kinds of finding, and the records `Finding` and `Audit`."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from .arrays import BoolArray, FloatArray
+from .errors import Problem
 from .schema import AUDIT
 
 TABLE_NAMES = ("corrected-gain.csv", "corrected-tx-gain.csv", "corrected-rx-gain.csv")
+"""Of the corrected gain tables: for two antennas that are declared alike, for the tx antenna, and for the rx one."""
 
 Verdict = Literal["consistent", "gain_error", "distance_offset", "not_free_space", "inconclusive"]
 
@@ -29,6 +31,9 @@ class Traits(NamedTuple):
         Whether a run's next step is to see to it. The verdicts have next steps of their own.
     odd_sweep : bool
         Whether leaving out the sweep that it names mends the fits.
+    check : str or None
+        The module of pipeline/audit whose ``check(seen: Observations) -> list[Finding]`` looks for it. The audit runs
+        these checks in the order of `KINDS`. None where the finding arises on the way to the verdict.
     """
 
     subject: str
@@ -36,28 +41,32 @@ class Traits(NamedTuple):
     comes_first: bool
     urgent: bool
     odd_sweep: bool
+    check: str | None
 
 
+# fmt: off
 KINDS = {
+    #                           subject                 biases_fits  comes_first  urgent  odd_sweep  check
     # Faults of the bench. Of several that are urgent, the next step names the one that is highest here.
-    "implausible_level": Traits("the level of S21", biases_fits=True, comes_first=True, urgent=True, odd_sweep=False),
-    "level_step": Traits("the step in the loss", biases_fits=True, comes_first=True, urgent=True, odd_sweep=False),
-    "leakage": Traits("the leakage", biases_fits=True, comes_first=True, urgent=True, odd_sweep=False),
-    "distance_label": Traits("the distances", biases_fits=True, comes_first=False, urgent=True, odd_sweep=True),
-    "outlier": Traits("the odd sweeps", biases_fits=True, comes_first=False, urgent=True, odd_sweep=True),
-    "drift": Traits("the drift", biases_fits=True, comes_first=False, urgent=True, odd_sweep=False),
-    "compression": Traits("the nearest sweeps", biases_fits=True, comes_first=False, urgent=True, odd_sweep=False),
+    "implausible_level": Traits("the level of S21",     True,        True,        True,   False,     None),
+    "level_step":        Traits("the step in the loss", True,        True,        True,   False,     None),
+    "leakage":           Traits("the leakage",          True,        True,        True,   False,     None),
+    "distance_label":    Traits("the distances",        True,        False,       True,   True,      None),
+    "outlier":           Traits("the odd sweeps",       True,        False,       True,   True,      None),
+    "drift":             Traits("the drift",            True,        False,       True,   False,     None),
+    "compression":       Traits("the nearest sweeps",   True,        False,       True,   False,     None),
     # Limits of the set-up. Noise hides loss far out, and the near field adds loss close in: both flatten the slope.
-    "noise_floor": Traits("the noise floor", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
-    "near_field": Traits("the near field", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
+    "noise_floor":       Traits("the noise floor",      True,        False,       False,  False,     "noise_floor"),
+    "near_field":        Traits("the near field",       True,        False,       False,  False,     "near_field"),
     # An echo's ripple has a mean of 0 dB, so it scatters the points and does not shift them.
-    "standing_wave": Traits("the echo", biases_fits=False, comes_first=False, urgent=False, odd_sweep=False),
+    "standing_wave":     Traits("the echo",             False,       False,       False,  False,     "standing_wave"),
     # The verdicts. The last two leave the gains unchecked, but find no fault in the path losses.
-    "gain_error": Traits("the gain error", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
-    "distance_offset": Traits("the offset", biases_fits=True, comes_first=False, urgent=False, odd_sweep=False),
-    "not_free_space": Traits("the surroundings", biases_fits=False, comes_first=False, urgent=False, odd_sweep=False),
-    "inconclusive": Traits("the open verdict", biases_fits=False, comes_first=False, urgent=False, odd_sweep=False),
+    "gain_error":        Traits("the gain error",       True,        False,       False,  False,     None),
+    "distance_offset":   Traits("the offset",           True,        False,       False,  False,     None),
+    "not_free_space":    Traits("the surroundings",     False,       False,       False,  False,     None),
+    "inconclusive":      Traits("the open verdict",     False,       False,       False,  False,     None),
 }
+# fmt: on
 
 
 @dataclass(frozen=True)
@@ -94,10 +103,59 @@ class Finding:
     offset_u_m: float | None = None
     exponent: float | None = None
     likely_distance_m: float | None = None
+    _problem: Problem | None = field(default=None, repr=False, compare=False)  # the message's parts; never stored
+
+    @classmethod
+    def new(cls, kind: str, message: str, **details: Any) -> Self:
+        """A finding as the audit makes it. The plain constructor is for stored ones, whose kinds may be any release's.
+
+        Parameters
+        ----------
+        kind : str
+            A key of `KINDS`. Any other is a `KeyError`.
+        message : str
+            What is wrong, and what to do, in at most 50 words.
+        **details
+            The other attributes that suit this kind.
+        """
+        if kind not in KINDS:
+            raise KeyError(f'"{kind}" is not a kind of finding. Add its line to KINDS.')
+        return cls(kind, message, **details)
+
+    @classmethod
+    def in_files(cls, kind: str, files: Sequence[str], text: str, **details: Any) -> Self:
+        """A new finding whose message starts with the names of its sweeps. `file` is set if there is only one.
+
+        Parameters
+        ----------
+        kind : str
+            A key of `KINDS`.
+        files : sequence of str
+            The sweeps that it is about, of which the message names two at most.
+        text : str
+            The rest of the message.
+        **details
+            The other attributes that suit this kind.
+        """
+        problem = Problem.in_files(files, f"{kind}_finding", text, most=2)
+        file = problem.files[0] if len(files) == 1 else None
+        return cls.new(kind, str(problem), file=file, _problem=problem, **details)
+
+    @property
+    def text(self) -> str:
+        """The message without the names of the sweeps that lead it. A stored finding has only its whole message."""
+        return self.as_problem().text
+
+    def as_problem(self) -> Problem:
+        """The same sentence, as the record of an error or a warning."""
+        if self._problem is not None:
+            return self._problem
+        files = (self.file,) if self.file else ()
+        return Problem(f"{self.kind}_finding", self.message, files)
 
     def as_dict(self) -> dict[str, str | float]:
         """The fields that are set, as in summary.json."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return {name: value for name, value in vars(self).items() if value is not None and name != "_problem"}
 
 
 @dataclass(frozen=True)
@@ -187,16 +245,33 @@ class Audit:
 
     def columns(self) -> dict[str, FloatArray]:
         """Every array by window, under the name that it has in summary.json and audit.csv."""
-        arrays = vars(self) | {f"u_{term}_db": u_db for term, u_db in self.budget_db.items()}
-        return {"frequency_hz": self.frequency_hz} | {name: arrays[name] for name in AUDIT if name != "frequency"}
+        budget_db = {f"u_{term}_db": u_db for term, u_db in self.budget_db.items()}
+        arrays = vars(self) | budget_db
+        columns = {name: arrays[name] for name in AUDIT if name != "frequency"}
+        return {"frequency_hz": self.frequency_hz} | columns
 
     def __repr__(self) -> str:
-        return "\n".join([f"{self.verdict}: {self.message}", *(f"- {finding.message}" for finding in self.findings)])
+        bullets = [f"- {finding.message}" for finding in self.findings]
+        return "\n".join([f"{self.verdict}: {self.message}", *bullets])
 
 
 def combined_u_db(budget_db: Mapping[str, FloatArray], *terms: str) -> FloatArray:
-    """The root sum of squares of those of these terms that are known."""
-    return np.linalg.norm(np.nan_to_num([budget_db[term] for term in terms]), axis=0)
+    """Combine independent standard uncertainties in the standard way: u = sqrt(sum of u_term^2).
+
+    Parameters
+    ----------
+    budget_db : mapping
+        Each term's standard uncertainty by window, in dB. NaN counts as zero.
+    *terms : str
+        The terms to combine.
+
+    Returns
+    -------
+    ndarray
+        The combined standard uncertainty by window, in dB.
+    """
+    terms_db = np.nan_to_num([budget_db[term] for term in terms])
+    return np.linalg.norm(terms_db, axis=0)
 
 
 def window_verdicts(audit: Audit) -> list[Verdict]:
@@ -211,7 +286,7 @@ def window_verdicts(audit: Audit) -> list[Verdict]:
 
 
 def blamed_error_db(audit: Audit) -> FloatArray:
-    """The gain error in the bands whose verdict is "gain_error", and NaN in the others."""
+    """By window: the gain error in dB in the bands whose verdict is "gain_error", and NaN in the others."""
     is_blamed = np.array(window_verdicts(audit)) == "gain_error"
     return np.where(is_blamed, audit.gain_error_db, np.nan)
 
@@ -229,4 +304,6 @@ def shows_gain_error(audit: Audit) -> bool:
     """False where `gain_error_db` is better called an excess loss, as it was not extrapolated or not in free space."""
     if any(band.has_gain_error for band in audit.bands):
         return True  # the other bands' windows are NaN
-    return audit.verdict != "not_free_space" and (audit.verdict != "inconclusive" or bool(audit.extrapolation))
+    if audit.verdict == "inconclusive":
+        return bool(audit.extrapolation)
+    return audit.verdict != "not_free_space"

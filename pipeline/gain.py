@@ -1,35 +1,40 @@
 """The far-field gain of a pair of antennas, measured with none declared: the work of `friis gain`."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from ..data.antennas import MEASURED_MARK, SIDES, antenna_of, gain_frequencies_hz
+from ..data.antennas import MEASURED_MARK, SIDES, gain_frequencies_hz
 from ..data.arrays import FloatArray
 from ..data.datasets import analysed_band_hz
-from ..data.errors import InputError
+from ..data.errors import InputError, Problem
 from ..data.findings import Finding, combined_u_db
-from ..data.schema import json_attribute
+from ..data.schema import json_attribute, warnings_of
+from ..data.settings import Settings, settings_of
 from ..instruments.campaign.opening import Campaign
 from ..instruments.campaign.reading import Progress
 from ..instruments.files import sha256
 from .audit.bands import AuditedBand
+from .audit.budget import MEASURED_TERMS
 from .audit.corrections import gain_table_text
-from .audit.estimate import merged
-from .audit.examine import examine
-from .audit.set_up import UNCALIBRATED
-from .audit.verdict import NO_SWEEPS, drift_finding, not_free_space_finding, say_distances
+from .audit.estimate import COVERAGE_95, Estimate, merged
+from .audit.examine import audited_rows, examine, in_order
+from .audit.explain import NO_SWEEPS, drift_findings, not_free_space_finding
+from .audit.plausibility import CABLES_IN_LEVEL
+from .audit.verdict import say_distances
 from .output.files import write_files
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
 from .stages.open_sweeps import open_sweeps
 
-GAIN_TABLE, SUM_TABLE = "measured-gain.csv", "measured-gain-sum.csv"
+GAIN_TABLE = "measured-gain.csv"
+SUM_TABLE = "measured-gain-sum.csv"
 _FREE_SPACE = "It assumes free space between the antennas, and that no cable or alignment loss is hidden in the level."
-_PLAIN = (
+_AT_ONE_DISTANCE = (
     "At one distance this is the plain two-antenna result, which also assumes the far field, a true distance between "
     "the phase centres, and no reflection."
 )
@@ -37,140 +42,257 @@ _PLAIN = (
 
 @dataclass(frozen=True, eq=False)
 class MeasuredGain:
-    """Arrays are by window, and NaN where the gain cannot be known."""
+    """A pair's far-field gain. Arrays are by window unless stated, and NaN where the gain cannot be known.
+
+    Attributes
+    ----------
+    name : str
+        The campaign's name.
+    simulated : bool
+        Whether its sweeps are simulated.
+    distance_m : ndarray
+        Of each sweep that the gain rests on, in metres.
+    band_hz : tuple of float
+        The lowest and the highest frequency that was analysed, in Hz.
+    frequency_hz : ndarray
+        The windows' centres, in Hz.
+    sum_dbi, sum_u_db, sum_95_db : ndarray
+        Both gains together in dBi; and in dB its standard uncertainty, and half the width of its 95 % interval.
+    antenna : str or None
+        Whose gain `gain_dbi` is: "each", "tx" or "rx". None where only the sum is known.
+    gain_dbi, gain_u_db, gain_95_db : ndarray
+        The same three for that antenna.
+    assumptions : tuple of str
+        Sentences on what the gain rests on.
+    findings : tuple of Finding
+        What bears on the gain.
+    warnings : tuple of Problem
+        On the input.
+    usable : bool
+        False where a finding shows that the level is not the antennas'.
+    input_sha256 : frozenset of str
+        The hashes of the files that were read, none of which may be replaced.
+    bands : tuple of AuditedBand
+        Those that the gain is known in.
+    """
 
     name: str
     simulated: bool
     distance_m: FloatArray
-    """Of the sweeps that it rests on."""
     band_hz: tuple[float, float]
     frequency_hz: FloatArray
     sum_dbi: FloatArray
     sum_u_db: FloatArray
     sum_95_db: FloatArray
     antenna: str | None
-    """Whose gain `gain_dbi` is: "each", "tx" or "rx". None where only the sum is known."""
     gain_dbi: FloatArray
     gain_u_db: FloatArray
     gain_95_db: FloatArray
     assumptions: tuple[str, ...]
     findings: tuple[Finding, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Problem, ...]
     usable: bool
-    """False where a finding shows that the level is not the antennas'."""
     input_sha256: frozenset[str]
     bands: tuple[AuditedBand, ...]
-    """Those that the gain is known in."""
 
     def summary(self) -> dict[str, Any]:
-        columns = {
-            "frequency_hz": self.frequency_hz,
-            "gain_sum_dbi": self.sum_dbi,
-            "gain_sum_u_db": self.sum_u_db,
-            "gain_sum_95_db": self.sum_95_db,
-            "gain_dbi": self.gain_dbi,
-            "gain_95_db": self.gain_95_db,
-        }
+        """As `friis gain --json` prints it, with None for NaN."""
         return {
-            **{name: getattr(self, name) for name in ("name", "simulated", "usable", "antenna")},
-            **{name: [v if np.isfinite(v) else None for v in values.tolist()] for name, values in columns.items()},
+            "name": self.name,
+            "simulated": self.simulated,
+            "usable": self.usable,
+            "antenna": self.antenna,
+            "frequency_hz": _json_numbers(self.frequency_hz),
+            "gain_sum_dbi": _json_numbers(self.sum_dbi),
+            "gain_sum_u_db": _json_numbers(self.sum_u_db),
+            "gain_sum_95_db": _json_numbers(self.sum_95_db),
+            "gain_dbi": _json_numbers(self.gain_dbi),
+            "gain_95_db": _json_numbers(self.gain_95_db),
             "assumptions": list(self.assumptions),
             "findings": [finding.as_dict() for finding in self.findings],
-            "warnings": list(self.warnings),
+            "warnings": [str(warning) for warning in self.warnings],
         }
 
     def save(self, folder: Path) -> Path:
-        """Write the table. It reaches a band's edges only where the outer windows have a value."""
-        values = (self.gain_dbi, self.gain_u_db) if self.antenna else (self.sum_dbi, self.sum_u_db)
-        by_band = []
-        for band in self.bands:
-            has_value = np.isfinite(self.sum_dbi)
-            known = band.columns & has_value
-            centres_hz = self.frequency_hz[known]
-            edges_hz = np.array(band.limits_hz)[has_value[band.columns][[0, -1]]]
-            rows_hz = np.unique(np.round([*centres_hz, *edges_hz], 3))
-            by_band.append([rows_hz, *(np.interp(rows_hz, centres_hz, column[known]) for column in values)])
-        frequency_hz, gain_dbi, u_db = np.hstack(by_band)
-        statement = (
-            f"{MEASURED_MARK}{', from simulated sweeps' * self.simulated}. {' '.join(self.assumptions)} The gain is "
-            "held beyond the outer windows' centres. The standard uncertainty does not cover these assumptions."
-        )
+        """Write the table of the antenna's gain, or else of the sum, into `folder`, and return its path."""
         path = folder / (GAIN_TABLE if self.antenna else SUM_TABLE)
         if path.is_file() and sha256(path.read_bytes()) in self.input_sha256:
-            raise InputError(f"{path}: is an input, and would be replaced. Name another folder with --out.")
-        return write_files(folder, {path.name: gain_table_text(statement, frequency_hz, gain_dbi, u_db).encode()})[0]
+            text = "is an input, and would be replaced. Name another folder with --out."
+            raise InputError(Problem.in_file(str(path), "gain_table_is_input", text).proposing("--out"))
+        origin = f"{MEASURED_MARK}, from simulated sweeps" if self.simulated else MEASURED_MARK
+        statement = (
+            f"{origin}. {' '.join(self.assumptions)} The gain is held beyond the outer windows' centres. The standard "
+            "uncertainty does not cover these assumptions."
+        )
+        frequency_hz, gain_dbi, u_db = np.hstack([self._table_columns(band) for band in self.bands])
+        table = gain_table_text(statement, frequency_hz, gain_dbi, u_db)
+        return write_files(folder, {path.name: table.encode()})[0]
+
+    def _table_columns(self, band: AuditedBand) -> list[FloatArray]:
+        """A band's part of the table, in Hz, dBi and dB. It reaches an edge only if the outer window has a value."""
+        gain_dbi = self.gain_dbi if self.antenna else self.sum_dbi
+        u_db = self.gain_u_db if self.antenna else self.sum_u_db
+        has_value = np.isfinite(self.sum_dbi)
+        known = band.columns & has_value
+        centres_hz = self.frequency_hz[known]
+        outer_has_value = has_value[band.columns][[0, -1]]
+        edges_hz = np.array(band.limits_hz)[outer_has_value]
+        rows_hz = np.unique(np.round([*centres_hz, *edges_hz], 3))
+        return [rows_hz, np.interp(rows_hz, centres_hz, gain_dbi[known]), np.interp(rows_hz, centres_hz, u_db[known])]
+
+
+class _UncertainGain(NamedTuple):
+    """By window: a gain, its standard uncertainty, and half the width of its 95 % interval."""
+
+    gain_dbi: FloatArray
+    u_db: FloatArray
+    half_width_db: FloatArray
 
 
 def measure_gain(campaign: Campaign, reference: str | None = None, progress: Progress | None = None) -> MeasuredGain:
-    """`reference` is the side whose declared gain is taken as right. By default the manifest says."""
-    declared = campaign.settings().as_dict()
-    references = [reference] if reference else [side for side in SIDES if declared[side]["reference"]]
-    if len(references) > 1:
-        raise InputError("Both antennas are declared as references, so there is no gain to measure. Use `friis run`.")
-    unknown: dict[str, Any] = {f"{side}_gain": 0 for side in SIDES if side not in references}
-    loss = de_embed(open_sweeps(campaign, progress=progress), **unknown)
-    windows = average_windows(loss)
-    settings = json_attribute(windows, "settings")
-    found = examine(loss, windows, settings, declared=False)
-    judged = [band for band in found.bands if band.judgement]
-    if not judged:
-        raise InputError(*(fault.message for fault in found.faults), NO_SWEEPS.message)
+    """Measure a pair's far-field gain by extrapolation to infinite distance, as gain ranges do [1]_.
 
+    Each unknown gain is declared as 0 dBi, and the campaign is audited: true sum = declared sum - gain error. One
+    antenna's gain is the sum less the reference's, or else half the sum.
+
+    Parameters
+    ----------
+    campaign : Campaign
+        Sweeps in free space, at several distances if possible.
+    reference : str, optional
+        "tx" or "rx": the side whose declared gain is taken as right. By default the manifest says.
+    progress : callable, optional
+        Is told how far the reading has come.
+
+    Returns
+    -------
+    MeasuredGain
+
+    References
+    ----------
+    .. [1] Newell, Baird and Wacker, 1973.
+    """
+    as_declared = campaign.settings()
+    reference = reference or _declared_reference(as_declared)
+    sweeps = open_sweeps(campaign, progress=progress)
+    loss = de_embed(sweeps, tx_gain=None if reference == "tx" else 0, rx_gain=None if reference == "rx" else 0)
+    windows = average_windows(loss)
+    settings = settings_of(windows)
+
+    examination = examine(loss, windows, settings, declared=False)
+    judged = [band for band in examination.bands if band.judgement]
+    if not judged:
+        raise InputError(*(finding.as_problem() for finding in (*examination.faults, NO_SWEEPS)))
     # Beside a band's gain, another band's obstructed level would be read as a gain too. So it is left out.
     usable_bands = [band for band in judged if _is_usable(band)]
-    shown = usable_bands or judged
-    estimate = merged([band.judgement.estimate for band in shown if band.judgement])
-    instrument_db = settings["instrument"]["uncertainty_db"] or 0.0
-    known_dbi = windows["tx_gain"].values + windows["rx_gain"].values
-    sum_dbi = known_dbi - estimate.gain_error_db
-    sum_95_db = np.hypot(estimate.half_width_db, 1.96 * instrument_db)
-    sum_u_db = np.hypot(combined_u_db(estimate.budget_db, *estimate.budget_db), instrument_db) + 0 * sum_dbi
-    antenna, split = _split(declared, references)
-    if references:
-        stated_db = antenna_of(loss, references[0]).gain.uncertainty_at(gain_frequencies_hz(windows))
-        stated_db = 0.0 if stated_db is None else stated_db
-        own = sum_dbi - known_dbi, np.hypot(sum_u_db, stated_db), np.hypot(sum_95_db, 1.96 * stated_db)
-    else:
-        own = tuple(values * (0.5 if antenna else np.nan) for values in (sum_dbi, sum_u_db, sum_95_db))
+    shown = usable_bands if usable_bands else judged
+    estimates = [band.judgement.estimate for band in shown if band.judgement]
 
-    rows = np.unique(np.concatenate([band.audited_rows for band in shown]))
-    distance_m = windows["distance"].values[rows]
+    declared_sum_dbi = windows["tx_gain"].values + windows["rx_gain"].values
+    gain_sum = _gain_sum(merged(estimates), declared_sum_dbi, settings.instrument.uncertainty_db or 0.0)
+    antenna, how_split = _whose_gain(as_declared, reference)
+    if reference:
+        reference_gain = (examination.tx if reference == "tx" else examination.rx).gain
+        gain = _less_reference(gain_sum, declared_sum_dbi, reference_gain.uncertainty_at(gain_frequencies_hz(windows)))
+    else:
+        share = 0.5 if antenna else np.nan
+        gain = _UncertainGain(share * gain_sum.gain_dbi, share * gain_sum.u_db, share * gain_sum.half_width_db)
+
+    assumptions = [how_split, _FREE_SPACE]
+    if any(estimate.distances_m.size == 1 for estimate in estimates):
+        assumptions.append(_AT_ONE_DISTANCE)
     findings = []
-    for band in found.bands:
-        findings += band.named_findings(_findings(band, settings["audit"]["tolerance_db"]))
-    # A table is read by interpolation, so it cannot leave out a band between two others.
-    spanned = found.bands[found.bands.index(shown[0]) : found.bands.index(shown[-1]) + 1]
-    usable = spanned == usable_bands
-    at_one_distance = any(np.ptp(windows["distance"].values[band.audited_rows]) == 0 for band in shown)
+    for band in examination.bands:
+        findings += band.named_findings(_findings(band, settings.audit.tolerance_db))
     return MeasuredGain(
-        name=settings["name"],
-        simulated=settings["simulated"],
-        distance_m=distance_m,
-        band_hz=analysed_band_hz(loss, settings["analysis"]["band_hz"]),
+        name=settings.name,
+        simulated=settings.simulated,
+        distance_m=windows["distance"].values[audited_rows(shown)],
+        band_hz=analysed_band_hz(loss, settings.analysis.band_hz),
         frequency_hz=windows["frequency"].values,
-        sum_dbi=sum_dbi,
-        sum_u_db=sum_u_db,
-        sum_95_db=sum_95_db,
+        sum_dbi=gain_sum.gain_dbi,
+        sum_u_db=gain_sum.u_db,
+        sum_95_db=gain_sum.half_width_db,
         antenna=antenna,
-        gain_dbi=own[0],
-        gain_u_db=own[1],
-        gain_95_db=own[2],
-        assumptions=(split, _FREE_SPACE, *([_PLAIN] if at_one_distance else [])),
-        findings=(*findings, *found.about_set_up),
-        warnings=(*json_attribute(windows, "warnings"), *(note for note in found.notes if UNCALIBRATED in note)),
-        usable=usable,
+        gain_dbi=gain.gain_dbi,
+        gain_u_db=gain.u_db,
+        gain_95_db=gain.half_width_db,
+        assumptions=tuple(assumptions),
+        findings=in_order(findings, examination.about_set_up),
+        warnings=_warnings(windows, examination.bands),
+        usable=_fit_in_one_table(usable_bands, examination.bands),
         input_sha256=frozenset(json_attribute(windows, "sha256").values()),
         bands=tuple(shown),
     )
 
 
-def _split(declared: Mapping[str, Any], references: list[str]) -> tuple[str | None, str]:
-    """Whose gain can be told from the sum, and a sentence on how."""
-    if references:
-        other = "rx" if references == ["tx"] else "tx"
-        return other, f"This is the {other} antenna's gain, with the {references[0]} antenna's taken as right."
-    tx, rx = (declared[side]["gain"] for side in SIDES)
-    if tx and rx and tx != rx:
+def _declared_reference(settings: Settings) -> str | None:
+    """The side that the manifest declares as the reference, if any."""
+    references = [side for side in SIDES if settings.antenna(side).reference]
+    if len(references) > 1:
+        text = "Both antennas are declared as references, so there is no gain to measure. Use `friis run`."
+        raise InputError(Problem("both_antennas_are_references", text))
+    return references[0] if references else None
+
+
+def _is_usable(band: AuditedBand) -> bool:
+    """Whether the band's level is that of the antennas."""
+    if band.judgement is None or any(fault.kind == "implausible_level" for fault in band.faults):
+        return False
+    # An inconclusive verdict that more distances would not settle comes from a level that is not the antennas'.
+    return band.has_gain_error or bool(band.judgement.next_m)
+
+
+def _fit_in_one_table(usable: Sequence[AuditedBand], bands: Sequence[AuditedBand]) -> bool:
+    """Whether there are usable bands, and no other between them, which a table would interpolate across."""
+    if not usable:
+        return False
+    spanned = bands.index(usable[-1]) - bands.index(usable[0]) + 1
+    return spanned == len(usable)
+
+
+def _gain_sum(estimate: Estimate, declared_sum_dbi: FloatArray, instrument_u_db: float) -> _UncertainGain:
+    """Both gains together: true sum = declared sum - gain error.
+
+    Parameters
+    ----------
+    estimate : Estimate
+        The gain error, with the measurement's own uncertainty.
+    declared_sum_dbi : ndarray
+        By window: the sum of the gains that the path loss was found with, in dBi.
+    instrument_u_db : float
+        The instrument's standard uncertainty, in dB. It adds in quadrature.
+
+    Returns
+    -------
+    _UncertainGain
+    """
+    sum_dbi = declared_sum_dbi - estimate.gain_error_db
+    u_db = np.hypot(combined_u_db(estimate.budget_db, *MEASURED_TERMS), instrument_u_db)
+    half_width_db = np.hypot(estimate.half_width_db, COVERAGE_95 * instrument_u_db)
+    return _UncertainGain(sum_dbi, np.where(np.isfinite(sum_dbi), u_db, np.nan), half_width_db)
+
+
+def _less_reference(
+    gain_sum: _UncertainGain, reference_dbi: FloatArray, reference_u_db: FloatArray | None
+) -> _UncertainGain:
+    """One antenna's gain: the sum less the reference's gain, whose standard uncertainty in dB adds in quadrature."""
+    u_db = 0.0 if reference_u_db is None else reference_u_db
+    return _UncertainGain(
+        gain_dbi=gain_sum.gain_dbi - reference_dbi,
+        u_db=np.hypot(gain_sum.u_db, u_db),
+        half_width_db=np.hypot(gain_sum.half_width_db, COVERAGE_95 * u_db),
+    )
+
+
+def _whose_gain(as_declared: Settings, reference: str | None) -> tuple[str | None, str]:
+    """Whose gain can be told from the sum ("each", "tx", "rx" or None), and a sentence on how."""
+    if reference:
+        other = "rx" if reference == "tx" else "tx"
+        return other, f"This is the {other} antenna's gain, with the {reference} antenna's taken as right."
+    tx_gain = as_declared.tx.gain
+    rx_gain = as_declared.rx.gain
+    if tx_gain and rx_gain and tx_gain.model_dump() != rx_gain.model_dump():
         return None, (
             "The manifest gives the antennas unlike gains, so this is only their sum. Declare it for one antenna and "
             "0 for the other; or name a reference with --tx-gain or --rx-gain."
@@ -181,22 +303,29 @@ def _split(declared: Mapping[str, Any], references: list[str]) -> tuple[str | No
 def _findings(band: AuditedBand, tolerance_db: float) -> list[Finding]:
     """What bears on the gain in this band."""
     findings = list(band.faults)
-    if not (judgement := band.judgement):
+    judgement = band.judgement
+    if judgement is None:
         return [*findings, NO_SWEEPS]
+    several_distances = judgement.estimate.distances_m.size > 1
     if judgement.verdict == "not_free_space":
         findings.insert(0, not_free_space_finding(judgement))
-    elif judgement.next_m and np.ptp(judgement.estimate.posterior.rail.distance_m) > 0 and not judgement.has_shape:
-        findings.append(Finding("inconclusive", f"The interval is wide. {say_distances(judgement.next_m)}"))
+    elif judgement.next_m and several_distances and not judgement.has_trend:
+        findings.append(Finding.new("inconclusive", f"The interval is wide. {say_distances(judgement.next_m)}"))
     elif judgement.doubt and not judgement.next_m:
-        findings.append(Finding("inconclusive", judgement.doubt))
-    if judgement.has_shape:
-        findings += filter(None, [drift_finding(judgement.estimate, tolerance_db)])
-    return findings
+        findings.append(Finding.new("inconclusive", judgement.doubt))
+    return findings + drift_findings(judgement, tolerance_db)
 
 
-def _is_usable(band: AuditedBand) -> bool:
-    """Whether the band's level is that of the antennas."""
-    if not band.judgement or any(fault.kind == "implausible_level" for fault in band.faults):
-        return False
-    # An inconclusive verdict that more distances would not settle comes from a level that is not the antennas'.
-    return band.judgement.has_gain_error or bool(band.judgement.next_m)
+def _warnings(windows: xr.Dataset, bands: Sequence[AuditedBand]) -> tuple[Problem, ...]:
+    """Those of the stages, and one for each band whose level holds the loss of uncalibrated cables."""
+    warnings = list(warnings_of(windows))
+    for band in bands:
+        if band.has_cables_in_level:
+            warning = Problem("cables_in_level", CABLES_IN_LEVEL)
+            warnings.append(warning if band.is_alone else warning.within(band.name))
+    return tuple(warnings)
+
+
+def _json_numbers(values: FloatArray) -> list[float | None]:
+    """The values, with None for each that is not finite."""
+    return [value if np.isfinite(value) else None for value in values.tolist()]

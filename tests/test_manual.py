@@ -16,6 +16,7 @@ from prefect_server import eventually, started
 from support import ROOT, cli
 
 import friis
+from friis.data.findings import KINDS
 from friis.data.settings import Manifest, keys_of
 from friis.pipeline.output.netcdf import campaign_file_groups
 from friis.pipeline.results import outcome_of
@@ -90,10 +91,7 @@ def test_one_script_makes_every_picture_and_each_verdict_and_finding_has_one(tmp
     made = {path.name for path in tmp_path.iterdir()}
     assert made == {path.name for path in (ROOT / "docs/pictures").iterdir()}
     assert made == {name for page in PAGES for name in re.findall(r"pictures/([\w-]+\.png)", text_of(page))}
-    audit = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "pipeline/audit").glob("*.py"))
-    kinds = {"consistent", *re.findall(r'Finding\(\s*"(\w+)"', audit)}
-    assert len(kinds) == 15
-    for kind in kinds:
+    for kind in ("consistent", *KINDS):
         assert re.search(rf"### `{kind}`\n\n!\[.*audit-{kind.replace('_', '-')}.png", text_of("docs/verdicts.md"))
 
 

@@ -1,4 +1,4 @@
-"""The sweeps that are held against free space, with all that the checks need to know of each."""
+"""The sweeps that are held against free space, and the arithmetic that all the checks on them share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,41 +7,76 @@ from typing import Self
 import numpy as np
 
 from ...data.arrays import BoolArray, FloatArray, IntArray, finite_mean
-from ...data.sweep import DelayProfile, Sweep
+from ...data.sweep import DelayProfile
+
+DB_PER_NEPER = 20 / np.log(10)
+"""A small relative change x of an amplitude or a distance is this times x in dB."""
+
+_SD_PER_MEDIAN_DEVIATION = 1.4826  # of a Gaussian
+_MOST_PASSES = 200
+_SETTLED_DB = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Bench:
-    """By sweep, nearest first."""
+    """Some of a campaign's sweeps. Each attribute is by sweep, nearest first.
+
+    Attributes
+    ----------
+    rows : ndarray
+        Each sweep's place in its dataset.
+    files : list of str
+        The sweeps' names.
+    distance_m : ndarray
+        The distances, with any `distance_offset`, in metres.
+    excess_db : ndarray
+        The loss over free space by (sweep, window), in dB. NaN where it is not fit for the audit.
+    profiles : list
+        The power delay profiles. None where a sweep has no time domain.
+    time_s : ndarray
+        When each was taken, in seconds. NaN where the files do not say.
+    """
 
     rows: IntArray
-    """Each sweep's place in its dataset."""
     files: list[str]
     distance_m: FloatArray
     excess_db: FloatArray
-    """The loss over free space, by (sweep, window)."""
     profiles: list[DelayProfile | None]
     time_s: FloatArray
-    """NaN where the files do not say."""
 
     def __len__(self) -> int:
         return self.rows.size
 
     def select(self, chosen: BoolArray | IntArray) -> Self:
+        """Only the sweeps of this mask, or at these places."""
         places = np.arange(len(self))[chosen]
-        lists = {name: [getattr(self, name)[place] for place in places] for name in ("files", "profiles")}
-        arrays = {name: getattr(self, name)[places] for name in ("rows", "distance_m", "excess_db", "time_s")}
-        return replace(self, **lists, **arrays)
+        return replace(
+            self,
+            rows=self.rows[places],
+            files=[self.files[place] for place in places],
+            distance_m=self.distance_m[places],
+            excess_db=self.excess_db[places],
+            profiles=[self.profiles[place] for place in places],
+            time_s=self.time_s[places],
+        )
 
     def without(self, files: Sequence[str | None]) -> Self:
+        """All but the sweeps of these names."""
         return self.select(np.array([file not in files for file in self.files], dtype=bool))
 
     @property
+    def level_db(self) -> FloatArray:
+        """Each sweep's loss over free space, as one level for the band, in dB."""
+        return split_levels(self.excess_db).sweep_db
+
+    @property
     def timed(self) -> bool:
+        """Whether every sweep has a time, and not all the same one."""
         return bool(np.ptp(self.time_s) > 0)
 
     @property
     def has_repeat(self) -> bool:
+        """Whether some distance was measured more than once."""
         return np.unique(self.distance_m).size < len(self)
 
     @property
@@ -49,56 +84,64 @@ class Bench:
         """From 0 for the first sweep to 1 for the last. Without times: outwards along the rail, then the repeats."""
         if self.timed:
             return (self.time_s - self.time_s.min()) / np.ptp(self.time_s)
-        turn = np.arange(len(self)) - np.searchsorted(self.distance_m, self.distance_m)
-        return np.argsort(np.argsort(turn, kind="stable")) / max(len(self) - 1, 1)
-
-
-def times_s(sweeps: Sequence[Sweep]) -> FloatArray:
-    """When each sweep was taken. Where no file gives its day beyond doubt, all are taken to be of one day."""
-    undated = not any(sweep.date for sweep in sweeps)
-    stamps = [
-        f"{sweep.date or '2000-01-01'}T{sweep.time}" if sweep.time and (sweep.date or undated) else "NaT"
-        for sweep in sweeps
-    ]
-    return (np.array(stamps, dtype="datetime64[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        first_at_same_distance = np.searchsorted(self.distance_m, self.distance_m)
+        repeat_number = np.arange(len(self)) - first_at_same_distance
+        measuring_order = np.argsort(repeat_number, kind="stable")
+        turn = np.argsort(measuring_order)
+        return turn / max(len(self) - 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """excess[sweep, window] = sweep_db[sweep] + window_db[window] + rest_db[sweep, window].
+    """The loss over free space as a part for each sweep plus a part for each window, both in dB.
 
     The median of `window_db` is zero, so an error in part of the band leaves the sweeps' levels alone.
     """
 
     sweep_db: FloatArray
     window_db: FloatArray
-    rest_db: FloatArray
 
     @property
     def spread_db(self) -> float:
-        """How much the excess varies over the band, as a robust standard deviation."""
-        return 1.4826 * float(np.nanmedian(np.abs(self.window_db)))
+        """How much the loss varies over the band, as a standard deviation from the median deviation, in dB."""
+        return _SD_PER_MEDIAN_DEVIATION * float(np.nanmedian(np.abs(self.window_db)))
 
 
 def split_levels(excess_db: FloatArray) -> Levels:
-    """Least squares, by turns where cells are missing. Every sweep must have a value in some window."""
+    """Fit excess[sweep, window] = sweep_db[sweep] + window_db[window] by least squares.
+
+    This is the standard two-way additive model. Without gaps, the means of the columns and of the rows solve it. With
+    gaps, the two means are taken by turns until they settle.
+
+    Parameters
+    ----------
+    excess_db : ndarray
+        The loss over free space by (sweep, window), in dB. NaN is skipped, but every sweep needs a value somewhere.
+
+    Returns
+    -------
+    Levels
+    """
     window_db = finite_mean(excess_db, axis=0)
     sweep_db = finite_mean(excess_db - window_db, axis=1)
-    for _ in range(200 if np.isnan(excess_db).any() else 0):
-        window_db = finite_mean(excess_db - sweep_db[:, None], axis=0)
-        sweep_db, before_db = finite_mean(excess_db - window_db, axis=1), sweep_db
-        if np.abs(sweep_db - before_db).max() < 1e-9:
-            break
-    middle_db = np.nanmedian(window_db)
-    return Levels(sweep_db + middle_db, window_db - middle_db, excess_db - sweep_db[:, None] - window_db)
+    if np.isnan(excess_db).any():
+        for _ in range(_MOST_PASSES):
+            earlier_db = sweep_db
+            window_db = finite_mean(excess_db - sweep_db[:, None], axis=0)
+            sweep_db = finite_mean(excess_db - window_db, axis=1)
+            if np.abs(sweep_db - earlier_db).max() < _SETTLED_DB:
+                break
+    median_db = np.nanmedian(window_db)
+    return Levels(sweep_db + median_db, window_db - median_db)
 
 
-def separate_bands(excess_db: FloatArray) -> list[IntArray]:
-    """The sweeps of each band: those that are linked through windows that they share."""
-    known, band = np.isfinite(excess_db), np.zeros(len(excess_db), dtype=int)
-    first, last = known.argmax(axis=1), known.shape[1] - 1 - known[:, ::-1].argmax(axis=1)
-    count, reach = 0, -1
-    for row in np.argsort(first):
-        count += first[row] > reach
-        band[row], reach = count, max(reach, last[row])
-    return [np.flatnonzero(band == number) for number in range(1, count + 1)]
+def power_at_db(profile: DelayProfile, delay_s: FloatArray) -> FloatArray:
+    """A profile's power in the bin nearest to each delay, in dB against its strongest path. Delays alias."""
+    bins = profile.power_db.size
+    periods = (delay_s - profile.start_s) / profile.period_s
+    return profile.power_db[np.round(periods * bins).astype(int) % bins]
+
+
+def wrapped(values: FloatArray, period: FloatArray | float) -> FloatArray:
+    """Each delay or path length, moved by whole periods to within half a period of zero. Both have the same unit."""
+    return (values + period / 2) % period - period / 2

@@ -8,76 +8,78 @@ from scipy.special import stdtr
 from ...data.arrays import BoolArray, FloatArray, IntArray
 from ...data.findings import Finding
 from ...data.units import SPEED_OF_LIGHT_M_S, format_distance
-from .bench import Bench, split_levels
+from .bench import Bench
 
 _FALSE_ALARMS = 0.002  # for the campaign as a whole
-_LEAST_SWEEPS, _ABRUPT = 5, 2.5  # a step is this many times the changes on either side of it
+_LEAST_SWEEPS = 5
+_ABRUPT = 2.5  # a step is this many times the changes on either side of it
+# A jump in the path's length counts if it passes the resolution, and both of these.
+_LEAST_JUMP_M = 0.01
+_LEAST_JUMP_SHARE = 0.1  # of how far the antenna was moved between the two sweeps
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
+    """An abrupt change of the level.
+
+    Attributes
+    ----------
+    size_db : float
+        How much the loss grows, in dB.
+    after : ndarray
+        By sweep: whether it lies after the step.
+    between : tuple of int
+        The places of the last sweep before it, and of the first after.
+    """
+
     size_db: float
-    """How much the loss grows."""
     after: BoolArray
-    """By sweep."""
     between: tuple[int, int]
-    """The last sweep before it, and the first after."""
 
 
 def find_step(bench: Bench, least_db: float) -> Step | None:
-    """Along the rail, or else along the clock."""
+    """Look for a step in the sweeps' levels along the rail, or else along the clock.
+
+    The step must stand out from a smooth trend in u = nearest distance / d. That has the terms 1, u, ln u and u^2, as
+    far as there are two sweeps for each, and a drift where a timed repeat can show one.
+
+    Parameters
+    ----------
+    bench : Bench
+        The sweeps of one band.
+    least_db : float
+        A step of this size or less is passed over, in dB.
+
+    Returns
+    -------
+    Step or None
+    """
     if len(bench) < _LEAST_SWEEPS or np.ptp(bench.distance_m) == 0:
         return None
-    level_db, nearness = split_levels(bench.excess_db).sweep_db, bench.distance_m.min() / bench.distance_m
-    trends = [np.ones(len(bench)), nearness, np.log(nearness), nearness**2][: min(len(bench) // 2, 4)]
+    nearness = bench.distance_m.min() / bench.distance_m
+    terms = [np.ones(len(bench)), nearness, np.log(nearness), nearness**2]
+    terms = terms[: len(bench) // 2]
     if bench.has_repeat and bench.timed:
-        trends.append(bench.progress)
-    orders = [np.arange(len(bench)), *([np.argsort(bench.time_s, kind="stable")] if bench.timed else [])]
-    steps = (_step_along(order, np.column_stack(trends), level_db, least_db) for order in orders)
-    return next(filter(None, steps), None)
+        terms.append(bench.progress)
+    design = np.column_stack(terms)
 
-
-def _step_along(order: IntArray, trends: FloatArray, level_db: FloatArray, least_db: float) -> Step | None:
-    count, freedom = order.size, order.size - trends.shape[1] - 1
-    basis = np.linalg.qr(trends[order])[0]
-    rest_db = level_db[order] - basis @ (basis.T @ level_db[order])
-    # The least-squares step before each sweep, with at least two sweeps on either side.
-    firsts = np.arange(2, count - 1)
-    free = count - firsts - (np.cumsum(basis[::-1], axis=0)[::-1][firsts] ** 2).sum(axis=1)
-    free = np.where(free > 1e-6, free, np.inf)
-    sums_db = np.cumsum(rest_db[::-1])[::-1][firsts]
-    best = int((sums_db**2 / free).argmax())
-    first, size_db, explained = int(firsts[best]), float(sums_db[best] / free[best]), sums_db[best] ** 2 / free[best]
-    if abs(size_db) <= least_db or freedom < 1:
-        return None
-    chance = 2 * stdtr(freedom, -np.sqrt(explained * freedom / max(rest_db @ rest_db - explained, 1e-12)))
-    after = np.arange(count) >= first
-    # A supple trend can bend an outlier near the end into a step, so its abruptness is judged beside a stiff one.
-    stiff = basis[:, :2]
-    stepped_db = level_db[order] - stiff @ (stiff.T @ (level_db[order] - size_db * after))
-    before_db, at_db, after_db = np.abs(np.diff(stepped_db[first - 2 : first + 2]))
-    if chance * firsts.size > _FALSE_ALARMS or at_db < _ABRUPT * max(before_db, after_db):
-        return None
-    return Step(size_db, after[np.argsort(order)], (int(order[first - 1]), int(order[first])))
-
-
-def _delay_jump_m(bench: Bench, step: Step) -> float:
-    """How much longer the path becomes at the step than the distances say; zero if it does not."""
-    before, after = (bench.profiles[place] for place in step.between)
-    if not (before and after):
-        return 0.0
-    moved_m = float(np.diff(bench.distance_m[list(step.between)])[0])
-    jump_m = SPEED_OF_LIGHT_M_S * (after.time_of_flight_s - before.time_of_flight_s) - moved_m
-    return jump_m if abs(jump_m) > max(SPEED_OF_LIGHT_M_S * after.resolution_s, 0.01, 0.1 * abs(moved_m)) else 0.0
+    level_db = bench.level_db
+    step = _step_along(np.arange(len(bench)), design, level_db, least_db)
+    if step is None and bench.timed:
+        step = _step_along(np.argsort(bench.time_s, kind="stable"), design, level_db, least_db)
+    return step
 
 
 def without_step(bench: Bench, step: Step) -> Bench:
-    """At the level of the sweeps before the step. Delays that jump with it say nothing of the distances."""
-    profiles = [None] * len(bench) if _delay_jump_m(bench, step) else bench.profiles
-    return replace(bench, excess_db=bench.excess_db - step.size_db * step.after[:, None], profiles=profiles)
+    """The bench, all at the level of the sweeps before the step."""
+    excess_db = bench.excess_db - np.where(step.after, step.size_db, 0.0)[:, None]
+    if _delay_jump_m(bench, step):  # delays that jump with the level say nothing of the distances
+        return replace(bench, excess_db=excess_db, profiles=[None] * len(bench))
+    return replace(bench, excess_db=excess_db)
 
 
 def step_finding(bench: Bench, step: Step) -> Finding:
+    """The finding on a step. Its file is the first sweep after it."""
     before, after = (f"{bench.files[place]} ({format_distance(bench.distance_m[place])})" for place in step.between)
     jump_m = _delay_jump_m(bench, step)
     delay = f", and the delay jumps by {jump_m / SPEED_OF_LIGHT_M_S * 1e9:+.3g} ns" if jump_m else ""
@@ -86,4 +88,103 @@ def step_finding(bench: Bench, step: Step) -> Finding:
         f"{after}{delay}. Find what was changed there, such as a cable or the power. Then measure again, or exclude "
         "one side."
     )
-    return Finding("level_step", message, bench.files[step.between[1]], peak_db=step.size_db)
+    return Finding.new("level_step", message, file=bench.files[step.between[1]], peak_db=step.size_db)
+
+
+def _step_along(order: IntArray, design: FloatArray, level_db: FloatArray, least_db: float) -> Step | None:
+    """Fit level = trend + size x (0 before the step, 1 after it), with the step where it fits best in this order.
+
+    The step counts if it is large, significant and abrupt. Its significance is from the standard t-test of one more
+    term in a regression, with Bonferroni's correction for the number of places that were tried.
+
+    Parameters
+    ----------
+    order : ndarray
+        The sweeps' places, in the order in which to look.
+    design : ndarray
+        The trend's terms by (sweep, term). The first two are the constant and nearest distance / d.
+    level_db : ndarray
+        Each sweep's loss over free space, in dB.
+    least_db : float
+        A step of this size or less is passed over, in dB.
+
+    Returns
+    -------
+    Step or None
+    """
+    ordered_db = level_db[order]
+    basis = np.linalg.qr(design[order])[0]
+    residual_db = ordered_db - basis @ (basis.T @ ordered_db)
+    candidates = np.arange(2, order.size - 1)  # for the first sweep after the step: two lie on either side at least
+    first, size_db, explained = _best_step(basis, residual_db, candidates)
+    dof = order.size - design.shape[1] - 1
+    if abs(size_db) <= least_db or dof < 1:
+        return None
+
+    unexplained = max(residual_db @ residual_db - explained, 1e-12)
+    t_statistic = np.sqrt(explained * dof / unexplained)
+    p_value = 2 * stdtr(dof, -t_statistic)
+    if p_value * candidates.size > _FALSE_ALARMS:
+        return None
+
+    # A supple trend can bend an outlier near the end into a step, so its abruptness is judged beside a stiff one.
+    after = np.arange(order.size) >= first
+    stiff_basis = basis[:, :2]
+    stiff_trend_db = stiff_basis @ (stiff_basis.T @ (ordered_db - size_db * after))
+    around_step_db = (ordered_db - stiff_trend_db)[first - 2 : first + 2]
+    change_before_db, change_at_db, change_after_db = np.abs(np.diff(around_step_db))
+    if change_at_db < _ABRUPT * max(change_before_db, change_after_db):
+        return None
+    return Step(size_db, after[np.argsort(order)], (int(order[first - 1]), int(order[first])))
+
+
+def _best_step(basis: FloatArray, residual_db: FloatArray, candidates: IntArray) -> tuple[int, float, float]:
+    """Of the steps before each candidate sweep, find the one that takes most from the trend's sum of squares.
+
+    For a unit step h, the standard least-squares size is (h . residual) / |h'|^2, where h' is the part of h that the
+    trend cannot follow. It explains (h . residual)^2 / |h'|^2.
+
+    Parameters
+    ----------
+    basis : ndarray
+        Orthonormal columns that span the trend, by (sweep, term).
+    residual_db : ndarray
+        What the trend leaves of each sweep's level, in dB.
+    candidates : ndarray
+        The places that the first sweep after the step may have.
+
+    Returns
+    -------
+    first : int
+        The best of the candidates.
+    size_db : float
+        The step's size, in dB.
+    explained : float
+        The sum of squares that it explains, in dB^2.
+    """
+    sweeps_after = residual_db.size - candidates
+    followed_by_trend = (_sums_from(basis)[candidates] ** 2).sum(axis=1)
+    squared_norm = sweeps_after - followed_by_trend
+    squared_norm = np.where(squared_norm > 1e-6, squared_norm, np.inf)  # a step that the trend follows has no size
+    residual_after_db = _sums_from(residual_db)[candidates]
+    explained = residual_after_db**2 / squared_norm
+    best = int(explained.argmax())
+    return int(candidates[best]), float(residual_after_db[best] / squared_norm[best]), float(explained[best])
+
+
+def _sums_from(values: FloatArray) -> FloatArray:
+    """For each row, the sum of that row and all the later ones."""
+    return np.cumsum(values[::-1], axis=0)[::-1]
+
+
+def _delay_jump_m(bench: Bench, step: Step) -> float:
+    """How much longer the path becomes at the step than the distances say, in metres. Zero if that is not clear."""
+    last_before, first_after = step.between
+    before = bench.profiles[last_before]
+    after = bench.profiles[first_after]
+    if before is None or after is None:
+        return 0.0
+    moved_m = float(bench.distance_m[first_after] - bench.distance_m[last_before])
+    jump_m = SPEED_OF_LIGHT_M_S * (after.time_of_flight_s - before.time_of_flight_s) - moved_m
+    least_m = max(SPEED_OF_LIGHT_M_S * after.resolution_s, _LEAST_JUMP_M, _LEAST_JUMP_SHARE * abs(moved_m))
+    return jump_m if abs(jump_m) > least_m else 0.0

@@ -156,7 +156,7 @@ def test_the_near_field_is_not_fitted_silently(tmp_path):
 
 def test_the_table_of_kinds_has_every_kind_that_is_raised_or_documented():
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "pipeline").rglob("*.py"))
-    assert set(re.findall(r'Finding\(\s*"(\w+)"', source)) == set(KINDS)
+    assert set(re.findall(r'(?:Finding\.\w+\(|finding_in\([\w.]+,)\s*"(\w+)"', source)) == set(KINDS)
     manual = (ROOT / "docs/verdicts.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^### `(\w+)`", manual, flags=re.MULTILINE)) == {*KINDS, "consistent"}
 
