@@ -11,7 +11,7 @@ from support import cli
 import friis
 from friis.data.outcome import campaign_of
 from friis.flows.batch.update import pair_record
-from friis.pipeline.audit.three_antenna import PairSum
+from friis.pipeline.audit.antennas import PairSum
 from friis.pipeline.results import outcome_of
 
 KA_HZ = np.linspace(26.5e9, 40e9, 271)
