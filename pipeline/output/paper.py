@@ -1,9 +1,10 @@
 """A chart on paper, drawn by Matplotlib for a column of an IEEE journal. Nothing here needs a display."""
 
 import io
+import math
 import warnings
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from textwrap import fill
 from typing import Any
 
@@ -20,34 +21,26 @@ from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import AutoLocator, FixedLocator, FuncFormatter, NullLocator
 
 from ...data.csv_text import csv_bytes
-from ...data.errors import InputError
-from .charts.chart import GREY, INTERVAL, ORANGE, SHADED, Chart, Series, alone, log_ticks, unbroken_runs
+from ...data.errors import InputError, Problem
+from .charts.chart import GREY, INTERVAL, ORANGE, SHADED, Chart, Series, alone, joined, log_ticks, unbroken_runs
 
-_BUNDLED = ("STIXGeneral", "DejaVu Sans")  # Matplotlib's own, so alike on every PC. The first resembles Times.
+FORMATS = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+"""The metadata of each. Without a date, the same result gives the same bytes."""
 
-
-def families_for(text: str) -> list[str]:
-    """The bundled fonts, and then installed ones for any letters that those lack, such as Chinese."""
-    families, missing = list(_BUNDLED), {ord(letter) for letter in text if not letter.isascii()}
-    plain = [font for font in font_manager.fontManager.ttflist if (font.style, font.weight) == ("normal", 400)]
-    for font in sorted(plain, key=lambda font: (font.name not in _BUNDLED, font.name)):
-        if missing and "Last Resort" not in font.name:  # which has a box for every letter
-            with suppress(OSError, RuntimeError):  # a font that is damaged, or gone since it was listed
-                if found := missing & font_manager.get_font(font.fname).get_charmap().keys():
-                    families, missing = [*families, font.name], missing - found
-    if missing:
-        letters = "".join(map(chr, sorted(missing)))
-        warnings.warn(
-            f'No font here has "{letters}", so a box stands in. Install one, or change the label.', stacklevel=2
-        )
-    return list(dict.fromkeys(families))
-
-
-WIDTHS_IN = {1: 3.5, 2: 7.16}
-"""By the number of columns."""
+_WIDTHS_IN = {1: 3.5, 2: 7.16}  # by the number of columns
 _HEIGHTS_IN = {1: 2.2, 2: 2.9}  # without the legend
 _POLAR_HEIGHT_IN = 3.0
 _LETTERS_PER_IN = 19
+_LEGEND_HANDLE_IN = 0.4
+_LEAST_LEGEND_MARKER_PT = 3.4
+
+_FEW_POINTS = 25  # fewer get large markers
+_MANY_POINTS = 200  # from this many on, markers are small and lie under the curves
+_MOST_ERROR_BARS = 12
+_TAG_COUNT = 5  # across the axis
+_MOST_LONE_TAGS = 50
+
+_BUNDLED_FONTS = ("STIXGeneral", "DejaVu Sans")  # Matplotlib's own, so alike on every PC. The first resembles Times.
 _STYLE = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -92,103 +85,238 @@ _MARKERS = {
 _SHADING: dict[str, Any] = {"facecolor": (ORANGE, 0.08), "edgecolor": (ORANGE, 0.7), "hatch": "////", "linewidth": 0.4}
 
 
-def _style(**more: Any) -> AbstractContextManager:
-    """Whatever the user's own settings are."""
-    return matplotlib.style.context(["default", _STYLE | more])  # pyright: ignore[reportArgumentType]
-
-
 class PaperFigure(Figure):
     """Matplotlib chooses the kind of font only when a figure is saved, so the settings must hold then too."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
+        """As Matplotlib's, with the fonts embedded as publishers ask."""
         with _style():
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
         """A notebook shows a figure by itself only once pyplot has been used."""
-        self.savefig(picture := io.BytesIO(), format="png", dpi=150)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=150)
         return picture.getvalue()
 
 
 def draw(chart: Chart, *, columns: int = 1, stamp: str = "") -> Figure:
-    """`stamp`, like "Simulated", stands above the plot."""
-    if columns not in WIDTHS_IN:
-        raise InputError(f"columns: is {columns!r}. A figure is 1 or 2 columns wide.")
-    width_in, height_in = WIDTHS_IN[columns], _POLAR_HEIGHT_IN if chart.polar else _HEIGHTS_IN[columns]
-    with _style(**{"font.family": families_for("".join([chart.title, *(own.name for own in chart.series)]))}):
+    """Draw a chart in a figure of its own, with the legend below.
+
+    Parameters
+    ----------
+    chart : Chart
+    columns : int
+        The width, in columns of an IEEE journal: 1 or 2.
+    stamp : str
+        A word that stands above the plot, like "Simulated".
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if columns not in _WIDTHS_IN:
+        raise InputError(Problem.at("columns", "figure_columns", f"is {columns!r}. A figure is 1 or 2 columns wide."))
+    width_in = _WIDTHS_IN[columns]
+    height_in = _POLAR_HEIGHT_IN if chart.polar else _HEIGHTS_IN[columns]
+    users_text = chart.title + "".join(series.name for series in chart.series)
+
+    with _style(**{"font.family": _font_families(users_text)}):
         figure = PaperFigure((width_in, height_in), dpi=150, layout="constrained")
-        entries = _draw(chart, figure.add_subplot(polar=chart.polar), stamp, width_in)
+        entries = _draw_on(figure.add_subplot(polar=chart.polar), chart, stamp, width_in)
         legend = _legend_below(figure, entries)
         for line in legend.get_lines():
-            line.set_markersize(max(line.get_markersize(), 3.4))
+            line.set_markersize(max(line.get_markersize(), _LEAST_LEGEND_MARKER_PT))
         figure.set_figheight(height_in + legend.get_window_extent().height / figure.dpi)
         figure.draw_without_rendering()  # the ticks take their font when they are first drawn
     return figure
 
 
 def draw_into(chart: Chart, axes: Axes, *, stamp: str = "") -> Figure:
-    """On the user's own axes, in the user's own style."""
+    """As `draw`, but on the user's own axes and in the user's own style. It returns the figure that holds them."""
     if isinstance(axes, PolarAxes) != chart.polar:
-        raise InputError(f"ax: this figure needs {'polar' if chart.polar else 'plain'} axes.")
+        kind = "polar" if chart.polar else "plain"
+        raise InputError(Problem.at("ax", "wrong_kind_of_axes", f"this figure needs {kind} axes."))
     with matplotlib.rc_context({"text.parse_math": False, "lines.scale_dashes": False}):
-        entries = _draw(chart, axes, stamp, WIDTHS_IN[1])
+        entries = _draw_on(axes, chart, stamp, _WIDTHS_IN[1])
         axes.legend(entries.values(), entries, handlelength=3)
     figure = axes.get_figure(root=True)
     assert figure
     return figure
 
 
-def _draw(chart: Chart, axes: Axes, stamp: str, width_in: float) -> dict[str, Artist]:
-    """Returns the entries of the legend."""
-    entries: dict[str, Artist] = {}
+def figure_files(name: str, chart: Chart, formats: Sequence[str], *, columns: int, simulated: bool) -> dict[str, bytes]:
+    """A chart as pictures, and as a CSV of what they show.
+
+    Parameters
+    ----------
+    name : str
+        The figure's name, which the files take.
+    chart : Chart
+    formats : sequence of str
+        Keys of `FORMATS`.
+    columns : int
+        The width, in columns of an IEEE journal: 1 or 2.
+    simulated : bool
+        Whether the data are simulated. Each file then says so.
+
+    Returns
+    -------
+    dict of str to bytes
+        The content of each file, by its name.
+    """
+    figure = draw(chart, columns=columns, stamp="Simulated" if simulated else "")
+    files = {}
+    for suffix in formats:
+        picture = io.BytesIO()
+        figure.savefig(picture, format=suffix, metadata=FORMATS[suffix])
+        files[f"{name}.{suffix}"] = picture.getvalue()
+
+    table = _chart_table(chart)
+    table.insert(0, "figure", name)
+    table["simulated"] = str(simulated).lower()
+    files[f"{name}.csv"] = csv_bytes(list(table.columns), table.to_numpy().tolist())
+    return files
+
+
+def _chart_table(chart: Chart) -> pd.DataFrame:
+    """A row for each point that is drawn."""
+    x_name = chart.x.column
+    y_name = chart.y.column
+    parts = []
+    for series in chart.series:
+        columns = {"series": series.name, x_name: series.x, y_name: series.y.astype(float)}
+        if series.interval:
+            columns[f"{y_name}_low"], columns[f"{y_name}_high"] = series.interval
+        part = pd.DataFrame({**columns, **series.facts})
+        parts.append(part[np.isfinite(series.x)])
+    parts += [pd.DataFrame({"series": SHADED, x_name: ends}) for ends in chart.shaded]
+    return pd.concat(parts, ignore_index=True)
+
+
+# Style and fonts
+
+
+def _style(**more: Any) -> AbstractContextManager:
+    """The style for print, whatever the user's own settings are."""
+    return matplotlib.style.context(["default", _STYLE | more])  # pyright: ignore[reportArgumentType]
+
+
+def _font_families(text: str) -> list[str]:
+    """The bundled fonts, and then installed ones for any letters that those lack, such as Chinese."""
+    families: list[str] = list(_BUNDLED_FONTS)
+    missing = {ord(letter) for letter in text if not letter.isascii()}
+    upright = [font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400]
+    for font in sorted(upright, key=lambda font: (font.name not in _BUNDLED_FONTS, font.name)):
+        if not missing:
+            break
+        if covered := missing & _letters_in(font):
+            families.append(font.name)
+            missing -= covered
+    if missing:
+        letters = "".join(chr(code) for code in sorted(missing))
+        message = f'No font here has "{letters}", so a box stands in. Install one, or change the label.'
+        warnings.warn(message, stacklevel=2)
+    return list(dict.fromkeys(families))
+
+
+def _letters_in(font: font_manager.FontEntry) -> set[int]:
+    """The code points that a font can draw."""
+    if "Last Resort" in font.name:  # which has a box for every letter
+        return set()
+    try:
+        return set(font_manager.get_font(font.fname).get_charmap())
+    except (OSError, RuntimeError):  # a font that is damaged, or gone since it was listed
+        return set()
+
+
+# The series
+
+
+def _draw_on(axes: Axes, chart: Chart, stamp: str, width_in: float) -> dict[str, Artist]:
+    """Draw all but the legend, and return its entries."""
     if isinstance(axes, PolarAxes):
-        _polar_frame(chart, axes)
+        _polar_frame(axes, chart)
         centre_db = axes.get_ylim()[0]  # a weaker direction would be drawn through the centre
-        chart = chart._replace(
-            series=[own._replace(x=np.radians(own.x), y=own.y.clip(centre_db)) for own in chart.series]
-        )
+        in_radians = [series._replace(x=np.radians(series.x), y=series.y.clip(centre_db)) for series in chart.series]
+        chart = chart._replace(series=in_radians)
+
+    entries: dict[str, Artist] = {}
+    letters_per_line = int(_LETTERS_PER_IN * (width_in - _LEGEND_HANDLE_IN))
     for place, series in enumerate(chart.series):
         label = f"{series.name}: {series.detail}" if series.detail else series.name
-        line = _line(axes, series, chart, place)
-        entries.setdefault(fill(label, int(_LETTERS_PER_IN * (width_in - 0.4))), line)
-    bands = [_interval(axes, series) for series in chart.series if series.interval]
-    if bands and chart.interval_in_legend:
-        entries[INTERVAL] = bands[0]
+        line = _draw_series(axes, series, chart, place)
+        entries.setdefault(fill(label, letters_per_line), line)
+    intervals = [_draw_interval(axes, series) for series in chart.series if series.interval]
+    if intervals and chart.interval_in_legend:
+        entries[INTERVAL] = intervals[0]
     for start, stop in chart.shaded:
         entries[SHADED] = axes.axvspan(start, stop, zorder=0.6, **_SHADING)
     if chart.zero_line:
         axes.axhline(0, color=GREY, linewidth=0.5, zorder=0.9)
+
     if not chart.polar:
-        _plain_frame(chart, axes)
-    if stamp or chart.title:
-        heading = ", ".join(filter(None, [stamp, chart.title]))
-        place_of_title: dict[str, Any] = {"y": 1, "pad": 22} if chart.polar else {"loc": "right", "pad": 3}
-        axes.set_title(heading, style="italic", **place_of_title)
+        _plain_frame(axes, chart)
+    if heading := joined(stamp, chart.title):
+        position: dict[str, Any] = {"y": 1, "pad": 22} if chart.polar else {"loc": "right", "pad": 3}
+        axes.set_title(heading, style="italic", **position)
     return entries
 
 
-def _line(axes: Axes, series: Series, chart: Chart, place: int) -> Artist:
-    shape, marked = series.marker, None
-    size = 4 if series.y.size < 25 else 3 if series.y.size < 200 else 1.6
-    if not shape and series.tag:
-        shape, marked, size = series.tag, _tag_places(series, chart, place), 3.6
-    elif not shape and alone(series.y).any():
-        shape, marked = "circle", alone(series.y)
+def _draw_series(axes: Axes, series: Series, chart: Chart, place: int) -> Artist:
+    if series.dash is None:
+        linestyle = "none"
+        zorder = 2.5 if series.y.size < _MANY_POINTS else 1.5
+    else:
+        linestyle = (0, series.dash) if series.dash else "solid"
+        zorder = 2
     (line,) = axes.plot(
         series.x,
         series.y,
         color=series.colour,
         label=series.name,
         linewidth=0.7 if series.thin else 1.1,
-        linestyle="none" if series.dash is None else (0, series.dash) if series.dash else "solid",
-        marker=_MARKERS[shape.removesuffix("-open")] if shape else "none",
-        markersize=size * (0.85 if shape and shape.startswith(("square", "diamond")) else 1),
-        markerfacecolor="none" if shape and shape.endswith("-open") else "white" if series.tag else series.colour,
-        markevery=marked,
-        zorder=2.5 if series.dash is None and series.y.size < 200 else 1.5 if series.dash is None else 2,
+        linestyle=linestyle,
+        zorder=zorder,
         clip_on=not chart.polar,
+        **_marker_style(series, chart, place),
     )
     return line
+
+
+def _marker_style(series: Series, chart: Chart, place: int) -> dict[str, Any]:
+    """Matplotlib's settings for a marker at every point; or else for the tags; or else for the lone points."""
+    shape = ""
+    marked = None
+    size_pt = _marker_size_pt(series.y.size)
+    if series.marker:
+        shape = series.marker
+    elif series.tag:
+        shape = series.tag
+        marked = _tag_places(series, chart, place)
+        size_pt = 3.6
+    elif alone(series.y).any():
+        shape = "circle"
+        marked = alone(series.y)
+
+    if shape.startswith(("square", "diamond")):  # which look larger than a circle
+        size_pt *= 0.85
+    if shape.endswith("-open"):
+        face = "none"
+    elif series.tag:
+        face = "white"
+    else:
+        face = series.colour
+    marker = _MARKERS[shape.removesuffix("-open")] if shape else "none"
+    return {"marker": marker, "markersize": size_pt, "markerfacecolor": face, "markevery": marked}
+
+
+def _marker_size_pt(point_count: int) -> float:
+    if point_count < _FEW_POINTS:
+        return 4
+    if point_count < _MANY_POINTS:
+        return 3
+    return 1.6
 
 
 def _tag_places(series: Series, chart: Chart, place: int) -> list[int]:
@@ -197,34 +325,36 @@ def _tag_places(series: Series, chart: Chart, place: int) -> list[int]:
     if known.size == 0:
         return []
     start, stop = chart.x.limits or (series.x[0], series.x[-1])
-    at = start + (stop - start) * (np.arange(5) + 0.25 + 0.5 * (place % 3) / 2) / 5
-    nearest = known[np.abs(series.x[known, None] - at).argmin(axis=0)]
-    return [int(np.nanargmax(series.y)), *nearest.tolist(), *np.flatnonzero(alone(series.y))[:50].tolist()]
+    stagger = 0.25 * (1 + place % 3)  # of the way from one tag to the next
+    wanted_x = start + (stop - start) * (np.arange(_TAG_COUNT) + stagger) / _TAG_COUNT
+    across = known[np.abs(series.x[known, None] - wanted_x).argmin(axis=0)]
+    lone = np.flatnonzero(alone(series.y))[:_MOST_LONE_TAGS]
+    return [int(np.nanargmax(series.y)), *across.tolist(), *lone.tolist()]
 
 
-def _interval(axes: Axes, series: Series) -> Artist:
+def _draw_interval(axes: Axes, series: Series) -> Artist:
     """A shaded band, or error bars where there are few points or no two are neighbours."""
     assert series.interval
     low, high = series.interval
-    if series.x.size <= 12 or all(run.size == 1 for run in unbroken_runs(low + high)):
-        bars = axes.errorbar(
-            series.x,
-            (low + high) / 2,
-            (high - low) / 2,
-            fmt="none",
-            color=series.colour,
-            linewidth=0.6,
-            capsize=2,
-            capthick=0.6,
-        )
-        if series.dash:  # the bars of two models stand at one frequency
-            bars.lines[2][0].set_linestyle((0, series.dash))
-        return bars  # pyright: ignore[reportReturnType]
-    axes.fill_between(series.x, low, high, color=series.colour, alpha=0.22, linewidth=0)
-    return Patch(color=series.colour, alpha=0.22, linewidth=0)
+    if series.x.size > _MOST_ERROR_BARS and any(run.size != 1 for run in unbroken_runs(low + high)):
+        axes.fill_between(series.x, low, high, color=series.colour, alpha=0.22, linewidth=0)
+        return Patch(color=series.colour, alpha=0.22, linewidth=0)
+
+    middle = (low + high) / 2
+    half_width = (high - low) / 2
+    bars = axes.errorbar(
+        series.x, middle, half_width, fmt="none", color=series.colour, linewidth=0.6, capsize=2, capthick=0.6
+    )
+    if series.dash:  # the bars of two models stand at one frequency
+        _, _, (uprights,) = bars.lines
+        uprights.set_linestyle((0, series.dash))
+    return bars  # pyright: ignore[reportReturnType]
 
 
-def _plain_frame(chart: Chart, axes: Axes) -> None:
+# The frame and the legend
+
+
+def _plain_frame(axes: Axes, chart: Chart) -> None:
     axes.set(xlabel=chart.x.title, ylabel=chart.y.title)
     if chart.x.log and chart.x.limits:
         axes.set_xscale("log")
@@ -232,76 +362,68 @@ def _plain_frame(chart: Chart, axes: Axes) -> None:
         axes.xaxis.set_major_locator(FixedLocator(ticks) if ticks else AutoLocator())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_locator(NullLocator())
+
     axes.update_datalim([(x, 1) for x in chart.x.include], updatey=False)
     axes.update_datalim([(1, y) for y in chart.y.include], updatex=False)
     axes.autoscale_view()
     if chart.x.starts_at_zero:
-        axes.set_xlim(0, 1.06 * max(float(np.nanmax(own.x)) for own in chart.series))
+        greatest_x = max(float(np.nanmax(series.x)) for series in chart.series)
+        axes.set_xlim(0, 1.06 * greatest_x)
     if chart.x.limits:
         axes.set_xlim(chart.x.limits)
     if chart.y.limits:
         axes.set_ylim(chart.y.limits)
 
 
-def _polar_frame(chart: Chart, axes: PolarAxes) -> None:
-    assert chart.y.limits
-    low_db, high_db = chart.y.limits
+def _polar_frame(axes: PolarAxes, chart: Chart) -> None:
+    """A compass: zero is at the top, and angles run clockwise."""
     axes.set_theta_zero_location("N")
     axes.set_theta_direction(-1)
-    signed = any(np.nanmin(own.x) < 0 for own in chart.series)
     angles_deg = np.arange(0, 360, 30)
-    axes.set_thetagrids(
-        angles_deg, [f"{angle - 360 * (signed and angle > 180)}°".replace("-", "−") for angle in angles_deg]
-    )
-    axes.set_ylim(low_db, high_db)
-    # The rings' labels stand one above the other, up or down, and only beyond the reach of the curves.
-    reach_db, label_deg = min((_reach_db(chart, at_deg), at_deg) for at_deg in (180, 0))
-    rings_db = np.arange(high_db, low_db, -10 if high_db - low_db > 10 else -2.5)[1:]
-    clear = (rings_db > reach_db + 0.06 * (high_db - low_db)) | (rings_db == rings_db[0])
-    labels = [f"{ring:g} dB".replace("-", "−") if shown else "" for ring, shown in zip(rings_db, clear, strict=True)]
-    axes.set_yticks(rings_db, labels, ha="center", va="center")
-    axes.set_rlabel_position(label_deg)
+    named_deg = angles_deg
+    if any(np.nanmin(series.x) < 0 for series in chart.series):  # as the user counts them
+        named_deg = np.where(angles_deg > 180, angles_deg - 360, angles_deg)
+    axes.set_thetagrids(angles_deg, [_with_minus_sign(f"{angle_deg}°") for angle_deg in named_deg])
+    _draw_rings(axes, chart)
     axes.tick_params(pad=5, grid_color="0.8")
     axes.set_xlabel(chart.y.title)
 
 
+def _draw_rings(axes: PolarAxes, chart: Chart) -> None:
+    """The rings' labels stand one above the other, up or down, and only beyond the reach of the curves."""
+    assert chart.y.limits
+    low_db, high_db = chart.y.limits
+    axes.set_ylim(low_db, high_db)
+    depth_db = high_db - low_db
+    step_db = 10 if depth_db > 10 else 2.5
+    rings_db = np.arange(high_db, low_db, -step_db)[1:]
+
+    label_deg = min((0, 180), key=lambda at_deg: _reach_db(chart, at_deg))
+    clear_above_db = _reach_db(chart, label_deg) + 0.06 * depth_db
+    labels = []
+    for ring_db in rings_db:
+        is_labelled = ring_db > clear_above_db or ring_db == rings_db[0]  # the outer one always is
+        labels.append(_with_minus_sign(f"{ring_db:g} dB") if is_labelled else "")
+    axes.set_yticks(rings_db, labels, ha="center", va="center")
+    axes.set_rlabel_position(label_deg)
+
+
 def _reach_db(chart: Chart, at_deg: float) -> float:
-    """The greatest power near a direction."""
-    near = [own.y[np.cos(np.radians(own.x - at_deg)) > 0.9] for own in chart.series]
-    return float(np.nanmax(np.concatenate(near), initial=-np.inf))
+    """The greatest power within about 25 degrees of a direction."""
+    near_db = [series.y[np.cos(np.radians(series.x - at_deg)) > 0.9] for series in chart.series]
+    return float(np.nanmax(np.concatenate(near_db), initial=-np.inf))
+
+
+def _with_minus_sign(text: str) -> str:
+    return text.replace("-", "−")
 
 
 def _legend_below(figure: Figure, entries: dict[str, Artist]) -> Legend:
     """Under the plot, where it hides no point, in as few rows as the width allows."""
-    for rows in range(1, len(entries)):
-        legend = figure.legend(entries.values(), entries, loc="outside lower center", ncols=-(-len(entries) // rows))
+    for row_count in range(1, len(entries)):
+        column_count = math.ceil(len(entries) / row_count)
+        legend = figure.legend(entries.values(), entries, loc="outside lower center", ncols=column_count)
         if legend.get_window_extent().width < 0.97 * figure.bbox.width:
             return legend
         legend.remove()
     return figure.legend(entries.values(), entries, loc="outside lower center")
-
-
-# Without a date, the same result gives the same bytes.
-FORMATS = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
-
-
-def figure_files(name: str, chart: Chart, formats: Sequence[str], *, columns: int, simulated: bool) -> dict[str, bytes]:
-    figure, files = draw(chart, columns=columns, stamp="Simulated" * simulated), {}
-    for suffix in formats:
-        figure.savefig(picture := io.BytesIO(), format=suffix, metadata=FORMATS[suffix])
-        files[f"{name}.{suffix}"] = picture.getvalue()
-    table = chart_table(chart)
-    table.insert(0, "figure", name)
-    table["simulated"] = str(simulated).lower()
-    return files | {f"{name}.csv": csv_bytes(list(table.columns), table.to_numpy().tolist())}
-
-
-def chart_table(chart: Chart) -> pd.DataFrame:
-    """A row for each point that is drawn."""
-    x, y, parts = chart.x.column, chart.y.column, []
-    for series in chart.series:
-        ends = dict(zip((f"{y}_low", f"{y}_high"), series.interval or (), strict=False))
-        part = pd.DataFrame({"series": series.name, x: series.x, y: series.y.astype(float), **ends, **series.facts})
-        parts.append(part[np.isfinite(series.x)])
-    parts += [pd.DataFrame({"series": SHADED, x: ends}) for ends in chart.shaded]
-    return pd.concat(parts, ignore_index=True)

@@ -1,5 +1,7 @@
 """The audit: the gain error, its uncertainty, and the extrapolation that gives it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ....data.arrays import BoolArray, FloatArray, finite_mean
@@ -23,7 +25,6 @@ from .chart import (
     sweep_points,
 )
 
-_FAR_OFF_DB = 5
 TERM_NAMES = {
     "scatter": "Scatter",
     "distance": "Distance",
@@ -31,98 +32,146 @@ TERM_NAMES = {
     "tables": "Gain tables",
     "extrapolation": "Extrapolation",
 }
+"""The terms of the uncertainty budget."""
+
+_FEW_WINDOWS = 30  # fewer get a marker each
+_FAR_OFF_DB = 5  # sweeps that were not audited are set aside if they widen the axis by more
 
 
 def quantity(audit: Audit) -> str:
+    """What to call the audit's result under its verdict."""
     return "Gain error" if shows_gain_error(audit) else "Excess loss"
 
 
-def gain_error_chart(campaign: CampaignOutcome) -> Chart | None:
-    audit, cut = campaign.audit, campaign.windows["window_cut"].values
-    frequency_ghz, error_db, half_db = audit.frequency_hz / 1e9, audit.gain_error_db, audit.gain_error_95_db
-    if not np.isfinite(error_db).any():
-        return None
-    name, x = quantity(audit), frequency_scale(campaign.band_hz)
-    interval = (error_db - half_db, error_db + half_db) if np.isfinite(half_db).any() else None
-    edges_ghz = np.append(x.limits or (), np.nan)
-    tolerance = np.tile(edges_ghz, 2), np.repeat([audit.tolerance_db, -audit.tolerance_db], 3)
-    series = [
-        Series(name, frequency_ghz, error_db, BLUE, marker="circle" if error_db.size < 30 else None, interval=interval),
-        Series(f"Tolerance, ±{audit.tolerance_db:g} dB", *tolerance, VERMILION, DASHED, thin=True),
-    ]
-    if cut.any():
-        series.append(points("Cut window", frequency_ghz[cut], error_db[cut], BLACK, "square-open"))
-    ranges_ghz = [
-        (finding.start_hz / 1e9, finding.stop_hz / 1e9)
-        for finding in audit.findings
-        if finding.kind == "gain_error" and finding.start_hz and finding.stop_hz
-    ]
-    y = Scale(f"{name} (dB)", f"{name.lower().replace(' ', '_')}_db", "+.2f")
-    return Chart(series, x, y, zero_line=True, shaded=ranges_ghz, interval_in_legend=True)
-
-
-def budget_chart(campaign: CampaignOutcome) -> Chart | None:
-    audit, frequency_ghz = campaign.audit, campaign.audit.frequency_hz / 1e9
-    series = [Series("Combined", frequency_ghz, audit.gain_error_u_db, BLACK)]
-    for (term, name), colour, dash in zip(TERM_NAMES.items(), COLOURS, DASHES[1:], strict=False):
-        series.append(Series(name, frequency_ghz, audit.budget_db[term], colour, dash))
-    if not (series := [each for each in series if np.isfinite(each.y).any()]):
-        return None
-    y = Scale("Standard uncertainty (dB)", "u_db", ".3f", from_zero([each.y for each in series], 0.05))
-    return Chart(series, frequency_scale(campaign.band_hz), y)
-
-
 def sweep_excess_db(campaign: CampaignOutcome) -> FloatArray:
-    """Each sweep's mean over its windows."""
+    """Each sweep's loss over free space, as the mean over its windows, in dB."""
     return finite_mean(campaign.excess_db, axis=1)
 
 
-def _band_mean(audit: Audit, columns: BoolArray) -> Series:
-    """The audit's own value and interval. The curve's interval assumes free space, and can be far narrower."""
-    error_db, half_db = np.nanmean(
-        [audit.gain_error_db[columns], audit.gain_error_95_db[columns]], axis=1, keepdims=True
-    )
-    detail = f"{error_db[0]:+z.2f} ± {half_db[0]:.2f} dB".replace("-", "−")
-    mean = points("Mean gain error", np.zeros(1), error_db, BLUE, "diamond")
-    return mean._replace(interval=(error_db - half_db, error_db + half_db), detail=detail)
+def gain_error_chart(campaign: CampaignOutcome) -> Chart | None:
+    """The gain error against frequency, with its 95 % interval and the tolerance. None where it is nowhere known."""
+    audit = campaign.audit
+    error_db = audit.gain_error_db
+    if not np.isfinite(error_db).any():
+        return None
+    name = quantity(audit)
+    frequency_ghz = audit.frequency_hz / 1e9
+    x = frequency_scale(campaign.band_hz)
+
+    half_width_db = audit.gain_error_95_db
+    interval = (error_db - half_width_db, error_db + half_width_db) if np.isfinite(half_width_db).any() else None
+    marker = "circle" if error_db.size < _FEW_WINDOWS else None
+    series = [
+        Series(name, frequency_ghz, error_db, BLUE, marker=marker, interval=interval),
+        _tolerance_lines(audit.tolerance_db, x),
+    ]
+    is_cut = campaign.windows["window_cut"].values
+    if is_cut.any():
+        series.append(points("Cut window", frequency_ghz[is_cut], error_db[is_cut], BLACK, "square-open"))
+
+    blamed_ghz = []
+    for finding in audit.findings:
+        if finding.kind == "gain_error" and finding.start_hz and finding.stop_hz:
+            blamed_ghz.append((finding.start_hz / 1e9, finding.stop_hz / 1e9))
+
+    column = "gain_error_db" if shows_gain_error(audit) else "excess_loss_db"
+    y = Scale(f"{name} (dB)", column, "+.2f")
+    return Chart(series, x, y, zero_line=True, shaded=blamed_ghz, interval_in_legend=True)
+
+
+def _tolerance_lines(tolerance_db: float, x: Scale) -> Series:
+    """A line above zero and one below, across the whole axis and with a gap between."""
+    assert x.limits
+    across_ghz = np.append(x.limits, np.nan)
+    level_db = np.repeat([tolerance_db, -tolerance_db], across_ghz.size)
+    return Series(f"Tolerance, ±{tolerance_db:g} dB", np.tile(across_ghz, 2), level_db, VERMILION, DASHED, thin=True)
+
+
+def budget_chart(campaign: CampaignOutcome) -> Chart | None:
+    """The gain error's standard uncertainty and its terms, against frequency. None where none is known."""
+    audit = campaign.audit
+    frequency_ghz = audit.frequency_hz / 1e9
+    curves = [Series("Combined", frequency_ghz, audit.gain_error_u_db, BLACK)]
+    for (term, name), colour, dash in zip(TERM_NAMES.items(), COLOURS, DASHES[1:], strict=False):
+        curves.append(Series(name, frequency_ghz, audit.budget_db[term], colour, dash))
+
+    known = [curve for curve in curves if np.isfinite(curve.y).any()]
+    if not known:
+        return None
+    y = Scale("Standard uncertainty (dB)", "u_db", ".3f", from_zero([curve.y for curve in known], least=0.05))
+    return Chart(known, frequency_scale(campaign.band_hz), y)
 
 
 def extrapolation_chart(campaign: CampaignOutcome) -> Chart | None:
-    """The level against 1 / distance, and at zero the band's mean gain error."""
-    audit, excess_db, inverse_per_m = campaign.audit, sweep_excess_db(campaign), 1 / campaign.distance_m
-    if np.unique(inverse_per_m[np.isfinite(excess_db)]).size < 2:
+    """Each sweep's level against 1 / distance, and at zero the band's mean gain error. None at one distance."""
+    audit = campaign.audit
+    level_db = sweep_excess_db(campaign)
+    shown = np.isfinite(level_db)
+    if np.unique(campaign.distance_m[shown]).size < 2:
         return None
-    series, shown, audited = [], np.isfinite(excess_db), audit.audited
-    if found := audit.extrapolation:
-        columns = np.ones(audit.frequency_hz.size, dtype=bool)
-        if "band_hz" in found:  # the curve is one band's, and says nothing of the others' sweeps
-            columns = windows_within(audit, *found["band_hz"])
-            shown &= np.isfinite(campaign.excess_db[:, columns]).any(axis=1)
+
+    series = []
+    audited = audit.audited
+    extrapolation = audit.extrapolation
+    if extrapolation:
+        windows = np.ones(audit.frequency_hz.size, dtype=bool)
+        if "band_hz" in extrapolation:  # the curve is one band's, and says nothing of the others' sweeps
+            windows = windows_within(audit, *extrapolation["band_hz"])
+            shown &= np.isfinite(campaign.excess_db[:, windows]).any(axis=1)
             audited = audited & shown
-        at_per_m, curve_db, half_db = (
-            np.array(found[key]) for key in ("inverse_distance_per_m", "curve_db", "curve_95_db")
-        )
         if shows_gain_error(audit):
-            interval = curve_db - half_db, curve_db + half_db
-            series += [
-                Series("Extrapolation", at_per_m, curve_db, BLUE, DASHED, interval=interval),
-                _band_mean(audit, columns),
-            ]
-        if len(found["level_db"]) == audited.sum():
-            excess_db[audited] = found["level_db"]
-    named = np.isin(campaign.files, [finding.file for finding in audit.findings if finding.file])
-    kinds = (
-        (audited, "Audited sweeps", BLACK, "circle"),
-        (~audited & named, "Named in a finding", VERMILION, "x"),
-        (~audited & ~named, "Not audited", GREY, "circle-open"),
-    )
-    for chosen, name, colour, marker in kinds:
-        if (rows := np.flatnonzero(chosen & shown)).size:
-            series.append(sweep_points(campaign, rows, excess_db, name, colour, marker)._replace(x=inverse_per_m[rows]))
-    # Sweeps in the deep near field or out of sight would squeeze the extrapolation into a corner.
-    if found and np.ptp(excess_db[shown & (audited | ~named)]) > np.ptp(excess_db[shown & audited]) + _FAR_OFF_DB:
-        series[-1] = series[-1]._replace(aside=True)
+            series += [_extrapolated_curve(extrapolation), _band_mean(audit, windows)]
+        if len(extrapolation["level_db"]) == audited.sum():
+            level_db[audited] = extrapolation["level_db"]  # without any drift or level step
+    series += _sweep_levels(campaign, level_db, shown, audited)
+
     x = Scale("1 / distance (1/m)", "inverse_distance_per_m", ".3~g", include=(0,))
-    least = (0, *at_least(np.concatenate([own.y for own in series if not own.aside]), 2 * audit.tolerance_db))
-    y = Scale("Mean loss over free space (dB)", "excess_loss_db", "+.2f", include=least)
+    drawn_db = np.concatenate([drawn.y for drawn in series if not drawn.aside])
+    least_range_db = at_least(drawn_db, span=2 * audit.tolerance_db)
+    y = Scale("Mean loss over free space (dB)", "excess_loss_db", "+.2f", include=(0, *least_range_db))
     return Chart(series, x, y, zero_line=True, interval_in_legend=True)
+
+
+def _extrapolated_curve(extrapolation: Mapping[str, list[float]]) -> Series:
+    inverse_per_m = np.array(extrapolation["inverse_distance_per_m"])
+    curve_db = np.array(extrapolation["curve_db"])
+    half_width_db = np.array(extrapolation["curve_95_db"])
+    interval = (curve_db - half_width_db, curve_db + half_width_db)
+    return Series("Extrapolation", inverse_per_m, curve_db, BLUE, DASHED, interval=interval)
+
+
+def _band_mean(audit: Audit, windows: BoolArray) -> Series:
+    """The audit's own value and interval. The curve's interval assumes free space, and can be far narrower."""
+    error_db = np.nanmean(audit.gain_error_db[windows], keepdims=True)
+    half_width_db = np.nanmean(audit.gain_error_95_db[windows], keepdims=True)
+    detail = f"{error_db[0]:+z.2f} ± {half_width_db[0]:.2f} dB".replace("-", "−")
+    mean = points("Mean gain error", np.zeros(1), error_db, BLUE, "diamond")
+    return mean._replace(interval=(error_db - half_width_db, error_db + half_width_db), detail=detail)
+
+
+def _sweep_levels(
+    campaign: CampaignOutcome, level_db: FloatArray, shown: BoolArray, audited: BoolArray
+) -> list[Series]:
+    """A series for each kind of sweep, against 1 / distance. The arrays are by sweep."""
+    audit = campaign.audit
+    named = np.isin(campaign.files, [finding.file for finding in audit.findings if finding.file])
+
+    # Sweeps in the deep near field or out of sight would squeeze the extrapolation into a corner.
+    far_off = False
+    if audit.extrapolation:
+        audited_range_db = np.ptp(level_db[shown & audited])
+        whole_range_db = np.ptp(level_db[shown & (audited | ~named)])
+        far_off = bool(whole_range_db > audited_range_db + _FAR_OFF_DB)
+
+    kinds = (
+        (audited, "Audited sweeps", BLACK, "circle", False),
+        (~audited & named, "Named in a finding", VERMILION, "x", False),
+        (~audited & ~named, "Not audited", GREY, "circle-open", far_off),
+    )
+    series = []
+    for is_of_kind, name, colour, marker, aside in kinds:
+        rows = np.flatnonzero(is_of_kind & shown)
+        if rows.size:
+            marks = sweep_points(campaign, rows, level_db, name, colour, marker)
+            series.append(marks._replace(x=1 / marks.x, aside=aside))
+    return series

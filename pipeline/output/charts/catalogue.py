@@ -1,16 +1,19 @@
-"""The figures for print, by name. A page has less room than a screen and no menus, so each shows a part."""
+"""The figures for print, by name. A page has less room than a screen and no menus, so each shows a part.
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+To add a figure, write a function from an outcome and a selection to a chart, and give it a line in `FIGURES`.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ....data.arrays import evenly
-from ....data.errors import InputError, Problems, name_some, suggest
-from ....data.fits import FREQUENCY, Group
+from ....data.arrays import FloatArray, evenly
+from ....data.errors import InputError, Problem, Problems, name_some, suggest
+from ....data.fits import Group
 from ....data.outcome import CampaignOutcome, Outcome
 from ....data.settings import label_text
 from ....data.units import format_band, format_distance, format_frequency, parse_carrier_hz, parse_length_m
@@ -26,25 +29,37 @@ from .channel import (
     with_delay_spread,
     with_shadowing,
 )
-from .chart import DASHES, Chart
-from .parameters import PARAMETERS, parameter_chart
+from .chart import DASHES, MARKERS, Chart
+from .parameters import PARAMETERS, parameter_chart, without_frequency
 from .path_loss import (
     FittedGroup,
-    bands_chart,
+    GroupBand,
+    distance_chart,
+    distance_count,
     fitted_groups,
     group_bands,
+    in_window,
     links_chart,
-    measured_in_several_bands,
+    links_with_several_frequencies,
     middle_window,
     sweeps_chart,
-    window_chart,
 )
 
+Item = TypeVar("Item")
+
 _NEAR = 0.01  # a frequency or a distance may be given to within this share
+_MOST_NAMED_FREQUENCIES = 4
+
+# What one figure has room for.
+_MOST_GROUPS = 4
+_MOST_SWEEPS = 6
+_MOST_PROFILES = 3
+_MOST_ASKED_FOR = len(MARKERS)
+_MOST_CURVE_POINTS = 5001
 
 
 class Selection(NamedTuple):
-    """What is empty leaves the choice to the figure."""
+    """The part of a result that the user wants drawn. What is empty leaves the choice to the figure."""
 
     frequency_hz: float | None = None
     distances_m: tuple[float, ...] = ()
@@ -52,256 +67,413 @@ class Selection(NamedTuple):
     labels: Group = MappingProxyType({})
 
     def takes_labels(self, labels: Group) -> bool:
+        """Whether these labels hold all that were asked for."""
         return all(labels.get(name) == text for name, text in self.labels.items())
 
     def takes_distance(self, distance_m: float) -> bool:
+        """Whether this distance is wanted."""
         return not self.distances_m or distance_m in self.distances_m
 
+    def takes_model(self, model: str) -> bool:
+        """Whether this model is wanted."""
+        return not self.models or model in self.models
+
     def takes_band(self, band_hz: Sequence[float]) -> bool:
-        return not self.frequency_hz or band_hz[0] * (1 - _NEAR) <= self.frequency_hz <= band_hz[1] * (1 + _NEAR)
+        """Whether this band holds the frequency that was asked for."""
+        if not self.frequency_hz:
+            return True
+        return band_hz[0] * (1 - _NEAR) <= self.frequency_hz <= band_hz[1] * (1 + _NEAR)
 
 
-def select(outcome: Outcome, frequency: Any, distance: Any, model: Any, labels: Mapping[str, Any]) -> Selection:
-    """From what the user gave. Whatever the result does not hold is an error, so that no figure shows another thing."""
-    problems, selection = Problems(), Selection()
-    with problems.collect():
-        selection = selection._replace(frequency_hz=None if frequency is None else _frequency_hz(outcome, frequency))
-    with problems.collect():
-        selection = selection._replace(distances_m=tuple(_distance_m(outcome, given) for given in _listed(distance)))
-    with problems.collect():
-        selection = selection._replace(models=tuple(_model(outcome, given) for given in _listed(model)))
-    with problems.collect():
-        selection = selection._replace(labels=dict(_label(outcome, name, given) for name, given in labels.items()))
-    problems.raise_if_any()
-    return selection
+class PrintFigure(NamedTuple):
+    """One line of the table of figures."""
+
+    chart: Callable[[Outcome, Selection], Chart | None]
+    """It gives None where there is nothing to draw."""
+    needs: str
+    """What a result must have, in the words of the error."""
+    from_statistics: bool = False
+    """Whether it is drawn from the channel statistics, which results of 573a333 lack."""
 
 
-def _listed(given: Any) -> Iterable[Any]:
-    return () if given is None else np.atleast_1d(np.asarray(given, dtype=object)).tolist()
-
-
-def _frequency_hz(outcome: Outcome, given: Any) -> float:
-    campaign = outcome.campaign
-    frequency_hz = parse_carrier_hz(given)
-    if campaign:
-        known_hz = campaign.frequency_hz
-    else:
-        known_hz = np.unique(np.concatenate([group.samples.frequency_hz for group in outcome.groups]))
-    holding_hz = [centre for centre, (start, stop) in outcome.spans_hz.items() if start <= frequency_hz <= stop]
-    if holding_hz := np.intersect1d(holding_hz, known_hz).tolist():  # a fit may have lost all of a window's points
-        return min(holding_hz, key=lambda centre_hz: abs(centre_hz - frequency_hz))
-    if not np.isclose(known_hz, frequency_hz, rtol=_NEAR).any():
-        held = name_some([*map(format_frequency, known_hz)]) if known_hz.size < 5 else format_band(*known_hz[[0, -1]])
-        raise InputError(f"frequency: nothing was analysed at {format_frequency(frequency_hz)}. There is {held}.")
-    return float(known_hz[np.abs(known_hz - frequency_hz).argmin()])
-
-
-def _distance_m(outcome: Outcome, given: Any) -> float:
-    campaign = outcome.campaign
-    distance_m = parse_length_m(given)
-    measured = [campaign.distance_m] if campaign else [own.samples.distance_m for own in outcome.groups]
-    known_m = np.unique(np.concatenate([*measured, [scan["distance_m"] for scan in outcome.scans]]))
-    nearest_m = float(known_m[np.abs(known_m - distance_m).argmin()])
-    if abs(nearest_m - distance_m) > _NEAR * distance_m:
-        raise InputError(
-            f"distance: nothing was measured at {format_distance(distance_m)}. "
-            f"The nearest distance is {format_distance(nearest_m)}."
-        )
-    return nearest_m
-
-
-def _model(outcome: Outcome, given: Any) -> str:
-    known = dict.fromkeys(fit.model for fit in outcome.fits)
-    if (name := str(given).lower()) not in known:
-        raise InputError(f'model: there is no fit of "{given}". {suggest(name, known) if known else "Leave it out."}')
+def figure_name(given: str) -> str:
+    """The key of `FIGURES` that the user means, in any case and with spaces or underscores."""
+    name = str(given).lower().replace("_", "-").replace(" ", "-")
+    if name not in FIGURES:
+        text = f'There is no figure called "{given}". The figures are: {", ".join(FIGURES)}.'
+        raise InputError(Problem("unknown_figure", text))
     return name
 
 
-def _label(outcome: Outcome, keyword: str, given: Any) -> tuple[str, str]:
-    campaign = outcome.campaign
-    labelled = campaign.labels if campaign else [group.labels for group in outcome.groups]
-    labelled = [*labelled, *(scan["labels"] for scan in outcome.scans)]
-    names = dict.fromkeys(name for labels in labelled for name in labels)
-    if (name := keyword if keyword in names else keyword.removeprefix("label_")) not in names:
-        raise InputError(f'label: there is none called "{name}". {suggest(name, names) if names else "Leave it out."}')
-    texts = dict.fromkeys(labels[name] for labels in labelled if name in labels)
-    if (text := str(label_text(given))) not in texts:
-        raise InputError(f'label: nothing has {name} = "{text}". {suggest(text, texts)}')
+def chart_named(outcome: Outcome, name: str, selection: Selection) -> Chart:
+    """The chart of one figure, or an `InputError` that says why there is none.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Of a campaign or of pooled fits.
+    name : str
+        A key of `FIGURES`.
+    selection : Selection
+        As from `select`.
+
+    Returns
+    -------
+    Chart
+    """
+    figure = FIGURES[name]
+    if chart := figure.chart(outcome, selection):
+        return chart
+    if figure.chart(outcome, Selection()):
+        text = "has nothing to show for this choice of labels, distances, models and frequency."
+        raise InputError(Problem.at(name, "figure_empty_for_selection", text))
+    if figure.from_statistics and not outcome.statistics:
+        text = "needs statistics that Friis 0.1 did not store. Make these results again."
+        raise InputError(Problem.at(name, "figure_needs_statistics", text))
+    text = f"cannot be drawn from {outcome.name}, as it needs {figure.needs}."
+    raise InputError(Problem.at(name, "figure_does_not_apply", text))
+
+
+# What the user asks for
+
+
+def select(outcome: Outcome, frequency: Any, distance: Any, model: Any, labels: Mapping[str, Any]) -> Selection:
+    """Read what the user gave. Whatever the result does not hold is an error, so that no figure shows another thing.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Of a campaign or of pooled fits.
+    frequency : float, str or None
+        Hz, or text with a unit.
+    distance : float, str, a list of those, or None
+        Metres, or text with a unit.
+    model : str, a list of str, or None
+        Names of fitted models.
+    labels : mapping
+        The text that each of some labels must have.
+
+    Returns
+    -------
+    Selection
+        With the very frequency and distances that the outcome holds.
+    """
+    problems = Problems()
+    frequency_hz = None
+    distances_m = ()
+    models = ()
+    chosen_labels = {}
+    if frequency is not None:
+        with problems.collect():
+            frequency_hz = _chosen_frequency_hz(outcome, frequency)
+    with problems.collect():
+        distances_m = tuple(_chosen_distance_m(outcome, given) for given in _listed(distance))
+    with problems.collect():
+        models = tuple(_chosen_model(outcome, given) for given in _listed(model))
+    with problems.collect():
+        chosen_labels = dict(_chosen_label(outcome, keyword, given) for keyword, given in labels.items())
+    problems.raise_if_any()
+    return Selection(frequency_hz, distances_m, models, chosen_labels)
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return np.atleast_1d(np.asarray(given, dtype=object)).tolist()
+
+
+def _chosen_frequency_hz(outcome: Outcome, given: Any) -> float:
+    """The centre of the window that holds the frequency, or else an analysed frequency that is very near it."""
+    frequency_hz = parse_carrier_hz(given)
+    analysed_hz = [group.samples.frequency_hz for group in outcome.groups]
+    if outcome.campaign:  # also the windows that gave no point
+        analysed_hz.append(outcome.campaign.frequency_hz)
+    known_hz = np.unique(np.concatenate(analysed_hz))
+
+    centres_hz = [centre for centre, (start, stop) in outcome.spans_hz.items() if start <= frequency_hz <= stop]
+    holding_hz = np.intersect1d(centres_hz, known_hz)  # a fit may have lost all of a window's points
+    if holding_hz.size:
+        return _nearest(holding_hz, frequency_hz)
+    if np.isclose(known_hz, frequency_hz, rtol=_NEAR).any():
+        return _nearest(known_hz, frequency_hz)
+
+    if known_hz.size <= _MOST_NAMED_FREQUENCIES:
+        held = name_some([format_frequency(at_hz) for at_hz in known_hz])
+    else:
+        held = format_band(known_hz[0], known_hz[-1])
+    text = f"nothing was analysed at {format_frequency(frequency_hz)}. There is {held}."
+    raise InputError(Problem.at("frequency", "no_such_frequency_to_draw", text))
+
+
+def _chosen_distance_m(outcome: Outcome, given: Any) -> float:
+    distance_m = parse_length_m(given)
+    measured_m = [group.samples.distance_m for group in outcome.groups]
+    measured_m.append(np.array([scan["distance_m"] for scan in outcome.scans]))
+    if outcome.campaign:  # also the sweeps that gave no point
+        measured_m.append(outcome.campaign.distance_m)
+
+    nearest_m = _nearest(np.unique(np.concatenate(measured_m)), distance_m)
+    if abs(nearest_m - distance_m) > _NEAR * distance_m:
+        text = (
+            f"nothing was measured at {format_distance(distance_m)}. "
+            f"The nearest distance is {format_distance(nearest_m)}."
+        )
+        raise InputError(Problem.at("distance", "no_such_distance_to_draw", text))
+    return nearest_m
+
+
+def _nearest(values: FloatArray, target: float) -> float:
+    return float(values[np.abs(values - target).argmin()])
+
+
+def _chosen_model(outcome: Outcome, given: Any) -> str:
+    name = str(given).lower()
+    fitted = dict.fromkeys(fit.model for fit in outcome.fits)
+    if name not in fitted:
+        cure = suggest(name, fitted) if fitted else "Leave it out."
+        raise InputError(Problem.at("model", "no_such_model_to_draw", f'there is no fit of "{given}". {cure}'))
+    return name
+
+
+def _chosen_label(outcome: Outcome, keyword: str, given: Any) -> tuple[str, str]:
+    """A label's name and text. A label that is called like another keyword is given as `label_<name>`."""
+    texts_by_name = _label_texts(outcome)
+    name = keyword if keyword in texts_by_name else keyword.removeprefix("label_")
+    if name not in texts_by_name:
+        cure = suggest(name, texts_by_name) if texts_by_name else "Leave it out."
+        raise InputError(Problem.at("label", "no_such_label_to_draw", f'there is none called "{name}". {cure}'))
+
+    text = str(label_text(given))
+    if text not in texts_by_name[name]:
+        cure = suggest(text, texts_by_name[name])
+        raise InputError(Problem.at("label", "no_such_label_text_to_draw", f'nothing has {name} = "{text}". {cure}'))
     return name, text
 
 
-Item = TypeVar("Item")
+def _label_texts(outcome: Outcome) -> dict[str, list[str]]:
+    """The texts of each label by which something can be chosen, with repeats."""
+    labelled: list[Group] = []
+    if outcome.campaign:  # sweeps also have labels by which they are not grouped
+        labelled += outcome.campaign.labels
+    labelled += [group.labels for group in outcome.groups]
+    labelled += [scan["labels"] for scan in outcome.scans]
 
-_MOST_GROUPS, _MOST_SWEEPS, _MOST_PROFILES = 4, 6, 3
-_MOST_ASKED_FOR = 7  # there are no more markers
-_MOST_CURVE_POINTS = 5001
-
-
-def _first(items: Sequence[Item], most: int, what: str, choose_by: str) -> tuple[Sequence[Item], str]:
-    return items[:most], _left_out(min(most, len(items)), len(items), what, choose_by)
-
-
-def _spread_out(items: Sequence[Item], most: int, selection: Selection, what: str) -> tuple[Sequence[Item], str]:
-    shown = [items[at] for at in evenly(len(items), _MOST_ASKED_FOR if selection.distances_m else most)]
-    return shown, _left_out(len(shown), len(items), what, "distance or label")
-
-
-def _left_out(shown: int, total: int, what: str, choose_by: str) -> str:
-    return f"It shows {shown} of {total} {what}; choose others by {choose_by}. " if shown < total else ""
+    texts_by_name = defaultdict(list)
+    for labels in labelled:
+        for name, text in labels.items():
+            texts_by_name[name].append(text)
+    return dict(texts_by_name)
 
 
-def _noted(chart: Chart | None, note: str) -> Chart | None:
-    return chart and chart._replace(note=(note + chart.note).strip())
-
-
-def _with_models(chart: Chart, selection: Selection) -> Chart:
-    """The models that were asked for; or else the first few, as long as each curve has a dash of its own."""
-    models, note = selection.models, ""
-    if not models:
-        curves = [own for own in chart.series if "model" in own.facts and not own.aside]
-        usual = list(dict.fromkeys(own.facts["model"] for own in curves))
-        groups = len({own.dash for own in curves if own.facts["model"] == usual[0]})
-        models, note = _first(usual, len(DASHES) // max(groups, 1), "models", "model")
-    kept = [own for own in chart.series if "model" not in own.facts or own.facts["model"] in models]
-    return chart._replace(series=kept, note=note)
+# The figures
 
 
 def _loss_by_distance(outcome: Outcome, selection: Selection) -> Chart | None:
-    campaign = outcome.campaign
-    if campaign:
-        groups = [group for group in fitted_groups(outcome) if selection.takes_labels(group.labels)]
-        column = middle_window(campaign)
-        if selection.frequency_hz:
-            column = int(np.abs(campaign.frequency_hz - selection.frequency_hz).argmin())
-        groups = [group for group in groups if np.isfinite(campaign.path_loss_db[group.rows, column]).any()]
-        groups, note = _first(sorted(groups, key=partial(_least_telling, campaign)), _MOST_GROUPS, "groups", "label")
-        chart = window_chart(outcome, groups, column) if groups else None
-        if not selection.frequency_hz:
-            note += _left_out(1, campaign.frequency_hz.size, "windows", "frequency")
+    groups = [group for group in fitted_groups(outcome) if selection.takes_labels(group.labels)]
+    if outcome.campaign:
+        parts, note = _groups_in_one_window(outcome.campaign, groups, selection)
     else:
-        parts = [
-            part for group in outcome.groups if selection.takes_labels(group.labels) for part in group_bands(group)
-        ]
-        parts = [part for part in parts if selection.takes_band(part.band_hz)]
-        total = len(parts)
-        if total > _MOST_GROUPS and len({part.group for part in parts}) > 1:  # groups are compared in one band
-            ((band_hz, _),) = Counter(part.band_hz for part in parts).most_common(1)
-            alike = [part for part in parts if part.band_hz[0] <= band_hz[1] and band_hz[0] <= part.band_hz[1]]
-            parts = alike if len(alike) > 1 else parts
-        parts = parts[:_MOST_GROUPS]
-        note = _left_out(len(parts), total, "groups and bands", "label or frequency")
-        chart = bands_chart(outcome, parts, selection.frequency_hz) if parts else None
-    return _noted(chart and _with_models(chart, selection), note)
+        parts, note = _groups_in_bands(groups, selection)
+    if not parts:
+        return None
+    chart = distance_chart(outcome, parts, selection.frequency_hz)
+    return _noted(_with_chosen_models(chart, selection), note)
 
 
-def _least_telling(campaign: CampaignOutcome, group: FittedGroup) -> tuple[int, bool]:
-    return -group.distances, not campaign.audit.audited[group.rows].any()
+def _groups_in_one_window(
+    campaign: CampaignOutcome, groups: Sequence[FittedGroup], selection: Selection
+) -> tuple[list[GroupBand], str]:
+    """The groups with the most distances, audited ones first; and a note of what is left out."""
+
+    def rank(group: FittedGroup) -> tuple[int, bool]:
+        is_audited = campaign.audit.audited[list(group.sweeps)].any()
+        return -distance_count(campaign, group), not is_audited
+
+    centre_hz = selection.frequency_hz or float(campaign.frequency_hz[middle_window(campaign)])
+    measured = [group for group in groups if centre_hz in group.samples.frequency_hz]
+    shown, note = _first(sorted(measured, key=rank), _MOST_GROUPS, "groups", choose_by="label")
+    if not selection.frequency_hz:
+        note += _left_out(1, campaign.frequency_hz.size, "windows", choose_by="frequency")
+    return in_window(shown, centre_hz), note
 
 
-def _sweeps(campaign: CampaignOutcome, rows: Sequence[int], selection: Selection) -> list[int]:
-    rows = [row for row in rows if selection.takes_labels(campaign.labels[row])]
-    return [row for row in rows if selection.takes_distance(campaign.distance_m[row])]
+def _groups_in_bands(groups: Sequence[FittedGroup], selection: Selection) -> tuple[list[GroupBand], str]:
+    """The first few groups and bands, and a note of what is left out."""
+    parts = []
+    for group in groups:
+        parts += [part for part in group_bands(group) if selection.takes_band(part.band_hz)]
+    total = len(parts)
+
+    if total > _MOST_GROUPS and len({part.group for part in parts}) > 1:  # groups are compared in one band
+        band_counts = Counter(part.band_hz for part in parts)
+        start_hz, stop_hz = max(band_counts, key=lambda band_hz: band_counts[band_hz])
+        overlapping = [part for part in parts if part.band_hz[0] <= stop_hz and start_hz <= part.band_hz[1]]
+        if len(overlapping) > 1:
+            parts = overlapping
+    shown = parts[:_MOST_GROUPS]
+    return shown, _left_out(len(shown), total, "groups and bands", choose_by="label or frequency")
+
+
+def _with_chosen_models(chart: Chart, selection: Selection) -> Chart:
+    """The chart with only the models that were asked for, or else with the usual ones."""
+    models: Sequence[Any] = selection.models
+    note = ""
+    if not models:
+        models, note = _usual_models(chart)
+    kept = [series for series in chart.series if "model" not in series.facts or series.facts["model"] in models]
+    return chart._replace(series=kept, note=note)
+
+
+def _usual_models(chart: Chart) -> tuple[Sequence[Any], str]:
+    """The first few, as long as each curve has a dash of its own; and a note of what is left out."""
+    dashes_by_model = defaultdict(set)
+    for series in chart.series:
+        if "model" in series.facts and not series.aside:
+            dashes_by_model[series.facts["model"]].add(series.dash)
+    models = list(dashes_by_model)
+    if not models:
+        return [], ""
+    group_count = len(dashes_by_model[models[0]])
+    return _first(models, len(DASHES) // group_count, "models", choose_by="model")
 
 
 def _loss_by_frequency(outcome: Outcome, selection: Selection) -> Chart | None:
+    """A campaign has whole sweeps to draw, and pooled fits have only their points."""
     campaign = outcome.campaign
     if campaign:
-        rows = [row for row, sweep in enumerate(campaign.sweeps) if sweep.frequency_hz.size > 1]
-        rows, note = _spread_out(_sweeps(campaign, rows, selection), _MOST_SWEEPS, selection, "sweeps")
-        return _noted(sweeps_chart(campaign, rows, _MOST_CURVE_POINTS), note) if rows else None
-    links = measured_in_several_bands([group for group in outcome.groups if selection.takes_labels(group.labels)])
-    links = [link for link in links if selection.takes_distance(link[0])]
-    links, note = _spread_out(links, _MOST_SWEEPS, selection, "distances")
-    return _noted(links_chart(links), note) if links else None
+        swept = [row for row, sweep in enumerate(campaign.sweeps) if sweep.frequency_hz.size > 1]
+        rows, note = _spread_out(_chosen_sweeps(campaign, swept, selection), _MOST_SWEEPS, selection, "sweeps")
+        chart = sweeps_chart(campaign, rows, _MOST_CURVE_POINTS) if rows else None
+    else:
+        groups = [group for group in outcome.groups if selection.takes_labels(group.labels)]
+        chosen = [link for link in links_with_several_frequencies(groups) if selection.takes_distance(link.distance_m)]
+        links, note = _spread_out(chosen, _MOST_SWEEPS, selection, "distances")
+        chart = links_chart(links) if links else None
+    return _noted(chart, note)
 
 
-def _parameter(parameter: str, outcome: Outcome, selection: Selection) -> Chart | None:
-    by_group = {}
+def _chosen_sweeps(campaign: CampaignOutcome, rows: Sequence[int], selection: Selection) -> list[int]:
+    labelled = [row for row in rows if selection.takes_labels(campaign.labels[row])]
+    return [row for row in labelled if selection.takes_distance(campaign.distance_m[row])]
+
+
+def _parameter_by_frequency(parameter: str, outcome: Outcome, selection: Selection) -> Chart | None:
+    fits_by_group = defaultdict(list)
     for fit in outcome.fits:
-        if fit.frequency_hz and selection.takes_labels(fit.group) and fit.model in (selection.models or [fit.model]):
-            labels = frozenset((name, text) for name, text in fit.group.items() if name.casefold() != FREQUENCY)
-            by_group.setdefault(labels, []).append(fit)
-    groups, note = _first(sorted(by_group.values(), key=len, reverse=True), _MOST_GROUPS, "groups", "label")
-    chart = parameter_chart(outcome, [fit for fits in groups for fit in fits], parameter)
-    several = chart and any(np.isfinite(own.y).sum() > 1 for own in chart.series if not own.thin)
-    return _noted(chart, note) if several else None
+        if fit.frequency_hz and selection.takes_labels(fit.group) and selection.takes_model(fit.model):
+            fits_by_group[frozenset(without_frequency(fit.group))].append(fit)
+    fullest_first = sorted(fits_by_group.values(), key=len, reverse=True)
+    shown, note = _first(fullest_first, _MOST_GROUPS, "groups", choose_by="label")
 
-
-def _of_the_audit(chart: Callable[[CampaignOutcome], Chart | None], outcome: Outcome, _: Selection) -> Chart | None:
-    if not outcome.campaign or not (whole := chart(outcome.campaign)):
+    fits = []
+    for group_fits in shown:
+        fits += group_fits
+    chart = parameter_chart(outcome, fits, parameter)
+    if chart is None:
         return None
-    note = "It leaves out the sweeps that were not audited." * any(own.aside for own in whole.series)
-    return whole._replace(series=[own for own in whole.series if not own.aside], note=note)
+    fitted_curves = [series for series in chart.series if not series.thin]  # the thin one is free space
+    if not any(np.isfinite(curve.y).sum() > 1 for curve in fitted_curves):
+        return None
+    return _noted(chart, note)
+
+
+def _of_the_audit(
+    make_chart: Callable[[CampaignOutcome], Chart | None], outcome: Outcome, _: Selection
+) -> Chart | None:
+    chart = make_chart(outcome.campaign) if outcome.campaign else None
+    if chart is None:
+        return None
+    shown = [series for series in chart.series if not series.aside]
+    if len(shown) == len(chart.series):
+        return chart
+    return chart._replace(series=shown, note="It leaves out the sweeps that were not audited.")
 
 
 def _delay_profiles(outcome: Outcome, selection: Selection) -> Chart | None:
     campaign = outcome.campaign
-    if not campaign:
+    if campaign is None:
         return None
-    rows, note = _spread_out(
-        _sweeps(campaign, rows_with_profile(campaign), selection), _MOST_PROFILES, selection, "sweeps"
-    )
-    return _noted(profile_chart(campaign, rows, _MOST_CURVE_POINTS), note) if rows else None
+    chosen = _chosen_sweeps(campaign, rows_with_profile(campaign), selection)
+    if not chosen:
+        return None
+    rows, note = _spread_out(chosen, _MOST_PROFILES, selection, "sweeps")
+    return _noted(profile_chart(campaign, rows, _MOST_CURVE_POINTS), note)
 
 
 def _distribution(
     usable: Callable[[Statistics], Statistics],
-    chart: Callable[[Statistics], Chart | None],
+    make_chart: Callable[[Statistics], Chart | None],
     outcome: Outcome,
     selection: Selection,
 ) -> Chart | None:
-    entries = [entry for entry in usable(outcome.statistics) if selection.takes_labels(entry["group"])]
-    entries, note = _first(entries, _MOST_GROUPS, "groups", "label")
-    return _noted(chart(entries), note)
+    chosen = [entry for entry in usable(outcome.statistics) if selection.takes_labels(entry["group"])]
+    shown, note = _first(chosen, _MOST_GROUPS, "groups", choose_by="label")
+    return _noted(make_chart(shown), note)
 
 
 def _angle_scan(outcome: Outcome, selection: Selection) -> Chart | None:
     scans = [scan for scan in with_cuts(outcome.scans) if selection.takes_labels(scan["labels"])]
-    scans = [
-        scan for scan in scans if selection.takes_distance(scan["distance_m"]) and selection.takes_band(scan["band_hz"])
-    ]
-    scans, note = _first(scans, 1, "scans", "distance, label or frequency")
-    return _noted(scan_chart(scans[0]), note) if scans else None
+    scans = [scan for scan in scans if selection.takes_distance(scan["distance_m"])]
+    scans = [scan for scan in scans if selection.takes_band(scan["band_hz"])]
+    if not scans:
+        return None
+    note = _left_out(1, len(scans), "scans", choose_by="distance, label or frequency")
+    return _noted(scan_chart(scans[0]), note)
 
 
-class PrintFigure(NamedTuple):
-    chart: Callable[[Outcome, Selection], Chart | None]
-    needs: str
+# Leaving things out, and saying so
+
+
+def _first(items: Sequence[Item], most: int, what: str, *, choose_by: str) -> tuple[Sequence[Item], str]:
+    shown = items[:most]
+    return shown, _left_out(len(shown), len(items), what, choose_by=choose_by)
+
+
+def _spread_out(items: Sequence[Item], most: int, selection: Selection, what: str) -> tuple[list[Item], str]:
+    """A few from the nearest to the farthest; more of them if the user named the distances."""
+    if selection.distances_m:
+        most = _MOST_ASKED_FOR
+    shown = [items[place] for place in evenly(len(items), most)]
+    return shown, _left_out(len(shown), len(items), what, choose_by="distance or label")
+
+
+def _left_out(shown: int, total: int, what: str, *, choose_by: str) -> str:
+    if shown >= total:
+        return ""
+    return f"It shows {shown} of {total} {what}; choose others by {choose_by}. "
+
+
+def _noted(chart: Chart | None, note: str) -> Chart | None:
+    if chart is None:
+        return None
+    return chart._replace(note=(note + chart.note).strip())
+
+
+def _parameter_figure(name: str) -> PrintFigure:
+    needs = f"a model whose {name} was found at several frequencies"
+    return PrintFigure(partial(_parameter_by_frequency, PARAMETERS[name]), needs)
 
 
 FIGURES = {
     "loss-by-distance": PrintFigure(_loss_by_distance, "a group of points"),
     "loss-by-frequency": PrintFigure(_loss_by_frequency, "several frequencies at one distance"),
-    **{
-        name: PrintFigure(partial(_parameter, parameter), f"a model whose {name} was found at several frequencies")
-        for name, parameter in PARAMETERS.items()
-    },
+    "intercept": _parameter_figure("intercept"),
+    "exponent": _parameter_figure("exponent"),
+    "sigma": _parameter_figure("sigma"),
     "gain-error": PrintFigure(partial(_of_the_audit, gain_error_chart), "a campaign with a sweep that can be audited"),
     "extrapolation": PrintFigure(partial(_of_the_audit, extrapolation_chart), "a campaign at two distances or more"),
     "delay-profiles": PrintFigure(_delay_profiles, "a campaign whose sweeps have phase and even steps"),
     "shadowing": PrintFigure(
-        partial(_distribution, with_shadowing, shadowing_chart), "a group of eight links or more, none of them censored"
+        partial(_distribution, with_shadowing, shadowing_chart),
+        "a group of eight links or more, none of them censored",
+        from_statistics=True,
     ),
     "delay-spread": PrintFigure(
-        partial(_distribution, with_delay_spread, delay_spread_chart), "a group of three sweeps or more with phase"
+        partial(_distribution, with_delay_spread, delay_spread_chart),
+        "a group of three sweeps or more with phase",
+        from_statistics=True,
     ),
-    "angle-scan": PrintFigure(_angle_scan, "a link that was measured in three directions or more"),
+    "angle-scan": PrintFigure(
+        _angle_scan, "a link that was measured in three directions or more", from_statistics=True
+    ),
 }
-_FROM_STATISTICS = ("shadowing", "delay-spread", "angle-scan")
-
-
-def figure_name(given: str) -> str:
-    name = str(given).lower().replace("_", "-").replace(" ", "-")
-    if name not in FIGURES:
-        raise InputError(f'There is no figure called "{given}". The figures are: {", ".join(FIGURES)}.')
-    return name
-
-
-def chart_named(outcome: Outcome, name: str, selection: Selection) -> Chart:
-    if chart := FIGURES[name].chart(outcome, selection):
-        return chart
-    if FIGURES[name].chart(outcome, Selection()):
-        raise InputError(f"{name}: has nothing to show for this choice of labels, distances, models and frequency.")
-    if name in _FROM_STATISTICS and not outcome.statistics:
-        raise InputError(f"{name}: needs statistics that Friis 0.1 did not store. Make these results again.")
-    raise InputError(f"{name}: cannot be drawn from {outcome.name}, as it needs {FIGURES[name].needs}.")

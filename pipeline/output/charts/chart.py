@@ -1,6 +1,10 @@
-"""A figure's content, apart from any drawing library. Text is plain, and NaN in an array is a gap."""
+"""A figure's content, apart from any drawing library; and the styles, scales and thinning that all figures share.
+
+Text is plain, and NaN in an array is a gap.
+"""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -11,10 +15,13 @@ from ....data.arrays import BoolArray, FloatArray, IntArray, evenly
 from ....data.outcome import CampaignOutcome
 from ....data.units import format_distance
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint on white.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-BLUE, VERMILION, _, _, ORANGE, _, BLACK = COLOURS
+BLUE = "#0072b2"
+VERMILION = "#d55e00"
+ORANGE = "#e69f00"
+BLACK = "#000000"
 GREY = "#6b7280"
+COLOURS = (BLUE, VERMILION, "#009e73", "#cc79a7", ORANGE, "#56b4e9", BLACK)
+"""Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint on white."""
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151")  # again without the yellow
 
 Dash = tuple[float, ...]
@@ -37,24 +44,18 @@ DASHES: tuple[Dash, ...] = (
 MARKERS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x")
 """Any of them may end in "-open"."""
 
+# Two entries of a legend that belong to no series.
+SHADED = "Range of the finding"
+INTERVAL = "95 % interval"
 
-def style_at(place: int) -> tuple[str, Dash]:
-    """The lists are of unlike lengths, so a pair comes again only after 56 curves."""
-    return COLOURS[place % len(COLOURS)], DASHES[place % len(DASHES)]
+SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 
-
-def ramp(shares: ArrayLike) -> list[str]:
-    """Colours from dark to light at shares from 0 to 1, for things that have an order."""
-    stops = np.array([list(bytes.fromhex(colour[1:])) for colour in _VIRIDIS])
-    channels = [np.interp(np.asarray(shares, float), np.linspace(0, 1, len(stops)), stop) for stop in stops.T]
-    return [f"#{bytes(row).hex()}" for row in np.column_stack(channels).round().astype(int).tolist()]
-
-
+_MOST_LABEL_LETTERS = 36
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Series(NamedTuple):
-    """Series of one name share an entry in the legend."""
+    """A curve or a set of points. Series of one name share an entry in the legend."""
 
     name: str
     x: FloatArray
@@ -78,6 +79,8 @@ class Series(NamedTuple):
 
 
 class Scale(NamedTuple):
+    """One axis of a chart."""
+
     title: str
     """With the unit, like "Frequency (GHz)"."""
     column: str
@@ -92,6 +95,8 @@ class Scale(NamedTuple):
 
 
 class Chart(NamedTuple):
+    """All that one figure shows. `paper.py` draws it for print, and `screen.py` for a report."""
+
     series: Sequence[Series]
     x: Scale
     y: Scale
@@ -106,102 +111,17 @@ class Chart(NamedTuple):
     """What was left out for want of room, and how to ask for it."""
 
 
-SHADED, INTERVAL = "Range of the finding", "95 % interval"
+# Series
 
 
 def points(name: str, x: FloatArray, y: FloatArray, colour: str, marker: str = "circle") -> Series:
+    """Markers that no line joins."""
     return Series(name, x, y, colour, dash=None, marker=marker)
 
 
 def free_space(x: FloatArray, y: FloatArray, name: str = "Free space") -> Series:
+    """The thin dotted line that stands for free space in every figure."""
     return Series(name, x, y, BLACK, DOTTED, thin=True)
-
-
-def frequency_scale(band_hz: tuple[float, float]) -> Scale:
-    """For values in GHz. It spans the band and a little more, so that a marker on an edge shows whole."""
-    start_ghz, stop_ghz = band_hz[0] / 1e9, band_hz[1] / 1e9
-    margin_ghz = 0.02 * (stop_ghz - start_ghz or start_ghz)
-    return Scale("Frequency (GHz)", "frequency_ghz", ".7~g", (start_ghz - margin_ghz, stop_ghz + margin_ghz))
-
-
-def frequency_span_hz(band_hz: tuple[float, float]) -> FloatArray:
-    """Enough frequencies to draw a smooth model across a band, or a little to each side of a single frequency."""
-    start_hz, stop_hz = band_hz if band_hz[1] > band_hz[0] else (0.99 * band_hz[0], 1.01 * band_hz[0])
-    return np.geomspace(start_hz, stop_hz, 12 + int(30 * np.log10(stop_hz / start_hz)))
-
-
-def at_least(values: ArrayLike, span: float) -> tuple[float, float]:
-    """What an axis must include to show at least `span`, so that a trifle does not fill the plot."""
-    middle = float(np.nanmin(values) + np.nanmax(values)) / 2
-    return middle - span / 2, middle + span / 2
-
-
-def from_zero(values: ArrayLike, least: float) -> tuple[float, float]:
-    """Limits that start at zero, and reach past `values` and at least to `least`."""
-    return 0, max(1.15 * float(np.nanmax(values)), least)
-
-
-def log_ticks(low: float, high: float) -> list[float]:
-    """Round values for a logarithmic axis; none where it is so short that even steps serve better."""
-    decades = np.log10(high / low)
-    if decades < 0.3:
-        return []
-    if decades < 0.8:
-        steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
-    else:
-        steps = (1, 1.5, 2, 3, 5, 7) if decades < 1.5 else (1, 2, 5) if decades < 4 else (1,)
-    powers = range(int(np.log10(low)) - 2, int(np.log10(high)) + 2)
-    return [float(f"{step}e{power}") for power in powers for step in steps]
-
-
-def alone(values: FloatArray) -> BoolArray:
-    """The points without a neighbour, which a line would not show."""
-    known = np.concatenate([[False], np.isfinite(values), [False]])
-    return known[1:-1] & ~known[:-2] & ~known[2:]
-
-
-def unbroken_runs(values: FloatArray) -> list[IntArray]:
-    known = np.flatnonzero(np.isfinite(values))
-    return np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-
-
-def label_words(labels: Mapping[str, str]) -> str:
-    """Like "NLOS, azimuth 30": a word speaks for itself, and a number needs its label's name."""
-    words = (text if any(map(str.isalpha, text)) else f"{name} {text}" for name, text in labels.items())
-    return shortened(", ".join(words), 36)
-
-
-def shortened(text: str, most: int) -> str:
-    """Users' text that fits a legend, without the characters that SVG forbids."""
-    if len(text) > most:
-        text = f"{text[: most // 2]}…{text[-(most // 2) :]}"
-    return _NOT_IN_XML.sub("\ufffd", text)
-
-
-def _highest(values: FloatArray, starts: IntArray) -> IntArray:
-    """One in each bin. A bin with no value gives a NaN, so gaps stay gaps."""
-    values = np.where(np.isnan(values), -np.inf, values)
-    tops = np.repeat(np.maximum.reduceat(values, starts), np.diff(starts, append=values.size))
-    found = np.flatnonzero(values == tops)
-    return found[np.searchsorted(found, starts)]
-
-
-def extremes(values: FloatArray, most: int) -> IntArray:
-    """The highest and the lowest point of each of `most` / 2 bins: ripple and notches keep their depth."""
-    if values.size <= most:
-        return np.arange(values.size)
-    starts = evenly(values.size, most // 2 + 1)[:-1]
-    return np.union1d(_highest(values, starts), _highest(-values, starts))
-
-
-def peaks(values: FloatArray, most: int) -> IntArray:
-    """Every point round the highest, and the highest of each bin beyond, the bins widening with distance."""
-    if values.size <= most:
-        return np.arange(values.size)
-    near, far = most // 8, most // 2 - most // 8
-    reach = np.append(np.arange(near), near * (values.size / near) ** (np.arange(far) / far)).astype(int)
-    starts = int(values.argmax()) + np.concatenate([-reach, reach, [-values.size]])
-    return _highest(values, np.unique(starts.clip(0, values.size - 1)))
 
 
 def sweep_points(
@@ -212,22 +132,239 @@ def sweep_points(
     colour: str,
     marker: str = "circle",
 ) -> Series:
-    """`values`, which is by sweep, against distance. Each marker names its file."""
+    """One marker for each of some sweeps, against its distance in metres. Each names its file.
+
+    Parameters
+    ----------
+    campaign : CampaignOutcome
+    rows : sequence of int
+        The sweeps to draw.
+    values : ndarray
+        A value for every sweep of the campaign.
+    name, colour, marker : str
+        As in `Series`.
+
+    Returns
+    -------
+    Series
+    """
     marks = points(name, campaign.distance_m[rows], values[rows], colour, marker)
-    return marks._replace(facts={"file": [campaign.files[row] for row in rows]})
+    files = [campaign.files[row] for row in rows]
+    return marks._replace(facts={"file": files})
 
 
 def sweep_curves(
     campaign: CampaignOutcome, rows: Sequence[int], curves: Sequence[tuple[FloatArray, FloatArray]]
 ) -> list[Series]:
-    """Each sweep's x and y, named by its distance and in a colour that follows it."""
-    shared = set.intersection(*({*campaign.labels[row].items()} for row in rows))
+    """One curve for each of some sweeps, named by its distance and in a colour that follows it.
+
+    Parameters
+    ----------
+    campaign : CampaignOutcome
+    rows : sequence of int
+        The sweeps to draw, nearest first.
+    curves : sequence of (ndarray, ndarray)
+        The x and the y of each of those sweeps.
+
+    Returns
+    -------
+    list of Series
+    """
+    names = _sweep_names(campaign, rows)
+    colours = ramp(np.linspace(0, 1, len(rows)))
     series = []
-    for place, (row, (x, y), colour) in enumerate(zip(rows, curves, ramp(np.linspace(0, 1, len(rows))), strict=True)):
-        own = {label: text for label, text in campaign.labels[row].items() if (label, text) not in shared}
-        name = ", ".join(filter(None, [format_distance(campaign.distance_m[row]), label_words(own)]))
-        if repeats := sum(other.name.partition(" (#")[0] == name for other in series):
-            name += f" (#{repeats + 1})"
+    for place, row in enumerate(rows):
+        x, y = curves[place]
+        tag = MARKERS[place % len(MARKERS)]
         facts = {"distance_m": campaign.distance_m[row], "file": campaign.files[row]}
-        series.append(Series(name, x, y, colour, tag=MARKERS[place % len(MARKERS)], thin=True, facts=facts))
+        series.append(Series(names[place], x, y, colours[place], tag=tag, thin=True, facts=facts))
     return series
+
+
+def _sweep_names(campaign: CampaignOutcome, rows: Sequence[int]) -> list[str]:
+    """Like "2 m, NLOS (#2)": the distance, the labels that not all share, and a number for a repeat."""
+    label_sets = [set(campaign.labels[row].items()) for row in rows]
+    shared = set.intersection(*label_sets)
+    times_seen: Counter[str] = Counter()
+    names = []
+    for row in rows:
+        telling = {label: text for label, text in campaign.labels[row].items() if (label, text) not in shared}
+        name = joined(format_distance(campaign.distance_m[row]), label_words(telling))
+        times_seen[name] += 1
+        if times_seen[name] > 1:
+            name += f" (#{times_seen[name]})"
+        names.append(name)
+    return names
+
+
+# Styles and words
+
+
+def style_at(place: int) -> tuple[str, Dash]:
+    """A curve's colour and dash. The lists are of unlike lengths, so a pair comes again only after 56 curves."""
+    return COLOURS[place % len(COLOURS)], DASHES[place % len(DASHES)]
+
+
+def ramp(shares: FloatArray) -> list[str]:
+    """Colours from dark to light at shares from 0 to 1, for things that have an order."""
+    stop_shares = np.linspace(0, 1, len(_VIRIDIS))
+    stop_rgb = np.array([rgb(colour) for colour in _VIRIDIS])
+    channels = [np.interp(shares, stop_shares, levels) for levels in stop_rgb.T]
+    mixed_rgb = np.column_stack(channels).round().astype(int)
+    return [f"#{bytes(levels).hex()}" for levels in mixed_rgb.tolist()]
+
+
+def rgb(colour: str) -> list[int]:
+    """The red, green and blue of a colour like "#0072b2", each from 0 to 255."""
+    return list(bytes.fromhex(colour[1:]))
+
+
+def joined(*words: str) -> str:
+    """Those of the words that are not empty, with commas between."""
+    return ", ".join(word for word in words if word)
+
+
+def label_words(labels: Mapping[str, str]) -> str:
+    """Like "NLOS, azimuth 30": a word speaks for itself, and a number needs its label's name."""
+    words = []
+    for name, text in labels.items():
+        is_word = any(letter.isalpha() for letter in text)
+        words.append(text if is_word else f"{name} {text}")
+    return shortened(", ".join(words), _MOST_LABEL_LETTERS)
+
+
+def shortened(text: str, most: int) -> str:
+    """Users' text cut to about `most` letters, so that it fits a legend; without the characters that SVG forbids."""
+    if len(text) > most:
+        half = most // 2
+        text = f"{text[:half]}…{text[-half:]}"
+    return _NOT_IN_XML.sub("\ufffd", text)
+
+
+# Scales
+
+
+def frequency_scale(band_hz: tuple[float, float]) -> Scale:
+    """An axis for values in GHz. It spans the band and a little more, so that a marker on an edge shows whole."""
+    start_ghz = band_hz[0] / 1e9
+    stop_ghz = band_hz[1] / 1e9
+    width_ghz = stop_ghz - start_ghz
+    if width_ghz == 0:
+        width_ghz = start_ghz
+    margin_ghz = 0.02 * width_ghz
+    return Scale("Frequency (GHz)", "frequency_ghz", ".7~g", (start_ghz - margin_ghz, stop_ghz + margin_ghz))
+
+
+def frequency_span_hz(band_hz: tuple[float, float]) -> FloatArray:
+    """Enough frequencies to draw a smooth model across a band, or 1 % to each side of a single frequency."""
+    start_hz, stop_hz = band_hz
+    if stop_hz <= start_hz:
+        stop_hz = 1.01 * start_hz
+        start_hz = 0.99 * start_hz
+    decades = np.log10(stop_hz / start_hz)
+    return np.geomspace(start_hz, stop_hz, 12 + int(30 * decades))
+
+
+def at_least(values: ArrayLike, span: float) -> tuple[float, float]:
+    """What an axis must include to show at least `span` round these values, so that a trifle does not fill the plot."""
+    middle = float(np.nanmin(values) + np.nanmax(values)) / 2
+    return middle - span / 2, middle + span / 2
+
+
+def from_zero(values: ArrayLike, least: float) -> tuple[float, float]:
+    """Limits that start at zero, and reach 15 % past `values` and at least to `least`."""
+    return 0, max(1.15 * float(np.nanmax(values)), least)
+
+
+def log_ticks(low: float, high: float) -> list[float]:
+    """Round values for a logarithmic axis from `low` to `high`; none for a short one, where even steps are better."""
+    decades = np.log10(high / low)
+    if decades < 0.3:
+        return []
+    if decades < 0.8:
+        steps = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8)
+    elif decades < 1.5:
+        steps = (1, 1.5, 2, 3, 5, 7)
+    elif decades < 4:
+        steps = (1, 2, 5)
+    else:
+        steps = (1,)
+
+    ticks = []
+    for power in range(int(np.log10(low)) - 2, int(np.log10(high)) + 2):
+        ticks += [float(f"{step}e{power}") for step in steps]  # through text, as 3 * 0.1 is not 0.3
+    return ticks
+
+
+# Gaps and thinning
+
+
+def alone(values: FloatArray) -> BoolArray:
+    """The points without a neighbour, which a line would not show."""
+    known = np.concatenate([[False], np.isfinite(values), [False]])
+    return known[1:-1] & ~known[:-2] & ~known[2:]
+
+
+def unbroken_runs(values: FloatArray) -> list[IntArray]:
+    """The places of the finite values, split at each gap."""
+    known = np.flatnonzero(np.isfinite(values))
+    after_gaps = np.flatnonzero(np.diff(known) > 1) + 1
+    return np.split(known, after_gaps)
+
+
+def extremes(values: FloatArray, most: int) -> IntArray:
+    """Thin a curve so that ripple and notches keep their depth.
+
+    Parameters
+    ----------
+    values : ndarray
+        The curve. NaN is a gap.
+    most : int
+        The most points to keep.
+
+    Returns
+    -------
+    ndarray
+        The places of the highest and the lowest point of each of `most` / 2 even bins, in rising order.
+    """
+    if values.size <= most:
+        return np.arange(values.size)
+    bin_starts = evenly(values.size, most // 2 + 1)[:-1]
+    return np.union1d(_highest_in_bins(values, bin_starts), _highest_in_bins(-values, bin_starts))
+
+
+def peaks(values: FloatArray, most: int) -> IntArray:
+    """Thin a delay profile so that its main path keeps its shape, and each echo its height.
+
+    Parameters
+    ----------
+    values : ndarray
+        The profile.
+    most : int
+        The most points to keep.
+
+    Returns
+    -------
+    ndarray
+        The places of every point round the highest, and of the highest in each bin beyond, in rising order.
+        The bins widen geometrically to each side.
+    """
+    if values.size <= most:
+        return np.arange(values.size)
+    single_count = most // 8  # on each side
+    bin_count = most // 2 - single_count
+    growth = (values.size / single_count) ** (np.arange(bin_count) / bin_count)
+    offsets = np.append(np.arange(single_count), single_count * growth).astype(int)
+
+    top = int(values.argmax())
+    bin_starts = np.concatenate([[0], top - offsets, top + offsets]).clip(0, values.size - 1)
+    return _highest_in_bins(values, np.unique(bin_starts))
+
+
+def _highest_in_bins(values: FloatArray, bin_starts: IntArray) -> IntArray:
+    """The place of the highest value in each bin. A bin with no value gives that of a NaN, so gaps stay gaps."""
+    values = np.where(np.isnan(values), -np.inf, values)
+    bin_tops = np.maximum.reduceat(values, bin_starts)
+    bin_sizes = np.diff(bin_starts, append=values.size)
+    at_top = np.flatnonzero(values == np.repeat(bin_tops, bin_sizes))
+    return at_top[np.searchsorted(at_top, bin_starts)]

@@ -1,6 +1,6 @@
-"""Path loss against distance, with the fitted models, the published ones and free space."""
+"""Path loss against distance, with the fitted models, the published ones and free space; and against frequency."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,10 +10,11 @@ import pandas as pd
 from ....calibration.free_space import free_space_loss_db
 from ....data.arrays import FloatArray, in_band
 from ....data.datasets import by_sweep
-from ....data.fits import TERM, Fit, Group, PointGroup, Samples, describe_group
+from ....data.fits import TERM, Fit, FitOptions, Group, PointGroup, Samples, describe_group
 from ....data.labels import campaign_groups, label_table
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.units import format_band, format_distance, format_frequency
+from ...models.model import Need
 from ...models.registry import MODELS, predict_db
 from ...models.validation import bands_hz
 from .chart import (
@@ -22,6 +23,7 @@ from .chart import (
     DASHES,
     GREY,
     MARKERS,
+    SIGMA,
     Chart,
     Dash,
     Scale,
@@ -30,6 +32,7 @@ from .chart import (
     free_space,
     frequency_scale,
     frequency_span_hz,
+    joined,
     label_words,
     points,
     ramp,
@@ -39,100 +42,48 @@ from .chart import (
     sweep_points,
 )
 
-MOST_DRAWN = 6
+MOST_POINTS = 3000
+"""Of a figure against distance. More are sampled at random."""
+NO_LABELS = "no labels"
+"""The name of a campaign's unlabelled group, where it has others."""
+
+_MOST_BANDS = 5
+_MOST_LINK_POINTS = 500
+_MOST_NAME_LETTERS = 40
+_CURVE_POINTS = 60
+_FIRST_PUBLISHED_COLOUR = 4  # the fitted models take the colours before it
+_LEGEND_FORMATS = {"exponent": "n = {:.2f}", "far_exponent": "far n = {:.2f}", "step_db": "step {:.1f} dB"}
+"""The parameters that a legend has room for, whichever model has them."""
+_NO_SAMPLES = Samples(np.empty(0), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
 class FittedGroup:
+    """A group of points, with its fits."""
+
     labels: Group
-    title: str
-    rows: list[int]
-    fits: Mapping[tuple[str, float | None], Fit]
-    """By model and window centre, which is None for a fit over the band."""
-    distances: int
+    samples: Samples
+    fits: Sequence[Fit]
+    sweeps: Sequence[int] = ()
+    """In a campaign, the rows of its sweeps; those that gave no point too."""
 
 
-def fitted_groups(outcome: Outcome) -> list[FittedGroup]:
-    campaign = campaign_of(outcome)
-    groups = []
-    for labels, rows in campaign_groups(label_table(campaign.windows), campaign.settings.analysis.group_by):
-        fits = {(fit.model, fit.frequency_hz): fit for fit in outcome.fits_of(labels)}
-        distances = np.unique(campaign.distance_m[rows]).size
-        groups.append(FittedGroup(labels, describe_group(labels) or "no labels", rows.tolist(), fits, distances))
-    return groups
+class GroupBand(NamedTuple):
+    """A group's points in one band. A campaign's window is a band that starts and stops at its centre."""
+
+    group: FittedGroup
+    band_hz: tuple[float, float]
 
 
-def groups_to_draw(groups: Sequence[FittedGroup]) -> list[FittedGroup]:
-    """All of a few; of many, those with the most distances."""
-    if len(groups) <= MOST_DRAWN:
-        return list(groups)
-    return sorted((group for group in groups if group.distances > 1), key=lambda group: -group.distances)[:MOST_DRAWN]
+class GroupLink(NamedTuple):
+    """A group's points at one distance."""
+
+    group: PointGroup
+    distance_m: float
 
 
-_DETAILS = {"exponent": "n = {:.2f}", "far_exponent": "far n = {:.2f}", "step_db": "step {:.1f} dB"}
-
-
-def distance_span_m(distance_m: FloatArray) -> FloatArray:
-    margin = 1.05 if np.ptp(distance_m) else 1.5
-    return np.geomspace(distance_m.min() / margin, distance_m.max() * margin, 60)
-
-
-def model_styles(fits: Sequence[Fit]) -> dict[str, tuple[str, Dash]]:
-    """A colour and a dash for each model."""
-    return {name: style_at(place) for place, name in enumerate(dict.fromkeys(fit.model for fit in fits))}
-
-
-def fits_at(fits: Sequence[Fit], frequency_hz: float) -> list[Fit]:
-    """One group's models at one frequency. A fit at that very frequency goes before one over the band."""
-    chosen = {fit.model: fit for fit in fits if fit.frequency_hz == frequency_hz}
-    chosen |= {fit.model: fit for fit in fits if fit.frequency_hz is None and fit.model not in chosen}
-    return list(chosen.values())
-
-
-def fitted_curve(fit: Fit, d0_m: float, distance_m: FloatArray, frequency_hz: float) -> tuple[FloatArray, FloatArray]:
-    """Distances and losses, with a point on each side of a breakpoint, so that a step stands upright."""
-    corner_m = fit.parameters.get("breakpoint_m", 0)
-    if distance_m[0] < corner_m < distance_m[-1]:
-        distance_m = np.sort([*distance_m, corner_m, corner_m * 1.0001])
-    at = Samples(distance_m, np.full(distance_m.size, frequency_hz), np.zeros(distance_m.size))
-    return distance_m, predict_db(fit.model, fit.parameters, at, d0_m)
-
-
-def fit_detail(fit: Fit) -> str:
-    shown = [text.format(fit.parameters[name]) for name, text in _DETAILS.items() if name in fit.parameters]
-    shown.append(f"\N{GREEK SMALL LETTER SIGMA} = {fit.sigma_db:.2f} dB")
-    if any(name.startswith(TERM) for name in fit.parameters):
-        shown.append("terms at zero")
-    if "h0_m" in fit.parameters:
-        shown.append(f"at a height of {fit.parameters['h0_m']:.3g} m")
-    return ", ".join(shown)
-
-
-def reference_curves(
-    comparisons: Sequence[Mapping[str, Any]], settings: Mapping[str, Any], distance_m: FloatArray, frequency_hz: float
-) -> list[Series]:
-    """Free space, and each published model at the usual heights. Results of 573a333 have those in their settings."""
-    curves = [free_space(distance_m, free_space_loss_db(frequency_hz, distance_m))]
-    extrapolated = {entry["name"] for entry in comparisons if entry["extrapolated"]}
-    for place, (name, entry) in enumerate({entry["name"]: entry for entry in comparisons}.items()):
-        from ...models.comparison import curve_db
-
-        site = {key: entry.get(key, settings.get(key)) for key in ("bs_height_m", "ue_height_m", "on_ground")}
-        loss_db, title = (
-            curve_db(name, distance_m, frequency_hz, **site),
-            name + " (extrapolated)" * (name in extrapolated),
-        )
-        colour, dash = COLOURS[(4 + place) % len(COLOURS)], (5, 1.2, *(1, 1.2) * (3 + place))
-        curves.append(Series(title, distance_m, loss_db, colour, dash))
-    return [curve._replace(facts={"frequency_hz": frequency_hz}) for curve in curves]
-
-
-MOST_POINTS = 3000
-_MOST_BANDS = 5
-
-
-class Cloud(NamedTuple):
-    """One group's points at one frequency, and the models that hold there."""
+class _Cloud(NamedTuple):
+    """One group's markers at one frequency, and the models that hold there."""
 
     labels: Group
     frequency_hz: float
@@ -140,178 +91,385 @@ class Cloud(NamedTuple):
     fits: Sequence[Fit]
 
 
-class GroupBand(NamedTuple):
-    group: PointGroup
-    band_hz: tuple[float, float]
+# What there is to draw
+
+
+def fitted_groups(outcome: Outcome) -> list[FittedGroup]:
+    """The outcome's groups, each with its fits, and in a campaign with its sweeps."""
+    campaign = outcome.campaign
+    if campaign is None:
+        return [FittedGroup(group.labels, group.samples, outcome.fits_of(group.labels)) for group in outcome.groups]
+
+    # Sweeps without a usable window are among no points, yet they keep their place and their group.
+    samples_by_labels = {frozenset(group.labels.items()): group.samples for group in outcome.groups}
+    groups = []
+    for labels, rows in campaign_groups(label_table(campaign.windows), campaign.settings.analysis.group_by):
+        samples = samples_by_labels.get(frozenset(labels.items()), _NO_SAMPLES)
+        groups.append(FittedGroup(labels, samples, outcome.fits_of(labels), rows.tolist()))
+    return groups
+
+
+def group_bands(group: FittedGroup) -> list[GroupBand]:
+    """The few bands in which a group has points, lowest first."""
+    if not len(group.samples):
+        return []
+    return [GroupBand(group, band_hz) for band_hz in bands_hz(group.samples.frequency_hz, _MOST_BANDS)]
+
+
+def in_window(groups: Sequence[FittedGroup], centre_hz: float) -> list[GroupBand]:
+    """A campaign's groups in the window with this centre, in Hz."""
+    return [GroupBand(group, (centre_hz, centre_hz)) for group in groups]
 
 
 def middle_window(campaign: CampaignOutcome) -> int:
-    """Of the windows that most sweeps have."""
-    usable = np.isfinite(campaign.path_loss_db).sum(axis=0)
-    fullest = np.flatnonzero(usable == usable.max())
+    """The column of the middle one among the windows that most sweeps have."""
+    sweep_counts = np.isfinite(campaign.path_loss_db).sum(axis=0)
+    fullest = np.flatnonzero(sweep_counts == sweep_counts.max())
     return int(fullest[fullest.size // 2])
 
 
-def window_chart(outcome: Outcome, groups: Sequence[FittedGroup], column: int, others: Sequence[int] = ()) -> Chart:
-    """A campaign in one window. `others` are sweeps outside these groups, which are drawn in grey."""
-    campaign = campaign_of(outcome)
-    centre_hz, loss_db = float(campaign.frequency_hz[column]), campaign.path_loss_db[:, column]
-    alone, clouds = len(groups) == 1 and not others, []
-    for group, colour, marker in zip(groups, COLOURS, MARKERS, strict=False):
-        name = shortened(group.title, 40) if group.labels or not alone else _measured(outcome)
-        marks = sweep_points(campaign, group.rows, loss_db, name, BLACK if alone else colour, marker)
-        clouds.append(Cloud(group.labels, centre_hz, [marks], fits_at([*group.fits.values()], centre_hz)))
-    if others:
-        marks = sweep_points(campaign, others, loss_db, "Other groups" if groups else _measured(outcome), GREY, "x")
-        clouds.append(Cloud({}, centre_hz, [marks], []))
-    return _chart(outcome, clouds, outcome.comparisons, vars(outcome.options))
+def distance_count(campaign: CampaignOutcome, group: FittedGroup) -> int:
+    """At how many distances a campaign's group has sweeps."""
+    return np.unique(campaign.distance_m[list(group.sweeps)]).size
 
 
-def group_bands(group: PointGroup) -> list[GroupBand]:
-    return (
-        [GroupBand(group, own) for own in bands_hz(group.samples.frequency_hz, _MOST_BANDS)]
-        if len(group.points)
-        else []
-    )
+def model_styles(fits: Sequence[Fit]) -> dict[str, tuple[str, Dash]]:
+    """A colour and a dash for each model, so that it looks alike in all of a result's figures."""
+    names = dict.fromkeys(fit.model for fit in fits)
+    return {name: style_at(place) for place, name in enumerate(names)}
 
 
-def bands_chart(outcome: Outcome, parts: Sequence[GroupBand], near_hz: float | None = None) -> Chart:
-    """Each band is drawn at its middle frequency or near `near_hz`, and its points are referred there."""
-    groups = list(dict.fromkeys(part.group for part in parts))
+# Against distance
+
+
+def distance_chart(
+    outcome: Outcome, parts: Sequence[GroupBand], near_hz: float | None = None, other_sweeps: Sequence[int] = ()
+) -> Chart:
+    """Path loss against distance: the points, the fitted models, the published ones and free space.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Of a campaign or of pooled fits.
+    parts : sequence of GroupBand
+        The points to draw. Each band is drawn at one of its frequencies, and its points are referred there.
+    near_hz : float, optional
+        That frequency is the nearest to this, in Hz. By default it is the band's middle one.
+    other_sweeps : sequence of int
+        A campaign's sweeps outside these groups. They are drawn in grey, in the window at `near_hz`.
+
+    Returns
+    -------
+    Chart
+    """
+    clouds = _clouds(outcome, parts, near_hz, is_alone=len(parts) == 1 and not other_sweeps)
+    if other_sweeps:
+        assert near_hz
+        name = "Other groups" if parts else _measured_or_simulated(outcome)
+        marks = _sweep_marks(campaign_of(outcome), other_sweeps, near_hz, name, GREY, "x")
+        clouds.append(_Cloud({}, near_hz, [marks], []))
+
+    series = []
+    for cloud in clouds:
+        series += [marks._replace(facts={"frequency_hz": cloud.frequency_hz, **marks.facts}) for marks in cloud.marks]
+    series += _model_curves(outcome, clouds)
+
+    comparisons = outcome.comparisons
+    if outcome.campaign is None:  # a campaign's published model is marked as extrapolated if it is so for any group
+        drawn_labels = [part.group.labels for part in parts]
+        comparisons = [entry for entry in comparisons if entry["group"] in drawn_labels]
+    frequencies_hz = list(dict.fromkeys(cloud.frequency_hz for cloud in clouds))
+    for frequency_hz in frequencies_hz:
+        span_m = _curve_distances_m([cloud for cloud in clouds if cloud.frequency_hz == frequency_hz])
+        series += _reference_curves(comparisons, outcome.options, span_m, frequency_hz)
+
+    title = "Path loss (dB)"
+    if len(frequencies_hz) == 1:
+        title = f"Path loss at {format_frequency(frequencies_hz[0])} (dB)"
+    return Chart(series, _log_distance_scale(clouds), Scale(title, "path_loss_db"))
+
+
+def _clouds(outcome: Outcome, parts: Sequence[GroupBand], near_hz: float | None, *, is_alone: bool) -> list[_Cloud]:
+    several_groups = len({part.group for part in parts}) > 1
     several_bands = len({part.band_hz for part in parts}) > 1
-    shades = ramp(np.linspace(0, 0.85, len(parts))) if len(groups) == 1 and several_bands else COLOURS
+    if is_alone:
+        colours = [BLACK]
+    elif several_bands and not several_groups:
+        colours = ramp(np.linspace(0, 0.85, len(parts)))
+    else:
+        colours = COLOURS
+    unlabelled = NO_LABELS if outcome.campaign and not is_alone else _measured_or_simulated(outcome)
+
     clouds = []
-    for (group, band_hz), shade, marker in zip(parts, shades if len(parts) > 1 else [BLACK], MARKERS, strict=False):
-        own = group.samples.select(in_band(group.samples.frequency_hz, band_hz))
-        distinct_hz, band = np.unique(own.frequency_hz), format_band(*band_hz)
-        centre_hz = float(distinct_hz[np.abs(distinct_hz - near_hz).argmin() if near_hz else distinct_hz.size // 2])
-        words = [shortened(describe_group(group.labels), 40)]
-        if distinct_hz.size > 1:
-            words.append(f"{band} referred to {format_frequency(centre_hz)}")
-        elif several_bands and band not in group.labels.values():
-            words.append(band)
-        name = ", ".join(filter(None, words)) or _measured(outcome)
-        marks = list(_marks(own, centre_hz, name, shade, marker, MOST_POINTS // len(parts)))
-        fits = fits_at(outcome.fits_of(group.labels), centre_hz)
-        clouds.append(Cloud(group.labels, centre_hz, marks, fits))
-    comparisons = [entry for entry in outcome.comparisons if any(entry["group"] == own.labels for own in groups)]
-    return _chart(outcome, clouds, comparisons, vars(outcome.options))
+    for part, colour, marker in zip(parts, colours, MARKERS, strict=False):
+        group = part.group
+        samples = group.samples.select(in_band(group.samples.frequency_hz, part.band_hz))
+        frequency_hz = _drawn_frequency_hz(samples, part.band_hz, near_hz)
+        name = _part_name(part, frequency_hz, several_bands=several_bands) or unlabelled
+        if outcome.campaign:
+            marks = [_sweep_marks(outcome.campaign, group.sweeps, frequency_hz, name, colour, marker)]
+        else:
+            marks = _referred_marks(samples, frequency_hz, name, colour, marker, MOST_POINTS // len(parts))
+        clouds.append(_Cloud(group.labels, frequency_hz, marks, _fits_at(group.fits, frequency_hz)))
+    return clouds
 
 
-def _measured(outcome: Outcome) -> str:
+def _measured_or_simulated(outcome: Outcome) -> str:
     return "Simulated" if outcome.simulated else "Measured"
 
 
-def _marks(samples: Samples, centre_hz: float, name: str, colour: str, marker: str, most: int) -> Iterator[Series]:
-    """The points, referred to `centre_hz` as in free space."""
-    if (count := len(samples)) > most:
-        samples = samples.select(np.random.default_rng(0).choice(count, most, replace=False))
-        name += f" ({most:,} of {count:,} points)"
-    loss_db = samples.path_loss_db - 20 * np.log10(samples.frequency_hz / centre_hz)
-    lost, cross = (
-        np.zeros(len(samples), bool) if f is None else f for f in (samples.censored, samples.cross_polarized)
-    )
-    mixed = cross.any() and not cross.all()
+def _drawn_frequency_hz(samples: Samples, band_hz: tuple[float, float], near_hz: float | None) -> float:
+    start_hz, stop_hz = band_hz
+    if start_hz == stop_hz:
+        return start_hz
+    distinct_hz = np.unique(samples.frequency_hz)
+    if near_hz:
+        return float(distinct_hz[np.abs(distinct_hz - near_hz).argmin()])
+    return float(distinct_hz[distinct_hz.size // 2])
+
+
+def _part_name(part: GroupBand, frequency_hz: float, *, several_bands: bool) -> str:
+    """The group's labels, and its band where that tells something. It may be empty."""
+    labels = shortened(describe_group(part.group.labels), _MOST_NAME_LETTERS)
+    start_hz, stop_hz = part.band_hz
+    band = format_band(start_hz, stop_hz)
+    if stop_hz > start_hz:
+        return joined(labels, f"{band} referred to {format_frequency(frequency_hz)}")
+    if several_bands and band not in part.group.labels.values():
+        return joined(labels, band)
+    return labels
+
+
+def _sweep_marks(
+    campaign: CampaignOutcome, rows: Sequence[int], centre_hz: float, name: str, colour: str, marker: str
+) -> Series:
+    """Sweeps in one window. Those with no loss there stay as gaps, so that all windows have the same axis."""
+    column = np.abs(campaign.frequency_hz - centre_hz).argmin()
+    return sweep_points(campaign, rows, campaign.path_loss_db[:, column], name, colour, marker)
+
+
+def _referred_marks(samples: Samples, centre_hz: float, name: str, colour: str, marker: str, most: int) -> list[Series]:
+    """At most `most` points, referred to `centre_hz` as in free space: loss - 20 lg(f / centre)."""
+    total = len(samples)
+    if total > most:
+        samples = samples.select(np.random.default_rng(0).choice(total, most, replace=False))
+        name += f" ({most:,} of {total:,} points)"
+    referred_db = samples.path_loss_db - 20 * np.log10(samples.frequency_hz / centre_hz)
+
+    no_rows = np.zeros(len(samples), dtype=bool)
+    censored = no_rows if samples.censored is None else samples.censored
+    crossed = samples.cross_polarized
+    if crossed is None or crossed.all():  # only a mixture needs two markers
+        crossed = no_rows
     kinds = (
-        (~lost & ~(cross & mixed), name, marker),
-        (~lost & cross & mixed, f"{name}, cross-polarized", f"{marker}-open"),
-        (lost, f"{name}, lost above", "triangle-up-open"),
+        (~censored & ~crossed, name, marker),
+        (~censored & crossed, f"{name}, cross-polarized", f"{marker}-open"),
+        (censored, f"{name}, lost above", "triangle-up-open"),
     )
+
+    series = []
     for rows, title, shape in kinds:
         if rows.any():
+            marks = points(title, samples.distance_m[rows], referred_db[rows], colour, shape)
             facts = {"measured_at_hz": samples.frequency_hz[rows], "measured_loss_db": samples.path_loss_db[rows]}
-            yield points(title, samples.distance_m[rows], loss_db[rows], colour, shape)._replace(facts=facts)
+            series.append(marks._replace(facts=facts))
+    return series
 
 
-def _chart(
-    outcome: Outcome, clouds: Sequence[Cloud], comparisons: Sequence[Mapping[str, Any]], settings: Mapping[str, Any]
-) -> Chart:
-    marks = [
-        own._replace(facts={"frequency_hz": cloud.frequency_hz, **own.facts}) for cloud in clouds for own in cloud.marks
-    ]
-    frequencies_hz = list(dict.fromkeys(cloud.frequency_hz for cloud in clouds))
-    curves = list(_model_curves(outcome, clouds, several_frequencies=len(frequencies_hz) > 1))
-    for frequency_hz in frequencies_hz:
-        span_m = _span_m([cloud for cloud in clouds if cloud.frequency_hz == frequency_hz])
-        curves += reference_curves(comparisons, settings, span_m, frequency_hz)
-    title, span_m = "Path loss (dB)", _span_m(clouds)
-    if len(frequencies_hz) == 1:
-        title = f"Path loss at {format_frequency(frequencies_hz[0])} (dB)"
-    margin = (span_m[-1] / span_m[0]) ** 0.02
-    x = Scale("Distance (m)", "distance_m", ".5~g", (span_m[0] / margin, span_m[-1] * margin), log=True)
-    return Chart([*marks, *curves], x, Scale(title, "path_loss_db"))
+def _fits_at(fits: Sequence[Fit], frequency_hz: float) -> list[Fit]:
+    """One group's models at one frequency. A fit at that very frequency goes before one over the band."""
+    at_frequency = {fit.model: fit for fit in fits if fit.frequency_hz == frequency_hz}
+    over_band = {fit.model: fit for fit in fits if fit.frequency_hz is None and fit.model not in at_frequency}
+    return [*at_frequency.values(), *over_band.values()]
 
 
-def _span_m(clouds: Sequence[Cloud]) -> FloatArray:
-    return distance_span_m(np.concatenate([own.x for cloud in clouds for own in cloud.marks]))
-
-
-def _model_curves(outcome: Outcome, clouds: Sequence[Cloud], *, several_frequencies: bool) -> Iterator[Series]:
-    """One group's models differ in colour and dash. Among groups, each has its group's colour and its own dash."""
-    styles, dashes = model_styles(outcome.fits), {}
-    one_group = all(cloud.labels == clouds[0].labels for cloud in clouds)
+def _curve_distances_m(clouds: Sequence[_Cloud]) -> FloatArray:
+    """Where curves are evaluated: a little past the markers, or well to each side of a single distance."""
+    marked_m = []
     for cloud in clouds:
-        labels = "" if one_group else label_words(cloud.labels)
-        over_band = [fit.frequency_hz is None for fit in cloud.fits]
+        marked_m += [marks.x for marks in cloud.marks]
+    distance_m = np.concatenate(marked_m)
+    margin = 1.05 if np.ptp(distance_m) else 1.5
+    return np.geomspace(distance_m.min() / margin, distance_m.max() * margin, _CURVE_POINTS)
+
+
+def _log_distance_scale(clouds: Sequence[_Cloud]) -> Scale:
+    span_m = _curve_distances_m(clouds)
+    margin = (span_m[-1] / span_m[0]) ** 0.02
+    return Scale("Distance (m)", "distance_m", ".5~g", (span_m[0] / margin, span_m[-1] * margin), log=True)
+
+
+def _model_curves(outcome: Outcome, clouds: Sequence[_Cloud]) -> list[Series]:
+    """One group's models differ in colour and dash. Among groups, each has its group's colour and its own dash."""
+    several_groups = any(cloud.labels != clouds[0].labels for cloud in clouds)
+    several_frequencies = len({cloud.frequency_hz for cloud in clouds}) > 1
+    styles = model_styles(outcome.fits)
+    dashes: dict[tuple[Any, ...], Dash] = {}
+
+    curves = []
+    for cloud in clouds:
+        labels = label_words(cloud.labels) if several_groups else ""
+        span_m = _curve_distances_m([cloud])
+        has_fit_at_frequency = any(fit.frequency_hz is not None for fit in cloud.fits)
         for fit in cloud.fits:
-            words = [MODELS[fit.model].title, labels]
-            if fit.frequency_hz and several_frequencies and format_frequency(fit.frequency_hz) not in labels:
-                words.append(format_frequency(fit.frequency_hz))
-            # A campaign's groups are compared by their fits in the window, unless more is asked for.
-            aside = bool(outcome.campaign) and not one_group and not fit.frequency_hz and not all(over_band)
             colour, dash = styles[fit.model]
-            if not one_group:
+            if several_groups:
                 colour = cloud.marks[0].colour
-                dash = dashes.setdefault((*cloud.labels.items(), fit.model), DASHES[len(dashes) % len(DASHES)])
-            distance_m, loss_db = fitted_curve(fit, outcome.reference_distance_m, _span_m([cloud]), cloud.frequency_hz)
-            detail = fit_detail(fit) + " over the band" * (not fit.frequency_hz and not all(over_band))
+                next_dash = DASHES[len(dashes) % len(DASHES)]
+                dash = dashes.setdefault((*cloud.labels.items(), fit.model), next_dash)
+
+            detail = _fit_detail(fit)
+            aside = False
+            if fit.frequency_hz is None and has_fit_at_frequency:
+                detail += " over the band"
+                # A campaign's groups are compared by their fits in the window, unless more is asked for.
+                aside = outcome.campaign is not None and several_groups
+
+            name = _curve_name(fit, labels, several_frequencies=several_frequencies)
+            distance_m, loss_db = _fitted_curve(fit, outcome.reference_distance_m, span_m, cloud.frequency_hz)
             facts = {"frequency_hz": cloud.frequency_hz, "model": fit.model}
-            name = ", ".join(filter(None, words))
-            yield Series(name, distance_m, loss_db, colour, dash, detail=detail, facts=facts, aside=aside)
+            curves.append(Series(name, distance_m, loss_db, colour, dash, detail=detail, facts=facts, aside=aside))
+    return curves
 
 
-_MOST_MARKS = 500
+def _curve_name(fit: Fit, labels: str, *, several_frequencies: bool) -> str:
+    """Like "FI, LOS, 28 GHz"."""
+    name = joined(MODELS[fit.model].title, labels)
+    if fit.frequency_hz and several_frequencies:
+        frequency = format_frequency(fit.frequency_hz)
+        if frequency not in labels:
+            return joined(name, frequency)
+    return name
+
+
+def _fit_detail(fit: Fit) -> str:
+    """The main numbers of a fit, and what its curve takes for granted."""
+    words = [text.format(fit.parameters[name]) for name, text in _LEGEND_FORMATS.items() if name in fit.parameters]
+    words.append(f"{SIGMA} = {fit.sigma_db:.2f} dB")
+    if any(name.startswith(TERM) for name in fit.parameters):
+        words.append("terms at zero")
+    if Need.HEIGHTS in MODELS[fit.model].needs:  # samples with no height are at h0
+        words.append(f"at a height of {fit.parameters['h0_m']:.3g} m")
+    return ", ".join(words)
+
+
+def _fitted_curve(fit: Fit, d0_m: float, distance_m: FloatArray, frequency_hz: float) -> tuple[FloatArray, FloatArray]:
+    """Distances and losses, with a point on each side of a breakpoint, so that a step stands upright."""
+    corner_m = fit.parameters.get("breakpoint_m", 0)
+    if distance_m[0] < corner_m < distance_m[-1]:
+        distance_m = np.sort([*distance_m, corner_m, corner_m * 1.0001])
+    along_curve = Samples(distance_m, np.full(distance_m.size, frequency_hz), np.zeros(distance_m.size))
+    return distance_m, predict_db(fit.model, fit.parameters, along_curve, d0_m)
+
+
+def _reference_curves(
+    comparisons: Sequence[Mapping[str, Any]], options: FitOptions, distance_m: FloatArray, frequency_hz: float
+) -> list[Series]:
+    """Free space, and each published model at the usual heights."""
+    curves = [free_space(distance_m, free_space_loss_db(frequency_hz, distance_m))]
+    extrapolated = {entry["name"] for entry in comparisons if entry["extrapolated"]}
+    by_name = {entry["name"]: entry for entry in comparisons}
+    for place, (name, entry) in enumerate(by_name.items()):
+        loss_db = _published_loss_db(entry, options, distance_m, frequency_hz)
+        title = f"{name} (extrapolated)" if name in extrapolated else name
+        colour = COLOURS[(_FIRST_PUBLISHED_COLOUR + place) % len(COLOURS)]
+        dots = (1, 1.2) * (3 + place)  # more than any fitted model's dash has
+        curves.append(Series(title, distance_m, loss_db, colour, dash=(5, 1.2, *dots)))
+    return [curve._replace(facts={"frequency_hz": frequency_hz}) for curve in curves]
+
+
+def _published_loss_db(
+    comparison: Mapping[str, Any], options: FitOptions, distance_m: FloatArray, frequency_hz: float
+) -> FloatArray:
+    """Results of 573a333 have the heights only in their options."""
+    from ...models.comparison import curve_db
+
+    return curve_db(
+        comparison["name"],
+        distance_m,
+        frequency_hz,
+        bs_height_m=comparison.get("bs_height_m", options.bs_height_m),
+        ue_height_m=comparison.get("ue_height_m", options.ue_height_m),
+        on_ground=comparison.get("on_ground", False),
+    )
+
+
+# Against frequency
 
 
 def sweeps_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int | None) -> Chart:
-    """Every point of these sweeps, or at most `most` of each, which keep its highs and lows."""
-    losses_db, curves = by_sweep(campaign.loss, "path_loss"), []
+    """Path loss against frequency, with a curve for each sweep.
+
+    Parameters
+    ----------
+    campaign : CampaignOutcome
+    rows : sequence of int
+        The sweeps to draw.
+    most : int or None
+        The most points of each, which keep its highs and lows. None draws every point.
+
+    Returns
+    -------
+    Chart
+    """
+    losses_db = by_sweep(campaign.loss, "path_loss")
+    curves = []
     for row in rows:
-        frequency_hz, loss_db = campaign.sweeps[row].frequency_hz, losses_db[row]
-        inside = np.flatnonzero(in_band(frequency_hz, campaign.band_hz))
-        kept = inside[extremes(loss_db[inside], most)] if most else inside
+        frequency_hz = campaign.sweeps[row].frequency_hz
+        loss_db = losses_db[row]
+        kept = np.flatnonzero(in_band(frequency_hz, campaign.band_hz))
+        if most:
+            kept = kept[extremes(loss_db[kept], most)]
         curves.append((frequency_hz[kept] / 1e9, loss_db[kept]))
     return _frequency_chart(sweep_curves(campaign, rows, curves), campaign.distance_m[rows], campaign.band_hz)
 
 
-def measured_in_several_bands(groups: Sequence[PointGroup]) -> list[tuple[float, PointGroup]]:
-    """Each distance at which a group has more than one frequency, nearest first."""
-    found = []
+def links_with_several_frequencies(groups: Sequence[PointGroup]) -> list[GroupLink]:
+    """Each distance at which a group was measured at more than one frequency, nearest first."""
+    links = []
     for group in groups:
-        frequencies = _measured_by_frequency(group).groupby("distance_m")["frequency_hz"].nunique()
-        found += [(float(distance_m), group) for distance_m, count in frequencies.items() if count > 1]  # pyright: ignore
-    return sorted(found, key=lambda pair: pair[0])
+        frequency_counts = _uncensored(group).groupby("distance_m")["frequency_hz"].nunique()
+        for distance_m, count in zip(frequency_counts.index.tolist(), frequency_counts.tolist(), strict=True):
+            if count > 1:
+                links.append(GroupLink(group, float(distance_m)))
+    return sorted(links, key=lambda link: link.distance_m)
 
 
-def links_chart(links: Sequence[tuple[float, PointGroup]]) -> Chart:
-    """A fit's points at these distances. They stay unjoined, since two links may share a distance."""
-    differ, series = len({group for _, group in links}) > 1, []
-    for (distance_m, group), colour, marker in zip(links, ramp(np.linspace(0, 1, len(links))), MARKERS, strict=False):
-        own = _measured_by_frequency(group).query("distance_m == @distance_m").sort_values("frequency_hz")
-        own = own.iloc[extremes(own["path_loss_db"].to_numpy(), _MOST_MARKS)]
-        name = format_distance(distance_m) + f", {label_words(group.labels)}" * differ
-        marks = points(name, own["frequency_hz"].to_numpy() / 1e9, own["path_loss_db"].to_numpy(), colour, marker)
-        series.append(marks._replace(facts={"distance_m": distance_m}))
-    band_hz = 1e9 * min(own.x[0] for own in series), 1e9 * max(own.x[-1] for own in series)
-    return _frequency_chart(series, np.array([distance_m for distance_m, _ in links]), band_hz)
+def links_chart(links: Sequence[GroupLink]) -> Chart:
+    """Path loss against frequency, from pooled points. They stay unjoined, since two links may share a distance."""
+    several_groups = len({link.group for link in links}) > 1
+    colours = ramp(np.linspace(0, 1, len(links)))
+    series = []
+    for link, colour, marker in zip(links, colours, MARKERS, strict=False):
+        measured = _uncensored(link.group)
+        at_distance = measured.loc[measured["distance_m"] == link.distance_m].sort_values("frequency_hz")
+        frequency_hz = at_distance["frequency_hz"].to_numpy()
+        loss_db = at_distance["path_loss_db"].to_numpy()
+        kept = extremes(loss_db, _MOST_LINK_POINTS)
+
+        name = format_distance(link.distance_m)
+        if several_groups:
+            name += f", {label_words(link.group.labels)}"
+        marks = points(name, frequency_hz[kept] / 1e9, loss_db[kept], colour, marker)
+        series.append(marks._replace(facts={"distance_m": link.distance_m}))
+
+    start_hz = 1e9 * min(marks.x[0] for marks in series)
+    stop_hz = 1e9 * max(marks.x[-1] for marks in series)
+    distance_m = np.array([link.distance_m for link in links])
+    return _frequency_chart(series, distance_m, (start_hz, stop_hz))
 
 
-def _measured_by_frequency(group: PointGroup) -> pd.DataFrame:
-    return group.points.loc[~group.points["censored"]] if "censored" in group.points else group.points
+def _uncensored(group: PointGroup) -> pd.DataFrame:
+    if "censored" not in group.points:
+        return group.points
+    return group.points.loc[~group.points["censored"]]
 
 
 def _frequency_chart(series: Sequence[Series], distance_m: FloatArray, band_hz: tuple[float, float]) -> Chart:
+    """These series, with free space at each of their distances."""
     span_hz = np.append(frequency_span_hz(band_hz), np.nan)  # the gap parts one distance's curve from the next
-    at_m, at_hz = (grid.ravel() for grid in np.meshgrid(np.unique(distance_m), span_hz, indexing="ij"))
-    free = free_space(at_hz / 1e9, free_space_loss_db(at_hz, at_m))._replace(facts={"distance_m": at_m})
-    return Chart([*series, free], frequency_scale(band_hz), Scale("Path loss (dB)", "path_loss_db"))
+    distinct_m = np.unique(distance_m)
+    at_m = np.repeat(distinct_m, span_hz.size)
+    at_hz = np.tile(span_hz, distinct_m.size)
+    reference = free_space(at_hz / 1e9, free_space_loss_db(at_hz, at_m))._replace(facts={"distance_m": at_m})
+    return Chart([*series, reference], frequency_scale(band_hz), Scale("Path loss (dB)", "path_loss_db"))

@@ -1,7 +1,7 @@
-"""report.html: a campaign's verdict, figures, fits and provenance."""
+"""report.html for a campaign: its verdict, figures, fits and provenance."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,210 +10,29 @@ from ....calibration.time_domain import SPREAD_RANGE_DB
 from ....calibration.windows import describe_left_over
 from ....data.arrays import FloatArray, evenly
 from ....data.datasets import by_sweep
-from ....data.findings import Audit, blamed_error_db
-from ....data.fits import describe_group
+from ....data.findings import Audit, blamed_error_db, shows_gain_error
+from ....data.fits import Fit, Group, describe_group
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.units import format_distance, format_frequency
 from ..charts.audit import TERM_NAMES, budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db
 from ..charts.channel import flight_chart, profile_chart, rows_with_profile, spread_chart
 from ..charts.chart import Chart
-from ..charts.parameters import PARAMETERS, audited_charts, parameter_chart
-from ..charts.path_loss import FittedGroup, fitted_groups, groups_to_draw, middle_window, sweeps_chart, window_chart
-from ..screen import Figure, map_columns, on_screen, residual_figure, surface_figure, views_on_screen
-from ..tables import (
-    MISSING,
-    HtmlTable,
-    by_group,
-    effects_table,
-    fit_table,
-    input_table,
-    number,
-    parameter_cell,
-    published_table,
+from ..charts.parameters import audited_charts
+from ..charts.path_loss import (
+    NO_LABELS,
+    FittedGroup,
+    distance_chart,
+    distance_count,
+    fitted_groups,
+    in_window,
+    middle_window,
+    sweeps_chart,
 )
-from ..wording import describe_omitted, describe_windows
-from .fit import SWEEP_COLUMNS, channel_figures, channel_parts, sweep_cell
-from .page import render_page
-
-MOST_WINDOW_ROWS = 400
-_TERM_SOURCES = {
-    "scatter": "How far the sweeps disagree",
-    "distance": "distance_uncertainty under [audit]",
-    "instrument": "uncertainty under [instrument]",
-    "tables": "uncertainty under [tx] and [rx], or in the tables",
-    "extrapolation": "What the distances leave open of the near field, an offset, compression and drift",
-}
-_UNITS = {"db": "dB", "dbi": "dBi", "dbm": "dBm"}
-
-
-def budget_table(audit: Audit) -> HtmlTable:
-    def row(name: str, source: str, values_db: FloatArray, otherwise: str = "unknown") -> list[str]:
-        known_db = values_db[np.isfinite(values_db)]
-        if not known_db.size:
-            return [name, source, otherwise, otherwise]
-        return [name, source, number(float(np.median(known_db)), 3), number(known_db.max(), 3)]
-
-    rows = [
-        row(
-            name,
-            _TERM_SOURCES[term],
-            audit.budget_db[term],
-            "not stated" if term in ("instrument", "tables") else "unknown",
-        )
-        for term, name in TERM_NAMES.items()
-    ]
-    rows.append(row("Combined", "Root sum of squares of the terms that are stated", audit.gain_error_u_db))
-    rows.append(row("Smallest significant error", "At 95 %, allowing for the number of windows", audit.threshold_db))
-    return HtmlTable(["Term", "From", "Median (dB)", "Largest (dB)"], rows, left=2)
-
-
-def window_table(outcome: Outcome, groups: Sequence[FittedGroup]) -> tuple[HtmlTable, int]:
-    """FI beside CI in each window, and the number of rows that a table of all of them would have."""
-    campaign = campaign_of(outcome)
-    cut, fitted, rows = campaign.windows["window_cut"].values, [], []
-    for group in groups:
-        for column, centre_hz in enumerate(campaign.frequency_hz.tolist()):
-            fi, ci = group.fits.get(("fi", centre_hz)), group.fits.get(("ci", centre_hz))
-            if fi or ci:
-                fitted.append((describe_group(group.labels), cut[column], centre_hz, fi, ci))
-    for index in evenly(len(fitted), MOST_WINDOW_ROWS):
-        title, is_cut, centre_hz, fi, ci = fitted[index]
-        rows.append(
-            [
-                title,
-                f"{'(cut) ' if is_cut else ''}{centre_hz / 1e9:.7g}",
-                number(float(free_space_loss_db(centre_hz, outcome.reference_distance_m))),
-                parameter_cell(fi, "intercept_db"),
-                *(parameter_cell(fit, "exponent") for fit in (fi, ci)),
-                *(number(fit.sigma_db, 3) if fit else MISSING for fit in (fi, ci)),
-                str((fi or ci).points),
-            ]
-        )
-    header = ["Frequency (GHz)", "Free space (dB)", "FI intercept (dB)", "FI exponent", "CI exponent"]
-    return by_group([*header, "FI sigma (dB)", "CI sigma (dB)", "Sweeps"], rows, left=0), len(fitted)
-
-
-def sweep_table(campaign: CampaignOutcome) -> HtmlTable:
-    files, profiles = campaign.files, campaign.profiles
-    words = {
-        "#": [str(row + 1) for row in range(len(files))],
-        "File": files,
-        "Labels": [describe_group(labels) for labels in campaign.labels],
-        "Read as": [describe_group(campaign.settings.sweeps[file].read.stated()) for file in files],
-        "Audited": ["yes" if audited else "no" for audited in campaign.audit.audited],
-    }
-    words = {name: cells for name, cells in words.items() if any(cells)}
-    columns = words | {
-        "Distance": [format_distance(distance_m) for distance_m in campaign.distance_m],
-        "Points": [str(sweep.frequency_hz.size) for sweep in campaign.sweeps],
-        "Unused points": [str(np.count_nonzero(np.isnan(loss_db))) for loss_db in by_sweep(campaign.loss, "path_loss")],
-        "Over free space (dB)": [number(value, signed=True) for value in sweep_excess_db(campaign).tolist()],
-        "Time of flight (ns)": [number(each.time_of_flight_s * 1e9 if each else None, 3) for each in profiles],
-    }
-    for field, (title, _, _) in SWEEP_COLUMNS.items():
-        if any(value is not None for value in campaign.sweep_values[field]):
-            columns[title] = [sweep_cell(field, value) for value in campaign.sweep_values[field]]
-    return HtmlTable(list(columns), list(zip(*columns.values(), strict=True)), left=len(words))
-
-
-def settings_table(campaign: CampaignOutcome) -> HtmlTable:
-    """A row for each section of the manifest."""
-    rows = []
-    for section, value in campaign.settings.as_dict().items():
-        if section not in ("name", "sweeps") and (text := "; ".join(_settings("", value))):
-            rows.append([section, text])
-    for side in ("tx", "rx"):
-        gain_dbi = campaign.windows[f"{side}_gain"].values
-        ends = dict.fromkeys(number(end) for end in (gain_dbi.min(), gain_dbi.max()))
-        rows.append([f"{side} gain as declared", f"{' to '.join(ends)} dBi at the windows’ centres"])
-    return HtmlTable(["Section", "Settings, with defaults filled in"], rows, left=2)
-
-
-def _settings(key: str, value: Any) -> Iterator[str]:
-    if isinstance(value, Mapping):
-        for name, item in value.items():
-            if not (name == "window" and isinstance(item, float)):  # window_hz says it with a unit
-                yield from _settings(f"{key} {name}".strip(), item)
-    elif value is not None and value != []:
-        name, _, unit = key.removesuffix("_db" if key.endswith("_hz_db") else "").rpartition("_")
-        if unit not in ("hz", "m", "s", *_UNITS):
-            name, unit = key, ""
-        unit = "dbi" if key == "gain constant_db" else unit
-        text = ", ".join(_setting_text(item, unit) for item in (value if isinstance(value, list) else [value]))
-        yield f"{name.replace('_', ' ')} = {text}" if name else text
-
-
-def _setting_text(value: Any, unit: str) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, str) or not unit:
-        return str(value)
-    if isinstance(value, list):
-        return f"{value[1]:g} dB at {format_frequency(value[0])}"
-    if unit in ("hz", "m"):
-        return format_frequency(value) if unit == "hz" else format_distance(value)
-    return f"{value * 1e9:g} ns" if unit == "s" else f"{value:g} {_UNITS[unit]}"
-
-
-_FULL_POINTS, _FULL_SWEEP_POINTS, _THINNED_POINTS = 500_000, 5_001, 100_000
-_PROFILE_POINTS = 60_000
-_WINDOW_VIEWS = 9
-_MOST_CURVES, _PAGE, _OVERVIEW = 36, 20, 12
-
-
-def thinned_to(campaign: CampaignOutcome) -> int | None:
-    """The points drawn of each sweep; None where all can be."""
-    sizes = [sweep.frequency_hz.size for sweep in campaign.sweeps]
-    if sum(sizes) <= _FULL_POINTS and max(sizes) <= _FULL_SWEEP_POINTS:
-        return None
-    return int(np.clip(_THINNED_POINTS // len(sizes), 100, 2000))
-
-
-def frequency_figure(campaign: CampaignOutcome) -> Figure | None:
-    most = thinned_to(campaign)
-    return _paged(campaign, range(len(campaign.files)), lambda rows: sweeps_chart(campaign, rows, most))
-
-
-def distance_figure(outcome: Outcome, groups: Sequence[FittedGroup]) -> Figure | None:
-    """A menu of a few windows across the band. It opens on the worst gain error, if there is one."""
-    campaign = campaign_of(outcome)
-    names, audit = [*map(format_frequency, campaign.frequency_hz.tolist())], campaign.audit
-    first = (
-        int(np.nanargmax(np.abs(blamed_error_db(audit)))) if audit.verdict == "gain_error" else middle_window(campaign)
-    )
-    others = sorted(set(range(len(campaign.files))).difference(*(group.rows for group in groups)))
-    columns = np.union1d(evenly(len(names), _WINDOW_VIEWS), [first]).tolist()
-    charts = {names[column]: window_chart(outcome, groups, column, others) for column in columns}
-    return views_on_screen("Window at", charts, 450, names[first])
-
-
-def group_figures(outcome: Outcome, group: FittedGroup) -> dict[str, Figure | None]:
-    fits = [*group.fits.values()]
-    figures = {name: on_screen(parameter_chart(outcome, fits, parameter)) for name, parameter in PARAMETERS.items()}
-    return figures | {model: surface_figure(outcome, group, model) for model in ("cif", "abg")}
-
-
-def delay_figures(campaign: CampaignOutcome) -> dict[str, Figure | None]:
-    all_rows = rows_with_profile(campaign)
-    most = int(np.clip(_PROFILE_POINTS // max(len(all_rows), 1), 200, 1024))
-    return {
-        "delay-profiles": _paged(campaign, all_rows, lambda rows: profile_chart(campaign, rows, most)),
-        "time-of-flight": on_screen(flight_chart(campaign), 330),
-        "spread-by-distance": on_screen(spread_chart(campaign), 330),
-    }
-
-
-def _paged(campaign: CampaignOutcome, rows: Sequence[int], chart: Callable[[Sequence[int]], Chart]) -> Figure | None:
-    """All the sweeps in one figure; or where they are too many, a sample and then a menu of pages."""
-    if len(rows) <= _MOST_CURVES:
-        return on_screen(chart(rows), 430) if rows else None
-    views = {f"{_OVERVIEW} of {len(rows)}, nearest to farthest": chart([rows[i] for i in evenly(len(rows), _OVERVIEW)])}
-    for start in range(0, len(rows), _PAGE):
-        page = rows[start : start + _PAGE]
-        nearest, farthest = (format_distance(campaign.distance_m[row]) for row in (page[0], page[-1]))
-        views[f"{page[0] + 1} to {page[-1] + 1}: {nearest} to {farthest}"] = chart(page)
-    return views_on_screen("Sweeps", views, 430)
-
+from ..screen import Figure, on_screen, views_on_screen
+from ..tables import MISSING, HtmlTable, by_group, effects_table, fit_table, number, parameter_cell, published_table
+from ..wording import describe_windows
+from .maps import map_columns, residual_figure, surface_figure
+from .parts import SWEEP_COLUMNS, Figures, channel_figures, parameter_figures, render_outcome
 
 _VERDICT_TITLES = {
     "consistent": "Consistent with free space",
@@ -222,68 +41,354 @@ _VERDICT_TITLES = {
     "not_free_space": "Not free space",
     "inconclusive": "Inconclusive",
 }
+_TERM_SOURCES = {
+    "scatter": "How far the sweeps disagree",
+    "distance": "distance_uncertainty under [audit]",
+    "instrument": "uncertainty under [instrument]",
+    "tables": "uncertainty under [tx] and [rx], or in the tables",
+    "extrapolation": "What the distances leave open of the near field, an offset, compression and drift",
+}
+_USERS_TERMS = ("instrument", "tables")  # of the budget: only the user can state them
+_SURFACE_MODELS = ("cif", "abg")  # campaign.html has a caption for each
+_LEVEL_UNITS = {"db": "dB", "dbi": "dBi", "dbm": "dBm"}
+_UNIT_ENDINGS = ("hz", "m", "s", *_LEVEL_UNITS)  # of a setting's key
+
+# What a page has room for.
+_MOST_DRAWN_GROUPS = 6
+_MOST_WINDOW_ROWS = 400
+_WINDOW_VIEWS = 9
+_MOST_UNPAGED_SWEEPS = 36
+_SWEEPS_PER_PAGE = 20
+_OVERVIEW_SWEEPS = 12
+_MOST_UNTHINNED_POINTS = 500_000
+_MOST_UNTHINNED_SWEEP_POINTS = 5_001
+_THINNED_POINTS = 100_000  # of all sweeps together
+_PROFILE_POINTS = 60_000  # of all profiles together
+
+
+class _ModelSet(NamedTuple):
+    """The figures of the models that were fitted to one set of sweeps."""
+
+    title: str
+    suffix: str
+    """Ends the keys of its figures on the page."""
+    figures: Figures
+
+
+class _WindowFits(NamedTuple):
+    """One group's FI and CI in one window. One of them may be missing."""
+
+    labels: Group
+    centre_hz: float
+    is_cut: bool
+    fi: Fit | None
+    ci: Fit | None
 
 
 def render_report(outcome: Outcome) -> str:
+    """The HTML page of a campaign's outcome."""
     campaign = campaign_of(outcome)
-    audit, groups = campaign.audit, fitted_groups(outcome)
-    drawn = groups_to_draw(groups)
+    audit = campaign.audit
+    groups = fitted_groups(outcome)
+    drawn_groups = _groups_to_draw(campaign, groups)
+
     figures = {
         "extrapolation": on_screen(extrapolation_chart(campaign)),
         "gain-error": on_screen(gain_error_chart(campaign)),
-        "budget": on_screen(budget_chart(campaign), 300),
-        "loss-by-frequency": frequency_figure(campaign),
-        "loss-by-distance": distance_figure(outcome, drawn),
+        "budget": on_screen(budget_chart(campaign), height=300),
+        "loss-by-frequency": _frequency_figure(campaign),
+        "loss-by-distance": _distance_figure(outcome, drawn_groups),
         "residuals": residual_figure(campaign),
-        **delay_figures(campaign),
-        **channel_figures(outcome.statistics, outcome.scans),
+        "delay-profiles": _profile_figure(campaign),
+        "time-of-flight": on_screen(flight_chart(campaign), height=330),
+        "spread-by-distance": on_screen(spread_chart(campaign), height=330),
+        **channel_figures(outcome),
     }
-    sets = _model_sets(outcome, drawn, titled=len(groups) > 1)
-    for _, suffix, found in sets:
-        figures |= {name + suffix: figure for name, figure in found.items()}
+    model_sets = _model_sets(outcome, drawn_groups, titled=len(groups) > 1)
+    for model_set in model_sets:
+        figures |= {name + model_set.suffix: figure for name, figure in model_set.figures.items()}
 
-    by_window, window_rows = window_table(outcome, groups)
-    return render_page(
+    window_fits = _window_fits(campaign, groups)
+    return render_outcome(
         "campaign.html",
+        outcome,
         figures,
-        stamp="Simulated" if outcome.simulated else "",
-        outcome=outcome,
         campaign=campaign,
         audit=audit,
         verdict_title=_VERDICT_TITLES[audit.verdict],
+        shows_gain_error=shows_gain_error(audit),
         quantity=quantity(audit),
-        model_sets=[(title, suffix) for title, suffix, found in sets if any(found.values())],
-        undrawn_groups=len(groups) - len(drawn),
-        thinned_to=thinned_to(campaign),
+        model_sets=[model_set for model_set in model_sets if any(model_set.figures.values())],
+        undrawn_groups=len(groups) - len(drawn_groups),
+        thinned_to=_thinned_to(campaign),
         map_columns=map_columns(campaign),
         spread_range_db=SPREAD_RANGE_DB,
         effects_table=HtmlTable(*effects_table(campaign.effects), left=2),
-        budget_table=budget_table(audit),
+        budget_table=_budget_table(audit),
         band_table=fit_table([fit for fit in outcome.fits if fit.frequency_hz is None]),
-        window_table=by_window,
-        window_rows=window_rows,
-        omitted_fits=describe_omitted(outcome.omitted),
+        window_table=_window_table(window_fits, outcome.reference_distance_m),
+        window_rows=len(window_fits),
         published_table=published_table(outcome.comparisons),
-        channel=channel_parts(outcome.statistics, outcome.scans),
-        sweep_table=sweep_table(campaign),
-        settings_table=settings_table(campaign),
+        sweep_table=_sweep_table(campaign),
+        settings_table=_settings_table(campaign),
         windows=describe_windows(campaign),
-        left_over=campaign.left_over_hz and describe_left_over(campaign.left_over_hz),
-        input_table=input_table(campaign.sha256),
+        left_over=describe_left_over(campaign.left_over_hz) if campaign.left_over_hz else "",
     )
 
 
-def _model_sets(
-    outcome: Outcome, groups: Sequence[FittedGroup], *, titled: bool
-) -> list[tuple[str, str, dict[str, Figure | None]]]:
-    """Each set of model figures, with its heading and the ending of its keys."""
+# Figures
+
+
+def _groups_to_draw(campaign: CampaignOutcome, groups: Sequence[FittedGroup]) -> Sequence[FittedGroup]:
+    """All of a few; of many, those with the most distances."""
+    if len(groups) <= _MOST_DRAWN_GROUPS:
+        return groups
+    with_slope = [group for group in groups if distance_count(campaign, group) > 1]
+    with_slope.sort(key=lambda group: distance_count(campaign, group), reverse=True)
+    return with_slope[:_MOST_DRAWN_GROUPS]
+
+
+def _thinned_to(campaign: CampaignOutcome) -> int | None:
+    """The points drawn of each sweep; None where all can be."""
+    sizes = [sweep.frequency_hz.size for sweep in campaign.sweeps]
+    if sum(sizes) <= _MOST_UNTHINNED_POINTS and max(sizes) <= _MOST_UNTHINNED_SWEEP_POINTS:
+        return None
+    return int(np.clip(_THINNED_POINTS // len(sizes), 100, 2000))
+
+
+def _frequency_figure(campaign: CampaignOutcome) -> Figure | None:
+    most = _thinned_to(campaign)
+    return _paged(campaign, range(len(campaign.files)), lambda rows: sweeps_chart(campaign, rows, most))
+
+
+def _profile_figure(campaign: CampaignOutcome) -> Figure | None:
+    all_rows = rows_with_profile(campaign)
+    if not all_rows:
+        return None
+    most = int(np.clip(_PROFILE_POINTS // len(all_rows), 200, 1024))
+    return _paged(campaign, all_rows, lambda rows: profile_chart(campaign, rows, most))
+
+
+def _paged(
+    campaign: CampaignOutcome, rows: Sequence[int], make_chart: Callable[[Sequence[int]], Chart]
+) -> Figure | None:
+    """All the sweeps in one figure; or where they are too many, a sample and then a menu of pages."""
+    if len(rows) <= _MOST_UNPAGED_SWEEPS:
+        return on_screen(make_chart(rows), height=430)
+
+    overview = [rows[place] for place in evenly(len(rows), _OVERVIEW_SWEEPS)]
+    views = {f"{_OVERVIEW_SWEEPS} of {len(rows)}, nearest to farthest": make_chart(overview)}
+    for start in range(0, len(rows), _SWEEPS_PER_PAGE):
+        page = rows[start : start + _SWEEPS_PER_PAGE]
+        nearest = format_distance(campaign.distance_m[page[0]])
+        farthest = format_distance(campaign.distance_m[page[-1]])
+        views[f"{page[0] + 1} to {page[-1] + 1}: {nearest} to {farthest}"] = make_chart(page)
+    return views_on_screen("Sweeps", views, height=430)
+
+
+def _distance_figure(outcome: Outcome, groups: Sequence[FittedGroup]) -> Figure | None:
+    """A menu of a few windows across the band. It opens on the worst gain error, if there is one."""
     campaign = campaign_of(outcome)
-    sets, total = [], len(campaign.files)
+    if campaign.audit.verdict == "gain_error":
+        first_column = int(np.nanargmax(np.abs(blamed_error_db(campaign.audit))))
+    else:
+        first_column = middle_window(campaign)
+    columns = np.union1d(evenly(campaign.frequency_hz.size, _WINDOW_VIEWS), [first_column])
+
+    other_sweeps = set(range(len(campaign.files)))
+    for group in groups:
+        other_sweeps -= set(group.sweeps)
+
+    views = {}
+    for centre_hz in campaign.frequency_hz[columns].tolist():
+        parts = in_window(groups, centre_hz)
+        views[format_frequency(centre_hz)] = distance_chart(outcome, parts, centre_hz, sorted(other_sweeps))
+    first_view = format_frequency(float(campaign.frequency_hz[first_column]))
+    return views_on_screen("Window at", views, height=450, first=first_view)
+
+
+def _model_sets(outcome: Outcome, groups: Sequence[FittedGroup], *, titled: bool) -> list[_ModelSet]:
+    """A set for each group, and one for the audited sweeps unless they are a group."""
+    campaign = campaign_of(outcome)
+    sweep_count = len(campaign.files)
+    model_sets = []
     for place, group in enumerate(groups, start=1):
-        title = f"{group.title} ({len(group.rows)} of {total} sweeps)" if titled else ""
-        sets.append((title, f"-{place}" if place > 1 else "", group_figures(outcome, group)))
+        title = ""
+        if titled:
+            title = f"{describe_group(group.labels) or NO_LABELS} ({len(group.sweeps)} of {sweep_count} sweeps)"
+        suffix = f"-{place}" if place > 1 else ""
+        surfaces = {model: surface_figure(outcome, group, model) for model in _SURFACE_MODELS}
+        model_sets.append(_ModelSet(title, suffix, parameter_figures(outcome, group.fits) | surfaces))
+
     audited = np.flatnonzero(campaign.audit.audited).tolist()
-    if audited and all(group.rows != audited for group in groups):
+    if audited and all(list(group.sweeps) != audited for group in groups):
+        title = f"The audited sweeps alone ({len(audited)} of {sweep_count})"
         figures = {name: on_screen(chart) for name, chart in audited_charts(outcome).items()}
-        sets.append((f"The audited sweeps alone ({len(audited)} of {total})", "-audited", figures))
-    return sets
+        model_sets.append(_ModelSet(title, "-audited", figures))
+    return model_sets
+
+
+# The uncertainty budget
+
+
+def _budget_table(audit: Audit) -> HtmlTable:
+    rows = []
+    for term, name in TERM_NAMES.items():
+        if_missing = "not stated" if term in _USERS_TERMS else "unknown"
+        rows.append(_budget_row(name, _TERM_SOURCES[term], audit.budget_db[term], if_missing))
+    rows += [
+        _budget_row("Combined", "Root sum of squares of the terms that are stated", audit.gain_error_u_db),
+        _budget_row("Smallest significant error", "At 95 %, allowing for the number of windows", audit.threshold_db),
+    ]
+    return HtmlTable(["Term", "From", "Median (dB)", "Largest (dB)"], rows, left=2)
+
+
+def _budget_row(name: str, source: str, by_window_db: FloatArray, if_missing: str = "unknown") -> list[str]:
+    known_db = by_window_db[np.isfinite(by_window_db)]
+    if not known_db.size:
+        return [name, source, if_missing, if_missing]
+    return [name, source, number(float(np.median(known_db)), 3), number(known_db.max(), 3)]
+
+
+# The fits in each window
+
+
+def _window_fits(campaign: CampaignOutcome, groups: Sequence[FittedGroup]) -> list[_WindowFits]:
+    """For each group and window that has either fit."""
+    centres_hz = campaign.frequency_hz.tolist()
+    cut = campaign.windows["window_cut"].values.tolist()
+    window_fits = []
+    for group in groups:
+        fits = {(fit.model, fit.frequency_hz): fit for fit in group.fits}
+        for centre_hz, is_cut in zip(centres_hz, cut, strict=True):
+            fi = fits.get(("fi", centre_hz))
+            ci = fits.get(("ci", centre_hz))
+            if fi or ci:
+                window_fits.append(_WindowFits(group.labels, centre_hz, is_cut, fi, ci))
+    return window_fits
+
+
+def _window_table(window_fits: Sequence[_WindowFits], d0_m: float) -> HtmlTable:
+    """FI beside CI. Of too many rows it has an even choice."""
+    header = [
+        "Frequency (GHz)",
+        "Free space (dB)",
+        "FI intercept (dB)",
+        "FI exponent",
+        "CI exponent",
+        "FI sigma (dB)",
+        "CI sigma (dB)",
+        "Sweeps",
+    ]
+    rows = [_window_row(window_fits[place], d0_m) for place in evenly(len(window_fits), _MOST_WINDOW_ROWS)]
+    return by_group(header, rows, left=0)
+
+
+def _window_row(window: _WindowFits, d0_m: float) -> list[str]:
+    frequency = f"{window.centre_hz / 1e9:.7g}"
+    either_fit = window.fi or window.ci
+    assert either_fit
+    return [
+        describe_group(window.labels),
+        f"(cut) {frequency}" if window.is_cut else frequency,
+        number(float(free_space_loss_db(window.centre_hz, d0_m))),
+        parameter_cell(window.fi, "intercept_db"),
+        parameter_cell(window.fi, "exponent"),
+        parameter_cell(window.ci, "exponent"),
+        number(window.fi.sigma_db, 3) if window.fi else MISSING,
+        number(window.ci.sigma_db, 3) if window.ci else MISSING,
+        str(either_fit.points),
+    ]
+
+
+# The sweeps
+
+
+def _sweep_table(campaign: CampaignOutcome) -> HtmlTable:
+    """A row for each sweep. A column that says nothing of any is left out."""
+    files = campaign.files
+    words = {
+        "#": [str(row + 1) for row in range(len(files))],
+        "File": files,
+        "Labels": [describe_group(labels) for labels in campaign.labels],
+        "Read as": [describe_group(campaign.settings.sweeps[file].read.stated()) for file in files],
+        "Audited": ["yes" if audited else "no" for audited in campaign.audit.audited],
+    }
+    words = {title: cells for title, cells in words.items() if any(cells)}
+
+    flights_ns = [profile.time_of_flight_s * 1e9 if profile else None for profile in campaign.profiles]
+    numbers = {
+        "Distance": [format_distance(distance_m) for distance_m in campaign.distance_m],
+        "Points": [str(sweep.frequency_hz.size) for sweep in campaign.sweeps],
+        "Unused points": [str(np.count_nonzero(np.isnan(loss_db))) for loss_db in by_sweep(campaign.loss, "path_loss")],
+        "Over free space (dB)": [number(excess_db, signed=True) for excess_db in sweep_excess_db(campaign).tolist()],
+        "Time of flight (ns)": [number(flight_ns, 3) for flight_ns in flights_ns],
+    }
+    for name, column in SWEEP_COLUMNS.items():
+        values = campaign.sweep_values[name]
+        if any(value is not None for value in values):
+            numbers[column.title] = [column.cell(value) for value in values]
+
+    columns = words | numbers
+    rows = list(zip(*columns.values(), strict=True))
+    return HtmlTable(list(columns), rows, left=len(words))
+
+
+# The settings
+
+
+def _settings_table(campaign: CampaignOutcome) -> HtmlTable:
+    """A row for each section of the manifest, and one for each antenna's gain."""
+    rows = []
+    for section, value in campaign.settings.as_dict().items():
+        if section in ("name", "sweeps"):  # the heading and the table of sweeps give these
+            continue
+        if text := "; ".join(_setting_texts("", value)):
+            rows.append([section, text])
+    for side in ("tx", "rx"):
+        gain_dbi = campaign.windows[f"{side}_gain"].values
+        distinct_ends = dict.fromkeys([number(gain_dbi.min()), number(gain_dbi.max())])
+        rows.append([f"{side} gain as declared", f"{' to '.join(distinct_ends)} dBi at the windows’ centres"])
+    return HtmlTable(["Section", "Settings, with defaults filled in"], rows, left=2)
+
+
+def _setting_texts(key: str, value: Any) -> Iterator[str]:
+    """Like "reference distance = 10 cm", for each setting in `value` that is set. `key` is the path to it."""
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            if name == "window" and isinstance(item, float):  # window_hz says it with a unit
+                continue
+            yield from _setting_texts(f"{key} {name}".strip(), item)
+    elif value is not None and value != []:
+        name, unit = _name_and_unit(key)
+        items = value if isinstance(value, list) else [value]
+        text = ", ".join(_value_text(item, unit) for item in items)
+        yield f"{name.replace('_', ' ')} = {text}" if name else text
+
+
+def _name_and_unit(key: str) -> tuple[str, str]:
+    """A key without its unit, and that unit: "band_hz" gives "band" and "hz". The unit may be empty."""
+    if key == "gain constant_db":
+        return "gain constant", "dbi"
+    if key.endswith("_hz_db"):  # a table of levels by frequency
+        return key.removesuffix("_hz_db"), "hz"
+    name, _, ending = key.rpartition("_")
+    if ending in _UNIT_ENDINGS:
+        return name, ending
+    return key, ""
+
+
+def _value_text(value: Any, unit: str) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, str) or not unit:
+        return str(value)
+    if isinstance(value, list):  # a row of a table
+        return f"{value[1]:g} dB at {format_frequency(value[0])}"
+    if unit == "hz":
+        return format_frequency(value)
+    if unit == "m":
+        return format_distance(value)
+    if unit == "s":
+        return f"{value * 1e9:g} ns"
+    return f"{value:g} {_LEVEL_UNITS[unit]}"

@@ -1,4 +1,4 @@
-"""One HTML file that opens offline: a template, its figures and the plotting library."""
+"""Templates rendered as HTML: a page that opens offline, with its figures and Plotly inside; or a notebook's cell."""
 
 import base64
 import json
@@ -20,30 +20,67 @@ from ..tables import fit_table, number
 from ..wording import describe_omitted, describe_source, describe_sweeps
 
 _TEMPLATES = Path(__file__).with_name("templates")
+_MOST_CELL_ROWS = 12
 
 
 def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: str = "", **context: Any) -> str:
-    """Render a template of `templates/` that extends base.html. The same input gives the same text.
+    """Render a whole page. The same input gives the same text.
 
-    The template places a figure with `{% call parts.figure("its-key") %}caption{% endcall %}`, which leaves
-    nothing where the figure is None. Every value is escaped. Filters: `distance`, `frequency`, `band`
-    and `number`. `stamp`, like "Simulated", stands in a corner of every figure, so that a saved one still says it.
+    Parameters
+    ----------
+    template : str
+        A file in `templates/` that extends base.html. It places a figure with
+        `{% call parts.figure("its-key") %}caption{% endcall %}`, and has the filters `distance`, `frequency`, `band`
+        and `number`.
+    figures : mapping
+        By their keys. One that is None leaves nothing on the page, not even its caption.
+    stamp : str
+        A word, like "Simulated", that stands in a corner of every figure, so that a saved one still says it.
+    **context
+        The template's variables. Every value is escaped.
+
+    Returns
+    -------
+    str
+        The HTML.
     """
     drawn = {key: figure for key, figure in figures.items() if figure}
-    scripts = ""
-    if drawn:
-        data = _script_json({"theme": theme(stamp), "figures": drawn})
-        scripts = (
-            f'<script type="application/json" id="figure-data">{data}</script>\n'
-            f"<script>{_plotly_js()}</script>\n<script>{_read('figures.js')}</script>\n"
-        )
-    page = render_part(template, figures=drawn, **context)
+    page = _render(template, figures=drawn, **context)
+    if not drawn:
+        return page
+
+    data = _script_json({"theme": theme(stamp), "figures": drawn})
+    scripts = (
+        f'<script type="application/json" id="figure-data">{data}</script>\n'
+        f"<script>{_plotly_js()}</script>\n<script>{_read('figures.js')}</script>\n"
+    )
     # Last, so that the text shows while the library loads; and outside Jinja, which would copy it several times.
-    before, end, after = page.rpartition("</body>")
-    return "".join([before, scripts, end, after])
+    before, end_of_body, after = page.rpartition("</body>")
+    return "".join([before, scripts, end_of_body, after])
 
 
-def render_part(template: str, **context: Any) -> str:
+def render_cell(outcome: Outcome) -> str:
+    """What a notebook shows of a result, as HTML: a few lines on its inputs, the main remarks and the main fits."""
+    if outcome.campaign:
+        audit = outcome.campaign.audit
+        lines = [describe_sweeps(outcome), f"Verdict: {audit.verdict}. {audit.message}"]
+        remarks = [finding.message for finding in audit.findings]
+    else:
+        lines = [describe_source(source) for source in outcome.sources]
+        remarks = list(outcome.notes)
+
+    remarks += describe_omitted(outcome.omitted)
+    remarks += [f"Warning: {warning}" for warning in outcome.warnings]
+    if len(remarks) > _MOST_CELL_ROWS:
+        remarks = [*remarks[:_MOST_CELL_ROWS], f"{len(remarks) - _MOST_CELL_ROWS} more are in the summary."]
+
+    band_fits = [fit for fit in outcome.fits if fit.frequency_hz is None]
+    main_fits = band_fits or outcome.fits
+    table = fit_table(main_fits[:_MOST_CELL_ROWS])
+    return _render("notebook.html", outcome=outcome, lines=lines, remarks=remarks, table=table)
+
+
+def _render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context)
 
 
@@ -69,7 +106,7 @@ def _read(name: str) -> str:
 
 @cache
 def _plotly_js() -> str:
-    """Importing the plotly package would take longer than the whole report."""
+    """The library, read from its file: importing the plotly package would take longer than the whole report."""
     spec = find_spec("plotly")
     if not spec or not spec.origin:
         raise ModuleNotFoundError("The report needs the plotly package. Install it, or pass --no-report.")
@@ -77,8 +114,9 @@ def _plotly_js() -> str:
 
 
 def _script_json(value: Any) -> str:
-    """Without a "<", no text can end the script or open a comment."""
-    return json.dumps(value, separators=(",", ":"), allow_nan=False, default=_typed_array).replace("<", "\\u003c")
+    """JSON for a script element. Without a "<", no text can end the script or open a comment."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False, default=_typed_array)
+    return text.replace("<", "\\u003c")
 
 
 def _typed_array(values: np.ndarray | np.generic) -> Any:
@@ -88,20 +126,3 @@ def _typed_array(values: np.ndarray | np.generic) -> Any:
     dtype = "f4" if values.dtype == np.float32 else "f8"
     encoded = base64.b64encode(values.astype(f"<{dtype}").tobytes()).decode("ascii")
     return {"dtype": dtype, "bdata": encoded, "shape": ",".join(map(str, values.shape))}
-
-
-_MOST = 12
-
-
-def render_cell(outcome: Outcome) -> str:
-    campaign = outcome.campaign
-    if campaign:
-        lines = [describe_sweeps(outcome), f"Verdict: {campaign.audit.verdict}. {campaign.audit.message}"]
-        remarks = [finding.message for finding in campaign.audit.findings]
-    else:
-        lines, remarks = [describe_source(source) for source in outcome.sources], list(outcome.notes)
-    fits = ([fit for fit in outcome.fits if fit.frequency_hz is None] or outcome.fits)[:_MOST]
-    remarks += [*describe_omitted(outcome.omitted), *(f"Warning: {warning}" for warning in outcome.warnings)]
-    if len(remarks) > _MOST:
-        remarks[_MOST:] = [f"{len(remarks) - _MOST} more are in the summary."]
-    return render_part("notebook.html", outcome=outcome, lines=lines, remarks=remarks, table=fit_table(fits))

@@ -1,0 +1,141 @@
+"""What the report of a campaign and that of pooled fits have in common. `templates/parts.html` lays it out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from ....data.fits import Fit, describe_group
+from ....data.outcome import Outcome
+from ....data.units import format_band, format_distance
+from ..charts.channel import Statistics, delay_spread_chart, scan_chart, scan_title, shadowing_chart, with_cuts
+from ..charts.parameters import PARAMETERS, parameter_chart
+from ..screen import Figure, on_screen, views_on_screen
+from ..tables import HtmlTable, by_group, input_table, number
+from ..wording import describe_omitted, describe_shadowing
+from .page import render_page
+
+Figures = dict[str, Figure | None]
+"""By the key under which a template places each. None leaves its place empty."""
+
+_MOST_SCANS = 200
+_MOST_ROWS = 200
+
+
+class SweepColumn(NamedTuple):
+    """How a quantity that each sweep has is shown in a table."""
+
+    title: str
+    factor: float
+    """From seconds, Hz or dB to the unit in the title."""
+    digits: int
+
+    def cell(self, value: float | None) -> str:
+        """A value in seconds, Hz or dB, as the column shows it."""
+        return number(None if value is None else value * self.factor, self.digits)
+
+
+SWEEP_COLUMNS = {
+    "rms_delay_spread_s": SweepColumn("Delay spread (ns)", 1e9, digits=3),
+    "k_factor_db": SweepColumn("K-factor (dB)", 1, digits=1),
+    "coherence_bandwidth_hz": SweepColumn("Coherence bandwidth at 0.5 (MHz)", 1e-6, digits=1),
+    "coherence_bandwidth_90_hz": SweepColumn("Coherence bandwidth at 0.9 (MHz)", 1e-6, digits=1),
+}
+"""By the quantity's name in summary.json."""
+
+
+class _ChannelSection(NamedTuple):
+    """The tables and sentences under "Channel statistics"."""
+
+    spreads: HtmlTable
+    shadowing: list[str]
+    scans: HtmlTable
+    more_scans: int
+    """How many scans the table leaves out."""
+
+
+def render_outcome(template: str, outcome: Outcome, figures: Figures, **context: Any) -> str:
+    """A report, with the parts that every outcome has: the channel statistics, the omitted fits and the inputs.
+
+    Parameters
+    ----------
+    template : str
+        A file in `templates/`.
+    outcome : Outcome
+        Of a campaign or of pooled fits.
+    figures : dict
+        All of the page's figures, with those of `channel_figures`.
+    **context
+        What else its template needs.
+
+    Returns
+    -------
+    str
+        The HTML page.
+    """
+    return render_page(
+        template,
+        figures,
+        stamp="Simulated" if outcome.simulated else "",
+        outcome=outcome,
+        channel=_channel_section(outcome),
+        omitted_fits=describe_omitted(outcome.omitted),
+        input_table=input_table(*(source.sha256 for source in outcome.sources)),
+        **context,
+    )
+
+
+def parameter_figures(outcome: Outcome, fits: Sequence[Fit]) -> Figures:
+    """The intercept, the exponent and sigma of these fits, against frequency."""
+    return {name: on_screen(parameter_chart(outcome, fits, parameter)) for name, parameter in PARAMETERS.items()}
+
+
+def channel_figures(outcome: Outcome) -> Figures:
+    """The distributions of the shadowing and of the delay spread, and a menu of the angle scans."""
+    scan_views = {}
+    for place, scan in enumerate(with_cuts(outcome.scans)[:_MOST_SCANS], start=1):
+        scan_views[f"{place}. {scan_title(scan)}"] = scan_chart(scan)
+    return {
+        "shadowing": on_screen(shadowing_chart(outcome.statistics)),
+        "delay-spread": on_screen(delay_spread_chart(outcome.statistics)),
+        "angle-scan": views_on_screen("Scan", scan_views, height=460),
+    }
+
+
+def _channel_section(outcome: Outcome) -> _ChannelSection:
+    statistics = outcome.statistics[:_MOST_ROWS]
+    scans = outcome.scans[:_MOST_ROWS]
+    sentences = [describe_shadowing(entry) for entry in statistics]
+    return _ChannelSection(
+        spreads=_spread_table(statistics),
+        shadowing=[sentence for sentence in sentences if sentence],
+        scans=_scan_table(scans),
+        more_scans=len(outcome.scans) - len(scans),
+    )
+
+
+def _spread_table(statistics: Statistics) -> HtmlTable:
+    """How each of the sweeps' quantities is distributed in each group."""
+    rows = []
+    for entry in statistics:
+        for name, column in SWEEP_COLUMNS.items():
+            distribution = entry[name]
+            if distribution and distribution["sweeps"] > 1:
+                cells = [column.cell(distribution[key]) for key in ("median", "p10", "p90", "std")]
+                rows.append([describe_group(entry["group"]), column.title, *cells, str(distribution["sweeps"])])
+    return by_group(["Quantity", "Median", "10 %", "90 %", "Standard deviation", "Sweeps"], rows, left=1)
+
+
+def _scan_table(scans: Sequence[Mapping[str, Any]]) -> HtmlTable:
+    header = ["Band", "Best direction", "Angular spread", "Distance", "Best path loss (dB)", "Directions"]
+    return by_group(header, [_scan_row(scan) for scan in scans], left=3)
+
+
+def _scan_row(scan: Mapping[str, Any]) -> list[str]:
+    return [
+        describe_group(scan["labels"]),
+        format_band(*scan["band_hz"]),
+        ", ".join(f"{name} {angle_deg:g}°" for name, angle_deg in scan["best_direction_deg"].items()),
+        ", ".join(f"{name} {angle_deg:.1f}°" for name, angle_deg in scan["angular_spread_deg"].items()),
+        format_distance(scan["distance_m"]),
+        number(scan["best_path_loss_db"]),
+        str(scan["directions"]),
+    ]
