@@ -9,10 +9,9 @@ import xarray as xr
 from .arrays import FloatArray
 from .errors import InputError, Problem, as_problem
 from .schema import as_json_attributes, json_attribute
+from .settings import SIDES as SIDES  # SHIM
 from .settings import settings_of
 from .units import format_band
-
-SIDES = ("tx", "rx")
 
 # One of these heads each table that Friis writes, so that it is known again.
 CORRECTED_MARK = "Gain corrected by Friis"

@@ -13,9 +13,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
-import xarray as xr
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -34,6 +33,10 @@ from .declarations import Declarations
 from .errors import InputError, Problem, suggest
 from .units import METRES_PER_UNIT, parse_distance_m, parse_frequency_hz, parse_time_s
 
+if TYPE_CHECKING:  # an archive opens every manifest, and seldom needs xarray
+    import xarray as xr
+
+SIDES = ("tx", "rx")
 _GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"  # dBi (typ.)
 
 DEFAULT_HALF_WIDTH_HZ = 450e6
@@ -431,12 +434,12 @@ def default_reference_distance_m(nearest_m: float) -> float:
     return 0.1 if nearest_m < 1 else 1.0
 
 
-def settings_of(dataset: xr.Dataset) -> Settings:
+def settings_of(dataset: "xr.Dataset") -> Settings:
     """A dataset's settings, with the defaults for all that it does not state."""
     return _stored_settings(dataset.attrs.get("settings", "{}"))
 
 
-def with_settings(dataset: xr.Dataset, settings: Settings) -> xr.Dataset:
+def with_settings(dataset: "xr.Dataset", settings: Settings) -> "xr.Dataset":
     """The dataset with these settings, as JSON so that netCDF can store them."""
     return dataset.assign_attrs(settings=settings.as_json())
 

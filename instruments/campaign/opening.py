@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Unpack
 
-from ...data.antennas import SIDES
 from ...data.errors import InputError, Problem, Problems
 from ...data.settings import (
     PROFILES,
+    SIDES,
     Corrections,
     FileDeclarations,
     Instrument,

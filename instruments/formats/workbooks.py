@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...data.declarations import how_to_declare
 from ...data.errors import InputError, Problem
 from ..tables.layout import Line
-from ..tables.reading import is_workbook, read_sheets
+from ..tables.workbooks import is_workbook, read_sheets
 from .columns import DataColumn, split_place
 from .source import SourceFile
 

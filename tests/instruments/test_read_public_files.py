@@ -8,7 +8,7 @@ from support import SHARED
 
 from friis import InputError
 from friis.data.declarations import Declarations
-from friis.instruments.campaign.positions import parse_positions
+from friis.instruments.campaign.position_table import parse_positions
 from friis.instruments.reading import parse_sweep, sweep_likelihood
 from friis.instruments.tables.gains import parse_curve
 from friis.instruments.tables.reading import parse_table

@@ -8,10 +8,10 @@ from table_forms import FORMS, delimited, with_decimal_commas, workbook
 
 from friis import InputError
 from friis.data.units import METRES_PER_UNIT
-from friis.instruments.campaign.positions import parse_positions
+from friis.instruments.campaign.position_table import parse_positions
 from friis.instruments.formats.columns import DISTANCE
 from friis.instruments.tables import reading as tables
-from friis.instruments.tables import reading as workbooks
+from friis.instruments.tables import workbooks
 from friis.instruments.tables.cells import split_heading
 from friis.instruments.tables.gains import parse_curve
 from friis.instruments.tables.reading import parse_table

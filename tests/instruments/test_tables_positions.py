@@ -2,7 +2,7 @@ import pytest
 from table_forms import FORMS
 
 from friis import InputError
-from friis.instruments.campaign.positions import parse_positions
+from friis.instruments.campaign.position_table import parse_positions
 
 ROWS = [["file", "distance (cm)", "condition"], ["a.s2p", 35.56, "LOS"], ["b.s2p", 120, "NLOS"], ["c.s2p", 7.5, "LOS"]]
 
