@@ -8,6 +8,7 @@ from .ending import clean_ending
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names, and exit with its status."""
     with clean_ending():
         from .app import app
 
@@ -18,8 +19,9 @@ def main() -> None:
         # The libraries' imports make some 100,000 objects that live to the end. Searching those for cycles, again and
         # again and once more at exit, would take a fifth of a short run.
         gc.set_threshold(100_000)
-        has_own_wildcards = any(word.startswith(("--pattern", "--exclude", "--set")) for word in sys.argv)
+        # On Windows, Click expands wildcards as a shell would. Those of these flags are for Friis to match.
+        has_patterns = any(word.startswith(("--pattern", "--exclude", "--set")) for word in sys.argv)
         try:
-            app(prog_name="friis", windows_expand_args=not has_own_wildcards)
+            app(prog_name="friis", windows_expand_args=not has_patterns)
         finally:
             gc.freeze()

@@ -12,9 +12,11 @@ from typing import NoReturn
 
 from ..data.errors import interrupted
 
-INTERRUPTED = 130
+INTERRUPTED = 130  # the shells' exit status for Ctrl+C
 _MOST_WAIT_S = 30  # for Prefect to send its last logs and events, and for a server of ours to stop
-_SHOW_CURSOR = b"\x1b[?25h"
+_SHOW_CURSOR = b"\x1b[?25h"  # a progress bar hides it
+_STDOUT = 1
+_STDERR = 2
 
 _runs_until_interrupted = threading.Event()
 
@@ -25,7 +27,10 @@ class _Interrupt(KeyboardInterrupt):
 
 @contextmanager
 def clean_ending() -> Iterator[None]:
-    """Libraries turn an interrupt into all kinds of errors and tracebacks, so after it none of those is shown."""
+    """Run a command in the block, and exit with its status.
+
+    Libraries turn an interrupt into all kinds of errors and tracebacks, so after it none of those is shown.
+    """
     signal.signal(signal.SIGINT, _on_interrupt)
     status = 0
     try:
@@ -42,7 +47,7 @@ def clean_ending() -> Iterator[None]:
 
 
 def run_until_interrupted() -> None:
-    """For a command whose usual end is Ctrl+C."""
+    """Declare that Ctrl+C is this command's usual end, and so no failure."""
     _runs_until_interrupted.set()
 
 
@@ -53,14 +58,22 @@ def _status_after_interrupt() -> int:
 def _on_interrupt(*_: object) -> NoReturn:
     if not interrupted.is_set():
         interrupted.set()
-        if _runs_until_interrupted.is_set():
-            os.write(1, b"Stopped.\n")
-        else:
-            os.write(2, _SHOW_CURSOR * os.isatty(2) + b"Interrupted. No result is half written.\n")
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        _say_interrupted()
+        os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)  # silences the libraries' tracebacks
         _end_after(_MOST_WAIT_S, _status_after_interrupt())
         sys.unraisablehook = _interrupt_again
     raise _Interrupt
+
+
+def _say_interrupted() -> None:
+    """Not through `print`, which the signal may have caught in the middle of a write."""
+    if _runs_until_interrupted.is_set():
+        os.write(_STDOUT, b"Stopped.\n")
+        return
+    message = b"Interrupted. No result is half written.\n"
+    if os.isatty(_STDERR):
+        message = _SHOW_CURSOR + message
+    os.write(_STDERR, message)
 
 
 def _interrupt_again(dropped: "sys.UnraisableHookArgs") -> None:
@@ -70,6 +83,8 @@ def _interrupt_again(dropped: "sys.UnraisableHookArgs") -> None:
 
 
 def _end_after(seconds: float, status: int) -> None:
+    """End the process by force, should it still be there after this time."""
+
     def end() -> None:
         time.sleep(seconds)
         with suppress(OSError, ValueError):

@@ -5,19 +5,24 @@ from typing import Annotated
 
 import typer
 
-from ..data.errors import InputError
+from ..data.errors import InputError, Problem
 from .options import OUTPUT, option, switch
 from .terminal import print_json, reporting_errors, warn
 
-_MODELS = "ci, fi, cif, abg, ab, ci-opt, cih, dual-ci, dual-fi, dual-cif, dual-abg, step-ci, step-fi, cix, cifx or abgx"
-_NOT_FOR_THE_JOB = ("inputs", "out", "no_report", "table", "as_json")
-_FITS, _TABLES, _POWER = "Models and groups", "Reading a table", "Tables of received power"
-_LOST, _SCANS, _TESTS = "Lost signals", "Angle scans", "Testing and comparing the models"
+# Only some are named: the table of models needs numpy, which the help does not wait for.
+_MODEL_HELP = "Like ci, fi, cif, abg, dual-ci or step-ci; docs/fit-reference.md lists all. Repeatable."
+
+_FITS = "Models and groups"
+_TABLES = "Reading a table"
+_POWER = "Tables of received power"
+_OUTAGES = "Lost signals"
+_SCANS = "Angle scans"
+_TESTS = "Testing and comparing the models"
 
 
 def fit(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Campaigns, results or path-loss tables.")],
-    model: Annotated[list[str] | None, option("NAME", f"{_MODELS}. Repeatable.", _FITS)] = None,
+    model: Annotated[list[str] | None, option("NAME", _MODEL_HELP, _FITS)] = None,
     by: Annotated[
         list[str] | None, option("LABEL", "Fit each value of a label or column apart; also input or frequency.", _FITS)
     ] = None,
@@ -51,13 +56,13 @@ def fit(
     ] = None,
     tx_gain: Annotated[str | None, option("G", "The same, for the transmitting antenna.", _POWER)] = None,
     rx_gain: Annotated[str | None, option("G", "The same, for the receiving antenna.", _POWER)] = None,
-    outage: Annotated[list[str] | None, option("TEXT", "Another mark of a lost signal, like 999.", _LOST)] = None,
-    censored: Annotated[bool, switch("--censored", "Use the lost points, by maximum likelihood.", _LOST)] = False,
+    outage: Annotated[list[str] | None, option("TEXT", "Another mark of a lost signal, like 999.", _OUTAGES)] = None,
+    censored: Annotated[bool, switch("--censored", "Use the lost points, by maximum likelihood.", _OUTAGES)] = False,
     max_loss_db: Annotated[
-        float | None, option("DB", "The greatest loss that the sounder could measure.", _LOST)
+        float | None, option("DB", "The greatest loss that the sounder could measure.", _OUTAGES)
     ] = None,
     dynamic_range_db: Annotated[
-        float | None, option("DB", "Lose what exceeds free space at 1 m by this.", _LOST)
+        float | None, option("DB", "Lose what exceeds free space at 1 m by this.", _OUTAGES)
     ] = None,
     omni: Annotated[bool, switch("--omni", "Sum each link's directions to an omnidirectional loss.", _SCANS)] = False,
     angle: Annotated[
@@ -80,22 +85,54 @@ def fit(
       friis fit lab/a lab/b --by input --out pooled
       friis fit links.csv --frequency 28GHz --model ci --model dual-ci
     """
-    keywords = {name: value for name, value in locals().items() if name not in _NOT_FOR_THE_JOB}
     from ..pipeline.fit import fit as fit_inputs
-    from ..pipeline.output.wording import describe_omitted
+    from ..pipeline.output.wording import omitted_warnings
     from ..pipeline.results import outcome_of
 
     with reporting_errors():
-        if table not in (None, "latex", "markdown"):
-            raise InputError(f'--table: "{table}" is unknown. Use latex or markdown.')
-        if table and as_json:
-            raise InputError("--table and --json would both take the standard output. Keep one; --out writes both.")
-        result = fit_inputs(*inputs, **keywords)
+        _check_output_flags(table, as_json=as_json)
+        result = fit_inputs(
+            *inputs,
+            model=model,
+            by=by,
+            d0=d0,
+            term=term,
+            height=height,
+            h0=h0,
+            polarization=polarization,
+            combined=combined,
+            bin_width=bin_width,
+            bin_average=bin_average,
+            sheet=sheet,
+            frequency=frequency,
+            distance_column=distance_column,
+            loss_column=loss_column,
+            frequency_column=frequency_column,
+            distance_unit=distance_unit,
+            frequency_unit=frequency_unit,
+            link=link,
+            tx_power=tx_power,
+            gain=gain,
+            tx_gain=tx_gain,
+            rx_gain=rx_gain,
+            outage=outage,
+            censored=censored,
+            max_loss_db=max_loss_db,
+            dynamic_range_db=dynamic_range_db,
+            omni=omni,
+            angle=angle,
+            beamwidth_deg=beamwidth_deg,
+            environment=environment,
+            compare=compare,
+            bs_height=bs_height,
+            ue_height=ue_height,
+        )
         outcome = outcome_of(result)
         files = result.save(out, report=not no_report) if out else []
+
     full_list = "summary.json" if files else "the output of --json"
     if as_json or table:
-        warn([*result.warnings, *describe_omitted(outcome.omitted)], full_list)
+        warn([*outcome.warnings, *omitted_warnings(outcome.omitted)], full_list)
     if as_json:
         print_json(result.summary())
     elif table:
@@ -104,5 +141,13 @@ def fit(
         from .fit_summary import show_conclusion, show_fits
 
         show_conclusion(outcome, files)
-        warn(result.warnings, full_list)
+        warn(outcome.warnings, full_list)
         show_fits(outcome, files)
+
+
+def _check_output_flags(table: str | None, *, as_json: bool) -> None:
+    if table not in (None, "latex", "markdown"):
+        raise InputError(Problem.at("--table", "unknown_table_format", f'"{table}" is unknown. Use latex or markdown.'))
+    if table and as_json:
+        text = "--table and --json would both take the standard output. Keep one; --out writes both."
+        raise InputError(Problem("table_and_json", text))

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..data.errors import name_some
+from ..data.findings import KINDS
 from ..data.outcome import Outcome
 from ..data.schema import REPORT
 from ..data.units import format_distance
 from ..pipeline.output.wording import (
+    counted,
     describe_comparison,
     describe_omitted,
     describe_scan,
@@ -16,57 +18,75 @@ from ..pipeline.output.wording import (
     describe_source,
     in_group,
 )
-from .fit_table import fit_table
+from .fit_table import fit_lines
 from .terminal import headline, next_step, say, say_written, show, whole
 
-_MOST_ROWS, _MOST_SCANS = 60, 3
-_MOST_CHOICES_AHEAD = 4
+_MOST_ROWS = 60
+_MOST_SCANS = 3
+_MOST_CHOICES_AHEAD = 4  # the choices of further groups follow the tables
 
 
 def show_conclusion(outcome: Outcome, files: Sequence[Path]) -> None:
-    if faults := _inherited_faults(outcome):
+    """Print what comes before the warnings. `files` are those that were written, if any."""
+    faults = _inherited_faults(outcome)
+    if faults:
         headline(f"These fits inherit {'; '.join(faults)}.", "red")
     for choice in outcome.choices[:_MOST_CHOICES_AHEAD]:
         headline(in_group(choice.group, choice.recommendation))
-    if (more := len(outcome.choices) - _MOST_CHOICES_AHEAD) > 0:
-        say(f"The choice for {more} more group{'s' * (more > 1)} follows the tables.")
+    later_choices = outcome.choices[_MOST_CHOICES_AHEAD:]
+    if later_choices:
+        say(f"The choice for {counted(len(later_choices), 'more group')} follows the tables.")
+
+    report = next((file for file in files if file.name == REPORT), None)
     if faults:
         next_step("mend what the warnings name, and fit again.")
     elif not outcome.fits:
         next_step("see below why nothing was fitted, and add points or choose another --model.")
-    elif report := next((file for file in files if file.name == REPORT), None):
+    elif report:
         next_step(f"check the points and the residuals in {whole(report)}")
     else:
-        next_step(
-            "for a report with the points and the residuals, " + ("drop --no-report." if files else "add --out DIR.")
-        )
+        cure = "drop --no-report" if files else "add --out DIR"
+        next_step(f"for a report with the points and the residuals, {cure}.")
 
 
 def _inherited_faults(outcome: Outcome) -> list[str]:
-    """Like "drift from monday, tuesday"."""
-    campaigns = defaultdict(dict)
+    """Each fault that biases the fits, with its campaigns, like "drift from monday, tuesday"."""
+    campaigns_with = defaultdict(list)
     for source in outcome.sources:
-        if source.verdict in ("gain_error", "distance_offset"):
-            campaigns[source.verdict][source.name] = None
+        if source.verdict in KINDS and KINDS[source.verdict].biases_fits:
+            campaigns_with[source.verdict].append(source.name)
         for finding in source.findings:
-            campaigns[finding["kind"]][source.name] = None
-    return [f"{kind} from {name_some(names)}" for kind, names in campaigns.items()]
+            campaigns_with[finding["kind"]].append(source.name)
+    return [f"{kind} from {name_some(dict.fromkeys(names))}" for kind, names in campaigns_with.items()]
 
 
 def show_fits(outcome: Outcome, files: Sequence[Path]) -> None:
-    fits = outcome.fits
+    """Print what follows the warnings: the inputs, the fits, and the `files` that were written, if any."""
     say("", *map(describe_source, outcome.sources), *outcome.notes)
     say(f"Reference distance: {format_distance(outcome.reference_distance_m)}.")
-    if fits:
-        show(["", *fit_table(fits[:_MOST_ROWS])])
-    lines = [f"{len(fits) - _MOST_ROWS} more fits: see them with --json, --table or --out."] * (len(fits) > _MOST_ROWS)
-    lines += [*describe_omitted(outcome.omitted), *map(describe_comparison, outcome.comparisons)]
-    lines += [in_group(own.group, own.recommendation) for own in outcome.choices[_MOST_CHOICES_AHEAD:_MOST_ROWS]]
-    lines += filter(None, map(describe_shadowing, outcome.statistics[:_MOST_ROWS]))
-    lines += map(describe_scan, outcome.scans[:_MOST_SCANS])
-    if len(outcome.scans) > _MOST_SCANS:
-        lines.append(f"{len(outcome.scans) - _MOST_SCANS} more scans: see them with --json or --out.")
-    if lines:
-        say("", *lines)
+    if outcome.fits:
+        show(["", *fit_lines(outcome.fits[:_MOST_ROWS])])
+    remarks = _remarks(outcome)
+    if remarks:
+        say("", *remarks)
     if files:
         say_written(files)
+
+
+def _remarks(outcome: Outcome) -> list[str]:
+    """The sentences under the tables."""
+    remarks = []
+    if len(outcome.fits) > _MOST_ROWS:
+        remarks.append(f"{len(outcome.fits) - _MOST_ROWS} more fits: see them with --json, --table or --out.")
+    remarks += describe_omitted(outcome.omitted)
+    remarks += [describe_comparison(comparison) for comparison in outcome.comparisons]
+    for choice in outcome.choices[_MOST_CHOICES_AHEAD:_MOST_ROWS]:
+        remarks.append(in_group(choice.group, choice.recommendation))
+    for statistics in outcome.statistics[:_MOST_ROWS]:
+        shadowing = describe_shadowing(statistics)
+        if shadowing:
+            remarks.append(shadowing)
+    remarks += [describe_scan(scan) for scan in outcome.scans[:_MOST_SCANS]]
+    if len(outcome.scans) > _MOST_SCANS:
+        remarks.append(f"{len(outcome.scans) - _MOST_SCANS} more scans: see them with --json or --out.")
+    return remarks

@@ -5,34 +5,54 @@ from itertools import groupby
 
 from ..data.fits import TERM, Fit, describe_group
 from ..data.units import format_frequency
-from ..pipeline.models.registry import format_parameter
-from .terminal import table, whole, wrap
+from ..pipeline.models.registry import MODELS, format_parameter
+from ..pipeline.output.tables import TextTable
+from .terminal import table_lines, whole, wrap
 
 
-def _labelled(fit: Fit, name: str) -> str:
-    if name.startswith(TERM):
-        return f"{name.removeprefix(TERM)} " + whole(f"{format_parameter(fit, name)} dB each")
-    unit = {"db": " dB", "hz": " GHz", "m": " m"}.get(name.rpartition("_")[2], "")
-    label = (name.rpartition("_")[0] if unit else name).replace("frequency_", "freq. ").replace("_", " ")
-    return whole(f"{label} {format_parameter(fit, name)}{unit}")
-
-
-def fit_table(fits: Sequence[Fit]) -> list[str]:
-    """One row a fit, whatever its model, and a table for each group under its name."""
+def fit_lines(fits: Sequence[Fit]) -> list[str]:
+    """The lines of a table for each group, under its name. Each fit has one row, whatever its model."""
     lines = []
-    for group, own in groupby(fits, key=lambda fit: describe_group(fit.group)):
-        lines += ["", *(wrap(group) if group else []), *_group_table(list(own))]
-    return lines[1:]
+    for group, group_fits in groupby(fits, key=lambda fit: describe_group(fit.group)):
+        if lines:
+            lines.append("")
+        if group:
+            lines += wrap(group)
+        lines += table_lines(_group_table(list(group_fits)))
+    return lines
 
 
-def _group_table(fits: Sequence[Fit]) -> list[str]:
-    tuned = any(fit.frequency_hz for fit in fits)
-    headers = ["model", *["frequency"] * tuned, "parameters (± is 95 %)"]
+def _group_table(fits: Sequence[Fit]) -> TextTable:
+    shows_frequency = any(fit.frequency_hz for fit in fits)
+    word_headings = ["model", "frequency"] if shows_frequency else ["model"]
+    word_headings.append("parameters (± is 95 %)")
+
     rows = []
     for fit in fits:
-        parameters = ", ".join(_labelled(fit, name) for name in fit.parameters if not name.startswith(TERM))
-        terms = [_labelled(fit, name) for name in fit.parameters if name.startswith(TERM)]
-        frequency = [format_frequency(fit.frequency_hz) if fit.frequency_hz else "all"] * tuned
-        cells = [fit.model.upper(), *frequency, "\n".join([parameters, *terms])]
-        rows.append([*cells, f"{fit.sigma_db:.2f} dB", str(fit.points)])
-    return table([*headers, "sigma", "points"], rows, left=len(headers))
+        row = [fit.model.upper()]
+        if shows_frequency:
+            row.append(format_frequency(fit.frequency_hz) if fit.frequency_hz else "all")
+        row += [_parameters_cell(fit), f"{fit.sigma_db:.2f} dB", str(fit.points)]
+        rows.append(row)
+    return TextTable([*word_headings, "sigma", "points"], rows, left=len(word_headings))
+
+
+def _parameters_cell(fit: Fit) -> str:
+    """The model's parameters one after the other, and then a line for each of the user's terms."""
+    parameters = []
+    terms = []
+    for name in fit.parameters:
+        if name.startswith(TERM):
+            loss = whole(f"{format_parameter(fit, name)} dB each")
+            terms.append(f"{name.removeprefix(TERM)} {loss}")
+        else:
+            parameters.append(whole(_describe_parameter(fit, name)))
+    return "\n".join([", ".join(parameters), *terms])
+
+
+def _describe_parameter(fit: Fit, name: str) -> str:
+    """Like "intercept 61.40 ± 0.12 dB"."""
+    model = MODELS[fit.model]
+    parameter = {**model.parameters, **model.constants}[name]
+    title = parameter.title.lower().replace("frequency ", "freq. ")  # the line is narrow
+    return f"{title} {format_parameter(fit, name)} {parameter.unit}".rstrip()

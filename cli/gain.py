@@ -1,10 +1,11 @@
-"""friis gain"""
+"""`friis gain`: the antennas' far-field gain, measured with none declared."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from ..data.errors import InputError, Problem
 from .options import (
     D0,
     GAINS,
@@ -17,7 +18,6 @@ from .options import (
     Out,
     Pattern,
     Window,
-    campaign_keywords,
     option,
     switch,
 )
@@ -32,7 +32,7 @@ from .terminal import (
     say,
     say_each,
     show,
-    table,
+    table_lines,
     warn,
     whole,
 )
@@ -45,7 +45,6 @@ _FULL_LIST = "the output of --json"
 
 
 def gain(
-    context: typer.Context,
     campaign: CampaignPath,
     tx_gain: Annotated[
         str | None, option("G", "The transmitting antenna is a reference, with this gain.", GAINS)
@@ -68,70 +67,109 @@ def gain(
       friis gain sweeps
       friis gain sweeps --tx-gain horn.csv --out rx
     """
-    from ..data.errors import InputError
     from ..instruments.campaign.opening import open_campaign
+    from ..instruments.campaign.overrides import Overrides, parse_assignments
     from ..pipeline.gain import measure_gain
 
     with reporting_errors():
-        if tx_gain and rx_gain:
-            raise InputError(
-                "With both gains given there is none to measure. Give one, or check both with `friis run`."
-            )
-        opened = open_campaign(campaign, needs_gains=False, **campaign_keywords(context))
+        reference = _reference_side(tx_gain, rx_gain)
+        overrides = Overrides(
+            tx_gain=tx_gain,
+            rx_gain=rx_gain,
+            pattern=pattern,
+            distance_unit=distance_unit,
+            distance=distance,
+            exclude=exclude,
+            d0=d0,
+            window=window,
+            settings=parse_assignments(keys or ()),
+        )
+        opened = open_campaign(campaign, needs_gains=False, **overrides)
         with progress_bar("Reading sweeps", "Extrapolating") as progress:
-            measured = measure_gain(opened, "tx" if tx_gain else "rx" if rx_gain else None, progress)
-        path = measured.save(out or opened.results_folder) if measured.usable else None
+            measured = measure_gain(opened, reference, progress)
+        table_path = measured.save(out or opened.results_folder) if measured.usable else None
+
     if as_json:
         warn(measured.warnings, _FULL_LIST)
-        print_json(measured.summary() | {"table": path and str(path)})
+        print_json(measured.summary() | {"table": str(table_path) if table_path else None})
     else:
-        _show_conclusion(measured, path)
+        _show_conclusion(measured, table_path)
         warn(measured.warnings, _FULL_LIST)
-        _show_table(measured, path)
-    if not path:
+        _show_table(measured, table_path)
+    if not table_path:
         raise typer.Exit(NOT_CONSISTENT)
 
 
-def _show_conclusion(measured: "MeasuredGain", path: Path | None) -> None:
-    import numpy as np
+def _reference_side(tx_gain: str | None, rx_gain: str | None) -> Literal["tx", "rx"] | None:
+    """Which antenna's gain is known, if either's is."""
+    if tx_gain and rx_gain:
+        text = "With both gains given there is none to measure. Give one, or check both with `friis run`."
+        raise InputError(Problem("both_gains_given", text))
+    if tx_gain:
+        return "tx"
+    return "rx" if rx_gain else None
 
-    if path:
-        own = (measured.gain_dbi, measured.gain_95_db) if measured.antenna else (measured.sum_dbi, measured.sum_95_db)
-        gain_dbi, half_db = own
-        whose = {None: "The sum of both gains", "each": "Each antenna's gain"}.get(
-            measured.antenna, f"The {measured.antenna} antenna's gain"
-        )
-        span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in (np.nanmin(gain_dbi), np.nanmax(gain_dbi))))
-        headline(f"Usable. {whose} is {span} dBi, within ±{np.nanmax(half_db):.2f} dB.", "green")
+
+def _show_conclusion(measured: "MeasuredGain", table_path: Path | None) -> None:
+    if table_path:
+        headline(f"Usable. {_describe_gain(measured)}", "green")
     else:
         headline("Not usable. The level is not the antennas' gain, so no table was written.", "red")
-    say_each(condense((finding.message for finding in measured.findings), _FULL_LIST))
-    if not path:
+    findings = [finding.as_problem() for finding in measured.findings]
+    say_each(condense(findings, _FULL_LIST))
+
+    if not table_path:
         next_step("see to the first finding, and measure again. `friis plan` lays out the distances.")
     elif not measured.antenna:
         next_step("to tell the two gains apart, name a reference with --tx-gain or --rx-gain.")
     else:
         flag = "--gain" if measured.antenna == "each" else f"--{measured.antenna}-gain"
-        next_step("name the table in a manifest, or give it to `friis run`:", flag, path)
+        next_step("name the table in a manifest, or give it to `friis run`:", flag, table_path)
 
 
-def _show_table(measured: "MeasuredGain", path: Path | None) -> None:
+def _describe_gain(measured: "MeasuredGain") -> str:
+    """The range of the gain over the band, and its widest 95 % interval."""
     import numpy as np
 
-    from ..data.units import format_distance, format_frequency
-
-    count = measured.distance_m.size
-    span = " to ".join(dict.fromkeys(format_distance(end_m) for end_m in measured.distance_m[[0, -1]]))
-    sweeps = f"{count} {'simulated ' * measured.simulated}sweep{'s' * (count > 1)}"
-    say("", f"{measured.name}: the far-field gain, from {sweeps} at {span}", "")
-    columns = {"sum of both, dBi": (measured.sum_dbi, measured.sum_95_db)}
     if measured.antenna:
-        columns[f"{measured.antenna} antenna, dBi"] = (measured.gain_dbi, measured.gain_95_db)
-    rows, known = [], np.flatnonzero(np.isfinite(measured.sum_dbi))
-    for row in known[np.unique(np.linspace(0, known.size - 1, _MOST_ROWS).round().astype(int))].tolist():
-        cells = [f"{gain_dbi[row]:.2f} ± {half_db[row]:.2f}" for gain_dbi, half_db in columns.values()]
-        rows.append([format_frequency(float(measured.frequency_hz[row])), *cells])
-    show(table(["frequency", *columns], rows, left=0))
+        subject = "Each antenna's gain" if measured.antenna == "each" else f"The {measured.antenna} antenna's gain"
+        gain_dbi = measured.gain_dbi
+        half_width_db = measured.gain_95_db
+    else:
+        subject = "The sum of both gains"
+        gain_dbi = measured.sum_dbi
+        half_width_db = measured.sum_95_db
+    lowest = f"{np.nanmin(gain_dbi):.2f}"
+    highest = f"{np.nanmax(gain_dbi):.2f}"
+    span = lowest if lowest == highest else f"{lowest} to {highest}"
+    return f"{subject} is {span} dBi, within ±{np.nanmax(half_width_db):.2f} dB."
+
+
+def _show_table(measured: "MeasuredGain", table_path: Path | None) -> None:
+    """The gain in a few windows, evenly spread over those where it is known."""
+    import numpy as np
+
+    from ..data.units import format_frequency
+    from ..pipeline.output.tables import TextTable
+    from ..pipeline.output.wording import counted, describe_distances
+
+    sweeps = describe_distances(measured.distance_m, simulated=measured.simulated)
+    say("", f"{measured.name}: the far-field gain, from {sweeps}", "")
+
+    header = ["frequency", "sum of both, dBi"]
+    if measured.antenna:
+        header.append(f"{measured.antenna} antenna, dBi")
+    known_windows = np.flatnonzero(np.isfinite(measured.sum_dbi))
+    even_steps = np.linspace(0, known_windows.size - 1, _MOST_ROWS).round().astype(int)
+    rows = []
+    for window in known_windows[np.unique(even_steps)]:
+        row = [format_frequency(float(measured.frequency_hz[window]))]
+        row.append(f"{measured.sum_dbi[window]:.2f} ± {measured.sum_95_db[window]:.2f}")
+        if measured.antenna:
+            row.append(f"{measured.gain_dbi[window]:.2f} ± {measured.gain_95_db[window]:.2f}")
+        rows.append(row)
+    show(table_lines(TextTable(header, rows, left=0)))
+
     say("", f"± is 95 %. {' '.join(measured.assumptions)}")
-    if path:
-        say("", f"Wrote {known.size} window{'s' * (known.size > 1)} to {whole(path)}")
+    if table_path:
+        say("", f"Wrote {counted(known_windows.size, 'window')} to {whole(table_path)}")

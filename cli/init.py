@@ -1,7 +1,8 @@
-"""friis init"""
+"""`friis init`: a draft of the manifest, and what the files' names say."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,15 +17,16 @@ from .options import (
     RxGain,
     TxGain,
     Window,
-    campaign_keywords,
 )
-from .terminal import headline, next_step, reporting_errors, say, show, table, warn, whole
+from .terminal import headline, next_step, reporting_errors, say, show, table_lines, warn, whole
+
+if TYPE_CHECKING:
+    from ..instruments.campaign.distances import SweepFile
 
 _MOST_ROWS = 40
 
 
 def init(
-    context: typer.Context,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="The folder that holds the sweeps.")],
     gain: BothGains = None,
     tx_gain: TxGain = None,
@@ -43,25 +45,52 @@ def init(
     Example:
       friis init sweeps --gain 22.5
     """
-    from ..data.fits import describe_group
-    from ..data.units import format_distance
     from ..instruments.campaign.draft import write_draft
+    from ..instruments.campaign.overrides import Overrides, parse_assignments
+    from ..pipeline.output.wording import counted
 
     with reporting_errors():
-        draft = write_draft(folder, **campaign_keywords(context))
-    count = len(draft.sweeps)
-    headline(f"Wrote a draft for {count} sweep{'s' * (count != 1)}: {whole(draft.path)}")
-    first = f"fill in {', '.join(draft.to_do)}" if draft.to_do else "check it against the list below"
-    next_step(f"{first}, then:", "friis", "run", folder)
+        overrides = Overrides(
+            gain=gain,
+            tx_gain=tx_gain,
+            rx_gain=rx_gain,
+            pattern=pattern,
+            distance_unit=distance_unit,
+            distance=distance,
+            exclude=exclude,
+            d0=d0,
+            window=window,
+            settings=parse_assignments(keys or ()),
+        )
+        draft = write_draft(folder, **overrides)
+
+    headline(f"Wrote a draft for {counted(len(draft.sweeps), 'sweep')}: {whole(draft.path)}")
+    advice = f"fill in {', '.join(draft.to_do)}" if draft.to_do else "check it against the list below"
+    next_step(f"{advice}, then:", "friis", "run", folder)
     warn(draft.warnings)
     if draft.pattern:
         say("", "The names follow the pattern " + whole(f'"{draft.pattern}".'))
-    rows = []
+    _show_sweeps(draft.sweeps)
+
+
+def _show_sweeps(sweeps: Sequence["SweepFile"]) -> None:
+    from ..data.fits import describe_group
+    from ..data.units import format_distance
+    from ..pipeline.output.tables import TextTable
+
     # Those without a distance come first, so they are never among the rows that are left out.
-    for sweep in sorted(draft.sweeps, key=lambda sweep: sweep.distance_m is not None)[:_MOST_ROWS]:
-        unknown = f"{sweep.stated.number} ?" if sweep.stated else "?"
-        at = unknown if sweep.distance_m is None else format_distance(sweep.distance_m)
-        rows.append([whole(sweep.name), at, describe_group(sweep.labels)])
-    show(["", *table(["file", "distance", "labels"], rows, left=3)])
-    if count > _MOST_ROWS:
-        say(f"and {count - _MOST_ROWS} more")
+    in_order = sorted(sweeps, key=lambda sweep: sweep.distance_m is not None)
+    rows = []
+    for sweep in in_order[:_MOST_ROWS]:
+        if sweep.distance_m is not None:
+            distance = format_distance(sweep.distance_m)
+        elif sweep.stated:  # a number without its unit
+            distance = f"{sweep.stated.number} ?"
+        else:
+            distance = "?"
+        rows.append([whole(sweep.name), distance, describe_group(sweep.labels)])
+
+    table = TextTable(["file", "distance", "labels"], rows, left=3)
+    show(["", *table_lines(table)])
+    if len(sweeps) > _MOST_ROWS:
+        say(f"and {len(sweeps) - _MOST_ROWS} more")

@@ -1,4 +1,4 @@
-"""A command's help, with its flags under headings.
+"""The flags that several commands share, and a command's help, with its flags under headings.
 
 Typer groups flags only in Rich's panels, which cut long words, read brackets as markup and double the time to start.
 """
@@ -12,56 +12,24 @@ from typer.core import TyperCommand
 
 from .terminal import message_lines, wrap
 
+GAINS = "Antenna gains"
 OUTPUT = "Output"
-_FLAG_COLUMNS = 26
+_SWEEPS = "Sweeps and their distances"
+_ANALYSIS = "Analysis"
+
+_FLAG_COLUMNS = 26  # in the help, a flag's text starts after these
 _UsageError: Any = typer.BadParameter.__base__  # Typer has no name for Click's UsageError
 
 
 def option(metavar: str, text: str, heading: str | None = None) -> Any:
+    """A flag that takes a value. The help calls the value `metavar`, and puts the `text` under the `heading`."""
     return typer.Option(metavar=metavar, help=text, rich_help_panel=heading)
 
 
 def switch(flag: str, text: str, heading: str | None = None) -> Any:
+    """A flag that takes no value, like "--json". The help puts the `text` under the `heading`."""
     return typer.Option(flag, help=text, rich_help_panel=heading)
 
-
-class GroupedCommand(TyperCommand):
-    def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections = defaultdict(list)
-        for parameter in self.params:
-            is_flag = parameter.opts[0].startswith("-")
-            heading = getattr(parameter, "rich_help_panel", None) or ("Options" if is_flag else "Arguments")
-            sections[heading] += _describe(parameter, is_flag=is_flag)
-        for heading, lines in sections.items():
-            with formatter.section(heading):
-                formatter.write("\n".join(lines) + "\n")
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Click would print its own complaints on one line, however long."""
-        try:
-            return super().parse_args(ctx, args)
-        except _UsageError as error:
-            ctx.fail("\n".join(message_lines("Error:", error.format_message())).removeprefix("Error:").lstrip())
-            raise
-
-
-def _describe(parameter: Any, *, is_flag: bool) -> list[str]:
-    if is_flag:
-        usage = f"  {' / '.join([*parameter.opts, *parameter.secondary_opts])} {parameter.metavar or ''}".rstrip()
-    else:
-        usage = f"  {parameter.metavar or parameter.name.upper()}"
-    text = parameter.help or ""
-    if is_flag and parameter.required:
-        text += " [required]"
-    elif parameter.default is not None and is_flag and not isinstance(parameter.default, bool):
-        text += f" [default: {parameter.default}]"
-    indent = " " * _FLAG_COLUMNS
-    if len(usage) + 2 > _FLAG_COLUMNS:
-        return [usage, *wrap(text, indent, indent)]
-    return wrap(text, usage.ljust(_FLAG_COLUMNS), indent)
-
-
-GAINS, _SWEEPS, _ANALYSIS = "Antenna gains", "Sweeps and their distances", "Analysis"
 
 CampaignPath = Annotated[
     Path,
@@ -94,14 +62,53 @@ Keys = Annotated[
 Out = Annotated[Path | None, option("DIR", "Where the results go. [default: CAMPAIGN/results]", OUTPUT)]
 NoReport = Annotated[bool, switch("--no-report", "Do not write report.html.", OUTPUT)]
 
-_OF_THE_CAMPAIGN = ("gain", "tx_gain", "rx_gain", "pattern", "distance_unit", "distance", "exclude", "d0", "window")
+
+class GroupedCommand(TyperCommand):
+    """A command whose help and complaints fit the line."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        """Write the arguments and the flags, each under its heading."""
+        sections = defaultdict(list)
+        for parameter in self.params:
+            sections[_heading(parameter)] += _help_lines(parameter)
+        for heading, lines in sections.items():
+            with formatter.section(heading):
+                formatter.write("\n".join(lines) + "\n")
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """As Click does, but for its complaints, which it would print on one line however long."""
+        try:
+            return super().parse_args(ctx, args)
+        except _UsageError as error:
+            label = "Error:"  # Click prints it, but it takes room on the first line
+            lines = message_lines(label, error.format_message())
+            ctx.fail("\n".join(lines).removeprefix(label).lstrip())
+            raise
 
 
-def campaign_keywords(context: typer.Context) -> dict[str, Any]:
-    """The flags that say what the campaign is, as keywords for `open_campaign`."""
-    from ..instruments.campaign.overrides import parse_assignments
+def _is_flag(parameter: Any) -> bool:
+    return parameter.opts[0].startswith("-")
 
-    keywords = {name: context.params.get(name) for name in _OF_THE_CAMPAIGN}
-    keywords["exclude"] = keywords["exclude"] or None
-    keywords["settings"] = parse_assignments(context.params["keys"] or ()) or None
-    return keywords
+
+def _heading(parameter: Any) -> str:
+    default = "Options" if _is_flag(parameter) else "Arguments"
+    return getattr(parameter, "rich_help_panel", None) or default
+
+
+def _help_lines(parameter: Any) -> list[str]:
+    """The usage of an argument or a flag, with its text beside it, or below it if the usage is long."""
+    text = parameter.help or ""
+    if _is_flag(parameter):
+        flags = " / ".join([*parameter.opts, *parameter.secondary_opts])
+        usage = f"  {flags} {parameter.metavar or ''}".rstrip()
+        if parameter.required:
+            text += " [required]"
+        elif parameter.default is not None and not isinstance(parameter.default, bool):
+            text += f" [default: {parameter.default}]"
+    else:
+        usage = f"  {parameter.metavar or parameter.name.upper()}"
+
+    indent = " " * _FLAG_COLUMNS
+    if len(usage) + 2 > _FLAG_COLUMNS:
+        return [usage, *wrap(text, indent, indent)]
+    return wrap(text, usage.ljust(_FLAG_COLUMNS), indent)

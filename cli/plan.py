@@ -1,4 +1,4 @@
-"""friis plan"""
+"""`friis plan`: the distances to measure at, and their order."""
 
 from typing import Annotated
 
@@ -34,22 +34,26 @@ def plan(
         profile = parse_band(band)
         gain_sum_dbi = rough_gain_sum_dbi(profile, tx_gain or gain, rx_gain or gain)
         nearest_m = None if nearest is None else parse_distance_m(nearest)
-        made = plan_campaign(profile, gain_sum_dbi, parse_distance_m(length), uncertainty, scatter, nearest_m)
+        length_m = parse_distance_m(length)
+        planned = plan_campaign(profile, gain_sum_dbi, length_m, uncertainty, scatter, nearest_m)
     if as_json:
-        print_json(made.summary())
+        print_json(planned.summary())
         return
+
     headline(
-        f"With {len(made.order_m)} sweeps, expect ±{made.expected_95_db:.2f} dB or better on the sum of both gains "
-        f"(95 %), if each sweep repeats to {scatter:g} dB."
+        f"With {len(planned.order_m)} sweeps, expect ±{planned.expected_95_db:.2f} dB or better on the sum of both "
+        f"gains (95 %), if each sweep repeats to {scatter:g} dB."
     )
-    say_each(made.notes)
+    say_each(planned.notes)
     next_step("measure in this order. Then `friis gain` gives the gains, or `friis run` checks them.")
     say("")
-    for turn, distance_m in enumerate(made.order_m, start=1):
-        again = "  (again, to show any drift)" * (distance_m in made.order_m[: turn - 1])
-        show([f"{turn:4}  {format_distance(distance_m):>8}{again}"])
+    for index, distance_m in enumerate(planned.order_m):
+        line = f"{index + 1:4}  {format_distance(distance_m):>8}"
+        if distance_m in planned.order_m[:index]:
+            line += "  (again, to show any drift)"
+        show([line])
     say(
         "",
-        f"S21 will fall to about {made.farthest_s21_db:.0f} dB: keep the noise floor 15 dB under that. Warm the VNA "
+        f"S21 will fall to about {planned.farthest_s21_db:.0f} dB: keep the noise floor 15 dB under that. Warm the VNA "
         "up, calibrate, align at every distance, and save files that hold the time and the phase.",
     )

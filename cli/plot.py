@@ -1,11 +1,11 @@
-"""friis plot"""
+"""`friis plot`: figures for a paper, from saved results."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ..data.errors import InputError
+from ..data.errors import InputError, Problem
 from .options import OUTPUT, option
 from .terminal import headline, reporting_errors, say, say_each, warn, whole
 
@@ -41,27 +41,33 @@ def plot(
       friis plot sweeps/results --figure gain-error --format png --columns 2
     """
     from ..pipeline.output.charts.catalogue import select
+    from ..pipeline.output.wording import counted
     from ..pipeline.plot import write_figures
     from ..pipeline.results import load, outcome_of
 
-    formats = list(dict.fromkeys(name.lower().lstrip(".") for name in format or ["pdf"]))
+    suffixes = [name.lower().lstrip(".") for name in format or ["pdf"]]
+    formats = list(dict.fromkeys(suffixes))
     with reporting_errors():
         outcome = outcome_of(load(results))
-        selection = select(outcome, frequency, distance, model, _labels(label or []))
+        selection = select(outcome, frequency, distance, model, _parse_labels(label or []))
         plotted = write_figures(outcome, out, figure or [], formats, columns, selection)
-    count, kinds = len(plotted.notes), ", ".join(formats).upper()
-    headline(f"Wrote {count} figure{'s' * (count > 1)} as {kinds} and CSV in {whole(out)}")
+
+    figures = counted(len(plotted.notes), "figure")
+    headline(f"Wrote {figures} as {', '.join(formats).upper()} and CSV in {whole(out)}")
     say_each(f"{name}. {note}" if note else name for name, note in plotted.notes.items())
     if plotted.not_drawn:
         say(f"There is nothing to draw for {', '.join(plotted.not_drawn)}. To learn why, name one with --figure.")
     warn(plotted.warnings, "the report")
 
 
-def _labels(given: list[str]) -> dict[str, str]:
+def _parse_labels(assignments: list[str]) -> dict[str, str]:
+    """The text of each label, from flags like `--label condition=LOS`."""
     labels = {}
-    for entry in given:
-        name, equals, text = (part.strip() for part in entry.partition("="))
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        name = name.strip()
         if not equals or name in labels:
-            raise InputError(f'--label: "{entry}" cannot be used. Give each label once, like condition=LOS.')
-        labels[name] = text
+            cause = f'"{assignment}" cannot be used. Give each label once, like condition=LOS.'
+            raise InputError(Problem.at("--label", "bad_label_flag", cause))
+        labels[name] = text.strip()
     return labels

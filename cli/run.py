@@ -1,4 +1,4 @@
-"""friis run"""
+"""`friis run`: the main job, on one campaign."""
 
 from typing import Annotated
 
@@ -19,7 +19,6 @@ from .options import (
     RxGain,
     TxGain,
     Window,
-    campaign_keywords,
     switch,
 )
 from .terminal import NOT_CONSISTENT, print_json, progress_bar, reporting_errors, warn
@@ -28,7 +27,6 @@ _AUTOMATION = "Automation"
 
 
 def run(
-    context: typer.Context,
     campaign: CampaignPath,
     gain: BothGains = None,
     tx_gain: TxGain = None,
@@ -55,32 +53,45 @@ def run(
     """
     from ..flows.server_settings import server_is_configured
     from ..instruments.campaign.opening import open_campaign
+    from ..instruments.campaign.overrides import Overrides, parse_assignments
     from ..pipeline.process import run_stages
+    from ..pipeline.results import outcome_of
 
     with reporting_errors():
-        given = campaign_keywords(context)
+        overrides = Overrides(
+            gain=gain,
+            tx_gain=tx_gain,
+            rx_gain=rx_gain,
+            pattern=pattern,
+            distance_unit=distance_unit,
+            distance=distance,
+            exclude=exclude,
+            d0=d0,
+            window=window,
+            settings=parse_assignments(keys or ()),
+        )
         if prefect or server_is_configured():
             from ..flows.server import prefect_session
 
             with prefect_session(warn=warn):
                 from ..flows.campaign import run_as_flow
 
-                result, files = run_as_flow(campaign, out, report=not no_report, **given)
+                result, files = run_as_flow(campaign, out, report=not no_report, **overrides)
         else:
-            opened = open_campaign(campaign, **given)
+            opened = open_campaign(campaign, **overrides)
             with progress_bar("Reading sweeps", "Fitting and auditing") as progress:
                 result = run_stages(opened, progress=progress)
                 files = result.save(out or opened.results_folder, report=not no_report)
+
+    outcome = outcome_of(result)
     if as_json:
-        warn(result.warnings, "summary.json")
+        warn(outcome.warnings, "summary.json")
         print_json(result.summary())
     else:
-        from ..data.outcome import campaign_of
-        from ..pipeline.results import outcome_of
         from .run_summary import show_details, show_verdict
 
-        show_verdict(campaign_of(outcome_of(result)), files)
-        warn(result.warnings, "summary.json" if no_report else "summary.json and the report")
-        show_details(outcome_of(result), files)
+        show_verdict(outcome, files)
+        warn(outcome.warnings, "summary.json" if no_report else "summary.json and the report")
+        show_details(outcome, files)
     if strict and result.audit.verdict != "consistent":
         raise typer.Exit(NOT_CONSISTENT)

@@ -1,4 +1,4 @@
-"""friis simulate"""
+"""`friis simulate`: a campaign whose truth is known."""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,8 +10,10 @@ from .terminal import next_step, reporting_errors, say, whole
 
 ErrorShape = Literal["flat", "low-edge", "high-edge"]
 
-_CAMPAIGN, _DECLARED = "The campaign", "Errors in what is declared"
-_LINK, _INSTRUMENT = "The antennas and the link", "The instrument"
+_CAMPAIGN = "The campaign"
+_DECLARED = "Errors in what is declared"
+_LINK = "The antennas and the link"
+_INSTRUMENT = "The instrument"
 
 
 def simulate(
@@ -55,10 +57,11 @@ def simulate(
     from ..pipeline.simulate import Truth, write_campaign
 
     with reporting_errors():
+        distances_m = sorted(parse_distance_m(text) for text in distance or ())
         truth = Truth(
             set_up=setup,
             seed=seed,
-            distances_m=tuple(sorted(map(parse_distance_m, distance))) if distance else None,
+            distances_m=tuple(distances_m) or None,
             points=points,
             gain_error_db=gain_error,
             error_shape=error_shape,
@@ -76,6 +79,7 @@ def simulate(
             compression_db=compression,
             leakage_db=None if leakage is None else -abs(leakage),
         )
-        write_campaign(folder, truth.with_horns() if horns or shift or table else truth)
+        needs_horns = any((horns, shift, table))  # only real horns have a beam to shift, or to light a table with
+        write_campaign(folder, truth.with_horns() if needs_horns else truth)
     say(f"Wrote {len(truth.declared_m)} simulated sweeps, and their truth.json, to {whole(folder)}")
     next_step("see what the audit makes of them:", "friis", "run", folder)

@@ -1,4 +1,4 @@
-"""What all commands share: exit statuses, printing, errors, warnings and JSON."""
+"""What all commands share: exit statuses, printing, errors and warnings, and the layout of lines and tables."""
 
 import json
 import os
@@ -8,19 +8,32 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from unicodedata import combining, east_asian_width
 
 import typer
 
-from ..data.errors import InputError, describe_file_error, name_some
+from ..data.errors import InputError, Problem, as_problem, file_problem, name_some
 
-_WIDEST, _NARROWEST = 80, 40
+if TYPE_CHECKING:  # it needs numpy, which the help does not wait for
+    from ..pipeline.output.tables import TextTable
+
+# Exit statuses
+SOME_FAILED = 1
+BAD_INPUT = 2
+NOT_CONSISTENT = 3
+
+_FEWEST_CONDENSED = 3  # two like messages are still printed whole
+_MOST_NAMED_PLACES = 3  # where the full list can be read elsewhere
+
+_WIDEST_LINE = 80
+_NARROWEST_LINE = 40
 _NARROWEST_TEXT_COLUMN = 16
-_GAP = "  "
-_HELD_SPACE = "\0"  # no path can hold it
+_GAP = "  "  # between a table's columns
+_HELD_SPACE = "\0"  # a space at which no line breaks; no path can hold this character
 _READ_AS_ONE = re.compile(
     r"""
       `[^`]{1,70}`                                      # a command
@@ -34,133 +47,7 @@ _READ_AS_ONE = re.compile(
 )
 
 
-def line_width() -> int:
-    """80 columns, unless the terminal or COLUMNS has fewer."""
-    return max(_NARROWEST, min(shutil.get_terminal_size().columns, _WIDEST))
-
-
-def columns_of(text: str) -> int:
-    """A Chinese character takes two columns, and an accent none."""
-    if text.isascii():
-        return len(text)
-    return sum(0 if combining(char) else 2 if east_asian_width(char) in "WF" else 1 for char in text)
-
-
-def whole(text: object) -> str:
-    """Marks a path or a command, so that `wrap` keeps it on one line, from which it can be copied."""
-    return str(text).replace(" ", _HELD_SPACE)
-
-
-def unmarked(text: str) -> str:
-    return text.replace(_HELD_SPACE, " ")
-
-
-def wrap(text: str, first: str = "", rest: str = "  ", width: int | None = None) -> list[str]:
-    """Break at spaces. `first` starts the first line, and `rest` each of the others."""
-    width = width or line_width()
-    word, *words = _READ_AS_ONE.sub(lambda found: whole(found[0]), text).replace("\n", " ").split(" ")
-    lines = [first + word]
-    for word in words:
-        if columns_of(f"{lines[-1]} {word}") <= width:
-            lines[-1] += f" {word}"
-        elif word:
-            fits_only_unindented = columns_of(word) <= width < columns_of(rest + word)
-            lines.append(word if fits_only_unindented else rest + word)
-    return [unmarked(line).rstrip() for line in lines]
-
-
-def table(headers: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
-    """The first `left` columns are text, and the rest numbers. A header or a cell may have several lines."""
-    widths = [max(map(columns_of, "\n".join(column).split("\n"))) for column in zip(headers, *rows, strict=True)]
-    room = line_width() - len(_GAP) * (len(widths) - 1)
-    while sum(widths) > room and max(widths[:left], default=0) > _NARROWEST_TEXT_COLUMN:
-        widths[widths.index(max(widths[:left]))] -= 1
-    keys = max(left, 1)
-    if sum(widths) > room and len(headers) > keys + 1:
-        # Numbers cannot be narrowed, so half of them go into a second table, under the same first columns.
-        half = (keys + len(headers) + 1) // 2
-        upper = table(headers[:half], [row[:half] for row in rows], left)
-        lower = table([*headers[:keys], *headers[half:]], [[*row[:keys], *row[half:]] for row in rows], left)
-        return [*upper, "", *lower]
-
-    height = max(header.count("\n") for header in headers)
-    lines = _row(["\n" * (height - header.count("\n")) + header for header in headers], widths, left)
-    lines.append("-" * min(sum(widths) + len(_GAP) * (len(widths) - 1), line_width()))
-    for row in rows:
-        lines += _row(row, widths, left)
-    return lines
-
-
-def _row(cells: Sequence[str], widths: Sequence[int], left: int) -> list[str]:
-    """A cell with a word too long for its column, such as a file's name, gets a line to itself."""
-    lines, columns = [], []
-    for cell, width in zip(cells, widths, strict=True):
-        own = [line for part in cell.split("\n") for line in wrap(part, rest="", width=width)]
-        if max(map(columns_of, own)) > width:
-            lines += wrap(cell)
-            own = []
-        columns.append(own)
-    for parts in zip_longest(*columns, fillvalue=""):
-        padded = []
-        for index, part in enumerate(parts):
-            padding = " " * (widths[index] - columns_of(part))
-            padded.append(part + padding if index < left else padding + part)
-        lines.append(_GAP.join(padded).rstrip())
-    return lines
-
-
-_MANY = 3
-_FILE = r"[^\s,]+\.[A-Za-z]\w{1,4}\b(?:#[^\s,]*)?"
-_NUMBER = r"(?<![\w.])[-+]?\d[\d.]*(?:e[-+]?\d+)?(?: (?:[kMGT]?Hz|[mck]?m)\b)?"
-
-
-def condense(messages: Iterable[str], full_list: str | None = None) -> list[str]:
-    """The first of a kind stands word for word, so that its numbers remain its own; the rest are counted and named.
-
-    `full_list` says where all of them can be read. Without one, every place is named.
-    """
-    kinds: dict[str, dict[str, str]] = defaultdict(dict)
-    for message in messages:
-        place, said = _place_and_statement(message)
-        kinds[re.sub(f"{_FILE}|{_NUMBER}", "#", said)][message] = place
-    condensed = []
-    for places in kinds.values():
-        first, *others = places
-        if len(places) < _MANY:
-            condensed += map(_with_whole_paths, places)
-            continue
-        same = len({_place_and_statement(message)[1] for message in places}) == 1
-        sentence = f"The same for {len(others)} more" if same else f"{len(others)} more like it, with other values"
-        if named := dict.fromkeys(_whole_paths(places[message]) for message in others if places[message]):
-            sentence += f": {name_some(named, 3 if full_list else len(named))}"
-        where = f" All are in {full_list}." if full_list else ""
-        condensed.append(f"{_with_whole_paths(first).removesuffix('.')}. {sentence}.{where}")
-    return condensed
-
-
-def _place_and_statement(message: str) -> tuple[str, str]:
-    """A message starts with its place and a colon. In an archive or a fit, a file follows the campaign's name."""
-    *parts, last = message.split(": ")
-    places, said = [], []
-    for index, part in enumerate(parts):
-        is_place = ". " not in part and (index == 0 or re.search(_FILE, part))
-        (places if is_place else said).append(part)
-    place = re.sub(r", (line|row) (\d+)", r" (\1 \2)", ": ".join(places))  # a comma will part the places
-    return place, ": ".join([*said, last])
-
-
-def _with_whole_paths(message: str) -> str:
-    place, colon, said = message.partition(": ")
-    return _whole_paths(place) + colon + said if colon and ". " not in place else message
-
-
-def _whole_paths(places: str) -> str:
-    """A path may have spaces, at which no line must break."""
-    pieces = re.split(r"(, |: | and \d+ more)", places)
-    return "".join(whole(piece) if re.search(rf"[/\\]|^.{{,40}}{_FILE}$", piece) else piece for piece in pieces)
-
-
-SOME_FAILED, BAD_INPUT, NOT_CONSISTENT = 1, 2, 3
+# Standard output
 
 
 def show(lines: Iterable[str]) -> None:
@@ -169,21 +56,31 @@ def show(lines: Iterable[str]) -> None:
 
 
 def say(*paragraphs: str) -> None:
+    """Print each paragraph, wrapped. An empty one gives an empty line."""
     for paragraph in paragraphs:
         show(wrap(paragraph))
 
 
 def say_each(items: Iterable[str]) -> None:
+    """Print a list with bullets."""
     for item in items:
         show(wrap(item, first="- "))
 
 
+def say_written(files: Sequence[Path]) -> None:
+    """Name the files that were written, which share a folder."""
+    say("", f"Wrote {', '.join(file.name for file in files)} in {whole(files[0].parent)}")
+
+
 def headline(text: str, colour: str | None = None) -> None:
-    typer.secho("\n".join(wrap(text)), bold=True, fg=None if os.environ.get("NO_COLOR") else colour)
+    """Print a conclusion in bold, and in its colour unless NO_COLOR is set."""
+    if os.environ.get("NO_COLOR"):
+        colour = None
+    typer.secho("\n".join(wrap(text)), bold=True, fg=colour)
 
 
 def next_step(advice: str, *command: str | Path) -> None:
-    """The words of a command to go with the advice get a line of their own."""
+    """Print what to do next. The words of a `command` to go with the advice get a line of their own."""
     say(f"Next: {advice}")
     if command:
         show(["  " + " ".join(map(_for_the_shell, command))])
@@ -194,30 +91,31 @@ def _for_the_shell(word: str | Path) -> str:
     return str(word) if re.fullmatch(r"[\w./\\:-]+", str(word)) else f'"{word}"'
 
 
-def say_written(files: Sequence[Path]) -> None:
-    say("", f"Wrote {', '.join(file.name for file in files)} in {whole(files[0].parent)}")
+def print_json(document: Any) -> None:
+    """Print one document of strict JSON."""
+    print(json.dumps(document, indent=1, allow_nan=False))
 
 
-def warn(warnings: Iterable[str], full_list: str | None = None) -> None:
-    """`full_list` says where each of many like warnings can be read."""
+# Standard error
+
+
+def warn(warnings: Iterable[Problem], full_list: str | None = None) -> None:
+    """Print warnings, with like ones condensed. `full_list` says where each of them can be read."""
     for warning in condense(warnings, full_list):
         print(*message_lines("warning:", warning), sep="\n", file=sys.stderr)
 
 
-def report_errors(problems: Iterable[str]) -> None:
-    for problem in condense(problems):
-        print(*message_lines("error:", problem), sep="\n", file=sys.stderr)
+def report_errors(errors: Iterable[Problem]) -> None:
+    """Print errors, with like ones condensed. Each must be mended, so every place is named."""
+    for error in condense(errors):
+        print(*message_lines("error:", error), sep="\n", file=sys.stderr)
 
 
 def message_lines(label: str, message: str) -> list[str]:
-    """For standard error. In a log a message stays on one line, so that it can be searched for."""
-    if not (sys.stderr.isatty() or os.environ.get("COLUMNS")):
-        return [f"{label} {unmarked(message)}"]
-    return wrap(f"{label} {message}")
-
-
-def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=1, allow_nan=False))
+    """A message after its label, for standard error. In a log it stays on one line, so that it can be searched for."""
+    if sys.stderr.isatty() or os.environ.get("COLUMNS"):
+        return wrap(f"{label} {message}")
+    return [f"{label} {_unmarked(message)}"]
 
 
 @contextmanager
@@ -226,14 +124,15 @@ def reporting_errors() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        problems = error.problems
+        problems = error.records
     except MemoryError:
-        problems = [
+        text = (
             "this computer has too little memory for so many points. Split the campaign into folders, and pool their "
             "results with `friis fit`."
-        ]
+        )
+        problems = [Problem("out_of_memory", text)]
     except OSError as error:
-        problems = [describe_file_error(error)]
+        problems = [file_problem(error)]
     else:
         return
     report_errors(problems)
@@ -242,17 +141,248 @@ def reporting_errors() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(working: str, finishing: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields a function to be told how many steps are done, and of how many."""
+    """Show a bar while the block runs, if there is a terminal to show it on.
+
+    Parameters
+    ----------
+    working, finishing : str
+        What it says while steps remain, and after the last.
+
+    Yields
+    ------
+    callable
+        To be told how many steps are done, and of how many.
+    """
     if not sys.stderr.isatty():
         yield lambda done, total: None
         return
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress
 
-    with Progress(
-        "{task.description}", BarColumn(), MofNCompleteColumn(), console=Console(stderr=True), transient=True
-    ) as bar:
+    columns = ("{task.description}", BarColumn(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(working, total=None)
-        yield lambda done, total: bar.update(
-            task, completed=done, total=total, description=working if done < total else finishing
-        )
+
+        def advance(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total, description=working if done < total else finishing)
+
+        yield advance
+
+
+# Many like messages as one
+
+
+def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[str]:
+    """Tell problems in few sentences: three or more of one code become one.
+
+    The first stands word for word, so that its numbers remain its own; the rest are counted and their places named.
+
+    Parameters
+    ----------
+    problems : iterable of Problem
+        Those without a code are alike only if their texts are equal.
+    full_list : str, optional
+        Where all of them can be read, like "summary.json". Without one, every place is named.
+
+    Returns
+    -------
+    list of str
+        The sentences, with their paths marked for `wrap`.
+    """
+    distinct = {str(problem): as_problem(problem) for problem in problems}  # SHIM
+    groups = defaultdict(list)
+    for problem in distinct.values():
+        groups[_likeness(problem)].append(problem)
+
+    sentences = []
+    for alike in groups.values():
+        if _may_condense(alike, full_list):
+            sentences.append(_condensed(alike, full_list))
+        else:
+            sentences += [_sentence(problem) for problem in alike]
+    return sentences
+
+
+def _likeness(problem: Problem) -> tuple[str, ...]:
+    """What like problems share. An inner place that is no file, such as a key or a group, is part of what is said."""
+    inner_places = [place for place in problem.places[1:] if not _names_a_file(place, problem)]
+    return (problem.code or problem.text, *inner_places)
+
+
+def _may_condense(alike: Sequence[Problem], full_list: str | None) -> bool:
+    """A problem may go unprinted only if it can still be found: in the full list, or by a place of its own."""
+    if len(alike) < _FEWEST_CONDENSED:
+        return False
+    distinct_places = {problem.places for problem in alike}
+    return full_list is not None or len(distinct_places) == len(alike)
+
+
+def _condensed(alike: Sequence[Problem], full_list: str | None) -> str:
+    first, *others = alike
+    if all(problem.text == first.text for problem in others):
+        rest = f"The same for {len(others)} more"
+    else:
+        rest = f"{len(others)} more like it, with other values"
+
+    places = dict.fromkeys(_listed_place(problem) for problem in others if problem.places)
+    if places:
+        rest += ": " + name_some(places, _MOST_NAMED_PLACES if full_list else len(places))
+    sentence = f"{_sentence(first).removesuffix('.')}. {rest}."
+    return f"{sentence} All are in {full_list}." if full_list else sentence
+
+
+def _sentence(problem: Problem) -> str:
+    places = [_with_whole_paths(place, problem) for place in problem.places]
+    return ": ".join([*places, problem.text])
+
+
+def _listed_place(problem: Problem) -> str:
+    """The outermost place and any file within it, as an item of a list: "monday: 30cm.s2p (line 412)"."""
+    outer, *inner = problem.places
+    places = [outer]
+    places += [place for place in inner if _names_a_file(place, problem)]
+    listed = ": ".join(_with_whole_paths(place, problem) for place in places)
+    return re.sub(r", ((?:line|row) \d+)", r" (\1)", listed)  # a comma will part the items
+
+
+def _names_a_file(place: str, problem: Problem) -> bool:
+    return place.startswith(problem.files)
+
+
+def _with_whole_paths(place: str, problem: Problem) -> str:
+    """A path may have spaces, at which no line must break."""
+    if not _names_a_file(place, problem):
+        is_path = "/" in place or "\\" in place  # such as a campaign's folder
+        return whole(place) if is_path else place
+    for file in problem.files:
+        if " " in file:
+            place = place.replace(file, whole(file))
+    return place
+
+
+# Lines
+
+
+def wrap(text: str, first: str = "", rest: str = "  ", width: int | None = None) -> list[str]:
+    """Break a text into lines at its spaces, but not within what is read as one, such as a number and its unit.
+
+    Parameters
+    ----------
+    text : str
+        Parts of it may be marked with `whole`.
+    first, rest : str
+        What starts the first line, and each of the others.
+    width : int, optional
+        In columns. By default the terminal's, up to 80.
+
+    Returns
+    -------
+    list of str
+        Only a line of one word may be wider than `width`.
+    """
+    width = width or _line_width()
+    marked = _READ_AS_ONE.sub(lambda match: whole(match[0]), text)
+    first_word, *words = marked.replace("\n", " ").split(" ")
+    lines = [first + first_word]
+    for word in words:
+        if _columns_of(f"{lines[-1]} {word}") <= width:
+            lines[-1] += f" {word}"
+        elif word:
+            fits_only_unindented = _columns_of(word) <= width < _columns_of(rest + word)
+            lines.append(word if fits_only_unindented else rest + word)
+    return [_unmarked(line).rstrip() for line in lines]
+
+
+def whole(text: object) -> str:
+    """Mark a path or a command, so that `wrap` keeps it on one line, from which it can be copied."""
+    return str(text).replace(" ", _HELD_SPACE)
+
+
+def _unmarked(text: str) -> str:
+    return text.replace(_HELD_SPACE, " ")
+
+
+def _line_width() -> int:
+    """80 columns, unless the terminal or COLUMNS has fewer."""
+    return max(_NARROWEST_LINE, min(shutil.get_terminal_size().columns, _WIDEST_LINE))
+
+
+def _columns_of(text: str) -> int:
+    """A Chinese character takes two columns, and an accent none."""
+    if text.isascii():
+        return len(text)
+    columns = 0
+    for character in text:
+        if not combining(character):
+            is_wide = east_asian_width(character) in ("W", "F")
+            columns += 2 if is_wide else 1
+    return columns
+
+
+# Tables
+
+
+def table_lines(table: "TextTable") -> list[str]:
+    """Lay a table out within the line. A heading or a cell may have several lines."""
+    gaps = len(_GAP) * (len(table.header) - 1)
+    room = _line_width() - gaps
+    widths = _column_widths(table, room)
+    key_count = max(table.left, 1)  # the columns that say what a row is
+    if sum(widths) > room and len(table.header) > key_count + 1:
+        upper, lower = _halves(table, key_count)
+        return [*table_lines(upper), "", *table_lines(lower)]
+
+    # Short headings start lower, so that all end on the rule.
+    most_breaks = max(heading.count("\n") for heading in table.header)
+    header = ["\n" * (most_breaks - heading.count("\n")) + heading for heading in table.header]
+    lines = _row_lines(header, widths, table.left)
+    lines.append("-" * min(sum(widths) + gaps, _line_width()))
+    for row in table.rows:
+        lines += _row_lines(row, widths, table.left)
+    return lines
+
+
+def _column_widths(table: "TextTable", room: int) -> list[int]:
+    """Each column's longest line. While they exceed the `room`, the widest column of words is narrowed."""
+    widths = []
+    for column in zip(table.header, *table.rows, strict=True):
+        lines = "\n".join(column).split("\n")
+        widths.append(max(_columns_of(line) for line in lines))
+    while sum(widths) > room:
+        widest = max(widths[: table.left], default=0)
+        if widest <= _NARROWEST_TEXT_COLUMN:
+            break
+        widths[widths.index(widest)] -= 1
+    return widths
+
+
+def _halves(table: "TextTable", key_count: int) -> tuple["TextTable", "TextTable"]:
+    """Numbers cannot be narrowed, so half of them go into a second table, under the same first columns."""
+    cut = (key_count + len(table.header) + 1) // 2
+    upper_rows = [row[:cut] for row in table.rows]
+    upper = replace(table, header=table.header[:cut], rows=upper_rows)
+    lower_rows = [[*row[:key_count], *row[cut:]] for row in table.rows]
+    lower = replace(table, header=[*table.header[:key_count], *table.header[cut:]], rows=lower_rows)
+    return upper, lower
+
+
+def _row_lines(cells: Sequence[str], widths: Sequence[int], left: int) -> list[str]:
+    """A cell with a word too long for its column, such as a file's name, gets a line to itself."""
+    lines = []
+    columns = []
+    for cell, width in zip(cells, widths, strict=True):
+        cell_lines = []
+        for paragraph in cell.split("\n"):
+            cell_lines += wrap(paragraph, rest="", width=width)
+        if any(_columns_of(line) > width for line in cell_lines):
+            lines += wrap(cell)
+            cell_lines = []
+        columns.append(cell_lines)
+
+    for parts in zip_longest(*columns, fillvalue=""):
+        padded = []
+        for index, part in enumerate(parts):
+            padding = " " * (widths[index] - _columns_of(part))
+            padded.append(part + padding if index < left else padding + part)
+        lines.append(_GAP.join(padded).rstrip())
+    return lines

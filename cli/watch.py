@@ -1,10 +1,7 @@
-"""friis watch"""
+"""`friis watch`: the news of a campaign, while it is measured."""
 
-import re
 import time
-from importlib import import_module
-
-import typer
+from typing import TYPE_CHECKING
 
 from ..data.errors import interrupted
 from .ending import run_until_interrupted
@@ -22,15 +19,17 @@ from .options import (
     RxGain,
     TxGain,
     Window,
-    campaign_keywords,
 )
 from .terminal import condense, reporting_errors, say, say_each, whole
 
-_POLL_S = 0.05
+if TYPE_CHECKING:
+    from ..flows.watch import News
+
+_SHORTEST_PAUSE_S = 0.05
+_LONGEST_PAUSE_S = 0.25
 
 
 def watch(
-    context: typer.Context,
     campaign: CampaignPath,
     gain: BothGains = None,
     tx_gain: TxGain = None,
@@ -53,32 +52,54 @@ def watch(
     """
     run_until_interrupted()
     from ..flows.watch import LiveCampaign
+    from ..instruments.campaign.overrides import Overrides, parse_assignments
 
     with reporting_errors():
-        live = LiveCampaign(campaign, out, report=not no_report, **campaign_keywords(context))
+        overrides = Overrides(
+            gain=gain,
+            tx_gain=tx_gain,
+            rx_gain=rx_gain,
+            pattern=pattern,
+            distance_unit=distance_unit,
+            distance=distance,
+            exclude=exclude,
+            d0=d0,
+            window=window,
+            settings=parse_assignments(keys or ()),
+        )
+        live = LiveCampaign(campaign, out, overrides, report=not no_report)
         live.require_sound_flags()
-    # Loaded now, so that the first sweep is judged as quickly as the rest.
-    for module in ("skrf", "..pipeline.output.report.campaign"):
-        import_module(module, __package__)
+    _load_slow_modules()
+
     say(f"Watching {whole(campaign)}. Stop with Ctrl+C.")
     while not interrupted.is_set():
         started_s = time.monotonic()
-        _show_news(live.poll(started_s))
-        # A slow share is asked less often.
-        time.sleep(min(max(_POLL_S, time.monotonic() - started_s), 0.25))
+        show_news(live.poll(started_s))
+        took_s = time.monotonic() - started_s
+        time.sleep(min(max(took_s, _SHORTEST_PAUSE_S), _LONGEST_PAUSE_S))  # a slow share is asked less often
 
 
-def _show_news(lines: list[str]) -> None:
-    troubles: dict[str, list[str]] = {"error": [], "warning": []}
-    for line in lines:
-        label, _, message = line.partition(": ")
-        if label in troubles:
-            troubles[label].append(message)
-            continue
-        # Two spaces set off each finding, and the advice. They go under the sweep or the verdict that they are about.
-        subject, *findings = re.split(r"^  |  (?=[a-z_]+: )", line)
-        if subject:
-            say(subject)
-        say_each(findings)
-    say(*(f"error: {problem}" for problem in condense(troubles["error"])))
-    say(*(f"warning: {warning}" for warning in condense(troubles["warning"], "summary.json")))
+def _load_slow_modules() -> None:
+    """Loaded before the first sweep comes, so that it is judged as quickly as the rest."""
+    import skrf  # noqa: F401
+
+    from ..pipeline.output.report import campaign  # noqa: F401
+
+
+def show_news(news: "News") -> None:
+    """Print what one poll brought. Each finding goes under the sweep or the verdict that it is about."""
+    for change in news.changes:
+        say(change.line)
+        say_each(f"{finding.kind}: {finding.text}" for finding in change.findings)
+    if news.verdict:
+        say(news.verdict)
+    say_each(f"{finding.kind}: {finding.message}" for finding in news.findings)
+    if news.advice:
+        say_each([news.advice])
+
+    for notice in news.notices:
+        say(str(notice))
+    for error in condense(news.errors):
+        say(f"error: {error}")
+    for warning in condense(news.warnings, "summary.json"):
+        say(f"warning: {warning}")

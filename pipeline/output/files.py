@@ -12,23 +12,40 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from ...data.errors import FileInUseError, InputError, stop_if_interrupted
+from ...data.errors import FileInUseError, InputError, Problem, stop_if_interrupted
 
-_LOCK, _STAGE = ".friis.lock", ".friis-stage"
+_LOCK = ".friis.lock"
+_STAGE = ".friis-stage"  # holds the new files, and the old ones, until all are in place
 _LOCK_WAIT_S = 120
+_RETRY_WAITS_S = (0.05, 0.2, 0.5)  # a virus scanner lets go of a file within moments
+_IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY)
 
 swapping = threading.Lock()
 """Held while files are renamed into place. A thread that ends the process takes it first."""
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[str] = ()) -> list[Path]:
-    """Put `contents` into the folder in their order, and delete `remove`. On an error the folder stays as it was.
+    """Write and delete files in a folder, all of them or none. On an error the folder stays as it was.
 
     All is first written aside and flushed to disk. What remains is one rename a file, in an unbroken run.
+
+    Parameters
+    ----------
+    folder : Path
+        It is made if need be.
+    contents : mapping of str to bytes
+        Each file by its name, in the order in which they are to appear.
+    remove : collection of str
+        The names of files to delete, if they are there and not among `contents`.
+
+    Returns
+    -------
+    list of Path
+        The files that were written.
     """
     stop_if_interrupted()
     if folder.is_file():
-        raise InputError(f"{folder}: is a file. Name a folder for the results.")
+        raise InputError(Problem.in_file(str(folder), "out_is_a_file", "is a file. Name a folder for the results."))
     folder.mkdir(parents=True, exist_ok=True)
     stage = folder / _STAGE
     with FileLock(folder / _LOCK, timeout=_LOCK_WAIT_S, mode=0o666):
@@ -39,9 +56,9 @@ def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[
                 _write(stage / f"{name}.new", data, shown=folder / name)
             existing = [name for name in (*contents, *remove) if (folder / name).exists()]
             for name in existing:
-                _keep(folder / name, stage / f"{name}.old")
+                _back_up(folder / name, stage / f"{name}.old")
             with swapping:
-                _swap(folder, stage, contents, [name for name in existing if name not in contents], existing)
+                _swap(folder, stage, contents, existing)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     return [folder / name for name in contents]
@@ -52,7 +69,18 @@ def was_interrupted(folder: Path) -> bool:
     return (folder / _STAGE).exists()
 
 
+def remove_files(folder: Path, names: Collection[str], up_to: Path) -> None:
+    """Delete the named files of a folder; then the folder and its parents below `up_to`, as far as they are empty."""
+    for name in (*names, _LOCK):
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        while folder != up_to:
+            folder.rmdir()
+            folder = folder.parent
+
+
 def _write(path: Path, data: bytes, shown: Path) -> None:
+    """Write through to the disk. An error names `shown`, the file that the user knows."""
     try:
         with path.open("wb") as file:
             file.write(data)
@@ -62,7 +90,7 @@ def _write(path: Path, data: bytes, shown: Path) -> None:
         raise OSError(error.errno, error.strerror, str(shown)) from None
 
 
-def _keep(path: Path, backup: Path) -> None:
+def _back_up(path: Path, backup: Path) -> None:
     _patiently(partial(backup.unlink, missing_ok=True), path)  # Windows keeps a link to a file that is held open
     try:
         backup.hardlink_to(path)
@@ -70,13 +98,15 @@ def _keep(path: Path, backup: Path) -> None:
         _patiently(partial(shutil.copy2, path, backup), path)
 
 
-def _swap(folder: Path, stage: Path, new: Collection[str], gone: Collection[str], existing: Collection[str]) -> None:
+def _swap(folder: Path, stage: Path, new: Collection[str], existing: Collection[str]) -> None:
+    """Rename the `new` files into place, and delete the other `existing` ones. On any error, undo it."""
+    outdated = [name for name in existing if name not in new]
     done = []
     try:
         for name in new:
             _replace(stage / f"{name}.new", folder / name)
             done.append(name)
-        for name in gone:
+        for name in outdated:
             _patiently((folder / name).unlink, folder / name)
             done.append(name)
     except BaseException:
@@ -94,24 +124,14 @@ def _replace(source: Path, target: Path) -> None:
 
 
 def _patiently(change: Callable[[], object], path: Path) -> None:
-    """Windows refuses while another program has the file open. A virus scanner lets go within moments."""
-    for wait_s in (0.05, 0.2, 0.5, None):
+    """Try a change to `path` a few times, since Windows refuses while another program has the file open."""
+    for wait_s in (*_RETRY_WAITS_S, None):
         try:
             change()
             return
         except OSError as error:
-            if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY):
+            if error.errno not in _IN_USE:
                 raise
             if wait_s is None:
                 raise FileInUseError(error.errno, error.strerror, str(path)) from None
             time.sleep(wait_s)
-
-
-def remove_files(folder: Path, names: Collection[str], up_to: Path) -> None:
-    """And then the folder, and those between it and `up_to`, as far as they are empty."""
-    for name in (*names, _LOCK):
-        (folder / name).unlink(missing_ok=True)
-    with suppress(OSError):
-        while folder != up_to:
-            folder.rmdir()
-            folder = folder.parent

@@ -1,4 +1,7 @@
-"""Fits as a table for a paper, in LaTeX or Markdown."""
+"""Tables of text: the one record of a table, the tables that several outputs share, and LaTeX and Markdown.
+
+The terminal, the reports' templates and Prefect's artifacts each lay out the same record in their own way.
+"""
 
 import math
 import re
@@ -9,7 +12,7 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from ...data.findings import KINDS
-from ...data.fits import TERM, Fit, describe_group
+from ...data.fits import FREQUENCY, TERM, Fit, describe_group
 from ...data.units import format_distance, format_frequency
 from ..models.registry import (
     MODELS,
@@ -21,117 +24,188 @@ from ..models.registry import (
     value_and_interval,
 )
 
-_SIGMA = NumberFormat("Sigma (dB)", r"$\sigma$ (dB)", 2)
-_LATEX = str.maketrans(
+MISSING = "–"
+"""Stands in a report's cell that has no number."""
+FAULT_TITLES = {
+    "gain_error": KINDS["gain_error"].subject,
+    "distance_offset": KINDS["distance_offset"].subject,
+    "odd_sweeps": KINDS["outlier"].subject,
+}
+"""What a sentence calls each fault whose effect on the fits is worked out."""
+
+_POINTS = NumberFormat("Points", "Points", digits=0)
+_SIGMA = NumberFormat("Sigma (dB)", r"$\sigma$ (dB)", digits=2)
+_EXTRAPOLATED_TAG = Markup(' <span class="tag doubtful">extrapolated</span>')
+_LATEX_ESCAPES = str.maketrans(
     {
         **{mark: f"\\{mark}" for mark in "&%$#_{}"},
-        **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"},
-        **{"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "|": r"\textbar{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        # At the start of a row, these would be read as options of the \\ that ends the row before.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
     }
 )
 
 
 @dataclass(frozen=True)
-class FitTable:
-    """Plain text, not yet escaped. The first `left` columns hold words, and the rest the `numbers`."""
+class TextTable:
+    """A table in any medium. Its text is not yet escaped: that is left to whatever lays it out.
 
-    header: list[str]
-    rows: list[list[str]]
-    left: int
-    numbers: list[NumberFormat]
-
-
-def fit_table(fits: Sequence[Fit]) -> FitTable:
-    labels = list(dict.fromkeys(label for fit in fits for label in fit.group if label.casefold() != "frequency"))
-    names = [name for name in PARAMETER_COLUMNS if any(name in fit.parameters for fit in fits)]
-    names += dict.fromkeys(name for fit in fits for name in fit.parameters if name.startswith(TERM))
-    rows = [
-        [
-            *(fit.group.get(label, "") for label in labels),
-            MODELS[fit.model].title,
-            "all" if fit.frequency_hz is None else format_frequency(fit.frequency_hz),
-            str(fit.points),
-            *(format_parameter(fit, name) for name in names),
-            format_number(fit.sigma_db, _SIGMA),
-        ]
-        for fit in fits
-    ]
-    columns = [NumberFormat("Points", "Points", 0), *map(parameter_column, names), _SIGMA]
-    words = [*labels, "Model", "Frequency"]
-    return FitTable([*words, *(column.text for column in columns)], rows, len(words), columns)
-
-
-def caption(name: str, reference_distance_m: float, notes: Sequence[str] = ()) -> str:
-    reference = f"The reference distance is {format_distance(reference_distance_m)}; intervals are 95 %."
-    return " ".join([f"Path-loss models fitted to {name}.", reference, *notes])
-
-
-def _one_line(text: str) -> str:
-    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).strip()
-
-
-def _latex_text(text: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", _one_line(text).translate(_LATEX))
-
-
-def _latex_number(text: str) -> str:
-    return "$" + text.replace("±", r"\pm").replace(" (", r"\ (").replace(" to ", r",\ ") + "$" if text else ""
-
-
-def latex_table(fits: Sequence[Fit], caption_text: str) -> str:
-    """A `table` that needs only the booktabs package."""
-    table = fit_table(fits)
-    heading = [
-        *map(_latex_text, table.header[: table.left]),
-        *(column.latex or _latex_text(column.text) for column in table.numbers),
-    ]
-    rows = [[*map(_latex_text, row[: table.left]), *map(_latex_number, row[table.left :])] for row in table.rows]
-    lines = [
-        r"% Needs \usepackage{booktabs}",
-        r"\begin{table}",
-        r"\centering",
-        rf"\caption{{{_latex_text(caption_text)}}}",
-        rf"\begin{{tabular}}{{{'l' * table.left}{'r' * len(table.numbers)}}}",
-        r"\toprule",
-        " & ".join(heading) + r" \\",
-        r"\midrule",
-        *(" & ".join(row) + r" \\" for row in rows),
-        r"\bottomrule",
-        r"\end{tabular}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|&~$#!@^])", r"\\\1", _one_line(text))
-
-
-def markdown_table(fits: Sequence[Fit], caption_text: str) -> str:
-    table = fit_table(fits)
-    header, *rows = ([_markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
-    rule = [":--"] * table.left + ["--:"] * len(table.numbers)
-    lines = [f"| {' | '.join(row)} |" for row in (header, rule, *rows)]
-    return "\n".join([_markdown_text(caption_text), "", *lines]) + "\n"
-
-
-MISSING = "–"
-
-
-@dataclass(frozen=True)
-class HtmlTable:
-    """Cells are text, and are escaped unless they are `Markup`. The first `left` columns hold words."""
+    Attributes
+    ----------
+    header : sequence of str
+        The heading of each column.
+    rows : sequence of sequence of str
+        The cells. In a report, one that is `Markup` is taken as HTML.
+    left : int
+        How many columns, from the first on, hold words and are aligned left. The rest hold numbers.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: int = 1
 
 
+HtmlTable = TextTable  # SHIM
+
+
+# Tables for any medium
+
+
+def fit_table(fits: Sequence[Fit]) -> TextTable:
+    """A row for each fit, with a column for each label and each parameter that any of the fits has."""
+    labels = _label_names(fits)
+    parameters = _parameter_names(fits)
+    rows = []
+    for fit in fits:
+        label_cells = [fit.group.get(label, "") for label in labels]
+        frequency = "all" if fit.frequency_hz is None else format_frequency(fit.frequency_hz)
+        parameter_cells = [format_parameter(fit, name) for name in parameters]
+        sigma = format_number(fit.sigma_db, _SIGMA)
+        rows.append([*label_cells, MODELS[fit.model].title, frequency, str(fit.points), *parameter_cells, sigma])
+
+    word_headings = [*labels, "Model", "Frequency"]
+    number_headings = [column.text for column in _number_columns(parameters)]
+    return TextTable([*word_headings, *number_headings], rows, left=len(word_headings))
+
+
+def _label_names(fits: Sequence[Fit]) -> list[str]:
+    """The groups' labels, but for the frequency, which always has a column."""
+    names = {}
+    for fit in fits:
+        names |= dict.fromkeys(fit.group)
+    return [name for name in names if name.casefold() != FREQUENCY]
+
+
+def _parameter_names(fits: Sequence[Fit]) -> list[str]:
+    """The models' parameters in their usual order, and then the user's terms."""
+    names = {}
+    for fit in fits:
+        names |= dict.fromkeys(fit.parameters)
+    of_models = [name for name in PARAMETER_COLUMNS if name in names]
+    terms = [name for name in names if name.startswith(TERM)]
+    return of_models + terms
+
+
+def _number_columns(parameters: Sequence[str]) -> list[NumberFormat]:
+    return [_POINTS, *map(parameter_column, parameters), _SIGMA]
+
+
+def fault_table(effects: Sequence[Mapping[str, Any]]) -> TextTable:
+    """Each parameter as it was fitted, and as it would be without each fault.
+
+    Parameters
+    ----------
+    effects : sequence of mapping
+        `CampaignOutcome.effects`.
+
+    Returns
+    -------
+    TextTable
+        It has no rows where there is no fault.
+    """
+    faults = {}
+    for effect in effects:
+        faults |= dict.fromkeys(effect["without"])
+    header = ["Model", "Parameter", "As fitted"]
+    header += [f"Without {FAULT_TITLES[fault]}" for fault in faults]
+    if not faults:
+        return TextTable(header, [], left=2)
+
+    rows = []
+    for effect in effects:
+        model = effect["model"].upper()
+        if effect["frequency_hz"]:
+            model += f" at {format_frequency(effect['frequency_hz'])}"
+        column = PARAMETER_COLUMNS[effect["parameter"]]
+        values = [effect["fitted"]]
+        values += [effect["without"].get(fault) for fault in faults]
+        cells = ["-" if value is None else format_number(value, column) for value in values]
+        rows.append([model, column.text, *cells])
+    return TextTable(header, rows, left=2)
+
+
+def effects_table(effects: Sequence[Mapping[str, Any]]) -> tuple[Sequence[str], Sequence[Sequence[str]]]:  # SHIM
+    table = fault_table(effects)
+    return table.header, table.rows
+
+
+# Tables and cells for the reports
+
+
+def published_table(comparisons: Sequence[Mapping[str, Any]]) -> TextTable:
+    """How far the points lie from each published model. `comparisons` are as in summary.json."""
+    rows = []
+    for comparison in comparisons:
+        name = escape(comparison["name"])
+        if comparison["extrapolated"]:
+            name += _EXTRAPOLATED_TAG
+        notes = " ".join(comparison["notes"])
+        source = Markup("{}. {}<br><small>{}</small>").format(comparison["title"], comparison["source"], notes)
+        bias = number(comparison["bias_db"], signed=True)
+        rms_error = number(comparison["rms_error_db"])
+        rows.append([describe_group(comparison["group"]), name, source, bias, rms_error, str(comparison["points"])])
+    return by_group(["Model", "Source and notes", "Bias (dB)", "RMS error (dB)", "Points"], rows, left=2)
+
+
+def input_table(*sha256: Mapping[str, str]) -> TextTable:
+    """Every file with its hash. Each argument holds the hashes of one input, by file name."""
+    rows = []
+    for hashes in sha256:
+        for name, digest in hashes.items():
+            rows.append([name, Markup("<code>{}</code>").format(digest)])
+    return TextTable(["Input", "SHA-256"], rows, left=2)
+
+
+def by_group(header: list[str], rows: list[list[str]], left: int) -> TextTable:
+    """A table with a column for the group, which is dropped where no row has one.
+
+    Parameters
+    ----------
+    header : list of str
+        The headings, without the group's.
+    rows : list of list of str
+        Each starts with its group, or with an empty cell.
+    left : int
+        How many columns hold words, without the group's.
+    """
+    if any(row[0] for row in rows):
+        return TextTable(["Group", *header], rows, left + 1)
+    return TextTable(header, [row[1:] for row in rows], left)
+
+
 def number(value: float | None, digits: int = 2, signed: bool = False) -> str:
-    """Fixed decimals, or a dash where there is no number."""
+    """A value with `digits` decimals, and its plus sign if `signed`; or a dash where there is no number."""
     if value is None or not math.isfinite(value):
         return MISSING
-    return f"{value:{'+' * signed}z.{digits}f}"
+    sign = "+" if signed else ""
+    return f"{value:{sign}z.{digits}f}"
 
 
 def parameter_cell(fit: Fit | None, name: str) -> str:
@@ -142,47 +216,77 @@ def parameter_cell(fit: Fit | None, name: str) -> str:
     return Markup(f"{value} <small>{interval}</small>") if interval else value
 
 
-def by_group(header: list[str], rows: list[list[str]], left: int) -> HtmlTable:
-    """Each row starts with its group, which is dropped where no row has one."""
-    if any(row[0] for row in rows):
-        return HtmlTable(["Group", *header], rows, left + 1)
-    return HtmlTable(header, [row[1:] for row in rows], left)
+# The table of fits for a paper
 
 
-def published_table(comparisons: Sequence[Mapping[str, Any]]) -> HtmlTable:
-    rows = [
-        [
-            describe_group(entry["group"]),
-            escape(entry["name"]) + Markup(' <span class="tag doubtful">extrapolated</span>') * entry["extrapolated"],
-            Markup("{}. {}<br><small>{}</small>").format(entry["title"], entry["source"], " ".join(entry["notes"])),
-            number(entry["bias_db"], signed=True),
-            number(entry["rms_error_db"]),
-            str(entry["points"]),
-        ]
-        for entry in comparisons
+def caption(name: str, reference_distance_m: float, notes: Sequence[str] = ()) -> str:
+    """The caption of the fits to the inputs called `name`, with d0 in metres. It ends with the `notes`."""
+    reference = f"The reference distance is {format_distance(reference_distance_m)}; intervals are 95 %."
+    return " ".join([f"Path-loss models fitted to {name}.", reference, *notes])
+
+
+def latex_table(fits: Sequence[Fit], caption_text: str) -> str:
+    """The fits under a caption in plain text, as a LaTeX `table` that needs only the booktabs package."""
+    table = fit_table(fits)
+    number_columns = _number_columns(_parameter_names(fits))
+    headings = [_latex_text(heading) for heading in table.header[: table.left]]
+    headings += [column.latex or _latex_text(column.text) for column in number_columns]
+    alignment = "l" * table.left + "r" * len(number_columns)
+
+    body = []
+    for row in table.rows:
+        words = [_latex_text(cell) for cell in row[: table.left]]
+        numbers = [_latex_number(cell) for cell in row[table.left :]]
+        body.append(" & ".join(words + numbers) + r" \\")
+
+    lines = [
+        r"% Needs \usepackage{booktabs}",
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex_text(caption_text)}}}",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        r"\toprule",
+        " & ".join(headings) + r" \\",
+        r"\midrule",
+        *body,
+        r"\bottomrule",
+        r"\end{tabular}",
+        r"\end{table}",
     ]
-    return by_group(["Model", "Source and notes", "Bias (dB)", "RMS error (dB)", "Points"], rows, left=2)
+    return "\n".join(lines) + "\n"
 
 
-def input_table(*sha256: Mapping[str, str]) -> HtmlTable:
-    rows = [[name, Markup("<code>{}</code>").format(digest)] for own in sha256 for name, digest in own.items()]
-    return HtmlTable(["Input", "SHA-256"], rows, left=2)
+def _latex_text(text: str) -> str:
+    escaped = _one_line(text).translate(_LATEX_ESCAPES)
+    return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
-FAULT_TITLES = {
-    "gain_error": KINDS["gain_error"].subject,
-    "distance_offset": KINDS["distance_offset"].subject,
-    "odd_sweeps": KINDS["outlier"].subject,
-}
+def _latex_number(text: str) -> str:
+    """A cell like "2.01 ± 0.02" or "2.1 (1.9 to 2.4)", as mathematics."""
+    if not text:
+        return ""
+    formula = text.replace("±", r"\pm").replace(" (", r"\ (").replace(" to ", r",\ ")
+    return f"${formula}$"
 
 
-def effects_table(effects: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
-    """The header and the rows, as text. The first two columns hold words."""
-    faults = list(dict.fromkeys(fault for entry in effects for fault in entry["without"]))
-    rows = []
-    for entry in effects if faults else ():
-        column, at_hz = PARAMETER_COLUMNS[entry["parameter"]], entry["frequency_hz"]
-        values = [entry["fitted"], *(entry["without"].get(fault) for fault in faults)]
-        model = entry["model"].upper() + (f" at {format_frequency(at_hz)}" if at_hz else "")
-        rows.append([model, column.text, *("-" if value is None else format_number(value, column) for value in values)])
-    return ["Model", "Parameter", "As fitted", *(f"Without {FAULT_TITLES[fault]}" for fault in faults)], rows
+def markdown_table(fits: Sequence[Fit], caption_text: str) -> str:
+    """The fits under a caption in plain text, as Markdown."""
+    table = fit_table(fits)
+    number_count = len(table.header) - table.left
+    alignment = [":--"] * table.left + ["--:"] * number_count
+    lines = [_markdown_text(caption_text), "", _markdown_row(table.header), _markdown_row(alignment)]
+    lines += [_markdown_row(row) for row in table.rows]
+    return "\n".join(lines) + "\n"
+
+
+def _markdown_row(cells: Sequence[str]) -> str:
+    return "| " + " | ".join(_markdown_text(cell) for cell in cells) + " |"
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&~$#!@^])", r"\\\1", _one_line(text))
+
+
+def _one_line(text: str) -> str:
+    """With one space for each run of white space and control characters."""
+    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).strip()

@@ -4,52 +4,104 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...data.errors import name_some
+from ...data.arrays import FloatArray
+from ...data.errors import Problem, name_some
 from ...data.fits import Group, OmittedFit, Source, describe_group
 from ...data.outcome import CampaignOutcome, Outcome, campaign_of
 from ...data.units import format_band, format_distance, format_frequency
 from ..models.registry import MODELS
 
+_ONE_POINT_WIDTH_HZ = 2  # a window that is no wider holds a single frequency
+
+
+def counted(count: int, noun: str) -> str:
+    """Like "1 sweep" or "3 sweeps"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
 
 def in_group(group: Group, sentence: str) -> str:
+    """The sentence, after the group's labels if it has any."""
     return f"{describe_group(group)}: {sentence}" if group else sentence
 
 
 def describe_sweeps(outcome: Outcome) -> str:
+    """A campaign in brief: its sweeps and their distances, its band, and the number of its windows."""
     campaign = campaign_of(outcome)
-    sweeps, windows = campaign.path_loss_db.shape
-    distances = " to ".join(dict.fromkeys(format_distance(distance_m) for distance_m in campaign.distance_m[[0, -1]]))
-    return (
-        f"{sweeps} {'simulated ' * outcome.simulated}sweep{'s' * (sweeps != 1)} at {distances}, "
-        f"{format_band(*campaign.band_hz)}, {windows} window{'s' * (windows != 1)}"
-    )
+    sweeps = describe_distances(campaign.distance_m, simulated=outcome.simulated)
+    windows = counted(campaign.frequency_hz.size, "window")
+    return f"{sweeps}, {format_band(*campaign.band_hz)}, {windows}"
+
+
+def describe_distances(distance_m: FloatArray, *, simulated: bool) -> str:
+    """Like "11 sweeps at 30 cm to 1 m", from each sweep's distance in metres, nearest first."""
+    sweeps = counted(distance_m.size, "simulated sweep" if simulated else "sweep")
+    nearest = format_distance(distance_m[0])
+    farthest = format_distance(distance_m[-1])
+    if nearest == farthest:
+        return f"{sweeps} at {nearest}"
+    return f"{sweeps} at {nearest} to {farthest}"
+
+
+def describe_windows(campaign: CampaignOutcome) -> str:
+    """Like "66 windows of ±450 MHz"."""
+    widths_hz = campaign.windows["window_stop"].values - campaign.windows["window_start"].values
+    window = campaign.settings.analysis.window
+    if (widths_hz <= _ONE_POINT_WIDTH_HZ).all():
+        width = "one point"
+    elif isinstance(window, str):  # a share of the frequency, like "2 %"
+        width = f"±{window}"
+    else:
+        width = f"±{format_frequency(campaign.window_hz)}"
+    return f"{counted(campaign.frequency_hz.size, 'window')} of {width}"
 
 
 def describe_source(source: Source) -> str:
-    kind = f"{'simulated ' * source.simulated}{source.kind}"
-    outages = f", {source.outages} outage{'s' * (source.outages > 1)}" if source.outages else ""
-    columns = ", ".join(f'{role} from "{heading}"' for role, heading in source.columns.items() if heading)
-    details = f"verdict {source.verdict}" if source.verdict else columns
-    if kinds := dict.fromkeys(own["kind"] for own in source.findings if own["kind"] != source.verdict):
-        details += f", but see the warnings on {' and '.join(kinds)}"
-    return f"{source.name}: {kind}, {source.points} points{outages}{'; ' * bool(details)}{details}."
+    """One input of a fit: its size, and a campaign's verdict or the columns that were read from a table."""
+    kind = f"simulated {source.kind}" if source.simulated else source.kind
+    sentence = f"{source.name}: {kind}, {source.points} points"
+    if source.outages:
+        sentence += f", {counted(source.outages, 'outage')}"
+
+    if source.verdict:
+        details = f"verdict {source.verdict}"
+    else:
+        details = ", ".join(f'{role} from "{heading}"' for role, heading in source.columns.items() if heading)
+    other_kinds = [finding["kind"] for finding in source.findings if finding["kind"] != source.verdict]
+    if other_kinds:
+        details += f", but see the warnings on {' and '.join(dict.fromkeys(other_kinds))}"
+    return f"{sentence}; {details}." if details else f"{sentence}."
 
 
 def describe_omitted(omitted: Sequence[OmittedFit]) -> list[str]:
-    """A sentence for each reason, however many models and groups share it."""
-    models, groups, sentences = defaultdict(dict), defaultdict(list), []
-    for entry in omitted:
-        models[describe_group(entry.group), entry.reason][MODELS[entry.model].title] = None
-    for (group, reason), titles in models.items():
-        groups[" or ".join(titles), reason].append(group)
-    for (titles, reason), own in groups.items():
-        place = f" for {name_some([f'[{group}]' for group in own])}" if any(own) else ""
-        sentences.append(f"No {titles} fit{place}: {reason}.")
-    return sentences
+    """A sentence for each reason why fits are missing, however many models and groups share it."""
+    return [str(warning) for warning in omitted_warnings(omitted)]
+
+
+def omitted_warnings(omitted: Sequence[OmittedFit]) -> list[Problem]:
+    """The sentences of `describe_omitted` as records. They have no code, since a reason is stored as words alone."""
+    titles_of = defaultdict(list)
+    for fit in omitted:
+        titles_of[describe_group(fit.group), fit.reason].append(MODELS[fit.model].title)
+
+    groups_of = defaultdict(list)
+    for (group, reason), titles in titles_of.items():
+        models = " or ".join(dict.fromkeys(titles))
+        groups_of[models, reason].append(group)
+
+    warnings = []
+    for (models, reason), groups in groups_of.items():
+        subject = f"No {models} fit"
+        if any(groups):
+            subject += " for " + name_some([f"[{group}]" for group in groups])
+        warnings.append(Problem.at(subject, "", f"{reason}."))
+    return warnings
 
 
 def describe_comparison(comparison: Mapping[str, Any]) -> str:
-    title = comparison["title"] + " (extrapolated)" * comparison["extrapolated"]
+    """How far a group's points lie from a published model. `comparison` is as in summary.json."""
+    title = comparison["title"]
+    if comparison["extrapolated"]:
+        title += " (extrapolated)"
     errors = f"{comparison['bias_db']:+.2f} dB on average, {comparison['rms_error_db']:.2f} dB RMS"
     sentence = f"Measured minus {title}: {errors}."
     if comparison.get("on_ground"):
@@ -58,31 +110,25 @@ def describe_comparison(comparison: Mapping[str, Any]) -> str:
     return in_group(comparison["group"], sentence)
 
 
-def describe_windows(campaign: CampaignOutcome) -> str:
-    """Like "66 windows of ±450 MHz"."""
-    count, window = campaign.frequency_hz.size, campaign.settings.analysis.window
-    width = f"±{window}" if isinstance(window, str) else f"±{format_frequency(campaign.window_hz)}"
-    if (campaign.windows["window_stop"].values - campaign.windows["window_start"].values <= 2).all():
-        width = "one point"
-    return f"{count} window{'s' * (count != 1)} of {width}"
-
-
-def describe_shadowing(entry: Mapping[str, Any]) -> str | None:
-    """From a group's statistics; None where the shadowing could not be tested."""
-    if not (test := entry["shadowing"]):
+def describe_shadowing(statistics: Mapping[str, Any]) -> str | None:
+    """Whether a group's shadowing is Gaussian, from its `statistics` as in summary.json. None if it is untested."""
+    test = statistics["shadowing"]
+    if not test:
         return None
-    verdict = (
-        "passes as Gaussian in dB" if test["gaussian"] else "is not Gaussian in dB, so sigma tells only part of it"
-    )
-    shape = (
-        f"p = {test['p_value']:.2g}, skewness {test['skewness']:z.2f}, excess kurtosis {test['excess_kurtosis']:z.2f}"
-    )
-    return in_group(entry["group"], f"The shadowing round {MODELS[test['model']].title} {verdict} ({shape}).")
+    if test["gaussian"]:
+        verdict = "passes as Gaussian in dB"
+    else:
+        verdict = "is not Gaussian in dB, so sigma tells only part of it"
+    moments = f"skewness {test['skewness']:z.2f}, excess kurtosis {test['excess_kurtosis']:z.2f}"
+    model = MODELS[test["model"]].title
+    sentence = f"The shadowing round {model} {verdict} (p = {test['p_value']:.2g}, {moments})."
+    return in_group(statistics["group"], sentence)
 
 
 def describe_scan(scan: Mapping[str, Any]) -> str:
-    best = ", ".join(f"{name} {angle:g}°" for name, angle in scan["best_direction_deg"].items())
-    spread = " and ".join(f"{angle:.1f}° in {name}" for name, angle in scan["angular_spread_deg"].items())
+    """The best direction of an angle scan, and its angular spread. `scan` is as in summary.json."""
+    best = ", ".join(f"{name} {angle_deg:g}°" for name, angle_deg in scan["best_direction_deg"].items())
+    spread = " and ".join(f"{angle_deg:.1f}° in {name}" for name, angle_deg in scan["angular_spread_deg"].items())
     return (
         f"At {format_distance(scan['distance_m'])}, the best of {scan['directions']} directions is {best}, with "
         f"{scan['best_path_loss_db']:.1f} dB. The angular spread is {spread}."

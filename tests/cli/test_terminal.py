@@ -20,7 +20,9 @@ from support import cli, friis_process
 
 import friis
 from friis.cli.app import app
-from friis.cli.terminal import condense, table, wrap
+from friis.cli.terminal import condense, table_lines, wrap
+from friis.data.errors import Problem
+from friis.pipeline.output.tables import TextTable
 
 COMMANDS = typer.main.get_command(app).commands
 LONG = "2026-03-01_horn_to_horn_absorber_on_the_table_operator_AB_if_1kHz_source_0dBm_run_7"
@@ -208,9 +210,24 @@ def test_a_gain_error_is_one_warning_of_a_fit(tmp_path):
 
 
 def test_messages_that_say_unlike_things_are_not_merged():
-    unlike = [f"{row}.s2p: S{row}{row} was not measured." for row in (1, 2, 3)]
-    assert condense(unlike) == unlike
-    assert condense(f"{name}: is empty." for name in "abc") == ["a: is empty. The same for 2 more: b, c."]
+    unlike = [Problem.in_file(f"{row}.s2p", "", f"S{row}{row} was not measured.") for row in (1, 2, 3)]
+    assert condense(unlike) == [str(problem) for problem in unlike]
+    equal = [Problem.in_file(name, "", "is empty.") for name in "abc"]
+    assert condense(equal) == ["a: is empty. The same for 2 more: b, c."]
+    other_codes = [Problem.in_file(name, f"code_{name}", "is empty.") for name in "abc"]
+    assert condense(other_codes) == ["a: is empty.", "b: is empty.", "c: is empty."]
+
+
+def test_messages_of_one_code_are_merged_however_they_are_worded():
+    alike = [Problem.in_file(f"{name}.csv", "odd", f"{name}: odd.", at="line 2").within("hall") for name in "abc"]
+    rest = "2 more like it, with other values: hall: b.csv (line 2), hall: c.csv (line 2)."
+    assert condense(alike) == [f"hall: a.csv, line 2: a: odd. {rest}"]
+
+
+def test_messages_that_could_not_be_found_again_are_not_merged():
+    alike = [Problem("ignored", f"{flag} is ignored.") for flag in ("--seed", "--step", "--sigma-db")]
+    assert condense(alike) == ["--seed is ignored.", "--step is ignored.", "--sigma-db is ignored."]
+    assert len(condense(alike, "summary.json")) == 1
 
 
 def test_a_wrong_flag_is_told_within_the_line(lab):
@@ -222,7 +239,7 @@ def test_a_wrong_flag_is_told_within_the_line(lab):
 def test_a_table_too_wide_for_the_line_keeps_every_cell_whole(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     cells = [f"-1234{column}.678 ± 9876.543" for column in range(5)]
-    text = "\n".join(table(["file", *"abcde"], [[LONG, *cells]]))
+    text = "\n".join(table_lines(TextTable(["file", *"abcde"], [[LONG, *cells]])))
     assert_fits(text)
     assert all(cell in text for cell in (LONG, *cells))
 

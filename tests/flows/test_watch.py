@@ -1,14 +1,17 @@
+import io
 import os
 import queue
 import signal
 import subprocess
 import sys
 import threading
+from contextlib import redirect_stdout
 
 import pytest
 from campaigns import DBAND_HZ, DBAND_M, link, name_of, write_campaign, write_manifest, write_s2p
 
 import friis
+from friis.cli.watch import show_news
 from friis.flows.watch import LiveCampaign
 
 
@@ -17,14 +20,14 @@ class Bench:
 
     def __init__(self, folder, **given):
         self.folder, self.now_s = folder, 100.0
-        self.live = LiveCampaign(folder, None, report=False, **given)
+        self.live = LiveCampaign(folder, None, given, report=False)
 
     def wait(self, seconds=0.5):
-        lines = []
-        for _ in range(round(seconds / 0.1)):
-            self.now_s += 0.1
-            lines += self.live.poll(self.now_s)
-        return "\n".join(lines)
+        with redirect_stdout(io.StringIO()) as shown:
+            for _ in range(round(seconds / 0.1)):
+                self.now_s += 0.1
+                show_news(self.live.poll(self.now_s))
+        return shown.getvalue().replace("\n  ", " ").rstrip()  # unwrapped
 
     def save(self, distance_m, extra_db=0.0):
         write_s2p(path := self.folder / name_of(distance_m), DBAND_HZ, link(DBAND_HZ, distance_m, extra_db))
@@ -64,7 +67,7 @@ def test_a_table_that_grows_by_a_sweep_is_read_again(tmp_path):
 
 def test_while_the_verdict_is_open_the_watch_says_where_to_measure_next(tmp_path):
     bench = Bench(write_campaign(tmp_path, distances_m=[0.5]))
-    assert "Sweeps at 1 m and" in bench.wait()
+    assert bench.wait().count("Sweeps at 1 m and") == 1
     bench.save(0.6)
     assert "Sweeps at 1.2 m" in bench.wait()
 
@@ -78,7 +81,7 @@ def test_a_new_sweep_gets_one_line_and_enters_the_results(bench):
 
 def test_a_misaligned_sweep_is_named_at_once_and_cleared_when_saved_again(bench):
     bench.save(0.7, extra_db=3)
-    assert "+3.00 dB over free space  outlier: has 3.0 dB more loss" in bench.wait()
+    assert "+3.00 dB over free space\n- outlier: has 3.0 dB more loss" in bench.wait()
     bench.save(0.7)
     assert "outlier" not in bench.wait()
     assert not [finding for finding in friis.load(bench.folder).audit.findings if finding.kind == "outlier"]

@@ -153,4 +153,15 @@ def test_every_flag_is_a_keyword_and_every_flag_and_model_is_documented():
     assert [
         flag for flag in re.findall(r"--[a-z][\w-]+", usage) if flag not in (*re.findall(r"--[\w-]+", page), "--help")
     ] == []
-    assert [name for name in MODELS if f"`{name}`" not in page or name not in re.sub(r"\s", "", usage)] == []
+    assert [name for name in MODELS if f"`{name}`" not in page] == []
+    examples = re.search(r"--model NAME +Like (.*?);\s+docs/fit-reference\.md", usage, re.DOTALL)[1]
+    assert set(re.split(r",\s+|\s+or\s+", examples)) <= set(MODELS)
+
+
+def test_each_flag_reaches_the_keyword_of_its_name(monkeypatch):
+    passed = {}
+    monkeypatch.setattr("friis.pipeline.fit.fit", lambda *inputs, **keywords: passed.update(keywords) or 1 / 0)
+    flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "as_json"}
+    with pytest.raises(ZeroDivisionError):
+        command([], **{flag: flag for flag in flags})
+    assert passed == {flag: flag for flag in flags}
