@@ -23,7 +23,7 @@ from .options import (
 )
 from .terminal import (
     NOT_CONSISTENT,
-    condense,
+    condense_findings,
     headline,
     next_step,
     print_json,
@@ -115,8 +115,7 @@ def _show_conclusion(measured: "MeasuredGain", table_path: Path | None) -> None:
         headline(f"Usable. {_describe_gain(measured)}", "green")
     else:
         headline("Not usable. The level is not the antennas' gain, so no table was written.", "red")
-    findings = [finding.as_problem() for finding in measured.findings]
-    say_each(condense(findings, _FULL_LIST))
+    say_each(condense_findings(measured.findings, _FULL_LIST))
 
     if not table_path:
         next_step("see to the first finding, and measure again. `friis plan` lays out the distances.")

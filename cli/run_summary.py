@@ -20,7 +20,7 @@ from ..pipeline.models.registry import format_parameter
 from ..pipeline.output.tables import TextTable, fault_table
 from ..pipeline.output.wording import describe_comparison, describe_omitted, describe_scan, describe_sweeps
 from .fit_table import fit_lines
-from .terminal import condense, headline, next_step, say, say_each, say_written, show, table_lines, whole, wrap
+from .terminal import condense_findings, headline, next_step, say, say_each, say_written, show, table_lines, whole, wrap
 
 _MOST_FINDINGS = 4
 _MOST_WINDOWS = 5
@@ -70,7 +70,7 @@ def _ranked_bullets(findings: Sequence[Finding]) -> list[_Bullet]:
 
     bullets = []
     for kind, alike in by_kind.items():
-        texts = condense([finding.as_problem() for finding in alike], "summary.json")
+        texts = condense_findings(alike, "summary.json")
         for rank, text in enumerate(texts):
             is_second_of_pair = rank == 1 and alike[0].file  # two swapped files are one fault
             bullets.append(_Bullet(kind, text, 0 if is_second_of_pair else rank))

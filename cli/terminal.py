@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,7 +18,8 @@ import typer
 
 from ..data.errors import InputError, Problem, as_problem, file_problem, name_some
 
-if TYPE_CHECKING:  # it needs numpy, which the help does not wait for
+if TYPE_CHECKING:  # these need numpy, which the help does not wait for
+    from ..data.findings import Finding
     from ..pipeline.output.tables import TextTable
 
 # Exit statuses
@@ -180,7 +181,7 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
     Parameters
     ----------
     problems : iterable of Problem
-        Those without a code are alike only if their texts are equal.
+        One that has no code, or shares its place with another of its code, is like others only if its text is equal.
     full_list : str, optional
         Where all of them can be read, like "summary.json". Without one, every place is named.
 
@@ -190,31 +191,36 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
         The sentences, with their paths marked for `wrap`.
     """
     distinct = {str(problem): as_problem(problem) for problem in problems}  # SHIM
+    count_at = Counter((problem.code, problem.places) for problem in distinct.values())
+
     groups = defaultdict(list)
     for problem in distinct.values():
-        groups[_likeness(problem)].append(problem)
+        # A place stands for a whole message only if it tells that message from the others.
+        goes_by_code = problem.code and problem.places and count_at[problem.code, problem.places] == 1
+        text = None if goes_by_code else problem.text
+        # An inner place that is no file, such as a key or a group, is part of what is said.
+        inner_places = tuple(place for place in problem.places[1:] if not _names_a_file(place, problem))
+        groups[problem.code, text, inner_places].append(problem)
+    return _sentences(groups.values(), full_list)
 
+
+def condense_findings(findings: Iterable["Finding"], full_list: str) -> list[str]:
+    """As `condense`, for an audit's findings: three or more of one kind become one."""
+    distinct = {finding.message: finding for finding in findings}
+    groups = defaultdict(list)
+    for finding in distinct.values():
+        groups[finding.kind].append(finding.as_problem())
+    return _sentences(groups.values(), full_list)
+
+
+def _sentences(groups: Iterable[Sequence[Problem]], full_list: str | None) -> list[str]:
     sentences = []
-    for alike in groups.values():
-        if _may_condense(alike, full_list):
+    for alike in groups:
+        if len(alike) >= _FEWEST_CONDENSED:
             sentences.append(_condensed(alike, full_list))
         else:
             sentences += [_sentence(problem) for problem in alike]
     return sentences
-
-
-def _likeness(problem: Problem) -> tuple[str, ...]:
-    """What like problems share. An inner place that is no file, such as a key or a group, is part of what is said."""
-    inner_places = [place for place in problem.places[1:] if not _names_a_file(place, problem)]
-    return (problem.code or problem.text, *inner_places)
-
-
-def _may_condense(alike: Sequence[Problem], full_list: str | None) -> bool:
-    """A problem may go unprinted only if it can still be found: in the full list, or by a place of its own."""
-    if len(alike) < _FEWEST_CONDENSED:
-        return False
-    distinct_places = {problem.places for problem in alike}
-    return full_list is not None or len(distinct_places) == len(alike)
 
 
 def _condensed(alike: Sequence[Problem], full_list: str | None) -> str:

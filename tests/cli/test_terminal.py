@@ -224,10 +224,11 @@ def test_messages_of_one_code_are_merged_however_they_are_worded():
     assert condense(alike) == [f"hall: a.csv, line 2: a: odd. {rest}"]
 
 
-def test_messages_that_could_not_be_found_again_are_not_merged():
+def test_messages_that_their_places_do_not_tell_apart_are_merged_only_if_equal():
     alike = [Problem("ignored", f"{flag} is ignored.") for flag in ("--seed", "--step", "--sigma-db")]
     assert condense(alike) == ["--seed is ignored.", "--step is ignored.", "--sigma-db is ignored."]
-    assert len(condense(alike, "summary.json")) == 1
+    unbounded = [Problem.at(group, "unbounded", f"{model} is unsure.") for group in "abc" for model in ("CI", "FI")]
+    assert condense(unbounded) == [f"a: {model} is unsure. The same for 2 more: b, c." for model in ("CI", "FI")]
 
 
 def test_a_wrong_flag_is_told_within_the_line(lab):
