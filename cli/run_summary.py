@@ -166,7 +166,7 @@ def _window_lines(outcome: Outcome) -> list[str]:
             _parameter_cell(fi, "intercept_db"),
             _parameter_cell(fi, "exponent"),
             _parameter_cell(ci, "exponent"),
-            _error_cell(audit.gain_error_db[window], audit.gain_error_95_db[window]),
+            _error_cell(float(audit.gain_error_db[window]), float(audit.gain_error_95_db[window])),
         ]
         rows.append(row)
 

@@ -181,7 +181,7 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
     Parameters
     ----------
     problems : iterable of Problem
-        One that has no code, or shares its place with another of its code, is like others only if its text is equal.
+        One that has no code, or shares its file or place with another of its code, is like others only in an equal text.
     full_list : str, optional
         Where all of them can be read, like "summary.json". Without one, every place is named.
 
@@ -191,12 +191,12 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
         The sentences, with their paths marked for `wrap`.
     """
     distinct = {str(problem): as_problem(problem) for problem in problems}  # SHIM
-    count_at = Counter((problem.code, problem.places) for problem in distinct.values())
+    count_at = Counter((problem.code, _subject(problem)) for problem in distinct.values())
 
     groups = defaultdict(list)
     for problem in distinct.values():
         # A place stands for a whole message only if it tells that message from the others.
-        goes_by_code = problem.code and problem.places and count_at[problem.code, problem.places] == 1
+        goes_by_code = problem.code and problem.places and count_at[problem.code, _subject(problem)] == 1
         text = None if goes_by_code else problem.text
         # An inner place that is no file, such as a key or a group, is part of what is said.
         inner_places = tuple(place for place in problem.places[1:] if not _names_a_file(place, problem))
@@ -211,6 +211,12 @@ def condense_findings(findings: Iterable["Finding"], full_list: str) -> list[str
     for finding in distinct.values():
         groups[finding.kind].append(finding.as_problem())
     return _sentences(groups.values(), full_list)
+
+
+def _subject(problem: Problem) -> tuple[str, ...]:
+    """Its places without the line in a file: three unknown keys of one manifest each have a cure of their own."""
+    other_places = [place for place in problem.places if not _names_a_file(place, problem)]
+    return (*other_places, *problem.files)
 
 
 def _sentences(groups: Iterable[Sequence[Problem]], full_list: str | None) -> list[str]:

@@ -227,6 +227,8 @@ def test_messages_of_one_code_are_merged_however_they_are_worded():
 def test_messages_that_their_places_do_not_tell_apart_are_merged_only_if_equal():
     alike = [Problem("ignored", f"{flag} is ignored.") for flag in ("--seed", "--step", "--sigma-db")]
     assert condense(alike) == ["--seed is ignored.", "--step is ignored.", "--sigma-db is ignored."]
+    keys = [Problem.in_file("campaign.toml", "unknown", f"no key {line}.", at=f"line {line}") for line in (1, 2, 3)]
+    assert condense(keys) == [str(problem) for problem in keys]
     unbounded = [Problem.at(group, "unbounded", f"{model} is unsure.") for group in "abc" for model in ("CI", "FI")]
     assert condense(unbounded) == [f"a: {model} is unsure. The same for 2 more: b, c." for model in ("CI", "FI")]
 
