@@ -6,7 +6,7 @@ from itertools import groupby
 from ..data.fits import TERM, Fit, describe_group
 from ..data.units import format_frequency
 from ..pipeline.models.registry import MODELS, format_parameter
-from ..pipeline.output.tables import TextTable
+from ..pipeline.output.text_table import TextTable
 from .terminal import table_lines, whole, wrap
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ..data.errors import InputError, Problem
+from ..pipeline.output.text_table import TextTable
 from .options import (
     D0,
     GAINS,
@@ -149,7 +150,6 @@ def _show_table(measured: "MeasuredGain", table_path: Path | None) -> None:
     import numpy as np
 
     from ..data.units import format_frequency
-    from ..pipeline.output.tables import TextTable
     from ..pipeline.output.wording import counted, describe_distances
 
     sweeps = describe_distances(measured.distance_m, simulated=measured.simulated)

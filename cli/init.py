@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..pipeline.output.text_table import TextTable
 from .options import (
     D0,
     BothGains,
@@ -47,7 +48,6 @@ def init(
     """
     from ..instruments.campaign.draft import write_draft
     from ..instruments.campaign.overrides import Overrides, parse_assignments
-    from ..pipeline.output.wording import counted
 
     with reporting_errors():
         overrides = Overrides(
@@ -64,7 +64,8 @@ def init(
         )
         draft = write_draft(folder, **overrides)
 
-    headline(f"Wrote a draft for {counted(len(draft.sweeps), 'sweep')}: {whole(draft.path)}")
+    sweeps = "1 sweep" if len(draft.sweeps) == 1 else f"{len(draft.sweeps)} sweeps"
+    headline(f"Wrote a draft for {sweeps}: {whole(draft.path)}")
     advice = f"fill in {', '.join(draft.to_do)}" if draft.to_do else "check it against the list below"
     next_step(f"{advice}, then:", "friis", "run", folder)
     warn(draft.warnings)
@@ -76,7 +77,6 @@ def init(
 def _show_sweeps(sweeps: Sequence["SweepFile"]) -> None:
     from ..data.fits import describe_group
     from ..data.units import format_distance
-    from ..pipeline.output.tables import TextTable
 
     # Those without a distance come first, so they are never among the rows that are left out.
     in_order = sorted(sweeps, key=lambda sweep: sweep.distance_m is not None)

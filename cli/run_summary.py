@@ -17,7 +17,8 @@ from ..data.outcome import CampaignOutcome, Outcome, campaign_of
 from ..data.schema import REPORT
 from ..data.units import format_distance
 from ..pipeline.models.registry import format_parameter
-from ..pipeline.output.tables import TextTable, fault_table
+from ..pipeline.output.tables import fault_table
+from ..pipeline.output.text_table import TextTable
 from ..pipeline.output.wording import describe_comparison, describe_omitted, describe_scan, describe_sweeps
 from .fit_table import fit_lines
 from .terminal import condense_findings, headline, next_step, say, say_each, say_written, show, table_lines, whole, wrap

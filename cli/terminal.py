@@ -17,10 +17,10 @@ from unicodedata import combining, east_asian_width
 import typer
 
 from ..data.errors import InputError, Problem, as_problem, file_problem, name_some
+from ..pipeline.output.text_table import TextTable
 
-if TYPE_CHECKING:  # these need numpy, which the help does not wait for
+if TYPE_CHECKING:  # it needs numpy, which the help does not wait for
     from ..data.findings import Finding
-    from ..pipeline.output.tables import TextTable
 
 # Exit statuses
 SOME_FAILED = 1
@@ -181,7 +181,7 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
     Parameters
     ----------
     problems : iterable of Problem
-        One that has no code, or shares its file or place with another of its code, is like others only in an equal text.
+        One that has no code, or shares its file or place with another of its code, is like others only in equal text.
     full_list : str, optional
         Where all of them can be read, like "summary.json". Without one, every place is named.
 
@@ -334,7 +334,7 @@ def _columns_of(text: str) -> int:
 # Tables
 
 
-def table_lines(table: "TextTable") -> list[str]:
+def table_lines(table: TextTable) -> list[str]:
     """Lay a table out within the line. A heading or a cell may have several lines."""
     gaps = len(_GAP) * (len(table.header) - 1)
     room = _line_width() - gaps
@@ -354,7 +354,7 @@ def table_lines(table: "TextTable") -> list[str]:
     return lines
 
 
-def _column_widths(table: "TextTable", room: int) -> list[int]:
+def _column_widths(table: TextTable, room: int) -> list[int]:
     """Each column's longest line. While they exceed the `room`, the widest column of words is narrowed."""
     widths = []
     for column in zip(table.header, *table.rows, strict=True):
@@ -368,7 +368,7 @@ def _column_widths(table: "TextTable", room: int) -> list[int]:
     return widths
 
 
-def _halves(table: "TextTable", key_count: int) -> tuple["TextTable", "TextTable"]:
+def _halves(table: TextTable, key_count: int) -> tuple[TextTable, TextTable]:
     """Numbers cannot be narrowed, so half of them go into a second table, under the same first columns."""
     cut = (key_count + len(table.header) + 1) // 2
     upper_rows = [row[:cut] for row in table.rows]

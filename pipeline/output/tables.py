@@ -1,12 +1,8 @@
-"""Tables of text: the one record of a table, the tables that several outputs share, and LaTeX and Markdown.
-
-The terminal, the reports' templates and Prefect's artifacts each lay out the same record in their own way.
-"""
+"""The tables that several outputs share, and the table of fits for a paper, in LaTeX or Markdown."""
 
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from markupsafe import Markup, escape
@@ -23,6 +19,7 @@ from ..models.registry import (
     parameter_column,
     value_and_interval,
 )
+from .text_table import TextTable
 
 MISSING = "–"
 """Stands in a report's cell that has no number."""
@@ -51,25 +48,6 @@ _LATEX_ESCAPES = str.maketrans(
         "*": "{*}",
     }
 )
-
-
-@dataclass(frozen=True)
-class TextTable:
-    """A table in any medium. Its text is not yet escaped: that is left to whatever lays it out.
-
-    Attributes
-    ----------
-    header : sequence of str
-        The heading of each column.
-    rows : sequence of sequence of str
-        The cells. In a report, one that is `Markup` is taken as HTML.
-    left : int
-        How many columns, from the first on, hold words and are aligned left. The rest hold numbers.
-    """
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    left: int = 1
 
 
 HtmlTable = TextTable  # SHIM

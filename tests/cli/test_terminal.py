@@ -22,7 +22,7 @@ import friis
 from friis.cli.app import app
 from friis.cli.terminal import condense, table_lines, wrap
 from friis.data.errors import Problem
-from friis.pipeline.output.tables import TextTable
+from friis.pipeline.output.text_table import TextTable
 
 COMMANDS = typer.main.get_command(app).commands
 LONG = "2026-03-01_horn_to_horn_absorber_on_the_table_operator_AB_if_1kHz_source_0dBm_run_7"

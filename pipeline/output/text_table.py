@@ -1,0 +1,26 @@
+"""The one record of a table of text. The terminal, the reports, LaTeX and Markdown each lay it out their own way.
+
+It stands apart from tables.py, which needs the models and so scipy: `friis init` prints a table without them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """A table in any medium. Its text is not yet escaped: that is left to whatever lays it out.
+
+    Attributes
+    ----------
+    header : sequence of str
+        The heading of each column.
+    rows : sequence of sequence of str
+        The cells. In a report, one that is `Markup` is taken as HTML.
+    left : int
+        How many columns, from the first on, hold words and are aligned left. The rest hold numbers.
+    """
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int = 1
