@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..data.errors import InputError, Problem, Problems, as_problem
+from ..data.errors import InputError, Problem, Problems
 from .options import OUTPUT, option, switch
 from .terminal import headline, next_step, print_json, reporting_errors, say, show, warn, whole, wrap
 
@@ -173,7 +173,7 @@ def _evaluate(model: "ReferenceModel", given: Mapping[str, str | float]) -> tupl
 
     link = conditions(model, inputs)
     values = results(model, link)
-    extrapolations = [as_problem(warning) for warning in range_warnings(model, link)]  # SHIM
+    extrapolations = range_warnings(model, link)
     warnings = list(extrapolations)
     for key in given:
         if key not in accepted:
