@@ -1,15 +1,21 @@
-"""friis archive"""
+"""`friis archive`: update every campaign under a folder, and write the overview."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..data.errors import InputError
+from ..data.errors import InputError, Problem
 from .options import OUTPUT, option, switch
 from .terminal import BAD_INPUT, SOME_FAILED, print_json, progress_bar, reporting_errors, warn
 
-WORK, SCHEDULE = "How the work is done", "Schedule"
+if TYPE_CHECKING:  # these need numpy, which the help does not wait for
+    from ..flows.batch.overview import Overview
+    from ..flows.batch.record import Archive
+
+# Headings in the help
+WORK = "How the work is done"
+SCHEDULE = "Schedule"
 
 Root = Annotated[Path, typer.Argument(metavar="ROOT", help="Each folder under it with a campaign.toml is a campaign.")]
 ArchiveOut = Annotated[
@@ -45,22 +51,15 @@ def archive(
 
     with reporting_errors():
         if no_prefect and dask:
-            raise InputError("--dask works through Prefect, so it cannot go with --no-prefect. Keep one.")
+            text = "--dask works through Prefect, so it cannot go with --no-prefect. Keep one."
+            raise InputError(Problem("dask_without_prefect", text))
         opened = open_archive(root, out)
         if expect:
             expect_runs(opened, expect, None)
         if no_prefect:
-            from ..flows.batch.job import Services, update_archive
-
-            with progress_bar(*_STEPS) as bar:
-                overview = update_archive(opened, Services(progress=bar), report=not no_report, force=force)
+            overview = _update_directly(opened, report=not no_report, force=force)
         else:
-            from ..flows.server import prefect_session
-
-            with prefect_session(warn=warn), progress_bar(*_STEPS) as bar:
-                from ..flows.archive import run_archive_flow
-
-                overview = run_archive_flow(opened, bar, report=not no_report, force=force, dask=dask)
+            overview = _update_as_flow(opened, report=not no_report, force=force, dask=dask)
     if as_json:
         show_trouble(overview)
         print_json(overview.as_dict())
@@ -68,5 +67,23 @@ def archive(
         show_attention(overview)
         show_trouble(overview)
         show_details(overview)
-    if overview.counts["failed"] or overview.unwritten:
-        raise typer.Exit(SOME_FAILED if overview.counts["failed"] else BAD_INPUT)
+    if overview.counts["failed"]:
+        raise typer.Exit(SOME_FAILED)
+    if overview.unwritten:
+        raise typer.Exit(BAD_INPUT)
+
+
+def _update_directly(archive: "Archive", *, report: bool, force: bool) -> "Overview":
+    from ..flows.batch.job import Services, update_archive
+
+    with progress_bar(*_STEPS) as progress:
+        return update_archive(archive, Services(progress=progress), report=report, force=force)
+
+
+def _update_as_flow(archive: "Archive", *, report: bool, force: bool, dask: str | None) -> "Overview":
+    from ..flows.server import prefect_session
+
+    with prefect_session(warn=warn), progress_bar(*_STEPS) as progress:
+        from ..flows.archive import run_archive_flow  # within the session: Prefect reads its settings as it loads
+
+        return run_archive_flow(archive, progress, report=report, force=force, dask=dask)

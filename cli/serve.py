@@ -1,5 +1,7 @@
-"""friis serve"""
+"""`friis serve`: run `friis archive` on a schedule, with Prefect's UI."""
 
+from datetime import datetime
+from functools import partial
 from typing import Annotated
 
 from .archive import SCHEDULE, ArchiveOut, Dask, NoReports, Root
@@ -26,13 +28,16 @@ def serve(
     from ..flows.batch.record import open_archive, parse_schedule
     from ..flows.server import prefect_session
 
-    def ready(ui: str, deployment: str) -> None:
-        say(f"Prefect's UI: {ui}", f"Serving {deployment}; the first run is due {first:%Y-%m-%d %H:%M %Z}.")
-        say("Press Ctrl+C to stop.")
-
     with reporting_errors():
-        opened, (zone, first) = open_archive(root, out), parse_schedule(cron, timezone, "--cron")
+        archive = open_archive(root, out)
+        zone, first_due = parse_schedule(cron, timezone, "--cron")
         with prefect_session(warn=warn, schedules=True):
-            from ..flows.archive import serve_archive
+            from ..flows.archive import serve_archive  # within the session: Prefect reads its settings as it loads
 
-            serve_archive(opened, cron, zone, ready, report=not no_report, dask=dask)
+            serve_archive(archive, cron, zone, partial(_say_ready, first_due), report=not no_report, dask=dask)
+
+
+def _say_ready(first_due: datetime, ui_url: str, deployment: str) -> None:
+    say(f"Prefect's UI: {ui_url}")
+    say(f"Serving {deployment}; the first run is due {first_due:%Y-%m-%d %H:%M %Z}.")
+    say("Press Ctrl+C to stop.")

@@ -7,6 +7,8 @@ import os
 
 from .server_settings import user_setting
 
-if str(user_setting("server.analytics_enabled")).lower() not in ("1", "true", "t", "yes", "y", "on"):
+_WORDS_FOR_TRUE = ("1", "true", "t", "yes", "y", "on")
+
+if str(user_setting("server.analytics_enabled")).lower() not in _WORDS_FOR_TRUE:
     os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
     os.environ.setdefault("DO_NOT_TRACK", "1")

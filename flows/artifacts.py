@@ -1,4 +1,4 @@
-"""Markdown for Prefect's artifacts, in which users' text stays text."""
+"""What the flows share: their tasks' options, and Markdown for Prefect's artifacts, in which users' text stays text."""
 
 import hashlib
 import re
@@ -11,38 +11,6 @@ from prefect.artifacts import create_markdown_artifact
 from ..data.errors import RETRY_DELAYS_S, may_pass
 from ..instruments.files import valid_unicode
 
-_MARKUP = re.compile(r"[\\`*\[\]<>|&#!~$]|(?<![^\W_])_|_(?![^\W_])|^[-+=]")
-_NUMBERING = re.compile(r"^(\d+)([.)] )")
-_LINK = re.compile(r"(?<=www)\.|:(?=//)|@", re.IGNORECASE)
-
-
-def escaped(text: str) -> str:
-    plain = _MARKUP.sub(r"\\\g<0>", " ".join(valid_unicode(text).split()))
-    return _NUMBERING.sub(r"\1\\\2", _LINK.sub(r"\\\g<0>", plain))
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [map(escaped, header), ["---"] * len(header), *(map(escaped, row) for row in rows)]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
-
-
-def bullets(sentences: Iterable[str]) -> str:
-    return "\n".join(f"- {escaped(sentence)}" for sentence in sentences)
-
-
-def folder_key(folder: Path) -> str:
-    """A name that Prefect accepts, and that two folders of one name do not share."""
-    folder = folder.resolve()
-    words = re.findall(r"[a-z0-9]+", folder.name.lower()[:40])
-    return "-".join([*words, hashlib.sha256(bytes(folder)).hexdigest()[:8]])
-
-
-def publish(kind: str, folder: Path, blocks: Iterable[str]) -> None:
-    """The runs on one folder share a key, so Prefect shows them as versions of one artifact."""
-    markdown = "\n\n".join(filter(None, blocks))
-    create_markdown_artifact(markdown, key=f"friis-{kind}-{folder_key(folder)}")
-
-
 TASK_OPTIONS: dict[str, Any] = {
     "retries": len(RETRY_DELAYS_S),
     "retry_delay_seconds": list(RETRY_DELAYS_S),
@@ -50,3 +18,65 @@ TASK_OPTIONS: dict[str, Any] = {
     # Whatever the user's defaults: Prefect must neither hash the arguments nor answer from a cache.
     "persist_result": False,
 }
+"""Keywords of Prefect's `Task`. Only a file error that may pass is tried again."""
+
+_MARKUP = re.compile(
+    r"""
+      [\\`*\[\]<>|&#!~$]
+    | (?<![^\W_])_ | _(?![^\W_])  # an underscore, unless it is within a word
+    | ^[-+=]                      # what would start a list, or underline a heading
+    """,
+    re.VERBOSE,
+)
+_LINK = re.compile(r"(?<=www)\.|:(?=//)|@", re.IGNORECASE)
+_NUMBERING = re.compile(r"^(\d+)([.)] )")
+_KEY_NAME_LENGTH = 40
+_KEY_HASH_LENGTH = 8
+
+
+def publish(kind: str, folder: Path, blocks: Iterable[str]) -> None:
+    """Give Prefect an artifact. The runs on one folder share a key, so it shows them as versions of one.
+
+    Parameters
+    ----------
+    kind : str
+        "campaign" or "archive".
+    folder : Path
+        What the run was on.
+    blocks : iterable of str
+        Paragraphs of Markdown. Empty ones are left out.
+    """
+    markdown = "\n\n".join(block for block in blocks if block)
+    create_markdown_artifact(markdown, key=f"friis-{kind}-{folder_key(folder)}")
+
+
+def folder_key(folder: Path) -> str:
+    """A name that Prefect accepts, and that two folders of one name do not share."""
+    folder = folder.resolve()
+    words = re.findall(r"[a-z0-9]+", folder.name.lower()[:_KEY_NAME_LENGTH])
+    path_hash = hashlib.sha256(bytes(folder)).hexdigest()
+    return "-".join([*words, path_hash[:_KEY_HASH_LENGTH]])
+
+
+def escaped(text: str) -> str:
+    """The text on one line, with a backslash before all that Markdown would take for markup or a link."""
+    text = " ".join(valid_unicode(text).split())
+    text = _MARKUP.sub(r"\\\g<0>", text)
+    text = _LINK.sub(r"\\\g<0>", text)
+    return _NUMBERING.sub(r"\1\\\2", text)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A Markdown table of plain text."""
+    lines = [_table_line(map(escaped, header)), _table_line("---" for _ in header)]
+    lines += [_table_line(map(escaped, row)) for row in rows]
+    return "\n".join(lines)
+
+
+def _table_line(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"
+
+
+def bullets(sentences: Iterable[str]) -> str:
+    """A Markdown list of plain text."""
+    return "\n".join(f"- {escaped(sentence)}" for sentence in sentences)

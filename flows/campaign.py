@@ -2,27 +2,29 @@
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from prefect import Task, flow
 from prefect.utilities.annotations import quote
 
 from ..data.outcome import Outcome, campaign_of
 from ..instruments.campaign.opening import open_campaign
+from ..instruments.campaign.overrides import Overrides
 from ..pipeline.output.save import save
 from ..pipeline.output.tables import fit_table
 from ..pipeline.process import run_stages
 from ..pipeline.results import Result, outcome_of
 from .artifacts import TASK_OPTIONS, bullets, escaped, publish, table
 
-_MOST_FITS = 500
+_MOST_FITS = 500  # in the artifact
 
 
 class CampaignRun:
     """What the flow returns. Not a dataclass or a tuple: Prefect would search all of one for futures."""
 
     def __init__(self, result: Result, files: list[Path]) -> None:
-        self.result, self.files = result, files
+        self.result = result
+        self.files = files
 
 
 @flow(name="friis-campaign", persist_result=False)
@@ -33,43 +35,75 @@ def campaign_flow(
     gain: float | str | None = None,
     tx_gain: float | str | None = None,
     rx_gain: float | str | None = None,
-    overrides: dict[str, Any] | None = None,
+    overrides: dict[str, Any] | None = None,  # deployments store these types, so this is no `Overrides`
 ) -> CampaignRun:
     """Path loss, fitted models and a gain audit from a folder of sweeps, as `friis run` gives them.
 
-    `overrides` holds any other keywords of `friis.process`, such as `pattern`.
+    Parameters
+    ----------
+    campaign : str
+        The path of a folder, a zip, a manifest or one file of sweeps.
+    out : str, optional
+        The folder for the results, in place of the campaign's own.
+    report : bool
+        Whether to write report.html.
+    gain, tx_gain, rx_gain : float or str, optional
+        The gain of each antenna, or of one: in dBi, or the path of a table.
+    overrides : dict, optional
+        Any other keywords of `friis.process`, such as `pattern`.
+
+    Returns
+    -------
+    CampaignRun
+        With the `result`, and the `files` that were written.
     """
-    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, **overrides or {})
+    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, **(overrides or {}))
     result = run_stages(opened, wrap=_as_task)
-    files = _as_task(save)(outcome_of(result), Path(out) if out else opened.results_folder, report=report)
-    publish("campaign", opened.source or opened.home, _artifact(outcome_of(result)))
+    outcome = outcome_of(result)
+    folder = Path(out) if out else opened.results_folder
+    files = _as_task(save)(outcome, folder, report=report)
+    publish("campaign", opened.source or opened.home, _artifact(outcome))
     return CampaignRun(result, files)
 
 
-def run_as_flow(campaign: Path, out: Path | None, *, report: bool, **given: Any) -> tuple[Result, list[Path]]:
-    gain, tx_gain, rx_gain = (given.pop(name) for name in ("gain", "tx_gain", "rx_gain"))
-    run = campaign_flow(str(campaign), out and str(out), report, gain, tx_gain, rx_gain, given)
+def run_as_flow(
+    campaign: Path, out: Path | None, *, report: bool, **overrides: Unpack[Overrides]
+) -> tuple[Result, list[Path]]:
+    """Call `campaign_flow` with the flags of `friis run`. Returns the result, and the files that were written."""
+    others: dict[str, Any] = dict(overrides)
+    gain = others.pop("gain", None)
+    tx_gain = others.pop("tx_gain", None)
+    rx_gain = others.pop("rx_gain", None)
+    run = campaign_flow(str(campaign), str(out) if out else None, report, gain, tx_gain, rx_gain, others)
     return run.result, run.files
 
 
 def _as_task(stage: Callable[..., Any]) -> Callable[..., Any]:
-    """Quoted arguments reach the stage as they are; others Prefect would walk and copy."""
-    staged = Task(stage, task_run_name=stage.__name__, **TASK_OPTIONS)
-    return lambda *arguments, **keywords: staged(*map(quote, arguments), **keywords)
+    """The stage, run as a task of its own name."""
+    task = Task(stage, task_run_name=stage.__name__, **TASK_OPTIONS)
+
+    def run_task(*arguments: Any, **keywords: Any) -> Any:
+        # Quoted arguments reach the stage as they are; others Prefect would walk and copy.
+        return task(*map(quote, arguments), **keywords)
+
+    return run_task
 
 
 def _artifact(outcome: Outcome) -> Iterator[str]:
-    campaign = campaign_of(outcome)
-    audit = campaign.audit
-    yield f"# {escaped(outcome.name)}{' (simulated)' * outcome.simulated}"
+    """Paragraphs of Markdown: the verdict, the findings, the fits and the warnings."""
+    audit = campaign_of(outcome).audit
+    title = escaped(outcome.name)
+    yield f"# {title} (simulated)" if outcome.simulated else f"# {title}"
     yield f"**Verdict: {audit.verdict}.** {escaped(audit.message)}"
     yield bullets(finding.message for finding in audit.findings)
-    fits = sorted(outcome.fits, key=lambda fit: fit.frequency_hz is not None)
-    yield "## Fits"
+
+    fits = sorted(outcome.fits, key=lambda fit: fit.frequency_hz is not None)  # those over the band first
     shown = fit_table(fits[:_MOST_FITS])
+    yield "## Fits"
     yield table(shown.header, shown.rows)
     if len(fits) > _MOST_FITS:
         yield f"{len(fits) - _MOST_FITS} more are in fits.csv."
+
     if outcome.warnings:
         yield "## Warnings"
-        yield bullets(map(str, outcome.warnings))
+        yield bullets(str(warning) for warning in outcome.warnings)

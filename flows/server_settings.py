@@ -7,38 +7,45 @@ from typing import Any
 
 
 def server_is_configured() -> bool:
+    """Whether the user has given Prefect a server's address."""
     return bool(user_setting("api.url"))
 
 
 def prefect_home() -> Path:
+    """The folder of Prefect's profiles and database. It may start with "~"."""
     return Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
 
 
 def user_setting(key: str) -> Any:
     """A setting like "api.url" from the first of Prefect's sources that has it, in Prefect's order; else None."""
-    if (value := _local_setting(key)) is not None:
+    value = _local_setting(key)
+    if value is not None:
         return value
-    profiles = _toml(Path(_local_setting("profiles_path") or prefect_home() / "profiles.toml"))
+    profiles_path = _local_setting("profiles_path") or prefect_home() / "profiles.toml"
+    profiles = _toml(Path(profiles_path))
     active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
     return _nested(profiles, "profiles", str(active), _variable(key))
 
 
 def _local_setting(key: str) -> Any:
-    """The environment, then three files of the working folder."""
-    sources = (
-        lambda: os.environ.get(_variable(key)),
-        lambda: _dotenv().get(_variable(key)),
-        lambda: _nested(_toml(Path("prefect.toml")), *key.split(".")),
-        lambda: _nested(_toml(Path("pyproject.toml")), "tool", "prefect", *key.split(".")),
-    )
-    return next((value for source in sources if (value := source()) is not None), None)
+    """From the environment, or else from one of three files in the working folder."""
+    value = os.environ.get(_variable(key))
+    if value is None:
+        value = _dotenv().get(_variable(key))
+    if value is None:
+        value = _nested(_toml(Path("prefect.toml")), *key.split("."))
+    if value is None:
+        value = _nested(_toml(Path("pyproject.toml")), "tool", "prefect", *key.split("."))
+    return value
 
 
 def _variable(key: str) -> str:
+    """Like PREFECT_API_URL for "api.url"."""
     return f"PREFECT_{key.replace('.', '_').upper()}"
 
 
 def _nested(table: Any, *keys: str) -> Any:
+    """The value under these keys in tables within tables, or None."""
     for key in keys:
         table = table.get(key) if isinstance(table, dict) else None
     return table

@@ -1,102 +1,47 @@
-"""The archive's record of a result: what it was made from, what was written, and what the overview shows of it."""
+"""An archive's places, and what it keeps there from one run to the next.
+
+Beside each campaign's results lies their record, so that a run need not open those of an unchanged campaign. Beside the
+overview lie the memory of the last run, and the schedule. Those that earlier releases wrote are read too.
+"""
 
 import json
 import os
-import stat
-from collections import deque
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self, TypedDict
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from ...data.errors import InputError
-from ...instruments.campaign.folder import MANIFESTS, RESULTS, is_hidden, is_junction, is_stray, list_folder, normal
+from ...data.errors import InputError, Problem, as_problem
+from ...instruments.campaign.folder import RESULTS
 from ...instruments.campaign.opening import Campaign
 from ...instruments.files import sha256
 from ...pipeline.output.files import write_files
+from .changes import BriefChange, State
 
-RECORD, CHANGES = ".friis-record", "changes.json"
+RECORD = ".friis-record"
+CHANGES = "changes.json"
+MEMORY = ".friis-archive"
+_SCHEDULE = ".friis-schedule"
+
+NEVER = "never"
+"""In place of a schedule, it says that there is none."""
+_MOST_GRACE = timedelta(hours=1)  # for a scheduled run to start
 
 _PACKAGE = Path(__file__).parents[2]
-_CODE = ("data/*.py", "data/reference/*", "calibration/**/*", "instruments/**/*", "pipeline/**/*", "flows/batch/*")
-
-
-@dataclass(frozen=True)
-class Record:
-    """The part that every run reads, of every campaign."""
-
-    code: str
-    fingerprint: str
-    outputs: dict[str, str]
-    """The SHA-256 of each file written."""
-    digest: dict[str, Any]
-    """The result in brief."""
-    pair: dict[str, Any]
-    """For the audit of the antennas."""
-    changes: list[dict[str, Any]]
-    """The latest few in brief, the newest last."""
-    change_count: int
-
-
-@cache
-def code_version() -> str:
-    """A hash of all the code and tables that decide a result, the same wherever and however Friis is installed."""
-    files = {
-        path.relative_to(_PACKAGE).as_posix(): path
-        for pattern in ("__init__.py", "_version.py", *_CODE)
-        for path in _PACKAGE.glob(pattern)
-        if path.suffix in (".py", ".csv", ".html", ".css", ".js") and not path.name.startswith(".")
-    }
-    return sha256(b"\0".join(files[name].read_bytes().replace(b"\r\n", b"\n") for name in sorted(files)))
-
-
-def fingerprint(campaign: Campaign, file_hashes: Mapping[str, str]) -> str:
-    """One hash of all that a result is made from. A manifest counts by its settings, not by its comments."""
-    files = {name: digest for name, digest in file_hashes.items() if name != campaign.manifest_name}
-    return sha256(json.dumps([files, campaign.settings().as_dict(), campaign.warnings], sort_keys=True).encode())
-
-
-def json_line(value: Any) -> bytes:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False).encode()
-
-
-def record_bytes(record: Record, details: Mapping[str, Any], history: Sequence[bytes]) -> bytes:
-    """Lines: a checksum, the record, the details that only the campaign's next update needs, and each change."""
-    body = b"\n".join([json_line(vars(record)), json_line(details), *history])
-    return f"{sha256(body)}\n".encode() + body
-
-
-def read_record(results: Path) -> Record | None:
-    """None where it is missing, damaged or of another release's making."""
-    try:
-        return Record(**json.loads(lines[0])) if (lines := _checked_lines(results)) else None
-    except TypeError:
-        return None
-
-
-def read_details(results: Path) -> tuple[dict[str, Any], list[bytes]]:
-    """The details, and the history. That stays text, so that a long one does not slow an update."""
-    return (json.loads(lines[1]), lines[2:]) if (lines := _checked_lines(results)) else ({}, [])
-
-
-def _checked_lines(results: Path) -> list[bytes]:
-    try:
-        checksum, _, body = (results / RECORD).read_bytes().partition(b"\n")
-    except (FileNotFoundError, NotADirectoryError):
-        return []
-    return body.split(b"\n") if checksum == sha256(body).encode() else []
-
-
-def intact_output(results: Path, record: Record, name: str) -> bytes | None:
-    """An output's content, if it is still what the record says was written."""
-    try:
-        data = (results / name).read_bytes()
-    except OSError:
-        return None
-    return data if sha256(data) == record.outputs.get(name) else None
+_CODE = (
+    "__init__.py",
+    "_version.py",
+    "data/*.py",
+    "data/reference/*",
+    "calibration/**/*",
+    "instruments/**/*",
+    "pipeline/**/*",
+    "flows/batch/*",
+)
+_CODE_SUFFIXES = (".py", ".csv", ".html", ".css", ".js")
 
 
 @dataclass(frozen=True)
@@ -105,6 +50,7 @@ class Archive:
 
     root: Path
     out: Path | None
+    """For the results, in the root's folders. Without it, they lie beside each manifest."""
 
     @property
     def top(self) -> Path:
@@ -112,115 +58,304 @@ class Archive:
         return self.out or self.root
 
     def results(self, path: str) -> Path:
-        return self.out / path if self.out else self.root / path / RESULTS
-
-
-@dataclass
-class Found:
-    campaigns: list[str] = field(default_factory=list)
-    loose: list[str] = field(default_factory=list)
-    """Folders with sweeps and no manifest. A campaign elsewhere may yet read them."""
-    unreadable: dict[str, str] = field(default_factory=dict)
-    """Why each of these folders could not be searched."""
-    dangling: list[str] = field(default_factory=list)
-    """Links that lead nowhere."""
-    warnings: list[str] = field(default_factory=list)
+        """The folder of a campaign's results."""
+        if self.out:
+            return self.out / path
+        return self.root / path / RESULTS
 
 
 def open_archive(root: str | os.PathLike[str], out: str | os.PathLike[str] | None) -> Archive:
+    """The archive under the folder `root`, with its results in the folder `out` if one is given."""
     if not Path(root).is_dir():
-        cause = "is not a folder" if Path(root).exists() else "no such folder"
-        raise InputError(f"{root}: {cause}. Give the folder that holds the campaigns' folders.")
-    if out is not None and Path(out).is_file():
-        raise InputError(f"{out}: is a file. Name a folder for the results.")
-    return Archive(Path(root).resolve(), None if out is None else Path(out).resolve())
+        cure = "Give the folder that holds the campaigns' folders."
+        if Path(root).exists():
+            raise InputError(Problem.at(str(root), "archive_not_a_folder", f"is not a folder. {cure}"))
+        raise InputError(Problem.at(str(root), "archive_missing", f"no such folder. {cure}"))
+    if out is None:
+        return Archive(Path(root).resolve(), None)
+    if Path(out).is_file():
+        raise InputError(Problem.in_file(str(out), "archive_out_is_file", "is a file. Name a folder for the results."))
+    return Archive(Path(root).resolve(), Path(out).resolve())
 
 
-def find_campaigns(root: Path) -> Found:
-    """Every folder with a manifest. Links are followed, but a folder is known by its own name where it has one."""
-    found, seen = Found(), {}
-    folders, links = deque([(root, root.resolve(), False)]), deque[Path]()
-    while folders or links:
-        folder, real, in_campaign = folders.popleft() if folders else (link := links.popleft(), link.resolve(), False)
-        path = folder.relative_to(root).as_posix()
-        if real in seen:
-            found.warnings.append(f"{path}: is a link to {seen[real]}, which is taken only once.")
-            continue
-        seen[real] = path
-        try:
-            with os.scandir(folder) as listing:
-                entries = sorted((entry for entry in listing if not is_stray(entry.name)), key=lambda entry: entry.name)
-        except OSError as error:
-            found.unreadable[path] = f"cannot be searched for campaigns ({error.strerror}). Check its permissions."
-            continue
-        if is_campaign := any(normal(entry.name) in MANIFESTS for entry in entries):
-            found.campaigns.append(path)
-        elif not in_campaign and _has_sweeps(folder):  # a campaign tells of its own subfolders
-            found.loose.append(path)
-        for entry in entries:
-            own = f"{path}/{entry.name}".removeprefix("./")
-            match _kind_of(entry):
-                case "folder":
-                    folders.append((folder / entry.name, real / entry.name, is_campaign))
-                case "link":
-                    links.append(folder / entry.name)
-                case "junction":
-                    found.warnings.append(f"{own}: is a junction, which is not followed.")
-                case "dangling":
-                    found.dangling.append(own)
-    found.campaigns.sort()
-    return found
+# A campaign's record
 
 
-def _has_sweeps(folder: Path) -> bool:
+@dataclass(frozen=True)
+class Digest:
+    """A result in brief, as the overview shows it. Most of these are columns of campaigns.csv."""
+
+    name: str
+    date: str | None
+    simulated: bool
+    verdict: str
+    message: str
+    tx: str | None
+    """The antenna's id, as is `rx`."""
+    rx: str | None
+    sweeps: int
+    start_hz: float
+    stop_hz: float
+    nearest_m: float
+    farthest_m: float
+    ci_exponent: float | None
+    """Of the close-in model. None unless there is just one such fit, as is `ci_sigma_db`."""
+    ci_sigma_db: float | None
+    peak_gain_error_db: float | None
+    """Declared minus true gain of both antennas together. None where the audit cannot tell it."""
+    warnings: tuple[Problem, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        return vars(self) | {"warnings": [warning.as_dict() for warning in self.warnings]}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        fields: dict[str, Any] = stored | {"warnings": _stored_problems(stored["warnings"])}
+        return cls(**fields)
+
+
+class AntennaRecord(TypedDict):
+    """One antenna of a `PairRecord`."""
+
+    id: str | None
+    gain_dbi: list[float | None]
+    """As declared, by window."""
+    reference_u_db: float | None
+    """The standard uncertainty of a reference antenna's gain. None for any other antenna."""
+
+
+class PairRecord(TypedDict):
+    """All that the audit of the antennas needs of a result. Its lists go by window, with None for NaN."""
+
+    antennas: list[AntennaRecord]
+    date: str | None
+    verdict: str
+    measurement: str
+    """A hash of the levels of S21, by which a copy of the campaign is known."""
+    tolerance_db: float
+    half_width_hz: float
+    frequency_hz: list[float]
+    gain_error_db: list[float | None]
+    gain_error_u_db: list[float | None]
+    """From the scatter, the distances and the extrapolation."""
+    extrapolation_u_db: list[float | None]
+    only_unsure: bool
+    """Whether the gain error counts although the verdict may be inconclusive."""
+    instrument: str | None
+    instrument_u_db: float | None
+
+
+@dataclass(frozen=True)
+class Record:
+    """What a result was made from, what was written, and what the overview shows: the part that every run reads."""
+
+    code: str
+    """The `code_version` that made it."""
+    fingerprint: str
+    outputs: dict[str, str]
+    """The SHA-256 of each file written."""
+    digest: Digest
+    pair: PairRecord
+    changes: list[BriefChange]
+    """The latest few, the newest last."""
+    change_count: int
+
+    def as_dict(self) -> dict[str, Any]:
+        return vars(self) | {"digest": self.digest.as_dict()}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        fields: dict[str, Any] = stored | {"digest": Digest.from_dict(stored["digest"])}
+        return cls(**fields)
+
+
+@dataclass(frozen=True)
+class Updated:
+    """What a worker hands back of a campaign."""
+
+    record: Record
+    changed: bool
+    """Whether the verdict or a fitted number differs from the earlier result's."""
+
+
+def _stored_problems(stored: Iterable[Mapping[str, Any] | str]) -> tuple[Problem, ...]:
+    """Earlier releases stored only the sentences."""
+    return tuple(as_problem(item) if isinstance(item, str) else Problem.from_dict(item) for item in stored)
+
+
+@cache
+def code_version() -> str:
+    """A hash of all the code and tables that decide a result, the same wherever and however Friis is installed."""
+    files = {}
+    for pattern in _CODE:
+        for path in _PACKAGE.glob(pattern):
+            if path.suffix in _CODE_SUFFIXES and not path.name.startswith("."):
+                files[path.relative_to(_PACKAGE).as_posix()] = path
+    contents = [files[name].read_bytes().replace(b"\r\n", b"\n") for name in sorted(files)]
+    return sha256(b"\0".join(contents))
+
+
+def fingerprint(campaign: Campaign, file_hashes: Mapping[str, str]) -> str:
+    """One hash of all that a result is made from. A manifest counts by its settings, not by its comments."""
+    files = {name: digest for name, digest in file_hashes.items() if name != campaign.manifest_name}
+    warnings = [str(warning) for warning in campaign.warnings]
+    inputs = json.dumps([files, campaign.settings().as_dict(), warnings], sort_keys=True)
+    return sha256(inputs.encode())
+
+
+def json_line(value: object) -> bytes:
+    """Compact JSON, without a line break."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).encode()
+
+
+def record_bytes(record: Record, state: State, history: Sequence[bytes]) -> bytes:
+    """The record's file. Its lines: a checksum, the record, the state for the next update, and each change."""
+    body = b"\n".join([json_line(record.as_dict()), json_line({"state": state}), *history])
+    return f"{sha256(body)}\n".encode() + body
+
+
+def read_record(results: Path) -> Record | None:
+    """The record in a folder of results. None where it is missing, damaged or of an unknown form."""
+    lines = _checked_lines(results)
+    if not lines:
+        return None
     try:
-        return bool(list_folder(folder).sweeps)
-    except OSError:  # a file that no campaign reads need not be readable
-        return False
+        return Record.from_dict(json.loads(lines[0]))
+    except (TypeError, KeyError):
+        return None
 
 
-def _kind_of(entry: os.DirEntry[str]) -> str:
+def read_details(results: Path) -> tuple[State | None, list[bytes]]:
+    """The rest of the record's file, which only an update needs.
+
+    Returns
+    -------
+    state : State or None
+        None where the file is missing or damaged.
+    history : list of bytes
+        Each change as a line of JSON. They stay text, so that a long history does not slow an update.
+    """
+    lines = _checked_lines(results)
+    if not lines:
+        return None, []
+    _, details, *history = lines
+    return json.loads(details).get("state"), history
+
+
+def _checked_lines(results: Path) -> list[bytes]:
+    """The lines after the checksum, or none unless that is right."""
     try:
-        if entry.is_symlink():
-            return "link" if stat.S_ISDIR(entry.stat().st_mode) else "other"
-        if not entry.is_dir() or is_hidden(entry):
-            return "other"
-        return "junction" if is_junction(entry) else "folder"
+        content = (results / RECORD).read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    checksum, _, body = content.partition(b"\n")
+    if checksum != sha256(body).encode():
+        return []
+    return body.split(b"\n")
+
+
+def intact_output(results: Path, record: Record, name: str) -> bytes | None:
+    """An output's content, if it is still what the record says was written."""
+    try:
+        content = (results / name).read_bytes()
     except OSError:
-        return "dangling" if entry.is_symlink() else "folder"  # the search of that folder says what is wrong
+        return None
+    return content if sha256(content) == record.outputs.get(name) else None
 
 
-MEMORY, _SCHEDULE = ".friis-archive", ".friis-schedule"
-NEVER = "never"
-_MOST_GRACE = timedelta(hours=1)
+# The memory of the last run
 
-LastRun = dict[str, dict[str, Any]]
+
+@dataclass(frozen=True)
+class Standing:
+    """What the next run must know of a campaign, to tell what is news."""
+
+    verdict: str | None = None
+    """The latest that was announced."""
+    problems: tuple[Problem, ...] = ()
+    """Why it failed, if that was announced."""
+    vanished: bool = False
+    """Whether it was told of as gone."""
+
+    def as_dict(self) -> dict[str, Any]:
+        stored = {"verdict": self.verdict, "problems": [problem.as_dict() for problem in self.problems]}
+        if self.vanished:
+            return stored | {"vanished": True}
+        return stored
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        problems = _stored_problems(stored.get("problems", ()))
+        return cls(stored.get("verdict"), problems, bool(stored.get("vanished")))
+
+
+LastRun = dict[str, Standing]
+"""By each campaign's path."""
 
 
 def last_run(archive: Archive) -> LastRun:
-    """By path: the `verdict`, the `problems`, and whether it had `vanished`."""
+    """What the last run left for this one. It is empty where that is missing or damaged."""
     try:
-        return {path: dict(last) for path, last in json.loads((archive.top / MEMORY).read_bytes()).items()}
-    except (FileNotFoundError, ValueError, TypeError, AttributeError):
+        stored = json.loads((archive.top / MEMORY).read_bytes())
+        return {path: Standing.from_dict(standing) for path, standing in stored.items()}
+    except (FileNotFoundError, ValueError, TypeError, AttributeError, KeyError):
         return {}
 
 
-def parse_schedule(cron: str, timezone: str | None, flag: str) -> tuple[str, datetime]:
-    """The time zone's name, and when the schedule is next due."""
-    from tzlocal import get_localzone_name
+def memory_bytes(standings: LastRun) -> bytes:
+    """The file that `last_run` reads."""
+    return json.dumps({path: standing.as_dict() for path, standing in standings.items()}).encode()
 
-    try:
-        zone = ZoneInfo(timezone or get_localzone_name() or "UTC")
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        named = f'"{timezone}"' if timezone else "this computer's time zone"
-        raise InputError(f"--timezone: {named} is not known. Give one like Europe/Berlin or UTC.") from None
+
+# The schedule
+
+
+class NextRun(NamedTuple):
+    """When the next scheduled run is due, and from when its overview is overdue. Both are in UTC."""
+
+    due: datetime
+    overdue: datetime
+
+
+def parse_schedule(cron: str, timezone: str | None, flag: str) -> tuple[str, datetime]:
+    """Check a schedule.
+
+    Parameters
+    ----------
+    cron : str
+        Like "0 2 * * *".
+    timezone : str or None
+        Like "Europe/Berlin". None is this computer's.
+    flag : str
+        The flag that gave `cron`, for a message.
+
+    Returns
+    -------
+    zone : str
+        The time zone's name.
+    due : datetime
+        When the schedule is next due, in that zone.
+    """
+    zone = _time_zone(timezone)
     try:
         return zone.key, _next_due(cron, datetime.now(zone))
     except ValueError:
-        raise InputError(
-            f'{flag}: "{cron}" is no schedule that ever comes due. Give minute, hour, day, month and weekday, in '
+        text = (
+            f'"{cron}" is no schedule that ever comes due. Give minute, hour, day, month and weekday, in '
             'quotes: "0 2 * * *" is every night at two.'
-        ) from None
+        )
+        raise InputError(Problem.at(flag, "schedule_never_due", text)) from None
+
+
+def _time_zone(name: str | None) -> ZoneInfo:
+    from tzlocal import get_localzone_name
+
+    try:
+        return ZoneInfo(name or get_localzone_name() or "UTC")
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        subject = f'"{name}"' if name else "this computer's time zone"
+        text = f"{subject} is not known. Give one like Europe/Berlin or UTC."
+        raise InputError(Problem.at("--timezone", "unknown_time_zone", text)) from None
 
 
 def _next_due(cron: str, after: datetime) -> datetime:
@@ -230,20 +365,27 @@ def _next_due(cron: str, after: datetime) -> datetime:
 
 
 def expect_runs(archive: Archive, cron: str, timezone: str | None) -> None:
-    """Note the schedule on which the archive is run, or that there is none."""
+    """Note the schedule on which the archive is run; or, with `NEVER`, that there is none."""
     if cron == NEVER:
         write_files(archive.top, {}, [_SCHEDULE])
-    else:
-        schedule = {"cron": cron, "timezone": parse_schedule(cron, timezone, "--expect")[0]}
-        write_files(archive.top, {_SCHEDULE: json.dumps(schedule).encode()})
+        return
+    zone, _ = parse_schedule(cron, timezone, "--expect")
+    schedule = {"cron": cron, "timezone": zone}
+    write_files(archive.top, {_SCHEDULE: json.dumps(schedule).encode()})
 
 
-def next_run(archive: Archive, ended: datetime, took: timedelta) -> tuple[datetime, datetime] | None:
-    """When the next scheduled run is due, and when its overview is overdue. None without a schedule."""
+def next_run(archive: Archive, ended: datetime, took: timedelta) -> NextRun | None:
+    """The scheduled run after one that `ended` then and `took` so long. None without a schedule.
+
+    It is given one period, but at most an hour, to start; and twice this run's time to finish.
+    """
     try:
         schedule = json.loads((archive.top / _SCHEDULE).read_bytes())
-        due = _next_due(schedule["cron"], ended.astimezone(ZoneInfo(schedule["timezone"])))
+        cron = schedule["cron"]
+        due = _next_due(cron, ended.astimezone(ZoneInfo(schedule["timezone"])))
     except (FileNotFoundError, ValueError, LookupError, TypeError):
         return None
-    grace = min(_next_due(schedule["cron"], due) - due, _MOST_GRACE) + 2 * took
-    return due.astimezone(UTC), due.astimezone(UTC) + grace
+    period = _next_due(cron, due) - due
+    grace = min(period, _MOST_GRACE) + 2 * took
+    due_utc = due.astimezone(UTC)
+    return NextRun(due_utc, due_utc + grace)

@@ -124,7 +124,7 @@ def test_results_and_history_follow_a_campaign_that_moves(tmp_path, new, status)
 def test_advice_in_an_archive_names_the_manifest(tmp_path):
     (add_campaign(tmp_path, "a") / "campaign.toml").write_text("")
     (add_campaign(tmp_path, "b") / "35.56cm.s2p").rename(tmp_path / "b/35.s2p")
-    no_gain, no_unit = (" ".join(entry.problems) for entry in refresh(tmp_path).entries)
+    no_gain, no_unit = (entry.error() for entry in refresh(tmp_path).entries)
     assert ("--gain" in no_gain, "Set `gain` under [tx] and [rx] in campaign.toml" in no_gain) == (False, True)
     assert "In an archive, such flags go into campaign.toml" in no_unit
 
