@@ -27,7 +27,7 @@ from ...pipeline.output.netcdf import decode_group, restore_sweeps
 from ...pipeline.output.save import render_files, store_files
 from ...pipeline.process import run_stages
 from ...pipeline.results import load, outcome_of
-from .changes import Change, State, change_between, in_brief, state_of
+from .changes import BriefChange, Change, State, change_between, in_brief, state_of
 from .record import (
     CHANGES,
     RECORD,
@@ -81,10 +81,7 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
 
     if earlier_state is None:
         history = _saved_history(results)  # it is kept in two files, to outlive damage to either
-    if earlier:
-        briefs = list(earlier.changes)
-    else:
-        briefs = [in_brief(json.loads(line)) for line in history[-_BRIEF_CHANGES:]]
+    briefs = list(earlier.changes) if earlier else _latest_in_brief(history)
     unrecorded_state = None
     if reuse and not earlier_netcdf:
         unrecorded_state = _state_from_files(campaign, results)
@@ -123,7 +120,7 @@ def _stored_sweeps(netcdf: bytes, state: State, campaign: Campaign) -> dict[str,
 
 
 def _saved_history(results: Path) -> list[bytes]:
-    """Each change in changes.json, as a line. None at all where that is missing or damaged."""
+    """Each change in changes.json, as a line. Empty where that is missing or damaged."""
     try:
         changes = json.loads((results / CHANGES).read_bytes())["changes"]
         for change in changes:
@@ -131,6 +128,10 @@ def _saved_history(results: Path) -> list[bytes]:
         return [json_line(change) for change in changes]
     except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError, AttributeError):
         return []
+
+
+def _latest_in_brief(history: Sequence[bytes]) -> list[BriefChange]:
+    return [in_brief(json.loads(line)) for line in history[-_BRIEF_CHANGES:]]
 
 
 def _state_from_files(campaign: Campaign, results: Path) -> State | None:

@@ -30,14 +30,14 @@ def test_the_flags_in_a_sentence_are_its_flags_and_the_archive_names_their_keys(
         write_s2p(tmp_path / "a" / name, BAND_HZ, link(BAND_HZ, number / 10))
     (tmp_path / "a/campaign.toml").write_text("tx.gain = 20\nrx.gain = 20\n")
     (entry,) = refresh(tmp_path).entries
-    *problems, advice = entry.problems
+    assert entry.status == "failed"
+    advice = [problem for problem in entry.problems if problem.code == "flags_in_archive"]
     proposed = []
-    for problem in problems:
+    for problem in entry.problems[: len(entry.problems) - len(advice)]:
         written = [flag for flag in dict.fromkeys(re.findall(r"--[a-z-]+", str(problem))) if flag in FLAGS]
         assert [flag for flag in problem.flags if flag in FLAGS] == written, problem
         proposed += written
-    assert advice.code == "flags_in_archive"
-    assert re.findall(r"--[a-z-]+", advice.text) == list(dict.fromkeys(proposed))
+    assert re.findall(r"--[a-z-]+", " ".join(map(str, advice))) == list(dict.fromkeys(proposed))
 
 
 @pytest.fixture

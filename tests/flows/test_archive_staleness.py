@@ -205,8 +205,8 @@ def test_a_labs_own_antennas_csv_is_not_replaced(tmp_path):
 def test_finding_what_is_stale_loads_no_heavy_library(root):
     script = f"""
 import sys
-from friis.pipeline.archive import discovery, index_page, staleness
-assert staleness.survey(discovery.open_archive({str(root)!r}, None), report=False, force=False).stale == []
+from friis.flows.batch import job, record, survey
+assert survey.survey(record.open_archive({str(root)!r}, None), report=False, force=False).stale == []
 print(sorted({{"xarray", "pandas", "skrf", "netCDF4", "scipy", "plotly", "prefect"}} & set(sys.modules)))
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"

@@ -56,7 +56,7 @@ def read_bytes(path):
         raise locked.pop()
     return read(path)
 pathlib.Path.read_bytes = read_bytes
-from friis.cli.commands import app
+from friis.cli.app import app
 app(["run", {str(campaign)!r}, "--no-report"])
 """
     with started("-c", script, env=server.env | UTF8_OUTPUT) as process:
