@@ -213,7 +213,7 @@ class Extrapolation:
         A square root R of each model's covariance R R', by (model, coefficient, cause).
     scatters_db : ndarray
         Each model's standard deviation of a sweep's alignment error, in dB.
-    is_exponent : ndarray of bool
+    has_other_exponent : ndarray of bool
         Which models have a path-loss exponent other than 2.
     has_extra : ndarray of bool
         Which models expect an extra loss that goes as the received power: compression, or a shift to the side.
@@ -226,7 +226,7 @@ class Extrapolation:
     mean: FloatArray
     root: FloatArray
     scatters_db: FloatArray
-    is_exponent: BoolArray
+    has_other_exponent: BoolArray
     has_extra: BoolArray
     extra_db: FloatArray
 
@@ -238,7 +238,7 @@ class Extrapolation:
             mean=self.mean[models],
             root=self.root[models],
             scatters_db=self.scatters_db[models],
-            is_exponent=self.is_exponent[models],
+            has_other_exponent=self.has_other_exponent[models],
             has_extra=self.has_extra[models],
             extra_db=self.extra_db[models],
         )
@@ -276,7 +276,7 @@ class Extrapolation:
         from_anchor_db = _ANCHOR_U_DB * self.mean[:, SLOPE]
         return far_db._replace(sds=np.hypot(far_db.sds, from_anchor_db))
 
-    def fading_db(self, distance_m: float) -> Mixture:
+    def near_range_loss_db(self, distance_m: float) -> Mixture:
         """The near-range loss at this distance, in dB: the series in nearest / d, without the other terms."""
         all_terms = self.rail.terms(np.array([distance_m]))[0]
         series_terms = np.zeros(_COEFFICIENTS)
@@ -356,7 +356,7 @@ def extrapolate(rail: Rail, level_db: FloatArray, ripple_u_db: FloatArray, level
         The posterior. Its `far_db` is the declared less the true sum of both gains.
     """
     hypotheses = _hypotheses(rail)
-    is_exponent = np.array([hypothesis.slope is not None for hypothesis in hypotheses])
+    has_other_exponent = np.array([hypothesis.slope is not None for hypothesis in hypotheses])
     backwards = np.array([hypothesis.backwards for hypothesis in hypotheses])
 
     terms = rail.terms(rail.distance_m, rail.progress)
@@ -370,14 +370,14 @@ def extrapolate(rail: Rail, level_db: FloatArray, ripple_u_db: FloatArray, level
 
     far_variance_db2 = (root[..., FAR, :] ** 2).sum(axis=2) + level_u_db**2
     # The far level says whether an exponent is likely. Within each family, it is left without any prior.
-    families = ((~is_exponent, _FAR_LEVELS_IN_FREE_SPACE_DB), (is_exponent, _FAR_LEVELS_WITH_EXPONENT_DB))
+    families = ((~has_other_exponent, _FAR_LEVELS_IN_FREE_SPACE_DB), (has_other_exponent, _FAR_LEVELS_WITH_EXPONENT_DB))
     for family, expected_db in families:
         log_density = _log_density(mean[:, family, FAR], far_variance_db2[:, family], expected_db)
         log_weight[:, family] += _log_weighted_mean(log_density, log_weight[:, family])
 
     weight = np.exp(np.maximum(log_weight - log_weight.max(), _LEAST_LOG_WEIGHT))
     # Models of free space are held against the best of their own family, so that some always remain.
-    best_weight = np.where(is_exponent, 1, weight[:, ~is_exponent].max())
+    best_weight = np.where(has_other_exponent, 1, weight[:, ~has_other_exponent].max())
     kept = weight > _NEGLIGIBLE_WEIGHT * best_weight
     scatter_index, hypothesis_index = np.nonzero(kept)
 
@@ -392,7 +392,7 @@ def extrapolate(rail: Rail, level_db: FloatArray, ripple_u_db: FloatArray, level
         mean=mean[kept],
         root=root[kept],
         scatters_db=_SCATTERS_DB[scatter_index],
-        is_exponent=is_exponent[hypothesis_index],
+        has_other_exponent=has_other_exponent[hypothesis_index],
         has_extra=has_extra[hypothesis_index],
         extra_db=extra_db[kept],
     )

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..data.arrays import ComplexArray, FloatArray
-from ..data.datasets import own_points, sweeps_of
+from ..data.datasets import points_in_sweep, sweeps_of
 from ..data.errors import Problem
 from ..data.sweep import DelayProfile
 from ..data.units import SPEED_OF_LIGHT_M_S
@@ -83,7 +83,9 @@ def multipath_values(loss: xr.Dataset, profiles: Sequence[DelayProfile | None]) 
     values = {name: np.full(len(profiles), np.nan) for name in names}
     gain_sums_dbi = np.broadcast_to(loss["tx_gain"].values + loss["rx_gain"].values, loss["s21_db"].shape)
 
-    for row, (sweep, in_sweep, profile) in enumerate(zip(sweeps_of(loss), own_points(loss), profiles, strict=True)):
+    for row, (sweep, in_sweep, profile) in enumerate(
+        zip(sweeps_of(loss), points_in_sweep(loss), profiles, strict=True)
+    ):
         gain_sum_dbi = gain_sums_dbi[row, in_sweep]
         analysed = np.isfinite(gain_sum_dbi)
         gain_sum_dbi = gain_sum_dbi[analysed]

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..data.errors import name_some
 from ..data.findings import KINDS
 from ..data.outcome import Outcome
-from ..data.schema import REPORT
+from ..data.result_names import REPORT
 from ..data.units import format_distance
 from ..pipeline.output.wording import (
     counted,

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from itertools import groupby
 
-from ..data.fits import TERM, Fit, describe_group
+from ..data.fits import TERM, Fit
+from ..data.settings import describe_group
 from ..data.units import format_frequency
 from ..pipeline.models.registry import MODELS, format_parameter
 from ..pipeline.output.text_table import TextTable

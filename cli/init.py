@@ -75,7 +75,7 @@ def init(
 
 
 def _show_sweeps(sweeps: Sequence["SweepFile"]) -> None:
-    from ..data.fits import describe_group
+    from ..data.settings import describe_group
     from ..data.units import format_distance
 
     # Those without a distance come first, so they are never among the rows that are left out.

@@ -151,7 +151,7 @@ def _list_models(kind: str | None, search: str, *, as_json: bool) -> None:
 
 def _show_entry(model: "ReferenceModel") -> None:
     """A model's name, and under it its title and where it holds."""
-    from ..pipeline.models.published_forms import describe_range
+    from ..pipeline.models.published_inputs import describe_range
 
     ranges = [whole(describe_range(key, *model.ranges[key])) for key in _LISTED_RANGES if key in model.ranges]
     description = "; ".join([model.title, *ranges])
@@ -248,13 +248,13 @@ def _print_track(document: Mapping[str, Any]) -> None:
 
 def _show_values(model: "ReferenceModel", document: Mapping[str, Any]) -> None:
     """What the model gives, then the inputs with their ranges, then its source."""
-    from ..pipeline.models.published_forms import QUANTITIES, describe_range
+    from ..pipeline.models.published_inputs import MODEL_INPUTS, describe_range
 
     texts = {}
     for key, (label, template) in _RESULTS.items():
         if key in document:
             texts[label] = template.format(document[key])
-    for key, quantity in QUANTITIES.items():
+    for key, quantity in MODEL_INPUTS.items():
         if key in document and key not in _RESULTS:
             texts[quantity.label] = quantity.show(document[key])
             if key in model.ranges:

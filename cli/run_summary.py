@@ -11,10 +11,11 @@ import numpy as np
 from ..calibration.free_space import free_space_loss_db
 from ..calibration.windows import describe_left_over
 from ..data.arrays import IntArray
-from ..data.findings import KINDS, TABLE_NAMES, Audit, Finding, shows_gain_error
-from ..data.fits import Fit, describe_group
+from ..data.findings import KINDS, Audit, Finding, shows_gain_error
+from ..data.fits import Fit
 from ..data.outcome import CampaignOutcome, Outcome, campaign_of
-from ..data.schema import REPORT
+from ..data.result_names import REPORT, TABLE_NAMES
+from ..data.settings import describe_group
 from ..data.units import format_distance
 from ..pipeline.models.registry import format_parameter
 from ..pipeline.output.tables import fault_table

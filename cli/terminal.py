@@ -16,7 +16,7 @@ from unicodedata import combining, east_asian_width
 
 import typer
 
-from ..data.errors import InputError, Problem, as_problem, file_problem, name_some
+from ..data.errors import InputError, Problem, file_problem, name_some
 from ..pipeline.output.text_table import TextTable
 
 if TYPE_CHECKING:  # it needs numpy, which the help does not wait for
@@ -190,7 +190,7 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
     list of str
         The sentences, with their paths marked for `wrap`.
     """
-    distinct = {str(problem): as_problem(problem) for problem in problems}  # SHIM
+    distinct = {str(problem): problem for problem in problems}
     count_at = Counter((problem.code, _subject(problem)) for problem in distinct.values())
 
     groups = defaultdict(list)
@@ -205,11 +205,12 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
 
 
 def condense_findings(findings: Iterable["Finding"], full_list: str) -> list[str]:
-    """As `condense`, for an audit's findings: three or more of one kind become one."""
+    """As `condense`, for an audit's findings: three or more of one kind and sign become one."""
     distinct = {finding.message: finding for finding in findings}
     groups = defaultdict(list)
     for finding in distinct.values():
-        groups[finding.kind].append(finding.as_problem())
+        is_negative = (finding.peak_db or 0) < 0  # "too low" must not pass for another "too high"
+        groups[finding.kind, is_negative].append(finding.as_problem())
     return _sentences(groups.values(), full_list)
 
 

@@ -7,9 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .arrays import FloatArray
-from .errors import InputError, Problem, as_problem
+from .errors import InputError, Problem
 from .schema import as_json_attributes, json_attribute
-from .settings import SIDES as SIDES  # SHIM
 from .settings import settings_of
 from .units import format_band
 
@@ -89,7 +88,6 @@ class Curve:
 
     def _without_source(self, warning: Problem) -> str:
         """A warning's sentence, for a message that has already named the curve."""
-        warning = as_problem(warning)  # SHIM
         if warning.places[:1] == (self.source,):
             warning = replace(warning, places=warning.places[1:])
         return str(warning)

@@ -140,7 +140,7 @@ def frequency_table_hz(sweeps: xr.Dataset) -> FloatArray:
     return np.broadcast_to(frequency_hz, (sweeps.sizes["distance"], frequency_hz.shape[-1]))
 
 
-def own_points(sweeps: xr.Dataset) -> BoolArray:
+def points_in_sweep(sweeps: xr.Dataset) -> BoolArray:
     """Which cells are points of their sweep, with a value or without."""
     if "in_sweep" in sweeps:
         return sweeps["in_sweep"].values == 1  # `where` turns it into floats
@@ -149,7 +149,7 @@ def own_points(sweeps: xr.Dataset) -> BoolArray:
 
 def by_sweep(sweeps: xr.Dataset, name: str) -> list[np.ndarray]:
     """The variable `name` at each sweep's own points."""
-    in_sweep = own_points(sweeps)
+    in_sweep = points_in_sweep(sweeps)
     table = np.broadcast_to(sweeps[name].values, in_sweep.shape)
     if in_sweep.all():
         return list(table)
@@ -176,7 +176,7 @@ def sweeps_of(dataset: xr.Dataset) -> list[Sweep]:
 def by_grid(sweeps: xr.Dataset) -> Iterator[tuple[list[int], FloatArray, Any]]:
     """Sweeps that share a grid, in batches of bounded size: their rows, their grid, and an index to their cells."""
     frequency_hz = frequency_table_hz(sweeps)
-    in_sweep = own_points(sweeps)
+    in_sweep = points_in_sweep(sweeps)
     rows_by_grid = defaultdict(list)
     for row in range(len(in_sweep)):
         grid_hz = np.where(in_sweep[row], frequency_hz[row], np.nan)
@@ -326,7 +326,7 @@ def _in_order(dataset: xr.Dataset) -> xr.Dataset:
         raise InputError(Problem("dataset_frequency_order", text))
 
     # A cut in frequency leaves nothing of the sweeps of another band.
-    has_points = own_points(dataset).any(axis=1)
+    has_points = points_in_sweep(dataset).any(axis=1)
     return dataset if has_points.all() else dataset.isel(distance=has_points)
 
 

@@ -18,8 +18,8 @@ interrupted = threading.Event()
 """Set by the command line's handler of Ctrl+C, because a library may swallow it or turn it into another error."""
 
 
-@dataclass(frozen=True, eq=False)
-class Problem(str):  # SHIM
+@dataclass(frozen=True)
+class Problem:
     """An error or a warning. Code reads its fields, and only people read its sentence.
 
     Attributes
@@ -42,12 +42,6 @@ class Problem(str):  # SHIM
     files: tuple[str, ...] = ()
     places: tuple[str, ...] = ()
     flags: tuple[str, ...] = ()
-
-    def __new__(cls, code: str, text: str, files: Any = (), places: Any = (), flags: Any = ()) -> Self:  # SHIM
-        return super().__new__(cls, ": ".join([*places, text]))  # SHIM
-
-    def __reduce__(self) -> Any:  # SHIM
-        return type(self), tuple(vars(self).values())  # SHIM
 
     @classmethod
     def at(cls, place: str, code: str, text: str) -> Self:
@@ -97,9 +91,6 @@ class Problem(str):  # SHIM
 
 def as_problem(problem: Problem | str) -> Problem:
     """A sentence from outside Friis becomes a record without a code."""
-    if not isinstance(problem, Problem) and ": " in str(problem):  # SHIM
-        place, _, text = str(problem).partition(": ")  # SHIM
-        return Problem("", text, (place,), (place,))  # SHIM
     return problem if isinstance(problem, Problem) else Problem("", str(problem))
 
 
@@ -136,8 +127,8 @@ class Problems:
     def __init__(self) -> None:
         self.found: list[Problem] = []
 
-    def add(self, problem: Problem | str) -> None:  # SHIM
-        self.found.append(as_problem(problem))
+    def add(self, problem: Problem) -> None:
+        self.found.append(problem)
 
     @contextmanager
     def collect(self, within: str | None = None) -> Iterator[None]:
@@ -155,7 +146,7 @@ class Problems:
 def merge_alike(problems: Iterable[Problem], most: int = 8) -> list[Problem]:
     """Problems that say the same of different places become one, which names up to `most` of those."""
     alike = defaultdict(list)
-    for problem in dict.fromkeys(map(as_problem, problems)):  # SHIM
+    for problem in dict.fromkeys(problems):
         alike[problem.text, bool(problem.places), problem.places[1:]].append(problem)
 
     merged = []
@@ -211,10 +202,6 @@ def file_problem(error: OSError) -> Problem:
         code = "file_refused"
         text = f"{error.strerror or error}. Check that the place exists and has room, and run again."
     return Problem.in_file(str(error.filename), code, text) if error.filename else Problem(code, text)
-
-
-def describe_file_error(error: OSError) -> str:  # SHIM
-    return str(file_problem(error))
 
 
 def stop_if_interrupted() -> None:

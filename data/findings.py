@@ -10,13 +10,10 @@ from .arrays import BoolArray, FloatArray
 from .errors import Problem
 from .schema import AUDIT
 
-TABLE_NAMES = ("corrected-gain.csv", "corrected-tx-gain.csv", "corrected-rx-gain.csv")
-"""Of the corrected gain tables: for two antennas that are declared alike, for the tx antenna, and for the rx one."""
-
 Verdict = Literal["consistent", "gain_error", "distance_offset", "not_free_space", "inconclusive"]
 
 
-class Traits(NamedTuple):
+class Kind(NamedTuple):
     """What follows from a kind of finding.
 
     Attributes
@@ -46,25 +43,25 @@ class Traits(NamedTuple):
 
 # fmt: off
 KINDS = {
-    #                           subject                 biases_fits  comes_first  urgent  odd_sweep  check
+    #                         subject                 biases_fits  comes_first  urgent  odd_sweep  check
     # Faults of the bench. Of several that are urgent, the next step names the one that is highest here.
-    "implausible_level": Traits("the level of S21",     True,        True,        True,   False,     None),
-    "level_step":        Traits("the step in the loss", True,        True,        True,   False,     None),
-    "leakage":           Traits("the leakage",          True,        True,        True,   False,     None),
-    "distance_label":    Traits("the distances",        True,        False,       True,   True,      None),
-    "outlier":           Traits("the odd sweeps",       True,        False,       True,   True,      None),
-    "drift":             Traits("the drift",            True,        False,       True,   False,     None),
-    "compression":       Traits("the nearest sweeps",   True,        False,       True,   False,     None),
+    "implausible_level": Kind("the level of S21",     True,        True,        True,   False,     None),
+    "level_step":        Kind("the step in the loss", True,        True,        True,   False,     None),
+    "leakage":           Kind("the leakage",          True,        True,        True,   False,     None),
+    "distance_label":    Kind("the distances",        True,        False,       True,   True,      None),
+    "outlier":           Kind("the odd sweeps",       True,        False,       True,   True,      None),
+    "drift":             Kind("the drift",            True,        False,       True,   False,     None),
+    "compression":       Kind("the nearest sweeps",   True,        False,       True,   False,     None),
     # Limits of the set-up. Noise hides loss far out, and the near field adds loss close in: both flatten the slope.
-    "noise_floor":       Traits("the noise floor",      True,        False,       False,  False,     "noise_floor"),
-    "near_field":        Traits("the near field",       True,        False,       False,  False,     "near_field"),
+    "noise_floor":       Kind("the noise floor",      True,        False,       False,  False,     "noise_floor"),
+    "near_field":        Kind("the near field",       True,        False,       False,  False,     "near_field"),
     # An echo's ripple has a mean of 0 dB, so it scatters the points and does not shift them.
-    "standing_wave":     Traits("the echo",             False,       False,       False,  False,     "standing_wave"),
+    "standing_wave":     Kind("the echo",             False,       False,       False,  False,     "standing_wave"),
     # The verdicts. The last two leave the gains unchecked, but find no fault in the path losses.
-    "gain_error":        Traits("the gain error",       True,        False,       False,  False,     None),
-    "distance_offset":   Traits("the offset",           True,        False,       False,  False,     None),
-    "not_free_space":    Traits("the surroundings",     False,       False,       False,  False,     None),
-    "inconclusive":      Traits("the open verdict",     False,       False,       False,  False,     None),
+    "gain_error":        Kind("the gain error",       True,        False,       False,  False,     None),
+    "distance_offset":   Kind("the offset",           True,        False,       False,  False,     None),
+    "not_free_space":    Kind("the surroundings",     False,       False,       False,  False,     None),
+    "inconclusive":      Kind("the open verdict",     False,       False,       False,  False,     None),
 }
 # fmt: on
 

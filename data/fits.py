@@ -177,7 +177,7 @@ class PointGroup:
     """What is fitted. Lost points are among them only in a censored fit."""
     lost_points: int
     """Outages, and points beyond a limit, whether fitted or not."""
-    with_aligned: pd.DataFrame | None = None
+    with_co_polarized: pd.DataFrame | None = None
     """For a cross-polarized group: its points, and the co-polarized ones whose other labels agree."""
 
     @cached_property
@@ -209,11 +209,6 @@ def labels_of(points: pd.DataFrame) -> dict[str, pd.Categorical]:
 def used_texts(label: pd.Categorical) -> list[str]:
     """The texts of a label that some point has."""
     return label.categories[np.flatnonzero(np.bincount(label.codes))].tolist()
-
-
-def describe_group(group: Group) -> str:
-    """Like "condition = LOS, room = hall"."""
-    return ", ".join(f"{name} = {value}" for name, value in group.items())
 
 
 # What comes out

@@ -9,14 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .errors import Problem, as_problem, with_records
+from .errors import Problem, with_records
 
 FORMAT = 1
 """Of the stored results."""
-DATASET = "campaign.nc"
-FIT_DATASET = "fits.nc"
-SUMMARY = "summary.json"
-REPORT = "report.html"
 
 SWEEP = ("distance",)
 GRID = ("frequency",)
@@ -172,7 +168,7 @@ def warnings_of(dataset: xr.Dataset) -> tuple[Problem, ...]:
 def warning_attributes(warnings: Sequence[Problem]) -> dict[str, str]:
     """The attributes that hold warnings: their sentences for people, and their records for Friis."""
     sentences = [str(warning) for warning in warnings]
-    records = [as_problem(warning).as_dict() for warning in warnings]  # SHIM
+    records = [warning.as_dict() for warning in warnings]
     return as_json_attributes(warnings=sentences, warning_records=records)
 
 

@@ -9,7 +9,7 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from numbers import Real
@@ -129,6 +129,11 @@ def label_text(value: Any) -> Any:
     if isinstance(value, int | float):
         return f"{value:.12g}"
     return unicodedata.normalize("NFC", str(value).strip()) if isinstance(value, str | datetime.date) else value
+
+
+def describe_group(group: Mapping[str, str]) -> str:
+    """Like "condition = LOS, room = hall"."""
+    return ", ".join(f"{name} = {value}" for name, value in group.items())
 
 
 def _window(value: Any, info: ValidationInfo) -> float | str:

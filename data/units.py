@@ -45,14 +45,17 @@ def _parse(text: str, factors: Mapping[str, float], quantity: str, example: str)
 
 
 def parse_distance_m(text: str) -> float:
+    """Metres, from text like "35.56 cm"."""
     return _parse(text, METRES_PER_UNIT, "distance", "35.56 cm")
 
 
 def parse_frequency_hz(text: str) -> float:
+    """Hz, from text like "140 GHz"."""
     return _parse(text, HZ_PER_UNIT, "frequency", "140 GHz")
 
 
 def parse_time_s(text: str) -> float:
+    """Seconds, from text like "2 ns"."""
     return _parse(text, SECONDS_PER_UNIT, "time", "2 ns")
 
 
@@ -73,11 +76,13 @@ def _frequency_unit(frequency_hz: float) -> tuple[str, float]:
 
 
 def format_frequency(frequency_hz: float) -> str:
+    """Like "112.5 GHz"."""
     name, factor = _frequency_unit(frequency_hz)
     return f"{frequency_hz / factor:.7g} {name}"
 
 
 def format_band(start_hz: float, stop_hz: float) -> str:
+    """Like "110 to 170 GHz"."""
     if start_hz == stop_hz:
         return format_frequency(start_hz)
     name, factor = _frequency_unit(stop_hz)

@@ -21,6 +21,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from ..data.errors import InputError, Problem, name_some
 from ..instruments.files import valid_unicode
+from ..pipeline.output.text_table import TextTable
 from .artifacts import TASK_OPTIONS, bullets, escaped, folder_key, publish, table
 from .batch.changes import MOVE_HEADER, BriefChange, move_cells
 from .batch.job import ArchiveBusyError, Services, only_run, refuse_to_wait, update_archive
@@ -356,7 +357,7 @@ def _changes_section(changes: Sequence[tuple[str, BriefChange]]) -> Iterator[str
         verdict = f"stays {after}" if before == after else f"went from {before} to **{after}**"
         yield f"### {escaped(path)}"
         yield f"Cause: {escaped(change['cause'])}. The verdict {verdict}."
-        yield table(MOVE_HEADER, map(move_cells, change["moves"]))
+        yield table(TextTable(MOVE_HEADER, [move_cells(move) for move in change["moves"]]))
     yield _how_many_more(len(changes))
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from ..data.errors import RETRY_DELAYS_S, may_pass
 from ..instruments.files import valid_unicode
+from ..pipeline.output.text_table import TextTable
 
 TASK_OPTIONS: dict[str, Any] = {
     "retries": len(RETRY_DELAYS_S),
@@ -66,10 +67,10 @@ def escaped(text: str) -> str:
     return _NUMBERING.sub(r"\1\\\2", text)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(cells: TextTable) -> str:
     """A Markdown table of plain text."""
-    lines = [_table_line(map(escaped, header)), _table_line("---" for _ in header)]
-    lines += [_table_line(map(escaped, row)) for row in rows]
+    lines = [_table_line(map(escaped, cells.header)), _table_line("---" for _ in cells.header)]
+    lines += [_table_line(map(escaped, row)) for row in cells.rows]
     return "\n".join(lines)
 
 

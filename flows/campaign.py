@@ -100,7 +100,7 @@ def _artifact(outcome: Outcome) -> Iterator[str]:
     fits = sorted(outcome.fits, key=lambda fit: fit.frequency_hz is not None)  # those over the band first
     shown = fit_table(fits[:_MOST_FITS])
     yield "## Fits"
-    yield table(shown.header, shown.rows)
+    yield table(shown)
     if len(fits) > _MOST_FITS:
         yield f"{len(fits) - _MOST_FITS} more are in fits.csv."
 

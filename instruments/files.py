@@ -23,7 +23,7 @@ MEGABYTE = 2**20
 MAX_FILE_BYTES = 256 * MEGABYTE
 MAX_UNPACKED_BYTES = 1024 * MEGABYTE
 MAX_MEMBERS = 20_000
-SIGNATURE = b"PK\x03\x04"
+ZIP_SIGNATURE = b"PK\x03\x04"
 """How every zip starts, and so every .xlsx, .ods and .npz file."""
 
 _BYTE_ORDER_MARKS = (  # UTF-32 first, as its little-endian mark starts with that of UTF-16
@@ -34,7 +34,7 @@ _BYTE_ORDER_MARKS = (  # UTF-32 first, as its little-endian mark starts with tha
 )
 _BINARY_KINDS = {
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a Python pickle, which Friis never loads",
-    (SIGNATURE,): "a zip archive or a workbook",
+    (ZIP_SIGNATURE,): "a zip archive or a workbook",
     (b"\x1f\x8b",): "a gzip archive",
     (b"%PDF",): "a PDF document",
     (b"{\\rtf",): "a rich-text document",

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..data.antennas import MEASURED_MARK, SIDES, gain_frequencies_hz
+from ..data.antennas import MEASURED_MARK, gain_frequencies_hz
 from ..data.arrays import FloatArray
 from ..data.datasets import analysed_band_hz
 from ..data.errors import InputError, Problem
 from ..data.findings import Finding, combined_u_db
 from ..data.schema import json_attribute, warnings_of
-from ..data.settings import Settings, settings_of
+from ..data.settings import SIDES, Settings, settings_of
 from ..instruments.campaign.opening import Campaign
 from ..instruments.campaign.reading import Progress
 from ..instruments.files import sha256

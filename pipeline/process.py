@@ -126,7 +126,7 @@ def run_stages(
     loss = wrap(de_embed)(sweeps, **gains)
     windows = wrap(average_windows)(loss)
 
-    profiles, delay_notes = delay_profiles(loss)
+    profiles, delay_problems = delay_profiles(loss)
     windows = windows.assign(variables(WINDOWS, multipath_values(loss, profiles)))
 
     fitted = wrap(fit)([windows], FitOptions())
@@ -135,6 +135,7 @@ def run_stages(
         fitted = with_band_fits(fitted, wrap(fit)([loss], FitOptions()))
 
     windows = _with_results(windows, fitted, audit)
+    delay_notes = [str(problem) for problem in delay_problems]
     return Result(campaign_outcome(fitted, windows, loss, audit, profiles, delay_notes))
 
 

@@ -19,7 +19,8 @@ from ..data.errors import InputError, Problem
 from ..data.findings import Audit
 from ..data.fits import SWEEP_VALUES
 from ..data.outcome import CampaignOutcome, Outcome, campaign_of
-from ..data.schema import DATASET, FIT_DATASET, FORMAT, SUMMARY, json_attribute, set_origin, warnings_of
+from ..data.result_names import DATASET, FIT_DATASET, SUMMARY
+from ..data.schema import FORMAT, json_attribute, set_origin, warnings_of
 from ..data.settings import settings_of
 from ..data.sweep import DelayProfile, Sweep
 from ..instruments.campaign.folder import RESULTS
@@ -160,7 +161,7 @@ class _AnyResult:
         return [name for name, figure in FIGURES.items() if figure.chart(self._outcome, Selection())]
 
     def _repr_html_(self) -> str:
-        from .output.report.page import render_cell
+        from .output.report.notebook import render_cell
 
         return render_cell(self._outcome)
 

@@ -87,6 +87,27 @@ def test_no_stage_imports_another():
     assert [path.name for path in stages for name in imports_of(path) if {"stages", "process"} & {*name}] == []
 
 
+def calls_of(name):
+    for path in SOURCES:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == name:
+                yield path.relative_to(ROOT).as_posix(), node
+
+
+def test_every_error_is_raised_as_a_record():
+    """`InputError` takes a bare sentence too, for users' own programs."""
+    calls = list(calls_of("InputError"))
+    assert len(calls) > 100
+    sentences = ast.Constant | ast.JoinedStr | ast.BinOp
+    assert [(path, call.lineno) for path, call in calls if any(isinstance(a, sentences) for a in call.args)] == []
+
+
+def test_settings_are_never_passed_or_read_untyped():
+    assert list(calls_of("locals")) == []
+    readers = [path for path, call in calls_of("json_attribute") if ast.unparse(call.args[1]) == "'settings'"]
+    assert readers == ["pipeline/output/netcdf.py"]  # the options in a pooled fit's file, which share the name
+
+
 def test_each_class_has_a_name_of_its_own():
     names = Counter(
         name

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from ...data.errors import name_some
-from ...data.fits import describe_group
+from ...data.settings import describe_group
 from ...data.units import format_frequency
 
 if TYPE_CHECKING:

@@ -12,12 +12,12 @@ import numpy as np
 
 from ...data.csv_text import csv_bytes
 from ...data.errors import InputError, Problem
-from ...data.schema import REPORT, SUMMARY
+from ...data.result_names import REPORT, SUMMARY
 from ...pipeline.audit.antennas import AntennaAudit, AntennaError, PairPoint, audit_antennas
 from ...pipeline.output.charts.chart import BLUE, VERMILION
 from ...pipeline.output.report.page import render_page
 from ...pipeline.output.screen import Figure, PlotTrace, axis, band, choice, figure, level, line, plain, points
-from ...pipeline.output.tables import HtmlTable
+from ...pipeline.output.text_table import TextTable
 from .changes import MOVE_HEADER, BriefChange, move_cells
 from .record import CHANGES, MEMORY, RECORD, Archive, LastRun, Record, Standing, next_run
 
@@ -281,8 +281,8 @@ def _link(archive: Archive, entry: Entry, name: str) -> str:
     return quote(os.fsencode((folder / name).as_posix()))
 
 
-def _moves_table(change: BriefChange) -> HtmlTable:
-    return HtmlTable(MOVE_HEADER, [move_cells(move) for move in change["moves"]], left=2)
+def _moves_table(change: BriefChange) -> TextTable:
+    return TextTable(MOVE_HEADER, [move_cells(move) for move in change["moves"]], left=2)
 
 
 def _antenna_figure(audit: AntennaAudit) -> Figure | None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ...data.errors import InputError, Problem, name_some
-from ...data.schema import REPORT
+from ...data.result_names import REPORT
 from ...instruments.campaign.folder import MANIFEST, MANIFESTS, is_hidden, is_junction, is_stray, list_folder, normal
 from ...instruments.campaign.opening import Campaign, open_campaign
 from ...instruments.files import read_file, sha256

@@ -11,14 +11,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.antennas import SIDES, antenna_of, gain_frequencies_hz
+from ...data.antennas import antenna_of, gain_frequencies_hz
 from ...data.arrays import FloatArray
 from ...data.errors import InputError
 from ...data.findings import Audit, combined_u_db, window_verdicts
 from ...data.fits import Fit
 from ...data.outcome import CampaignOutcome, Outcome, campaign_of
-from ...data.schema import DATASET, SUMMARY
-from ...data.settings import KEYWORDS, PlacedSweep
+from ...data.result_names import DATASET, SUMMARY
+from ...data.settings import KEYWORDS, SIDES, PlacedSweep
 from ...data.sweep import Sweep
 from ...instruments.campaign.opening import Campaign, open_campaign, sweep_key
 from ...instruments.files import read_file, sha256

@@ -13,7 +13,7 @@ from ...calibration.time_domain import NoTimeDomainError, delay_profile
 from ...data.sweep import DelayProfile, Sweep
 from ...data.units import METRES_PER_UNIT, SPEED_OF_LIGHT_M_S
 from ..formats.columns import ANGLES
-from .names import COUNTERS, DATE, NUMBER, Stated, signed, without_suffix
+from .names import COUNTERS, DATE, NUMBER, StatedLength, signed, without_suffix
 
 USUAL_UNITS = ("mm", "cm", "m", "in", "ft")
 
@@ -46,7 +46,7 @@ _LEAST_AGREEING_SHARE = 0.6
 _Numbers = list[re.Match[str]]
 
 
-def bare_numbers(names: Collection[str]) -> dict[str, Stated]:
+def bare_numbers(names: Collection[str]) -> dict[str, StatedLength]:
     """Find the distance in names that give it no unit.
 
     Among names of one form, it is the one number that changes; failing that, the one that is marked, like d50.
@@ -111,7 +111,7 @@ def _are_counters(numbers: Sequence[re.Match[str]]) -> bool:
     return all(_COUNTER_BEFORE.search(_name_before(number)) for number in numbers)
 
 
-def without_last_digit(numbers: Mapping[str, Stated]) -> dict[str, Stated]:
+def without_last_digit(numbers: Mapping[str, StatedLength]) -> dict[str, StatedLength]:
     """Drop a last digit that all numbers share: in mes11, mes21 and mes101, it may count something else.
 
     Parameters

@@ -15,9 +15,17 @@ from ...data.settings import Manifest, Naming
 from ...data.sweep import Sweep
 from ...data.units import format_distance
 from .bare_numbers import USUAL_UNITS, bare_numbers, unit_from_delays, without_last_digit
-from .names import AmbiguousNameError, Stated, all_lengths, labels_in_name, link_labels, other_lengths, stated_distance
+from .names import (
+    AmbiguousNameError,
+    StatedLength,
+    all_lengths,
+    labels_in_name,
+    link_labels,
+    other_lengths,
+    stated_distance,
+)
 from .patterns import DISTANCE_FIELD, infer_pattern, read_pattern
-from .positions import Tabled
+from .positions import CampaignPositions
 
 MOST_NAMED = 8  # files in one message
 NO_DISTANCE = "no_distance"
@@ -45,7 +53,7 @@ class SweepFile:
     audit: bool | None = None
     sweep: Sweep | None = None
     """Where it came from memory or has been read."""
-    stated: Stated | None = None
+    stated: StatedLength | None = None
     """The number that gives the distance, or would give it with a unit."""
     hints: Mapping[str, str] = field(default_factory=dict)
     """Angles, folders and the like, which become labels if they tell sweeps apart."""
@@ -66,14 +74,14 @@ class SweepFile:
 class _ReadNames:
     """What the files' names say, by each name."""
 
-    stated: dict[str, Stated] = field(default_factory=dict)
+    stated: dict[str, StatedLength] = field(default_factory=dict)
     labels: dict[str, dict[str, str]] = field(default_factory=dict)
     errors: dict[str, InputError] = field(default_factory=dict)
 
 
 def with_distances(
     files: Sequence[SweepFile],
-    tabled: Tabled,
+    tabled: CampaignPositions,
     manifest: Manifest,
     deep: bool,
     warnings: list[Problem],
@@ -85,7 +93,7 @@ def with_distances(
     ----------
     files : sequence of SweepFile
         With what their entries under [[sweeps]] say.
-    tabled : Tabled
+    tabled : CampaignPositions
         What the positions tables say.
     manifest : Manifest
         With the flags applied.
@@ -141,7 +149,7 @@ def with_distances(
     return placed
 
 
-def _goes_by_name(file: SweepFile, tabled: Tabled, naming: Naming) -> bool:
+def _goes_by_name(file: SweepFile, tabled: CampaignPositions, naming: Naming) -> bool:
     """Whether nothing that outranks the name gives the file's distance, or has failed to."""
     is_given = file.distance_m is not None or naming.distance_m or file.name in tabled.distance_m
     return not is_given and not file.doubted
@@ -169,7 +177,7 @@ def _read_names(files: Sequence[str], pattern: str | None) -> _ReadNames:
     return names
 
 
-def _distance_behind_h(name: str, files: Sequence[str]) -> Stated | None:
+def _distance_behind_h(name: str, files: Sequence[str]) -> StatedLength | None:
     """Beside V50cm, the H of H50cm is a polarization and no height."""
     as_vertical = _HORIZONTAL.sub("v", name)
     if as_vertical != name and any(_VERTICAL_LENGTH.search(other) for other in files):
@@ -177,11 +185,11 @@ def _distance_behind_h(name: str, files: Sequence[str]) -> Stated | None:
     return None
 
 
-def _are_all_equal(distances: Mapping[str, Stated]) -> bool:
+def _are_all_equal(distances: Mapping[str, StatedLength]) -> bool:
     return len({stated.metres("m") for stated in distances.values()}) == 1
 
 
-def _hints(name: str, distance: Stated | None, tabled: Tabled, deep: bool) -> dict[str, str]:
+def _hints(name: str, distance: StatedLength | None, tabled: CampaignPositions, deep: bool) -> dict[str, str]:
     rest_of_name = distance.replaced_in(name, "_") if distance else name
     hints = labels_in_name(rest_of_name) | tabled.angles.get(name, {})
     if deep:
@@ -189,7 +197,7 @@ def _hints(name: str, distance: Stated | None, tabled: Tabled, deep: bool) -> di
     return hints
 
 
-def _folder_hints(name: str, distance: Stated | None) -> dict[str, str]:
+def _folder_hints(name: str, distance: StatedLength | None) -> dict[str, str]:
     """Each folder above a sweep is a hint. One that gives the distance only says what kind of link it is."""
     hints = {}
     start = 0
@@ -234,7 +242,7 @@ def _check_names(
     warnings += _one_distance_at_many_positions(distances)
 
 
-def _doubtful_minus(distances: Mapping[str, Stated], has_offset: bool) -> Problem | None:
+def _doubtful_minus(distances: Mapping[str, StatedLength], has_offset: bool) -> Problem | None:
     """Beside x250mm, the hyphen of x-150mm may well be a minus."""
     starts = {name[: stated.start].rstrip("+") for name, stated in distances.items()}
     negated = {}
@@ -275,7 +283,7 @@ def _unclear_names(errors: Mapping[str, InputError]) -> Problem:
     return Problem.in_files(errors, "unclear_distance_in_name", f"{cause} {cure}", most=MOST_NAMED).proposing(*flags)
 
 
-def _only_changing_length(names: Sequence[str]) -> dict[str, Stated]:
+def _only_changing_length(names: Sequence[str]) -> dict[str, StatedLength]:
     """In each name, the length that differs from name to name. Empty unless there is just one such."""
     changing = []
     for lengths in zip(*map(all_lengths, names), strict=False):
@@ -286,7 +294,7 @@ def _only_changing_length(names: Sequence[str]) -> dict[str, Stated]:
     return dict(zip(names, changing[0], strict=True))
 
 
-def _one_distance_at_many_positions(distances: Mapping[str, Stated]) -> list[Problem]:
+def _one_distance_at_many_positions(distances: Mapping[str, StatedLength]) -> list[Problem]:
     """In pos1_2m, pos2_2m and pos3_2m, the 2 m may well be no distance."""
     positions = {tuple(_POSITION_NUMBER.findall(name)) for name in distances}
     if len(positions) < _FEWEST_POSITIONS or not _are_all_equal(distances):
@@ -416,7 +424,7 @@ def suggested_flags(sweeps: Sequence[SweepFile]) -> SuggestedFlags | None:
     return SuggestedFlags(unit, pattern) if pattern else None
 
 
-def suggested_reading(sweeps: Sequence[SweepFile]) -> tuple[dict[str, Stated], str] | None:
+def suggested_reading(sweeps: Sequence[SweepFile]) -> tuple[dict[str, StatedLength], str] | None:
     """Find how to read bare numbers so that they agree with the times of flight.
 
     Parameters
@@ -438,6 +446,6 @@ def suggested_reading(sweeps: Sequence[SweepFile]) -> tuple[dict[str, Stated], s
     return None
 
 
-def stated_numbers(sweeps: Sequence[SweepFile]) -> dict[str, Stated]:
+def stated_numbers(sweeps: Sequence[SweepFile]) -> dict[str, StatedLength]:
     """The number that gives each sweep's distance, by the sweep's name, for those that have one."""
     return {sweep.name: sweep.stated for sweep in sweeps if sweep.stated}

@@ -8,16 +8,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Unpack
 
-from ...data.antennas import SIDES
 from ...data.errors import InputError, Problem, merge_alike
-from ...data.settings import CurveSource, Manifest
+from ...data.settings import SIDES, CurveSource, Manifest
 from ...data.units import format_distance
 from ..files import read_file
 from ..tables.gains import parse_curve
 from .distances import NO_DISTANCE, SweepFile, stated_numbers, suggested_reading
 from .folder import MANIFEST, MANIFESTS, is_stray, locate
 from .manifest import GivenKeys, set_keys
-from .names import Stated, link_in_name
+from .names import StatedLength, link_in_name
 from .opening import Campaign, open_campaign
 from .overrides import Overrides, given_keys
 from .patterns import infer_pattern
@@ -185,7 +184,7 @@ def _drafted_names(sweeps: Sequence[SweepFile], file_count: int, given_pattern: 
     return _DraftedNames(pattern, needs_pattern, lacks_unit=bool(without_unit), suggested_unit=unit)
 
 
-def _pattern_with_labels(numbers: Mapping[str, Stated], sweeps: Sequence[SweepFile]) -> str | None:
+def _pattern_with_labels(numbers: Mapping[str, StatedLength], sweeps: Sequence[SweepFile]) -> str | None:
     """The pattern of the names, with a field in place of the star for each folder that is a label."""
     pattern = infer_pattern(numbers)
     if not pattern:

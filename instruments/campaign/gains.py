@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...data.antennas import CORRECTED_MARK, MEASURED_MARK, SIDES, Curve
+from ...data.antennas import CORRECTED_MARK, MEASURED_MARK, Curve
 from ...data.arrays import FloatArray
 from ...data.errors import InputError, Problem, Problems
-from ...data.settings import CurveSource, Settings
+from ...data.settings import SIDES, CurveSource, Settings
 from ...data.sweep import problems_of
 from ..files import read_file, sha256
 from ..reading import parse_sweep
 from ..tables.gains import LIMIT_DB, CurveKind, parse_curve
 from .folder import locate
-from .opening import Gain, given_curve
+from .overrides import Gain, given_curve
 
 _LARGE_GAIN_DBI = 58  # only a very large dish has more, so a larger number may be a linear gain
 _MARK_BYTES = 200  # at the start of a table, in which Friis's mark is sought

@@ -18,7 +18,7 @@ from ..files import excerpt
 from ..formats.columns import BARE, Place, angle_name, is_distance, sweep_name
 from ..tables.cells import split_heading
 from .distances import SweepFile
-from .names import Stated, angle_text, link_in_name
+from .names import StatedLength, angle_text, link_in_name
 
 _SERIES_APART_DB = 1.5  # a series that is weaker by more than this at every distance is no repeat
 
@@ -256,7 +256,7 @@ def _possible_distances(file: SweepFile, values: Mapping[str, str]) -> list[str]
     return with_unit or along_rail
 
 
-def _required_length(value: str, name: str) -> Stated:
+def _required_length(value: str, name: str) -> StatedLength:
     length = _as_length(value)
     if length is None:
         text = f"{excerpt(value)} is not a distance. Correct it."
@@ -264,7 +264,7 @@ def _required_length(value: str, name: str) -> Stated:
     return length
 
 
-def _as_length(value: str) -> Stated | None:
+def _as_length(value: str) -> StatedLength | None:
     """A number that is bare or has a unit of length. It has no place in the name, so it starts and ends at 0."""
     quantity = _QUANTITY.fullmatch(value)
     if not quantity:
@@ -272,4 +272,4 @@ def _as_length(value: str) -> Stated | None:
     unit = quantity["unit"] or None
     if unit and unit.lower() not in METRES_PER_UNIT:
         return None
-    return Stated(quantity["number"], unit, 0, 0)
+    return StatedLength(quantity["number"], unit, 0, 0)

@@ -86,7 +86,7 @@ _CLEAR = re.compile(r"(?<![a-z])los(?![a-z])", re.IGNORECASE)
 _ALIGNED = re.compile(r"(?<![a-z])(v-?v|h-?h|co[-_ ]?pol[a-z]*)(?![a-z])", re.IGNORECASE)
 
 
-class Stated(NamedTuple):
+class StatedLength(NamedTuple):
     """A number in a name, with where it stands. Without a unit, it is not yet a distance."""
 
     number: str
@@ -125,7 +125,7 @@ class AmbiguousNameError(InputError):
 
 
 @lru_cache(maxsize=4096)  # the campaigns of an archive share their names
-def stated_distance(name: str) -> Stated | None:
+def stated_distance(name: str) -> StatedLength | None:
     """Find the distance that a file's name states, or else the nearest folder above it.
 
     Heights, thicknesses, cable lengths, times and frequencies are told by the words beside them, and are skipped.
@@ -165,10 +165,10 @@ def distance_from_name(name: str) -> float | None:
     return stated.metres() if stated else None
 
 
-def all_lengths(name: str) -> list[Stated]:
+def all_lengths(name: str) -> list[StatedLength]:
     """Every length in a file's name, whatever it is of, read in the plainest way. Its folders do not count."""
     lengths = next(_lengths_by_part(name), [])
-    return [Stated(length["number"], _unit_of(length), *length.span()) for length in lengths]
+    return [StatedLength(length["number"], _unit_of(length), *length.span()) for length in lengths]
 
 
 def other_lengths(name: str) -> dict[str, str]:
@@ -182,7 +182,7 @@ def other_lengths(name: str) -> dict[str, str]:
     return by_role
 
 
-def signed(number: str, unit: str | None, name: str, start: int, end: int) -> Stated:
+def signed(number: str, unit: str | None, name: str, start: int, end: int) -> StatedLength:
     """Give a number its sign. A hyphen is a minus where it cannot be what divides two words, as in x_-150mm.
 
     Parameters
@@ -198,12 +198,12 @@ def signed(number: str, unit: str | None, name: str, start: int, end: int) -> St
 
     Returns
     -------
-    Stated
+    StatedLength
         The number, which starts at its minus if it has one.
     """
     if _MINUS_BEFORE.search(name[:start]):
-        return Stated(f"-{number}", unit, start - 1, end)
-    return Stated(number, unit, start, end)
+        return StatedLength(f"-{number}", unit, start - 1, end)
+    return StatedLength(number, unit, start, end)
 
 
 @lru_cache(maxsize=4096)
@@ -245,7 +245,7 @@ def _role(length: re.Match[str]) -> str:
     return "distance"
 
 
-def _as_distance(length: re.Match[str], name: str) -> Stated:
+def _as_distance(length: re.Match[str], name: str) -> StatedLength:
     """The length with its sign. It is refused if the digits beside it could be a part of it."""
     number = _p_as_point(length["number"])
     unit = _unit_of(length)
@@ -304,7 +304,7 @@ def labels_in_name(name: str) -> dict[str, str]:
         for length in lengths:
             role = _role(length)
             if role in ("height", "thickness"):
-                stated = Stated(length["number"].replace(",", "."), _unit_of(length), *length.span())
+                stated = StatedLength(length["number"].replace(",", "."), _unit_of(length), *length.span())
                 pairs.append((role, format_distance(stated.metres() or 0)))
 
     labels = {}

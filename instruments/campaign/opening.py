@@ -26,9 +26,7 @@ from ..formats.columns import Place
 from .distances import SweepFile
 from .folder import MANIFEST, MANIFESTS, RESULTS, locate
 from .manifest import SET, GivenKeys, KeyPath, parse_settings
-from .overrides import Gain as Gain  # SHIM
-from .overrides import Overrides, given_gain, given_keys, overridden
-from .overrides import given_curve as given_curve  # SHIM
+from .overrides import Overrides, given_curve, given_gain, given_keys, overridden
 from .positions import table_in
 from .selection import list_sweeps
 
@@ -141,18 +139,13 @@ def open_campaign(
     problems = Problems()
 
     manifest, faulty, replaced_tables = _read_manifest(manifest_path, home, overrides, problems)
-    lacking = [side for side in SIDES if _lacks_gain(side, manifest, faulty, overrides)]
-    if lacking and needs_gains:
+    if needs_gains and (lacking := _sides_without_gain(manifest, faulty, overrides)):
         place = manifest_path.name if manifest_path else path.resolve().name
         problems.add(_no_gain(place, lacking, has_flags=has_flags))
     instrument = _instrument(manifest.instrument, home, problems, Profile())
-    other_files = {manifest_path.name: manifest_path} if manifest_path else {}
-    other_files |= {name: locate(home, name) for name in _named_files(manifest)}
+    other_files = _named_files(manifest, manifest_path, home)
 
-    folder = as_folder(locate(home, manifest.folder)) if manifest.folder else home
-    if not folder.is_dir():
-        text = "no such folder. Correct `folder` in the manifest."
-        raise InputError(*problems.found, Problem.at(str(manifest.folder), "folder_key_missing", text))
+    folder = _folder_of_sweeps(manifest, home, problems)
     if not manifest.positions and not is_one_file:
         manifest = manifest.replace(positions=table_in(folder, manifest.folder or "", problems))
 
@@ -223,10 +216,14 @@ def _read_manifest(
     return manifest, faulty, [locate(home, table) for table in _curve_tables(as_written)]
 
 
-def _lacks_gain(side: str, manifest: Manifest, faulty: set[KeyPath], overrides: Overrides) -> bool:
+def _sides_without_gain(manifest: Manifest, faulty: set[KeyPath], overrides: Overrides) -> list[str]:
     """A gain that is given but faulty has its own problem."""
-    is_faulty = (side,) in faulty or (side, "gain") in faulty
-    return getattr(manifest, side).gain is None and given_gain(overrides, side) is None and not is_faulty
+    sides = []
+    for side in SIDES:
+        is_faulty = (side,) in faulty or (side, "gain") in faulty
+        if getattr(manifest, side).gain is None and given_gain(overrides, side) is None and not is_faulty:
+            sides.append(side)
+    return sides
 
 
 def _no_gain(place: str, sides: Sequence[str], *, has_flags: bool) -> Problem:
@@ -249,8 +246,8 @@ def _curve_tables(manifest: Manifest) -> list[str]:
     return [curve.file for curve in curves if curve and curve.file]
 
 
-def _named_files(manifest: Manifest) -> list[str]:
-    """The files that a manifest names, besides sweeps of the link."""
+def _named_files(manifest: Manifest, manifest_path: Path | None, home: Path) -> dict[str, Path]:
+    """The manifest, and the files that it names besides sweeps of the link."""
     names = []
     if manifest.instrument.profile and manifest.instrument.profile not in PROFILES:
         names.append(manifest.instrument.profile)
@@ -259,7 +256,20 @@ def _named_files(manifest: Manifest) -> list[str]:
         names.append(manifest.corrections.thru)
     if manifest.positions:
         names.append(manifest.positions.file)
-    return names
+
+    files = {manifest_path.name: manifest_path} if manifest_path else {}
+    return files | {name: locate(home, name) for name in names}
+
+
+def _folder_of_sweeps(manifest: Manifest, home: Path, problems: Problems) -> Path:
+    """Without it nothing more can be found, so its absence is raised at once, with the `problems` so far."""
+    if not manifest.folder:
+        return home
+    folder = as_folder(locate(home, manifest.folder))
+    if not folder.is_dir():
+        text = "no such folder. Correct `folder` in the manifest."
+        raise InputError(*problems.found, Problem.at(manifest.folder, "folder_key_missing", text))
+    return folder
 
 
 def _with_faulty_distance(manifest: Manifest, faulty: set[KeyPath]) -> set[str]:

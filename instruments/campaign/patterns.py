@@ -7,7 +7,7 @@ from functools import cache
 
 from ...data.settings import checked_pattern
 from ..formats.columns import LENGTH_UNITS, angle_name
-from .names import NUMBER, AmbiguousNameError, Stated, angle_text
+from .names import NUMBER, AmbiguousNameError, StatedLength, angle_text
 
 DISTANCE_FIELD = "{distance}"
 
@@ -31,7 +31,7 @@ def fits_pattern(name: str, pattern: str) -> bool:
     return bool(_as_regex(pattern, lazy=True).fullmatch(unicodedata.normalize("NFC", name)))
 
 
-def read_pattern(name: str, pattern: str) -> tuple[Stated | None, dict[str, str]]:
+def read_pattern(name: str, pattern: str) -> tuple[StatedLength | None, dict[str, str]]:
     """Read a file's distance and labels by a pattern.
 
     Parameters
@@ -68,7 +68,7 @@ def read_pattern(name: str, pattern: str) -> tuple[Stated | None, dict[str, str]
         if bool(earliest["unit"]) == bool(latest["unit"]):
             raise AmbiguousNameError(name, earliest["distance"], latest["distance"])
         match = earliest if earliest["unit"] else latest
-    return Stated(match["distance"], match["unit"], *match.span("distance")), labels
+    return StatedLength(match["distance"], match["unit"], *match.span("distance")), labels
 
 
 def _labels(match: re.Match[str], pattern: str) -> dict[str, str]:
@@ -125,7 +125,7 @@ def _distance_piece(rest_of_pattern: str, after_wildcard: bool) -> str:
     return f"(?P<distance>{sign}{NUMBER}){end}{unit}"
 
 
-def infer_pattern(distances: Mapping[str, Stated]) -> str | None:
+def infer_pattern(distances: Mapping[str, StatedLength]) -> str | None:
     """Find the pattern that names have in common.
 
     Parameters

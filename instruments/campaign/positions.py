@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Tabled:
+class CampaignPositions:
     """What all of a campaign's tables say, by each sweep's name."""
 
     distance_m: dict[str, float] = field(default_factory=dict)
@@ -43,7 +43,7 @@ class Tabled:
 
 def read_tables(
     home: Path, folder: Path, names: Sequence[str], manifest: Manifest, deep: bool, problems: Problems
-) -> Tabled:
+) -> CampaignPositions:
     """Read a campaign's positions tables. Each sweep takes the table that is nearest above it in the folders.
 
     Parameters
@@ -63,7 +63,7 @@ def read_tables(
 
     Returns
     -------
-    Tabled
+    CampaignPositions
         With distances in metres.
     """
     folders_above = {name: _absolute(folder / name).parents for name in names}
@@ -81,7 +81,7 @@ def read_tables(
         nearest = next((above for above in folders_above[name] if above in tables), fallback)
         sweeps_by_table[nearest].append(name)
 
-    tabled = Tabled()
+    tabled = CampaignPositions()
     for table_folder, source in tables.items():
         sweeps = sweeps_by_table[table_folder]
         if not sweeps and source is not declared:

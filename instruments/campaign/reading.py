@@ -266,7 +266,7 @@ def _doubts_about_last_digit(sweeps: Sequence[SweepFile]) -> list[Problem]:
     return [Problem.in_files(numbers, "same_last_digit", text).proposing("--pattern")]
 
 
-def odd_bands(sweeps: Mapping[str, Sweep], instrument: Profile) -> list[Problem]:
+def band_warnings(sweeps: Mapping[str, Sweep], instrument: Profile) -> list[Problem]:
     """Warn of sweeps whose band differs from that of the others, or lies outside the instrument's.
 
     A file cut at the end of a row is valid by itself. Only its neighbours show that it ends early.
@@ -324,7 +324,7 @@ def _band_hz(sweep: Sweep) -> tuple[float, float]:
     return float(sweep.frequency_hz[0]), float(sweep.frequency_hz[-1])
 
 
-def unlabelled(files: Sequence[SweepFile]) -> list[Problem]:
+def unlabelled_link_warnings(files: Sequence[SweepFile]) -> list[Problem]:
     """Warn of sweeps that are named as NLOS or cross-polarized, yet have the same labels as links of another kind."""
     links_in_group = defaultdict(set)
     for file in files:
@@ -344,7 +344,7 @@ def unlabelled(files: Sequence[SweepFile]) -> list[Problem]:
     return [Problem.in_files(mixed, "unlabelled_link", text).proposing("--pattern")]
 
 
-def copies(files: Sequence[SweepFile], hashes: Mapping[str, str]) -> list[Problem]:
+def copy_warnings(files: Sequence[SweepFile], hashes: Mapping[str, str]) -> list[Problem]:
     """Warn of files that are identical, or whose names differ only in the suffix.
 
     Parameters

@@ -25,9 +25,7 @@ from .folder import (
     second_halves,
 )
 from .patterns import DISTANCE_FIELD, fits_pattern
-from .positions import Tabled, read_tables
-
-NO_SWEEPS = "holds no sweeps"  # SHIM: for `watch`, until it reads the code "no_sweeps"
+from .positions import CampaignPositions, read_tables
 
 _Entries = Mapping[str, Sequence[SweepSettings]]
 """The entries under [[sweeps]] that apply to each file."""
@@ -273,7 +271,7 @@ def _spare_candidates(choice: _Choice, pattern: str | None) -> list[str]:
     return [name for name in candidates if not pattern or fits_pattern(name, pattern)]
 
 
-def _is_placed(candidate: str, choice: _Choice, tabled: Tabled) -> bool:
+def _is_placed(candidate: str, choice: _Choice, tabled: CampaignPositions) -> bool:
     """Whether a positions table gives it a distance; or its name does, in a folder without plain sweeps."""
     if candidate in tabled.distance_m:
         return True
@@ -281,7 +279,7 @@ def _is_placed(candidate: str, choice: _Choice, tabled: Tabled) -> bool:
 
 
 def _declared_file(
-    name: str, folder: Path, choice: _Choice, tabled: Tabled, manifest: Manifest, faulty: Collection[str]
+    name: str, folder: Path, choice: _Choice, tabled: CampaignPositions, manifest: Manifest, faulty: Collection[str]
 ) -> SweepFile:
     """A file with its row's labels and all that its entries say. A later entry outranks an earlier one."""
     entries = choice.entries.get(name, ())

@@ -21,7 +21,7 @@ from ...data.arrays import FloatArray
 from ...data.declarations import PHASES, how_to_declare
 from ...data.errors import InputError, Problem
 from ...data.sweep import require_few_sweeps
-from ..files import MAX_FILE_BYTES, MEGABYTE, SIGNATURE
+from ..files import MAX_FILE_BYTES, MEGABYTE, ZIP_SIGNATURE
 from .columns import DataColumn, Place, matrix_columns, names_a_place, split_place, split_rows, variable
 from .headings import Label, labelled_column, parse_label, settled_labels
 from .hints import evidently_db, evidently_hz
@@ -48,7 +48,7 @@ def is_arrays(source: SourceFile) -> bool:
 
 def is_array_file(data: bytes, name: str) -> bool:
     """Whether the bytes that start a file are those of a MATLAB or NumPy file."""
-    if data.startswith(SIGNATURE):
+    if data.startswith(ZIP_SIGNATURE):
         return b".npy" in data[:300]  # the first member's name
     is_matlab = data.startswith(_MATLAB_SIGNATURE) and b"MAT-file" in data[:30]
     is_matlab_4 = name.lower().endswith(".mat") and b"\0" in data[:20]  # which has no signature
@@ -75,7 +75,7 @@ def read_arrays(data: bytes, name: str, *, with_labels: bool = False) -> Arrays:
     if data.startswith(b"MATLAB 7.3"):
         text = "is a MATLAB 7.3 file, which Friis does not read. In MATLAB, load it and save it with the option -v7."
         raise InputError(Problem.in_file(name, "matlab_7_3", text))
-    load = _load_numpy if data.startswith((SIGNATURE, _NUMPY_SIGNATURE)) else _load_matlab
+    load = _load_numpy if data.startswith((ZIP_SIGNATURE, _NUMPY_SIGNATURE)) else _load_matlab
     arrays = {}
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -6,7 +6,7 @@ import zipfile
 from typing import Any
 
 from ...data.errors import InputError, Problem, suggest
-from ..files import SIGNATURE
+from ..files import ZIP_SIGNATURE
 from .cells import cell_text
 from .layout import Line
 
@@ -24,7 +24,7 @@ _ODS_REPEATS = re.compile(rb'-repeated="(\d{1,12})"')
 
 def is_workbook(data: bytes) -> bool:
     """Whether a file starts as an .xlsx, .ods or .xls workbook does."""
-    return data.startswith((SIGNATURE, _OLD_EXCEL_SIGNATURE))
+    return data.startswith((ZIP_SIGNATURE, _OLD_EXCEL_SIGNATURE))
 
 
 def read_sheets(data: bytes, name: str, sheet: str | None) -> tuple[dict[str, list[Line]], int]:
@@ -49,7 +49,7 @@ def read_sheets(data: bytes, name: str, sheet: str | None) -> tuple[dict[str, li
     from python_calamine import CalamineWorkbook
 
     try:
-        if data.startswith(SIGNATURE):
+        if data.startswith(ZIP_SIGNATURE):
             _require_modest_size(data, name)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = workbook.sheet_names

@@ -13,9 +13,10 @@ import xarray as xr
 
 from ...data.antennas import CORRECTED_MARK, Antenna
 from ...data.arrays import BoolArray, FloatArray, IntArray
-from ...data.findings import KINDS, TABLE_NAMES, Audit, blamed_error_db, windows_within
+from ...data.findings import KINDS, Audit, blamed_error_db, windows_within
 from ...data.fits import Fit, Samples
 from ...data.labels import campaign_groups, label_table
+from ...data.result_names import TABLE_NAMES
 from ...data.settings import settings_of
 from ..models.linear import fit_linear
 from ..models.regression import UndeterminedError

@@ -204,7 +204,7 @@ def _extrapolate_levels(
         level_u_db = np.hypot(true_spread_db, levels.window_db.mean())
         return extrapolate(rail, level_db, shape.ripple_u_db, level_u_db)
     posterior = extrapolate(rail, level_db, shape.ripple_u_db, _ANY_LEVEL_DB)
-    if posterior.weight[posterior.is_exponent].sum() < 0.5:
+    if posterior.weight[posterior.has_other_exponent].sum() < 0.5:
         return in_free_space(posterior)  # with no level to go by, free space is assumed
     return posterior
 
@@ -244,7 +244,7 @@ def _split_uncertainty_db(
 
 def in_free_space(posterior: Extrapolation) -> Extrapolation:
     """The extrapolation, given that the path-loss exponent is 2."""
-    return posterior.given(~posterior.is_exponent)
+    return posterior.given(~posterior.has_other_exponent)
 
 
 def fitted_drift_db(posterior: Extrapolation) -> FloatArray:

@@ -10,8 +10,8 @@ from scipy.special import chdtri
 from ...calibration.extrapolation import SERIES, SLOPE, Extrapolation
 from ...calibration.planning import helpful_distances_m
 from ...data.findings import Verdict
-from ...data.fits import describe_group
 from ...data.labels import campaign_groups
+from ...data.settings import describe_group
 from ...data.units import format_distance
 from .bench import DB_PER_NEPER
 from .estimate import Estimate, fitted_drift_db, in_free_space
@@ -92,7 +92,7 @@ class Judgement:
             return None
         posterior = self.estimate.posterior
         if self.verdict == "not_free_space":
-            not_free_space = posterior.is_exponent | (posterior.scatters_db > tolerance_db)
+            not_free_space = posterior.has_other_exponent | (posterior.scatters_db > tolerance_db)
             return float(posterior.weight[not_free_space].sum())
 
         far = posterior.far_db
@@ -194,7 +194,7 @@ def _judge_gains(unsettled: Judgement, tolerance_db: float) -> Judgement:
 
 def _other_exponent(posterior: Extrapolation) -> tuple[float | None, float]:
     """The path-loss exponent if it is over 0.1 from 2, and the posterior probability of that. None under 5 %."""
-    is_other = posterior.is_exponent & (np.abs(posterior.mean[:, SLOPE]) > _LEAST_EXPONENT_CHANGE)
+    is_other = posterior.has_other_exponent & (np.abs(posterior.mean[:, SLOPE]) > _LEAST_EXPONENT_CHANGE)
     probability = float(posterior.weight[is_other].sum())
     if probability > _POSSIBLE:
         return 2 + posterior.given(is_other).coefficient(SLOPE).mean, probability
@@ -246,7 +246,7 @@ def near_range_loss(estimate: Estimate, tolerance_db: float) -> NearRangeLoss | 
     """
     posterior = in_free_space(estimate.posterior)
     distance_m = estimate.distances_m
-    at_nearest = posterior.fading_db(distance_m[0])
+    at_nearest = posterior.near_range_loss_db(distance_m[0])
     nearest_db, nearest_95_db = at_nearest.interval()
     if abs(nearest_db) <= max(tolerance_db, nearest_95_db):
         return None

@@ -19,12 +19,12 @@ from ...data.fits import (
     FitOptions,
     OmittedFit,
     PointGroup,
-    describe_group,
     labels_of,
     samples_of,
     used_texts,
 )
 from ...data.labels import natural_order
+from ...data.settings import describe_group
 from ...data.units import format_distance
 from ..models.linear import only_frequency_hz
 from ..models.model import Need
@@ -97,8 +97,8 @@ def _fit_model(
     """One model's fit to all the group's points; or its fit at each frequency, if it holds at only one."""
     model = MODELS[name]
     samples = group.samples
-    if Need.BOTH_POLARIZATIONS in model.needs and group.with_aligned is not None:
-        samples = samples_of(group.with_aligned)
+    if Need.BOTH_POLARIZATIONS in model.needs and group.with_co_polarized is not None:
+        samples = samples_of(group.with_co_polarized)
 
     if Need.ONE_FREQUENCY in model.needs and not has_one_frequency:
         frequency_count = np.unique(samples.frequency_hz).size
@@ -200,8 +200,8 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0
 
     points = group.points
     borrows_co_polarized = False
-    if group.with_aligned is not None and any(Need.BOTH_POLARIZATIONS in MODELS[name].needs for name in fitted):
-        points = group.with_aligned
+    if group.with_co_polarized is not None and any(Need.BOTH_POLARIZATIONS in MODELS[name].needs for name in fitted):
+        points = group.with_co_polarized
         borrows_co_polarized = True
     if len(points) > MOST_TESTED_POINTS:
         drawn = np.random.default_rng(0).choice(len(points), MOST_TESTED_POINTS, replace=False)

@@ -9,19 +9,9 @@ import pandas as pd
 from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import FloatArray
 from ...data.errors import InputError, Problem
-from ...data.fits import (
-    INPUT,
-    LABEL,
-    SITE,
-    FitOptions,
-    Group,
-    PointGroup,
-    describe_group,
-    labels_of,
-    samples_of,
-    used_texts,
-)
+from ...data.fits import INPUT, LABEL, SITE, FitOptions, Group, PointGroup, labels_of, samples_of, used_texts
 from ...data.labels import campaign_groups, group_rows
+from ...data.settings import describe_group
 from ...data.units import format_distance
 from ..models.model import Need
 from ..models.registry import MODELS
@@ -128,7 +118,7 @@ def _across_polarizations(
             if has_shared_labels and meaning(group.labels[polarization]) == "cross":
                 in_group = combined.points[LABEL + polarization] == group.labels[polarization]
                 co_polarized = ~combined.points["cross_polarized"]
-                groups[index] = replace(group, with_aligned=combined.points.loc[co_polarized | in_group])
+                groups[index] = replace(group, with_co_polarized=combined.points.loc[co_polarized | in_group])
         if options.combined:
             groups.append(combined)
     return groups

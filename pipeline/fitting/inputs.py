@@ -13,7 +13,7 @@ import xarray as xr
 
 from ...data.arrays import BoolArray, FloatArray
 from ...data.datasets import distinct_names, frequency_table_hz
-from ...data.errors import InputError, Problem, Problems, as_problem, name_some, suggest
+from ...data.errors import InputError, Problem, Problems, name_some, suggest
 from ...data.findings import KINDS, Audit, Finding
 from ...data.fits import (
     FREQUENCY,
@@ -30,7 +30,8 @@ from ...data.fits import (
 )
 from ...data.labels import categorical, label_table
 from ...data.outcome import CampaignOutcome
-from ...data.schema import DATASET, json_attribute, origin_of, warnings_of
+from ...data.result_names import DATASET
+from ...data.schema import json_attribute, origin_of, warnings_of
 from ...data.settings import settings_of
 from ...data.units import format_frequency, parse_height_m
 from ...instruments.campaign.folder import MANIFESTS, RESULTS
@@ -40,6 +41,7 @@ from ...instruments.tables.reading import parse_table
 from ...instruments.tables.table import Column, Table, tables_of_vectors
 from ..models.model import Need
 from ..models.registry import any_needs
+from .merging import classes
 from .options import (
     END_POLARIZATION,
     HEIGHT,
@@ -50,7 +52,6 @@ from .options import (
     parse_count,
 )
 from .points import Input, join, meaning
-from .scans import classes
 from .table_input import find_columns, table_input, with_links
 
 _LETTER_OF_WORD = {"VERTICAL": "V", "VERT": "V", "HORIZONTAL": "H", "HORIZ": "H", "HOR": "H"}
@@ -92,7 +93,7 @@ def open_inputs(items: Sequence[Any], options: FitOptions, warnings: list[Proble
     _require_distinct(inputs)
 
     for opened in inputs:
-        warnings += map(as_problem, opened.warnings)  # SHIM
+        warnings += opened.warnings
     if not table_count and _has_table_options(options):
         text = "No input is a table, so the options for reading tables are not used."
         warnings.append(Problem("table_options_unused", text))

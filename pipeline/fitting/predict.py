@@ -8,11 +8,11 @@ import xarray as xr
 
 from ...data.arrays import FloatArray, IntArray
 from ...data.errors import InputError, Problem, name_some, suggest
-from ...data.fits import FREQUENCY, TERM, Fit, Group, Samples, WindowSpans, describe_group
+from ...data.fits import FREQUENCY, TERM, Fit, Group, Samples, WindowSpans
 from ...data.labels import campaign_groups, label_table
 from ...data.outcome import Outcome
 from ...data.schema import RESIDUALS, SWEEPS
-from ...data.settings import label_text, settings_of
+from ...data.settings import describe_group, label_text, settings_of
 from ...data.units import format_frequency, parse_carrier_hz, parse_height_m, parse_length_m
 from ..models.linear import LINEAR_MODELS, predict_linear_db
 from ..models.model import Need

@@ -18,10 +18,10 @@ from ...instruments.formats.columns import DISTANCE
 from ...instruments.tables.table import FREQUENCY, Column, Numbers, Table
 from ..models.model import Need
 from ..models.registry import any_needs
+from .merging import classes
 from .options import ANGLE, END_POLARIZATION, HEIGHT, POLARIZATION, named_labels, needs_polarization, parse_count
 from .outages import POWER_FLAGS, count_outages, read_losses, require_losses
 from .points import Input, flags_line_of_sight, meaning
-from .scans import classes
 
 # These match a heading's words. Within a tuple, an earlier pattern goes before a later one.
 _NOT_DERIVED = r"(?!.*(?:free|model|predict|fit|theor|excess|std|sigma|exponent))"  # not "free space path loss"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ...data.arrays import BoolArray, FloatArray
 from ...data.errors import InputError, Problem
 from .published import ReferenceModel, conditions, range_warnings, require_path_loss_model, results
-from .published_inputs import QUANTITIES, Values, require_one_shape
+from .published_inputs import MODEL_INPUTS, Values, require_one_shape
 
 
 def compare(
@@ -136,7 +136,7 @@ def _link(
     Whichever was measured enters unchanged, and the other follows from d3D^2 = d2D^2 + (hBS - hUE)^2. A straight line
     that is shorter than the difference in height has a ground distance of 0. An unknown height is the model's default.
     """
-    measured_m = QUANTITIES["distance_3d_m"].require(distance_m)
+    measured_m = MODEL_INPUTS["distance_3d_m"].require(distance_m)
     inputs = {
         "distance_m": measured_m,
         "frequency_hz": frequency_hz,

@@ -23,7 +23,7 @@ from ...data.arrays import FloatArray
 from ...data.errors import InputError, Problem, Problems, suggest
 from ...data.units import scaled
 from . import published_forms, published_path_loss
-from .published_inputs import QUANTITIES, Values, describe_range, require_one_shape
+from .published_inputs import MODEL_INPUTS, Values, describe_range, require_one_shape
 
 _RANGE_ROUNDING = 1e-9  # relative: the ends of a range are inside it, to within rounding
 _MOST_NAMES_SUGGESTED = 12
@@ -264,13 +264,13 @@ def conditions(model: ReferenceModel, inputs: Mapping[str, ArrayLike | None]) ->
     problems = Problems()
     for name in model.inputs:
         if name not in given:
-            text = f"{model.name} needs a {QUANTITIES[name].label}. Give {name}."
+            text = f"{model.name} needs a {MODEL_INPUTS[name].label}. Give {name}."
             problems.add(Problem("model_input_missing", text))
     checked = {}
     for name, value in given.items():
         if name in model.inputs:
             with problems.collect():
-                checked[name] = QUANTITIES[name].require(value)
+                checked[name] = MODEL_INPUTS[name].require(value)
         else:
             text = f"{model.name} takes no {name}. {suggest(name, model.inputs)}"
             problems.add(Problem("model_input_unknown", text))
@@ -280,7 +280,7 @@ def conditions(model: ReferenceModel, inputs: Mapping[str, ArrayLike | None]) ->
         require_one_shape(checked)
     if model.kind == "path-loss":
         distance_3d_m = np.hypot(checked["distance_m"], checked["bs_height_m"] - checked["ue_height_m"])
-        checked["distance_3d_m"] = QUANTITIES["distance_3d_m"].require(distance_3d_m)
+        checked["distance_3d_m"] = MODEL_INPUTS["distance_3d_m"].require(distance_3d_m)
     return checked
 
 
@@ -339,7 +339,7 @@ def range_warnings(model: ReferenceModel, inputs: Values) -> list[Problem]:
         outside = values[too_low | too_high]
         if not outside.size:
             continue
-        quantity = QUANTITIES[name]
+        quantity = MODEL_INPUTS[name]
         if too_low.any() and too_high.any():
             asked = f"as little as {quantity.show(outside.min())} and as much as {quantity.show(outside.max())}"
         else:
@@ -415,7 +415,7 @@ def _defaults_and_ranges(row: Mapping[str, str]) -> tuple[dict[str, float], dict
         if column == "frequency_ghz":
             name = "frequency_hz"
             factor = 1e9
-        if name not in QUANTITIES or not cell:
+        if name not in MODEL_INPUTS or not cell:
             continue
         for part in cell.split(" in "):
             if ".." in part:

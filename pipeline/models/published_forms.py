@@ -9,9 +9,7 @@ from importlib import import_module
 import numpy as np
 
 from ...data.errors import InputError, Problem
-from .published_inputs import QUANTITIES as QUANTITIES  # SHIM
 from .published_inputs import Values
-from .published_inputs import describe_range as describe_range  # SHIM
 
 _ZERO_CELSIUS_K = 273.15
 _SATURATION_MARGIN = 1.02  # a density up to 2 % over saturation passes without a warning

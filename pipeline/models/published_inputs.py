@@ -62,7 +62,7 @@ def _length(label: str, *, may_be_zero: bool = False) -> ModelInput:
     return ModelInput(label, _show_length, lambda length_m: length_m > 0, "a length above zero")
 
 
-QUANTITIES = {
+MODEL_INPUTS = {
     "frequency_hz": ModelInput(
         label="frequency",
         show=format_frequency,
@@ -119,7 +119,7 @@ QUANTITIES = {
 
 def describe_range(name: str, low: float, high: float) -> str:
     """A range of the input `name`, in the unit that ends that name, as words like "10 m to 5 km" or "1 m or more"."""
-    show = QUANTITIES[name].show
+    show = MODEL_INPUTS[name].show
     if math.isinf(high):
         return f"{show(low)} or more"
     if low == high:

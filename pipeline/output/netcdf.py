@@ -21,7 +21,7 @@ from xarray.backends import NetCDF4DataStore
 
 from ..._version import __version__
 from ...data.arrays import FloatArray, IntArray
-from ...data.datasets import detail_fields, frequency_table_hz, own_points, scatter, sweep_details, sweeps_dataset
+from ...data.datasets import detail_fields, frequency_table_hz, points_in_sweep, scatter, sweep_details, sweeps_dataset
 from ...data.findings import Audit, BandVerdict, Finding
 from ...data.fits import (
     INPUT,
@@ -213,7 +213,7 @@ def campaign_file_groups(outcome: Outcome) -> dict[str, xr.Dataset]:
 def _sweeps_group(campaign: CampaignOutcome) -> xr.Dataset:
     """Every sweep's points, end to end."""
     loss = campaign.loss
-    in_sweep = own_points(loss)
+    in_sweep = points_in_sweep(loss)
     arrays = {
         "point_count": in_sweep.sum(axis=1, dtype=np.int32),
         "point_frequency": frequency_table_hz(loss)[in_sweep],
@@ -253,7 +253,7 @@ def restore_loss(windows: xr.Dataset, group: xr.Dataset) -> xr.Dataset:
     """The sweeps with the path loss at every point, from the root and the group "sweeps"."""
     sweeps = sweeps_dataset(restore_sweeps(group), settings_of(windows))
     losses_db = _by_sweep(group["point_path_loss"].values, group["point_count"].values)
-    loss_db = scatter(losses_db, own_points(sweeps))
+    loss_db = scatter(losses_db, points_in_sweep(sweeps))
     loss = sweeps.assign(variables(SWEEPS, {"path_loss": loss_db}, ragged="point" in sweeps.dims))
     return loss.assign_coords(distance=windows["distance"].variable)
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from ...data.csv_text import csv_bytes
 from ...data.errors import InputError, Problem
-from ...data.findings import TABLE_NAMES, Audit, window_verdicts
+from ...data.findings import Audit, window_verdicts
 from ...data.outcome import CampaignOutcome, Outcome, campaign_of
-from ...data.schema import DATASET, FIT_DATASET, REPORT, SUMMARY
+from ...data.result_names import DATASET, FIT_DATASET, REPORT, SUMMARY, TABLE_NAMES
 from ...instruments.campaign.folder import MANIFEST, RESULTS
 from ...instruments.files import sha256
 from .files import write_files

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ...data.arrays import finite_or_none
-from ...data.fits import Fit, describe_group
+from ...data.fits import Fit
 from ...data.outcome import CampaignOutcome, Outcome
 from ...data.schema import FORMAT
+from ...data.settings import describe_group
 from .tables import caption, latex_table, markdown_table
 
 # fits.csv always has these columns, so that they keep their places whichever models were fitted.

@@ -1,6 +1,5 @@
 """The tables that several outputs share, and the table of fits for a paper, in LaTeX or Markdown."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,7 +7,8 @@ from typing import Any
 from markupsafe import Markup, escape
 
 from ...data.findings import KINDS
-from ...data.fits import FREQUENCY, TERM, Fit, describe_group
+from ...data.fits import FREQUENCY, TERM, Fit
+from ...data.settings import describe_group
 from ...data.units import format_distance, format_frequency
 from ..models.registry import (
     MODELS,
@@ -19,10 +19,8 @@ from ..models.registry import (
     parameter_column,
     value_and_interval,
 )
-from .text_table import TextTable
+from .text_table import MISSING, TextTable, number
 
-MISSING = "–"
-"""Stands in a report's cell that has no number."""
 FAULT_TITLES = {
     "gain_error": KINDS["gain_error"].subject,
     "distance_offset": KINDS["distance_offset"].subject,
@@ -48,9 +46,6 @@ _LATEX_ESCAPES = str.maketrans(
         "*": "{*}",
     }
 )
-
-
-HtmlTable = TextTable  # SHIM
 
 
 # Tables for any medium
@@ -129,11 +124,6 @@ def fault_table(effects: Sequence[Mapping[str, Any]]) -> TextTable:
     return TextTable(header, rows, left=2)
 
 
-def effects_table(effects: Sequence[Mapping[str, Any]]) -> tuple[Sequence[str], Sequence[Sequence[str]]]:  # SHIM
-    table = fault_table(effects)
-    return table.header, table.rows
-
-
 # Tables and cells for the reports
 
 
@@ -176,14 +166,6 @@ def by_group(header: list[str], rows: list[list[str]], left: int) -> TextTable:
     if any(row[0] for row in rows):
         return TextTable(["Group", *header], rows, left + 1)
     return TextTable(header, [row[1:] for row in rows], left)
-
-
-def number(value: float | None, digits: int = 2, signed: bool = False) -> str:
-    """A value with `digits` decimals, and its plus sign if `signed`; or a dash where there is no number."""
-    if value is None or not math.isfinite(value):
-        return MISSING
-    sign = "+" if signed else ""
-    return f"{value:{sign}z.{digits}f}"
 
 
 def parameter_cell(fit: Fit | None, name: str) -> str:

@@ -3,8 +3,12 @@
 It stands apart from tables.py, which needs the models and so scipy: `friis init` prints a table without them.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+MISSING = "–"
+"""Stands in a report's cell that has no number."""
 
 
 @dataclass(frozen=True)
@@ -24,3 +28,11 @@ class TextTable:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: int = 1
+
+
+def number(value: float | None, digits: int = 2, signed: bool = False) -> str:
+    """A value with `digits` decimals, and its plus sign if `signed`; or a dash where there is no number."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    sign = "+" if signed else ""
+    return f"{value:{sign}z.{digits}f}"

@@ -6,8 +6,9 @@ from typing import Any
 
 from ...data.arrays import FloatArray
 from ...data.errors import Problem, name_some
-from ...data.fits import Group, OmittedFit, Source, describe_group
+from ...data.fits import Group, OmittedFit, Source
 from ...data.outcome import CampaignOutcome, Outcome, campaign_of
+from ...data.settings import describe_group
 from ...data.units import format_band, format_distance, format_frequency
 from ..models.registry import MODELS
 

@@ -18,7 +18,7 @@ from ...calibration.windows import (
     windows_of,
     windows_side_by_side,
 )
-from ...data.antennas import SIDES, antenna_of, gain_frequencies_hz
+from ...data.antennas import antenna_of, gain_frequencies_hz
 from ...data.arrays import FloatArray, in_band
 from ...data.datasets import analysed_band_hz, by_grid, checked
 from ...data.errors import InputError, Problem, name_some
@@ -34,7 +34,7 @@ from ...data.schema import (
     warning_attributes,
     warnings_of,
 )
-from ...data.settings import Analysis, settings_of, with_settings
+from ...data.settings import SIDES, Analysis, settings_of, with_settings
 from ...data.units import format_band, format_frequency
 
 _MUCH_LEFT_OVER = 0.2  # of what the windows cover

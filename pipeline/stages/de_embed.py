@@ -8,12 +8,12 @@ import xarray as xr
 
 from ...calibration.free_space import mismatch_loss_db
 from ...calibration.time_domain import NoTimeDomainError, time_gate
-from ...data.antennas import SIDES, Curve, gain_attribute
+from ...data.antennas import Curve, gain_attribute
 from ...data.arrays import BoolArray, FloatArray, in_band
-from ...data.datasets import analysed_band_hz, applied_offset_m, checked_sweeps, own_points, scatter, sweeps_of
+from ...data.datasets import analysed_band_hz, applied_offset_m, checked_sweeps, points_in_sweep, scatter, sweeps_of
 from ...data.errors import InputError, Problem, Problems, name_some
 from ...data.schema import SWEEPS, as_json_attributes, json_attribute, variables, warning_attributes, warnings_of
-from ...data.settings import AntennaSettings, Corrections, Settings, settings_of, with_settings
+from ...data.settings import SIDES, AntennaSettings, Corrections, Settings, settings_of, with_settings
 from ...data.sweep import Sweep
 from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
 from ...instruments.campaign.gains import curve_files, read_curves
@@ -146,7 +146,7 @@ def _corrected_db(sweeps: xr.Dataset, corrections: Corrections, warnings: list[P
                 level_db = level_db + _mismatch_db(file, sweep, warnings)
         levels_db.append(level_db)
     problems.raise_if_any()
-    return scatter(levels_db, own_points(sweeps))
+    return scatter(levels_db, points_in_sweep(sweeps))
 
 
 def _gated_db(file: str, sweep: Sweep, distance_m: float, width_s: float | str, warnings: list[Problem]) -> FloatArray:

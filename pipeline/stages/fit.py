@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ...data.datasets import checked
-from ...data.errors import Problem, as_problem
+from ...data.errors import Problem
 from ...data.fits import FitOptions, PointGroup, Source, WindowSpans
 from ...data.outcome import CampaignOutcome, Outcome, pooled_name
 from ...data.schema import SWEEPS, WINDOWS
@@ -64,7 +64,7 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
         group_fits, group_omitted = fit_group(group, models or _usual_models(group), in_each_window, options, d0_m)
         fits += group_fits
         omitted += group_omitted
-        warnings += map(as_problem, cautions(group, group_fits, d0_m))  # SHIM
+        warnings += cautions(group, group_fits, d0_m)
         comparisons += compare_group(group, options)
     fitted = replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings)
 
@@ -139,7 +139,7 @@ def _pool_and_group(items: Sequence[Any], options: FitOptions) -> tuple[Outcome,
             )
 
     groups, group_warnings = prepare_groups(points, options, campaign_labels)
-    warnings += map(as_problem, group_warnings)  # SHIM
+    warnings += group_warnings
     notes = describe_preparation(groups, options)
     if moved := [source.name for source in sources if source.reference_distance_m not in (None, d0_m)]:
         notes.append(f"Refitted at {format_distance(d0_m)}, from another reference distance: {', '.join(moved)}.")

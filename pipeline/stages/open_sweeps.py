@@ -20,7 +20,14 @@ from ...instruments.campaign.folder import matches
 from ...instruments.campaign.gains import read_curves
 from ...instruments.campaign.opening import Campaign, open_campaign, with_overrides
 from ...instruments.campaign.overrides import Overrides
-from ...instruments.campaign.reading import Progress, campaign_in_memory, copies, odd_bands, read_campaign, unlabelled
+from ...instruments.campaign.reading import (
+    Progress,
+    band_warnings,
+    campaign_in_memory,
+    copy_warnings,
+    read_campaign,
+    unlabelled_link_warnings,
+)
 from ...instruments.files import as_folder, is_zip, read_file, sha256
 
 SweepSource = str | os.PathLike[str] | xr.Dataset | Mapping[Any, Any] | Campaign
@@ -116,9 +123,9 @@ def _read(declared: Campaign, progress: Progress | None) -> xr.Dataset:
     warnings = list(campaign.warnings)
     for sweep in sweeps.values():
         warnings += problems_of(sweep)
-    warnings += odd_bands(sweeps, campaign.instrument)
-    warnings += copies([file for file in declared.sweeps if file.name in sweep_hashes], sweep_hashes)
-    warnings += unlabelled(campaign.sweeps)
+    warnings += band_warnings(sweeps, campaign.instrument)
+    warnings += copy_warnings([file for file in declared.sweeps if file.name in sweep_hashes], sweep_hashes)
+    warnings += unlabelled_link_warnings(campaign.sweeps)
 
     settings = campaign.settings()
     if any(sweep.simulated for sweep in sweeps.values()):  # even away from their manifest

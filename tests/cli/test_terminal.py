@@ -20,7 +20,7 @@ from support import cli, friis_process
 
 import friis
 from friis.cli.app import app
-from friis.cli.terminal import condense, table_lines, wrap
+from friis.cli.terminal import condense, condense_findings, table_lines, wrap
 from friis.data.errors import Problem
 from friis.pipeline.output.text_table import TextTable
 
@@ -231,6 +231,12 @@ def test_messages_that_their_places_do_not_tell_apart_are_merged_only_if_equal()
     assert condense(keys) == [str(problem) for problem in keys]
     unbounded = [Problem.at(group, "unbounded", f"{model} is unsure.") for group in "abc" for model in ("CI", "FI")]
     assert condense(unbounded) == [f"a: {model} is unsure. The same for 2 more: b, c." for model in ("CI", "FI")]
+
+
+def test_a_gain_that_is_too_low_is_not_told_as_one_more_that_is_too_high():
+    findings = [friis.Finding("gain_error", f"{db:+} dB.", peak_db=db) for db in (1.0, -2.0, 1.5, 1.2)]
+    high, low = condense_findings(findings, "summary.json")
+    assert (high.startswith("+1.0 dB. 2 more like it"), low) == (True, "-2.0 dB.")
 
 
 def test_a_wrong_flag_is_told_within_the_line(lab):

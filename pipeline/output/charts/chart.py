@@ -6,14 +6,16 @@ Text is plain, and NaN in an array is a gap.
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ....data.arrays import BoolArray, FloatArray, IntArray, evenly
-from ....data.outcome import CampaignOutcome
 from ....data.units import format_distance
+
+if TYPE_CHECKING:  # an archive's index uses the styles, and needs no xarray
+    from ....data.outcome import CampaignOutcome
 
 BLUE = "#0072b2"
 VERMILION = "#d55e00"
@@ -125,7 +127,7 @@ def free_space(x: FloatArray, y: FloatArray, name: str = "Free space") -> Series
 
 
 def sweep_points(
-    campaign: CampaignOutcome,
+    campaign: "CampaignOutcome",
     rows: Sequence[int] | IntArray,
     values: FloatArray,
     name: str,
@@ -154,7 +156,7 @@ def sweep_points(
 
 
 def sweep_curves(
-    campaign: CampaignOutcome, rows: Sequence[int], curves: Sequence[tuple[FloatArray, FloatArray]]
+    campaign: "CampaignOutcome", rows: Sequence[int], curves: Sequence[tuple[FloatArray, FloatArray]]
 ) -> list[Series]:
     """One curve for each of some sweeps, named by its distance and in a colour that follows it.
 
@@ -181,7 +183,7 @@ def sweep_curves(
     return series
 
 
-def _sweep_names(campaign: CampaignOutcome, rows: Sequence[int]) -> list[str]:
+def _sweep_names(campaign: "CampaignOutcome", rows: Sequence[int]) -> list[str]:
     """Like "2 m, NLOS (#2)": the distance, the labels that not all share, and a number for a repeat."""
     label_sets = [set(campaign.labels[row].items()) for row in rows]
     shared = set.intersection(*label_sets)

@@ -10,9 +10,10 @@ import pandas as pd
 from ....calibration.free_space import free_space_loss_db
 from ....data.arrays import FloatArray, in_band
 from ....data.datasets import by_sweep
-from ....data.fits import TERM, Fit, FitOptions, Group, PointGroup, Samples, describe_group
+from ....data.fits import TERM, Fit, FitOptions, Group, PointGroup, Samples
 from ....data.labels import campaign_groups, label_table
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
+from ....data.settings import describe_group
 from ....data.units import format_band, format_distance, format_frequency
 from ...models.model import Need
 from ...models.registry import MODELS, predict_db

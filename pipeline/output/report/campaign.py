@@ -11,8 +11,9 @@ from ....calibration.windows import describe_left_over
 from ....data.arrays import FloatArray, evenly
 from ....data.datasets import by_sweep
 from ....data.findings import Audit, blamed_error_db, shows_gain_error
-from ....data.fits import Fit, Group, describe_group
+from ....data.fits import Fit, Group
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
+from ....data.settings import describe_group
 from ....data.units import format_distance, format_frequency
 from ..charts.audit import TERM_NAMES, budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db
 from ..charts.channel import flight_chart, profile_chart, rows_with_profile, spread_chart
@@ -29,7 +30,8 @@ from ..charts.path_loss import (
     sweeps_chart,
 )
 from ..screen import Figure, on_screen, views_on_screen
-from ..tables import MISSING, HtmlTable, by_group, effects_table, fit_table, number, parameter_cell, published_table
+from ..tables import by_group, fault_table, fit_table, parameter_cell, published_table
+from ..text_table import MISSING, TextTable, number
 from ..wording import describe_windows
 from .maps import map_columns, residual_figure, surface_figure
 from .parts import SWEEP_COLUMNS, Figures, channel_figures, parameter_figures, render_outcome
@@ -123,7 +125,7 @@ def render_report(outcome: Outcome) -> str:
         thinned_to=_thinned_to(campaign),
         map_columns=map_columns(campaign),
         spread_range_db=SPREAD_RANGE_DB,
-        effects_table=HtmlTable(*effects_table(campaign.effects), left=2),
+        effects_table=fault_table(campaign.effects),
         budget_table=_budget_table(audit),
         band_table=fit_table([fit for fit in outcome.fits if fit.frequency_hz is None]),
         window_table=_window_table(window_fits, outcome.reference_distance_m),
@@ -231,7 +233,7 @@ def _model_sets(outcome: Outcome, groups: Sequence[FittedGroup], *, titled: bool
 # The uncertainty budget
 
 
-def _budget_table(audit: Audit) -> HtmlTable:
+def _budget_table(audit: Audit) -> TextTable:
     rows = []
     for term, name in TERM_NAMES.items():
         if_missing = "not stated" if term in _USERS_TERMS else "unknown"
@@ -240,7 +242,7 @@ def _budget_table(audit: Audit) -> HtmlTable:
         _budget_row("Combined", "Root sum of squares of the terms that are stated", audit.gain_error_u_db),
         _budget_row("Smallest significant error", "At 95 %, allowing for the number of windows", audit.threshold_db),
     ]
-    return HtmlTable(["Term", "From", "Median (dB)", "Largest (dB)"], rows, left=2)
+    return TextTable(["Term", "From", "Median (dB)", "Largest (dB)"], rows, left=2)
 
 
 def _budget_row(name: str, source: str, by_window_db: FloatArray, if_missing: str = "unknown") -> list[str]:
@@ -268,7 +270,7 @@ def _window_fits(campaign: CampaignOutcome, groups: Sequence[FittedGroup]) -> li
     return window_fits
 
 
-def _window_table(window_fits: Sequence[_WindowFits], d0_m: float) -> HtmlTable:
+def _window_table(window_fits: Sequence[_WindowFits], d0_m: float) -> TextTable:
     """FI beside CI. Of too many rows it has an even choice."""
     header = [
         "Frequency (GHz)",
@@ -304,7 +306,7 @@ def _window_row(window: _WindowFits, d0_m: float) -> list[str]:
 # The sweeps
 
 
-def _sweep_table(campaign: CampaignOutcome) -> HtmlTable:
+def _sweep_table(campaign: CampaignOutcome) -> TextTable:
     """A row for each sweep. A column that says nothing of any is left out."""
     files = campaign.files
     words = {
@@ -331,13 +333,13 @@ def _sweep_table(campaign: CampaignOutcome) -> HtmlTable:
 
     columns = words | numbers
     rows = list(zip(*columns.values(), strict=True))
-    return HtmlTable(list(columns), rows, left=len(words))
+    return TextTable(list(columns), rows, left=len(words))
 
 
 # The settings
 
 
-def _settings_table(campaign: CampaignOutcome) -> HtmlTable:
+def _settings_table(campaign: CampaignOutcome) -> TextTable:
     """A row for each section of the manifest, and one for each antenna's gain."""
     rows = []
     for section, value in campaign.settings.as_dict().items():
@@ -349,7 +351,7 @@ def _settings_table(campaign: CampaignOutcome) -> HtmlTable:
         gain_dbi = campaign.windows[f"{side}_gain"].values
         distinct_ends = dict.fromkeys([number(gain_dbi.min()), number(gain_dbi.max())])
         rows.append([f"{side} gain as declared", f"{' to '.join(distinct_ends)} dBi at the windows’ centres"])
-    return HtmlTable(["Section", "Settings, with defaults filled in"], rows, left=2)
+    return TextTable(["Section", "Settings, with defaults filled in"], rows, left=2)
 
 
 def _setting_texts(key: str, value: Any) -> Iterator[str]:

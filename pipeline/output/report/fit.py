@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....data.fits import MOST_TESTED_POINTS, TERM, Choice, FitOptions, Score, Trial, describe_group
+from ....data.fits import MOST_TESTED_POINTS, TERM, Choice, FitOptions, Score, Trial
 from ....data.outcome import Outcome
+from ....data.settings import describe_group
 from ....data.units import format_band
 from ...models.model import Need
 from ...models.registry import MODELS, format_number, parameter_column
@@ -16,7 +17,8 @@ from ...models.validation import MARGIN_DB, MARGIN_SHARE, TESTS
 from ..charts.chart import Dash
 from ..charts.path_loss import MOST_POINTS, FittedGroup, distance_chart, fitted_groups, group_bands, model_styles
 from ..screen import LEGEND_ROW_PX, Figure, PlotTrace, axis, choice, figure, line, plain, views_on_screen
-from ..tables import HtmlTable, fit_table, number, published_table
+from ..tables import fit_table, published_table
+from ..text_table import TextTable, number
 from ..wording import describe_source, in_group
 from .parts import channel_figures, parameter_figures, render_outcome
 
@@ -49,7 +51,7 @@ class _GroupSection(NamedTuple):
     title: str
     points: int
     choice: Choice
-    scores: HtmlTable | None
+    scores: TextTable | None
     untested: str
 
 
@@ -184,7 +186,7 @@ def _parameter_traces(
 # Tables
 
 
-def _score_table(scores: Sequence[Score]) -> HtmlTable:
+def _score_table(scores: Sequence[Score]) -> TextTable:
     """A row for each model: how far its parameters move, and its error in each test."""
     tests = list(scores[0].test_error_db)
     rows = []
@@ -194,7 +196,7 @@ def _score_table(scores: Sequence[Score]) -> HtmlTable:
         errors = [number(score.test_error_db[test]) for test in tests]
         rows.append([*words, str(score.fitted_parameters), *errors, number(score.error_db)])
     test_titles = [f"{test.title()} (dB)" for test in tests]
-    return HtmlTable(["Model", "Range over the tests", "Parameters", *test_titles, "Overall (dB)"], rows, left=2)
+    return TextTable(["Model", "Range over the tests", "Parameters", *test_titles, "Overall (dB)"], rows, left=2)
 
 
 def _range_text(parameter: str, low: float, high: float) -> str:
@@ -202,7 +204,7 @@ def _range_text(parameter: str, low: float, high: float) -> str:
     return f"{parameter.removeprefix(TERM)} {format_number(low, column)} to {format_number(high, column)}"
 
 
-def _settings_table(options: FitOptions) -> HtmlTable:
+def _settings_table(options: FitOptions) -> TextTable:
     """The options that differ from their defaults."""
     defaults = asdict(FitOptions())
     rows = []
@@ -210,4 +212,4 @@ def _settings_table(options: FitOptions) -> HtmlTable:
         if value != defaults[name]:
             items = value if isinstance(value, tuple) else (value,)
             rows.append([name, ", ".join(str(item) for item in items)])
-    return HtmlTable(["Setting", "Value"], rows, left=2)
+    return TextTable(["Setting", "Value"], rows, left=2)

@@ -1,4 +1,4 @@
-"""Templates rendered as HTML: a page that opens offline, with its figures and Plotly inside; or a notebook's cell."""
+"""Templates rendered as HTML, and a page that opens offline, with its figures and Plotly inside."""
 
 import base64
 import json
@@ -13,14 +13,11 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from ...._version import __version__
-from ....data.outcome import Outcome
 from ....data.units import format_band, format_distance, format_frequency
 from ..screen import Figure, theme
-from ..tables import fit_table, number
-from ..wording import describe_omitted, describe_source, describe_sweeps
+from ..text_table import number
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_MOST_CELL_ROWS = 12
 
 
 def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: str = "", **context: Any) -> str:
@@ -45,7 +42,7 @@ def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: s
         The HTML.
     """
     drawn = {key: figure for key, figure in figures.items() if figure}
-    page = _render(template, figures=drawn, **context)
+    page = render_template(template, figures=drawn, **context)
     if not drawn:
         return page
 
@@ -59,28 +56,8 @@ def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: s
     return "".join([before, scripts, end_of_body, after])
 
 
-def render_cell(outcome: Outcome) -> str:
-    """What a notebook shows of a result, as HTML: a few lines on its inputs, the main remarks and the main fits."""
-    if outcome.campaign:
-        audit = outcome.campaign.audit
-        lines = [describe_sweeps(outcome), f"Verdict: {audit.verdict}. {audit.message}"]
-        remarks = [finding.message for finding in audit.findings]
-    else:
-        lines = [describe_source(source) for source in outcome.sources]
-        remarks = list(outcome.notes)
-
-    remarks += describe_omitted(outcome.omitted)
-    remarks += [f"Warning: {warning}" for warning in outcome.warnings]
-    if len(remarks) > _MOST_CELL_ROWS:
-        remarks = [*remarks[:_MOST_CELL_ROWS], f"{len(remarks) - _MOST_CELL_ROWS} more are in the summary."]
-
-    band_fits = [fit for fit in outcome.fits if fit.frequency_hz is None]
-    main_fits = band_fits or outcome.fits
-    table = fit_table(main_fits[:_MOST_CELL_ROWS])
-    return _render("notebook.html", outcome=outcome, lines=lines, remarks=remarks, table=table)
-
-
-def _render(template: str, **context: Any) -> str:
+def render_template(template: str, **context: Any) -> str:
+    """Render a template by its name, with users' text escaped."""
     return _environment().get_template(template).render(**context)
 
 

@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ....data.fits import Fit, describe_group
+from ....data.fits import Fit
 from ....data.outcome import Outcome
+from ....data.settings import describe_group
 from ....data.units import format_band, format_distance
 from ..charts.channel import Statistics, delay_spread_chart, scan_chart, scan_title, shadowing_chart, with_cuts
 from ..charts.parameters import PARAMETERS, parameter_chart
 from ..screen import Figure, on_screen, views_on_screen
-from ..tables import HtmlTable, by_group, input_table, number
+from ..tables import by_group, input_table
+from ..text_table import TextTable, number
 from ..wording import describe_omitted, describe_shadowing
 from .page import render_page
 
@@ -45,9 +47,9 @@ SWEEP_COLUMNS = {
 class _ChannelSection(NamedTuple):
     """The tables and sentences under "Channel statistics"."""
 
-    spreads: HtmlTable
+    spreads: TextTable
     shadowing: list[str]
-    scans: HtmlTable
+    scans: TextTable
     more_scans: int
     """How many scans the table leaves out."""
 
@@ -112,7 +114,7 @@ def _channel_section(outcome: Outcome) -> _ChannelSection:
     )
 
 
-def _spread_table(statistics: Statistics) -> HtmlTable:
+def _spread_table(statistics: Statistics) -> TextTable:
     """How each of the sweeps' quantities is distributed in each group."""
     rows = []
     for entry in statistics:
@@ -124,7 +126,7 @@ def _spread_table(statistics: Statistics) -> HtmlTable:
     return by_group(["Quantity", "Median", "10 %", "90 %", "Standard deviation", "Sweeps"], rows, left=1)
 
 
-def _scan_table(scans: Sequence[Mapping[str, Any]]) -> HtmlTable:
+def _scan_table(scans: Sequence[Mapping[str, Any]]) -> TextTable:
     header = ["Band", "Best direction", "Angular spread", "Distance", "Best path loss (dB)", "Directions"]
     return by_group(header, [_scan_row(scan) for scan in scans], left=3)
 

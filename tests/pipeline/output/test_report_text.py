@@ -18,7 +18,8 @@ from friis.data.fits import Fit
 from friis.pipeline.output.charts.chart import extremes, peaks
 from friis.pipeline.output.report.campaign import render_report
 from friis.pipeline.output.screen import band, line
-from friis.pipeline.output.tables import number, parameter_cell
+from friis.pipeline.output.tables import parameter_cell
+from friis.pipeline.output.text_table import number
 from friis.pipeline.results import outcome_of
 
 
