@@ -367,7 +367,11 @@ def _peak_delay_periods(power: FloatArray) -> float:
 
 @lru_cache(maxsize=8)
 def _kaiser_window(points: int) -> FloatArray:
-    """The window of the power delay profile. It is kept, since the sweeps of a campaign share their length."""
+    """The weight of each frequency point before the transform to delay: a Kaiser window with beta = 6.
+
+    It holds the side lobes of a path at -44 dB, so that they do not pass for echoes. It is kept, since the sweeps of
+    a campaign share their length.
+    """
     return np.kaiser(points, _PROFILE_KAISER_BETA)
 
 

@@ -294,7 +294,7 @@ def results(model: ReferenceModel, inputs: Values) -> dict[str, FloatArray]:
     model : ReferenceModel
         The model.
     inputs : mapping of ndarray
-        As from `conditions`.
+        The model's inputs, checked and with its defaults filled in, by names that carry their units (m, Hz).
 
     Returns
     -------
@@ -324,7 +324,7 @@ def range_warnings(model: ReferenceModel, inputs: Values) -> list[Problem]:
     model : ReferenceModel
         The model.
     inputs : mapping of ndarray
-        As from `conditions`.
+        The model's inputs, checked and with its defaults filled in, by names that carry their units (m, Hz).
 
     Returns
     -------

@@ -180,7 +180,7 @@ def run_trials(
     samples : Samples
         Path losses in dB, with their distances in metres and frequencies in Hz.
     splits : sequence of Split
-        As from `make_splits`.
+        Each names the samples to fit on, and those to predict.
     d0_m : float
         The reference distance, in metres.
     steps_m : mapping of str to float, optional
@@ -264,7 +264,7 @@ def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_s
     fitted : sequence of str
         The models that could be fitted to all the group's points.
     trials : sequence of Trial
-        As from `run_trials`.
+        How well each model predicted the held-out samples of each split, in dB.
     least_sigma_db : float
         The least RMS residual of those fits, in dB.
 
