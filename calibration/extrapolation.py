@@ -285,7 +285,11 @@ class Extrapolation:
 
     @property
     def coefficients(self) -> FloatArray:
-        """The mean of each coefficient over all models."""
+        """The posterior mean of each coefficient of the level, over all models.
+
+        In order: the far level, the four terms in nearest / d, the drift and its bow, all in dB; then the exponent less
+        2.
+        """
         return self.weight @ self.mean
 
     @property

@@ -176,6 +176,7 @@ def _aperture_cuts(horn: Horn, wavenumber_rad_m: FloatArray) -> tuple[_ApertureC
     nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)  # from -1 to 1
 
     def cut(side_m: float, flare_m: float, taper: FloatArray) -> _ApertureCut:
+        """The field of unit power along one side of the aperture, from its linear amplitude `taper` at each node."""
         position_m = nodes * side_m / 2
         step_m = weights * side_m / 2
         flare_phase = np.exp(-1j * wavenumber_rad_m[:, None] * position_m**2 / (2 * flare_m))
@@ -189,5 +190,5 @@ def _aperture_cuts(horn: Horn, wavenumber_rad_m: FloatArray) -> tuple[_ApertureC
 
 
 def _wavenumber_rad_m(frequency_hz: FloatArray) -> FloatArray:
-    """The wavenumber in free space, k = 2 pi f / c."""
+    """The wavenumber in free space, k = 2 pi f / c, in rad/m."""
     return 2 * np.pi * np.asarray(frequency_hz) / SPEED_OF_LIGHT_M_S

@@ -32,7 +32,7 @@ def delay_profiles(sweeps: xr.Dataset) -> tuple[list[DelayProfile | None], list[
     Parameters
     ----------
     sweeps : xarray.Dataset
-        As from `open_sweeps` or `de_embed`: S21 by `distance` in m and `frequency` in Hz.
+        A campaign's measured S21, by `distance` in m and `frequency` in Hz, with the name of each sweep's `file`.
 
     Returns
     -------
@@ -69,9 +69,9 @@ def multipath_values(loss: xr.Dataset, profiles: Sequence[DelayProfile | None]) 
     Parameters
     ----------
     loss : xarray.Dataset
-        As from `de_embed`: S21, and both gains in dBi, which are NaN outside the analysed band.
+        A campaign's S21 by sweep and frequency, and both gains in dBi, which are NaN outside the analysed band.
     profiles : sequence of DelayProfile or None
-        Each sweep's, as from `delay_profiles`.
+        Each sweep's power delay profile. None for a sweep that cannot be transformed.
 
     Returns
     -------

@@ -94,7 +94,7 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
     Parameters
     ----------
     posterior : Extrapolation
-        From the sweeps so far.
+        The extrapolation of the sweeps so far. Its far level is their loss over free space at infinite distance, in dB.
 
     Returns
     -------
@@ -123,7 +123,11 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
 
 
 def _candidates_m(measured_m: FloatArray, reach_m: float) -> FloatArray:
-    """The distances to choose from, in m: those already measured, and round ones from the nearest out to the reach."""
+    """The distances at which a further sweep could be proposed, in m.
+
+    They are those already measured, and 11 rounded ones at even steps in lg d from the nearest out to `reach_m`. None
+    lies more than 5 % past that reach (Friis's own rule).
+    """
     nearest_m = measured_m.min()
     new_m = rounded_m(np.geomspace(nearest_m, reach_m, _CANDIDATE_STEPS + 1)[1:])
     candidates_m = np.unique([*new_m, *measured_m])

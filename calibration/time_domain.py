@@ -174,7 +174,7 @@ def time_gate(frequency_hz: FloatArray, s21: ComplexArray | None, width_s: float
 
 
 def _require_possible_gate(width_s: float, step_hz: float, points: int) -> None:
-    """Refuse a gate that is narrower than 6 / bandwidth, or wider than 0.6 / step."""
+    """Refuse a time gate whose full width is under 6 / bandwidth, or over 0.6 / frequency step (Friis's own limits)."""
     share = width_s * step_hz
     if share * (points - 1) < _LEAST_GATE_RESOLUTIONS:
         least_ns = _LEAST_GATE_RESOLUTIONS / (step_hz * (points - 1)) * 1e9
@@ -295,7 +295,11 @@ def fill_gaps(response: ComplexArray) -> ComplexArray:
 
 
 def _even_step_hz(frequency_hz: FloatArray, s21: ComplexArray | None) -> float:
-    """The sweep's frequency step in Hz, or `NoTimeDomainError` where a Fourier transform would mislead."""
+    """The sweep's frequency step in Hz, or `NoTimeDomainError` where a Fourier transform would mislead.
+
+    By Friis's own rule a sweep needs its phase, 16 points or more, every frequency within 2 % of a step of an even
+    grid, and a value at nine tenths of its points.
+    """
     if s21 is None:
         raise NoTimeDomainError(Problem("no_phase_to_transform", "it has no phase"))
     if frequency_hz.size < _LEAST_POINTS:

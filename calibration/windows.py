@@ -267,7 +267,10 @@ def _centres_hz(start_hz: float, stop_hz: float, width: Width) -> FloatArray:
 
 
 def _slack_hz(half_width_hz: FloatArray | float) -> FloatArray:
-    """A margin of at most 1 Hz, which keeps a point on a window's end inside it, whatever the rounding."""
+    """A margin in Hz that keeps a point on a frequency window's end inside it, whatever the rounding.
+
+    It is a millionth of the window's half-width, and 1 Hz at most.
+    """
     return np.minimum(_SAME_POINT_HZ, half_width_hz * _SLACK_SHARE)
 
 
@@ -281,7 +284,7 @@ def _require_few(count: int) -> None:
 
 
 def windows_of(dataset: xr.Dataset) -> Windows:
-    """Where the windows of a dataset from `average_windows` lie, in Hz. None of them is marked as cut."""
+    """The centre and the ends of each frequency window of an averaged dataset, in Hz. None is marked as cut."""
     centre_hz = dataset["frequency"].values
     return Windows(
         centre_hz=centre_hz,

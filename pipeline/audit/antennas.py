@@ -236,7 +236,8 @@ def audit_antennas(records: Mapping[str, Mapping[str, Any]]) -> AntennaAudit:
     Parameters
     ----------
     records : mapping
-        Each campaign's `pair_record`, by its path in the archive.
+        By each campaign's path in the archive, its stored `pair_record`: the antennas' ids and declared gains in dBi,
+        and by window the error of their sum and its standard uncertainty in dB.
 
     Returns
     -------
@@ -282,7 +283,10 @@ def _why_unfit(ids: Sequence[str], record: Mapping[str, Any]) -> str | None:
 
 
 def _with_copies_unfit(campaigns: Sequence[PairSum]) -> list[PairSum]:
-    """A copy of a campaign is no second measurement. The one with the shortest path stands for them all."""
+    """The campaigns, with each that repeats another's sweeps and antennas marked as unfit.
+
+    A copy is no second measurement. The one with the shortest path in the archive stands for them all.
+    """
     usable = [campaign for campaign in campaigns if not campaign.unfit]
     original_paths = {}
     copies = {}
@@ -318,7 +322,11 @@ def _partners(campaigns: Sequence[PairSum]) -> defaultdict[str, set[str]]:
 
 
 def _sides(start: str, partners: Mapping[str, set[str]]) -> dict[str, int]:
-    """Every antenna linked to `start`, nearest first: 0 if it is an even number of links away, and 1 if odd."""
+    """Every antenna that a chain of measured pairs links to `start`, by id and nearest first.
+
+    Its value is 0 if the shortest chain has an even number of pairs, and 1 if odd. `partners` gives the antennas that
+    each was measured against.
+    """
     sides = {start: 0}
     queue = [start]
     for name in queue:  # grows as it is read: a breadth-first search
@@ -329,7 +337,11 @@ def _sides(start: str, partners: Mapping[str, set[str]]) -> dict[str, int]:
 
 
 def _solve(campaigns: Sequence[PairSum]) -> _SolvedGroup:
-    """Separate the antennas of linked campaigns, given oldest first, without what the other campaigns contradict."""
+    """Find each antenna's gain error in dB, by the three-antenna method, from campaigns that share antennas.
+
+    The campaigns come oldest first. Those that disagree with the rest are not used, and a reference antenna that they
+    contradict is solved for like any other.
+    """
     ids = sorted(_partners(campaigns))
     grid_hz = _common_grid_hz(campaigns)
     graph, gains_differ = _pair_graph(campaigns, ids, grid_hz)
@@ -344,7 +356,10 @@ def _solve(campaigns: Sequence[PairSum]) -> _SolvedGroup:
 
 
 def _common_grid_hz(campaigns: Sequence[PairSum]) -> FloatArray:
-    """The window centres of the latest campaign, which is the last, and those of the others where it has none."""
+    """The frequencies at which to compare campaigns, which come oldest first, in Hz and in rising order.
+
+    They are the window centres of the latest, and those of earlier ones where it has none within half a window.
+    """
     one_per_grid = {campaign.frequency_hz.tobytes(): campaign for campaign in reversed(campaigns)}
     grid_hz = np.empty(0)
     for campaign in one_per_grid.values():
@@ -515,7 +530,10 @@ def _measured_antennas(groups: Sequence[_SolvedGroup]) -> dict[str, AntennaError
 
 
 def _antenna_error(group: _SolvedGroup, index: int) -> AntennaError:
-    """The error of the group's antenna with this index, at the frequencies that its campaigns measured."""
+    """One antenna's declared minus true gain and its standard uncertainty, in dB, with a message in words.
+
+    `index` is its place in `group.ids`. The frequencies are those that its campaigns measured.
+    """
     graph = group.graph
     its_campaigns = (graph.antennas == index).any(axis=1)
     measured = np.isfinite(graph.sum_db[its_campaigns]).any(axis=0)

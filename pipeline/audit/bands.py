@@ -167,9 +167,10 @@ def campaign_confidence(bands: Sequence[AuditedBand], tolerance_db: float) -> fl
 
 
 def _linked_sweeps(values_db: FloatArray, rows: IntArray) -> list[IntArray]:
-    """These rows in sets whose ranges of windows overlap, from the lowest up.
+    """Group the sweeps at `rows` into sets whose ranges of frequency windows overlap, from the lowest set up.
 
-    `values_db` is by (sweep, window), and NaN where a sweep has no value. A sweep without any is in no set.
+    `values_db` is a loss by (sweep, window), and only counts for where it is not NaN. Each set is an array of rows. A
+    sweep without any value is in no set.
     """
     windows_of_row = {}
     for row in rows.tolist():
@@ -209,7 +210,11 @@ def _split_where_bands_touch(loss: xr.Dataset, loss_db: FloatArray, rows: IntArr
 
 
 def _part_neighbours(lower: AuditedBand, upper: AuditedBand, windows: xr.Dataset, auditable_db: FloatArray) -> None:
-    """Give each window and each frequency to one band at most. A window that both could audit goes to neither."""
+    """Trim the windows and the edges of two neighbouring bands, in place, so that they share no frequency.
+
+    `auditable_db` is the loss over free space by (sweep, window), and NaN where it is not fit for the audit. A window
+    that both bands could audit goes to neither.
+    """
     lower_start_hz, lower_stop_hz = lower.limits_hz
     upper_start_hz, upper_stop_hz = upper.limits_hz
     if (lower.columns & upper.columns).any():

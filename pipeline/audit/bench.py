@@ -81,7 +81,10 @@ class Bench:
 
     @property
     def progress(self) -> FloatArray:
-        """From 0 for the first sweep to 1 for the last. Without times: outwards along the rail, then the repeats."""
+        """When each sweep was taken, as a share of the run: 0 for the first and 1 for the last.
+
+        Without times, Friis assumes even steps outwards along the rail, and then the repeats.
+        """
         if self.timed:
             return (self.time_s - self.time_s.min()) / np.ptp(self.time_s)
         first_at_same_distance = np.searchsorted(self.distance_m, self.distance_m)
@@ -103,7 +106,10 @@ class Levels:
 
     @property
     def spread_db(self) -> float:
-        """How much the loss varies over the band, as a standard deviation from the median deviation, in dB."""
+        """How much the loss over free space varies from window to window, as a robust standard deviation in dB.
+
+        It is 1.4826 times the median absolute deviation, the standard estimate for a Gaussian.
+        """
         return _SD_PER_MEDIAN_DEVIATION * float(np.nanmedian(np.abs(self.window_db)))
 
 

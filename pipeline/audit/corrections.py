@@ -37,7 +37,7 @@ class _Losses(NamedTuple):
     """By (sweep, window)."""
 
     def samples(self, rows: IntArray, columns: IntArray) -> Samples:
-        """Those of these sweeps and windows."""
+        """The path losses in dB of the sweeps at `rows` in the windows at `columns`, as samples to fit a model to."""
         cells = np.ix_(rows, columns)
         return Samples.from_table(self.distance_m[rows], self.frequency_hz[columns], self.loss_db[cells])
 
@@ -114,7 +114,11 @@ def corrected_tables(
 
 
 def _table_frequencies_hz(tx: Antenna, rx: Antenna, bands: Sequence[AuditedBand], centres_hz: FloatArray) -> FloatArray:
-    """The windows' centres, the declared tables' rows, and each band's edges, which keep a correction inside it."""
+    """The frequencies of a corrected gain table's rows, in Hz and in rising order.
+
+    They are the windows' centres, the declared tables' rows, and each band's edges, which keep a correction inside its
+    band. None lies beyond the outermost edges.
+    """
     edges_hz = np.unique([band.limits_hz for band in bands])
     declared_hz = [curve.frequency_hz for curve in (tx.gain, rx.gain) if curve.frequency_hz is not None]
     inner_hz = np.round(np.concatenate([centres_hz, *declared_hz]))
@@ -218,7 +222,11 @@ def effects_on_fits(windows: xr.Dataset, fits: Sequence[Fit], audit: Audit) -> l
 
 
 def _without_each_fault(measured: _Losses, files: Sequence[str], audit: Audit) -> dict[str, _Losses]:
-    """By the name of each fault that the audit found and that can be mended: the losses without that one fault."""
+    """The path losses as they would be without each fault that the audit found, one fault at a time.
+
+    Under "gain_error" that error is subtracted, in dB. Under "distance_offset" the offset is added to the distances, in
+    metres. Under "odd_sweeps" the losses of those sweeps are NaN. `files` names each sweep.
+    """
     mended = {}
     if audit.verdict == "gain_error":
         mended["gain_error"] = measured._replace(loss_db=measured.loss_db - np.nan_to_num(blamed_error_db(audit)))
@@ -244,7 +252,11 @@ def _without_each_fault(measured: _Losses, files: Sequence[str], audit: Audit) -
 
 
 def _worst_window(audit: Audit) -> int:
-    """The window of the greatest gain error; or else the middle one, of the band with an offset if there is one."""
+    """The index of the frequency window in which to show a fault's effect on the fits.
+
+    Under the verdict "gain_error" it is that of the greatest error. Otherwise it is the middle one, of the band with a
+    distance offset if there is one.
+    """
     if audit.verdict == "gain_error":
         return int(np.nanargmax(np.abs(blamed_error_db(audit))))
     candidates = np.isfinite(audit.gain_error_db)
@@ -264,7 +276,11 @@ def _parameters(model: str, samples: Samples, d0_m: float) -> Mapping[str, float
 
 
 def _entries(fit: Fit, before: Mapping[str, float], after: Mapping[str, Mapping[str, float]]) -> list[dict[str, Any]]:
-    """An entry for each free parameter of `fit`, moved by its change from `before` to `after` each mending."""
+    """For each free parameter of `fit`: its fitted value, and what it would be without each fault, in its own unit.
+
+    That is fitted + after - before. `before` holds the parameters of a fit to the windows as measured, and `after`
+    those with one fault mended, by the fault's name.
+    """
     entries = []
     for name in fit.intervals:
         if name not in before:

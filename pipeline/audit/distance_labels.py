@@ -96,20 +96,25 @@ def check_labels(distance_m: FloatArray, profiles: Sequence[DelayProfile], level
 
 
 def _relabelled(wrong: BoolArray, likely_m: FloatArray) -> LabelCheck:
-    """The outcome in which the `wrong` sweeps were taken at their likely distances."""
+    """The outcome that names the `wrong` sweeps as mislabelled, each with its likely true distance in metres."""
     return LabelCheck({place: float(likely_m[place]) for place in np.flatnonzero(wrong).tolist()})
 
 
 def _tolerance_m(paths: _Paths, distance_m: FloatArray) -> FloatArray:
-    """By sweep: how far its path may miss the line, in metres."""
+    """By sweep: how far c x time of flight may differ from the declared distance plus a constant, in metres.
+
+    The constant is that of the cables and horns. By Friis's own rule the limit is the largest of 1.5 % of the distance,
+    5 mm, and a quarter of the sweep's resolution c / bandwidth.
+    """
     tolerance_m = np.maximum(_TOLERANCE_SHARE * distance_m, _TOLERANCE_CELLS * paths.resolution_m)
     return np.maximum(tolerance_m, _TOLERANCE_M)
 
 
 def _miss_m(paths: _Paths, distance_m: FloatArray) -> FloatArray:
-    """By sweep: path - distance - constant, in metres, for the constant with the least median miss.
+    """By sweep: c x time of flight, less the declared distance and a constant for the cables and horns, in metres.
 
-    Paths that are a whole period apart are alike, so each miss lies within half a period.
+    The constant is the one with the least median miss, of those that the sweeps propose (Friis's own rule). Lengths
+    that differ by the aliasing period c / (frequency step) are alike, so each miss is taken within half a period.
     """
     extra_m = paths.length_m - distance_m
     stride = max(1, extra_m.size // _TRIED_CONSTANTS)
@@ -120,16 +125,20 @@ def _miss_m(paths: _Paths, distance_m: FloatArray) -> FloatArray:
 
 
 def _nearest_alias_m(distance_m: FloatArray, period_m: FloatArray, target_m: FloatArray) -> FloatArray:
-    """Each distance, moved by whole aliasing periods as near to its target as it gets without falling below zero."""
+    """Of the distances that a time of flight cannot tell apart, the one nearest to `target_m`, by sweep and in metres.
+
+    They differ from `distance_m` by whole aliasing periods, c / (frequency step). None below zero is chosen.
+    """
     periods_to_target = np.round((target_m - distance_m) / period_m)
     periods_to_zero = np.ceil(-distance_m / period_m)
     return distance_m + period_m * np.maximum(periods_to_target, periods_to_zero)
 
 
 def _reordered_m(paths: _Paths, distance_m: FloatArray, level_db: FloatArray) -> FloatArray | None:
-    """The declared distances, dealt out in the order of the paths' lengths, in metres.
+    """The true distances if the labels were shuffled: the declared ones, in the order of the times of flight.
 
-    None unless that puts every path on the line, and also brings the levels over free space closer together.
+    They are by sweep, in metres. By Friis's own rule the answer is None unless every sweep then follows c x time of
+    flight = distance + a constant, and the losses over free space, `level_db`, then scatter less.
     """
     rank = np.argsort(np.argsort(paths.length_m))
     reordered_m = np.sort(distance_m)[rank]
@@ -141,7 +150,11 @@ def _reordered_m(paths: _Paths, distance_m: FloatArray, level_db: FloatArray) ->
 
 
 def _common_scale(paths: _Paths, distance_m: FloatArray) -> float | None:
-    """The factor on all the distances that puts every path on the line: the fitted slope, or else a slip of units."""
+    """The ratio of true to declared distance, if all the distances are wrong by one factor; or else None.
+
+    With it, every sweep must follow c x time of flight = factor x distance + a constant. Friis tries the fitted slope,
+    and then slips of units either way: inches, feet, powers of ten and a factor of two. The rule is its own.
+    """
     if np.ptp(distance_m) == 0:
         return None
     slope = np.polyfit(distance_m, paths.length_m, 1)[0]

@@ -66,12 +66,18 @@ class Estimate:
 
     @property
     def threshold_db(self) -> FloatArray:
-        """By window: the smallest error that is significant, and that the instrument cannot have made, in dB."""
+        """By window: the smallest gain error that is significant, and that the instrument cannot have made, in dB.
+
+        It is the standard root sum of squares of `significant_db` and 1.96 times the instrument's uncertainty.
+        """
         return np.hypot(self.significant_db, COVERAGE_95 * self.instrument_u_db)
 
     @property
     def scatter_db(self) -> float:
-        """The standard deviation of the sweeps' levels round the extrapolation, in dB."""
+        """The standard deviation of the sweeps' levels round the extrapolation to infinite distance, in dB.
+
+        By Friis's own rule, the extrapolation costs 1.5 degrees of freedom.
+        """
         dof = max(self.residual_db.size - _FITTED_TERMS, 1)
         return float(np.sqrt((self.residual_db**2).sum() / dof))
 
@@ -86,7 +92,11 @@ class Estimate:
         return int(np.nanargmax(np.abs(self.gain_error_db)))
 
     def counts(self, tolerance_db: float) -> BoolArray:
-        """By window: whether the error passes both `tolerance_db` and its threshold, or is part of a wide swing."""
+        """By window: whether the gain error is large enough and sure enough to report (Friis's own rule).
+
+        It must pass both `tolerance_db` and its threshold of significance. If none does, but the error varies over the
+        band by more than twice the tolerance, those count that pass the tolerance and half the greatest error.
+        """
         size_db = np.abs(self.gain_error_db)
         counts = size_db > np.maximum(tolerance_db, self.threshold_db)
         # However unsure the level, no level brings both ends of so wide a swing within the tolerance.
@@ -95,7 +105,11 @@ class Estimate:
         return counts
 
     def widened(self, by_db: float) -> Self:
-        """With room for an error that the extrapolation knows nothing of. `by_db` is two of its standard deviations."""
+        """The same gain error, with room for a further error of up to `by_db` that the extrapolation cannot see.
+
+        By Friis's own rule, `by_db` adds in full to the 95 % half-width and to the least significant error, and comes
+        off each end of the swing. In the budget it counts as two standard deviations.
+        """
         extrapolation_u_db = np.hypot(self.budget_db["extrapolation"], by_db / 2)
         return replace(
             self,
@@ -170,6 +184,7 @@ def estimate_gain_error(rail: Rail, frequency_hz: FloatArray, excess_db: FloatAr
     residual_db = level_db - rail.terms(rail.distance_m, rail.progress) @ posterior.coefficients
 
     def in_all_windows(values_db: FloatArray | float) -> FloatArray:
+        """Spread values in dB from the windows that have data over all the windows, with NaN in the others."""
         padded_db = np.full(has_values.size, np.nan)
         padded_db[has_values] = values_db
         return padded_db
@@ -198,6 +213,9 @@ def _extrapolate_levels(
     A far level near zero helps to tell free space from another exponent. How near it should be follows from how much
     the loss varies over the band beyond its noise, and from how far the band's mean lies from its median. Without
     `declared` gains the level says nothing.
+
+    The rule is Friis's own. `levels` has the variation over the band, and `shape` the uncertainties from ripple. All
+    are in dB.
     """
     if declared:
         true_spread_db = float(np.sqrt(max(levels.spread_db**2 - np.median(shape.u_db) ** 2, 0)))

@@ -59,7 +59,7 @@ class Examination:
 
     @property
     def faults(self) -> list[Finding]:
-        """Those of every band, each under its band's name where it needs one."""
+        """Every band's findings on the level and on single sweeps, each under its band's name if it needs one."""
         faults = []
         for band in self.bands:
             faults += band.named_findings(band.faults)
@@ -196,7 +196,11 @@ def _without_odd_sweeps(band: AuditedBand, bench: Bench, seen: Observations) -> 
 
 
 def _estimate(bench: Bench, seen: Observations) -> Estimate:
-    """The gain error from the sound sweeps of one band."""
+    """One band's gain error in dB, from its sound sweeps' loss over free space, extrapolated to infinite distance.
+
+    Two rules are Friis's own. An antenna's gain x wavelength, which sets the reach of its near field, counts as at most
+    8 times the nearest distance. And where the sweeps have no times, a quarter of the fitted drift widens the interval.
+    """
     settings = seen.settings
     frequency_hz = seen.windows["frequency"].values
     nearest_m = float(bench.distance_m[0])
@@ -258,7 +262,11 @@ def _antenna_size_m(
 
 
 def _with_doubts(judgement: Judgement, bench: Bench, odd: OddSweeps, seen: Observations) -> Judgement:
-    """The judgement, made inconclusive if the sweeps of `bench` may agree only by chance, or are of unlike links."""
+    """The judgement, made inconclusive if the sweeps of `bench` may agree only by chance, or are of unlike links.
+
+    By Friis's own rule they may agree by chance if outliers were removed, fewer than ten sweeps remain, and those
+    scatter by more than half the tolerance in dB. Links are unlike if groups with different labels differ in level.
+    """
     estimate = judgement.estimate
     tolerance_db = seen.settings.audit.tolerance_db
     # Take the worst away from a handful of widely scattered sweeps, and the rest can agree by chance.
@@ -278,7 +286,11 @@ def _with_doubts(judgement: Judgement, bench: Bench, odd: OddSweeps, seen: Obser
 
 
 def _check_level(band: AuditedBand, seen: Observations) -> None:
-    """Put the band's verdict in doubt if no antennas explain its level: that must not be blamed on them, nor pass."""
+    """Add a fault to `band` if no antennas explain its level of S21, and put its verdict in doubt.
+
+    That is a level over a passive link's limit, one more than 20 dB from what the gains predict, or a gain error from a
+    VNA that was not calibrated. Such a level must neither be blamed on the antennas, nor pass.
+    """
     corrections = seen.settings.corrections
     cables_removed = corrections.thru is not None or corrections.system_loss is not None
     uncalibrated = not cables_removed and any(seen.sweeps[row].calibrated is False for row in band.rows)

@@ -113,7 +113,7 @@ def drift_findings(judgement: Judgement, tolerance_db: float) -> list[Finding]:
 
 
 def _headline(judgement: Judgement, half_width_db: FloatArray, tolerance_db: float, *, has_offset: bool) -> str:
-    """The verdict in words. `half_width_db` is of each window's whole 95 % interval."""
+    """One band's verdict in words. `half_width_db` is half of the gain error's whole 95 % interval, by window."""
     estimate = judgement.estimate
     most_hidden_db = np.nanmax(np.abs(estimate.gain_error_db) + half_width_db)
     caveat = f"An error of up to {most_hidden_db:.2f} dB could still hide."

@@ -205,6 +205,7 @@ def _shrunk_change_db(
 def _ripple_variance(lines: _Lines, known: BoolArray) -> FloatArray:
     """By sweep: the variance of its ripple in dB^2, as its squared residuals over their degrees of freedom.
 
+    The residuals are what the extrapolation in each window leaves of the sweep's loss. The rule is Friis's own.
     A few windows say little, so it is pooled with the median sweep's, and smoothed along the rail. `known` says by
     (sweep, window) where there is a value.
     """

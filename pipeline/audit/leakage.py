@@ -92,6 +92,9 @@ def find_leakage(bench: Bench, window_hz: float) -> Leakage | None:
 def _first_swamped(distance_m: FloatArray, profiles: Sequence[DelayProfile], received_db: FloatArray) -> int | None:
     """Find the sweep from which on the strongest path is a leak: its delay stays put, and its level hardly falls.
 
+    By Friis's own rule, the delay stays within one resolution cell, 1 / bandwidth, of the farthest sweep's, over
+    distances that should move it by three or more.
+
     Parameters
     ----------
     distance_m : ndarray
@@ -123,6 +126,9 @@ def _first_swamped(distance_m: FloatArray, profiles: Sequence[DelayProfile], rec
 
 def _weaker_fixed_path(profiles: Sequence[DelayProfile], received_db: FloatArray) -> tuple[float, float] | None:
     """Find the strongest path, besides the direct one, that keeps its delay and, within 4 dB, its level.
+
+    By Friis's own rule it takes five sweeps. The path must be at most 25 dB under the farthest sweep's direct path, and
+    15 dB or more over the median of that sweep's profile.
 
     Parameters
     ----------
@@ -164,7 +170,10 @@ def _weaker_fixed_path(profiles: Sequence[DelayProfile], received_db: FloatArray
 
 
 def _beside_direct_path_db(profile: DelayProfile, delay_s: FloatArray) -> FloatArray:
-    """A profile's power at each delay, in dB against its direct path. NaN where that path's own peak hides it."""
+    """A power delay profile's level at each delay in seconds, in dB against its direct path.
+
+    It is NaN within three resolution cells of that path, whose own peak hides any other there (Friis's own rule).
+    """
     lag_s = (delay_s - profile.time_of_flight_s) % profile.period_s
     from_direct_path_s = np.minimum(lag_s, profile.period_s - lag_s)
     hidden = from_direct_path_s < _CLEAR_CELLS * profile.resolution_s
@@ -197,7 +206,11 @@ def _ripple_in_mean_db(against_direct_db: FloatArray, lag_s: FloatArray, window_
 
 
 def _finding(bench: Bench, delay_s: float, leak_db: float, first_swamped: int | None, swamped_sweeps: int) -> Finding:
-    """The finding on a leak of this delay, and of this level against the farthest sweep's direct path."""
+    """The finding on a leak past the antennas, whose level is `leak_db` against the farthest sweep's direct path.
+
+    `first_swamped` is the place of the sweep from which on the leak is the strongest path, if there is one.
+    `swamped_sweeps` is how many sweeps the audit leaves out for it.
+    """
     path = format_distance(SPEED_OF_LIGHT_M_S * delay_s, 2)
     advice = _CURE
     if swamped_sweeps:

@@ -218,8 +218,9 @@ def scale_finding(scale: float) -> Finding:
 def _esd_suspects(distance_m: FloatArray, progress: FloatArray, level_db: FloatArray) -> list[int]:
     """The steps of Rosner's generalised ESD test: take the least likely sweep away, and test the rest again.
 
-    The arguments are by sweep, as in `level_outliers`. It returns the places of the sweeps that were taken away, up to
-    the last that was significant after Bonferroni's correction for the number of sweeps.
+    The arguments are each sweep's distance in metres, its time from 0 to 1 over the run, and its loss over free space
+    in dB. It returns the places of the sweeps that were taken away, up to the last that was significant. Friis's own
+    limits for that are 0.75 dB, and a p-value of 2 % after Bonferroni's correction for the number of sweeps.
     """
     if level_db.size < _LEAST_SWEEPS:
         return []
@@ -241,7 +242,11 @@ def _esd_suspects(distance_m: FloatArray, progress: FloatArray, level_db: FloatA
 
 
 def _departures(distance_m: FloatArray, progress: FloatArray, level_db: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """By (trend, sweep): how far each sweep's level lies from each trend of the others in dB, and its p-value."""
+    """Test each sweep's loss over free space, `level_db`, against each smooth trend that the other sweeps could follow.
+
+    It gives the departure in dB and its two-sided p-value from the standard externally Studentized residual, both by
+    (trend, sweep). `progress` is when each sweep was taken, from 0 for the first to 1 for the last.
+    """
     tests = np.array([_deletion_test(design, level_db) for design in _trends(distance_m, progress)])
     return tests[:, 0], tests[:, 1]
 
@@ -313,7 +318,7 @@ def _deletion_test(design: FloatArray, level_db: FloatArray) -> tuple[FloatArray
 
 
 def _is_among(distance_m: float, others_m: FloatArray) -> bool:
-    """Whether one of the others is the same distance, within 5 mm plus 0.5 %."""
+    """Whether `others_m` holds this distance, to within 5 mm plus 0.5 % of it (Friis's own rule)."""
     return bool(np.isclose(others_m, distance_m, rtol=_SAME_SHARE, atol=_SAME_M).any())
 
 
@@ -331,7 +336,7 @@ def _label_finding(files: Sequence[str], declared_m: FloatArray, place: int, lik
 
 
 def _shape_finding(file: str, frequency_hz: float, extra_db: float) -> Finding:
-    """The finding on a sweep whose shape departs most at this frequency, and by this much."""
+    """The finding on a sweep whose loss over frequency is unlike the others': by `extra_db` at its worst frequency."""
     text = (
         f"its course over frequency differs from the other sweeps', by {extra_db:+.1f} dB at "
         f"{format_frequency(frequency_hz)}. Look for a loose flange or a reflection, and measure it again; or "
@@ -360,6 +365,9 @@ def _swap_partner(distance_m: FloatArray, place: int, outliers_db: Mapping[int, 
 
     In free space, a sweep that is labelled d1 but was taken at d2 has 20 lg(d2 / d1) dB too much loss, and its partner
     has as much too little. `distance_m` is by sweep, and `outliers_db` has each outlier's extra loss by its place.
+
+    By Friis's own rule both must match within 0.3 dB plus a tenth of that amount. It gives the partner's place, or
+    None.
     """
     for other in reversed(list(outliers_db)):
         swap_db = 20 * np.log10(distance_m[other] / distance_m[place])

@@ -15,6 +15,9 @@ CABLES_IN_LEVEL = f"{_UNCALIBRATED}, so the level holds the loss of the cables."
 def implausible_level(s21_db: FloatArray, error_db: FloatArray | None, *, uncalibrated: bool) -> Finding | None:
     """Find a level over a passive link's limit of 0 dB, or more than 20 dB from what the gains predict.
 
+    The limits are Friis's own. S21 may reach +0.5 dB, which a calibration can leave, and the 20 dB apply to the median
+    gain error over the band.
+
     Parameters
     ----------
     s21_db : ndarray

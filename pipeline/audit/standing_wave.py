@@ -73,7 +73,11 @@ def check(seen: Observations) -> list[Finding]:
 
 
 def _witnesses(seen: Observations) -> list[_Witness]:
-    """The nearest eligible sweeps that have a delay profile. A sweep without phase gives that of its magnitude."""
+    """The sweeps in which to look for an echo between the antennas: of the 12 nearest eligible, those with a profile.
+
+    A sweep without phase gives the delay profile of its magnitude. An echo shows there at half its amplitude, so it is
+    to be lifted by 6 dB.
+    """
     witnesses = []
     for row in np.flatnonzero(seen.eligible)[:_MOST_WITNESSES].tolist():
         profile = seen.bench.profiles[row]
@@ -124,7 +128,11 @@ def _find_echo(witnesses: Sequence[_Witness]) -> _Echo | None:
 
 
 def _echo_level_db(witness: _Witness, detour_s: FloatArray) -> FloatArray:
-    """A sweep's level at 2 d / c plus each detour after its direct path, in dB against that path."""
+    """The level that an echo between the antennas would have in one sweep, in dB against the direct path.
+
+    It is read from the delay profile at 2 d / c + detour after that path, for each extra delay `detour_s` inside the
+    antennas. Within four resolution cells of the direct path an echo is hidden, and gets -100 dB (Friis's own rule).
+    """
     profile = witness.profile
     lag_s = (witness.round_trip_s + detour_s) % profile.period_s
     level_db = power_at_db(profile, profile.time_of_flight_s + lag_s) + witness.lift_db

@@ -71,7 +71,10 @@ def find_step(bench: Bench, least_db: float) -> Step | None:
 
 
 def without_step(bench: Bench, step: Step) -> Bench:
-    """The bench, all at the level of the sweeps before the step."""
+    """The sweeps, with the step's size in dB taken off the loss of those after it.
+
+    If the delay jumps at the step too, all their delay profiles are dropped.
+    """
     excess_db = bench.excess_db - np.where(step.after, step.size_db, 0.0)[:, None]
     if _delay_jump_m(bench, step):  # delays that jump with the level say nothing of the distances
         return replace(bench, excess_db=excess_db, profiles=[None] * len(bench))
@@ -95,7 +98,8 @@ def _step_along(order: IntArray, design: FloatArray, level_db: FloatArray, least
     """Fit level = trend + size x (0 before the step, 1 after it), with the step where it fits best in this order.
 
     The step counts if it is large, significant and abrupt. Its significance is from the standard t-test of one more
-    term in a regression, with Bonferroni's correction for the number of places that were tried.
+    term in a regression, with Bonferroni's correction for the number of places that were tried. Friis's own limits are
+    a p-value of 0.2 %, and a change at the step of 2.5 times those on either side of it.
 
     Parameters
     ----------
@@ -178,7 +182,11 @@ def _sums_from(values: FloatArray) -> FloatArray:
 
 
 def _delay_jump_m(bench: Bench, step: Step) -> float:
-    """How much longer the path becomes at the step than the distances say, in metres. Zero if that is not clear."""
+    """How much more c x time of flight grows across a step in the level than the distance does, in metres.
+
+    By Friis's own rule it is zero unless its size passes the resolution c / bandwidth, 1 cm, and a tenth of the change
+    in distance. It is zero too if either sweep has no delay profile.
+    """
     last_before, first_after = step.between
     before = bench.profiles[last_before]
     after = bench.profiles[first_after]

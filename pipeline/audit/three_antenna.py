@@ -164,9 +164,10 @@ def _design(graph: PairGraph) -> _Design:
 
 
 def _normal_equations(design: _Design, weight: FloatArray, sum_db: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """X'WX by (frequency, unknown, unknown), and X'Ws by (unknown, frequency), of weighted least squares.
+    """The standard normal equations of weighted least squares, for the antennas' gain errors and the shared errors.
 
-    The weights W, in 1/dB^2, and the sums s are by (campaign, frequency).
+    They are X'WX by (frequency, unknown, unknown), and X'Ws by (unknown, frequency). X is the design. The measured sums
+    s of two gain errors, in dB, and their weights W, in 1/dB^2, are by (campaign, frequency).
     """
     columns, coefficients = design
     unknown_count = int(columns.max()) + 1
@@ -244,7 +245,10 @@ def _null_space_projector(paired: BoolArray, is_reference: BoolArray) -> FloatAr
 
 
 def _fitted_variance_db2(design: _Design, covariance: FloatArray) -> FloatArray:
-    """The variance x'Cx of each fitted sum, by (campaign, frequency), for its row x and the unknowns' covariance C."""
+    """The variance of each campaign's fitted sum of two gain errors, in dB^2, by (campaign, frequency).
+
+    It is the standard x'Cx, for the campaign's row x of the design and the unknowns' covariance C.
+    """
     columns, coefficients = design
     terms_db2 = []
     for first, second in product(range(columns.shape[1]), repeat=2):
@@ -305,6 +309,9 @@ def disagreeing_campaigns(graph: PairGraph, tolerance_db: FloatArray) -> dict[in
 
 def _worst_campaigns(score: FloatArray, departs: BoolArray, leverage: FloatArray) -> tuple[BoolArray, BoolArray]:
     """Choose the campaigns to drop in one round, by their scores at the frequency of the worst departure.
+
+    By Friis's own rule they are the worst, any that tie with it, and any with over half its score and a leverage under
+    0.1.
 
     Parameters
     ----------

@@ -173,7 +173,7 @@ def _judge_gains(unsettled: Judgement, tolerance_db: float) -> Judgement:
     """Settle the verdict on a sound band in free space, by its gain error against the tolerance in dB.
 
     The gains are cleared only if, in three quarters of the windows, the error is within the tolerance and its whole
-    interval is within twice the tolerance.
+    interval is within twice the tolerance. The rule is Friis's own.
     """
     estimate = unsettled.estimate
     if estimate.counts(tolerance_db).any():
@@ -193,7 +193,11 @@ def _judge_gains(unsettled: Judgement, tolerance_db: float) -> Judgement:
 
 
 def _other_exponent(posterior: Extrapolation) -> tuple[float | None, float]:
-    """The path-loss exponent if it is over 0.1 from 2, and the posterior probability of that. None under 5 %."""
+    """The path-loss exponent if the data leave room for one other than 2, and the posterior probability of that.
+
+    It is the mean over the models whose exponent is more than 0.1 from 2, and None unless their probability passes 5 %.
+    Both limits are Friis's own.
+    """
     is_other = posterior.has_other_exponent & (np.abs(posterior.mean[:, SLOPE]) > _LEAST_EXPONENT_CHANGE)
     probability = float(posterior.weight[is_other].sum())
     if probability > _POSSIBLE:
@@ -271,7 +275,8 @@ def near_range_loss(estimate: Estimate, tolerance_db: float) -> NearRangeLoss | 
 def _compression_db(posterior: Extrapolation, tolerance_db: float) -> float | None:
     """The mean compression at the nearest distance, in dB, over the models in which it passes half the tolerance.
 
-    None unless the data have made those models more probable than they were before.
+    A horn that stands to the side gives the same loss. By Friis's own rule the answer is None unless those models have
+    a posterior probability over 0.4. Before any data, such a loss has one of 0.28.
     """
     compresses = posterior.has_extra & (posterior.extra_db > tolerance_db / 2)
     probability = posterior.weight[compresses].sum()

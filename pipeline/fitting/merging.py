@@ -113,13 +113,20 @@ def synthesize_omnidirectional(samples: Samples, links: IntArray, weights: Float
 
 
 def _power_sum_db(loss_db: FloatArray, numbers: IntArray, weights: FloatArray) -> FloatArray:
-    """-10 lg(sum of weight * 10^(-loss / 10)), over each set of losses that have the same number."""
+    """The path loss in dB of a weighted sum of received powers, -10 lg(sum of weight * 10^(-loss / 10)).
+
+    There is one for each set of losses that have the same entry in `numbers`, which count from zero.
+    """
     power = 10 ** (-loss_db / 10)
     return -10 * np.log10(np.bincount(numbers, weights * power))
 
 
 def _with_shared_clusters(samples: Samples, merged: IntArray) -> Samples:
-    """Samples with the same number in `merged` take the least of their clusters, so a link in several inputs is one."""
+    """The samples, with one cluster for all that are to be merged, which have the same number in `merged`.
+
+    A cluster is a set of samples that share their errors. Each takes the least cluster number of those it is merged
+    with, so a link that is in several inputs counts as one.
+    """
     if samples.clusters is None:
         return samples
     least = np.full(merged.max(initial=0) + 1, samples.clusters.max(initial=0))

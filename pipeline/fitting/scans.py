@@ -97,6 +97,7 @@ def add_directions(points: pd.DataFrame, options: FitOptions) -> tuple[pd.DataFr
 
 
 def _no_beamwidth_warning(pointings: _Pointings) -> Problem:
+    """The warning that, with no beamwidth given, the sum over directions takes each angle's step for one."""
     steps = []
     for name, step_deg in zip(pointings.angles_deg, pointings.steps_deg, strict=True):
         if np.isfinite(step_deg):
@@ -263,7 +264,10 @@ def _wrapped_deg(angle_deg: FloatArray) -> FloatArray:
 
 
 def _without_jitter(angle_deg: FloatArray) -> IntArray:
-    """One number for all the wrapped angles that differ only by a positioner's jitter."""
+    """Number a positioner's settings: one integer for all the angles that differ only by its jitter.
+
+    The angles are in degrees, from -180 to 180. Neighbours at most 0.2 degrees apart are one (Friis's own rule).
+    """
     distinct_deg, places = np.unique(angle_deg, return_inverse=True)
     gaps_deg = np.diff(distinct_deg, prepend=distinct_deg[-1] - 360)
     numbers = np.cumsum(gaps_deg > _LEAST_STEP_DEG)
@@ -321,9 +325,10 @@ def scan_shares(
 
 
 def _gaps_deg(angle_deg: FloatArray, lines: IntArray) -> tuple[FloatArray, FloatArray]:
-    """From each angle to the one before it, and to the one after it, round the circle of its line.
+    """The gap from each angle to the one before it, and to the one after it, in degrees and round the full circle.
 
-    The angles are distinct, and sorted by their `lines` and then by size.
+    Angles with the same number in `lines` were scanned while the other axes stayed put, and only they are neighbours.
+    The angles are distinct within a line, and sorted by line and then by size.
     """
     starts = np.flatnonzero(np.diff(lines, prepend=-1))
     ends = np.append(starts[1:], lines.size) - 1
@@ -339,6 +344,9 @@ def _usual_steps_deg(gap_deg: FloatArray, scans: IntArray) -> FloatArray:
     """For each gap between two angles, the commonest step of its scan, in degrees.
 
     Of equally common steps, the least counts. A scan with no step has an infinite one.
+
+    By Friis's own rule a step is a gap over 0.2 and up to 180 degrees. Steps count as equal if they round to the same
+    degree, or under 5 degrees to the same tenth. `scans` numbers each gap's scan.
     """
     is_step = (gap_deg > _LEAST_STEP_DEG) & (gap_deg <= 180)
     step_deg = gap_deg[is_step]

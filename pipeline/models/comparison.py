@@ -118,7 +118,7 @@ def curve_db(
 
 
 def _at_measured_points(values: ArrayLike | None, measured: BoolArray) -> FloatArray:
-    """An array's values at the measured points. A single value stays single, and None becomes NaN."""
+    """An input's values at the points that have a `measured` path loss. One value stays one, and None becomes NaN."""
     array = np.asarray(values, dtype=float)
     return array[measured] if array.ndim else array
 
@@ -153,7 +153,7 @@ def _link(
 
 
 def _default_height_notes(model: ReferenceModel, bs_height_m: FloatArray, ue_height_m: FloatArray) -> list[str]:
-    """A sentence on the heights that are unknown (NaN) somewhere, if any are."""
+    """A sentence that names the model's default for each antenna height that is unknown (NaN) at some point."""
     assumed = []
     if np.isnan(bs_height_m).any():
         assumed.append(f"a base station at {model.defaults['bs_height_m']:g} m")

@@ -141,6 +141,7 @@ def predict_dual_slope_db(
         far_parameters[name] = parameters[f"far_{name}"]
 
     def line_db(line_parameters: Mapping[str, float], distance_m: FloatArray | float) -> FloatArray:
+        """The single-slope model's path loss in dB, with these parameters and at these distances."""
         return predict_linear_db(base, line_parameters, distance_m, at.frequency_hz, reference_distance_m)
 
     near_db = line_db(parameters, np.minimum(at.distance_m, breakpoint_m))
@@ -169,29 +170,45 @@ class _Hinge:
 
     @cached_property
     def slope_columns(self) -> FloatArray:
-        """Those columns for each dB of x, by (sample, slope)."""
+        """By (sample, slope): the loss in dB that a unit of each slope's coefficient adds per dB of 10 lg(d / d0).
+
+        It is 1 for the exponent, and (f - f0) / f0 for the product of CIF's exponent and b.
+        """
         f0_hz = self.problem.constants.get("f0_hz", np.nan)
         design = self.line.design(np.ones_like(self.problem.x_db), self.samples.frequency_hz, f0_hz)
         return design[:, self.slopes]
 
     def design(self, corner_db: float) -> FloatArray:
-        """The single-slope design, and then a column for each change of slope, which grows as max(x - corner, 0)."""
+        """The dual-slope design matrix, by (sample, coefficient), with the breakpoint at x = `corner_db`.
+
+        Here x = 10 lg(d / d0). The single-slope columns come first. Then comes one for each change of slope, which
+        grows as max(x - corner, 0).
+        """
         beyond_db = np.maximum(self.problem.x_db - corner_db, 0)
         return np.column_stack([self.problem.design, self.slope_columns * beyond_db[:, None]])
 
     def solve(self, corner_db: float) -> Regression:
-        """The fit with the breakpoint there. Its last coefficients are the changes of slope."""
+        """Fit the path loss with the breakpoint held at 10 lg(d / d0) = `corner_db`.
+
+        The last coefficients are the changes of slope: far less near.
+        """
         return regress(self.design(corner_db), self.problem.y_db, self.samples)
 
     def misfit(self, corner_db: float) -> float:
-        """The negative log-likelihood with the breakpoint there; infinite where the data determine no fit."""
+        """The negative log-likelihood of the fit with its breakpoint at 10 lg(d / d0) = `corner_db`.
+
+        It is known up to a constant, and is infinite where the data determine no fit.
+        """
         try:
             return self.solve(corner_db).misfit
         except UndeterminedError:
             return np.inf
 
     def estimates(self, regression: Regression) -> tuple[dict[str, float], FloatArray]:
-        """The parameters of a fit from `solve`, and half of their 95 % intervals if the breakpoint were known."""
+        """A dual-slope fit's parameters by name, and half of their 95 % intervals if the breakpoint were known.
+
+        The last coefficients of `regression` are changes of slope. Each is added to its near slope to give the far one.
+        """
         near_names = list(self.line.parameters)
         far_names = [f"far_{name}" for name in _slope_names(self.line)]
         to_slopes = np.eye(regression.coefficients.size)
@@ -202,16 +219,22 @@ class _Hinge:
 
 
 def _changes_slope(regression: Regression, slope_count: int) -> bool:
-    """Whether any change of slope, which are the last coefficients, is 1.5 times its 95 % half-width (Friis's rule)."""
+    """Whether a dual-slope fit's slope changes significantly at the breakpoint.
+
+    The changes are the last `slope_count` coefficients. By Friis's own rule one must pass 1.5 times its 95 %
+    half-width, since the breakpoint was picked to make it look large.
+    """
     changes = regression.coefficients[-slope_count:]
     thresholds = _SEARCH_ALLOWANCE * regression.last_half_widths(slope_count) + _LEAST_CHANGE
     return bool(np.any(np.abs(changes) > thresholds))
 
 
 def _misfit_profile(hinge: _Hinge, allowed_db: FloatArray) -> dict[float, float]:
-    """The negative log-likelihood by the breakpoint's x, within the span of the sorted `allowed_db`.
+    """The dual-slope fit's negative log-likelihood, by the breakpoint's position x = 10 lg(d / d0) in dB.
 
-    It has a kink at each distance, and many minima. So it is found on a grid, and at the bottom of the deepest dips.
+    The breakpoint stays within the span of `allowed_db`, the sorted x of the distances that it may have. The profile
+    has a kink at each distance, and many minima. So it is found on a grid, and at the bottom of the three deepest dips
+    (Friis's own search).
     """
     from scipy.optimize import fminbound
 
@@ -237,7 +260,11 @@ def _misfit_profile(hinge: _Hinge, allowed_db: FloatArray) -> dict[float, float]
 
 
 def _corner_grid_db(allowed_db: FloatArray) -> FloatArray:
-    """The breakpoints to try first, as x. Of few distances, it holds each one and each point halfway between two."""
+    """The breakpoints to try first, as x = 10 lg(d / d0) in dB, from the sorted x of the allowed distances.
+
+    Up to 48 lie at even quantiles of those, and 12 at even steps in x (Friis's own rule). Of few distances, the grid
+    holds each one and each point halfway between two.
+    """
     ranks = np.linspace(0, 1, min(2 * allowed_db.size - 1, _CORNERS_BY_RANK))
     by_rank_db = np.quantile(allowed_db, ranks)
     by_spacing_db = np.linspace(allowed_db[0], allowed_db[-1], _CORNERS_BY_SPACING)
@@ -248,10 +275,11 @@ def _corner_grid_db(allowed_db: FloatArray) -> FloatArray:
 def _profile_intervals(
     hinge: _Hinge, profile: Mapping[float, float], corner_db: float, reference_distance_m: float
 ) -> dict[str, Interval]:
-    """95 % intervals from the profile likelihood, as the usual formula is too narrow at a kink.
+    """A dual-slope fit's 95 % intervals, by the standard profile likelihood: the usual ones are too narrow at a kink.
 
-    They take in every breakpoint that fits nearly as well as the best, at x = `corner_db`. `profile` is the negative
-    log-likelihood by x. A parameter that the data do not bound is left out.
+    They take in every breakpoint that fits nearly as well as the best, which lies at x = `corner_db`, with x = 10 lg(d
+    / d0). `profile` is the negative log-likelihood by x. Each interval is in its parameter's unit, and the breakpoint's
+    in metres. A parameter that the data do not bound is left out.
     """
     rise = _allowed_rise(hinge, corner_db)
     if not rise > 0:
@@ -278,7 +306,8 @@ def _profile_intervals(
 def _allowed_rise(hinge: _Hinge, corner_db: float) -> float:
     """How far the negative log-likelihood rises at the end of the breakpoint's 95 % interval; 0 if it has none.
 
-    The model is made linear about the best breakpoint, with a shift of it as one more coefficient. Found so, the
+    The best breakpoint lies at 10 lg(d / d0) = `corner_db`. The method is Friis's own.
+    The model is made linear about that breakpoint, with a shift of it as one more coefficient. Found so, the
     threshold allows for few points, censored points and shared errors just as every other interval does.
     """
     design = hinge.design(corner_db)
@@ -298,7 +327,11 @@ def _allowed_rise(hinge: _Hinge, corner_db: float) -> float:
 
 
 def _crossing_db(hinge: _Hinge, level: float, inside_db: float, outside_db: float) -> float:
-    """The breakpoint's x, between these two, at which the negative log-likelihood rises through `level`."""
+    """One end of the breakpoint's interval, as x = 10 lg(d / d0) in dB, by bisection.
+
+    There the fit's negative log-likelihood equals `level`. It is no higher at x = `inside_db`, and higher at x =
+    `outside_db`.
+    """
     from scipy.optimize import bisect
 
     def excess(corner_db: float) -> float:
@@ -310,6 +343,7 @@ def _crossing_db(hinge: _Hinge, level: float, inside_db: float, outside_db: floa
 def _envelope(hinge: _Hinge, corners_db: list[float], level: float, rise: float) -> dict[str, Interval]:
     """The range of each parameter over these breakpoints, while the negative log-likelihood stays under `level`.
 
+    The breakpoints are given as 10 lg(d / d0), in dB, and each range is in its parameter's unit.
     At the best breakpoint it is `rise` under that level, and a parameter has its full half-width. Elsewhere less of the
     rise is left. The misfit is a parabola in each parameter, so the half-width shrinks as the root of what is left.
     """

@@ -66,7 +66,7 @@ class LinearModel:
         return np.array(self.columns(x_db, frequency_hz, f0_hz)).T
 
     def anchor_db(self, frequency_hz: FloatArray, d0_m: float) -> FloatArray | float:
-        """The part of the loss that is not fitted: that of free space at d0, or none."""
+        """The part of the path loss that is not fitted, in dB: that of free space at d0 for CI and CIF, or else 0."""
         return free_space_loss_db(frequency_hz, d0_m) if self.anchored else 0.0
 
 
@@ -230,7 +230,14 @@ def fit_columns(
 def predict_linear_db(
     name: str, parameters: LineParameters, distance_m: ArrayLike, frequency_hz: ArrayLike, reference_distance_m: float
 ) -> FloatArray:
-    """The mean path loss of the FI, CI, CIF or ABG model, by its equation at the head of this file.
+    """The mean path loss of the FI, CI, CIF or ABG model (MacCartney et al. 2016; Sun et al. 2016).
+
+    With x = 10 lg(d / d0), and FSPL the free-space path loss::
+
+        FI   floating-intercept        intercept + exponent x
+        CI   close-in                  FSPL(f, d0) + exponent x
+        CIF  CI, frequency-weighted    FSPL(f, d0) + exponent (1 + b (f - f0) / f0) x
+        ABG  alpha-beta-gamma          intercept + exponent x + frequency_exponent 10 lg(f / 1 GHz)
 
     Parameters
     ----------
@@ -320,7 +327,11 @@ def linear_problem(name: str, samples: Samples, reference_distance_m: float) -> 
 
 
 def _require_distances(line: LinearModel, x_db: FloatArray) -> None:
-    """A slope needs two distances; or, for a line that is anchored at d0, one that is well away from d0."""
+    """Raise `UndeterminedError` unless the samples' distances, as x = 10 lg(d / d0) in dB, can fix an exponent.
+
+    That takes two distances. For a model that starts from free space at d0, one will do if it lies at least 3 dB, a
+    factor of two, from d0 (Friis's own rule).
+    """
     if x_db.size == 0:
         raise UndeterminedError("there are no points")
     if np.ptp(x_db) > _SAME_X_DB:

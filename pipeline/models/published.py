@@ -185,6 +185,7 @@ class ReferenceModel:
         }
 
     def _evaluate_and_warn(self, inputs: Mapping[str, ArrayLike | None]) -> dict[str, FloatArray]:
+        """All that the model gives, by names that carry their units. It warns of each input outside its range."""
         checked = conditions(self, inputs)
         outputs = results(self, checked)
         for warning in range_warnings(self, checked):

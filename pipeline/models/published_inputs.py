@@ -57,6 +57,7 @@ def _show_length(length_m: float) -> str:
 
 
 def _length(label: str, *, may_be_zero: bool = False) -> ModelInput:
+    """A model's input that is a length in metres, which must be above zero unless it `may_be_zero`."""
     if may_be_zero:
         return ModelInput(label, _show_length, lambda length_m: length_m >= 0, "a length of zero or more")
     return ModelInput(label, _show_length, lambda length_m: length_m > 0, "a length above zero")

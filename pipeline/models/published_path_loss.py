@@ -399,7 +399,11 @@ def macrocell_nlos_path_loss(link: Values, *, intercept_db: float, ue_gain_db_pe
 def _loss_at_one_metre_db(
     frequency_hz: FloatArray, intercept_db: float | None, frequency_exponent: float = _FREE_SPACE_FREQUENCY_EXPONENT
 ) -> FloatArray:
-    """The ABG model at 1 m, beta + 10 gamma lg(f / 1 GHz); or, without an intercept beta, free space at 1 m."""
+    """The path loss at 1 m, in dB (Rappaport et al., 2017, equations 2 to 5).
+
+    It is beta + 10 gamma lg(f / 1 GHz), with the intercept beta and the frequency exponent gamma of the
+    alpha-beta-gamma model. Without an intercept it is that of free space, as in the close-in model.
+    """
     if intercept_db is None:
         return free_space_loss_db(frequency_hz, 1.0)
     return intercept_db + 10 * frequency_exponent * np.log10(frequency_hz / 1e9)
@@ -413,18 +417,30 @@ def _frequency_weighted_exponent(frequency_hz: FloatArray, exponent: float, b: f
 def _two_slope_loss_db(
     distance_m: FloatArray, breakpoint_m: FloatArray, exponent: float, far_exponent: float
 ) -> FloatArray:
-    """The loss over that at 1 m, which grows as 10 n1 lg d up to the breakpoint and as 10 n2 lg d after it."""
+    """The path loss over that at 1 m, in dB, for two slopes that meet at a breakpoint dBP.
+
+    With d in metres and the exponents n1 before and n2 after it, this is the standard dual-slope form 10 n1 lg d + 10
+    (n2 - n1) lg max(d / dBP, 1).
+    """
     far_decades = np.log10(np.maximum(distance_m / breakpoint_m, 1))
     return 10 * (exponent * np.log10(distance_m) + (far_exponent - exponent) * far_decades)
 
 
 def _street_breakpoint_m(link: Values) -> FloatArray:
-    """4 h'BS h'UE f / c, with the heights above the environment height (Rappaport et al., 2017, equation 8)."""
+    """The breakpoint distance of a line-of-sight street, in metres (Rappaport et al., 2017, equation 8).
+
+    It is 4 h'BS h'UE f / c, where h' is the base station's or the terminal's height above the environment height, and c
+    is rounded to 3e8 m/s.
+    """
     return 4 * _effective_height_product_m2(link) * link["frequency_hz"] / _NOMINAL_C_M_S
 
 
 def _effective_height_product_m2(link: Values) -> FloatArray:
-    """h'BS h'UE: the product of the antennas' heights above the environment height, the street's clutter."""
+    """The product h'BS h'UE of the base station's and the terminal's effective heights, in m^2.
+
+    Each is taken above the environment height, the street's clutter, which is 1 m unless the link gives another
+    (Rappaport et al., 2017, equation 8). An antenna that is not above it is refused.
+    """
     environment_m = link.get("environment_height_m", _USUAL_ENVIRONMENT_HEIGHT_M)
     effective_bs_m = link["bs_height_m"] - environment_m
     effective_ue_m = link["ue_height_m"] - environment_m

@@ -135,7 +135,10 @@ def _batches(model: Model, samples: Samples) -> list[IntArray]:
 
 
 def _fit_batch(model: Model, samples: Samples, batch: IntArray, d0_m: float, group: Group) -> list[Fit]:
-    """A fit for each frequency. `batch` holds the samples' rows, by (frequency, sample)."""
+    """Fit the model apart at each frequency of a batch, in one solution where the model and the samples allow.
+
+    `batch` holds row numbers of `samples`, by (frequency, sample). All its frequencies have the same distances.
+    """
     first = samples.select(batch[0]).renumbered()
     if model.fit_columns is None or len(batch) == 1 or first.clusters is not None:
         return [model.fit(samples.select(rows).renumbered(), d0_m, group) for rows in batch]
@@ -163,12 +166,14 @@ class NumberFormat:
 
 
 def _column(parameter: Parameter) -> NumberFormat:
+    """The heading, unit and digits with which a table shows this parameter."""
     unit = f" ({parameter.unit})" if parameter.unit else ""
     latex = parameter.symbol + unit if parameter.symbol else None
     return NumberFormat(parameter.title + unit, latex, parameter.digits, parameter.divisor)
 
 
 def _parameter_columns() -> dict[str, NumberFormat]:
+    """The format of every model's parameters and constants, by name and in the order of a table's columns."""
     parameters: dict[str, Parameter] = {}
     for model in MODELS.values():
         for name, parameter in {**model.parameters, **model.constants}.items():

@@ -94,6 +94,7 @@ class Regression:
         return {**parameters, **self.terms_db}, self.all_half_widths(all_gradients)
 
     def _with_zeros_for_terms(self, gradients: FloatArray) -> FloatArray:
+        """Derivatives by (function, coefficient), with a column of zeros added for each of the user's terms."""
         return np.pad(gradients, ((0, 0), (0, len(self.terms_db))))
 
 
@@ -162,6 +163,7 @@ def terms_loss_db(parameters: Mapping[str, float], samples: Samples) -> FloatArr
 
 
 def _regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
+    """Fit y = design @ coefficients in dB: by least squares, or by maximum likelihood if a sample is censored."""
     censored = is_censored(samples)
     if censored.any():
         return _maximum_likelihood(design, y_db, censored, samples.clusters)
@@ -169,7 +171,12 @@ def _regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regressi
 
 
 def _least_squares(design: FloatArray, y_db: FloatArray, clusters: IntArray | None) -> Regression:
-    """The fit where nothing is censored. The misfit of N Gaussian residuals is N (ln sigma + 1/2)."""
+    """Fit y = design @ coefficients by ordinary least squares, in dB, where no sample is censored.
+
+    Sigma is the RMS residual. The misfit is the standard negative log-likelihood of N Gaussian residuals, N (ln sigma +
+    1/2), less a constant. Samples with the same number in `clusters` share their errors, which changes only the
+    intervals.
+    """
     solution = solve(design, y_db)
     sigma_db = float(solution.sigma)
     misfit = y_db.size * (np.log(max(sigma_db, 1e-300)) + 0.5)  # finite for an exact fit too
@@ -254,7 +261,10 @@ def solve(design: FloatArray, y: FloatArray) -> Solution:
 
 
 def _qr(design: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Q and R. A tall design goes quicker in blocks, which is accurate unless its columns nearly agree."""
+    """The QR decomposition of a design matrix: Q has orthonormal columns, and R is upper triangular.
+
+    A tall design goes quicker in blocks of rows, which is accurate unless its columns nearly agree.
+    """
     if len(design) > _BLOCK_ROWS:
         starts = range(0, len(design), _BLOCK_ROWS)
         block_rs = [np.linalg.qr(design[start : start + _BLOCK_ROWS], mode="r") for start in starts]
@@ -316,7 +326,11 @@ def _clustered_half_widths(
 
 
 def _cluster_sums(basis: FloatArray, residuals: FloatArray, clusters: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Each cluster's score Q_g' e_g, and its Gram matrix Q_g' Q_g. Q is the `basis`, and e the `residuals`."""
+    """The sums over each cluster of samples, such as a sweep, that a cluster-robust variance needs.
+
+    With Q_g and e_g the rows of `basis` and `residuals` in cluster g, they are the score Q_g' e_g, by (cluster,
+    coefficient), and the Gram matrix Q_g' Q_g, by (cluster, coefficient, coefficient).
+    """
     run_starts = np.flatnonzero(np.append(True, clusters[1:] != clusters[:-1]))
     has_long_runs = run_starts.size <= len(clusters) / _LONG_RUN
     product = np.empty(len(clusters))
@@ -394,6 +408,7 @@ def _maximum_likelihood(
     jacobian = sigma_db * np.column_stack([np.eye(rank), -peak[:-1] / peak[-1]])  # of the coefficients, by the peak
 
     def half_widths(gradients: FloatArray) -> FloatArray:
+        """Half of the 95 % interval of functions with these derivatives by (function, coefficient), in their units."""
         if clusters is not None:
             row_clusters = np.concatenate([clusters, clusters[measured]])  # as the rows of the Newton system
             return newton.half_widths(gradients @ jacobian, row_clusters)
@@ -416,7 +431,11 @@ class _CensoredLikelihood:
     """The scatter round the first fit."""
 
     def misfit(self, point: FloatArray) -> float:
-        """The negative log-likelihood: z^2 / 2 + ln sigma for each measured sample, -ln P(Z > z) for the others."""
+        """The standard Tobit negative log-likelihood, less a constant.
+
+        With a sample's residual z in sigmas, it sums z^2 / 2 + ln sigma over the measured samples, and -ln P(Z > z)
+        over the censored ones. `point` is (change of the coefficients from a first fit, `scale_db`) / sigma.
+        """
         if point[-1] <= 0:
             return np.inf
         z = self.to_z @ point
@@ -426,7 +445,11 @@ class _CensoredLikelihood:
         return float(of_measured + of_censored)
 
     def find_peak(self) -> tuple[FloatArray, Solution]:
-        """Newton's method, with a step halved until it helps. Gives the peak, and the Newton system solved there."""
+        """Maximise the likelihood by Newton's method, halving each step until it helps.
+
+        It gives the peak, as (change of the coefficients from a first fit, `scale_db`) / sigma; and the Newton system
+        solved there, from which the intervals follow.
+        """
         tolerance = _NEWTON_TOLERANCE * np.sqrt(np.count_nonzero(~self.censored))
         point = np.zeros(self.to_z.shape[1])
         point[-1] = 1.0

@@ -144,20 +144,20 @@ class _Search:
     """Gap k lies between `edges_m[k]` and `edges_m[k + 1]`."""
 
     def beyond(self, gap: int) -> BoolArray:
-        """Which samples lie past the gap."""
+        """By sample: whether it lies past the gap with this number, between two neighbouring distances."""
         return self.samples.distance_m > self.edges_m[gap]
 
     def solve(self, stepped: BoolArray) -> Regression:
-        """The fit in which these samples have the step."""
+        """Fit the base model plus a step in dB, the last coefficient, which only the `stepped` samples have."""
         design = np.column_stack([self.problem.design, stepped.astype(float)])
         return regress(design, self.problem.y_db, self.samples)
 
     def solve_in(self, gap: int) -> Regression:
-        """The fit with the step in this gap."""
+        """Fit the base model plus a step in dB, which lies in the gap between distances that has this number."""
         return self.solve(self.beyond(gap))
 
     def estimates(self, regression: Regression) -> tuple[dict[str, float], FloatArray]:
-        """The parameters of such a fit, and half of their 95 % intervals if the breakpoint were known."""
+        """The parameters of a fit with a step, by name, and half of their 95 % intervals if its place were known."""
         parameters = dict(zip(self.names, regression.coefficients.tolist(), strict=True))
         return regression.with_terms(parameters, np.eye(len(parameters)))
 
@@ -232,7 +232,7 @@ def _censored_misfits(search: _Search, rough_misfits: FloatArray) -> FloatArray:
 
 
 def _step_half_width_db(regression: Regression) -> float:
-    """Half of the 95 % interval of the step, which is the last coefficient."""
+    """Half of the 95 % interval of the step in the path loss, in dB. The step is the fit's last coefficient."""
     return float(regression.last_half_widths(1)[0])
 
 
@@ -314,9 +314,10 @@ def _mixture_intervals(
 
 
 def _breakpoint_distribution(search: _Search, misfits: FloatArray, best: Regression) -> FloatArray:
-    """For each edge of a gap, the probability that the step lies before it.
+    """For each distance in `search.edges_m`, the probability that the step in the path loss lies before it.
 
-    Each gap weighs by its likelihood, exp(-misfit), and by its width in lg d. `best` is the fit in the likeliest gap.
+    `misfits` is the negative log-likelihood with the step in each gap between those distances, and `best` is the fit in
+    the likeliest. Each gap weighs by its likelihood, exp(-misfit), and by its width in lg d (Friis's own rule).
     """
     rise = misfits - misfits.min()
     if search.samples.clusters is not None:

@@ -99,9 +99,11 @@ def make_splits(
 
 
 def _distance_splits(samples: Samples, in_group: BoolArray) -> Iterator[Split]:
-    """The splits of the tests "near", "far" and "between", placed by the distances that the group measured.
+    """Divide the samples by distance into those to fit on and those to predict.
 
-    The held-out third stays fixed while the fitted set draws away from it, until half of its distances are gone.
+    The tests "near" and "far" hold out the nearest and the farthest third of the distances that the group measured.
+    That third stays fixed while the fitted set draws away from it, until half of its distances are gone (after Sun et
+    al. 2016, section IV). The test "between", which is Friis's own, holds out every fifth distance in turn.
     """
     distance_m = samples.distance_m
     distinct_m = np.unique(distance_m[in_group & ~is_censored(samples)])
@@ -130,7 +132,7 @@ def _distance_splits(samples: Samples, in_group: BoolArray) -> Iterator[Split]:
 
 
 def _frequency_splits(samples: Samples) -> Iterator[Split]:
-    """Hold out each band in turn; where there is only one, each third of it."""
+    """Divide the samples to predict each frequency band from the others; or, of a single band, each third."""
     bands = bands_hz(samples.frequency_hz)
     if len(bands) == 1:
         thirds_hz = np.array_split(np.unique(samples.frequency_hz), 3)
@@ -221,13 +223,16 @@ def run_trials(
 
 
 def _has_both_sides(samples: Samples, step_m: float) -> bool:
-    """Whether the samples have three distances before the step, and three beyond."""
+    """Whether the samples have three distances on each side of a step in the loss at `step_m` (Friis's own rule)."""
     distinct_m = np.unique(samples.distance_m)
     return min((distinct_m < step_m).sum(), (distinct_m > step_m).sum()) >= _LEAST_DISTANCES
 
 
 def _fit_or_fall_back(model: Model, samples: Samples, d0_m: float) -> Fit:
-    """Whoever saw only these samples, and no breakpoint in them, would predict without one."""
+    """Fit the model; or, if these samples show no breakpoint, its form without one.
+
+    Whoever saw only these samples would predict with that form.
+    """
     try:
         return model.fit(samples, d0_m, {})
     except NoBreakError:
@@ -298,7 +303,10 @@ def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_s
 
 
 def _score_models(trials: Sequence[Trial]) -> list[Score]:
-    """Score on the splits that every model could be fitted on. While there are none, the least able model drops out."""
+    """Each model's RMS error of prediction in dB, over the splits of the samples on which all could be fitted.
+
+    While there is no such split, the model with the fewest trials drops out (Friis's own rule).
+    """
     by_model: dict[str, dict[tuple[str, str], Trial]] = defaultdict(dict)
     for trial in trials:
         by_model[trial.model][trial.test, trial.case] = trial
@@ -319,7 +327,10 @@ def _score_models(trials: Sequence[Trial]) -> list[Score]:
 
 
 def _score(name: str, trials: Sequence[Trial]) -> Score:
-    """One model's RMS error in each test, the RMS of those, and the range of each parameter over the trials."""
+    """Sum up one model's trials: how well it predicts held-out path losses, and how far its parameters move.
+
+    A test's error is the RMS of its trials' errors, and the model's is the RMS of its tests', all in dB.
+    """
     errors_db = defaultdict(list)
     estimates = defaultdict(list)
     for trial in trials:
@@ -343,6 +354,7 @@ def _rms(values: Sequence[float]) -> float:
 
 
 def _none_describes(which_points: str, miss_db: float) -> str:
+    """The sentence for when even the best model misses "its own" or "held-out" points by `miss_db` RMS."""
     return (
         f"None of these models describes the data: the best misses {which_points} points by {miss_db:.0f} dB RMS. "
         f"{WHAT_TO_LOOK_AT}"
@@ -366,6 +378,7 @@ def _recommendation(chosen: Score, scores: Sequence[Score]) -> str:
 
 
 def _describe_rival(rival: Score) -> str:
+    """A model's held-out error and its number of parameters, as words like "3.20 dB for FI with 2"."""
     return f"{rival.error_db:.2f} dB for {MODELS[rival.model].title} with {rival.fitted_parameters}"
 
 

@@ -69,7 +69,10 @@ def fit_ab(samples: Samples, reference_distance_m: float, group: Group) -> Fit:
 
 
 def _predict_ab_db(parameters: Mapping[str, float], at: Samples, d0_m: float) -> FloatArray:
-    """The loss of the alpha-beta model, which is that of ABG: the parameters hold its frequency exponent of 2."""
+    """The alpha-beta path loss in dB: intercept + exponent 10 lg(d / d0) + 20 lg(f / 1 GHz).
+
+    It is ABG with the frequency exponent of 2 that the parameters hold (Sun et al. 2016, table IV).
+    """
     return predict_linear_db("abg", parameters, at.distance_m, at.frequency_hz, d0_m)
 
 
@@ -167,7 +170,10 @@ def _crossing_interval_m(line: Regression, crossing_db: float, reference_distanc
 
 
 def _predict_ci_opt_db(parameters: Mapping[str, float], at: Samples, d0_m: float) -> FloatArray:
-    """The close-in loss, from the fitted reference distance in place of the usual `d0_m`."""
+    """The close-in path loss in dB, FSPL(f, d0) + exponent 10 lg(d / d0), with d0 fitted (Sun et al. 2016).
+
+    That d0 is among the parameters. The usual one, `d0_m`, is not read.
+    """
     return predict_linear_db("ci", parameters, at.distance_m, at.frequency_hz, parameters["d0_m"])
 
 
@@ -221,7 +227,10 @@ def fit_cih(samples: Samples, reference_distance_m: float, group: Group, h0_m: f
 
 
 def _predict_cih_db(parameters: Mapping[str, float], at: Samples, d0_m: float) -> FloatArray:
-    """The close-in loss with its exponent times 1 + b (h - h0) / h0. Samples without a height h are at h0."""
+    """The close-in path loss with a height-weighted exponent, in dB (Rappaport et al. 2017, footnote 1).
+
+    It is FSPL(f, d0) + exponent (1 + b (h - h0) / h0) 10 lg(d / d0). Samples without a base-station height h are at h0.
+    """
     if at.height_m is None:
         return predict_linear_db("ci", parameters, at.distance_m, at.frequency_hz, d0_m)
     weighting = 1 + parameters["b"] * (at.height_m / parameters["h0_m"] - 1)
