@@ -29,6 +29,13 @@ NOT_CONSISTENT = 3
 
 _FEWEST_CONDENSED = 3  # two like messages are still printed whole
 _MOST_NAMED_PLACES = 3  # where the full list can be read elsewhere
+_VALUE = re.compile(
+    r"""
+      [^\s,]+ \.[A-Za-z]\w{1,4}\b (?:\#[^\s,]*)?                                # a file, or a sweep in one
+    | (?<![\w.]) [-+]?\d[\d.]* (?:e[-+]?\d+)? (?:\ (?:[kMGT]?Hz|[mck]?m)\b)?  # a number, in whichever multiple
+    """,
+    re.VERBOSE,
+)
 
 _WIDEST_LINE = 80
 _NARROWEST_LINE = 40
@@ -174,7 +181,7 @@ def progress_bar(working: str, finishing: str) -> Iterator[Callable[[int, int], 
 
 
 def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[str]:
-    """Tell problems in few sentences: three or more of one code become one.
+    """Tell problems in few sentences: three or more of one code and wording become one.
 
     The first stands word for word, so that its numbers remain its own; the rest are counted and their places named.
 
@@ -197,7 +204,7 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
     for problem in distinct.values():
         # A place stands for a whole message only if it tells that message from the others.
         goes_by_code = problem.code and problem.places and count_at[problem.code, _subject(problem)] == 1
-        text = None if goes_by_code else problem.text
+        text = _wording(problem) if goes_by_code else problem.text
         # An inner place that is no file, such as a key or a group, is part of what is said.
         inner_places = tuple(place for place in problem.places[1:] if not _names_a_file(place, problem))
         groups[problem.code, text, inner_places].append(problem)
@@ -205,13 +212,19 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
 
 
 def condense_findings(findings: Iterable["Finding"], full_list: str) -> list[str]:
-    """As `condense`, for an audit's findings: three or more of one kind and sign become one."""
+    """As `condense`, for an audit's findings: three or more of one kind, sign and wording become one."""
     distinct = {finding.message: finding for finding in findings}
     groups = defaultdict(list)
     for finding in distinct.values():
         is_negative = (finding.peak_db or 0) < 0  # "too low" must not pass for another "too high"
-        groups[finding.kind, is_negative].append(finding.as_problem())
+        problem = finding.as_problem()
+        groups[finding.kind, is_negative, _wording(problem)].append(problem)
     return _sentences(groups.values(), full_list)
+
+
+def _wording(problem: Problem) -> str:
+    """Its text without numbers and file names. One code may stand for several causes, each with a cure of its own."""
+    return _VALUE.sub("#", problem.text)
 
 
 def _subject(problem: Problem) -> tuple[str, ...]:

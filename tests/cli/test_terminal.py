@@ -218,10 +218,30 @@ def test_messages_that_say_unlike_things_are_not_merged():
     assert condense(other_codes) == ["a: is empty.", "b: is empty.", "c: is empty."]
 
 
-def test_messages_of_one_code_are_merged_however_they_are_worded():
-    alike = [Problem.in_file(f"{name}.csv", "odd", f"{name}: odd.", at="line 2").within("hall") for name in "abc"]
+def test_messages_of_one_code_are_merged_whatever_their_files_and_numbers():
+    texts = {"a": "x.s2p ends at 900 MHz.", "b": "y.mat#2 ends at 1.5 GHz.", "c": "z.csv ends at 2e3 Hz."}
+    alike = [Problem.in_file(f"{name}.csv", "odd", text, at="line 2").within("hall") for name, text in texts.items()]
     rest = "2 more like it, with other values: hall: b.csv (line 2), hall: c.csv (line 2)."
-    assert condense(alike) == [f"hall: a.csv, line 2: a: odd. {rest}"]
+    assert condense(alike) == [f"hall: a.csv, line 2: x.s2p ends at 900 MHz. {rest}"]
+
+
+def test_three_wrong_flags_each_get_their_own_cure(lab):
+    done = cli("fit", "a", "--model", "x", "--distance-unit", "x", "--frequency-unit", "x")
+    assert (done.exit_code, done.stderr.count("error:"), done.stderr.count("Use one of")) == (2, 3, 3)
+
+
+def test_an_archive_tells_each_of_three_different_faults_of_manifests(lab):
+    faults = {"nmae": '"x"', "analysis.window": "450", "audit.tolerance": "-1"}
+    for number, (key, value) in enumerate(faults.items()):
+        add_campaign(lab / "faulty", f"day {number}", top=f"{key} = {value}")
+    done = cli("archive", "faulty", "--no-prefect", "--no-report")
+    assert [key for key in faults if key not in done.stderr] == []
+
+
+def test_findings_of_one_kind_that_say_different_things_are_not_merged():
+    texts = {"a.s2p": "is too strong.", "b.s2p": "is too weak.", "c.s2p": "has a notch."}
+    findings = [friis.Finding.in_files("outlier", [file], text) for file, text in texts.items()]
+    assert condense_findings(findings, "summary.json") == [finding.message for finding in findings]
 
 
 def test_messages_that_their_places_do_not_tell_apart_are_merged_only_if_equal():
