@@ -11,7 +11,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
@@ -45,6 +45,7 @@ DEFAULT_HALF_WIDTH_HZ = 450e6
 KEYWORDS = "keywords"
 """The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
 _MOST_WILDCARDS = 8  # in a pattern
+_UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")  # pydantic's names for that error
 
 
 @dataclass(frozen=True)
@@ -452,21 +453,37 @@ def with_settings(dataset: "xr.Dataset", settings: Settings) -> "xr.Dataset":
 @lru_cache(maxsize=8)  # every stage asks for them, and most leave them as they are
 def _stored_settings(text: str) -> Settings:
     try:
-        return Settings.model_validate(json.loads(text), context=KEYWORDS, by_name=True, by_alias=False)
+        return _from_stored(json.loads(text))
     except ValueError as failure:
         cause = "is not JSON"
         if isinstance(failure, ValidationError):
-            key = ".".join(map(str, failure.errors()[0]["loc"]))
+            names = map(str, failure.errors()[0]["loc"])
+            key = ".".join(name for name in names if not name.startswith("function-"))  # pydantic's, for a union
             cause = f'has a wrong "{key}"'
         text = f'In the dataset, the attribute "settings" {cause}. Change settings with the keywords of the stages.'
         raise InputError(Problem("bad_stored_settings", text)) from None
 
 
+def _from_stored(stored: Any) -> Settings:
+    """Keys that are not Friis's are passed over: a user may have added notes."""
+    validate = partial(Settings.model_validate, context=KEYWORDS, by_name=True, by_alias=False)
+    try:
+        return validate(stored)
+    except ValidationError as failure:
+        unknown_places = [error["loc"] for error in failure.errors() if error["type"] in _UNKNOWN_KEY]
+    for *table_names, key in unknown_places:
+        table = stored
+        for name in table_names:
+            table = table[name]
+        del table[key]
+    return validate(stored)
+
+
 def explain_error(model: type[BaseModel], place: Sequence[str | int], error: ErrorDetails) -> str:
     """One of pydantic's errors, in the manifest's words. `place` is the path of keys to the faulty value."""
     key = ".".join(part for part in place if isinstance(part, str))
-    if error["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-        return f'unknown key "{key}". {_cure_for_unknown(model, key)}'
+    if error["type"] in _UNKNOWN_KEY:
+        return f'unknown key "{key}". {cure_for_unknown(model, key)}'
     if error["type"] == "missing" and isinstance(error["loc"][-1], str):
         return f'{key} lacks "{error["loc"][-1]}". Add it.'
     if error["type"] == "value_error":
@@ -476,7 +493,7 @@ def explain_error(model: type[BaseModel], place: Sequence[str | int], error: Err
     return f"{key}: {error['input']!r} is not allowed. {expected}."
 
 
-def _cure_for_unknown(model: type[BaseModel], key: str) -> str:
+def cure_for_unknown(model: type[BaseModel], key: str) -> str:
     """Where the key belongs, if another table has it; or else the most alike key of its own table."""
     table, _, word = key.rpartition(".")
     homes = []

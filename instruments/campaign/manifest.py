@@ -11,8 +11,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ...data.errors import InputError, Problem, Problems
-from ...data.settings import explain_error, names_a_file
+from ...data.settings import Manifest, cure_for_unknown, explain_error, keys_of, names_a_file
 from ..files import decode
+from .folder import matches
 
 AnySection = TypeVar("AnySection", bound=BaseModel)
 KeyPath = tuple[str | int, ...]
@@ -22,11 +23,12 @@ GivenKeys = Mapping[str, Any]
 
 SET = "--set"
 _MOST_PASSES = 9  # dropping a faulty key can make its table faulty in turn
-_CURVES = (("tx", "gain"), ("rx", "gain"), ("corrections", "system_loss"))
+_NOT_A_TABLE = ("model_type", "dict_type", "dataclass_type")  # pydantic's names for that error
+CURVES = (("tx", "gain"), ("rx", "gain"), ("corrections", "system_loss"))
 _SHORT_FORMS: dict[KeyPath, str] = {
     ("instrument",): "profile",
     ("positions",): "file",
-    **dict.fromkeys(_CURVES, "file"),
+    **dict.fromkeys(CURVES, "file"),
 }
 """For each table that may be written as one text: the key that the text stands for."""
 
@@ -66,7 +68,13 @@ def parse_settings(
     """
     text = decode(data, name)
     raw = _parse_toml(text, name)
+    errors_as_written = _validate(model, raw)[1] if given else {}
     given_places = set_keys(raw, given or {})
+    for place, error in errors_as_written.items():
+        # A given key makes a new table of a faulty one like [[tx]], whose other keys must not vanish unseen.
+        if error["type"] in _NOT_A_TABLE and _is_only_partly_given(place, given_places):
+            explanation = explain_error(model, place, error)
+            problems.add(Problem.in_file(name, "bad_key", explanation, at=_line_of(text, place)))
 
     settings, errors = _validate(model, raw)
     is_given_faulty = False
@@ -94,7 +102,10 @@ def set_keys(raw: MutableMapping[str, Any], given: GivenKeys) -> list[KeyPath]:
     values = dotted_keys(given)
     # A table comes before its keys, and its file before the keys that say how to read it.
     ordered = sorted(values, key=lambda key: (key.count("."), not key.endswith(".file")))
-    return [_set_key(raw, key, values[key]) for key in ordered]
+    places = [_set_key(raw, key, values[key]) for key in ordered]
+    for key in ordered:
+        _require_not_outranked(raw, key)
+    return places
 
 
 def dotted_keys(given: GivenKeys) -> dict[str, Any]:
@@ -105,9 +116,13 @@ def dotted_keys(given: GivenKeys) -> dict[str, Any]:
     values = {}
     for key, value in given.items():
         if isinstance(value, Mapping) and "." not in str(key):
-            values |= {f"{key}.{inner_key}": _plain(inner) for inner_key, inner in value.items()}
+            items = {f"{key}.{inner_key}": inner for inner_key, inner in value.items()}
         else:
-            values[str(key)] = _plain(value)
+            items = {str(key): value}
+        for dotted_key, item in items.items():
+            if dotted_key in values:
+                raise InputError(Problem.at(SET, "key_also_in_table", f"{dotted_key} is given twice. Keep one."))
+            values[dotted_key] = _plain(item)
     return values
 
 
@@ -117,12 +132,18 @@ def _plain(value: Any) -> Any:
         return os.fspath(value)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist()) if value.ndim else value.item()
+    if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return value
 
 
 def _set_key(raw: MutableMapping[str, Any], key: str, value: Any) -> KeyPath:
+    if value is None and _value_at(raw, key) is None:
+        _require_known(key)
+        return tuple(_names_in(key))
+
     table = raw
     place: KeyPath = ()
     if of_one_sweep := _SWEEP_KEY.fullmatch(key):
@@ -131,12 +152,9 @@ def _set_key(raw: MutableMapping[str, Any], key: str, value: Any) -> KeyPath:
         place = ("sweeps", index)
         key = of_one_sweep["key"]
 
-    # A label's name may hold a point, and so may the frequency in tx.gain.26.5 GHz.
-    *table_names, last = key.split(".", 1 if key.startswith("labels.") else 2)
+    *table_names, last = _names_in(key)
     for table_name in table_names:
         place = (*place, table_name)
-        if value is None and table_name not in table:
-            return place
         table[table_name] = _as_table(table.get(table_name), place, last)
         table = table[table_name]
     if value is None:
@@ -144,6 +162,64 @@ def _set_key(raw: MutableMapping[str, Any], key: str, value: Any) -> KeyPath:
     else:
         table[last] = value
     return (*place, last)
+
+
+def _names_in(key: str) -> list[str]:
+    """The parts of a dotted key. A label's name may hold a point, and so may the frequency in tx.gain.26.5 GHz."""
+    return key.split(".", 1 if key.startswith("labels.") else 2)
+
+
+def _entries(raw: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Those under [[sweeps]] that name a file."""
+    entries = raw.get("sweeps")
+    if not isinstance(entries, MutableSequence):
+        return []
+    return [entry for entry in entries if isinstance(entry, Mapping) and isinstance(entry.get("file"), str)]
+
+
+def _value_at(raw: Mapping[str, Any], key: str) -> Any:
+    """What the manifest, or one of its tables, holds for a dotted key. None if it lacks the key."""
+    value: Any = raw
+    if of_one_sweep := _SWEEP_KEY.fullmatch(key):
+        file = of_one_sweep["file"].replace("\\", "/")
+        value = next((entry for entry in _entries(raw) if entry["file"] == file), None)
+        key = of_one_sweep["key"]
+    place: KeyPath = ()
+    for name in _names_in(key):
+        if isinstance(value, str) and _SHORT_FORMS.get(place) == name:
+            return value
+        value = value.get(name) if isinstance(value, Mapping) else None
+        place = (*place, name)
+    return value
+
+
+def _require_known(key: str) -> None:
+    """Taking out a misspelt key would leave the one that was meant in force."""
+    of_one_sweep = _SWEEP_KEY.fullmatch(key)
+    general_key = f"sweeps.{of_one_sweep['key']}" if of_one_sweep else key
+    if general_key in keys_of(Manifest):
+        return
+    table = general_key.rpartition(".")[0]
+    has_siblings = any(known.rpartition(".")[0] == table for known in keys_of(Manifest))
+    cure = cure_for_unknown(Manifest, general_key) if has_siblings else "Check its spelling."
+    raise InputError(Problem.at(SET, "nothing_to_take_out", f'the manifest has no key "{key}" to take out. {cure}'))
+
+
+def _require_not_outranked(raw: Mapping[str, Any], key: str) -> None:
+    """Under [[sweeps]] a later entry outranks an earlier one, so a pattern could undo a given key."""
+    of_one_sweep = _SWEEP_KEY.fullmatch(key)
+    given_value = _value_at(raw, key)
+    if not of_one_sweep or given_value is None or of_one_sweep["key"] == "file":
+        return
+    file = of_one_sweep["file"].replace("\\", "/")
+    entries = _entries(raw)
+    own_index = [entry["file"] for entry in entries].index(file)
+    for entry in entries[own_index + 1 :]:
+        later_value = _value_at(entry, of_one_sweep["key"])
+        if later_value not in (None, given_value) and matches(file, entry["file"]):
+            later_key = f"sweeps.{entry['file']}.{of_one_sweep['key']}"
+            text = f"{key} would be overridden by {later_key}, which comes later. Change that key, or take it out."
+            raise InputError(Problem.at(SET, "key_outranked", text))
 
 
 def _sweep_entry(raw: MutableMapping[str, Any], file: str) -> int:
@@ -160,7 +236,7 @@ def _sweep_entry(raw: MutableMapping[str, Any], file: str) -> int:
 
 def _as_table(value: Any, place: KeyPath, new_key: str) -> MutableMapping[str, Any]:
     """What stands at a place, as a table that can take `new_key`."""
-    is_curve = place in _CURVES
+    is_curve = place in CURVES
     if place in _SHORT_FORMS and isinstance(value, str) and (names_a_file(value) or not is_curve):
         return {_SHORT_FORMS[place]: str(value)}
     table = value if isinstance(value, MutableMapping) else {}
@@ -171,6 +247,12 @@ def _as_table(value: Any, place: KeyPath, new_key: str) -> MutableMapping[str, A
         text = f"{curve}.{new_key} is for a table, and {curve} names none. Set {curve} to the table's name too."
         raise InputError(Problem.at(SET, "key_needs_table", text))
     return {} if new_key == "file" else table
+
+
+def _is_only_partly_given(table: KeyPath, given_places: list[KeyPath]) -> bool:
+    """Whether a key within this table is given, but not the table as a whole."""
+    lengths = [len(place) for place in given_places if _on_one_path(table, place)]
+    return bool(lengths) and min(lengths) > len(table)
 
 
 def _on_one_path(first: KeyPath, second: KeyPath) -> bool:

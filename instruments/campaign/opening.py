@@ -5,13 +5,14 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
-from ...data.errors import InputError, Problem, Problems
+from ...data.errors import InputError, Problem, Problems, suggest
 from ...data.settings import (
     PROFILES,
     SIDES,
     Corrections,
+    CurveSource,
     FileDeclarations,
     Instrument,
     Manifest,
@@ -25,7 +26,7 @@ from ..files import as_folder, is_zip, read_file
 from ..formats.columns import Place
 from .distances import SweepFile
 from .folder import MANIFEST, MANIFESTS, RESULTS, locate
-from .manifest import SET, GivenKeys, KeyPath, parse_settings
+from .manifest import CURVES, SET, GivenKeys, KeyPath, parse_settings
 from .overrides import Overrides, given_curve, given_gain, given_keys, overridden
 from .positions import table_in
 from .selection import list_sweeps
@@ -308,18 +309,61 @@ def with_overrides(settings: Settings, overrides: Overrides, home: Path) -> tupl
     """The settings of sweeps that are already in memory, with the overrides; and the patterns of those to exclude."""
     keys = given_keys(overrides)
     problems = Problems()
-    given, _ = parse_settings(b"", SET, Manifest, problems, keys)
+    given, _ = parse_settings(b"", SET, Manifest, problems, {**_partly_given_curves(settings, keys), **keys})
     for key in keys:
         if key.partition(".")[0] in _FOR_FILES:
             problems.add(Problem.at(SET, "key_for_files", f"{key} is for files, and these sweeps are already read."))
         else:
             settings = _with_key(settings, given, key)
-    instrument = _instrument(given.instrument, home, problems, settings.instrument)
+    instrument = _instrument(given.instrument, home, problems, _without_keys(settings.instrument, keys))
     _check_together(settings.corrections, instrument, problems)
+    _check_groups(given.analysis.group_by or (), settings, problems)
     problems.raise_if_any()
 
     analysis = settings.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
     return settings.replace(instrument=instrument, analysis=analysis), overridden(given, overrides).exclude
+
+
+def _check_groups(group_by: Sequence[str], settings: Settings, problems: Problems) -> None:
+    """A misspelt label would pool the groups that it was meant to keep apart."""
+    labels = {}
+    for sweep in settings.sweeps.values():
+        labels |= sweep.labels
+    for name in group_by:
+        if name not in labels:
+            cure = suggest(name, labels) if labels else "Label the sweeps, or remove it."
+            text = f'analysis.group_by names "{name}", which is no sweep\'s label. {cure}'
+            problems.add(Problem.at(SET, "given_group_is_no_label", text))
+
+
+def _partly_given_curves(settings: Settings, keys: GivenKeys) -> GivenKeys:
+    """The gains and the loss that a key like tx.gain.column adds to, as a manifest would hold them."""
+    curves = {}
+    for table_name, name in CURVES:
+        curve_key = f"{table_name}.{name}"
+        curve = getattr(getattr(settings, table_name), name)
+        if curve and any(key.startswith(f"{curve_key}.") for key in keys):
+            curves[curve_key] = _as_written(curve)
+    return curves
+
+
+def _as_written(curve: CurveSource) -> float | dict[str, Any]:
+    if curve.constant_db is not None:
+        return curve.constant_db
+    if curve.points_hz_db:
+        return {f"{frequency_hz} Hz": level_db for frequency_hz, level_db in curve.points_hz_db}
+    return curve.model_dump(exclude_none=True)
+
+
+def _without_keys(instrument: Profile, keys: GivenKeys) -> Profile:
+    """The instrument without what the keys take out, or replace as a whole."""
+    taken_out = {key for key, value in keys.items() if value is None}
+    if "instrument" in keys or "instrument.profile" in taken_out:
+        return Profile()
+    for name, definition in Instrument.model_fields.items():
+        if f"instrument.{definition.alias or name}" in taken_out:
+            instrument = replace(instrument, **{name: None})
+    return instrument
 
 
 def _with_key(settings: Settings, given: Manifest, key: str) -> Settings:
@@ -329,7 +373,8 @@ def _with_key(settings: Settings, given: Manifest, key: str) -> Settings:
         return settings
     given_table = getattr(given, table_name)
     if not isinstance(given_table, Section):
-        return settings if given_table is None else settings.replace(**{table_name: given_table})
+        default = getattr(Settings(), table_name)
+        return settings.replace(**{table_name: default if given_table is None else given_table})
     table = getattr(settings, table_name)
     for name, definition in type(given_table).model_fields.items():
         if inner_key.partition(".")[0] in ("", definition.alias or name):

@@ -208,7 +208,7 @@ def _near_floor(sweeps: xr.Dataset, settings: Settings, warnings: list[Problem])
 def _renewed_warnings(sweeps: xr.Dataset, warnings: Sequence[Problem]) -> dict[str, str]:
     """De-embedding replaces the gains and corrections of an earlier call, and so its warnings too."""
     outdated = json_attribute(sweeps, "de_embed_warnings", [])
-    inherited = [warning for warning in warnings_of(sweeps) if str(warning) not in outdated]
+    inherited = [warning for warning in dict.fromkeys(warnings_of(sweeps)) if str(warning) not in outdated]
     added = [warning for warning in dict.fromkeys(warnings) if warning not in inherited]
     sentences = [str(warning) for warning in added]
     return warning_attributes([*inherited, *added]) | as_json_attributes(de_embed_warnings=sentences)

@@ -192,3 +192,86 @@ def test_init_writes_the_given_keys_into_its_draft(tmp_path):
     result = friis.process(tmp_path)
     assert (result.name, result.dataset.sizes["distance"]) == ("hall", 5)
     assert excess_db(result) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("key", "cure"),
+    [
+        ("corrections.distance_ofset", 'Did you mean "distance_offset"?'),
+        ("distance_offset", "belongs under [corrections]"),
+        ("labels.room", "Check its spelling."),
+    ],
+)
+def test_taking_out_a_misspelt_key_is_refused(tmp_path, key, cure):
+    campaign(tmp_path, manifest='[corrections]\ndistance_offset = "9 cm"')
+    for source in (tmp_path, friis.open_sweeps(tmp_path)):
+        assert cure in problems_of(source, settings={key: None})[0]
+
+
+def test_an_unknown_key_of_the_manifest_and_a_known_key_that_it_lacks_can_be_taken_out(tmp_path):
+    campaign(tmp_path, manifest="[corrections]\ngaet = 1")
+    settings = {"corrections.gaet": None, "corrections.gate": None, "sweeps.40cm.s2p.audit": None}
+    assert excess_db(friis.process(tmp_path, settings=settings)) < 1e-6
+
+
+def test_a_sweeps_key_that_a_later_pattern_would_override_is_refused(tmp_path):
+    entries = '[[sweeps]]\nfile = "40cm.s2p"\naudit = true\n[[sweeps]]\nfile = "*.s2p"\nlabels = { room = "a" }'
+    campaign(tmp_path, manifest=entries)
+    (problem,) = problems_of(tmp_path, settings={"sweeps.40cm.s2p.labels.room": "b"})
+    assert "overridden by sweeps.*.s2p.labels.room" in problem
+    sweeps = friis.open_sweeps(tmp_path, settings={"sweeps.60cm.s2p.labels.room": "b"})
+    assert sweeps["room"].values.tolist() == ["a", "b", "a", "a"]
+
+
+def test_a_given_key_or_gain_does_not_hide_a_faulty_table(tmp_path):
+    campaign(tmp_path, manifest='[[corrections]]\ndistance_offset = "9 cm"')
+    assert problems_of(tmp_path, settings={"corrections.system_loss": 3}) == problems_of(tmp_path)
+    (tmp_path / "campaign.toml").write_text('[[tx]]\naperture = "3 cm"')
+    (problem,) = problems_of(tmp_path, gain=20)
+    assert problem.startswith("campaign.toml, line 1: tx:")
+
+
+def test_numpy_scalars_are_plain_values_and_a_key_counts_once(tmp_path):
+    campaign(tmp_path, gain="1")
+    settings = {"tx.gain": np.array(19.0), "rx.gain": np.float32(21), "labels.run": np.int64(3)}
+    assert excess_db(friis.process(tmp_path, settings=settings)) < 1e-6
+    assert "twice" in problems_of(tmp_path, settings={"tx": {"gain": 3}, "tx.gain": 4})[0]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"tx.gain.column": "Port B"},
+        {"rx.gain.140 GHz": 25},
+        {"date": None},
+        {"instrument": None},
+        {"instrument.uncertainty": None},
+    ],
+)
+def test_a_key_does_the_same_to_sweeps_in_memory_as_to_their_files(tmp_path, settings):
+    campaign(tmp_path)
+    (tmp_path / "horn.csv").write_text(TWO_GAINS)
+    (tmp_path / "campaign.toml").write_text(
+        'date = 2026-01-31\ninstrument.uncertainty = 0.2\ntx.gain = { file = "horn.csv", column = "Port A" }\n'
+        'rx.gain = { "130 GHz" = 20, "150 GHz" = 20 }'
+    )
+    sweeps = friis.open_sweeps(tmp_path)
+    from_memory = friis.open_sweeps(sweeps, settings=settings).attrs["settings"]
+    assert from_memory == friis.open_sweeps(tmp_path, settings=settings).attrs["settings"] != sweeps.attrs["settings"]
+
+
+def test_sweeps_in_memory_are_not_pooled_by_a_misspelt_label(tmp_path):
+    sweeps = friis.open_sweeps(campaign(tmp_path)).assign_coords(room=("distance", list("aabb")))
+    assert 'Did you mean "room"?' in problems_of(sweeps, settings={"analysis.group_by": "rom"})[0]
+    friis.open_sweeps(sweeps, settings={"analysis.group_by": "room"})
+
+
+def test_a_users_own_notes_in_a_datasets_attributes_are_no_error(tmp_path):
+    sweeps = friis.open_sweeps(campaign(tmp_path))
+    stored = json.loads(sweeps.attrs["settings"])
+    stored["operator"] = "Kim"
+    stored["tx"]["serial"] = 12
+    stored["instrument"]["cable"] = "blue"
+    noted = sweeps.assign_attrs(settings=json.dumps(stored), warnings='["Door open.", "Door open."]')
+    assert excess_db(friis.process(noted)) < 1e-6
+    assert json.loads(friis.de_embed(noted).attrs["warnings"]) == ["Door open."]
