@@ -97,7 +97,7 @@ def _start_server(warn: Warn, *, schedules: bool) -> str:
     """Start one for the rest of this process, and point Prefect to it, past any proxy. Returns the URL of its API."""
     until_exit = ExitStack()
     atexit.register(until_exit.close)
-    server = local_server(embedded=False) if schedules else _embedded_server(warn)
+    server = local_server(embedded=False, port=_USUAL_PORT) if schedules else _embedded_server(warn)
     url = f"{until_exit.enter_context(server)}/api"
 
     users_hosts = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
@@ -151,13 +151,15 @@ def _embedded_server(warn: Warn) -> Iterator[str]:
 
 
 @contextmanager
-def local_server(*, embedded: bool, settings: Mapping[str, str] | None = None) -> Iterator[str]:
+def local_server(*, embedded: bool, port: int = _ANY_PORT, settings: Mapping[str, str] | None = None) -> Iterator[str]:
     """Run a Prefect server on loopback, until the block or this process ends.
 
     Parameters
     ----------
     embedded : bool
-        The embedded one has no UI or scheduler, and takes any free port.
+        The embedded one has no UI or scheduler.
+    port : int
+        It is taken if it is free. By default, and otherwise, the server takes any free port.
     settings : mapping, optional
         More variables for its environment.
 
@@ -166,7 +168,7 @@ def local_server(*, embedded: bool, settings: Mapping[str, str] | None = None) -
     str
         Its address, like "http://127.0.0.1:4200", once it answers, however long that takes.
     """
-    command = [sys.executable, "-P", "-m", __name__]
+    command = [sys.executable, "-P", "-m", __name__, str(port)]
     if embedded:
         command.append("embedded")
     with (
@@ -207,7 +209,7 @@ def _last_error(log: IO[bytes]) -> str:
 # In the server's process
 
 
-def _serve(*, embedded: bool) -> None:
+def _serve(wanted_port: int, *, embedded: bool) -> None:
     # The parent reads only the address from standard output. All that Prefect prints goes to the log.
     to_parent = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -217,7 +219,7 @@ def _serve(*, embedded: bool) -> None:
     home.mkdir(parents=True, exist_ok=True)
     starting = FileLock(home / "friis-server-start.lock", thread_local=False)
     starting.acquire()
-    port = _free_port(_ANY_PORT if embedded else _USUAL_PORT)
+    port = _free_port(wanted_port)
     threading.Thread(target=_stop_with_parent, args=(port, starting, to_parent), daemon=True).start()
 
     os.environ["PREFECT_API_URL"] = f"http://{_HOST}:{port}/api"
@@ -257,4 +259,4 @@ def _is_healthy(port: int) -> bool:
 
 
 if __name__ == "__main__":
-    _serve(embedded="embedded" in sys.argv[1:])
+    _serve(int(sys.argv[1]), embedded="embedded" in sys.argv[2:])
