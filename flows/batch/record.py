@@ -133,7 +133,7 @@ class PairRecord(TypedDict):
     measurement: str
     """A hash of the levels of S21, by which a copy of the campaign is known."""
     tolerance_db: float
-    half_width_hz: float
+    half_width_hz: list[float]
     frequency_hz: list[float]
     gain_error_db: list[float | None]
     gain_error_u_db: list[float | None]

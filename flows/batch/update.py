@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...calibration.windows import Width
 from ...data.antennas import antenna_of, gain_frequencies_hz
 from ...data.arrays import FloatArray
 from ...data.errors import InputError
@@ -215,13 +216,14 @@ def pair_record(campaign: CampaignOutcome) -> PairRecord:
     is_borderline = any(finding.kind == "inconclusive" and finding.peak_db is not None for finding in audit.findings)
     has_blamed_band = any(band.has_gain_error for band in audit.bands)
     levels_db = np.sort(campaign.loss["s21_db"].values, axis=0)
+    width = Width.of(campaign.settings.analysis.window or campaign.window_hz)
     return PairRecord(
         antennas=[_antenna_record(campaign, side) for side in SIDES],
         date=campaign.date,
         verdict=audit.verdict,
         measurement=sha256(levels_db.tobytes()),
         tolerance_db=audit.tolerance_db,
-        half_width_hz=campaign.window_hz,
+        half_width_hz=width.at(campaign.frequency_hz).tolist(),
         frequency_hz=campaign.frequency_hz.tolist(),
         gain_error_db=_as_json(audit.gain_error_db),
         gain_error_u_db=_as_json(combined_u_db(audit.budget_db, "scatter", "distance", "extrapolation")),

@@ -59,8 +59,8 @@ class PairSum:
         A hash of its sweeps, which a copy of the campaign shares.
     tolerance_db : float
         The error of the sum that is too small to matter.
-    half_width_hz, frequency_hz : float, ndarray
-        How far a window reaches from its centre, and the centres.
+    half_width_hz, frequency_hz : ndarray
+        How far each window reaches from its centre, and the centres.
     declared_dbi : ndarray
         The declared gains, by (antenna, window).
     reference_u_db : tuple
@@ -80,7 +80,7 @@ class PairSum:
     date: str | None
     measurement: str
     tolerance_db: float
-    half_width_hz: float
+    half_width_hz: FloatArray
     frequency_hz: FloatArray
     declared_dbi: FloatArray
     reference_u_db: tuple[float | None, ...]
@@ -101,7 +101,7 @@ class PairSum:
             date=record["date"],
             measurement=record.get("measurement", path),
             tolerance_db=record["tolerance_db"],
-            half_width_hz=record["half_width_hz"],
+            half_width_hz=np.broadcast_to(record["half_width_hz"], len(record["frequency_hz"])),  # earlier: one for all
             frequency_hz=np.array(record["frequency_hz"]),
             declared_dbi=np.array([antenna["gain_dbi"] for antenna in antennas], dtype=float),
             reference_u_db=tuple(antenna["reference_u_db"] for antenna in antennas),
@@ -121,7 +121,8 @@ class PairSum:
         if not known.any():
             return np.full(grid_hz.shape, np.nan)
         centres_hz = self.frequency_hz[known]
-        covered = _within_reach(grid_hz, centres_hz, self.half_width_hz)
+        reach_hz = self.half_width_hz[known]
+        covered = _in_any_window(grid_hz, centres_hz - reach_hz, centres_hz + reach_hz)
         return np.where(covered, np.interp(grid_hz, centres_hz, values[known]), np.nan)
 
 
@@ -363,17 +364,19 @@ def _common_grid_hz(campaigns: Sequence[PairSum]) -> FloatArray:
     one_per_grid = {campaign.frequency_hz.tobytes(): campaign for campaign in reversed(campaigns)}
     grid_hz = np.empty(0)
     for campaign in one_per_grid.values():
-        covered = _within_reach(campaign.frequency_hz, grid_hz, campaign.half_width_hz)
+        reach_hz = campaign.half_width_hz + _EDGE_ROUNDING_HZ
+        first = np.searchsorted(grid_hz, campaign.frequency_hz - reach_hz)
+        after_last = np.searchsorted(grid_hz, campaign.frequency_hz + reach_hz, side="right")
+        covered = after_last > first
         grid_hz = np.union1d(grid_hz, campaign.frequency_hz[~covered])
     return grid_hz
 
 
-def _within_reach(frequency_hz: FloatArray, centres_hz: FloatArray, reach_hz: float) -> BoolArray:
-    """Which frequencies lie within `reach_hz` of any of the centres, which must be in rising order."""
-    padded_hz = np.concatenate([[-np.inf], centres_hz, [np.inf]])
-    above = np.searchsorted(padded_hz, frequency_hz)
-    to_nearest_hz = np.minimum(frequency_hz - padded_hz[above - 1], padded_hz[above] - frequency_hz)
-    return to_nearest_hz <= reach_hz + _EDGE_ROUNDING_HZ
+def _in_any_window(frequency_hz: FloatArray, start_hz: FloatArray, stop_hz: FloatArray) -> BoolArray:
+    """Which frequencies lie in at least one window, ends included. The windows' starts and stops must both rise."""
+    started = np.searchsorted(start_hz - _EDGE_ROUNDING_HZ, frequency_hz, side="right")
+    stopped = np.searchsorted(stop_hz + _EDGE_ROUNDING_HZ, frequency_hz)
+    return started > stopped
 
 
 def _pair_graph(campaigns: Sequence[PairSum], ids: list[str], grid_hz: FloatArray) -> tuple[PairGraph, BoolArray]:

@@ -143,3 +143,22 @@ def test_unfit_campaigns_are_left_out_with_their_reason(measure):
     assert "one id" in audit.left_out["twin"]
     assert all(np.isnan(one.gain_error_db).all() for one in audit.antennas)
     json.dumps(audit.as_dict(), allow_nan=False)
+
+
+def test_a_narrow_window_does_not_reach_as_far_as_the_campaigns_widest(tmp_path):
+    """Windows of 5 % end 16 MHz from 316 MHz, though they reach 400 MHz from 8 GHz."""
+
+    def record(ids, frequency_hz):
+        folder = write_campaign(tmp_path / ids, scattered(scatter_db=0.02), [40, 60, 90, 140, 200, 300], frequency_hz)
+        settings = {"tx.id": ids[0], "rx.id": ids[1], "analysis.window": "5 %"}
+        return pair_record(campaign_of(outcome_of(friis.process(folder, settings=settings))))
+
+    def band_hz(start_hz):
+        return np.linspace(start_hz, 1.12 * start_hz, 12)
+
+    two_bands_hz = np.concatenate([band_hz(300e6), band_hz(8e9)])
+    three_bands_hz = np.concatenate([band_hz(300e6), band_hz(600e6), band_hz(8e9)])
+    records = {"AB": record("AB", two_bands_hz), "BC": record("BC", three_bands_hz), "CA": record("CA", three_bands_hz)}
+    antenna = audit_antennas(records).antennas[0]
+    known_hz = antenna.frequency_hz[np.isfinite(antenna.gain_error_db)]
+    assert known_hz == pytest.approx([300e6 / 0.95, 8e9 / 0.95])  # without A and B, 630 MHz has no third pair
