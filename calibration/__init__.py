@@ -1,1 +1,1 @@
-"""Radio physics on arrays: free space, antennas, windows, the time domain and extrapolation. It opens no file."""
+"""Free space, antennas, windows, the time domain and the extrapolation, as functions of arrays."""

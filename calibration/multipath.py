@@ -108,22 +108,22 @@ def multipath_values(loss: xr.Dataset, profiles: Sequence[DelayProfile | None]) 
 
 
 def k_factor(frequency_hz: FloatArray, level_db: FloatArray) -> float:
-    """Estimate the Rician K-factor from the moments of the power over frequency [1]_.
+    """Tell the Rician K-factor of a sweep from how much its power P varies with frequency [1]_.
 
-    With g = sqrt(1 - var(P) / mean(P)^2), K = g / (1 - g). The level's trend, a straight line in dB against lg f, is
-    removed first, so that a sloping gain does not count as fading.
+    The direct path carries the share g = sqrt(1 - var(P) / mean(P)^2) of the power, and K = g / (1 - g). A straight
+    line in dB against lg f is taken off first, so that a sloping gain does not count as fading.
 
     Parameters
     ----------
     frequency_hz : ndarray
-        The sweep's frequencies, in Hz.
+        Where the sweep was measured, in Hz.
     level_db : ndarray
-        The received level, in dB. NaN is skipped.
+        What was received there, in dB, or NaN.
 
     Returns
     -------
     float
-        The steady power over the scattered power, as a linear ratio from 0 to 1e6. NaN with fewer than 16 points.
+        The power of the direct path over that of all others, as a linear ratio up to 1e6. NaN under 16 points.
 
     References
     ----------

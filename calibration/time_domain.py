@@ -20,7 +20,7 @@ _MOST_GRID_ERROR = 0.02  # of a step: how far a frequency may lie off the even g
 _MOST_MISSING_SHARE = 0.1
 
 _PROFILE_KAISER_BETA = 6.0  # side lobes at -44 dB, well under SPREAD_RANGE_DB
-_NOISE_CLEARANCE = 16  # 12 dB over the median, which few peaks of the noise reach
+_NOISE_CLEARANCE = 16  # a ratio of powers, or 12 dB: noise seldom rises so far above its median
 _EARLIEST_ARRIVAL = 0.25  # periods before d / c. Horns and cables add delay, so there is more room after it
 _TINY_POWER = 1e-300  # keeps the logarithm finite
 _LEAST_PROFILE_POWER = 1e-30  # of the peak: the same, in single precision
@@ -110,11 +110,11 @@ def _rms_delay_spread_periods(power: FloatArray) -> float:
     float
         The spread, as a share of the period.
     """
-    thinned = power[::4]  # a quarter of the bins is enough for a median
+    thinned = power[::4]  # quicker, and it hardly moves the median
     middle = thinned.size // 2
     noise = np.partition(thinned, middle)[middle]
     threshold = max(10 ** (-SPREAD_RANGE_DB / 10), _NOISE_CLEARANCE * noise)
-    threshold = min(0.5, threshold)  # the main lobe always counts
+    threshold = min(0.5, threshold)  # never so high that it cuts the strongest path
 
     bins = np.flatnonzero(power >= threshold)
     weights = power[bins] / power[bins].sum()

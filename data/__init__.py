@@ -1,1 +1,1 @@
-"""What passes between the layers: errors, units, settings, sweeps, datasets and records; and the shipped tables."""
+"""The records, units and errors that all layers share; and the shipped tables and examples."""

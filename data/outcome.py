@@ -1,4 +1,4 @@
-"""All that was found, for a campaign and for pooled fits alike. It is plain data, and output takes nothing else."""
+"""The record in which every analysis ends, whether of one campaign or of several inputs. Output reads only this."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

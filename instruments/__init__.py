@@ -1,1 +1,1 @@
-"""From files to sweeps and tables."""
+"""Reading what a lab has saved: sweeps, tables and campaigns."""

@@ -1,1 +1,1 @@
-"""An archive's work, without Prefect."""
+"""Keeping an archive up to date, with or without Prefect."""

@@ -1,1 +1,1 @@
-"""From any input to points, groups and fits."""
+"""Pooling and grouping path losses, fitting them, and predicting from the fits."""

@@ -1,1 +1,1 @@
-"""Files, tables, charts and reports. Output takes an outcome, and decides no science."""
+"""Everything that is saved or drawn from an outcome."""
