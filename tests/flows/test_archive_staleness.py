@@ -169,7 +169,7 @@ def test_sweeps_without_a_manifest_are_named_unless_a_campaign_reads_them(root):
     (root / "reader/campaign.toml").write_text('folder = "../raw"\n[tx]\ngain = 20\n[rx]\ngain = 20\n')
     for _ in range(2):
         (warning,) = refresh(root).warnings
-        assert warning.startswith("forgotten: has sweeps but no campaign.toml")
+        assert str(warning).startswith("forgotten: has sweeps but no campaign.toml")
 
 
 @pytest.mark.skipif(os.name == "nt", reason="links need privileges")
@@ -180,7 +180,11 @@ def test_links_are_followed_once_and_loops_end(root, tmp_path):
     (root / "unmounted").symlink_to(tmp_path / "nowhere")
     overview = refresh(root)
     assert [entry.path for entry in overview.entries] == ["2023/a", "2024/b", "c", "outside"]
-    assert sorted(warning.partition(":")[0] for warning in overview.warnings) == ["0-alias", "2023/up", "unmounted"]
+    assert sorted(str(warning).partition(":")[0] for warning in overview.warnings) == [
+        "0-alias",
+        "2023/up",
+        "unmounted",
+    ]
 
 
 def test_a_vanished_campaign_is_told_of_while_its_results_stay_behind(root, tmp_path):

@@ -88,8 +88,9 @@ def test_only_file_errors_that_may_pass_are_retried():
 )
 def test_users_text_stays_text_in_markdown(home, text):
     from friis.flows.artifacts import bullets, table
+    from friis.pipeline.output.text_table import TextTable
 
-    for markdown, expected in ((table(["name"], [[text]]), ["name", text]), (bullets([text]), [text])):
+    for markdown, expected in ((table(TextTable(["name"], [[text]])), ["name", text]), (bullets([text]), [text])):
         tokens = MarkdownIt().enable(["table", "strikethrough"]).parse(markdown)
         shown = [(part.type, part.content) for token in tokens for part in token.children or ()]
         assert shown == [("text", words) for words in expected]
