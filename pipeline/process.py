@@ -24,7 +24,7 @@ from .results import Result, campaign_outcome
 from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
-from .stages.fit import fit, with_band_fits
+from .stages.fit import fit, with_band_fits, with_statistics
 from .stages.open_sweeps import SweepSource, open_sweeps
 
 Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -129,7 +129,7 @@ def run_stages(
     profiles, delay_problems = delay_profiles(loss)
     windows = windows.assign(variables(WINDOWS, multipath_values(loss, profiles)))
 
-    fitted = wrap(fit)([windows], FitOptions())
+    fitted = with_statistics(wrap(fit)([windows], FitOptions()))
     audit = wrap(audit_gains)(loss, windows)
     if settings_of(windows).analysis.fit_on == "points":
         fitted = with_band_fits(fitted, wrap(fit)([loss], FitOptions()))

@@ -39,7 +39,7 @@ from .output.netcdf import (
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
 from .stages.average_windows import with_noise_floor
-from .stages.fit import group_windows, with_model_choice
+from .stages.fit import group_windows, with_model_choice, with_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -147,7 +147,7 @@ class _AnyResult:
 
         known_name = figure_name(name)
         selection = select(self._outcome, frequency, distance, model, labels)
-        chart = chart_named(self._outcome, known_name, selection)
+        chart = chart_named(outcome_of(self), known_name, selection)
         stamp = "Simulated" if self._outcome.simulated else ""
         if ax is None:
             return draw(chart, columns=columns, stamp=stamp)
@@ -158,7 +158,7 @@ class _AnyResult:
         """The names of the figures that `plot` can draw from this result."""
         from .output.charts.catalogue import FIGURES, Selection
 
-        return [name for name, figure in FIGURES.items() if figure.chart(self._outcome, Selection())]
+        return [name for name, figure in FIGURES.items() if figure.chart(outcome_of(self), Selection())]
 
     def _repr_html_(self) -> str:
         from .output.report.notebook import render_cell
@@ -284,10 +284,10 @@ class FitResult(_AnyResult):
 def outcome_of(result: _AnyResult) -> Outcome:
     """All that a result holds.
 
-    The prediction tests of pooled fits run here, once: whoever only wants the fitted numbers need not wait for them.
+    A pooled fit gets its statistics and its prediction tests here, once, so that the fitted numbers come quickly.
     """
     if result._outcome.campaign is None and not result._outcome.choices:
-        result._outcome = with_model_choice(result._outcome)
+        result._outcome = with_model_choice(with_statistics(result._outcome))
     return result._outcome
 
 

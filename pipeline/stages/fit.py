@@ -41,7 +41,7 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
     Returns
     -------
     Outcome
-        Without the model choice, which is slow: `with_model_choice` adds it.
+        Without the statistics and the model choice, which are slow: `with_statistics` and `with_model_choice` add them.
     """
     items = [_checked(item) for item in items]
     unfitted, points = _pool_and_group(items, options)
@@ -66,16 +66,21 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
         omitted += group_omitted
         warnings += cautions(group, group_fits, d0_m)
         comparisons += compare_group(group, options)
-    fitted = replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings)
-
-    statistics = [group_statistics(group, fitted.fits_of(group.labels), d0_m) for group in fitted.groups]
-    return replace(fitted, statistics=statistics, scans=describe_scans(points, options))
+    scans = describe_scans(points, options)
+    return replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings, scans=scans)
 
 
 def group_windows(windows: xr.Dataset) -> Outcome:
     """A campaign's windows as groups of points, as `fit` makes them, but with nothing fitted."""
     unfitted, _ = _pool_and_group([_checked(windows)], FitOptions())
     return unfitted
+
+
+def with_statistics(outcome: Outcome) -> Outcome:
+    """The outcome with the shadowing and the multipath statistics of each group."""
+    d0_m = outcome.reference_distance_m
+    statistics = [group_statistics(group, outcome.fits_of(group.labels), d0_m) for group in outcome.groups]
+    return replace(outcome, statistics=statistics)
 
 
 def with_model_choice(outcome: Outcome) -> Outcome:
