@@ -4,14 +4,12 @@ Each takes its inputs, as arrays under names that carry their units, and the coe
 data/reference. docs/reference-models.md lists the sources in full.
 """
 
-from importlib import import_module
-
 import numpy as np
 
+from ...calibration.air import absorption_db_per_m, vapour_density_g_m3, vapour_pressure_hpa
 from ...data.errors import InputError, Problem
 from .published_inputs import Values
 
-_ZERO_CELSIUS_K = 273.15
 _SATURATION_MARGIN = 1.02  # a density up to 2 % over saturation passes without a warning
 _PLANE_WAVES = 2048  # in a shadowing map. Another number would give every seed another map
 _POSITIONS_AT_ONCE = 1024  # bounds the memory, since each position meets every wave
@@ -286,42 +284,17 @@ def line_by_line_gas_loss(link: Values) -> Values:
 
     References
     ----------
-    .. [1] ITU-R P.676, Annex 1, as computed by the itur package.
+    .. [1] ITU-R P.676, Annex 1.
     """
-    try:
-        with np.errstate():  # importing itur silences NumPy's divide warnings for the whole process
-            p676 = import_module("itur.models.itu676")
-    except ImportError as error:
-        text = (
-            f'It needs the itur package, which could not be loaded ({error}). Install Friis with its "gas" extra, '
-            "or run: pip install itur"
-        )
-        raise InputError(Problem("itur_missing", text)) from None
-
-    frequency_ghz, pressure_hpa, vapour_g_m3, temperature_k = np.broadcast_arrays(
-        link["frequency_hz"] / 1e9,
-        link["pressure_hpa"],
-        link["water_vapour_g_m3"],
-        link["temperature_c"] + _ZERO_CELSIUS_K,
-    )
-    # itur squeezes the shapes that it is given, and refuses empty ones.
-    if frequency_ghz.size:
-        gamma = p676.gamma_exact(
-            frequency_ghz.ravel(), pressure_hpa.ravel(), vapour_g_m3.ravel(), temperature_k.ravel()
-        )
-        attenuation_db_per_km = np.reshape(gamma.value, frequency_ghz.shape)
-    else:
-        attenuation_db_per_km = np.empty(frequency_ghz.shape)
-    loss_db = attenuation_db_per_km * link["distance_m"] / 1000
-    return {"gas_loss_db": loss_db, "attenuation_db_per_km": attenuation_db_per_km}
+    vapour_g_m3 = link["water_vapour_g_m3"]
+    temperature_c = link["temperature_c"]
+    total_hpa = link["pressure_hpa"] + vapour_pressure_hpa(vapour_g_m3, temperature_c)
+    loss_db_per_m = absorption_db_per_m(link["frequency_hz"], vapour_g_m3, temperature_c, total_hpa)
+    return {"gas_loss_db": loss_db_per_m * link["distance_m"], "attenuation_db_per_km": 1000 * loss_db_per_m}
 
 
 def supersaturation_warnings(air: Values) -> list[Problem]:
     """Warn of more water vapour than the air can hold, as when a relative humidity is given as a density.
-
-    Both steps are standard results. With t in degrees Celsius, Magnus's formula gives the saturation pressure over
-    water, e = 6.112 exp(17.62 t / (243.12 + t)) hPa. The ideal gas law gives its density, 216.7 e / T g/m3,
-    with T in kelvin.
 
     Parameters
     ----------
@@ -333,9 +306,7 @@ def supersaturation_warnings(air: Values) -> list[Problem]:
     list of Problem
         One warning if any density is more than 2 % over saturation, or else none.
     """
-    temperature_c = air["temperature_c"]
-    saturation_hpa = 6.112 * np.exp(17.62 * temperature_c / (243.12 + temperature_c))
-    saturation_g_m3 = 216.7 * saturation_hpa / (temperature_c + _ZERO_CELSIUS_K)
+    saturation_g_m3 = vapour_density_g_m3(100, air["temperature_c"])
     if np.all(air["water_vapour_g_m3"] <= _SATURATION_MARGIN * saturation_g_m3):
         return []
     text = (

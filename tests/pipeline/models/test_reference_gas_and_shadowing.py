@@ -3,7 +3,6 @@ import sys
 
 import numpy as np
 import pytest
-from support import cli
 
 from friis import ExtrapolationWarning, InputError, reference_model, reference_models
 
@@ -46,25 +45,16 @@ def test_thinner_air_absorbs_less_and_colder_air_more():
 def test_kelvin_and_pascals_are_refused_and_a_relative_humidity_is_questioned():
     with pytest.raises(InputError, match=r"(?s)Celsius.*hPa"):
         GAS(frequency_hz=60e9, distance_m=1, temperature_c=288.15, pressure_hpa=101325)
-    with pytest.warns(ExtrapolationWarning, match=r"about 12\.8 g/m3"):
+    with pytest.warns(ExtrapolationWarning, match=r"about 12\.9 g/m3"):
         GAS(frequency_hz=60e9, distance_m=1, water_vapour_g_m3=50)
 
 
-def test_without_itur_the_message_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "itur.models.itu676", None)
-    done = cli("reference", "p676-gas", "--frequency", "60GHz", "--distance", "1km")
-    assert (done.exit_code, done.stdout) == (2, "")
-    assert '"gas" extra' in done.stderr
-
-
-def test_heavy_libraries_load_only_for_gas_and_leave_numpy_warnings_alone():
+def test_published_models_load_no_heavy_library():
     script = """
-import sys, numpy, friis
+import sys, friis
 friis.reference_model("tr38901-umi-los")(frequency_hz=28e9, distance_m=100)
-assert not {"itur", "pandas", "scipy"} & set(sys.modules)
-before = numpy.geterr()
 friis.reference_model("p676-gas")(frequency_hz=60e9, distance_m=100)
-assert numpy.geterr() == before
+assert not {"itur", "pandas", "scipy"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=300)
 

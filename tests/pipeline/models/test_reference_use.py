@@ -30,7 +30,8 @@ def document(line):
 
 
 def test_every_row_of_every_table_is_a_model_with_a_source_and_a_range():
-    tables = [table.read_text(encoding="utf-8") for table in (files("friis.data") / "reference").iterdir()]
+    shipped = (files("friis.data") / "reference").iterdir()
+    tables = [table.read_text(encoding="utf-8") for table in shipped if not table.name.startswith("lines-")]
     names = [row["name"] for table in tables for row in csv.DictReader(table.splitlines())]
     assert sorted(names) == sorted(model.name for model in reference_models())
     for model in reference_models():
