@@ -9,7 +9,7 @@ import xarray as xr
 from .arrays import FloatArray
 from .errors import InputError, Problem
 from .schema import as_json_attributes, json_attribute
-from .settings import settings_of
+from .settings import AntennaKind, settings_of
 from .units import format_band
 
 # One of these heads each table that Friis writes, so that it is known again.
@@ -109,14 +109,18 @@ class Antenna:
     gain : Curve
         Its gain against frequency, in dBi.
     aperture_m : float or None
-        The largest dimension of its aperture, in m.
+        The largest dimension of its aperture, in m. With a `kind`, it is the longer side of a rectangular mouth, or
+        the diameter of a round one.
     reference : bool
         Whether its gain is to be taken as right.
+    kind : str or None
+        One of `ANTENNA_KINDS`, such as "lens".
     """
 
     gain: Curve
     aperture_m: float | None = None
     reference: bool = False
+    kind: AntennaKind | None = None
 
 
 def antenna_of(loss: xr.Dataset, side: str) -> Antenna:
@@ -144,7 +148,7 @@ def antenna_of(loss: xr.Dataset, side: str) -> Antenna:
         distinct_hz, first = np.unique(frequency_hz, return_index=True)
         gain = Curve(variable, gain_dbi[first], distinct_hz)
     declared = settings_of(loss).antenna(side)
-    return Antenna(gain, declared.aperture_m, declared.reference)
+    return Antenna(gain, declared.aperture_m, declared.reference, declared.kind)
 
 
 def gain_attribute(gains: Mapping[str, Curve]) -> dict[str, str]:

@@ -2,6 +2,7 @@
 
 DATASET = "campaign.nc"
 FIT_DATASET = "fits.nc"
+PAIR = "pair.nc"
 SUMMARY = "summary.json"
 REPORT = "report.html"
 TABLE_NAMES = ("corrected-gain.csv", "corrected-tx-gain.csv", "corrected-rx-gain.csv")

@@ -13,6 +13,10 @@ from .errors import Problem, with_records
 
 FORMAT = 1
 """Of the stored results."""
+PAIR_FORMAT = 1
+"""Of pair.nc."""
+PAIR_CONVENTION = "Friis-pair"
+"""The attribute "Conventions" of pair.nc starts with it."""
 
 SWEEP = ("distance",)
 GRID = ("frequency",)
@@ -126,6 +130,16 @@ POINTS: Schema = {
     "input_index": _by(_POINT, "place in inputs"),
     "groups": _by(("groups",), "labels, as JSON"),
     "inputs": _by(("inputs",), "name of the input"),
+}
+
+# Each band's group of pair.nc
+PAIR_BAND: Schema = {
+    "frequency": SWEEPS["frequency"],
+    "distance": _SHARED["distance"],
+    "other_distance": _by(("other_distance",), "distance between the antennas, as the covariance's second axis", "m"),
+    "gain_sum": _by(CELL, "sum of both gains over isotropic, less the pair's near-range loss", "dB"),
+    "gain_sum_u": _by(CELL, "standard uncertainty of the gain sum", "dB"),
+    "level_covariance": _by(("distance", "other_distance"), "covariance of the band's mean gain sum", "dB2"),
 }
 
 

@@ -37,6 +37,8 @@ if TYPE_CHECKING:  # an archive opens every manifest, and seldom needs xarray
     import xarray as xr
 
 SIDES = ("tx", "rx")
+AntennaKind = Literal["pyramidal", "diagonal", "conical", "corrugated", "probe", "lens", "dish"]
+ANTENNA_KINDS: tuple[AntennaKind, ...] = get_args(AntennaKind)
 _GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"  # dBi (typ.)
 
 DEFAULT_HALF_WIDTH_HZ = 450e6
@@ -172,6 +174,13 @@ def _unit_of_length(unit: str) -> str:
     return unit.lower()
 
 
+def _antenna_kind(value: Any) -> str:
+    kind = str(value).strip().lower()
+    if kind not in ANTENNA_KINDS:
+        raise ValueError(f'"{value}" is not a kind of antenna. {suggest(kind, ANTENNA_KINDS)}')
+    return kind
+
+
 SignedDistance = Annotated[float, _with_unit(parse_distance_m, "35.56 cm")]
 Distance = Annotated[SignedDistance, AfterValidator(_above_zero)]
 FrequencyHz = Annotated[float, _with_unit(parse_frequency_hz, "140 GHz"), AfterValidator(_above_zero)]
@@ -249,6 +258,7 @@ class AntennaSettings(Section):
     uncertainty_db: Uncertainty | None = Field(None, alias="uncertainty")
     aperture_m: Distance | None = Field(None, alias="aperture")
     reference: bool = False
+    kind: Annotated[AntennaKind, BeforeValidator(_antenna_kind)] | None = None
 
 
 class Instrument(Section):
@@ -353,6 +363,7 @@ class Manifest(Section):
     instrument: Instrument = _defaults(Instrument)
     tx: AntennaSettings = _defaults(AntennaSettings)
     rx: AntennaSettings = _defaults(AntennaSettings)
+    pair: FileName | None = None
     names: Naming = _defaults(Naming)
     read: Declarations = Declarations()
     analysis: Analysis = _defaults(Analysis)
@@ -401,6 +412,7 @@ class Settings(Section):
     instrument: Profile = Profile()
     tx: AntennaSettings = _defaults(AntennaSettings)
     rx: AntennaSettings = _defaults(AntennaSettings)
+    pair: FileName | None = None
     names: Naming = _defaults(Naming)
     read: Declarations = Declarations()
     analysis: AnalysisSettings = _defaults(AnalysisSettings)

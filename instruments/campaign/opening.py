@@ -88,6 +88,7 @@ class Campaign:
             instrument=self.instrument,
             tx=manifest.tx,
             rx=manifest.rx,
+            pair=manifest.pair,
             names=manifest.names,
             read=manifest.read,
             audit=manifest.audit,
