@@ -46,6 +46,7 @@ DEFAULT_HALF_WIDTH_HZ = 450e6
 
 KEYWORDS = "keywords"
 """The context in which values come from Python, where a bare number is in metres, Hz or seconds."""
+_STORED = "stored"  # the context of a result's settings: bare numbers too, and none of them a slip of the pen
 _MOST_WILDCARDS = 8  # in a pattern
 _UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")  # pydantic's names for that error
 
@@ -81,7 +82,7 @@ PROFILES = {
 def _quantity(parse: Callable[[str], float], example: str, value: Any, info: ValidationInfo) -> float:
     if isinstance(value, str):
         return parse(value)
-    if info.context == KEYWORDS and isinstance(value, Real) and not isinstance(value, bool):
+    if info.context in (KEYWORDS, _STORED) and isinstance(value, Real) and not isinstance(value, bool):
         return float(value)
     raise ValueError(f'{value} has no unit. Write it in quotes with its unit, like "{example}".')
 
@@ -123,6 +124,29 @@ def _number_in(unit: str) -> Callable[[Any], float]:
         return number
 
     return check
+
+
+def _temperature_c(value: Any) -> float:
+    celsius = as_number(value, r"℃|(?:[°º]|deg(?:rees?)?)?\s*(?:C|Celsius)?")
+    if celsius is None or not -60 <= celsius <= 60:  # which keeps out a room's kelvin and Fahrenheit
+        raise ValueError(f'{value!r} is not from -60 to 60 °C. Give degrees Celsius, not K or °F, like "23 °C".')
+    return celsius
+
+
+def _humidity_percent(value: Any, info: ValidationInfo) -> float:
+    percent = as_number(value, r"%\s*(?:RH)?")
+    if percent is None or not 0 <= percent <= 100:
+        raise ValueError(f'{value!r} is not a relative humidity from 0 to 100 %. Write it like "45 %".')
+    if 0 < percent <= 1 and "%" not in str(value) and info.context != _STORED:
+        raise ValueError(f'{value} could mean "{100 * percent:g} %" or "{percent:g} %". Write the one that you mean.')
+    return percent
+
+
+def _pressure_hpa(value: Any) -> float:
+    hpa = as_number(value, "hPa|mbar")
+    if hpa is None or not 300 <= hpa <= 1200:  # from the highest summit to a mine
+        raise ValueError(f'{value!r} is not from 300 to 1200 hPa. Give hPa, not Pa, kPa or bar, like "1013 hPa".')
+    return hpa
 
 
 def label_text(value: Any) -> Any:
@@ -329,6 +353,9 @@ class Corrections(Section):
     mismatch: bool = False
     gate_s: Duration | Literal["auto"] | None = Field(None, alias="gate")
     noise_margin_db: Uncertainty | None = Field(None, alias="noise_margin")
+    humidity_percent: Annotated[float, BeforeValidator(_humidity_percent)] | None = Field(None, alias="humidity")
+    temperature_c: Annotated[float, BeforeValidator(_temperature_c)] | None = Field(None, alias="temperature")
+    pressure_hpa: Annotated[float, BeforeValidator(_pressure_hpa)] | None = Field(None, alias="pressure")
 
 
 class CompareSettings(Section):
@@ -478,7 +505,7 @@ def _stored_settings(text: str) -> Settings:
 
 def _from_stored(stored: Any) -> Settings:
     """Keys that are not Friis's are passed over: a user may have added notes."""
-    validate = partial(Settings.model_validate, context=KEYWORDS, by_name=True, by_alias=False)
+    validate = partial(Settings.model_validate, context=_STORED, by_name=True, by_alias=False)
     try:
         return validate(stored)
     except ValidationError as failure:

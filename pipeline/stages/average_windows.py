@@ -190,24 +190,29 @@ def with_noise_floor(windows: xr.Dataset, loss: xr.Dataset) -> xr.Dataset:
     points = windows["points"].values
     s21_db = loss["s21_db"].values
     loss_db = loss["path_loss"].values
+    air_db = loss["air_loss"].values if "air_loss" in loss else np.zeros_like(loss_db)
     attenuation_db = np.empty_like(window_db)
+    summed_air_db = np.empty_like(window_db)
     points_read = np.empty_like(window_db)
     summed_gain_db = np.empty_like(window_db)
     for rows, frequency_hz, cells in by_grid(loss):
         read_db = np.where(in_band(frequency_hz, settings.analysis.band_hz), -s21_db[cells], np.nan)
         averages = average_loss(frequency_hz, read_db, layout, settings.analysis.average)
         attenuation_db[rows], _, points_read[rows] = averages
-        summed_gain_db[rows] = window_sums(frequency_hz, np.nan_to_num(loss_db[cells] + s21_db[cells]), layout)
+        point_gain_db = loss_db[cells] + s21_db[cells] + air_db[cells]
+        summed_gain_db[rows] = window_sums(frequency_hz, np.nan_to_num(point_gain_db), layout)
+        summed_air_db[rows] = window_sums(frequency_hz, np.where(np.isnan(read_db), 0, air_db[cells]), layout)
 
     # The gains, less the system's loss, as the strongest sweep of each window shows them.
     mean_gain_db = summed_gain_db / np.maximum(points, 1)
     strongest = np.nanargmin(window_db, axis=0)
     gain_db = mean_gain_db[strongest, np.arange(window_db.shape[1])]
+    mean_air_db = summed_air_db / np.maximum(points_read, 1)
 
     masked = (points < points_read) & (declared_margin_db is not None)
     arrays = {
         "near_floor": attenuation_db > reach_db,
-        "loss_limit": reach_db + gain_db,
-        "mask_bias": np.where(masked, attenuation_db + gain_db - window_db, 0),
+        "loss_limit": reach_db + gain_db - mean_air_db.max(axis=0),  # so that it holds for the farthest sweep too
+        "mask_bias": np.where(masked, attenuation_db + gain_db - mean_air_db - window_db, 0),
     }
     return windows.assign(variables(WINDOWS, arrays))

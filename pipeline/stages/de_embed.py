@@ -2,10 +2,18 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from ...calibration.air import (
+    HIGHEST_FREQUENCY_HZ,
+    ROOM_TEMPERATURE_C,
+    SEA_LEVEL_PRESSURE_HPA,
+    absorption_db_per_m,
+    vapour_density_g_m3,
+)
 from ...calibration.free_space import mismatch_loss_db
 from ...calibration.time_domain import NoTimeDomainError, time_gate
 from ...data.antennas import Curve, gain_attribute
@@ -15,7 +23,7 @@ from ...data.errors import InputError, Problem, Problems, name_some
 from ...data.schema import SWEEPS, as_json_attributes, json_attribute, variables, warning_attributes, warnings_of
 from ...data.settings import SIDES, AntennaSettings, Corrections, Settings, settings_of, with_settings
 from ...data.sweep import Sweep
-from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance
+from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
 from ...instruments.campaign.gains import curve_files, read_curves
 from ...instruments.campaign.overrides import Gain, given_curve
 from ...instruments.files import as_folder
@@ -23,6 +31,13 @@ from ...instruments.files import as_folder
 _LEAST_GATE_BINS = 6.5  # an automatic gate is at least this many delay bins wide, to hold the main lobe
 _MOST_GATE_SHARE = 0.6  # and at most this share of the delays that the sweep can tell apart
 _GATE_REACH = 0.7  # of its width: how far from the direct path a gate still lets an echo through
+
+
+class _AirLoss(NamedTuple):
+    """The air's absorption in dB by (sweep, point), and the sentence that tells of its removal."""
+
+    loss_db: FloatArray
+    sentence: str
 
 
 def de_embed(
@@ -35,6 +50,9 @@ def de_embed(
     distance_offset: float | str | None = None,
     mismatch: bool | None = None,
     gate: float | str | None = None,
+    humidity: float | str | None = None,
+    temperature: float | str | None = None,
+    pressure: float | str | None = None,
 ) -> xr.Dataset:
     """Remove the antenna gains from S21: path loss = tx gain + rx gain - 20 lg|S21|.
 
@@ -54,16 +72,21 @@ def de_embed(
         Whether to remove the mismatch loss, from S11 and S22.
     gate : float or str, optional
         The width of a time gate round the strongest path: seconds, text with a unit, or "auto".
+    humidity : float or str, optional
+        The relative humidity, in %. With it, the air's absorption over each sweep's distance is removed.
+    temperature, pressure : float or str, optional
+        Of that air, in degrees Celsius and hPa. By default they are 20 and 1013.25.
 
     Returns
     -------
     xarray.Dataset
-        The sweeps with `path_loss`, `tx_gain` and `rx_gain`, and `correction` if there is one, all in dB.
+        The sweeps with `path_loss`, `tx_gain` and `rx_gain`, and any `correction` and `air_loss`, all in dB.
     """
-    sweeps = checked_sweeps(sweeps).drop_vars("correction", errors="ignore")
+    sweeps = checked_sweeps(sweeps).drop_vars(["correction", "air_loss"], errors="ignore")
     home = as_folder(Path(sweeps.attrs.get("folder", ".")))
     earlier = settings_of(sweeps)
     corrections = earlier.corrections.override(distance_offset=distance_offset, mismatch=mismatch, gate=gate)
+    corrections = corrections.override(humidity=humidity, temperature=temperature, pressure=pressure)
     if system_loss is not None:
         corrections = corrections.replace(system_loss=given_curve(system_loss, home, "system loss"), thru=None)
     tx = _with_gain(earlier.tx, "tx", gain if tx_gain is None else tx_gain, home)
@@ -84,14 +107,19 @@ def de_embed(
     rx_dbi = _within_band_db(curves["rx"], frequency_hz, band_hz)
     system_curve = curves.get("system_loss")
     system_db = _within_band_db(system_curve, frequency_hz, band_hz) if system_curve else 0.0
-    arrays = {"tx_gain": tx_dbi, "rx_gain": rx_dbi, "path_loss": tx_dbi + rx_dbi - level_db - system_db}
-    if corrections.gate_s or corrections.mismatch or system_curve:
+    arrays = {"tx_gain": tx_dbi, "rx_gain": rx_dbi}
+    air = _air_loss(sweeps, corrections, band_hz, warnings)
+    if air:
+        arrays["air_loss"] = air.loss_db
+        level_db = level_db + air.loss_db
+    arrays["path_loss"] = tx_dbi + rx_dbi - level_db - system_db
+    if corrections.gate_s or corrections.mismatch or system_curve or air:
         arrays["correction"] = level_db + system_db - sweeps["s21_db"].values
 
     replaced_tables = set(curve_files(earlier)) - set(table_hashes)
     hashes = json_attribute(sweeps, "sha256", {})
     hashes = {name: digest for name, digest in hashes.items() if name not in replaced_tables} | table_hashes
-    described = _describe(settings, system_curve, int(near_floor.sum()), edited="edited" in sweeps.attrs)
+    described = _describe(settings, system_curve, air, int(near_floor.sum()), edited="edited" in sweeps.attrs)
     attrs = as_json_attributes(sha256=hashes, corrections=described)
     attrs |= _renewed_warnings(sweeps, warnings)
     attrs |= gain_attribute({side: curves[side] for side in SIDES})
@@ -190,6 +218,48 @@ def _mismatch_db(file: str, sweep: Sweep, warnings: list[Problem]) -> FloatArray
     return loss_db
 
 
+def _air_loss(
+    sweeps: xr.Dataset, corrections: Corrections, band_hz: tuple[float, float], warnings: list[Problem]
+) -> _AirLoss | None:
+    """What the air absorbs over each sweep's distance, with NaN outside the analysed band. None without a humidity."""
+    humidity_percent = corrections.humidity_percent
+    temperature_c = corrections.temperature_c
+    pressure_hpa = corrections.pressure_hpa
+    if humidity_percent is None:
+        if temperature_c is not None or pressure_hpa is not None:
+            text = (
+                "temperature and pressure do nothing without humidity, so the air's absorption stays in the path loss. "
+                'To remove it, add the relative humidity, like humidity = "45 %".'
+            )
+            warnings.append(Problem.at("[corrections]", "air_without_humidity", text))
+        return None
+    if band_hz[1] > HIGHEST_FREQUENCY_HZ:
+        text = (
+            f"the air's absorption is known only up to {format_frequency(HIGHEST_FREQUENCY_HZ)}, and the sweeps reach "
+            f"{format_frequency(band_hz[1])}. Set a lower band under [analysis], or remove humidity."
+        )
+        raise InputError(Problem.at("[corrections]", "air_beyond_model", text))
+
+    temperature_note = pressure_note = ""
+    if temperature_c is None:
+        temperature_c = ROOM_TEMPERATURE_C
+        temperature_note = " (assumed)"
+    if pressure_hpa is None:
+        pressure_hpa = SEA_LEVEL_PRESSURE_HPA
+        pressure_note = " (assumed)"
+    vapour_g_m3 = vapour_density_g_m3(humidity_percent, temperature_c, pressure_hpa)
+
+    frequency_hz = sweeps["frequency"].values
+    analysed_hz = np.where(in_band(frequency_hz, band_hz), frequency_hz, np.nan)
+    loss_db_per_m = absorption_db_per_m(analysed_hz, vapour_g_m3, temperature_c, pressure_hpa)
+    loss_db = sweeps["distance"].values[:, None] * loss_db_per_m
+    sentence = (
+        f"Removed the air's absorption of up to {np.nanmax(loss_db):.3f} dB, by ITU-R P.676 for {humidity_percent:g} % "
+        f"humidity, {temperature_c:g} °C{temperature_note} and {pressure_hpa:g} hPa{pressure_note}."
+    )
+    return _AirLoss(loss_db, sentence)
+
+
 def _near_floor(sweeps: xr.Dataset, settings: Settings, warnings: list[Problem]) -> BoolArray:
     """Which points were read within the manifest's `noise_margin` of the noise floor."""
     read_db = sweeps["s21_db"].values
@@ -214,7 +284,9 @@ def _renewed_warnings(sweeps: xr.Dataset, warnings: Sequence[Problem]) -> dict[s
     return warning_attributes([*inherited, *added]) | as_json_attributes(de_embed_warnings=sentences)
 
 
-def _describe(settings: Settings, system_loss: Curve | None, masked_points: int, *, edited: bool) -> list[str]:
+def _describe(
+    settings: Settings, system_loss: Curve | None, air: _AirLoss | None, masked_points: int, *, edited: bool
+) -> list[str]:
     """A sentence for each correction made."""
     corrections = settings.corrections
     sentences = []
@@ -225,6 +297,8 @@ def _describe(settings: Settings, system_loss: Curve | None, masked_points: int,
     if system_loss:
         source = f"the thru {corrections.thru}" if corrections.thru else system_loss.source
         sentences.append(f"Removed a system loss of {system_loss.value_db.mean():.2f} dB on average, from {source}.")
+    if air:
+        sentences.append(air.sentence)
     if corrections.mismatch:
         sentences.append("Removed the mismatch loss of both antennas, from S11 and S22.")
     if corrections.gate_s == "auto":
