@@ -28,7 +28,8 @@ BAD_INPUT = 2
 NOT_CONSISTENT = 3
 
 _FEWEST_CONDENSED = 3  # two like messages are still printed whole
-_MOST_NAMED_PLACES = 3  # where the full list can be read elsewhere
+_MOST_NAMED_PLACES = 8
+_MOST_NAMED_BESIDE_LIST = 3  # where the full list can be read elsewhere
 _VALUE = re.compile(
     r"""
       [^\s,]+ \.[A-Za-z]\w{1,4}\b (?:\#[^\s,]*)?                                # a file, or a sweep in one
@@ -114,7 +115,7 @@ def warn(warnings: Iterable[Problem], full_list: str | None = None) -> None:
 
 
 def report_errors(errors: Iterable[Problem]) -> None:
-    """Print errors, with like ones condensed. Each must be mended, so every place is named."""
+    """Print errors, with like ones condensed."""
     for error in condense(errors):
         print(*message_lines("error:", error), sep="\n", file=sys.stderr)
 
@@ -190,7 +191,7 @@ def condense(problems: Iterable[Problem], full_list: str | None = None) -> list[
     problems : iterable of Problem
         One that has no code, or shares its file or place with another of its code, is like others only in equal text.
     full_list : str, optional
-        Where all of them can be read, like "summary.json". Without one, every place is named.
+        Where all of them can be read, like "summary.json". Without one, more of the places are named.
 
     Returns
     -------
@@ -252,7 +253,7 @@ def _condensed(alike: Sequence[Problem], full_list: str | None) -> str:
 
     places = dict.fromkeys(_listed_place(problem) for problem in others if problem.places)
     if places:
-        rest += ": " + name_some(places, _MOST_NAMED_PLACES if full_list else len(places))
+        rest += ": " + name_some(places, _MOST_NAMED_BESIDE_LIST if full_list else _MOST_NAMED_PLACES)
     sentence = f"{_sentence(first).removesuffix('.')}. {rest}."
     return f"{sentence} All are in {full_list}." if full_list else sentence
 

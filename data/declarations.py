@@ -71,8 +71,15 @@ class Declarations:
 
 
 def how_to_declare(*settings: str) -> str:
-    """The end of a message that asks for settings, each written as `key = value`."""
-    return f"{' and '.join(settings)} under [read] in the manifest (in Python, as keywords of read_sweep)"
+    """The end of a message that asks for settings, each written as `key = value`, with the flags that give them."""
+    flags = []
+    for setting in settings:
+        key, equals, value = setting.partition(" = ")
+        if equals:
+            unquoted = value.replace('"', "")  # --set needs no quotes inside its own
+            flags.append(f'--set "read.{key}={unquoted}"')
+    as_flags = f"or add {' '.join(flags)}; " if flags else ""
+    return f"{' and '.join(settings)} under [read] in the manifest ({as_flags}in Python, as keywords of read_sweep)"
 
 
 def _make_one_sweep(columns: Sequence[str]) -> bool:

@@ -140,7 +140,7 @@ class Problems:
 
     def raise_if_any(self) -> None:
         if self.found:
-            raise InputError(*merge_alike(self.found, most=len(self.found)))  # each must be mended, so name all
+            raise InputError(*merge_alike(self.found))
 
 
 def merge_alike(problems: Iterable[Problem], most: int = 8) -> list[Problem]:

@@ -157,8 +157,8 @@ def _ask_for_options(header: Header, first_row: list[str]) -> str:
             break
     values = np.array([float(word) if _NUMBER.fullmatch(word) else np.nan for word in first_row])
     likely_format = "db" if evidently_db(values[1::2]) else OPEN
-    cure = how_to_declare(f'format = "{likely_format}" (db, ma or ri)', unit_hint(values[:1]))
-    return f"{cause} Save the sweep again, or declare the right {cure}."
+    cure = how_to_declare(f'format = "{likely_format}"', unit_hint(values[:1]))
+    return f"{cause} Save the sweep again, or declare the right {cure}. The formats are db, ma and ri."
 
 
 def _with_settled_options(header: Header, source: SourceFile) -> Header:

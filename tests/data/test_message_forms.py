@@ -13,7 +13,7 @@ import friis
 from friis.data.errors import InputError
 
 
-def test_an_error_that_many_files_share_names_them_all(tmp_path):
+def test_an_error_that_many_files_share_names_a_few_and_counts_the_rest(tmp_path):
     folder, names = add_campaign(tmp_path, "a"), {f"{metres}m.s2p" for metres in range(2, 14)}
     for name in names:
         (folder / name).touch()
@@ -23,7 +23,9 @@ def test_an_error_that_many_files_share_names_them_all(tmp_path):
     done = cli("run", folder)
     assert (done.exit_code, done.stderr.count("error:")) == (2, 1)
     for text in (problem, done.stderr):
-        assert set(re.findall(r"\d+m\.s2p", text)) == names
+        assert len(set(re.findall(r"\d+m\.s2p", text)) & names) == 8
+        assert "and 4 more" in text
+    assert set(raised.value.records[0].files) == names
 
 
 @pytest.mark.parametrize("command", [("run", "--prefect"), ("archive",)], ids=" ".join)
