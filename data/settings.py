@@ -349,6 +349,7 @@ class AuditSettings(Section):
 class Corrections(Section):
     distance_offset_m: SignedDistance | None = Field(None, alias="distance_offset")
     thru: FileName | None = None
+    thru_attenuation_db: Annotated[Decibels, Field(ge=0)] | None = Field(None, alias="thru_attenuation")
     system_loss: CurveSource | None = None
     mismatch: bool = False
     gate_s: Duration | Literal["auto"] | None = Field(None, alias="gate")

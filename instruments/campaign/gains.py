@@ -136,7 +136,8 @@ def _system_loss(
     if thru and thru in contents:
         sweep = parse_sweep(contents[thru], thru, settings.read)
         valid = np.isfinite(sweep.s21_db)
-        return Curve(thru, -sweep.s21_db[valid], sweep.frequency_hz[valid], warnings=tuple(problems_of(sweep)))
+        loss_db = -sweep.s21_db[valid] - (settings.corrections.thru_attenuation_db or 0.0)
+        return Curve(thru, loss_db, sweep.frequency_hz[valid], warnings=tuple(problems_of(sweep)))
 
     loss = _curve(settings.corrections.system_loss, "the system loss", "loss", contents, band_hz)
     if loss and np.median(loss.value_db) < 0:

@@ -301,6 +301,9 @@ def _check_together(corrections: Corrections, instrument: Profile, problems: Pro
     if corrections.thru and corrections.system_loss:
         text = "thru and system_loss would remove the same loss twice. Keep one."
         problems.add(Problem.at("[corrections]", "loss_removed_twice", text))
+    if corrections.thru_attenuation_db is not None and not corrections.thru:
+        text = "thru_attenuation is that of an attenuator in the thru, and there is no thru. Name its sweep with thru."
+        problems.add(Problem.at("[corrections]", "attenuation_without_thru", text))
     if corrections.noise_margin_db is not None and instrument.floor_db is None:
         text = "noise_margin needs a floor. Set noise_floor and source_power under [instrument]."
         problems.add(Problem.at("[corrections]", "margin_without_floor", text))

@@ -296,6 +296,8 @@ def _describe(
         sentences.append(f"Added {format_distance(corrections.distance_offset_m)} to every distance.")
     if system_loss:
         source = f"the thru {corrections.thru}" if corrections.thru else system_loss.source
+        if corrections.thru and corrections.thru_attenuation_db:
+            source += f", less its attenuator of {corrections.thru_attenuation_db:g} dB"
         sentences.append(f"Removed a system loss of {system_loss.value_db.mean():.2f} dB on average, from {source}.")
     if air:
         sentences.append(air.sentence)
