@@ -12,7 +12,8 @@ from .terminal import print_json, reporting_errors, warn
 # Only some are named: the table of models needs numpy, which the help does not wait for.
 _MODEL_HELP = "Like ci, fi, cif, abg, dual-ci or step-ci; docs/fit-reference.md lists all. Repeatable."
 
-_FITS = "Models and groups"
+_FITS = "Models"
+_GROUPS = "Groups and bins"
 _TABLES = "Reading a table"
 _POWER = "Tables of received power"
 _OUTAGES = "Lost signals"
@@ -24,9 +25,13 @@ def fit(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Campaigns, results or path-loss tables.")],
     model: Annotated[list[str] | None, option("NAME", _MODEL_HELP, _FITS)] = None,
     by: Annotated[
-        list[str] | None, option("LABEL", "Fit each value of a label or column apart; also input or frequency.", _FITS)
+        list[str] | None,
+        option("LABEL", "Fit each value of a label or column apart; also input or frequency.", _GROUPS),
     ] = None,
     d0: Annotated[str | None, option("DISTANCE", "The reference distance, like 1m.", _FITS)] = None,
+    breakpoint: Annotated[
+        str | None, option("DISTANCE", "Where a dual slope bends or a step lies. Default: fitted.", _FITS)
+    ] = None,
     term: Annotated[
         list[str] | None, option("COLUMN", "Fit a loss for each wall or other unit that it counts.", _FITS)
     ] = None,
@@ -34,10 +39,10 @@ def fit(
         str | None, option("LABEL", "The label that holds the base station's height, for CIH.", _FITS)
     ] = None,
     h0: Annotated[str | None, option("H", "CIH's reference height. Default: the mean.", _FITS)] = None,
-    polarization: Annotated[str | None, option("LABEL", "The label that holds VV, VH and the like.", _FITS)] = None,
-    combined: Annotated[bool, switch("--combined", "Also fit the polarizations together.", _FITS)] = False,
-    bin_width: Annotated[str | None, option("DISTANCE", "Average over distance bins, like 2m.", _FITS)] = None,
-    bin_average: Annotated[str, option("HOW", "db or power.", _FITS)] = "db",
+    polarization: Annotated[str | None, option("LABEL", "The label that holds VV, VH and the like.", _GROUPS)] = None,
+    combined: Annotated[bool, switch("--combined", "Also fit the polarizations together.", _GROUPS)] = False,
+    bin_width: Annotated[str | None, option("DISTANCE", "Average over distance bins, like 2m.", _GROUPS)] = None,
+    bin_average: Annotated[str, option("HOW", "db or power.", _GROUPS)] = "db",
     sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.", _TABLES)] = None,
     frequency: Annotated[
         list[str] | None, option("F", "For a table that has none; or one for each table.", _TABLES)
@@ -99,6 +104,7 @@ def fit(
             term=term,
             height=height,
             h0=h0,
+            breakpoint=breakpoint,
             polarization=polarization,
             combined=combined,
             bin_width=bin_width,

@@ -75,6 +75,12 @@ class FitOptions:
     gain: str | None = None
     tx_gain: str | None = None
     rx_gain: str | None = None
+    breakpoint_m: float | None = None
+
+    @property
+    def stated_parameters(self) -> tuple[str, ...]:
+        """The models' parameters that the user gave, and that are therefore not fitted."""
+        return ("breakpoint_m",) if self.breakpoint_m else ()
 
     def as_dict(self) -> dict[str, Any]:
         """As they are stored."""

@@ -48,6 +48,7 @@ def fit(
     combined: bool = False,
     height: str | None = None,
     h0: Length = None,
+    breakpoint: Length = None,
     omni: bool = False,
     angle: Texts = None,
     beamwidth_deg: float | None = None,
@@ -106,6 +107,8 @@ def fit(
         Whether to fit the polarizations together as well as apart.
     height, h0 : str and length, optional
         For CIH: the label that holds the base station's height, and the reference height, by default their mean.
+    breakpoint : length, optional
+        Where a dual-slope model changes its slope, or a step model jumps. By default the distance is fitted.
     omni : bool
         Whether to sum each link's directions to an omnidirectional loss.
     angle, beamwidth_deg : str or list and float, optional
@@ -149,6 +152,7 @@ def fit(
         combined=combined,
         height=height,
         h0=h0,
+        breakpoint=breakpoint,
         omni=omni,
         angle=angle,
         beamwidth_deg=beamwidth_deg,

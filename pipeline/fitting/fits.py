@@ -99,22 +99,22 @@ def _fit_model(
     samples = group.samples
     if Need.BOTH_POLARIZATIONS in model.needs and group.with_co_polarized is not None:
         samples = samples_of(group.with_co_polarized)
+    keywords = {keyword: getattr(options, keyword) for keyword in model.keywords}
 
     if Need.ONE_FREQUENCY in model.needs and not has_one_frequency:
         frequency_count = np.unique(samples.frequency_hz).size
         if frequency_count > MOST_FREQUENCIES:
             reason = f"it holds at one frequency, and there are {frequency_count:,}; use ab or abg"
             return [], [OmittedFit(name, group.labels, reason)]
-        return fit_each_frequency(name, samples, d0_m, group.labels)
+        return fit_each_frequency(name, samples, d0_m, group.labels, **keywords)
 
-    keywords = {keyword: getattr(options, keyword) for keyword in model.keywords}
     try:
         return [model.fit(samples, d0_m, group.labels, **keywords)], []
     except UndeterminedError as reason:
         return [], [OmittedFit(name, group.labels, str(reason))]
 
 
-def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> list[Problem]:
+def cautions(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0_m: float) -> list[Problem]:
     """What a reader should know before publishing a group's fits.
 
     Parameters
@@ -123,6 +123,8 @@ def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> list[Proble
         The points that were fitted. Its labels, if it has any, are the place of each warning.
     fits : sequence of Fit
         All that were made to it.
+    options : FitOptions
+        What the user asked of them.
     d0_m : float
         Their reference distance, in metres.
 
@@ -133,7 +135,7 @@ def cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> list[Proble
     """
     warnings = list(_group_cautions(group, fits, d0_m))
     for fit in fits:
-        warning = _fit_caution(fit, d0_m)
+        warning = _fit_caution(fit, options, d0_m)
         if warning is not None:
             warnings.append(warning)
     if not group.labels:
@@ -162,14 +164,14 @@ def _group_cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iter
         yield Problem("every_model_misses", text).proposing("--by", "--term")
 
 
-def _fit_caution(fit: Fit, d0_m: float) -> Problem | None:
+def _fit_caution(fit: Fit, options: FitOptions, d0_m: float) -> Problem | None:
     """The model's own warning about this fit, or else one about a parameter that the data do not bound."""
     model = MODELS[fit.model]
     warning = model.caution(fit, d0_m) if model.caution else None
     if warning is not None:
         return warning
     for name, parameter in model.parameters.items():
-        if parameter.may_be_unbounded and fit.intervals[name] is None:
+        if parameter.may_be_unbounded and name not in options.stated_parameters and fit.intervals[name] is None:
             text = f"{model.title} has no interval for {name}: the data do not bound it, so do not rely on it."
             return Problem("unbounded_parameter", text)
     return None
@@ -220,8 +222,9 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0
     for fit in fits:
         if jump := MODELS[fit.model].jump:
             steps_m[fit.model], _ = jump(fit.parameters)
-    trials = run_trials(tested, samples, splits, d0_m, steps_m)
-    return choose(group.labels, fitted, trials, least_sigma_db=min(fit.sigma_db for fit in fits))
+    trials = run_trials(tested, samples, splits, d0_m, steps_m, options.breakpoint_m)
+    least_sigma_db = min(fit.sigma_db for fit in fits)
+    return choose(group.labels, fitted, trials, least_sigma_db, options.stated_parameters)
 
 
 def compare_group(group: PointGroup, options: FitOptions) -> list[dict[str, Any]]:

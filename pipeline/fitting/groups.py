@@ -200,6 +200,8 @@ def describe_preparation(groups: Sequence[PointGroup], options: FitOptions) -> l
         sentences.append(f"Points are averaged in {average} over bins of {format_distance(options.bin_width_m)}.")
     if options.tx_power_dbm is not None:
         sentences.append(f"Received powers are made path losses with {options.tx_power_dbm:g} dBm sent, and the gains.")
+    if options.breakpoint_m:
+        sentences.append(f"The breakpoint is stated, at {format_distance(options.breakpoint_m)}, and not fitted.")
     if options.max_loss_db:
         sentences.append(f"Losses of {options.max_loss_db:g} dB or more count as lost.")
     if options.dynamic_range_db:

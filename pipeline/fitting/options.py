@@ -54,6 +54,7 @@ def parse_options(
     combined: bool = False,
     height: str | None = None,
     h0: Length = None,
+    breakpoint: Length = None,
     omni: bool = False,
     angle: Texts = None,
     beamwidth_deg: float | None = None,
@@ -102,6 +103,7 @@ def parse_options(
         combined=bool(combined),
         height=flags.one("--height", height, str),
         h0_m=flags.one("--h0", h0, parse_height_m),
+        breakpoint_m=flags.one("--breakpoint", breakpoint, parse_length_m),
         omni=bool(omni),
         angles=flags.distinct("--angle", angle, str),
         beamwidth_deg=flags.one("--beamwidth-deg", beamwidth_deg, parse_positive),
@@ -242,6 +244,9 @@ def _point_conflicts(options: FitOptions) -> Iterator[Problem]:
 def _model_conflicts(options: FitOptions) -> Iterator[Problem]:
     if (options.height or options.h0_m) and not any_needs(options.models, Need.HEIGHTS):
         yield Problem("height_without_cih", "--height and --h0 are for CIH. Add --model cih.").proposing("--model")
+    if options.breakpoint_m and not any("breakpoint_m" in MODELS[name].keywords for name in options.models):
+        text = "--breakpoint is for a change of slope or a step. Add --model dual-ci or --model step-ci."
+        yield Problem("breakpoint_without_model", text).proposing("--model")
     if (options.bs_height_m or options.ue_height_m) and not options.compare:
         text = "--bs-height and --ue-height are for published models. Add --compare with a model's name."
         yield Problem("heights_without_compare", text).proposing("--compare")

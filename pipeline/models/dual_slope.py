@@ -1,4 +1,4 @@
-"""A linear model whose slope changes at a fitted breakpoint, with no step (Rappaport et al. 2017, equations 6 and 7).
+"""A linear model whose slope changes at a breakpoint, with no step (Rappaport et al. 2017, equations 6 and 7).
 
 Before the breakpoint it is the single-slope model. Beyond, `far_exponent` and `far_b` take the place of `exponent` and
 `b`. The search works in x = 10 lg(d / d0), where the breakpoint is called the corner.
@@ -12,9 +12,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...data.arrays import FloatArray
-from ...data.fits import Fit, Group, Interval, Samples
+from ...data.fits import Fit, Group, Interval, Samples, intervals_around
 from ...data.units import format_distance
-from .breakpoints import BREAKPOINT, inner_distances
+from .breakpoints import BREAKPOINT, inner_distances, require_both_sides
 from .linear import (
     LINEAR_MODELS,
     LinearModel,
@@ -57,17 +57,20 @@ def dual_slope_model(base: str) -> Model:
         predict=partial(predict_dual_slope_db, base),
         needs=line.needs,
         constants=line.constants,
+        keywords=("breakpoint_m",),
         fallback=base,
     )
 
 
-def fit_dual_slope(base: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
+def fit_dual_slope(
+    base: str, samples: Samples, reference_distance_m: float, group: Group, breakpoint_m: float | None = None
+) -> Fit:
     """Fit two slopes that meet at a breakpoint (Rappaport et al. 2017, equations 6 and 7).
 
     loss = base model + (far slope - near slope) 10 lg(d / breakpoint), the last term only beyond the breakpoint
 
-    The breakpoint is the likeliest one with three distances on each side. The search and the test of significance are
-    Friis's own. The intervals come from the profile likelihood.
+    Unless it is stated, the breakpoint is the likeliest one with three distances on each side. The search and the test
+    of significance are Friis's own, and the intervals then come from the profile likelihood.
 
     Parameters
     ----------
@@ -79,6 +82,8 @@ def fit_dual_slope(base: str, samples: Samples, reference_distance_m: float, gro
         d0, in metres.
     group : mapping of str to str
         The labels to put on the fit.
+    breakpoint_m : float, optional
+        A known breakpoint, in metres. It then has no interval, and the change of slope is not tested.
 
     Returns
     -------
@@ -93,20 +98,17 @@ def fit_dual_slope(base: str, samples: Samples, reference_distance_m: float, gro
     """
     problem = linear_problem(base, samples, reference_distance_m)
     hinge = _Hinge(LINEAR_MODELS[base], samples, problem)
-    profile = _misfit_profile(hinge, inner_distances(problem.x_db[~is_censored(samples)]))
-    corner_db = min(profile, key=profile.__getitem__)
-    breakpoint_m = distance_at_m(corner_db, reference_distance_m)
-    regression = hinge.solve(corner_db)
-    if not _changes_slope(regression, len(hinge.slopes)):
-        raise NoBreakError(
-            f"the slope does not change significantly, even at the best breakpoint, {format_distance(breakpoint_m, 3)}"
-        )
+    if breakpoint_m is None:
+        regression, breakpoint_m, intervals = _search(hinge, reference_distance_m)
+        parameters, _ = hinge.estimates(regression)
+    else:
+        require_both_sides(samples.distance_m[~is_censored(samples)], breakpoint_m)
+        regression = hinge.solve(10 * np.log10(breakpoint_m / reference_distance_m))
+        parameters, half_widths = hinge.estimates(regression)
+        intervals = intervals_around(parameters, half_widths.tolist())
+        intervals["breakpoint_m"] = None
 
-    parameters, _ = hinge.estimates(regression)
     parameters["breakpoint_m"] = breakpoint_m
-    intervals: dict[str, Interval] = dict.fromkeys(parameters)
-    if min(profile) + _END_TOLERANCE_DB < corner_db < max(profile) - _END_TOLERANCE_DB:
-        intervals |= _profile_intervals(hinge, profile, corner_db, reference_distance_m)
     parameters |= problem.constants
     frequency_hz = only_frequency_hz(samples)
     return Fit(f"dual-{base}", group, frequency_hz, len(samples), regression.sigma_db, parameters, intervals)
@@ -216,6 +218,24 @@ class _Hinge:
             to_slopes[far, near] = 1  # a far slope is the near one plus its change
         parameters, gradients = name_coefficients(near_names + far_names, to_slopes @ regression.coefficients)
         return regression.with_terms(parameters, gradients @ to_slopes)
+
+
+def _search(hinge: _Hinge, reference_distance_m: float) -> tuple[Regression, float, dict[str, Interval]]:
+    """The fit at the likeliest breakpoint, that breakpoint in metres, and the intervals that allow for the search."""
+    profile = _misfit_profile(hinge, inner_distances(hinge.problem.x_db[~is_censored(hinge.samples)]))
+    corner_db = min(profile, key=profile.__getitem__)
+    breakpoint_m = distance_at_m(corner_db, reference_distance_m)
+    regression = hinge.solve(corner_db)
+    if not _changes_slope(regression, len(hinge.slopes)):
+        raise NoBreakError(
+            f"the slope does not change significantly, even at the best breakpoint, {format_distance(breakpoint_m, 3)}"
+        )
+
+    parameters, _ = hinge.estimates(regression)
+    intervals: dict[str, Interval] = dict.fromkeys([*parameters, "breakpoint_m"])
+    if min(profile) + _END_TOLERANCE_DB < corner_db < max(profile) - _END_TOLERANCE_DB:
+        intervals |= _profile_intervals(hinge, profile, corner_db, reference_distance_m)
+    return regression, breakpoint_m, intervals
 
 
 def _changes_slope(regression: Regression, slope_count: int) -> bool:

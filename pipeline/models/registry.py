@@ -5,7 +5,8 @@ To add a model, describe it with a `Model` in a file of its own, and give it a l
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -74,7 +75,9 @@ def predict_db(name: str, parameters: Mapping[str, float], at: Samples, referenc
     return MODELS[name].predict(parameters, at, reference_distance_m) + terms_loss_db(parameters, at)
 
 
-def fit_each_frequency(name: str, samples: Samples, d0_m: float, group: Group) -> tuple[list[Fit], list[OmittedFit]]:
+def fit_each_frequency(
+    name: str, samples: Samples, d0_m: float, group: Group, **keywords: float | None
+) -> tuple[list[Fit], list[OmittedFit]]:
     """Fit one model apart at each frequency of the samples.
 
     Parameters
@@ -87,6 +90,8 @@ def fit_each_frequency(name: str, samples: Samples, d0_m: float, group: Group) -
         The reference distance, in metres.
     group : mapping of str to str
         The labels to put on the fits.
+    **keywords
+        Those of the model's `keywords` that the user stated.
 
     Returns
     -------
@@ -95,7 +100,7 @@ def fit_each_frequency(name: str, samples: Samples, d0_m: float, group: Group) -
     omitted : list of OmittedFit
         One for each reason why some frequencies have no fit.
     """
-    model = MODELS[name]
+    model = replace(MODELS[name], fit=partial(MODELS[name].fit, **keywords))
     fits = []
     failed_at = defaultdict(list)
     for batch in _batches(model, samples):

@@ -1,4 +1,4 @@
-"""CI or FI with a jump of `step_db` beyond a fitted breakpoint, as at a corner or a door.
+"""CI or FI with a jump of `step_db` beyond a breakpoint, as at a corner or a door.
 
 The model has no published source. The data tell only in which gap between two distances the step lies.
 """
@@ -14,7 +14,7 @@ from scipy.special import ndtr, stdtr, stdtrit
 from ...data.arrays import BoolArray, FloatArray, IntArray
 from ...data.fits import Fit, Group, Interval, Samples, intervals_around
 from ...data.units import format_distance
-from .breakpoints import BREAKPOINT, inner_distances
+from .breakpoints import BREAKPOINT, inner_distances, require_both_sides
 from .linear import LINEAR_MODELS, LinearProblem, linear_problem, only_frequency_hz, predict_linear_db
 from .model import Model, Parameter
 from .regression import (
@@ -50,16 +50,19 @@ def step_model(base: str) -> Model:
         fit=partial(fit_step, base),
         predict=partial(predict_step_db, base),
         needs=line.needs,
+        keywords=("breakpoint_m",),
         fallback=base,
         jump=lambda parameters: (parameters["breakpoint_m"], parameters["step_db"]),
     )
 
 
-def fit_step(base: str, samples: Samples, reference_distance_m: float, group: Group) -> Fit:
+def fit_step(
+    base: str, samples: Samples, reference_distance_m: float, group: Group, breakpoint_m: float | None = None
+) -> Fit:
     """Fit loss = base model + step, with the step only beyond a breakpoint. This is Friis's own model.
 
-    The breakpoint is the middle of the likeliest gap with three distances on each side; or else a distance that was
-    plainly measured on both sides of the step.
+    Unless it is stated, the breakpoint is the middle of the likeliest gap with three distances on each side; or else a
+    distance that was plainly measured on both sides of the step.
 
     Parameters
     ----------
@@ -71,6 +74,8 @@ def fit_step(base: str, samples: Samples, reference_distance_m: float, group: Gr
         d0, in metres.
     group : mapping of str to str
         The labels to put on the fit.
+    breakpoint_m : float, optional
+        A known breakpoint, in metres. It then has no interval, and the step is not tested.
 
     Returns
     -------
@@ -83,27 +88,17 @@ def fit_step(base: str, samples: Samples, reference_distance_m: float, group: Gr
         If there are too few distances, or no step is significant at the 2 % level.
     """
     problem = linear_problem(base, samples, reference_distance_m)
-    censored = is_censored(samples)
-    edges_m = inner_distances(samples.distance_m[~censored])
-    search = _Search(samples, problem, (*LINEAR_MODELS[base].parameters, "step_db"), edges_m)
-    misfits, turn_rad = _least_squares_misfits(search)
-    if censored.any():
-        misfits = _censored_misfits(search, misfits)
-
-    gap = int(misfits.argmin())
-    regression = search.solve_in(gap)
-    breakpoint_m = float(edges_m[gap : gap + 2].mean())
-    if not _is_significant(samples, regression, turn_rad):
-        raise NoBreakError(f"there is no significant step, even at the best place, {format_distance(breakpoint_m, 3)}")
-
-    if straddled := _straddled_distance(search, regression, gap):
-        regression, breakpoint_m = straddled
-        parameters, half_widths = search.estimates(regression)
-        intervals = intervals_around(parameters, half_widths.tolist())
-        intervals["breakpoint_m"] = (breakpoint_m, breakpoint_m)
+    names = (*LINEAR_MODELS[base].parameters, "step_db")
+    measured_m = samples.distance_m[~is_censored(samples)]
+    if breakpoint_m is None:
+        search = _Search(samples, problem, names, inner_distances(measured_m))
+        regression, breakpoint_m, intervals = _likeliest_step(search)
     else:
-        parameters, _ = search.estimates(regression)
-        intervals = _mixture_intervals(search, misfits, regression, breakpoint_m)
+        require_both_sides(measured_m, breakpoint_m)
+        search = _Search(samples, problem, names, np.array([breakpoint_m]))
+        regression, intervals = _stated_step(search)
+
+    parameters, _ = search.estimates(regression)
     parameters["breakpoint_m"] = breakpoint_m
     frequency_hz = only_frequency_hz(samples)
     return Fit(f"step-{base}", group, frequency_hz, len(samples), regression.sigma_db, parameters, intervals)
@@ -160,6 +155,37 @@ class _Search:
         """The parameters of a fit with a step, by name, and half of their 95 % intervals if its place were known."""
         parameters = dict(zip(self.names, regression.coefficients.tolist(), strict=True))
         return regression.with_terms(parameters, np.eye(len(parameters)))
+
+
+def _likeliest_step(search: _Search) -> tuple[Regression, float, dict[str, Interval]]:
+    """The fit at the likeliest breakpoint, that breakpoint in metres, and the intervals that allow for the search."""
+    misfits, turn_rad = _least_squares_misfits(search)
+    if is_censored(search.samples).any():
+        misfits = _censored_misfits(search, misfits)
+
+    gap = int(misfits.argmin())
+    regression = search.solve_in(gap)
+    breakpoint_m = float(search.edges_m[gap : gap + 2].mean())
+    if not _is_significant(search.samples, regression, turn_rad):
+        raise NoBreakError(f"there is no significant step, even at the best place, {format_distance(breakpoint_m, 3)}")
+
+    straddled = _straddled_distance(search, regression, gap)
+    if not straddled:
+        return regression, breakpoint_m, _mixture_intervals(search, misfits, regression, breakpoint_m)
+    regression, breakpoint_m = straddled
+    parameters, half_widths = search.estimates(regression)
+    intervals = intervals_around(parameters, half_widths.tolist())
+    intervals["breakpoint_m"] = (breakpoint_m, breakpoint_m)
+    return regression, breakpoint_m, intervals
+
+
+def _stated_step(search: _Search) -> tuple[Regression, dict[str, Interval]]:
+    """The fit with the step beyond the search's only edge, and its intervals."""
+    regression = search.solve_in(0)
+    if straddled := _straddled_distance(search, regression, 0):
+        regression, _ = straddled
+    parameters, half_widths = search.estimates(regression)
+    return regression, intervals_around(parameters, half_widths.tolist()) | {"breakpoint_m": None}
 
 
 def _least_squares_misfits(search: _Search) -> tuple[FloatArray, float]:

@@ -5,7 +5,7 @@ predict the others. `make_splits` divides the points, `run_trials` fits and pred
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -172,6 +172,7 @@ def run_trials(
     splits: Sequence[Split],
     d0_m: float,
     steps_m: Mapping[str, float] | None = None,
+    breakpoint_m: float | None = None,
 ) -> list[Trial]:
     """Fit each model on each split, and predict the samples that it holds out (Sun et al. 2016, section IV).
 
@@ -188,6 +189,8 @@ def run_trials(
     steps_m : mapping of str to float, optional
         Where each model with a step has it, in metres. No model can foresee a corner, so such a model is tried only on
         the splits that show it both sides.
+    breakpoint_m : float, optional
+        The breakpoint that the user stated, in metres. The trials hold it too.
 
     Returns
     -------
@@ -204,7 +207,7 @@ def run_trials(
             if steps_m and name in steps_m and not _has_both_sides(fitted, steps_m[name]):
                 continue
             try:
-                fit = _fit_or_fall_back(model, fitted, d0_m)
+                fit = _fit_or_fall_back(model, fitted, d0_m, breakpoint_m)
             except UndeterminedError:
                 continue
             predicted_db = predict_db(fit.model, fit.parameters, held_out, d0_m)
@@ -228,13 +231,14 @@ def _has_both_sides(samples: Samples, step_m: float) -> bool:
     return min((distinct_m < step_m).sum(), (distinct_m > step_m).sum()) >= _LEAST_DISTANCES
 
 
-def _fit_or_fall_back(model: Model, samples: Samples, d0_m: float) -> Fit:
+def _fit_or_fall_back(model: Model, samples: Samples, d0_m: float, breakpoint_m: float | None) -> Fit:
     """Fit the model; or, if these samples show no breakpoint, its form without one.
 
     Whoever saw only these samples would predict with that form.
     """
+    keywords = {"breakpoint_m": breakpoint_m} if "breakpoint_m" in model.keywords else {}
     try:
-        return model.fit(samples, d0_m, {})
+        return model.fit(samples, d0_m, {}, **keywords)
     except NoBreakError:
         if model.fallback is None:
             raise
@@ -256,7 +260,13 @@ def _rms_error_db(held_out: Samples, predicted_db: FloatArray, sigma_db: float) 
     return float(np.sqrt(square_db2.mean()))
 
 
-def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_sigma_db: float = 0.0) -> Choice:
+def choose(
+    group: Group,
+    fitted: Sequence[str],
+    trials: Sequence[Trial],
+    least_sigma_db: float = 0.0,
+    stated: Collection[str] = (),
+) -> Choice:
     """Recommend a model, on the evidence of its trials.
 
     By Friis's own rule, it is the one with the fewest parameters among those whose held-out error is within 0.1 dB or
@@ -272,6 +282,8 @@ def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_s
         How well each model predicted the held-out samples of each split, in dB.
     least_sigma_db : float
         The least RMS residual of those fits, in dB.
+    stated : collection of str
+        The parameters that the user gave. They do not count as fitted.
 
     Returns
     -------
@@ -279,7 +291,7 @@ def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_s
         The model and the reason, with the scores from the best down. The model is None if nothing could be tested, or
         if even the best misses by far.
     """
-    scores = sorted(_score_models(trials), key=lambda score: score.error_db)
+    scores = sorted(_score_models(trials, stated), key=lambda score: score.error_db)
     scored = {score.model for score in scores}
     untested = tuple(name for name in fitted if name not in scored)
 
@@ -302,7 +314,7 @@ def choose(group: Group, fitted: Sequence[str], trials: Sequence[Trial], least_s
     return Choice(group, model, sentence, tuple(scores), untested, tuple(trials), _dropped_tests(scores, trials))
 
 
-def _score_models(trials: Sequence[Trial]) -> list[Score]:
+def _score_models(trials: Sequence[Trial], stated: Collection[str]) -> list[Score]:
     """Each model's RMS error of prediction in dB, over the splits of the samples on which all could be fitted.
 
     While there is no such split, the model with the fewest trials drops out (Friis's own rule).
@@ -322,11 +334,11 @@ def _score_models(trials: Sequence[Trial]) -> list[Score]:
     scores = []
     for name, by_split in by_model.items():
         counted = [trial for split, trial in by_split.items() if split in common_splits]
-        scores.append(_score(name, counted))
+        scores.append(_score(name, counted, stated))
     return scores
 
 
-def _score(name: str, trials: Sequence[Trial]) -> Score:
+def _score(name: str, trials: Sequence[Trial], stated: Collection[str]) -> Score:
     """Sum up one model's trials: how well it predicts held-out path losses, and how far its parameters move.
 
     A test's error is the RMS of its trials' errors, and the model's is the RMS of its tests', all in dB.
@@ -342,7 +354,7 @@ def _score(name: str, trials: Sequence[Trial]) -> Score:
     term_count = sum(parameter.startswith(TERM) for parameter in estimates)
     return Score(
         model=name,
-        fitted_parameters=len(MODELS[name].parameters) + term_count,
+        fitted_parameters=len(MODELS[name].parameters.keys() - stated) + term_count,
         error_db=_rms(list(test_error_db.values())),
         test_error_db=test_error_db,
         parameter_ranges={parameter: [min(values), max(values)] for parameter, values in estimates.items()},

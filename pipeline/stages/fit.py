@@ -64,7 +64,7 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
         group_fits, group_omitted = fit_group(group, models or _usual_models(group), in_each_window, options, d0_m)
         fits += group_fits
         omitted += group_omitted
-        warnings += cautions(group, group_fits, d0_m)
+        warnings += cautions(group, group_fits, options, d0_m)
         comparisons += compare_group(group, options)
     scans = describe_scans(points, options)
     return replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings, scans=scans)
