@@ -38,6 +38,7 @@ CampaignPath = Annotated[
 BothGains = Annotated[str | None, option("G", "Each antenna's gain: dBi, or a table.", GAINS)]
 TxGain = Annotated[str | None, option("G", "The transmitting antenna's gain alone.", GAINS)]
 RxGain = Annotated[str | None, option("G", "The receiving antenna's gain alone.", GAINS)]
+PairFile = Annotated[str | None, option("FILE", "The pair.nc from `friis gain`, in place of both gains.", GAINS)]
 Pattern = Annotated[
     str | None, option("P", 'How a path gives distance and labels, like "{condition}/d{distance}_*.s2p".', _SWEEPS)
 ]

@@ -15,6 +15,7 @@ from .options import (
     NoReport,
     OneDistance,
     Out,
+    PairFile,
     Pattern,
     RxGain,
     TxGain,
@@ -31,6 +32,7 @@ def run(
     gain: BothGains = None,
     tx_gain: TxGain = None,
     rx_gain: RxGain = None,
+    pair: PairFile = None,
     pattern: Pattern = None,
     distance_unit: DistanceUnit = None,
     distance: OneDistance = None,
@@ -50,6 +52,7 @@ def run(
     Examples:
       friis run sweeps --gain 22.5
       friis run sweeps --gain horn.csv --window "2 %" --out wide
+      friis run hall --pair reference/results/pair.nc
     """
     from ..flows.server_settings import server_is_configured
     from ..instruments.campaign.opening import open_campaign
@@ -62,6 +65,7 @@ def run(
             gain=gain,
             tx_gain=tx_gain,
             rx_gain=rx_gain,
+            pair=pair,
             pattern=pattern,
             distance_unit=distance_unit,
             distance=distance,

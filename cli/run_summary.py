@@ -20,7 +20,13 @@ from ..data.units import format_distance
 from ..pipeline.models.registry import format_parameter
 from ..pipeline.output.tables import fault_table
 from ..pipeline.output.text_table import TextTable
-from ..pipeline.output.wording import describe_comparison, describe_omitted, describe_scan, describe_sweeps
+from ..pipeline.output.wording import (
+    describe_circular,
+    describe_comparison,
+    describe_omitted,
+    describe_scan,
+    describe_sweeps,
+)
 from .fit_table import fit_lines
 from .terminal import condense_findings, headline, next_step, say, say_each, say_written, show, table_lines, whole, wrap
 
@@ -43,7 +49,10 @@ class _Bullet(NamedTuple):
 
 def show_verdict(outcome: Outcome, files: Sequence[Path]) -> None:
     """Print a campaign's verdict, its chief findings and the next step. `files` are those that were written."""
-    audit = campaign_of(outcome).audit
+    campaign = campaign_of(outcome)
+    audit = campaign.audit
+    if circular := describe_circular(campaign):
+        headline(circular, "red")
     headline(f"Verdict: {audit.verdict}. {audit.message}", _COLOURS.get(audit.verdict, "red"))
     say_each(_chief_findings(audit.findings))
     has_report = any(file.name == REPORT for file in files)

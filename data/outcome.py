@@ -13,6 +13,7 @@ from .datasets import sweeps_of
 from .errors import Problem
 from .findings import Audit
 from .fits import Choice, Fit, FitOptions, Group, OmittedFit, PointGroup, Source, WindowSpans
+from .pair import PairUse
 from .schema import json_attribute
 from .settings import Settings
 from .sweep import DelayProfile, Sweep
@@ -114,6 +115,11 @@ class CampaignOutcome:
     def corrections(self) -> list[str]:
         """A sentence for each correction that was made."""
         return json_attribute(self.windows, "corrections")
+
+    @property
+    def pair(self) -> PairUse | None:
+        """The measured pair that stood in for the two gains, if one did."""
+        return json_attribute(self.windows, "pair")
 
     @property
     def left_over_hz(self) -> list[list[float]]:

@@ -1,6 +1,7 @@
 """A measured pair: the gain sum of two antennas by frequency and distance, from a free-space reference."""
 
 from dataclasses import dataclass
+from typing import TypedDict
 
 import numpy as np
 
@@ -84,3 +85,20 @@ class Pair:
     simulated: bool
     sweep_sha256: frozenset[str]
     settings: Settings
+
+
+class PairUse(TypedDict):
+    """The pair that a campaign was de-embedded with: the attribute `pair` of its datasets, and that of summary.json."""
+
+    file: str
+    sha256: str
+    reference: str
+    """The name of the campaign that it was measured in."""
+    simulated: bool
+    marks_as_simulated: bool
+    """Whether the results count as simulated only because the pair is."""
+    circular: bool
+    shared_sweeps: list[str]
+    """The campaign's sweeps that the pair was measured on."""
+    uncertainty_db: float
+    """The largest standard uncertainty of the gain sum, at any point of any sweep."""

@@ -54,8 +54,9 @@ SWEEPS: Schema = _SHARED | {
     "s21_db": _by(CELL, "magnitude of S21", "dB"),
     "s21_db_read": _by(CELL, "magnitude of S21 before any edit", "dB"),
     **{name: _by(CELL, f"complex {name.upper()}", "1") for name in WAVES},
-    "correction": _by(CELL, "what the gate, the mismatch, the system loss and the air loss add to S21", "dB"),
+    "correction": _by(CELL, "what the gate and the removed losses add to S21", "dB"),
     "air_loss": _by(CELL, "absorption by the air, which is removed from the path loss", "dB"),
+    "near_range_loss": _by(CELL, "gain sum of the measured pair in the far field, less that at this distance", "dB"),
 }
 WINDOWS: Schema = _SHARED | {
     "frequency": _by(GRID, "window centre", "Hz", standard_name="radiation_frequency"),

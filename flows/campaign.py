@@ -36,6 +36,7 @@ def campaign_flow(
     tx_gain: float | str | None = None,
     rx_gain: float | str | None = None,
     overrides: dict[str, Any] | None = None,  # deployments store these types, so this is no `Overrides`
+    pair: str | None = None,
 ) -> CampaignRun:
     """Path loss, fitted models and a gain audit from a folder of sweeps, as `friis run` gives them.
 
@@ -51,13 +52,16 @@ def campaign_flow(
         The gain of each antenna, or of one: in dBi, or the path of a table.
     overrides : dict, optional
         Any other keywords of `friis.process`, such as `pattern`.
+    pair : str, optional
+        The path of a pair.nc, in place of both gains.
 
     Returns
     -------
     CampaignRun
         With the `result`, and the `files` that were written.
     """
-    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, **(overrides or {}))
+    keywords = {"pair": pair, **(overrides or {})}
+    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, **keywords)
     result = run_stages(opened, wrap=_as_task)
     outcome = outcome_of(result)
     folder = Path(out) if out else opened.results_folder
@@ -74,7 +78,8 @@ def run_as_flow(
     gain = others.pop("gain", None)
     tx_gain = others.pop("tx_gain", None)
     rx_gain = others.pop("rx_gain", None)
-    run = campaign_flow(str(campaign), str(out) if out else None, report, gain, tx_gain, rx_gain, others)
+    pair = others.pop("pair", None)
+    run = campaign_flow(str(campaign), str(out) if out else None, report, gain, tx_gain, rx_gain, others, pair)
     return run.result, run.files
 
 

@@ -17,7 +17,7 @@ from ..data.outcome import Outcome
 from ..data.schema import WINDOWS, as_json_attributes, file_attributes, variables
 from ..data.settings import settings_of
 from ..instruments.campaign.opening import open_campaign
-from ..instruments.campaign.overrides import Gain, Overrides, given_keys
+from ..instruments.campaign.overrides import Gain, Overrides, PairPath, given_keys
 from ..instruments.campaign.reading import Progress
 from .fitting.predict import residuals_db
 from .results import Result, campaign_outcome
@@ -37,6 +37,7 @@ def process(
     gain: Gain | None = None,
     tx_gain: Gain | None = None,
     rx_gain: Gain | None = None,
+    pair: PairPath | None = None,
     pattern: str | None = None,
     distance_unit: str | None = None,
     distance: float | str | None = None,
@@ -54,6 +55,8 @@ def process(
     gain, tx_gain, rx_gain : float, path or dict, optional
         The gain of each antenna, or of one: in dBi, as a table, or as points like {"110 GHz": 22, "170 GHz": 23}.
         It replaces the manifest's, and with it no manifest is needed.
+    pair : path, optional
+        The pair.nc of these two antennas, from `friis gain`, in place of both gains.
     pattern : str, optional
         How a file's path gives its distance and labels, like "{condition}/d{distance}_*.s2p".
     distance_unit : str, optional
@@ -77,6 +80,7 @@ def process(
         gain=gain,
         tx_gain=tx_gain,
         rx_gain=rx_gain,
+        pair=pair,
         pattern=pattern,
         distance_unit=distance_unit,
         distance=distance,
@@ -99,7 +103,7 @@ def process(
         window=window,
         settings=keys,
     )
-    return run_stages(sweeps, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain)
+    return run_stages(sweeps, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, pair=pair)
 
 
 def run_stages(
@@ -116,7 +120,7 @@ def run_stages(
     wrap : callable, optional
         Applied to each stage before it is called.
     **gains
-        `gain`, `tx_gain` and `rx_gain`, for `de_embed`.
+        `gain`, `tx_gain`, `rx_gain` and `pair`, for `de_embed`.
 
     Returns
     -------

@@ -24,11 +24,11 @@ from ..data.schema import FORMAT, json_attribute, set_origin, warnings_of
 from ..data.settings import settings_of
 from ..data.sweep import DelayProfile, Sweep
 from ..instruments.campaign.folder import RESULTS
+from ..instruments.netcdf import NETCDF_ERRORS, decode_netcdf
 from .audit.corrections import effects_on_fits
 from .fitting.fits import sweep_fields
 from .fitting.predict import Places, predict_path_loss
 from .output.netcdf import (
-    decode_netcdf,
     points_dataset,
     restore_audit,
     restore_delays,
@@ -376,7 +376,7 @@ def load(path: str | os.PathLike[str]) -> Result | FitResult:
         return FitResult(restore_pooled(groups, summary))
     except InputError:
         raise
-    except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError):
+    except NETCDF_ERRORS:
         text = "is damaged, or is no result. Make it again with `friis run` or `friis fit`."
         raise InputError(Problem.in_file(str(file), "damaged_result", text)) from None
 

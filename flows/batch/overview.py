@@ -95,6 +95,20 @@ class Entry:
         }
 
 
+def _antenna_audit(entries: Sequence[Entry]) -> AntennaAudit:
+    """The audit of the antennas, from the campaigns that declare their gains."""
+    records = {}
+    left_out = {}
+    for entry in entries:
+        record = entry.current_record
+        if record and record.pair:
+            records[entry.path] = record.pair
+        elif record:
+            left_out[entry.path] = "it uses a measured pair, and declares no gains"
+    audit = audit_antennas(records)
+    return replace(audit, left_out=dict(sorted({**audit.left_out, **left_out}.items())))
+
+
 class Overview:
     """All that a run found. Not a dataclass: a flow returns it, and Prefect would search all of one for futures.
 
@@ -124,8 +138,7 @@ class Overview:
         self.entries = entries
         self._last = last
         self.counts = Counter(entry.status for entry in entries)
-        pairs = {entry.path: entry.current_record.pair for entry in entries if entry.current_record}
-        self.audit = audit_antennas(pairs)
+        self.audit = _antenna_audit(entries)
         self.ended = datetime.now(UTC)
         self.next_run = next_run(archive, self.ended, self.ended - started)
         self.vanished = self._vanished()

@@ -155,7 +155,8 @@ class Record:
     outputs: dict[str, str]
     """The SHA-256 of each file written."""
     digest: Digest
-    pair: PairRecord
+    pair: PairRecord | None
+    """None for a campaign that was de-embedded with a measured pair, and so declares no gains to audit."""
     changes: list[BriefChange]
     """The latest few, the newest last."""
     change_count: int

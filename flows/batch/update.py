@@ -24,7 +24,8 @@ from ...data.sweep import Sweep
 from ...instruments.campaign.opening import Campaign, open_campaign, sweep_key
 from ...instruments.files import read_file, sha256
 from ...instruments.formats.columns import Place
-from ...pipeline.output.netcdf import decode_group, restore_sweeps
+from ...instruments.netcdf import decode_group
+from ...pipeline.output.netcdf import restore_sweeps
 from ...pipeline.output.save import render_files, store_files
 from ...pipeline.process import run_stages
 from ...pipeline.results import load, outcome_of
@@ -98,7 +99,7 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
         fingerprint=fingerprint(campaign, _input_hashes(campaign, campaign_of(outcome).sha256)),
         outputs={name: sha256(content) for name, content in files.items()},
         digest=_digest(outcome),
-        pair=pair_record(campaign_of(outcome)),
+        pair=None if campaign.manifest.pair else pair_record(campaign_of(outcome)),
         changes=briefs[-_BRIEF_CHANGES:],
         change_count=len(history),
     )

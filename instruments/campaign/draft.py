@@ -1,6 +1,7 @@
 """Drafting a commented manifest from what a folder holds."""
 
 import json
+import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -18,7 +19,7 @@ from .folder import MANIFEST, MANIFESTS, is_stray, locate
 from .manifest import GivenKeys, set_keys
 from .names import StatedLength, link_in_name
 from .opening import Campaign, open_campaign
-from .overrides import Overrides, given_keys
+from .overrides import Overrides, PairPath, given_keys
 from .patterns import infer_pattern
 from .reading import read_campaign
 
@@ -28,6 +29,7 @@ _SIDE = re.compile(r"(?<![a-z])[tr]x(?![a-z])")  # the "tx" of tx_horn.csv
 _SETTING_DIGITS = 10  # of a distance that will be read back
 _COMMENT_DIGITS = 8  # of one that is only shown
 
+_NO_GAIN = "# The pair at the top takes the place of this gain."
 _TEMPLATE = """\
 # A campaign for Friis. Only the two gains are required. Paths start at this file's folder.
 # Distances and frequencies carry their unit. Remove the # before a line to use it.
@@ -35,7 +37,7 @@ name = {name}
 # date = 2026-01-31
 # instrument = {{ source_power = 0, noise_floor = -85 }}  # in dBm; or a profile: "ka", "dband", "thz"
 {exclude}
-{positions}
+{pair}{positions}
 [names]
 {names}
 
@@ -114,8 +116,9 @@ def write_draft(folder: Path, **overrides: Unpack[Overrides]) -> Draft:
         exclude=_exclude_line(manifest.exclude),
         positions=f"positions = {_quoted(manifest.positions.file)}\n" if manifest.positions else "",
         names=_names_lines(declared, names),
-        tx=_gain_line("tx", manifest.tx.gain, tables),
-        rx=_gain_line("rx", manifest.rx.gain, tables),
+        pair=_pair_line(manifest.pair, overrides.get("pair"), folder),
+        tx=_NO_GAIN if manifest.pair else _gain_line("tx", manifest.tx.gain, tables),
+        rx=_NO_GAIN if manifest.pair else _gain_line("rx", manifest.rx.gain, tables),
         reference_distance=_reference_distance_line(campaign),
         window=_window_line(manifest.analysis.window),
     )
@@ -155,7 +158,7 @@ def _one_for_each_file(declared: Sequence[SweepFile], sweeps: Sequence[SweepFile
 def _to_do(manifest: Manifest, tables: Sequence[str], names: _DraftedNames, files: Sequence[SweepFile]) -> list[str]:
     to_do = []
     for side in SIDES:
-        if not getattr(manifest, side).gain and not _table_for(side, tables):
+        if not (manifest.pair or getattr(manifest, side).gain or _table_for(side, tables)):
             to_do.append(f"the gain under [{side}]")
     if names.lacks_unit:
         to_do.append("distance_unit under [names]")
@@ -243,6 +246,16 @@ def _table_for(side: str, tables: Sequence[str]) -> str | None:
     if len(tables) == 1 and not _SIDE.search(tables[0].lower()):
         return tables[0]
     return None
+
+
+def _pair_line(name: str | None, flag: PairPath | None, folder: Path) -> str:
+    """A relative path stays relative, so that the campaign and its reference can be moved together."""
+    if not name:
+        return ""
+    if flag and not Path(flag).is_absolute():
+        with suppress(ValueError):  # it is on another drive
+            name = Path(os.path.relpath(locate(folder, name).resolve(), folder.resolve())).as_posix()
+    return f"pair = {_quoted(name)}  # from `friis gain`, in place of both gains\n"
 
 
 def _gain_line(side: str, given: CurveSource | None, tables: Sequence[str]) -> str:

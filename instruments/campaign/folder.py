@@ -35,7 +35,8 @@ _STRAY = re.compile(
 )
 # fits.csv, corrected-tx-gain.csv, campaign.nc
 _WRITTEN_BY_FRIIS = re.compile(
-    r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv|(campaign|fits)\.nc|(summary|changes)\.json|report\.html"
+    r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv|(campaign|fits|pair)\.nc"
+    r"|(summary|changes)\.json|report\.html"
 )
 _POSITIONS_NAME = re.compile(r"positions?\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)  # Positions.xlsx
 _NOTES_NAME = re.compile(r"readme|notes?\b|log\b|licen[cs]e", re.IGNORECASE)  # the start of "notes 50cm.txt"

@@ -34,7 +34,7 @@ _SHORT_FORMS: dict[KeyPath, str] = {
 
 # gain = "tables\new.csv"
 _PATH_VALUE = re.compile(
-    r"(\b(?:file|folder|gain|positions|thru|system_loss|instrument|profile|exclude|pattern)\s*=\s*)(.*)"
+    r"(\b(?:file|folder|gain|pair|positions|thru|system_loss|instrument|profile|exclude|pattern)\s*=\s*)(.*)"
 )
 _STRING = re.compile(r'"[^"]*"')
 _BACKSLASH = re.compile(r"\\\\|\\(?!u[0-9a-fA-F]{4})")

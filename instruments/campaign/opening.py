@@ -27,7 +27,7 @@ from ..formats.columns import Place
 from .distances import SweepFile
 from .folder import MANIFEST, MANIFESTS, RESULTS, locate
 from .manifest import CURVES, SET, GivenKeys, KeyPath, parse_settings
-from .overrides import Overrides, given_curve, given_gain, given_keys, overridden
+from .overrides import GAIN_KEYS, Overrides, given_curve, given_gain, given_keys, given_pair, overridden, with_displaced
 from .positions import table_in
 from .selection import list_sweeps
 
@@ -51,7 +51,7 @@ class Campaign:
     passed_over: tuple[str, ...] = ()
     searched_subfolders: bool = False
     other_files: Mapping[str, Path] = field(default_factory=dict)
-    """Every input that is not a sweep of the link: the manifest, tables and the thru."""
+    """Every input that is not a sweep of the link: the manifest, tables, the pair and the thru."""
     manifest_name: str | None = None
     warnings: tuple[Problem, ...] = ()
     problems: tuple[Problem, ...] = ()
@@ -141,8 +141,14 @@ def open_campaign(
     problems = Problems()
 
     manifest, faulty, replaced_tables = _read_manifest(manifest_path, home, overrides, problems)
+    place = manifest_path.name if manifest_path else path.resolve().name
+    if manifest.pair and (gain_keys := _gain_keys(manifest)):
+        text = (
+            f"has {' and '.join(gain_keys)} beside `pair`, which takes the place of both gains. Remove either. "
+            "With a pair, [tx] and [rx] may keep `id`, `kind` and `aperture`."
+        )
+        problems.add(Problem.at(place, "pair_and_gains_declared", text))
     if needs_gains and (lacking := _sides_without_gain(manifest, faulty, overrides)):
-        place = manifest_path.name if manifest_path else path.resolve().name
         problems.add(_no_gain(place, lacking, has_flags=has_flags))
     instrument = _instrument(manifest.instrument, home, problems, Profile())
     other_files = _named_files(manifest, manifest_path, home)
@@ -207,7 +213,9 @@ def _read_manifest(
         if gain is not None:
             with gain_problems.collect():
                 gain_keys[f"{side}.gain"] = given_curve(gain, home).model_dump(by_alias=True)
-    keys: GivenKeys = {**gain_keys, **given_keys(overrides)}
+    if (pair := overrides.get("pair")) is not None:
+        gain_keys["pair"] = given_pair(pair, home)
+    keys = with_displaced({**gain_keys, **given_keys(overrides)})
     if gain_problems.found and overrides.get("settings"):  # such a column would be refused for the wrong reason
         gain_problems.raise_if_any()
 
@@ -218,8 +226,19 @@ def _read_manifest(
     return manifest, faulty, [locate(home, table) for table in _curve_tables(as_written)]
 
 
+def _gain_keys(manifest: Manifest) -> list[str]:
+    """Those of `GAIN_KEYS` that the manifest sets."""
+    keys = []
+    for side in SIDES:
+        stated = getattr(manifest, side).model_dump(by_alias=True, exclude_defaults=True)
+        keys += [f"{side}.{key}" for key in stated]
+    return [key for key in keys if key in GAIN_KEYS]
+
+
 def _sides_without_gain(manifest: Manifest, faulty: set[KeyPath], overrides: Overrides) -> list[str]:
-    """A gain that is given but faulty has its own problem."""
+    """A gain or a pair that is given but faulty has its own problem."""
+    if manifest.pair or ("pair",) in faulty:
+        return []
     sides = []
     for side in SIDES:
         is_faulty = (side,) in faulty or (side, "gain") in faulty
@@ -254,6 +273,8 @@ def _named_files(manifest: Manifest, manifest_path: Path | None, home: Path) -> 
     if manifest.instrument.profile and manifest.instrument.profile not in PROFILES:
         names.append(manifest.instrument.profile)
     names += _curve_tables(manifest)
+    if manifest.pair:
+        names.append(manifest.pair)
     if manifest.corrections.thru:
         names.append(manifest.corrections.thru)
     if manifest.positions:
@@ -311,7 +332,7 @@ def _check_together(corrections: Corrections, instrument: Profile, problems: Pro
 
 def with_overrides(settings: Settings, overrides: Overrides, home: Path) -> tuple[Settings, Sequence[str]]:
     """The settings of sweeps that are already in memory, with the overrides; and the patterns of those to exclude."""
-    keys = given_keys(overrides)
+    keys = with_displaced(given_keys(overrides))
     problems = Problems()
     given, _ = parse_settings(b"", SET, Manifest, problems, {**_partly_given_curves(settings, keys), **keys})
     for key in keys:

@@ -10,16 +10,22 @@ from typing import Any, TypedDict
 from pydantic import ValidationError
 
 from ...data.errors import InputError, Problem
-from ...data.settings import CurveSource, Manifest, as_number
+from ...data.result_names import PAIR
+from ...data.settings import SIDES, CurveSource, Manifest, as_number
 from .folder import locate
 from .manifest import SET, GivenKeys, dotted_keys
 
 Gain = float | str | os.PathLike[str] | Mapping[str, float]
+PairPath = str | os.PathLike[str]
+
+GAIN_KEYS = tuple(f"{side}.{key}" for side in SIDES for key in ("gain", "uncertainty", "reference"))
+"""The keys that a measured pair takes the place of."""
 
 _KEYS_OF_FLAGS = {
     "gain": ("tx.gain", "rx.gain"),
     "tx_gain": ("tx.gain",),
     "rx_gain": ("rx.gain",),
+    "pair": ("pair",),
     "pattern": ("names.pattern",),
     "distance_unit": ("names.distance_unit",),
     "distance": ("names.distance",),
@@ -34,6 +40,7 @@ class Overrides(TypedDict, total=False):
     gain: Gain | None
     tx_gain: Gain | None
     rx_gain: Gain | None
+    pair: PairPath | None
     pattern: str | None
     distance_unit: str | None
     distance: float | str | None
@@ -85,6 +92,31 @@ def given_keys(overrides: Overrides) -> GivenKeys:
         if twice and overrides.get(keyword) is not None:
             text = f"{twice[0]} is given by --{keyword.replace('_', '-')} too. Keep one."
             raise InputError(Problem.at(SET, "key_given_twice", text))
+
+    if overrides.get("pair") is not None or keys.get("pair") is not None:
+        flagged = [f"{side}.gain" for side in SIDES if given_gain(overrides, side) is not None]
+        stated = [key for key, value in keys.items() if value is not None and key.startswith(GAIN_KEYS)]
+        require_pair_alone([*flagged, *stated])
+    return keys
+
+
+def require_pair_alone(gain_keys: Sequence[str]) -> None:
+    """Refuse these keys of the gains, if there are any, since they are given together with a pair."""
+    if gain_keys:
+        text = (
+            f"A pair is given together with {' and '.join(gain_keys)}, but it takes the place of both gains. "
+            "Give the pair or the gains."
+        )
+        raise InputError(Problem("pair_and_gains_given", text))
+
+
+def with_displaced(keys: GivenKeys) -> GivenKeys:
+    """The given keys, and None for those that they displace: a pair displaces the gains, and a gain the pair."""
+    given = [key for key, value in keys.items() if value is not None]
+    if "pair" in given:
+        return {**dict.fromkeys(GAIN_KEYS), **keys}
+    if any(key.startswith(("tx.gain", "rx.gain")) for key in given):
+        return {"pair": None, **keys}
     return keys
 
 
@@ -137,7 +169,20 @@ def given_curve(given: Gain, home: Path, quantity: str = "gain") -> CurveSource:
         raise InputError(Problem.at(f"the {quantity} {given}", "bad_given_curve", cause)) from None
     if source.file is None:
         return source
-    return source.replace(file=_table_name(source.file, home, f'the {quantity} "{given}"', quantity))
+    subject = f'the {quantity} "{given}"'
+    if name := _name_from_home(source.file, home, subject):
+        return source.replace(file=name)
+    unit = "dBi" if quantity == "gain" else "dB"
+    text = f"{subject} is neither a number in {unit} nor a file. Check the path."
+    raise InputError(Problem("given_curve_missing", text))
+
+
+def given_pair(given: PairPath, home: Path) -> str:
+    """A pair's file from a flag or a keyword, as a manifest in `home` would name it. It is looked for like a table."""
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given):
+        raise InputError(Problem.at("pair", "pair_not_a_path", f"{given!r} is not a path. Give that of a {PAIR}."))
+    file = os.fspath(given).replace("\\", "/")
+    return _name_from_home(file, home, f'the pair "{given}"') or file  # reading it says that it is missing
 
 
 def _number(given: float) -> float:
@@ -148,16 +193,12 @@ def _number(given: float) -> float:
         return given
 
 
-def _table_name(file: str, home: Path, subject: str, quantity: str) -> str:
-    """The table's path as a manifest in `home` would give it."""
+def _name_from_home(file: str, home: Path, subject: str) -> str | None:
+    """A file's path as a manifest in `home` would give it. None if it is neither there nor in the working folder."""
     here = Path(file).absolute()
     there = locate(home, file).absolute()
     if not here.exists():
-        if there.exists():
-            return file
-        unit = "dBi" if quantity == "gain" else "dB"
-        text = f"{subject} is neither a number in {unit} nor a file. Check the path."
-        raise InputError(Problem("given_curve_missing", text))
+        return file if there.exists() else None
     if there.is_file() and here.is_file() and here.read_bytes() != there.read_bytes():
         text = f"{subject} could mean {here} or {there}, which differ. Give its full path."
         raise InputError(Problem("given_curve_unclear", text))

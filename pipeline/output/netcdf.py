@@ -1,14 +1,12 @@
-"""campaign.nc and fits.nc: an outcome as groups of datasets, those as the bytes of a file, and the way back.
+"""campaign.nc and fits.nc: an outcome as groups of datasets and back, and those as the bytes of a file.
 
-The files are made and read as bytes, so that HDF5 never meets a share or a file that is in use.
+The files are made as bytes, so that HDF5 never meets a share or a file that is in use.
 """
 
 import json
 import math
 import tempfile
-import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -59,20 +57,21 @@ from ...data.schema import (
 from ...data.settings import settings_of
 from ...data.sweep import DelayProfile, Sweep
 from ...instruments.files import valid_unicode
+from ...instruments.netcdf import hdf5_lock
 from ..models.registry import is_constant
 from .summary import groups_summary
 
-_HDF5 = threading.Lock()  # the library is not thread-safe
 _OVERHEAD_BYTES = 2**18  # room for the attributes and the file's structure
 
 
 # Groups of datasets as bytes
 
 
-def encode_netcdf(groups: Mapping[str, xr.Dataset]) -> bytes:
-    """A netCDF file of these groups. The root group's name is "/"."""
+def encode_netcdf(groups: Mapping[str, xr.Dataset], *, checksums: bool = False) -> bytes:
+    """A netCDF file of these groups. The root's name is "/". With `checksums`, any reader notices damaged numbers."""
+    groups = {name: _storable(dataset, checksums=checksums) for name, dataset in groups.items()}
     size = sum(dataset.nbytes for dataset in groups.values()) + _OVERHEAD_BYTES
-    with _HDF5:
+    with hdf5_lock:
         # netCDF cannot append to a file that was made in memory, so that is only the way out where there is no room.
         try:
             with tempfile.TemporaryDirectory() as folder:
@@ -84,31 +83,19 @@ def encode_netcdf(groups: Mapping[str, xr.Dataset]) -> bytes:
             return bytes(_fill(netCDF4.Dataset("results.nc", "w", memory=size), groups))
 
 
-def decode_netcdf(data: bytes) -> dict[str, xr.Dataset]:
-    """Every group of a netCDF file, by name."""
-    with _without_plugins(), xr.open_datatree(data, engine="netcdf4", decode_timedelta=False) as tree:
-        return {node.name or "/": node.to_dataset(inherit=False).load() for node in tree.subtree}
-
-
-def decode_group(data: bytes, name: str) -> xr.Dataset:
-    """One group of a netCDF file."""
-    with _without_plugins(), xr.open_dataset(data, engine="netcdf4", group=name) as dataset:
-        return dataset.load()
-
-
 def _fill(file: netCDF4.Dataset, groups: Mapping[str, xr.Dataset]) -> Any:
     """Write the groups and close the file. A file in memory gives its content."""
     try:
         # Group by group, as a data tree would leave out the audit's frequencies, which the root has too.
         for name, dataset in groups.items():
             target = file if name == "/" else file.createGroup(name)
-            _storable(dataset).dump_to_store(NetCDF4DataStore(target))
+            dataset.dump_to_store(NetCDF4DataStore(target))
     finally:
         memory = file.close()
     return memory
 
 
-def _storable(dataset: xr.Dataset) -> xr.Dataset:
+def _storable(dataset: xr.Dataset, *, checksums: bool) -> xr.Dataset:
     """With texts that are valid Unicode, and with axes that have no fill value."""
     dataset = dataset.drop_encoding()
     for name, variable in list(dataset.variables.items()):
@@ -117,23 +104,10 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
             dataset[name] = xr.Variable(variable.dims, texts, variable.attrs)
         elif name in dataset.dims and variable.dtype.kind == "f":
             variable.encoding["_FillValue"] = None  # CF allows an axis no missing values
+        if checksums:
+            variable.encoding["fletcher32"] = True
     text_attrs = {key: valid_unicode(text) for key, text in dataset.attrs.items() if isinstance(text, str)}
     return dataset.assign_attrs(text_attrs)
-
-
-@contextmanager
-def _without_plugins() -> Iterator[None]:
-    """These files need no compression plugin. On Windows, each look for one is slow and leaks a megabyte."""
-    with _HDF5:
-        if not getattr(netCDF4, "__has_plugin_path__", False):
-            yield
-            return
-        paths = netCDF4.get_plugin_path()
-        netCDF4.set_plugin_path([])
-        try:
-            yield
-        finally:
-            netCDF4.set_plugin_path(paths)
 
 
 # The group "fits", which both files have

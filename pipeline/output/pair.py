@@ -59,7 +59,7 @@ def pair_bytes(pair: Pair) -> bytes:
     groups = {"/": with_settings(xr.Dataset(attrs=attrs), pair.settings)}
     for number, band in enumerate(pair.bands, start=1):
         groups[f"band_{number}"] = _band_group(band)
-    return encode_netcdf(groups)
+    return encode_netcdf(groups, checksums=True)
 
 
 def _band_group(band: PairBand) -> xr.Dataset:

@@ -41,6 +41,7 @@ def _campaign_summary(outcome: Outcome, campaign: CampaignOutcome) -> dict[str, 
         "delay_notes": list(campaign.delay_notes),
         "comparisons": _copied(outcome.comparisons),
         "corrections": campaign.corrections,
+        "pair": campaign.pair,
         "warnings": [str(warning) for warning in outcome.warnings],
     }
 

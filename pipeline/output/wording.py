@@ -43,6 +43,16 @@ def describe_distances(distance_m: FloatArray, *, simulated: bool) -> str:
     return f"{sweeps} at {nearest} to {farthest}"
 
 
+def describe_circular(campaign: CampaignOutcome) -> str | None:
+    """That the result is circular, if the campaign was de-embedded with a pair from its own sweeps."""
+    pair = campaign.pair
+    if not pair or not pair["circular"]:
+        return None
+    shared_count = len(pair["shared_sweeps"])
+    sweeps = "these sweeps" if shared_count == len(campaign.files) else f"{shared_count} of these sweeps"
+    return f"This result is circular: the pair was measured on {sweeps}, and makes them agree with free space."
+
+
 def describe_windows(campaign: CampaignOutcome) -> str:
     """Like "66 windows of ±450 MHz"."""
     widths_hz = campaign.windows["window_stop"].values - campaign.windows["window_start"].values

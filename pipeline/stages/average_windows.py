@@ -91,7 +91,7 @@ def average_windows(
         "window_stop": layout.stop_hz[filled],
         "window_cut": layout.cut[filled],
     }
-    handed_on = {name: loss.attrs[name] for name in ("sha256", "corrections") if name in loss.attrs}
+    handed_on = {name: loss.attrs[name] for name in ("sha256", "corrections", "pair") if name in loss.attrs}
     windows = with_settings(build(WINDOWS, arrays, handed_on), settings.replace(analysis=analysis))
     windows = windows.assign_attrs(warning_attributes(warnings) | as_json_attributes(left_over_hz=left_over_hz))
     set_origin(windows, origin_of(loss))
@@ -190,29 +190,36 @@ def with_noise_floor(windows: xr.Dataset, loss: xr.Dataset) -> xr.Dataset:
     points = windows["points"].values
     s21_db = loss["s21_db"].values
     loss_db = loss["path_loss"].values
-    air_db = loss["air_loss"].values if "air_loss" in loss else np.zeros_like(loss_db)
+    removed_db = np.zeros_like(loss_db)  # the removed losses that change with distance
+    for name in ("air_loss", "near_range_loss"):
+        if name in loss:
+            removed_db += loss[name].values
     attenuation_db = np.empty_like(window_db)
-    summed_air_db = np.empty_like(window_db)
+    summed_removed_db = np.empty_like(window_db)
     points_read = np.empty_like(window_db)
     summed_gain_db = np.empty_like(window_db)
     for rows, frequency_hz, cells in by_grid(loss):
         read_db = np.where(in_band(frequency_hz, settings.analysis.band_hz), -s21_db[cells], np.nan)
         averages = average_loss(frequency_hz, read_db, layout, settings.analysis.average)
         attenuation_db[rows], _, points_read[rows] = averages
-        point_gain_db = loss_db[cells] + s21_db[cells] + air_db[cells]
+        point_gain_db = loss_db[cells] + s21_db[cells] + removed_db[cells]
         summed_gain_db[rows] = window_sums(frequency_hz, np.nan_to_num(point_gain_db), layout)
-        summed_air_db[rows] = window_sums(frequency_hz, np.where(np.isnan(read_db), 0, air_db[cells]), layout)
+        summed_removed_db[rows] = window_sums(frequency_hz, np.where(np.isnan(read_db), 0, removed_db[cells]), layout)
 
     # The gains, less the system's loss, as the strongest sweep of each window shows them.
     mean_gain_db = summed_gain_db / np.maximum(points, 1)
     strongest = np.nanargmin(window_db, axis=0)
     gain_db = mean_gain_db[strongest, np.arange(window_db.shape[1])]
-    mean_air_db = summed_air_db / np.maximum(points_read, 1)
+    mean_removed_db = summed_removed_db / np.maximum(points_read, 1)
+
+    # One limit must hold for each sweep that is near the floor, and for the farthest.
+    near_floor = attenuation_db > reach_db
+    most_removed_db = np.where(near_floor, mean_removed_db, mean_removed_db[-1]).max(axis=0)
 
     masked = (points < points_read) & (declared_margin_db is not None)
     arrays = {
-        "near_floor": attenuation_db > reach_db,
-        "loss_limit": reach_db + gain_db - mean_air_db.max(axis=0),  # so that it holds for the farthest sweep too
-        "mask_bias": np.where(masked, attenuation_db + gain_db - mean_air_db - window_db, 0),
+        "near_floor": near_floor,
+        "loss_limit": reach_db + gain_db - most_removed_db,
+        "mask_bias": np.where(masked, attenuation_db + gain_db - mean_removed_db - window_db, 0),
     }
     return windows.assign(variables(WINDOWS, arrays))

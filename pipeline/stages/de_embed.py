@@ -1,6 +1,6 @@
 """The second stage: from S21 to path loss, with the corrections that are asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,12 +20,14 @@ from ...data.antennas import Curve, gain_attribute
 from ...data.arrays import BoolArray, FloatArray, in_band
 from ...data.datasets import analysed_band_hz, applied_offset_m, checked_sweeps, points_in_sweep, scatter, sweeps_of
 from ...data.errors import InputError, Problem, Problems, name_some
+from ...data.pair import PairUse
 from ...data.schema import SWEEPS, as_json_attributes, json_attribute, variables, warning_attributes, warnings_of
 from ...data.settings import SIDES, AntennaSettings, Corrections, Settings, settings_of, with_settings
 from ...data.sweep import Sweep
 from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
 from ...instruments.campaign.gains import curve_files, read_curves
-from ...instruments.campaign.overrides import Gain, given_curve
+from ...instruments.campaign.overrides import Gain, PairPath, given_curve, given_pair, require_pair_alone
+from ...instruments.campaign.pair import pair_gains
 from ...instruments.files import as_folder
 
 _LEAST_GATE_BINS = 6.5  # an automatic gate is at least this many delay bins wide, to hold the main lobe
@@ -46,6 +48,7 @@ def de_embed(
     gain: Gain | None = None,
     tx_gain: Gain | None = None,
     rx_gain: Gain | None = None,
+    pair: PairPath | None = None,
     system_loss: Gain | None = None,
     distance_offset: float | str | None = None,
     mismatch: bool | None = None,
@@ -64,8 +67,11 @@ def de_embed(
         As from `open_sweeps`.
     gain, tx_gain, rx_gain : float, path or dict, optional
         The gain of each antenna, or of one: in dBi, as a table, or as points like {"110 GHz": 22, "170 GHz": 23}.
+    pair : path, optional
+        The pair.nc of these two antennas, from `friis gain`. Its gain sum at each sweep's distance takes the place of
+        both gains.
     system_loss : float, path or dict, optional
-        The loss of cables and adapters, in dB, in the same forms.
+        The loss of cables and adapters, in dB, in the same forms as a gain.
     distance_offset : float or str, optional
         Added to every distance: metres, or text with a unit.
     mismatch : bool, optional
@@ -81,23 +87,31 @@ def de_embed(
     -------
     xarray.Dataset
         The sweeps with `path_loss`, `tx_gain` and `rx_gain`, and any `correction` and `air_loss`, all in dB.
+        With a pair, each gain is half the far-field sum, and `near_range_loss` is what the sum at the sweep's distance
+        lacks of that. Like `air_loss`, it is a part of `correction`.
     """
-    sweeps = checked_sweeps(sweeps).drop_vars(["correction", "air_loss"], errors="ignore")
+    sweeps = _without_earlier_corrections(checked_sweeps(sweeps))
     home = as_folder(Path(sweeps.attrs.get("folder", ".")))
     earlier = settings_of(sweeps)
     corrections = earlier.corrections.override(distance_offset=distance_offset, mismatch=mismatch, gate=gate)
     corrections = corrections.override(humidity=humidity, temperature=temperature, pressure=pressure)
     if system_loss is not None:
         corrections = corrections.replace(system_loss=given_curve(system_loss, home, "system loss"), thru=None)
-    tx = _with_gain(earlier.tx, "tx", gain if tx_gain is None else tx_gain, home)
-    rx = _with_gain(earlier.rx, "rx", gain if rx_gain is None else rx_gain, home)
-    settings = earlier.replace(tx=tx, rx=rx, corrections=corrections)
+    gains = {"tx": gain if tx_gain is None else tx_gain, "rx": gain if rx_gain is None else rx_gain}
+    settings = _with_antennas(earlier, gains, pair, home).replace(corrections=corrections)
 
     band_hz = analysed_band_hz(sweeps, settings.analysis.band_hz)
     curves, table_hashes = read_curves(settings, home, band_hz)
     warnings = [warning for curve in curves.values() for warning in curve.warnings]
 
     sweeps = _moved(sweeps, (corrections.distance_offset_m or 0.0) - applied_offset_m(sweeps))
+    measured = pair_gains(settings.pair, home, sweeps, settings) if settings.pair else None
+    if measured:
+        curves |= dict.fromkeys(SIDES, measured.half_far_field)
+        table_hashes[measured.use["file"]] = measured.use["sha256"]
+        warnings += measured.warnings
+        settings = settings.replace(simulated=settings.simulated or measured.use["simulated"])
+
     level_db = _corrected_db(sweeps, corrections, warnings)
     near_floor = _near_floor(sweeps, settings, warnings)
     level_db = np.where(near_floor, np.nan, level_db)
@@ -112,19 +126,52 @@ def de_embed(
     if air:
         arrays["air_loss"] = air.loss_db
         level_db = level_db + air.loss_db
+    if measured:
+        arrays["near_range_loss"] = tx_dbi + rx_dbi - measured.gain_sum_db
+        level_db = level_db + arrays["near_range_loss"]
     arrays["path_loss"] = tx_dbi + rx_dbi - level_db - system_db
-    if corrections.gate_s or corrections.mismatch or system_curve or air:
+    if corrections.gate_s or corrections.mismatch or system_curve or air or measured:
         arrays["correction"] = level_db + system_db - sweeps["s21_db"].values
 
-    replaced_tables = set(curve_files(earlier)) - set(table_hashes)
+    replaced_tables = {*curve_files(earlier), earlier.pair} - set(table_hashes)
     hashes = json_attribute(sweeps, "sha256", {})
     hashes = {name: digest for name, digest in hashes.items() if name not in replaced_tables} | table_hashes
     described = _describe(settings, system_curve, air, int(near_floor.sum()), edited="edited" in sweeps.attrs)
-    attrs = as_json_attributes(sha256=hashes, corrections=described)
+    attrs = {}
+    if measured:
+        described.insert(0, _describe_pair(measured.use, arrays["near_range_loss"]))
+        attrs |= as_json_attributes(pair=measured.use)
+    attrs |= as_json_attributes(sha256=hashes, corrections=described)
     attrs |= _renewed_warnings(sweeps, warnings)
     attrs |= gain_attribute({side: curves[side] for side in SIDES})
     loss = sweeps.assign(variables(SWEEPS, arrays, ragged=frequency_hz.ndim == 2))
     return with_settings(loss, settings).assign_attrs(attrs)
+
+
+def _without_earlier_corrections(sweeps: xr.Dataset) -> xr.Dataset:
+    """The sweeps without what an earlier call added, and this one may not replace."""
+    sweeps = sweeps.drop_vars(["correction", "air_loss", "near_range_loss"], errors="ignore")
+    use: PairUse | None = json_attribute(sweeps, "pair")
+    if use is None:
+        return sweeps
+    settings = settings_of(sweeps)
+    sweeps = with_settings(sweeps, settings.replace(simulated=settings.simulated and not use["marks_as_simulated"]))
+    del sweeps.attrs["pair"]
+    return sweeps
+
+
+def _with_antennas(settings: Settings, gains: Mapping[str, Gain | None], pair: PairPath | None, home: Path) -> Settings:
+    """The settings with a pair or with two gains. A keyword for one of those displaces the other."""
+    given_keys = [f"{side}.gain" for side in SIDES if gains[side] is not None]
+    if pair is not None:
+        require_pair_alone(given_keys)
+        no_gain = {"gain": None, "uncertainty_db": None, "reference": False}
+        antennas = {side: settings.antenna(side).replace(**no_gain) for side in SIDES}
+        return settings.replace(pair=given_pair(pair, home), **antennas)
+    if settings.pair and not given_keys:
+        return settings
+    antennas = {side: _with_gain(settings.antenna(side), side, gains[side], home) for side in SIDES}
+    return settings.replace(pair=None, **antennas)
 
 
 def _with_gain(antenna: AntennaSettings, side: str, given: Gain | None, home: Path) -> AntennaSettings:
@@ -282,6 +329,15 @@ def _renewed_warnings(sweeps: xr.Dataset, warnings: Sequence[Problem]) -> dict[s
     added = [warning for warning in dict.fromkeys(warnings) if warning not in inherited]
     sentences = [str(warning) for warning in added]
     return warning_attributes([*inherited, *added]) | as_json_attributes(de_embed_warnings=sentences)
+
+
+def _describe_pair(use: PairUse, near_range_loss_db: FloatArray) -> str:
+    kind = "simulated" if use["simulated"] else "measured"
+    return (
+        f'Used the {kind} pair {use["file"]}, from the reference "{use["reference"]}", in place of two gains. '
+        f"It removed a near-range loss of up to {np.nanmax(near_range_loss_db):.2f} dB, and its standard uncertainty "
+        f"is at most {use['uncertainty_db']:.2f} dB."
+    )
 
 
 def _describe(

@@ -16,7 +16,7 @@ from ...data.errors import InputError, Problem, Problems, merge_alike
 from ...data.schema import as_json_attributes, warning_attributes
 from ...data.settings import settings_of, with_settings
 from ...data.sweep import Sweep, problems_of
-from ...instruments.campaign.folder import matches
+from ...instruments.campaign.folder import locate, matches
 from ...instruments.campaign.gains import read_curves
 from ...instruments.campaign.opening import Campaign, open_campaign, with_overrides
 from ...instruments.campaign.overrides import Overrides
@@ -29,6 +29,7 @@ from ...instruments.campaign.reading import (
     unlabelled_link_warnings,
 )
 from ...instruments.files import as_folder, is_zip, read_file, sha256
+from ...instruments.pair_file import read_pair
 
 SweepSource = str | os.PathLike[str] | xr.Dataset | Mapping[Any, Any] | Campaign
 
@@ -147,7 +148,7 @@ def _unknown_models(names: Sequence[str]) -> list[Problem]:
 
 
 def _raise_every_problem(campaign: Campaign, sweeps: Mapping[str, Sweep]) -> None:
-    """The gain tables are for the next stage, but one run should list every fault."""
+    """The gain tables and the pair are for the next stage, but one run should list every fault."""
     frequency_hz = np.concatenate([[], *(sweep.frequency_hz for sweep in sweeps.values())])
     analysed_hz = frequency_hz[in_band(frequency_hz, campaign.manifest.analysis.band_hz)]
     band_hz = (analysed_hz.min(), analysed_hz.max()) if analysed_hz.size else None
@@ -156,6 +157,9 @@ def _raise_every_problem(campaign: Campaign, sweeps: Mapping[str, Sweep]) -> Non
     problems.found += campaign.problems
     with problems.collect():
         read_curves(campaign.settings(), campaign.home, band_hz)
+    if pair := campaign.manifest.pair:
+        with problems.collect():
+            read_pair(locate(campaign.home, pair), pair)
     problems.raise_if_any()
 
 

@@ -32,7 +32,7 @@ from ..charts.path_loss import (
 from ..screen import Figure, on_screen, views_on_screen
 from ..tables import by_group, fault_table, fit_table, parameter_cell, published_table
 from ..text_table import MISSING, TextTable, number
-from ..wording import describe_windows
+from ..wording import describe_circular, describe_windows
 from .maps import map_columns, residual_figure, surface_figure
 from .parts import SWEEP_COLUMNS, Figures, channel_figures, parameter_figures, render_outcome
 
@@ -117,6 +117,7 @@ def render_report(outcome: Outcome) -> str:
         figures,
         campaign=campaign,
         audit=audit,
+        circular=describe_circular(campaign),
         verdict_title=_VERDICT_TITLES[audit.verdict],
         shows_gain_error=shows_gain_error(audit),
         quantity=quantity(audit),
