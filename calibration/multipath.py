@@ -20,6 +20,11 @@ _TINY_ENERGY = 1e-300  # keeps a response of zeros from dividing by zero
 # The correlation that defines each coherence bandwidth, by the bandwidth's name in a dataset.
 _COHERENCE_LEVELS = {"coherence_bandwidth": 0.5, "coherence_bandwidth_90": 0.9}
 
+# In resolution cells, of 1 / bandwidth each.
+_MAIN_LOBE_CELLS = 4  # nearer to the strongest path than this, another is hidden
+_NEIGHBOUR_CELLS = np.arange(-12, 13)
+_LEAST_PROMINENCE_DB = 12.0  # over the median of its neighbours, which noise and diffuse scatter seldom reach
+
 _ALIASED = (
     "the delay aliases, as the frequency step is too coarse for the distance. The time of flight is unwrapped by the "
     "declared distance, and late echoes fold over."
@@ -58,6 +63,41 @@ def delay_profiles(sweeps: xr.Dataset) -> tuple[list[DelayProfile | None], list[
         profiles.append(profile)
     notes = [Problem.in_files(noted_files, code, text) for (code, text), noted_files in files_by_note.items()]
     return profiles, notes
+
+
+def distinct_paths(profile: DelayProfile, least_db: float) -> tuple[FloatArray, FloatArray]:
+    """Find the paths that stand out of a power delay profile, besides the strongest.
+
+    By Friis's own rule, each is a peak 12 dB over the median of the 12 resolution cells on either side. So neither
+    noise, nor a room's diffuse tail, nor the skirt of the strongest path counts.
+
+    Parameters
+    ----------
+    profile : DelayProfile
+        One sweep's.
+    least_db : float
+        The weakest level that counts, in dB against the strongest path.
+
+    Returns
+    -------
+    lag_s : ndarray
+        Each path's delay after the strongest, in s, from 0 to the profile's period. A longer one aliases.
+    level_db : ndarray
+        Each path's level, in dB against the strongest.
+    """
+    power_db = profile.power_db
+    is_peak = (power_db > np.roll(power_db, 1)) & (power_db >= np.roll(power_db, -1))
+    peaks = np.flatnonzero(is_peak & (power_db >= least_db))
+
+    bins_per_cell = power_db.size * profile.resolution_s / profile.period_s
+    neighbours = peaks[:, None] + np.round(_NEIGHBOUR_CELLS * bins_per_cell).astype(int)
+    background_db = np.median(power_db[neighbours % power_db.size], axis=1)
+    prominent = power_db[peaks] >= background_db + _LEAST_PROMINENCE_DB
+
+    lag_s = (profile.delay_s[peaks] - profile.time_of_flight_s) % profile.period_s
+    from_strongest_s = np.minimum(lag_s, profile.period_s - lag_s)
+    distinct = prominent & (from_strongest_s >= _MAIN_LOBE_CELLS * profile.resolution_s)
+    return lag_s[distinct], power_db[peaks[distinct]].astype(float)
 
 
 def multipath_values(loss: xr.Dataset, profiles: Sequence[DelayProfile | None]) -> dict[str, FloatArray]:

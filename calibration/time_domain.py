@@ -27,6 +27,8 @@ _LEAST_PROFILE_POWER = 1e-30  # of the peak: the same, in single precision
 
 _LEAST_GATE_RESOLUTIONS = 6  # a resolution is 1 / bandwidth
 _MOST_GATE_SHARE = 0.6  # of the period
+_LEAST_AUTOMATIC_GATE_BINS = 6.5  # to hold the main lobe. A bin is the period over the number of points
+_GATE_REACH = 0.7  # of its width: how far from the direct path a gate still lets an echo through
 _GATE_KAISER_BETA = 5.65  # for a stop band 60 dB down
 _GATE_TAPS = 7.5  # on each side, over the gate's share: Kaiser's estimate for 60 dB over a transition of width / 2
 
@@ -171,6 +173,65 @@ def time_gate(frequency_hz: FloatArray, s21: ComplexArray | None, width_s: float
 
     gated = smoothed * path_phasor * (frequency_hz[-1] / frequency_hz)
     return np.where(np.isnan(s21), np.nan, gated)
+
+
+def apparent_lag_s(lag_s: float, period_s: float) -> float:
+    """Find how far from the direct path a later path appears, before or after it, once it has aliased.
+
+    Parameters
+    ----------
+    lag_s : float
+        Its true delay after the direct path, in s.
+    period_s : float
+        1 / (frequency step), in s.
+
+    Returns
+    -------
+    float
+        From 0 to half the period, in s.
+    """
+    return abs((lag_s + period_s / 2) % period_s - period_s / 2)
+
+
+def automatic_gate_s(echo_lag_s: float, period_s: float, points: int) -> float:
+    """Choose the gate that ends halfway to an echo, within what the sweep allows (Friis's own rule).
+
+    Parameters
+    ----------
+    echo_lag_s : float
+        The echo's delay after the direct path, in s.
+    period_s : float
+        1 / (frequency step), in s.
+    points : int
+        How many frequencies the sweep has.
+
+    Returns
+    -------
+    float
+        The gate's full width, in s.
+    """
+    narrowest_s = _LEAST_AUTOMATIC_GATE_BINS * period_s / points
+    width_s = max(apparent_lag_s(echo_lag_s, period_s), narrowest_s)
+    return min(width_s, _MOST_GATE_SHARE * period_s)
+
+
+def gate_removes(echo_lag_s: float, width_s: float, period_s: float) -> bool:
+    """Tell whether an echo falls outside a gate round the direct path, also after aliasing.
+
+    Parameters
+    ----------
+    echo_lag_s : float
+        The echo's delay after the direct path, in s.
+    width_s : float
+        The gate's full width, in s.
+    period_s : float
+        1 / (frequency step), in s.
+
+    Returns
+    -------
+    bool
+    """
+    return apparent_lag_s(echo_lag_s, period_s) >= _GATE_REACH * width_s
 
 
 def _require_possible_gate(width_s: float, step_hz: float, points: int) -> None:

@@ -81,8 +81,9 @@ def find_leakage(bench: Bench, window_hz: float) -> Leakage | None:
     swamped = against_direct_db > _SWAMPS_DB
     if first_swamped is not None:
         swamped[first_swamped:] = True
-    lag_s = np.abs([profile.time_of_flight_s - delay_s for profile in profiles])
-    ripple_db = _ripple_in_mean_db(against_direct_db, lag_s, window_hz)[~swamped]
+    lag_s = np.array([profile.time_of_flight_s - delay_s for profile in profiles])
+    period_s = np.array([profile.period_s for profile in profiles])
+    ripple_db = _ripple_in_mean_db(against_direct_db, lag_s, period_s, window_hz)[~swamped]
     mean_ripple_db = float(ripple_db.mean()) if ripple_db.size else 0.0
 
     finding = _finding(bench, delay_s, leak_db, first_swamped, int(swamped.sum()))
@@ -180,11 +181,14 @@ def _beside_direct_path_db(profile: DelayProfile, delay_s: FloatArray) -> FloatA
     return np.where(hidden, np.nan, power_at_db(profile, delay_s))
 
 
-def _ripple_in_mean_db(against_direct_db: FloatArray, lag_s: FloatArray, window_hz: float) -> FloatArray:
+def _ripple_in_mean_db(
+    against_direct_db: FloatArray, lag_s: FloatArray, period_s: FloatArray, window_hz: float
+) -> FloatArray:
     """The most that a weak second path's ripple can leave in the mean over a window.
 
-    A path of relative amplitude r ripples the level by 8.69 r dB. A window that holds n = width x lag periods of the
-    ripple averages it down by |sinc(n)|, which is at most 1 and at most 1 / (pi n). Both are standard results.
+    A path of relative amplitude r ripples the level by 8.69 r dB. Its phase turns by 2 pi lag / period from one point
+    to the next, so a mean over N points leaves at most 1 / (N |sin(pi lag / period)|) of it. Both are standard results.
+    A lag of nearly a whole number of periods aliases to a slow ripple, which no window averages out.
 
     Parameters
     ----------
@@ -192,6 +196,8 @@ def _ripple_in_mean_db(against_direct_db: FloatArray, lag_s: FloatArray, window_
         By sweep: the second path's level against the direct one, in dB.
     lag_s : ndarray
         By sweep: the delay between the two paths, in seconds.
+    period_s : ndarray
+        By sweep: 1 / (frequency step), in seconds.
     window_hz : float
         The window's full width, in Hz.
 
@@ -201,8 +207,9 @@ def _ripple_in_mean_db(against_direct_db: FloatArray, lag_s: FloatArray, window_
         By sweep, in dB.
     """
     ripple_db = DB_PER_NEPER * 10 ** (against_direct_db / 20)
-    periods = window_hz * lag_s
-    return ripple_db / np.maximum(np.pi * periods, 1)
+    points = window_hz * period_s
+    suppression = points * np.abs(np.sin(np.pi * lag_s / period_s))
+    return ripple_db / np.maximum(suppression, 1)
 
 
 def _finding(bench: Bench, delay_s: float, leak_db: float, first_swamped: int | None, swamped_sweeps: int) -> Finding:

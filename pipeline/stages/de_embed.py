@@ -15,7 +15,7 @@ from ...calibration.air import (
     vapour_density_g_m3,
 )
 from ...calibration.free_space import mismatch_loss_db
-from ...calibration.time_domain import NoTimeDomainError, time_gate
+from ...calibration.time_domain import NoTimeDomainError, apparent_lag_s, automatic_gate_s, gate_removes, time_gate
 from ...data.antennas import Curve, gain_attribute
 from ...data.arrays import BoolArray, FloatArray, in_band
 from ...data.datasets import analysed_band_hz, applied_offset_m, checked_sweeps, points_in_sweep, scatter, sweeps_of
@@ -29,10 +29,6 @@ from ...instruments.campaign.gains import curve_files, read_curves
 from ...instruments.campaign.overrides import Gain, PairPath, given_curve, given_pair, require_pair_alone
 from ...instruments.campaign.pair import pair_gains
 from ...instruments.files import as_folder
-
-_LEAST_GATE_BINS = 6.5  # an automatic gate is at least this many delay bins wide, to hold the main lobe
-_MOST_GATE_SHARE = 0.6  # and at most this share of the delays that the sweep can tell apart
-_GATE_REACH = 0.7  # of its width: how far from the direct path a gate still lets an echo through
 
 
 class _AirLoss(NamedTuple):
@@ -230,17 +226,16 @@ def _gated_db(file: str, sweep: Sweep, distance_m: float, width_s: float | str, 
     span_hz = max(float(np.ptp(frequency_hz)), 1e-9)
     period_s = (frequency_hz.size - 1) / span_hz  # delays that differ by this fall on each other
     round_trip_s = 2 * distance_m / SPEED_OF_LIGHT_M_S
-    echo_s = abs((round_trip_s + period_s / 2) % period_s - period_s / 2)  # from the direct path, after aliasing
     if isinstance(width_s, str):
-        narrowest_s = _LEAST_GATE_BINS * period_s / frequency_hz.size
-        width_s = min(max(echo_s, narrowest_s), _MOST_GATE_SHARE * period_s)
+        width_s = automatic_gate_s(round_trip_s, period_s, frequency_hz.size)
 
     try:
         gated = time_gate(frequency_hz, sweep.s21, width_s)
     except NoTimeDomainError as reason:
         text = f"cannot be gated: {reason}. Change or remove `gate` under [corrections], or exclude the sweep."
         raise InputError(Problem.in_file(file, "cannot_gate", text)) from None
-    if echo_s < _GATE_REACH * width_s:
+    if not gate_removes(round_trip_s, width_s, period_s):
+        echo_s = apparent_lag_s(round_trip_s, period_s)
         aliased = round_trip_s > period_s / 2
         text = (
             f"an echo between the antennas falls {echo_s * 1e9:.2g} ns from the direct path"
