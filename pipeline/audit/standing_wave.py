@@ -164,7 +164,7 @@ def _sightings(witnesses: Sequence[_Witness]) -> list[_Sighting]:
         return []
 
     sightings = []
-    for row in np.flatnonzero(np.isfinite(level_db[:, best])):
+    for row in np.flatnonzero(np.isfinite(level_db[:, best])).tolist():
         detour_s = tried_s[best] + miss_s[row, best]
         sightings.append(_Sighting(witnesses[row], float(detour_s), float(level_db[row, best])))
     return sightings
