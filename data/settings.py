@@ -31,7 +31,16 @@ from pydantic_core import ErrorDetails
 
 from .declarations import Declarations
 from .errors import InputError, Problem, suggest
-from .units import METRES_PER_UNIT, parse_distance_m, parse_frequency_hz, parse_time_s
+from .units import (
+    DIPOLE_DBI,
+    METRES_PER_UNIT,
+    band_ends_hz,
+    parse_distance_m,
+    parse_frequency_hz,
+    parse_time_s,
+    split_band,
+    split_tolerance,
+)
 
 if TYPE_CHECKING:  # an archive opens every manifest, and seldom needs xarray
     import xarray as xr
@@ -39,7 +48,7 @@ if TYPE_CHECKING:  # an archive opens every manifest, and seldom needs xarray
 SIDES = ("tx", "rx")
 AntennaKind = Literal["pyramidal", "diagonal", "conical", "corrugated", "probe", "lens", "dish"]
 ANTENNA_KINDS: tuple[AntennaKind, ...] = get_args(AntennaKind)
-_GAIN_UNIT = r"(?:dBi?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"  # dBi (typ.)
+_GAIN_UNIT = r"(?:dB(?:i[cl]?|d)?)?\s*(?:\(?(?:typ|nom)[a-z]*\.?\)?)?"  # dBi (typ.)
 
 DEFAULT_HALF_WIDTH_HZ = 450e6
 """Of a frequency window."""
@@ -113,7 +122,7 @@ def as_number(value: Any, unit: str) -> float | None:
 
 def names_a_file(curve: str) -> bool:
     """Whether a gain or a loss that is written as text is a table's name, and no number like "22.5 dBi"."""
-    return as_number(curve, _GAIN_UNIT) is None
+    return as_number(split_tolerance(curve)[0], _GAIN_UNIT) is None
 
 
 def _number_in(unit: str) -> Callable[[Any], float]:
@@ -147,6 +156,28 @@ def _pressure_hpa(value: Any) -> float:
     if hpa is None or not 300 <= hpa <= 1200:  # from the highest summit to a mine
         raise ValueError(f'{value!r} is not from 300 to 1200 hPa. Give hPa, not Pa, kPa or bar, like "1013 hPa".')
     return hpa
+
+
+def _level_db(value: Any) -> float:
+    """A gain in dBi or a loss in dB, from a number or from text like "17.85 dBd"."""
+    number = as_number(value, _GAIN_UNIT)
+    if number is None or not math.isfinite(number):
+        raise ValueError(f"{value!r} is not a level. Give a plain number in dBi.")
+    return number + DIPOLE_DBI if "dbd" in str(value).lower() else number
+
+
+def _points_hz_db(levels: Mapping[str, Any]) -> list[tuple[float, float]]:
+    """From levels by frequency or by band, like {"110 GHz": 22} or {"110-125 GHz": 22}."""
+    bands_hz = []
+    for key in levels:
+        start, stop = split_band(key) or (key, key)
+        bands_hz.append((parse_frequency_hz(start), parse_frequency_hz(stop)))
+    points = []
+    for ends_hz, level in zip(band_ends_hz(bands_hz), levels.values(), strict=True):
+        points += [(end_hz, _level_db(level)) for end_hz in set(ends_hz)]
+    if len(dict(points)) < len(points):
+        raise ValueError("gives one frequency twice. Keep one value for it.")
+    return sorted(points)
 
 
 def label_text(value: Any) -> Any:
@@ -252,28 +283,30 @@ class CurveSource(Section):
     """A gain or a loss against frequency: a constant, a few points, or a table."""
 
     constant_db: float | None = Field(None, alias="_constant")
+    tolerance_db: float | None = Field(None, alias="_tolerance")
+    """The 0.5 of a constant like "20 ± 0.5"."""
     points_hz_db: tuple[tuple[float, float], ...] | None = Field(None, alias="_points")
     file: FileName | None = None
     sheet: str | None = None
     column: str | None = None
     frequency_unit: str | None = None
+    unit: str | None = None
+    length_m: Distance | None = Field(None, alias="length")
+    """Of a cable whose table gives the loss per length."""
 
     @model_validator(mode="before")
     @classmethod
     def _from_short_forms(cls, value: Any) -> Any:
-        number = as_number(value, _GAIN_UNIT)
-        if number is not None:
-            return {"_constant": _number_in("dBi?")(number)}
+        level, tolerance = split_tolerance(value) if isinstance(value, str) else (value, "")
+        if as_number(level, _GAIN_UNIT) is not None:
+            return {"_constant": _level_db(level), "_tolerance": as_number(tolerance, "")}
         if isinstance(value, str):
             return {"file": value}
         if not isinstance(value, dict) or not value:
             raise ValueError('is not a number, a file name or points like { "110 GHz" = 22, "170 GHz" = 23 }.')
         if "file" in value:
             return value
-        points = sorted((parse_frequency_hz(key), _number_in("dBi?")(level)) for key, level in value.items())
-        if len(dict(points)) < len(points):
-            raise ValueError("gives one frequency twice. Keep one value for it.")
-        return {"_points": points}
+        return {"_points": _points_hz_db(value)}
 
 
 class AntennaSettings(Section):
@@ -473,6 +506,13 @@ class Settings(Section):
     def as_json(self) -> str:
         # Not by pydantic's own JSON, which cannot hold a file name that is not valid Unicode.
         return json.dumps(self.model_dump(), default=datetime.date.isoformat, allow_nan=False)
+
+
+def curve_files(settings: Manifest | Settings) -> list[str]:
+    """The names of the gain tables, the table of the system loss and the thru, as far as there are any."""
+    sources = (settings.tx.gain, settings.rx.gain, settings.corrections.system_loss)
+    tables = [source.file for source in sources if source]
+    return [name for name in (*tables, settings.corrections.thru) if name]
 
 
 def default_reference_distance_m(nearest_m: float) -> float:

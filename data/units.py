@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -11,6 +11,8 @@ from .errors import InputError, Problem
 SPEED_OF_LIGHT_M_S = 299_792_458.0
 LOWEST_HZ = 1e6
 """Of a carrier. A lower number is more likely in MHz or GHz."""
+DIPOLE_DBI = 2.15
+"""The gain of a half-wave dipole, which is 0 dBd."""
 
 METRES_PER_UNIT = {
     **{"um": 1e-6, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3},
@@ -23,6 +25,18 @@ SECONDS_PER_UNIT = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "µs": 1e-6}
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*([^\W\d]*)\s*")  # 35,56 cm
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")  # 1,500
+# "20 ± 0.5", "20 dBi (+/- 0.5 dB)"
+_WITH_TOLERANCE = re.compile(
+    r"(?P<value>[^±]{0,60}?\d) ?(?P<unit>[^\W\d_]*) ?\(?(?:±|\+/?[-−]) ?"
+    r"(?P<tolerance>\d*[.,]?\d+) ?(?P<last_unit>[^\W\d_]*)\)?"
+)
+# "110-125", "110 to 125 GHz", "800 MHz - 2 GHz"
+_BAND = re.compile(
+    r"(?P<start>\d[\d.,]{0,20}) ?(?P<start_unit>[kmgt]?hz)? ?(?:[-–—−~…]|to|bis|\.{3}) ?"
+    r"(?P<stop>\d[\d.,]{0,20}) ?(?P<stop_unit>[kmgt]?hz)?",
+    re.IGNORECASE,
+)
+_EDGE_SHARE = 1e-10  # of its frequency: how far a band ends below the next, so that each frequency has one value
 
 
 def scaled(number: str, factor: float) -> float:
@@ -57,6 +71,35 @@ def parse_frequency_hz(text: str) -> float:
 def parse_time_s(text: str) -> float:
     """Seconds, from text like "2 ns"."""
     return _parse(text, SECONDS_PER_UNIT, "time", "2 ns")
+
+
+def split_tolerance(text: str) -> tuple[str, str]:
+    """The value and the tolerance of text like "20 ± 0.5 dBi": "20 dBi" and "0.5". Other text has an empty one."""
+    match = _WITH_TOLERANCE.fullmatch(text.strip()) if "±" in text or "+" in text[1:] else None
+    if not match:
+        return text, ""
+    return f"{match['value']} {match['unit'] or match['last_unit']}".strip(), match["tolerance"]
+
+
+def split_band(text: str) -> tuple[str, str] | None:
+    """The ends of text like "110-125 GHz": "110 GHz" and "125 GHz". None for other text."""
+    match = _BAND.fullmatch(text.strip())
+    if not match:
+        return None
+    start = f"{match['start']} {match['start_unit'] or match['stop_unit'] or ''}"
+    stop = f"{match['stop']} {match['stop_unit'] or match['start_unit'] or ''}"
+    return start.strip(), stop.strip()
+
+
+def band_ends_hz(bands_hz: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The two frequencies in Hz between which each band's value holds. An edge that two share goes to the upper."""
+    reached_hz = 0.0
+    for start_hz, stop_hz in sorted(set(bands_hz)):
+        if stop_hz < start_hz or start_hz < reached_hz:
+            text = f"the band {format_band(start_hz, stop_hz)} falls, or overlaps another. Correct its ends."
+            raise InputError(Problem("bands_overlap", text))
+        reached_hz = stop_hz
+    return [(start_hz, max(start_hz, stop_hz * (1 - _EDGE_SHARE))) for start_hz, stop_hz in bands_hz]
 
 
 def format_distance(distance_m: float, digits: int = 5) -> str:

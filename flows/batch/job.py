@@ -20,6 +20,7 @@ _SETTINGS_OF_FLAGS = {
     "--distance-unit": "`distance_unit` under [names]",
     "--distance": "`distance` under [names]",
     "--exclude": "`exclude`",
+    "--set": "the key that it names",
     "--window": "`window` under [analysis]",
 }
 _LOCK_POLL_S = 0.5

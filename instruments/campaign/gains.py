@@ -1,6 +1,6 @@
 """A campaign's gains and system loss, from numbers, tables or a thru."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,20 +9,22 @@ import numpy as np
 from ...data.antennas import CORRECTED_MARK, MEASURED_MARK, Curve
 from ...data.arrays import FloatArray
 from ...data.errors import InputError, Problem, Problems
-from ...data.settings import SIDES, CurveSource, Settings
+from ...data.settings import SIDES, CurveSource, Settings, curve_files
 from ...data.sweep import problems_of
 from ..files import read_file, sha256
-from ..reading import parse_sweep
-from ..tables.gains import LIMIT_DB, CurveKind, parse_curve
+from ..reading import parse_sweep, sweep_likelihood
+from ..tables.curve_columns import CurveKind
+from ..tables.gains import LIMIT_DB, parse_curve
 from .folder import locate
 from .overrides import Gain, given_curve
 
 _LARGE_GAIN_DBI = 58  # only a very large dish has more, so a larger number may be a linear gain
+_HEAD_BYTES = 8000  # by which a sweep is told from a table
 _MARK_BYTES = 200  # at the start of a table, in which Friis's mark is sought
 
 
 def read_curves(
-    settings: Settings, home: Path, band_hz: tuple[float, float] | None
+    settings: Settings, home: Path, band_hz: tuple[float, float] | None, *, has_manifest: bool = True
 ) -> tuple[dict[str, Curve], dict[str, str]]:
     """Read the antennas' gains and the system loss that the settings declare.
 
@@ -34,6 +36,8 @@ def read_curves(
         The folder from which their files are named.
     band_hz : tuple of float or None
         The band that each curve has to cover, in Hz.
+    has_manifest : bool, optional
+        Whether a cure may propose --set.
 
     Returns
     -------
@@ -51,7 +55,9 @@ def read_curves(
     curves = {}
     for side in SIDES:
         with problems.collect():
-            gain = _antenna_gain(settings, side, contents, band_hz)
+            alike = [other for other in SIDES if settings.antenna(other).gain == settings.antenna(side).gain]
+            keys = [f"{other}.gain" for other in alike] if has_manifest else []
+            gain = _antenna_gain(settings, side, keys, contents, band_hz)
             if gain:
                 curves[side] = gain
     with problems.collect():
@@ -67,54 +73,64 @@ def read_curves(
     return curves, {name: sha256(data) for name, data in contents.items()}
 
 
-def curve_files(settings: Settings) -> list[str]:
-    """The names of the gain tables, the table of the system loss and the thru, as far as there are any."""
-    sources = (settings.tx.gain, settings.rx.gain, settings.corrections.system_loss)
-    tables = [source.file for source in sources if source]
-    return [name for name in (*tables, settings.corrections.thru) if name]
-
-
-def given_gain_sum_dbi(
-    tx_gain: Gain, rx_gain: Gain, frequency_hz: FloatArray
-) -> tuple[FloatArray, dict[str, str], list[Problem]]:
-    """Add up two gains that are given without a manifest.
+def given_gains_dbi(
+    tx_gain: Gain | None, rx_gain: Gain | None, frequency_hz: FloatArray
+) -> tuple[dict[str, FloatArray], dict[str, str], list[Problem]]:
+    """Read the gains that are given without a manifest.
 
     Parameters
     ----------
-    tx_gain, rx_gain : float, path or dict
+    tx_gain, rx_gain : float, path, dict or None
         In dBi, as a table, or as points like {"110 GHz": 22, "170 GHz": 23}.
     frequency_hz : ndarray
         Where they are wanted, in Hz.
 
     Returns
     -------
-    gain_sum_dbi : ndarray
-        The sum at each frequency, in dBi.
+    gains_dbi : dict
+        Those of "tx" and "rx" that are given, at each frequency, in dBi.
     hashes : dict
         The SHA-256 of each table that was read, by its name.
     warnings : list of Problem
         Those of both gains, each once.
     """
     home = Path()
-    defaults = Settings()
-    tx = defaults.tx.replace(gain=given_curve(tx_gain, home))
-    rx = defaults.rx.replace(gain=given_curve(rx_gain, home))
+    settings = Settings()
+    for side, gain in zip(SIDES, (tx_gain, rx_gain), strict=True):
+        if gain is not None:
+            settings = settings.replace(**{side: settings.antenna(side).replace(gain=given_curve(gain, home))})
     band_hz = (float(frequency_hz.min()), float(frequency_hz.max()))
-    curves, hashes = read_curves(defaults.replace(tx=tx, rx=rx), home, band_hz)
+    curves, hashes = read_curves(settings, home, band_hz, has_manifest=False)
 
-    gain_sum_dbi = curves["tx"].at(frequency_hz) + curves["rx"].at(frequency_hz)
-    warnings = dict.fromkeys([*curves["tx"].warnings, *curves["rx"].warnings])
-    return gain_sum_dbi, hashes, list(warnings)
+    gains_dbi = {side: curve.at(frequency_hz) for side, curve in curves.items()}
+    warnings = dict.fromkeys(warning for curve in curves.values() for warning in curve.warnings)
+    return gains_dbi, hashes, list(warnings)
+
+
+def given_gain_sum_dbi(
+    tx_gain: Gain, rx_gain: Gain, frequency_hz: FloatArray
+) -> tuple[FloatArray, dict[str, str], list[Problem]]:
+    """As `given_gains_dbi`, with the sum of both gains in dBi."""
+    gains_dbi, hashes, warnings = given_gains_dbi(tx_gain, rx_gain, frequency_hz)
+    return gains_dbi["tx"] + gains_dbi["rx"], hashes, warnings
 
 
 def _antenna_gain(
-    settings: Settings, side: str, contents: Mapping[str, bytes], band_hz: tuple[float, float] | None
+    settings: Settings,
+    side: str,
+    keys: Sequence[str],
+    contents: Mapping[str, bytes],
+    band_hz: tuple[float, float] | None,
 ) -> Curve | None:
     """One antenna's gain. An uncertainty in the settings goes before that of its table."""
     antenna = settings.antenna(side)
-    gain = _curve(antenna.gain, f"the {side} gain", "gain", contents, band_hz)
+    gain = _curve(antenna.gain, f"the {side} gain", "gain", keys, contents, band_hz)
     if gain is None:
         return None
+    if antenna.gain and antenna.gain.length_m:
+        raise InputError(
+            Problem.at(f"{side}.gain.length", "gain_with_length", "only a cable has a length. Take it out.")
+        )
     if antenna.uncertainty_db is not None:
         gain = replace(gain, uncertainty_db=np.full(gain.value_db.shape, antenna.uncertainty_db))
 
@@ -134,22 +150,34 @@ def _system_loss(
     """The loss of cables and adapters: -20 lg|S21| of the thru, or else as it is declared."""
     thru = settings.corrections.thru
     if thru and thru in contents:
-        sweep = parse_sweep(contents[thru], thru, settings.read)
-        valid = np.isfinite(sweep.s21_db)
-        loss_db = -sweep.s21_db[valid] - (settings.corrections.thru_attenuation_db or 0.0)
-        return Curve(thru, loss_db, sweep.frequency_hz[valid], warnings=tuple(problems_of(sweep)))
+        return _loss_of_thru(thru, contents[thru], settings, settings.corrections.thru_attenuation_db or 0.0)
 
-    loss = _curve(settings.corrections.system_loss, "the system loss", "loss", contents, band_hz)
+    source = settings.corrections.system_loss
+    file = source.file if source else None
+    is_only_named = file in contents and source == CurveSource.model_validate({"file": file})
+    if file and is_only_named and sweep_likelihood(file, contents[file][:_HEAD_BYTES]) == "sweep":
+        loss = _loss_of_thru(file, contents[file], settings, attenuation_db=0.0)
+    else:
+        loss = _curve(source, "the system loss", "loss", ["corrections.system_loss"], contents, band_hz)
     if loss and np.median(loss.value_db) < 0:
         text = "the loss is negative, so it is taken as an amplifier's gain."
         return _with_warning(loss, _problem(loss, contents, "system_loss_negative", text))
     return loss
 
 
+def _loss_of_thru(name: str, data: bytes, settings: Settings, attenuation_db: float) -> Curve:
+    """-20 lg|S21| in dB, less the `attenuation_db` that only the thru had."""
+    sweep = parse_sweep(data, name, settings.read)
+    valid = np.isfinite(sweep.s21_db)
+    loss_db = -sweep.s21_db[valid] - attenuation_db
+    return Curve(name, loss_db, sweep.frequency_hz[valid], warnings=tuple(problems_of(sweep)))
+
+
 def _curve(
     source: CurveSource | None,
     name: str,
     kind: CurveKind,
+    keys: Sequence[str],
     contents: Mapping[str, bytes],
     band_hz: tuple[float, float] | None,
 ) -> Curve | None:
@@ -160,9 +188,16 @@ def _curve(
         frequency_hz, value_db = np.array(source.points_hz_db).T
         return Curve(name, value_db, frequency_hz)
     if not source.file:
-        return Curve(name, np.array([source.constant_db]))
+        uncertainty_db = None if source.tolerance_db is None else np.array([source.tolerance_db])
+        return Curve(name, np.array([source.constant_db]), uncertainty_db=uncertainty_db)
 
     data = contents[source.file]
+    if sweep_likelihood(source.file, b"") == "sweep":
+        text = f"is a sweep, and no table of the {kind}."
+        if kind == "gain":
+            raise InputError(Problem.in_file(source.file, "gain_is_a_sweep", f"{text} Give the antenna's datasheet."))
+        text += " Name it without other settings, and it is read as a thru."
+        raise InputError(Problem.in_file(source.file, "loss_sweep_with_settings", text))
     curve = parse_curve(
         data,
         source.file,
@@ -170,7 +205,10 @@ def _curve(
         band_hz=band_hz,
         sheet=source.sheet,
         column=source.column,
+        unit=source.unit,
         frequency_unit=source.frequency_unit,
+        length_m=source.length_m,
+        keys=keys,
     )
     for mark, made in ((CORRECTED_MARK, "corrected"), (MEASURED_MARK, "measured")):
         if mark.encode() in data[:_MARK_BYTES]:

@@ -16,7 +16,7 @@ from ...data.sweep import Sweep
 from ...data.units import METRES_PER_UNIT
 from ..files import excerpt
 from ..formats.columns import BARE, Place, angle_name, is_distance, sweep_name
-from ..tables.cells import split_heading
+from ..tables.grammar import split_heading
 from .distances import SweepFile
 from .names import StatedLength, angle_text, link_in_name
 

@@ -242,7 +242,7 @@ def _as_table(value: Any, place: KeyPath, new_key: str) -> MutableMapping[str, A
     table = value if isinstance(value, MutableMapping) else {}
     if not is_curve or table.get("file"):
         return table
-    if new_key in ("sheet", "column", "frequency_unit"):
+    if new_key in ("sheet", "column", "frequency_unit", "unit", "length"):
         curve = ".".join(map(str, place))
         text = f"{curve}.{new_key} is for a table, and {curve} names none. Set {curve} to the table's name too."
         raise InputError(Problem.at(SET, "key_needs_table", text))

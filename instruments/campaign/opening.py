@@ -20,6 +20,7 @@ from ...data.settings import (
     Profile,
     Section,
     Settings,
+    curve_files,
 )
 from ...data.sweep import Sweep
 from ..files import as_folder, is_zip, read_file
@@ -223,7 +224,7 @@ def _read_manifest(
     manifest = overridden(manifest, overrides)
     problems.found += gain_problems.found
     as_written = parse_settings(data, name, Manifest, Problems())[0] if keys and data else manifest
-    return manifest, faulty, [locate(home, table) for table in _curve_tables(as_written)]
+    return manifest, faulty, [locate(home, table) for table in curve_files(as_written)]
 
 
 def _gain_keys(manifest: Manifest) -> list[str]:
@@ -262,21 +263,14 @@ def _no_gain(place: str, sides: Sequence[str], *, has_flags: bool) -> Problem:
     return Problem.at(place, "gain_not_declared", f"no gain for {antennas}. {cure}")
 
 
-def _curve_tables(manifest: Manifest) -> list[str]:
-    curves = (manifest.tx.gain, manifest.rx.gain, manifest.corrections.system_loss)
-    return [curve.file for curve in curves if curve and curve.file]
-
-
 def _named_files(manifest: Manifest, manifest_path: Path | None, home: Path) -> dict[str, Path]:
     """The manifest, and the files that it names besides sweeps of the link."""
     names = []
     if manifest.instrument.profile and manifest.instrument.profile not in PROFILES:
         names.append(manifest.instrument.profile)
-    names += _curve_tables(manifest)
+    names += curve_files(manifest)
     if manifest.pair:
         names.append(manifest.pair)
-    if manifest.corrections.thru:
-        names.append(manifest.corrections.thru)
     if manifest.positions:
         names.append(manifest.positions.file)
 
@@ -372,9 +366,9 @@ def _partly_given_curves(settings: Settings, keys: GivenKeys) -> GivenKeys:
     return curves
 
 
-def _as_written(curve: CurveSource) -> float | dict[str, Any]:
+def _as_written(curve: CurveSource) -> float | str | dict[str, Any]:
     if curve.constant_db is not None:
-        return curve.constant_db
+        return f"{curve.constant_db} ± {curve.tolerance_db}" if curve.tolerance_db else curve.constant_db
     if curve.points_hz_db:
         return {f"{frequency_hz} Hz": level_db for frequency_hz, level_db in curve.points_hz_db}
     return curve.model_dump(exclude_none=True)

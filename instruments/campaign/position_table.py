@@ -14,10 +14,13 @@ import numpy as np
 from ...data.errors import InputError, Problem, Problems, name_some
 from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT
 from ..files import excerpt
-from ..formats.columns import DISTANCE, angle_name
+from ..formats.columns import angle_name
 from ..tables.cells import split_quantity
+from ..tables.grammar import DISTANCE, LINEAR
+from ..tables.layout import INDEX
+from ..tables.quantities import DISTANCES, set_flags, settle_unit, unit_cure
 from ..tables.reading import parse_table
-from ..tables.table import Column, Numbers, Table
+from ..tables.table import Column, Numbers, Table, proposing
 from .folder import normal
 from .names import OBSTRUCTED, angle_text, without_suffix
 
@@ -103,11 +106,13 @@ def parse_positions(
     Positions
         Of the sweeps that match a row, with distances in metres.
     """
-    table = parse_table(data, name, sheet, expected=[PurePosixPath(sweep).stem for sweep in sweep_names])
+    stems = [PurePosixPath(sweep).stem for sweep in sweep_names]
+    table = parse_table(data, name, sheet, expected=stems, across="distance", sheet_flag=_flags(name, "sheet"))
     problems = Problems()
     warnings = list(table.warnings)
     distance_column = _distance_column(table, column)
-    distances = _distances(table, distance_column, unit, bare_unit, problems)
+    unit = unit or (None if distance_column.unit in METRES_PER_UNIT else bare_unit)
+    distances = _distances(table, distance_column, unit, bool(column), problems, warnings)
 
     sweeps = [*sweep_names, *_listed_by_path(table, elsewhere)]
     rows_by_sweep: Rows = {}
@@ -145,43 +150,43 @@ def _also_about(warning: Problem, sweeps: Sequence[str]) -> Problem:
     return replace(warning, files=(*warning.files, *sweeps))
 
 
-def _in_manifest(table: Table, key: str, example: str) -> str:
-    """The end of a cure, which shows how to declare one key of this table."""
-    return f'in the manifest: positions = {{ file = "{table.file}", {key} = "{example}" }}.'
+def _flags(file: str, setting: str) -> str:
+    """The flags that give a NAME to one setting of this table, which the manifest may not name yet."""
+    return f"{set_flags(['positions'], 'file', file)} {set_flags(['positions'], setting, 'NAME')}"
 
 
 def _distance_column(table: Table, named: str | None) -> Column:
     if named:
         return table.named(named)
-    declaration = _in_manifest(table, "column", "...")
-    by_words = table.find(DISTANCE, cure=f"Name it {declaration}")
+    flags = _flags(table.file, "column")
+    by_words = table.find(DISTANCE, cure=f"Name it with {flags}.")
     if by_words:
         return by_words
     # A lone column of lengths is the distance, unless its heading says that it is a height or a coordinate.
     lengths = [column for column in table.columns if not column.words and _holds_lengths(column)]
     if len(lengths) == 1:
         return lengths[0]
-    if len(table.columns) == 2 and not any(column.heading for column in table.columns):
-        return table.columns[1]
-    text = f'has no column of distances; it has {table.headings()}. Head one "distance (m)", or name it {declaration}'
-    raise InputError(table.problem("positions_without_distances", text))
+    columns = [column for column in table.columns if column.heading != INDEX]
+    if len(columns) == 2 and not any(column.heading for column in columns):
+        return columns[1]
+    text = f'has no column of distances; it has {table.headings()}. Head one "distance (m)", or name it with {flags}.'
+    raise InputError(proposing(table.problem("positions_without_distances", text), flags))
 
 
 def _holds_lengths(column: Column) -> bool:
     return column.unit in METRES_PER_UNIT or _LENGTH.fullmatch(column.texts()[0]) is not None
 
 
-def _distances(table: Table, column: Column, unit: str | None, bare_unit: str | None, problems: Problems) -> Numbers:
-    """In metres."""
-    if not unit and not column.unit:
-        unit = bare_unit
+def _distances(
+    table: Table, column: Column, declared: str | None, is_named: bool, problems: Problems, warnings: list[Problem]
+) -> Numbers:
+    """In metres. No unit is guessed."""
+    flag = "--distance-unit UNIT"
+    unit = settle_unit(table, column, DISTANCES, warnings, declared=declared, is_named=is_named, flag=flag)
     distances = table.numbers(column, METRES_PER_UNIT, unit)
     if not distances.has_unit:
-        text = (
-            'the distances have no unit. Head the column like "distance (m)", add --distance-unit, '
-            f"or declare it {_in_manifest(table, 'unit', 'm')}"
-        )
-        problems.add(table.problem("positions_without_unit", text).proposing("--distance-unit"))
+        text = f"the distances under {excerpt(column.heading)} have no unit. {unit_cure(DISTANCES, flag)}"
+        problems.add(proposing(table.problem("positions_without_unit", text), flag))
     return distances
 
 
@@ -310,7 +315,7 @@ def _match_rows(table: Table, named: str | None, distances: Column, sweeps: Sequ
     Whole names in any column outrank parts of names, which count only in a column headed like a key.
     """
     columns = [table.named(named)] if named else [column for column in table.columns if column is not distances]
-    unitless = [column for column in columns if named or not column.unit]
+    unitless = [column for column in columns if named or column.unit in (None, LINEAR)]
     keys = [column for column in unitless if named or re.fullmatch(_KEY_WORDS, column.words)]
     likely_keys = _likely_keys(table, unitless, sweeps)
 
@@ -321,9 +326,9 @@ def _match_rows(table: Table, named: str | None, distances: Column, sweeps: Sequ
             return _best_key(table, rows_by_column)
     text = (
         f"no row matches a sweep ({name_some(sweeps) or 'there are none'}). "
-        f"Add a column with the files' names, or name it {_in_manifest(table, 'key', '...')}"
+        f"Add a column with the files' names, or name it with {_flags(table.file, 'key')}."
     )
-    raise InputError(table.problem("no_position_matches", text))
+    raise InputError(table.problem("no_position_matches", text).proposing("--set"))
 
 
 def _likely_keys(table: Table, columns: Sequence[Column], sweeps: Sequence[str]) -> list[Column]:
@@ -342,9 +347,9 @@ def _best_key(table: Table, rows_by_column: Mapping[Column, Rows]) -> tuple[Colu
         if any(sweep in best_rows and best_rows[sweep] != rows for sweep, rows in rival_rows.items()):
             text = (
                 f"both {excerpt(best.heading)} and {excerpt(rival.heading)} could say which sweep a row is for. "
-                f"Name it {_in_manifest(table, 'key', best.heading)}"
+                f"Name it with {_flags(table.file, 'key')}."
             )
-            raise InputError(table.problem("rival_position_keys", text))
+            raise InputError(table.problem("rival_position_keys", text).proposing("--set"))
     return best, best_rows
 
 

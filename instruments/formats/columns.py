@@ -12,12 +12,12 @@ from ...data.declarations import Declarations, how_to_declare
 from ...data.errors import InputError, Problem
 from ...data.sweep import FILLER, NotMeasuredError, Trace, require_few_sweeps
 from ...data.units import METRES_PER_UNIT
-from ..tables.cells import split_heading, split_quantity
+from ..tables.cells import split_quantity
+from ..tables.grammar import DISTANCE, split_heading
 
 Place = tuple[tuple[str, str], ...]
 """Each variable's name and value, with its unit if it has one: (("z", "10 mm"), ("azimuth", "-5 deg"))."""
 
-DISTANCE = r"d|r|d ?3d|range|(?:.* )?(?:dist|distance|distancia|distanz|sep|separation|abstand|entfernung)(?: .*)?"
 ANGLES = {
     **dict.fromkeys(("az", "azi", "azim", "azimuth"), "azimuth"),
     **dict.fromkeys(("el", "elev", "elevation"), "elevation"),

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...data.declarations import LEVELS, PHASES, how_to_declare
 from ...data.errors import InputError
-from ..tables.cells import as_unit, split_quantity
+from ..tables.cells import split_quantity
+from ..tables.grammar import is_only_a_unit, length_in_unit_m, parse_heading
 from .blocks import BEGIN, Block
 from .columns import DataColumn, Place, names_a_place, split_place, variable
 from .hints import OPEN, columns_hint, evidently_db, unit_hint
@@ -59,16 +60,22 @@ class Label:
 
 def parse_label(heading: str) -> Label:
     """What one heading says, like Freq(Hz), S21(DB), re:Trc5_S21 or "S21 Log Mag (dB)"."""
+    parsed = parse_heading(heading)
+    # A simulator's dB10(S21) is half of S21 in dB.
+    is_scaled = bool(parsed.factor or length_in_unit_m(parsed.unit)) or parsed.unit == "db10"
     if parameter := _PARAMETER.search(heading):
-        return _label_of_parameter(heading, parameter)
+        label = _label_of_parameter(heading, parameter)
+        return replace(label, kind="other") if is_scaled else label
     if _FREQUENCY.search(heading):
+        if parsed.factor or parsed.function:
+            return Label("axis")
         unit = _UNIT.search(heading)
         return Label("frequency", unit=unit[0] if unit else None)
     if _OTHER_AXIS.search(heading):
         return Label("axis")
     ratio = _RATIO.search(heading)
     return Label(
-        kind=_kind(heading),
+        kind="other" if is_scaled else _kind(heading),
         parameter="S21" if _TRANSMISSION.search(heading) else None,
         trace=ratio[0] if ratio else "",
     )
@@ -209,7 +216,7 @@ def _row_of_places(cells: list[str]) -> list[Place]:
 def _with_row_of_units(rows: list[list[str]]) -> list[str]:
     """The last row; or, if that holds only units, the row above it with those units."""
     units = [cell.strip("-[]() ") for cell in rows[-1]]
-    if len(rows) > 1 and len(rows[-2]) == len(units) and all(as_unit(unit) for unit in units if unit):
+    if len(rows) > 1 and len(rows[-2]) == len(units) and all(is_only_a_unit(unit) for unit in units if unit):
         return [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], units, strict=True)]
     return rows[-1]
 
@@ -261,32 +268,56 @@ def settled_labels(labels: Sequence[Label], columns: Sequence[np.ndarray], sourc
     declared = source.declared
     if declared.columns and len(declared.columns) == len(labels):
         return _declared_labels(labels, declared.columns, source)
-    names_a_parameter = any(label.parameter for label in labels)
-    if not names_a_parameter and any(label.kind == "path loss" for label in labels):
+
+    is_wide = len({label.place for label in labels if label.place and label.kind != "frequency"}) > 1
+    settled = list(labels)
+    if not any(label.parameter for label in labels):
+        _refuse_path_loss(labels, source)
+        settled = _with_link(labels, is_wide, source)
+    if is_wide:  # a column for each sweep
+        settled = _without_placeless(settled, source)
+    settled = [
+        _with_settled_kind(label, values, is_wide, source) for label, values in zip(settled, columns, strict=True)
+    ]
+
+    if not _can_be_read(settled, declared.link):
+        raise _unclear_error(labels, columns, is_wide, source)
+    return settled
+
+
+def _refuse_path_loss(labels: Sequence[Label], source: SourceFile) -> None:
+    if any(label.kind == "path loss" for label in labels):
         text = (
             "holds path loss, from which the gains may be removed already. Fit it with `friis fit`; or, if it "
             f'is just -S21, call that column "loss" in {how_to_declare("`columns`")}.'
         )
         raise source.error("export_holds_path_loss", text)
 
-    places = {label.place for label in labels if label.place and label.kind != "frequency"}
-    is_wide = len(places) > 1  # a column for each sweep
-    link_is_a_trace = any(declared.link == label.trace.upper() for label in labels)
-    settled = []
-    for number, (label, values) in enumerate(zip(labels, columns, strict=True), start=1):
-        if label.kind != "frequency" and is_wide and not label.place:
+
+def _with_link(labels: Sequence[Label], is_wide: bool, source: SourceFile) -> list[Label]:
+    """Say which columns hold the link, where no heading names a parameter.
+
+    Those of the declared trace do. Without such a trace all do, if the table is wide or a parameter is declared.
+    """
+    link = source.declared.link
+    if any(label.trace.upper() == link for label in labels):
+        return [replace(label, parameter=link) if label.trace.upper() == link else label for label in labels]
+    if is_wide or source.declared.parameter:
+        return [label if label.kind == "frequency" else replace(label, parameter=link) for label in labels]
+    return list(labels)
+
+
+def _without_placeless(labels: Sequence[Label], source: SourceFile) -> list[Label]:
+    """In a wide table, a column that gives no place belongs to no sweep."""
+    kept = []
+    for number, label in enumerate(labels, start=1):
+        if label.kind == "frequency" or label.place:
+            kept.append(label)
+        else:
             text = f"column {number} is not read, as its heading gives no distance or angle."
             source.note("column_without_place", text)
-            label = Label()
-        elif label.kind != "frequency" and not names_a_parameter:
-            is_link = declared.link == label.trace.upper() if link_is_a_trace else is_wide or declared.parameter
-            if is_link:
-                label = replace(label, parameter=declared.link)
-        settled.append(_with_settled_kind(label, values, is_wide, source))
-
-    if not _can_be_read(settled, declared.link):
-        raise _unclear_error(labels, columns, is_wide, source)
-    return settled
+            kept.append(Label())
+    return kept
 
 
 def _with_settled_kind(label: Label, values: np.ndarray, is_wide: bool, source: SourceFile) -> Label:

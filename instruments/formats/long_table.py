@@ -16,7 +16,8 @@ from ...data.declarations import LEVELS
 from ...data.errors import InputError, name_some
 from ...data.units import HZ_PER_UNIT
 from ..files import excerpt
-from ..tables.cells import split_heading, split_quantity
+from ..tables.cells import split_quantity
+from ..tables.grammar import split_heading
 from .blocks import column_values
 from .columns import DataColumn, Place, angle_name, names_a_place, place_name, split_place, split_rows, variable
 from .headings import LONGEST_LABEL, Label, labelled_column, parse_label, settled_labels, with_partners

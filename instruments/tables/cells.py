@@ -1,11 +1,10 @@
-"""Numbers and headings in a table's cells, as people write them."""
+"""Numbers in a table's cells, as people write them."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT
+from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT, split_tolerance
 
 Mark = Literal[".", ","]
 """The decimal mark."""
@@ -42,15 +41,9 @@ _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d{1,30}(?:[.,]\d{0,40})?|[.,]\d{1,40})")
 _GROUPED_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<separator>[.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 # "1,500" and "1.500": one and a half, or fifteen hundred
 _AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-# "(GHz)", "[in dB]"
-_BRACKETS = re.compile(r"[(\[{]\s*(?:in\s+)?(?P<inside>[^()\[\]{}]*?)\s*[)\]}]")
-# Where the words meet in "freqGHz", "pathLoss" and "meanPL"
-_CAMEL_CASE_JOINT = re.compile(r"(?<=[a-z]{2})(?=[kMGT]Hz|dB)|(?<=[a-z]{2})(?=[A-Z][a-z]{2}|[A-Z]{2}\b)")
-# "tx" and "2" in "tx_2"
-_WORD = re.compile(r"[^\W_]+")
 
-_TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009μ", "--'   µ")
-_MOST_HEADING_LETTERS = 200
+TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009μ", "--'   µ")
+"""Plain signs and spaces for those of print."""
 
 
 class CellNumber(NamedTuple):
@@ -65,12 +58,12 @@ class CellNumber(NamedTuple):
 
 
 def split_quantity(cell: str) -> CellNumber | None:
-    """The digits, exponent and unit of a cell like "1,5e3 MHz". None if it is text."""
+    """The digits, exponent and unit of a cell like "1,5e3 MHz" or "20 ± 0.5 dBi". None if it is text."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return CellNumber(cell, "", "")
     if not cell.isascii():
-        cell = cell.translate(_TYPOGRAPHY)
-    match = _QUANTITY.fullmatch(cell)
+        cell = cell.translate(TYPOGRAPHY)
+    match = _QUANTITY.fullmatch(split_tolerance(cell)[0])
     if not match:
         return None
     unit = (match["unit"] or "").lower()
@@ -152,64 +145,5 @@ def cell_text(value: object) -> str:
 
 def as_unit(cell: str) -> str | None:
     """The unit in lower case, where the cell is nothing else: "GHz", "[dB]"."""
-    unit = cell.strip("()[]{} ").translate(_TYPOGRAPHY).lower()
+    unit = cell.strip("()[]{} ").translate(TYPOGRAPHY).lower()
     return unit if unit in UNITS else None
-
-
-def split_heading(heading: str) -> tuple[str, str | None]:
-    """Split a column's heading into its words and its unit.
-
-    Parameters
-    ----------
-    heading : str
-        As written, like "Freq. (GHz)", "freq_GHz" or "Freq in GHz".
-
-    Returns
-    -------
-    words : str
-        In lower case, with one space between them, and without accents, punctuation and unit: "freq".
-    unit : str or None
-        In lower case: "ghz". One in brackets goes before one among the words.
-    """
-    text = heading[:_MOST_HEADING_LETTERS].translate(_TYPOGRAPHY)
-    bracketed_units = [as_unit(inside) for inside in _BRACKETS.findall(text)]
-    unit = next(filter(None, bracketed_units), None)
-
-    text = _BRACKETS.sub(lambda match: " " if as_unit(match["inside"]) else match[0], text)
-    text = _CAMEL_CASE_JOINT.sub(" ", text)
-    text = _without_accents(text).lower()
-    words = _WORD.findall(text.replace("db/m", "db per metre"))
-    if unit is None:
-        words, unit = _split_off_unit(words)
-    return " ".join(words), unit
-
-
-def _without_accents(text: str) -> str:
-    if text.isascii():
-        return text
-    letters = []
-    for letter in text:
-        base = letter if letter == "µ" else unicodedata.normalize("NFKD", letter)[0]
-        if not unicodedata.combining(base):
-            letters.append(base)
-    return "".join(letters)
-
-
-def _split_off_unit(words: list[str]) -> tuple[list[str], str | None]:
-    """The last word that is a unit, and the words without it and without an "in" before it."""
-    if "per" in words:
-        return words, None
-    for index in reversed(range(len(words))):
-        word = words[index]
-        if word not in UNITS:
-            continue
-        before = words[:index]
-        after = words[index + 1 :]
-        if before and before[-1].isdigit():  # it is the number's unit, as in "loss at 28 GHz"
-            continue
-        if word == "in" and (after or not before):  # it means inches only at the end, as in "distance_in"
-            continue
-        if before and before[-1] == "in":
-            before.pop()
-        return before + after, word
-    return words, None

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Literal
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,52 +10,76 @@ from ...calibration.free_space import gain_from_antenna_factor_dbi
 from ...data.antennas import Curve
 from ...data.arrays import FloatArray, IntArray
 from ...data.errors import InputError, Problem, Problems, name_some
-from ...data.units import HZ_PER_UNIT, format_band, format_frequency
+from ...data.units import (
+    DIPOLE_DBI,
+    HZ_PER_UNIT,
+    band_ends_hz,
+    format_band,
+    format_distance,
+    format_frequency,
+    split_band,
+    split_tolerance,
+)
 from ..files import excerpt
 from .cells import split_quantity
+from .curve_columns import (
+    QUANTITIES,
+    UNCERTAINTY_WORDS,
+    CurveKind,
+    find_curve_columns,
+    holds_quantity,
+    is_antenna_factor,
+    is_transmission,
+    other_parts_of_link,
+)
+from .grammar import GAIN_UNITS, LINEAR, length_in_unit_m, parse_heading
+from .quantities import (
+    FREQUENCIES,
+    in_decibels,
+    or_add,
+    pastable_name,
+    set_flags,
+    settle_unit,
+    unit_cure,
+    unit_name,
+)
 from .reading import parse_table
-from .table import FREQUENCY, Column, Numbers, Table
-
-CurveKind = Literal["gain", "loss"]
+from .table import Column, Numbers, Table, proposing
 
 LIMIT_DB = {"gain": 90, "loss": 200}
 """No value of either sign can be larger."""
 
-_DIPOLE_DBI = 2.15  # the gain of a half-wave dipole, which is 0 dBd
 _EXPANDED_COVERAGE = 2.0  # of an expanded uncertainty that states no k
-_ROWS_FOR_NUMBERS = 50  # a column with no number in so many first rows is one of text
-_ROWS_FOR_UNIT = 5
 _MOST_ERRORS = 10
 _MOST_ROWS_NAMED = 8
+_CELL_UNITS = {"gain": ("db", *GAIN_UNITS), "loss": ("db",)}
 
-_UNITS = {"gain": {"dbi": 1.0, "db": 1.0, "dbd": 1.0}, "loss": {"db": 1.0}}
-_ANTENNA_FACTOR_UNITS = {"db/m": 1.0, "db": 1.0, "m": 1.0}  # "dB m-1" and "dB(1/m)" come out as the last two
-_UNIT_NAMES = {"hz": "Hz", "khz": "kHz", "mhz": "MHz", "ghz": "GHz", "thz": "THz"}
-
-# These match a heading's words.
-_VALUE_WORDS = {
-    "gain": re.compile(r"g|(?:.* )?(?:gain|\w*gewinn|ganancia|guadagno)(?: .*)?"),  # "realized gain"
-    "loss": re.compile(r"l|il|(?:.* )?(?:loss|att|atten\w*|\w*dampfung|verlust)(?: .*)?"),  # "cable loss"
-}
-# "u", "gain uncertainty k 2"
-_UNCERTAINTY_WORDS = r"u(?: .*)?|(?:.* )?(?:unc|uncert\w*|\w*unsicherheit|incertitude|sigma|std)(?: .*)?"
-# In "expanded uncertainty" and "u 95"
+# In the words "expanded uncertainty" and "u 95"
 _EXPANDED_WORD = re.compile(r"expanded|erweitert|\b95\b")
-# In "return loss" and "gain flatness"
-_OTHER_QUANTITY_WORD = re.compile(
-    r"\b(?:return|error|tolerance|flatness|ripple|factor|af|v?swr|s\d\d|directivity|cross|xpol|isolation|beamwidth)\b"
-)
-# In "antenna factor" and "e field af"
-_ANTENNA_FACTOR_WORD = re.compile(
-    r"\b(?:antenna factor|ant factor|antennenfaktor|wandlungsmass|af|acf|afe|per metre)\b"
-)
-# In "numeric gain" and "gain ratio"
-_LINEAR_WORD = re.compile(r"\b(?:numeric\w*|ratio|mag|abs)\b")
-
+# In the words "attenuation db 100m" and "loss at 100 ft"
+_DATASHEET_LENGTH = re.compile(r"\b100 ?(?P<unit>m|f)(?:et\w+|t|eet)?\b")
 # In the heading "U (k = 2)"
 _COVERAGE_FACTOR = re.compile(r"\bk\s*=\s*(?P<k>[1-9](?:[.,]\d+)?)", re.IGNORECASE)
 # The start of the cells "22.5x", ">20" and "l1.5"
 _MISTYPED_NUMBER = re.compile(r"\W{0,3}\w?\d")
+
+
+@dataclass(frozen=True)
+class _CurveRequest:
+    """What is asked of a table, as `parse_curve` explains it; and the warnings that reading it gives."""
+
+    quantity: CurveKind
+    band_hz: tuple[float, float] | None
+    column: str | None
+    unit: str | None
+    frequency_unit: str | None
+    length_m: float | None
+    keys: Sequence[str]
+    warnings: list[Problem] = field(default_factory=list)
+
+    def flags(self, setting: str, value: str) -> str:
+        """The flags that give one of the table's settings. Empty where there is no manifest."""
+        return set_flags(self.keys, setting, value)
 
 
 def parse_curve(
@@ -66,7 +90,10 @@ def parse_curve(
     band_hz: tuple[float, float] | None = None,
     sheet: str | None = None,
     column: str | None = None,
+    unit: str | None = None,
     frequency_unit: str | None = None,
+    length_m: float | None = None,
+    keys: Sequence[str] = (),
 ) -> Curve:
     """Read a table of gain or loss against frequency, such as a datasheet or a certificate.
 
@@ -77,124 +104,206 @@ def parse_curve(
     name : str
         The file's name.
     quantity : {"gain", "loss"}
-        What to look for. A gain may be given in dBi, in dBd or as an antenna factor.
+        What to look for. A gain may be in dBi, dBd or dBic, a power ratio or an antenna factor. A loss may be in dB
+        or in dB per length, a cable's S21 or an amplifier's gain.
     band_hz : tuple of float, optional
         The sweeps' band, in Hz. Where the table states no frequency unit, it may leave just one possible.
-    sheet, column, frequency_unit : str, optional
-        What the manifest declares: the sheet, the column of values, and the unit of the frequencies.
+    sheet, column, unit, frequency_unit : str, optional
+        What the manifest declares: the sheet, the column of values, their unit, and that of the frequencies.
+    length_m : float, optional
+        The length of a cable whose loss is given per length, in metres.
+    keys : sequence of str, optional
+        The manifest's keys that name this table, like "tx.gain", so that a cure can be given as flags.
 
     Returns
     -------
     Curve
         In dBi or dB, at rising frequencies in Hz, with the standard uncertainty in dB if the table has one.
     """
-    table = parse_table(data, name, sheet, may_lie_across=True)
-    warnings = list(table.warnings)
-    frequency_column, value_column = _find_columns(table, quantity, column, warnings)
-    is_antenna_factor = quantity == "gain" and _is_antenna_factor(value_column)
-    frequencies = table.numbers(frequency_column, HZ_PER_UNIT, frequency_unit)
-    values = table.numbers(value_column, _ANTENNA_FACTOR_UNITS if is_antenna_factor else _UNITS[quantity])
-    rows = _usable_rows(table, frequencies, values, quantity, warnings)
+    table = parse_table(data, name, sheet, across="frequency", sheet_flag=set_flags(keys, "sheet", "NAME"))
+    return _curve(table, _CurveRequest(quantity, band_hz, column, unit, frequency_unit, length_m, keys))
 
-    frequency_hz = frequencies.values[rows]
-    if not frequencies.has_unit:
-        frequency_hz = frequency_hz * _infer_hz_per_unit(table, frequency_hz, band_hz, warnings)
 
-    if is_antenna_factor:
-        value_db = gain_from_antenna_factor_dbi(frequency_hz, values.values[rows])
-        text = f"{excerpt(value_column.heading)} is an antenna factor, and is converted for 50 ohms."
-        warnings.append(table.problem("antenna_factor_converted", text))
+def _curve(table: Table, request: _CurveRequest) -> Curve:
+    quantity = request.quantity
+    warnings = request.warnings
+    warnings += table.warnings
+    frequency_columns, value_column = find_curve_columns(table, quantity, request.column, request.keys, warnings)
+    unit = _unit_of_values(table, value_column, request)
+    units = dict.fromkeys(filter(None, (*_CELL_UNITS[quantity], unit)), 1.0)
+    values = table.numbers(value_column, units)
+
+    starts, stops = _band_ends(table, frequency_columns, request)
+    rows = _usable_rows(table, starts, values, quantity, warnings)
+    rows, frequency_hz = _frequencies_hz(table, rows, starts, stops, request)
+
+    if quantity == "gain":
+        value_db = _gain_dbi(table, value_column, values.values[rows], rows, frequency_hz, unit, warnings)
     else:
-        value_db = _values_db(table, value_column, values, rows, quantity, warnings)
+        value_db = _loss_db(table, value_column, values.values[rows], unit, request)
     _require_possible(table, rows, frequency_hz, value_db, quantity)
-
     rising = _one_row_a_frequency(table, rows, frequency_hz, value_db, quantity)
-    uncertainty_db = _uncertainty_db(table, value_column, rows, warnings)
+    if not request.column:
+        _require_no_other_part(table, value_column, request)
+
+    uncertainty_db = _uncertainty_db(table, value_column, unit, rows, warnings)
     if uncertainty_db is not None:
         uncertainty_db = uncertainty_db[rising]
-    return Curve(name, value_db[rising], frequency_hz[rising], uncertainty_db, tuple(warnings))
+    return Curve(table.file, value_db[rising], frequency_hz[rising], uncertainty_db, tuple(dict.fromkeys(warnings)))
 
 
-def _find_columns(
-    table: Table, quantity: CurveKind, named: str | None, warnings: list[Problem]
-) -> tuple[Column, Column]:
-    """The column of frequencies, and that of the values unless the user has `named` it."""
-    numeric = [column for column in table.columns if any(map(split_quantity, column.texts()[:_ROWS_FOR_NUMBERS]))]
-    value_column = table.named(named) if named else None
-    frequency_column = _frequency_column(table, numeric, value_column, quantity)
-    if value_column is None:
-        value_column = _value_column(table, numeric, frequency_column, quantity, warnings)
-    return frequency_column, value_column
-
-
-def _frequency_column(
-    table: Table, numeric: Sequence[Column], value_column: Column | None, quantity: CurveKind
-) -> Column:
-    """It is known by its words or its unit, best by both. Without a header, it is the first."""
-    candidates = [column for column in numeric if column is not value_column]
-    by_unit = [column for column in candidates if _unit_of(column) in HZ_PER_UNIT]
-    by_words = [
-        column for column in table.matching(FREQUENCY) if column in candidates and column.unit not in ("db", "dbi")
-    ]
-    by_both = [column for column in by_words if column in by_unit]
-    columns = by_both or by_words or by_unit
-    if not columns and not any(column.heading for column in numeric):
-        columns = candidates[:1]
-    if len(columns) != 1:
+def _require_no_other_part(table: Table, value_column: Column, request: _CurveRequest) -> None:
+    """Refuse to pass over a cable or an amplifier. The values have been read by now, so the cure is known to work."""
+    if parts := other_parts_of_link(table, value_column):
+        flags = request.flags("column", pastable_name(table, value_column))
+        others = name_some([excerpt(column.heading) for column in parts])
         text = (
-            f"needs one column of frequencies, and has {table.headings()}. "
-            f'Head the columns like "frequency (GHz)" and "{quantity} (dB)".'
+            f"has {others} beside {excerpt(value_column.heading)}, and only one column is read. What is part of the "
+            f"link belongs in one column of system loss. To read this one alone, delete the rest{or_add(flags)}."
         )
-        raise InputError(table.problem("curve_frequency_column_unclear", text))
-    return columns[0]
+        raise InputError(proposing(table.problem("curve_has_other_parts", text), flags))
 
 
-def _value_column(
-    table: Table, numeric: Sequence[Column], frequency_column: Column, quantity: CurveKind, warnings: list[Problem]
-) -> Column:
-    """It is known by its words, else by a gain's unit, else as an antenna factor, else as the only other column."""
-    candidates = [column for column in numeric if column is not frequency_column and not _is_other_quantity(column)]
-    by_words = [column for column in candidates if _VALUE_WORDS[quantity].fullmatch(column.words)]
-    by_words_and_unit = [column for column in by_words if _unit_of(column) in _UNITS[quantity]]
-    columns = by_words_and_unit or by_words
-    if not columns and quantity == "gain":
-        by_unit = [column for column in candidates if _unit_of(column) in ("dbi", "dbd")]
-        columns = by_unit or [column for column in numeric if _is_antenna_factor(column)]
-    if not columns and len(numeric) == 2 and candidates and not candidates[0].words:
-        columns = candidates
-        if not frequency_column.heading:
-            text = f"has no header, so its columns are taken as frequency and {quantity}."
-            warnings.append(table.problem("curve_without_header", text))
-    if len(columns) == 1:
-        return columns[0]
-
-    key = "gain" if quantity == "gain" else "system_loss"
-    example = (columns or candidates or numeric)[-1]
-    heading = example.heading or table.columns.index(example) + 1
-    text = (
-        f"it is unclear which column is the {quantity}; it has {table.headings()}. "
-        f'Name it in the manifest, like {key} = {{ file = "...", column = "{heading}" }}.'
-    )
-    raise InputError(table.problem("curve_value_column_unclear", text))
+# The values
 
 
-def _is_other_quantity(column: Column) -> bool:
-    return bool(re.fullmatch(_UNCERTAINTY_WORDS, column.words) or _OTHER_QUANTITY_WORD.search(column.words))
+def _unit_of_values(table: Table, column: Column, request: _CurveRequest) -> str | None:
+    """The unit that the user, the heading, a note or the first cell gives. None if there is none to doubt either."""
+    quantity = QUANTITIES[request.quantity]
+    heading = excerpt(column.heading)
+    flags = request.flags("unit", "UNIT")
+    declared = parse_heading(f"({request.unit})").unit if request.unit else None
+    if request.unit and not (declared and quantity.has_unit(declared)):
+        units = "dBi, dBd, dBic, dB/m or linear" if request.quantity == "gain" else "dB, dB/m or dB/100 ft"
+        text = f'"{request.unit}" is no unit of a {quantity.name}. Give one like {units}.'
+        raise InputError(table.problem("curve_unit_unknown", text))
+
+    is_named = bool(request.column)
+    unit = settle_unit(table, column, quantity, request.warnings, declared=declared, is_named=is_named, flag=flags)
+    if declared:
+        return unit
+    unit = unit or column.unit_of_cells()
+    if not holds_quantity(column, request.quantity) and (unit not in GAIN_UNITS or column.parsed.is_derived):
+        text = f"by its heading, {heading} is no {quantity.name}. Choose another of {table.headings()}."
+        raise InputError(table.problem("curve_column_is_other_quantity", text))
+
+    doubts = [doubt for doubt in column.parsed.possible_units if quantity.has_unit(doubt) and doubt != "db"]
+    if unit is None and doubts and doubts != ["dbi"]:
+        text = f"{heading} may be {' or '.join(map(unit_name, doubts))}. {unit_cure(quantity, flags)}"
+        raise InputError(proposing(table.problem("curve_unit_in_doubt", text), flags))
+    length = _DATASHEET_LENGTH.search(column.words)
+    if length and request.quantity == "loss" and unit in (None, "db"):
+        return "db/100 m" if length["unit"] == "m" else "db/100 ft"
+    if unit is None and not is_antenna_factor(column):
+        text = (
+            f"the {quantity.name} has no unit and is taken as {quantity.example_unit}. "
+            f'Head it "{quantity.name} ({quantity.example_unit})".'
+        )
+        request.warnings.append(table.problem("curve_unit_assumed", text))
+    return unit
 
 
-def _is_antenna_factor(column: Column) -> bool:
-    return bool(_ANTENNA_FACTOR_WORD.search(column.words)) or _unit_of(column) == "db/m"
+def _gain_dbi(
+    table: Table,
+    column: Column,
+    values: FloatArray,
+    rows: IntArray,
+    frequency_hz: FloatArray,
+    unit: str | None,
+    warnings: list[Problem],
+) -> FloatArray:
+    """The gain in dBi, from the `values` of these `rows`. A cell's own dBi or dBd goes before the column's unit."""
+    heading = excerpt(column.heading)
+    if unit == LINEAR:
+        if is_antenna_factor(column) or (values <= 0).any():
+            text = f"{heading} is marked as linear, but is no power ratio. Give the gain in dBi, and head it so."
+            raise InputError(table.problem("curve_not_a_ratio", text))
+        warnings.append(table.problem("gain_is_linear", f"{heading} is a linear gain, and is converted to dBi."))
+        return in_decibels(values, LINEAR)
+    if unit == "db/m" or (is_antenna_factor(column) and unit not in GAIN_UNITS):
+        text = f"{heading} is an antenna factor, and is converted for 50 ohms."
+        warnings.append(table.problem("antenna_factor_converted", text))
+        return gain_from_antenna_factor_dbi(frequency_hz, values)
+
+    units = np.array([_cell_unit(cell) or unit for cell in column.texts()[rows]], dtype=object)
+    if "dbd" in units:
+        warnings.append(table.problem("gain_in_dbd", f"gains in dBd are raised by {DIPOLE_DBI} dB to give dBi."))
+    if "dbic" in units:
+        text = "gains in dBic are used as they are, which holds if both antennas have the same circular polarization."
+        warnings.append(table.problem("gain_in_dbic", text))
+    return np.where(units == "dbd", in_decibels(values, "dbd"), values)
 
 
-def _unit_of(column: Column) -> str | None:
-    """The heading's unit, or else that of the first number."""
-    if column.unit:
-        return column.unit
-    for cell in column.texts()[:_ROWS_FOR_UNIT]:
-        number = split_quantity(cell)
-        if number:
-            return number.unit or None
-    return None
+def _cell_unit(cell: str) -> str | None:
+    number = split_quantity(cell)
+    return number.unit if number and number.unit in GAIN_UNITS else None
+
+
+def _loss_db(table: Table, column: Column, values: FloatArray, unit: str | None, request: _CurveRequest) -> FloatArray:
+    """The loss of the whole cable in dB, which for an amplifier is negative."""
+    heading = excerpt(column.heading)
+    if unit == LINEAR:
+        text = f"{heading} is linear, and may be a ratio of powers or of voltages. Give it in dB."
+        raise InputError(table.problem("curve_seems_linear", text))
+    if is_transmission(column):
+        text = f"{heading} is a gain or an S21, so the loss is taken as its negative."
+        request.warnings.append(table.problem("loss_from_transmission", text))
+        values = -values
+
+    per_m = length_in_unit_m(unit)
+    if per_m and request.length_m:
+        return values * request.length_m / per_m
+    if per_m and unit:
+        flags = request.flags("length", "LENGTH")
+        text = (
+            f"{heading} is in {unit_name(unit)}, so the loss depends on the cable's length. "
+            f"Give the whole cable's loss in dB{or_add(flags)}"
+        )
+        text += ", with the length and its unit for LENGTH." if flags else "."
+        raise InputError(proposing(table.problem("loss_per_length", text), flags))
+    if request.length_m:
+        text = (
+            f"a length of {format_distance(request.length_m)} is declared, but {heading} is no loss per length. "
+            'Take `length` out, or declare a `unit` like "dB/100 m".'
+        )
+        raise InputError(table.problem("length_without_loss_per_length", text))
+    return values
+
+
+# The frequencies
+
+
+def _band_ends(table: Table, columns: Sequence[Column], request: _CurveRequest) -> tuple[Numbers, Numbers]:
+    """Where each row's band starts and stops. A row for one frequency has that as both."""
+    flags = request.flags("frequency_unit", "UNIT")
+    ends = []
+    for end, column in ((0, columns[0]), (1, columns[-1])):
+        unit = settle_unit(table, column, FREQUENCIES, request.warnings, declared=request.frequency_unit, flag=flags)
+        bands = {cell: band[end] for cell in column.distinct_texts() if (band := split_band(cell))}
+        if bands:
+            column = Column.headed(column.heading, [bands.get(cell, cell) for cell in column.texts()])
+        ends.append(table.numbers(column, HZ_PER_UNIT, unit))
+        if len(columns) == 1 and not bands:
+            break
+    return ends[0], ends[-1]
+
+
+def _frequencies_hz(
+    table: Table, rows: IntArray, starts: Numbers, stops: Numbers, request: _CurveRequest
+) -> tuple[IntArray, FloatArray]:
+    """Each point's row and its frequency in Hz. A band gives a point at each end."""
+    ends = np.column_stack([starts.values[rows], stops.values[rows]])
+    if np.isnan(ends).any() or starts.has_unit != stops.has_unit:
+        text = "a band lacks its upper end, or one end lacks its unit. Complete it."
+        raise InputError(table.problem("curve_band_incomplete", text))
+    ends_hz = ends if starts.has_unit else ends * _infer_hz_per_unit(table, ends, request)
+    if starts is stops:
+        return rows, ends_hz[:, 0]
+    try:
+        points_hz = band_ends_hz([(start_hz, stop_hz) for start_hz, stop_hz in ends_hz.tolist()])
+    except InputError as error:
+        raise InputError(table.problem(error.records[0].code, error.records[0].text)) from None
+    return np.repeat(rows, 2), np.ravel(points_hz)
 
 
 def _usable_rows(
@@ -230,60 +339,33 @@ def _usable_rows(
     return rows
 
 
-def _infer_hz_per_unit(
-    table: Table, frequencies: FloatArray, band_hz: tuple[float, float] | None, warnings: list[Problem]
-) -> float:
+def _infer_hz_per_unit(table: Table, frequencies: FloatArray, request: _CurveRequest) -> float:
     """The factor of the only unit in which frequencies that state none meet the sweeps' band."""
     lowest = float(frequencies.min())
     highest = float(frequencies.max())
     possible_units = []
     unsettled = ""
-    if band_hz:
-        start_hz, stop_hz = band_hz
+    if request.band_hz:
+        start_hz, stop_hz = request.band_hz
         possible_units = [
             unit for unit, hz in HZ_PER_UNIT.items() if lowest * hz <= stop_hz and highest * hz >= start_hz
         ]
         unsettled = f", and the sweeps ({format_band(start_hz, stop_hz)}) do not settle it"
     if len(possible_units) != 1:
-        text = (
-            f"its frequencies, {lowest:g} to {highest:g}, have no unit{unsettled}. Head the column like "
-            '"frequency (GHz)", or declare it in the manifest: { file = "...", frequency_unit = "GHz" }.'
-        )
-        raise InputError(table.problem("curve_frequency_unit_unknown", text))
+        flags = request.flags("frequency_unit", "UNIT")
+        text = f"its frequencies, {lowest:g} to {highest:g}, have no unit{unsettled}. {unit_cure(FREQUENCIES, flags)}"
+        raise InputError(proposing(table.problem("curve_frequency_unit_unknown", text), flags))
 
     unit = possible_units[0]
     text = (
-        f"its frequencies have no unit. They are taken as {_UNIT_NAMES[unit]}, "
+        f"its frequencies have no unit. They are taken as {unit_name(unit)}, "
         "the only unit in which they meet the sweeps' band."
     )
-    warnings.append(table.problem("curve_frequency_unit_inferred", text))
+    request.warnings.append(table.problem("curve_frequency_unit_inferred", text))
     return HZ_PER_UNIT[unit]
 
 
-def _values_db(
-    table: Table, column: Column, values: Numbers, rows: IntArray, quantity: CurveKind, warnings: list[Problem]
-) -> FloatArray:
-    """The values of these rows in dBi or dB. Those in dBd are converted, and those without a unit are not."""
-    value_db = values.values[rows]
-    in_dbd = np.array([_cell_unit(cell, column) == "dbd" for cell in column.texts()[rows]])
-    if in_dbd.any():
-        warnings.append(table.problem("gain_in_dbd", f"gains in dBd are raised by {_DIPOLE_DBI} dB to give dBi."))
-        return value_db + np.where(in_dbd, _DIPOLE_DBI, 0.0)
-    if values.has_unit:
-        return value_db
-
-    if _LINEAR_WORD.search(column.words):
-        text = f"{excerpt(column.heading)} seems to be linear. Give values in dB."
-        raise InputError(table.problem("curve_seems_linear", text))
-    unit = "dBi" if quantity == "gain" else "dB"
-    text = f'the {quantity} has no unit and is taken as {unit}. Head it "{quantity} ({unit})".'
-    warnings.append(table.problem("curve_unit_assumed", text))
-    return value_db
-
-
-def _cell_unit(cell: str, column: Column) -> str | None:
-    number = split_quantity(cell)
-    return number.unit if number and number.unit else column.unit
+# The checks, and the uncertainty
 
 
 def _require_possible(
@@ -316,26 +398,37 @@ def _one_row_a_frequency(
     return first_index
 
 
-def _uncertainty_db(table: Table, value_column: Column, rows: IntArray, warnings: list[Problem]) -> FloatArray | None:
-    """The standard uncertainty u of these rows, in dB. Of a certificate's expanded uncertainty U, u = U / k."""
-    columns = [
-        column for column in table.matching(_UNCERTAINTY_WORDS) if column is not value_column and any(column.texts())
-    ]
-    if not columns:
-        return None
-    column = columns[0]
-    heading = excerpt(column.heading)
+def _uncertainty_db(
+    table: Table, value_column: Column, unit: str | None, rows: IntArray, warnings: list[Problem]
+) -> FloatArray | None:
+    """The standard uncertainty u of these rows, in dB. Of a certificate's expanded uncertainty U, u = U / k.
 
-    if len(columns) == 1 and _unit_of(column) in (None, "db", "dbi"):
+    It stands in a column of its own, or else behind each value, as in "20 ± 0.5".
+    """
+    columns = [column for column in table.matching(UNCERTAINTY_WORDS) if column is not value_column]
+    columns = [column for column in columns if any(column.texts())]
+    tolerances = [split_tolerance(cell)[1] for cell in value_column.texts()]
+    if not columns and not any(tolerances):
+        return None
+    column = columns[0] if columns else Column.headed(value_column.heading, tolerances)
+    subject = excerpt(column.heading) if columns else f"the tolerance under {excerpt(column.heading)}"
+
+    stated_unit = column.unit or column.unit_of_cells() or unit or "db"
+    is_in_db = stated_unit in ("db", *GAIN_UNITS) or (stated_unit == "db/m" and is_antenna_factor(value_column))
+    if len(columns) <= 1 and is_in_db:
         unsigned = Column.headed(column.heading, [_without_plus_minus(cell) for cell in column.texts()])
-        stated_db = table.numbers(unsigned, _UNITS["gain"]).values[rows]
+        stated_db = table.numbers(unsigned, {"db": 1.0, "dbi": 1.0, stated_unit: 1.0}).values[rows]
         if (stated_db >= 0).all():
             coverage = _coverage_factor(column)
             if coverage != 1:
-                text = f"{heading} is divided by {coverage:g} to give k = 1."
+                text = f"{subject} is divided by {coverage:g} to give k = 1."
                 warnings.append(table.problem("expanded_uncertainty_divided", text))
+            elif not columns:
+                warnings.append(
+                    table.problem("tolerance_as_uncertainty", f"{subject} is taken as its standard uncertainty.")
+                )
             return stated_db / coverage
-    text = f"{heading} is not used. An uncertainty needs one column, with a value in dB of zero or more in every row."
+    text = f"{subject} is not used. An uncertainty needs one column, with a value in dB of zero or more in every row."
     warnings.append(table.problem("uncertainty_column_unused", text))
     return None
 

@@ -9,18 +9,26 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ...data.errors import InputError, Problem
-from ...data.units import HZ_PER_UNIT
-from .cells import as_unit, is_bare_number, split_heading, split_quantity
+from ...data.units import HZ_PER_UNIT, split_band
+from .cells import as_unit, is_bare_number, split_quantity
+from .grammar import DISTANCE, is_only_a_unit, split_heading
+
+Axis = Literal["frequency", "distance"]
 
 SAMPLE_ROWS = 120
 """So many lines at the start of a file decide its delimiter and its header."""
+SPACED_COMMA = ", "
+"""The delimiter of "26,5, 20,1", whose other commas are decimal."""
+INDEX = "index"
+"""The heading given to the row numbers that pandas writes."""
 _SETTLED_ROWS = 25  # so many like rows of numbers are the table, and no part of its titles
 _DELIMITER_ROWS = 20  # the last rows of the sample, which are the least likely to be titles
 _MOST_ROW_LETTERS = 2000  # of each of those rows
-_MOST_LINES_ABOVE_FREQUENCIES = 20  # in a table that lies across
+_MOST_LINES_ABOVE_AXIS = 20  # in a table that lies across
+_EDGE_ROWS = 30  # at the top and at the foot of a table, where notes are sought
 _CLEAR_SHARE_OF_NUMBERS = 0.9  # spaces that leave so many numbers are the delimiter, whatever the header has
 
 # The start of "# note", "! note", "% note" or "// note", but not of Excel's "#N/A" or "#DIV/0!"
@@ -42,6 +50,10 @@ _WIDE_GAP = re.compile(r" {2,}")
 _GAP_AFTER_BRACKET = re.compile(r"(?<=[)\]]) +")
 # In "140 GHz" and in "pt1 2.5", but not in "Table 2 of the manual"
 _DIGIT_AT_AN_END = re.compile(r"\d\s*$|^\s*\d")
+_SPACED_COMMA_BEFORE_NUMBER = re.compile(r", +[-+−]?\.?\d")
+_COMMA_IN_NUMBER = re.compile(r"\d,\d")
+_COMMA_BETWEEN_CELLS = re.compile(r"(?<!\d),|,(?!\d)")
+_PLUS_MINUS = ("±", "+/-", "+-")
 _DIGIT = re.compile(r"\d")
 
 
@@ -63,6 +75,8 @@ class Layout:
     """Empty where the table has no header."""
     start: int
     """The index of the first line below the header."""
+    title_count: int
+    """How many lines stand above the header."""
 
 
 def table_name(file: str, sheet: str | None) -> str:
@@ -87,7 +101,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
     Returns
     -------
     str
-        A comma, a semicolon, a tab or a bar; or a space, which stands for any run of spaces.
+        A comma, a semicolon, a tab or a bar; `SPACED_COMMA`; or a space, which stands for any run of spaces.
     """
     stated = _STATED_DELIMITER.fullmatch(lines[0].strip(" ")) if lines else None
     if stated:
@@ -124,6 +138,10 @@ def _comma_or_space(rows: Sequence[str], lines: Sequence[str]) -> str:
     if sum("," in row for row in rows) <= len(rows) / 2:
         return " "
 
+    spaced_rows = [row for row in rows if _SPACED_COMMA_BEFORE_NUMBER.search(row)]
+    if len(spaced_rows) > len(rows) / 2:
+        return SPACED_COMMA if _has_decimal_commas(rows, lines) else ","
+
     # "140 22,5" and "140 GHz,22.5" have both marks. The right one leaves more numbers, or splits the header alike.
     comma_share = _share_of_numbers([_split_at_commas(row) for row in rows])
     space_share = _share_of_numbers([_split_at_spaces(row) for row in rows])
@@ -134,6 +152,17 @@ def _comma_or_space(rows: Sequence[str], lines: Sequence[str]) -> str:
     if splits_header_alike and space_share < _CLEAR_SHARE_OF_NUMBERS:
         return ","
     return " "
+
+
+def _has_decimal_commas(rows: Sequence[str], lines: Sequence[str]) -> bool:
+    """Whether, in rows like "26,5, 20,1", the commas without a space are decimal. A header may show that not."""
+    with_commas = [row for row in rows if _COMMA_IN_NUMBER.search(row)]
+    if not with_commas or any(re.search(r"\d\.\d|\d,\d+,\d", row) for row in with_commas):
+        return False
+    commas = with_commas[-1].count(",")
+    return not any(
+        line.count(",") == commas and not _COMMA_IN_NUMBER.search(line) for line in lines if line not in rows
+    )
 
 
 def _split_at_commas(row: str) -> list[str]:
@@ -178,6 +207,8 @@ def split_lines(lines: Sequence[str], delimiter: str, file: str) -> Iterator[Lin
         uncommented[index] = lines[index].replace('"', "").lstrip("#!%/ ")
     if delimiter == " ":
         return _spaced_lines(uncommented, comments)
+    if delimiter == SPACED_COMMA:
+        return _delimited_lines([_COMMA_BETWEEN_CELLS.sub("\t", line) for line in uncommented], comments, "\t", file)
     return _delimited_lines(uncommented, comments, delimiter, file)
 
 
@@ -223,7 +254,9 @@ def _split_at_spaces(line: str) -> list[str]:
     """A unit or a bracket stays with the word before it: "140 GHz" and "gain (dBi)" are one cell each."""
     cells: list[str] = []
     for word in _SPACED_WORD.findall(line):
-        if cells and (word[0] in "([" or word == "in" or as_unit(word)) and not as_unit(cells[-1]):
+        is_tolerance = cells and (word.startswith(_PLUS_MINUS) or cells[-1].endswith(_PLUS_MINUS))
+        is_unit = cells and (word[0] in "([" or word == "in" or as_unit(word)) and not as_unit(cells[-1])
+        if is_unit or (is_tolerance and split_quantity(cells[-1].rstrip("±+/- "))):
             cells[-1] += f" {word}"
         else:
             cells.append(word.strip('"'))
@@ -253,11 +286,46 @@ def find_layout(lines: Sequence[Line], file: str, sheet: str | None = None) -> L
     header = head.header()
     if header is None:
         first_row = next(filter(head.is_data, head.with_numbers), head.with_numbers[0])
-        return Layout([], first_row)
+        return _without_header(lines, first_row)
     if head.has_table_above(header):
         text = "a header stands below rows of numbers, so the file seems to hold two tables. Keep one."
         raise InputError(table_problem(file, sheet, "table_second_header", text, at=f"line {lines[header].number}"))
-    return Layout(head.headings(header), head.below(header))
+    return Layout(head.headings(header), head.below(header), header)
+
+
+def _without_header(lines: Sequence[Line], first_row: int) -> Layout:
+    """pandas heads nameless columns ",0,1" or "0,1". Those are no data, and no names: users count from 1."""
+    cells = lines[first_row].cells
+    has_index = not cells[0]
+    counts = cells[1:] if has_index else cells
+    if len(counts) < 2 or counts != [str(count) for count in range(len(counts))] or first_row + 1 == len(lines):
+        return Layout([], first_row, first_row)
+    if has_index:
+        return Layout([INDEX, *[""] * len(counts)], first_row + 1, first_row)
+    counts_on = lines[first_row + 1].cells[0] == "1"  # then "0,1" is point 0, at 1 m
+    return Layout([], first_row if counts_on else first_row + 1, first_row)
+
+
+def notes_of(lines: Sequence[Line], layout: Layout) -> tuple[str, ...]:
+    """The text of the titles, and of the first and last lines below the header that start with no number."""
+    body = lines[layout.start :]
+    edges = [*body[:_EDGE_ROWS], *body[_EDGE_ROWS:][-_EDGE_ROWS:]]
+    notes = list(lines[: layout.title_count])
+    for line in edges:
+        filled = [cell for cell in line.cells if cell]
+        is_row = any(map(_is_value, filled[:1])) or sum(map(is_bare_number, filled)) > 1
+        if line.is_comment or not is_row:
+            notes.append(line)
+    return tuple(map(_text_of, notes))
+
+
+def _text_of(line: Line) -> str:
+    """A merged cell counts once."""
+    return " ".join(dict.fromkeys(cell for cell in line.cells if cell))
+
+
+def _without_brackets(cell: str) -> str:
+    return cell[1:-1].strip() if cell[0] + cell[-1] in ("()", "[]") else cell
 
 
 class _HeaderRank(NamedTuple):
@@ -322,8 +390,8 @@ class _Head:
             if not self._is_units(index):
                 continue
             for column, cell in enumerate(self.lines[index].cells[: len(headings)]):
-                if as_unit(cell):
-                    headings[column] += f" ({cell.strip('()[] ')})"
+                if cell.strip("-[]() "):
+                    headings[column] += f" ({_without_brackets(cell)})"
         return [" ".join(heading.split()) for heading in headings]
 
     def has_table_above(self, header: int) -> bool:
@@ -347,8 +415,11 @@ class _Head:
         return index
 
     def _is_units(self, index: int) -> bool:
+        """Whether the line has no number, and units in at least half of its cells. The others may be unknown ones."""
         cells = [cell for cell in self.lines[index].cells if cell.strip("-[]() ")]
-        return bool(cells) and all(map(as_unit, cells))
+        if self.numeric[index] or not cells:
+            return False
+        return sum(map(is_only_a_unit, cells)) >= len(cells) / 2
 
     def _is_rule(self, index: int) -> bool:
         return not "".join(self.lines[index].cells).strip("-=_: ")
@@ -392,41 +463,78 @@ class _Head:
         return self.is_data(next_row)
 
 
-def turned_upright(lines: Sequence[Line]) -> Sequence[Line]:
-    """A datasheet's row of frequencies, with rows of values under it, as columns. Other tables stay as they are."""
-    for index, line in enumerate(lines[:_MOST_LINES_ABOVE_FREQUENCIES]):
+def turned_upright(lines: Sequence[Line], axis: Axis) -> tuple[Sequence[Line], tuple[str, ...]]:
+    """Turn a table that runs across the page, as in a datasheet. Other tables stay as they are.
+
+    Parameters
+    ----------
+    lines : sequence of Line
+        All of the table's lines.
+    axis : {"frequency", "distance"}
+        What one of its rows must list.
+
+    Returns
+    -------
+    lines : sequence of Line
+        With a column for each row.
+    notes : tuple of str
+        The text of the lines that were left out in turning it.
+    """
+    for index, line in enumerate(lines[:_MOST_LINES_ABOVE_AXIS]):
         filled = [cell for cell in line.cells if cell]
-        if not _lists_frequencies(filled):
+        if not _lists_axis(filled, axis):
             continue
         name_column = line.cells.index(filled[0])
-        if split_quantity(filled[0]):  # the row starts with a frequency, so names stand before it, if anywhere
+        if _is_value(filled[0]):  # the row starts with a value, so names stand before it, if anywhere
             name_column -= 1
-        rows = _named_rows(lines[index:], name_column)
-        if len(rows) < 2 or any(split_quantity(row[0]) for row in rows):
-            break  # it is a title or a header, above frequencies that run downwards
-        if not _names_frequencies(rows[0][0]):
-            rows[0] = ["frequency", *rows[0][1:]]
-        return [Line(line.number, list(cells)) for cells in zip_longest(*rows, fillvalue="") if any(cells)]
-    return lines
+        rows, notes = _named_rows(lines, index, name_column)
+        has_header = any(_names_axis(cell, axis) for row in rows for cell in row[1:])
+        if len(rows) < 2 or has_header or any(_is_value(row[0]) for row in rows):
+            break  # it is a title or a header, above values that run downwards
+        if not _names_axis(rows[0][0], axis):
+            rows[0] = [axis, *rows[0][1:]]
+        return [Line(line.number, list(cells)) for cells in zip_longest(*rows, fillvalue="") if any(cells)], notes
+    return lines, ()
 
 
-def _named_rows(lines: Sequence[Line], name_column: int) -> list[list[str]]:
-    """The rows that have numbers, each from its name on. With a `name_column` of -1, the names are empty."""
-    rows = []
-    for line in lines:
-        row = line.cells[name_column:] if name_column >= 0 else ["", *line.cells]
-        if not line.is_comment and any(map(split_quantity, row[1:])):
+def _named_rows(lines: Sequence[Line], axis_index: int, name_column: int) -> tuple[list[list[str]], tuple[str, ...]]:
+    """The rows of values, each from its name on and that of the axis first; and the text of the other lines.
+
+    With a `name_column` of -1, the names are empty.
+    """
+    cells_by_line = [line.cells[name_column:] if name_column >= 0 else ["", *line.cells] for line in lines]
+    axis_row = cells_by_line[axis_index]
+    rows = [axis_row]
+    notes = []
+    for index, (line, row) in enumerate(zip(lines, cells_by_line, strict=True)):
+        is_full = sum(map(bool, row[1:])) == sum(map(bool, axis_row[1:])) and len(set(row)) > 1
+        has_numbers = any(map(split_quantity, row[1:]))
+        if index == axis_index:
+            continue
+        if not line.is_comment and (is_full or (has_numbers and index > axis_index)):
             rows.append(row)
-    return rows
+        else:
+            notes.append(_text_of(line))
+    return rows, tuple(notes)
 
 
-def _lists_frequencies(cells: list[str]) -> bool:
-    numbers = [number for number in map(split_quantity, cells[1:]) if number]
-    if len(numbers) < max(2, len(cells) / 2):
+def _is_value(cell: str) -> bool:
+    return bool(split_quantity(cell) or split_band(cell))
+
+
+def _lists_axis(cells: list[str], axis: Axis) -> bool:
+    values = list(filter(_is_value, cells[1:]))
+    if len(values) < max(2, len(cells) / 2):
         return False
-    return _names_frequencies(cells[0]) or all(number.unit in HZ_PER_UNIT for number in numbers)
+    if axis == "frequency" and all(value.lower().endswith("hz") for value in values):
+        return True
+    return _names_axis(cells[0], axis)
 
 
-def _names_frequencies(cell: str) -> bool:
+def _names_axis(cell: str, axis: Axis) -> bool:
+    if _is_value(cell):
+        return False
     words, unit = split_heading(cell)
-    return not split_quantity(cell) and (unit in HZ_PER_UNIT or words.startswith("freq"))
+    if axis == "frequency":
+        return unit in HZ_PER_UNIT or words.startswith("freq")
+    return re.fullmatch(DISTANCE, words) is not None

@@ -7,6 +7,7 @@ file go through pandas' C parser instead, if they are regular.
 import io
 import warnings
 from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,23 +17,41 @@ from ...data.arrays import BoolArray
 from ...data.errors import InputError, Problem
 from ..files import decode
 from .cells import decimal_marks, is_bare_number, split_quantity
-from .layout import SAMPLE_ROWS, Line, find_delimiter, find_layout, split_lines, table_problem, turned_upright
+from .layout import (
+    SAMPLE_ROWS,
+    SPACED_COMMA,
+    Axis,
+    Line,
+    find_delimiter,
+    find_layout,
+    notes_of,
+    split_lines,
+    table_problem,
+    turned_upright,
+)
 from .table import Column, Table
 from .workbooks import MAX_CELLS, is_workbook, read_sheets
 
 _BIG_BYTES = 1_000_000  # the careful reader takes a second for each few megabytes
 _HEAD_BYTES = 200_000  # in which the delimiter and the header are sought
+_FOOT_BYTES = 4000  # in which footnotes are sought
 _MOST_ROWS_NAMED = 8
 _COMMENT_MARKS = ("#", "!", "%", "//")
 
 
 def parse_table(
-    data: bytes, name: str, sheet: str | None = None, *, expected: Collection[str] = (), may_lie_across: bool = False
+    data: bytes,
+    name: str,
+    sheet: str | None = None,
+    *,
+    expected: Collection[str] = (),
+    across: Axis | None = None,
+    sheet_flag: str = "",
 ) -> Table:
     """Read delimited text or a workbook.
 
-    Titles, comments and empty rows are passed over. Every other row below the header is kept, so a footnote is a row
-    of text.
+    Titles and comments become its notes. Every other filled row below the header is kept, so a footnote is both a
+    note and a row of text.
 
     Parameters
     ----------
@@ -44,8 +63,10 @@ def parse_table(
         Needed for a workbook with several filled sheets. A text file ignores it.
     expected : collection of str, optional
         Names that the table is likely to hold, such as those of files. They show which code page a text is in.
-    may_lie_across : bool, optional
-        Whether to turn a table whose frequencies stand in a row.
+    across : {"frequency", "distance"}, optional
+        A table that lists these in a row is turned upright.
+    sheet_flag : str, optional
+        How the user names a sheet, like "--sheet NAME".
 
     Returns
     -------
@@ -54,16 +75,18 @@ def parse_table(
     """
     if is_workbook(data):
         delimiter = None
-        sheet, lines = _one_sheet(data, name, sheet)
+        sheet, lines = _one_sheet(data, name, sheet, sheet_flag)
     else:
         big_table = _big_table(data, name) if len(data) > _BIG_BYTES else None
         if big_table is not None:
             return big_table
         sheet = None
         delimiter, lines = _text_lines(decode(data, name, expected), name)
-    if may_lie_across:
-        lines = turned_upright(lines)
-    return _table_of_lines(lines, name, sheet, delimiter)
+    notes = ()
+    if across:
+        lines, notes = turned_upright(lines, across)
+    table = _table_of_lines(lines, name, sheet, delimiter)
+    return replace(table, notes=notes + table.notes)
 
 
 def _text_lines(text: str, file: str) -> tuple[str, list[Line]]:
@@ -108,14 +131,14 @@ def _table_of_lines(lines: Sequence[Line], file: str, sheet: str | None, delimit
         columns.append(Column.headed(heading, cells))
     row_numbers = np.array([line.number for line in rows], dtype=int)
     table_warnings = _commented_out_rows(body, width, file, sheet)
-    return Table(file, columns, row_numbers, table_warnings, delimiter, sheet)
+    return Table(file, columns, row_numbers, table_warnings, delimiter, sheet, notes_of(lines, layout))
 
 
 def _cells_may_have_moved(cells: Sequence[str], width: int, delimiter: str | None) -> bool:
     """Whether a row's numbers may stand under the wrong headings."""
     if delimiter == " " and 1 < len(cells) < width:  # spaces do not show which cell is empty
         return split_quantity(cells[-1]) is not None
-    if delimiter in (",", " "):  # a number too many means that a cell was split, and the rest have moved
+    if delimiter in (",", SPACED_COMMA, " "):  # a number too many means that a cell was split, and the rest have moved
         return any(map(split_quantity, cells[width:])) and any(map(split_quantity, cells[:width]))
     return False
 
@@ -143,11 +166,15 @@ def _big_table(data: bytes, file: str) -> Table | None:
     lines = list(split_lines(head, delimiter, file))
     layout = find_layout(lines, file)
     sample = lines[layout.start :]
-    if not sample:
+    if not sample or delimiter == SPACED_COMMA:
         return None
     if delimiter == " " and any(" " in "".join(line.cells) for line in sample):
         return None  # pandas would split "140 GHz"
-    return _table_by_pandas(data, file, delimiter, layout.headings, sample)
+    table = _table_by_pandas(data, file, delimiter, layout.headings, sample)
+    if table is None:
+        return None
+    foot = data[-_FOOT_BYTES:].decode(errors="replace").replace('"', "").splitlines()[1:]
+    return replace(table, notes=notes_of([*lines, *split_lines(foot, delimiter, file)], layout))
 
 
 def _table_by_pandas(
@@ -230,15 +257,13 @@ def _empty_rows(frame: pd.DataFrame) -> BoolArray:
     return empty
 
 
-def _one_sheet(data: bytes, file: str, wanted: str | None) -> tuple[str | None, list[Line]]:
+def _one_sheet(data: bytes, file: str, wanted: str | None, flag: str) -> tuple[str | None, list[Line]]:
     """The name and the rows of the one sheet that is meant. A workbook's only sheet needs no name."""
     sheets, sheet_count = read_sheets(data, file, wanted)
     first = next(iter(sheets))
     if len(sheets) > 1:
-        text = (
-            f'has the sheets {", ".join(sheets)}. Choose one, like sheet = "{first}" beside `file` '
-            "in the manifest, or with --sheet for `friis fit`."
-        )
-        raise InputError(Problem.in_file(file, "several_sheets", text))
+        cure = f"Choose one with {flag}." if flag else "Save the right one as a file of its own."
+        text = f"has the sheets {', '.join(sheets)}. {cure}"
+        raise InputError(Problem.in_file(file, "several_sheets", text).proposing(*flag.split()[:1]))
     name = first if sheet_count > 1 else None
     return name, sheets[first]

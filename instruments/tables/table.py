@@ -16,7 +16,8 @@ from ...data.errors import InputError, Problem, name_some, suggest
 from ...data.labels import categorical
 from ...data.units import scaled
 from ..files import excerpt
-from .cells import Mark, cell_text, decimal_marks, plain_number, shows_grouping, split_heading, split_quantity
+from .cells import Mark, cell_text, decimal_marks, plain_number, shows_grouping, split_quantity
+from .grammar import LINEAR, Heading, parse_heading, split_heading
 from .layout import table_name, table_problem
 
 FREQUENCY = r"f|(?:\w+ )?(?:freq\w*|frecuencia)(?: .*)?"
@@ -30,6 +31,8 @@ _ARRAY_PATH = re.compile(r".*[.:].*\)$|.*\.")
 _MOST_MATRIX_COLUMNS = 64
 _MOST_NAMED = 6  # rows or rival columns, in a message
 _MOST_HEADINGS_NAMED = 20
+_ROWS_FOR_NUMBERS = 50  # a column with no number in so many first rows is one of text
+_ROWS_FOR_UNIT = 5
 _TEXTS_FOR_DECIMAL_MARK = 2000  # of each column
 
 
@@ -39,20 +42,16 @@ class Column:
 
     heading: str
     """As written. Empty in a table without a header."""
-    words: str
-    """The heading in lower case, without accents, punctuation and unit: "tr sep" for "TR_Sep. (m)"."""
-    unit: str | None
-    """The heading's unit, in lower case."""
+    parsed: Heading
     cells: pd.Categorical | FloatArray
     """Texts, or the numbers of a column that pandas has parsed already."""
 
     @classmethod
     def headed(cls, heading: str, cells: Sequence[str] | pd.Categorical | FloatArray) -> "Column":
         """A column with the words and the unit that its heading gives."""
-        words, unit = split_heading(heading)
         if not isinstance(cells, np.ndarray | pd.Categorical):
             cells = categorical(cells)
-        return cls(heading, words, unit, cells)
+        return cls(heading, parse_heading(heading), cells)
 
     @classmethod
     def from_series(cls, heading: str, series: pd.Series, decimal: str = ".") -> "Column":
@@ -65,6 +64,31 @@ class Column:
             cell.strip() if isinstance(cell, str) else cell_text(cell).replace(".", decimal) for cell in distinct_cells
         ]
         return cls.headed(heading, categorical([*texts, ""], codes))  # an empty cell's code is -1, the last
+
+    @property
+    def words(self) -> str:
+        """The heading in lower case, without accents, punctuation and unit: "tr sep" for "TR_Sep. (m)"."""
+        return self.parsed.words
+
+    @property
+    def unit(self) -> str | None:
+        """The heading's unit, in lower case."""
+        return self.parsed.unit
+
+    def unit_of_cells(self) -> str | None:
+        """The unit that the first number has in its cell, in lower case."""
+        if isinstance(self.cells, np.ndarray):
+            return None
+        for cell in self.cells[:_ROWS_FOR_UNIT]:
+            if number := split_quantity(cell):
+                return number.unit or None
+        return None
+
+    def has_numbers(self) -> bool:
+        """Whether it is a column of numbers, and not one of text."""
+        if isinstance(self.cells, np.ndarray):
+            return bool(np.isfinite(self.cells).any())
+        return any(map(split_quantity, self.cells[:_ROWS_FOR_NUMBERS]))
 
     def labels(self) -> pd.Categorical:
         """Each row's cell as text, empty where the cell is."""
@@ -115,6 +139,8 @@ class Table:
     """None for a workbook."""
     sheet: str | None = None
     """None unless the file is a workbook with several."""
+    notes: tuple[str, ...] = ()
+    """Its titles, comments and footnotes."""
 
     @property
     def name(self) -> str:
@@ -160,9 +186,21 @@ class Table:
         return "line" if self.delimiter else "row"
 
     def headings(self) -> str:
-        """The headings, for a message."""
-        headings = [excerpt(column.heading) for column in self.columns if column.heading]
-        return ", ".join(headings[:_MOST_HEADINGS_NAMED]) or "no header"
+        """The columns, for a message. Where a heading cannot be shown whole, each has its number."""
+        shown = []
+        numbered = []
+        for number, column in enumerate(self.columns, start=1):
+            first_cells = column.cells[:1].tolist()
+            first_cell = cell_text(first_cells[0]) if first_cells else ""
+            if column.heading:
+                shown.append(excerpt(column.heading))
+                numbered.append(f"{number} {shown[-1]}")
+            elif first_cell:
+                numbered.append(f"{number} (from {excerpt(first_cell)})")
+        is_whole = len(shown) == len(numbered) and not any(heading.endswith('..."') for heading in shown)
+        if is_whole:
+            return name_some(shown, _MOST_HEADINGS_NAMED) or "no header"
+        return f"the columns {name_some(numbered, _MOST_HEADINGS_NAMED)}"
 
     def matching(self, *patterns: str) -> list[Column]:
         """The columns whose `words` match the first of these regular expressions that any column matches."""
@@ -173,12 +211,19 @@ class Table:
         return []
 
     def find(self, *patterns: str, cure: str) -> Column | None:
-        """The one column that is `matching`, or None. Several are an error, which ends with `cure`."""
-        columns = self.matching(*patterns)
+        """The one column that is `matching`, or None. Several are an error, which ends with `cure`.
+
+        A "distance error" is no distance. A "log distance" is one only for want of a plain one, so that it is named.
+        """
+        underived = [column for column in self.columns if not column.parsed.is_derived]
+        plain = [column for column in underived if not (column.parsed.factor or column.parsed.function)]
+        columns = replace(self, columns=plain).matching(*patterns) or replace(self, columns=underived).matching(
+            *patterns
+        )
         if len(columns) > 1:
             rivals = " and ".join(excerpt(column.heading) for column in columns[:_MOST_NAMED])
             text = f"the columns {rivals} could each be meant. {cure}"
-            raise InputError(self.problem("rival_columns", text))
+            raise InputError(proposing(self.problem("rival_columns", text), cure))
         return columns[0] if columns else None
 
     def named(self, heading: str) -> Column:
@@ -200,7 +245,7 @@ class Table:
         if headings:
             text = f'has no column "{heading}". {suggest(heading, headings)}'
             raise InputError(self.problem("no_such_column", text))
-        text = f'has no column "{heading}". It has no header: give the column\'s number, like "2".'
+        text = f'has no column "{heading}". It has no header, so give the number of one of {self.headings()}.'
         raise InputError(self.problem("column_named_without_header", text))
 
     def numbers(self, column: Column, factors: Mapping[str, float], unit: str | None = None) -> Numbers:
@@ -236,16 +281,17 @@ class Table:
     def _column_unit(self, column: Column, factors: Mapping[str, float], declared: str | None) -> str | None:
         """The heading's unit or else the declared one, in lower case."""
         heading = excerpt(column.heading)
-        for stated in (column.unit, declared):
+        unit = None if column.unit == LINEAR and LINEAR not in factors else column.unit  # as in "linear distance"
+        for stated in (unit, declared):
             if stated and stated.lower() not in factors:
                 text = f'"{stated}" is not a unit for the column {heading}. Use one of: {", ".join(factors)}.'
                 raise InputError(self.problem("wrong_column_unit", text))
         if not declared:
-            return column.unit
-        if column.unit and factors[declared.lower()] != factors[column.unit]:
+            return unit
+        if unit and factors[declared.lower()] != factors[unit]:
             text = f'the column {heading} is declared to be in "{declared}". Correct the heading or the declaration.'
             raise InputError(self.problem("column_unit_contradicted", text))
-        return column.unit or declared.lower()
+        return unit or declared.lower()
 
     def _parse_texts(self, column: Column, factors: Mapping[str, float], unit: str | None) -> Numbers:
         """Each distinct text is parsed once, and `codes` then spreads the values over the rows."""
@@ -300,7 +346,7 @@ class Table:
     def _require_same_table(self, column: Column, cell: str) -> None:
         """Refuse a cell that repeats the column's heading with another unit."""
         words, unit = split_heading(cell)
-        if column.words and words == column.words and unit != column.unit:
+        if column.words and words == column.words and unit != split_heading(column.heading)[1]:
             complaint = "starts a second table, in another unit. Keep one table in a file."
             raise self._cell_error(column, cell, "second_table_in_other_unit", complaint)
 
@@ -341,6 +387,11 @@ class Table:
         for column in self.columns:
             marks |= decimal_marks(column.distinct_texts()[:_TEXTS_FOR_DECIMAL_MARK])
         return marks
+
+
+def proposing(problem: Problem, cure: str) -> Problem:
+    """The problem, with the names of the flags that its `cure` shows."""
+    return problem.proposing(*dict.fromkeys(re.findall(r"(?<!\S)--[a-z-]+", cure)))
 
 
 def _scaled_numbers(cells: FloatArray, factor: float, *, has_unit: bool) -> Numbers:

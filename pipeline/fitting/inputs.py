@@ -45,6 +45,7 @@ from .merging import classes
 from .options import (
     END_POLARIZATION,
     HEIGHT,
+    expects_powers,
     is_called,
     named_labels,
     names_polarization,
@@ -97,7 +98,10 @@ def open_inputs(items: Sequence[Any], options: FitOptions, warnings: list[Proble
     if not table_count and _has_table_options(options):
         text = "No input is a table, so the options for reading tables are not used."
         warnings.append(Problem("table_options_unused", text))
-    if options.tx_power_dbm is not None and not any("power" in opened.source.columns for opened in inputs):
+    if expects_powers(options) and not any("power" in opened.source.columns for opened in inputs):
+        if options.tx_power_dbm is None:
+            text = "The gains turn a received power into a path loss, and no input has one. Leave them out."
+            raise InputError(Problem("gains_without_power", text))
         text = "no input has a column of received power. Name it with --loss-column."
         raise InputError(Problem.at("--tx-power", "no_power_column", text).proposing("--loss-column"))
     return inputs
@@ -226,7 +230,7 @@ def _open_table(item: Any, name: str, options: FitOptions, given_hz: float | Non
     if is_array_file(data, name):
         table = _table_among(read_arrays(data, name, with_labels=True), name, options)
     else:
-        table = parse_table(data, name, options.sheet)
+        table = parse_table(data, name, options.sheet, across="distance", sheet_flag="--sheet NAME")
     return table_input(table, {name: sha256(data)}, options, given_hz)
 
 

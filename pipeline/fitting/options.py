@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from ...data.errors import InputError, Problem, Problems, suggest
 from ...data.fits import FitOptions
 from ...data.units import HZ_PER_UNIT, METRES_PER_UNIT, parse_carrier_hz, parse_height_m, parse_length_m, parse_positive
-from ...instruments.tables.cells import split_heading
+from ...instruments.tables.grammar import split_heading
 from ..models.model import Need
 from ..models.registry import MODELS, any_needs
 
@@ -121,7 +121,7 @@ def parse_options(
 
     options = replace(options, polarization=_polarization_label(options))
     # A flag that would be ignored is an error: whoever gave it expects it to act.
-    conflicts = [*_point_conflicts(options), *_model_conflicts(options), *_power_conflicts(options)]
+    conflicts = [*_point_conflicts(options), *_model_conflicts(options)]
     if conflicts:
         raise InputError(*conflicts)
     return options
@@ -130,6 +130,11 @@ def parse_options(
 def needs_polarization(options: FitOptions) -> bool:
     """Whether each point must be known as co- or cross-polarized."""
     return options.combined or any_needs(options.models, Need.BOTH_POLARIZATIONS)
+
+
+def expects_powers(options: FitOptions) -> bool:
+    """Whether a flag is given that turns a received power into a path loss."""
+    return options.tx_power_dbm is not None or any((options.gain, options.tx_gain, options.rx_gain))
 
 
 def regroups(options: FitOptions) -> bool:
@@ -257,16 +262,3 @@ def _model_conflicts(options: FitOptions) -> Iterator[Problem]:
     if both := [name for name in options.terms if name.casefold() in grouping]:
         text = f'--by "{both[0]}" leaves that column the same in each group, so --term cannot fit its loss. Keep one.'
         yield Problem("by_term", text)
-
-
-def _power_conflicts(options: FitOptions) -> Iterator[Problem]:
-    gains = [options.tx_gain or options.gain, options.rx_gain or options.gain]
-    if options.tx_power_dbm is not None and not all(gains):
-        text = (
-            "--tx-power needs the antennas' gains. Add --gain, or --tx-gain and --rx-gain; or --gain 0 if they are "
-            "already taken out of the powers."
-        )
-        yield Problem("power_without_gains", text).proposing("--gain", "--tx-gain", "--rx-gain")
-    if options.tx_power_dbm is None and any(gains):
-        text = "The gains turn a received power into a path loss, which has them removed already. Add --tx-power."
-        yield Problem("gains_without_power", text).proposing("--tx-power")

@@ -13,13 +13,17 @@ from ...data.arrays import BoolArray, FloatArray
 from ...data.errors import InputError, Problem, Problems
 from ...data.fits import FitOptions
 from ...instruments.files import excerpt
-from ...instruments.tables.cells import split_heading
+from ...instruments.tables.cells import is_bare_number
+from ...instruments.tables.grammar import DISTANCE, LINEAR, MILLIWATTS_PER_UNIT, split_heading
+from ...instruments.tables.quantities import in_decibels
 from ...instruments.tables.table import Column, Numbers, Table
 
 MOST_LOSS_DB = 400.0
 POWER_FLAGS = "give the transmitted power with --tx-power, and the gains with --gain, or --tx-gain and --rx-gain"
+PATH_GAIN_WORDS = r"(?:.* )?(?:pg|(?:path|channel) ?gain)(?: .*)?"
+"""The words of a heading over negated path losses."""
 
-_DBM_AT_0_DBW = 30.0
+_MOST_NOTE_ROWS = 5  # more rows without a point, at the foot, are the rest of a longer series
 _MOST_ERRORS = 5
 _FOOT_ROWS = 30  # the last rows of a table, where a summary stands
 _MOST_SUMMARY_SHARE = 0.3  # in more of the rows, a word like "max" is a label's value
@@ -70,7 +74,9 @@ class LossColumn:
     """The rows that sum up others."""
 
 
-def read_losses(table: Table, column: Column, options: FitOptions, problems: Problems, *, powers: bool) -> LossColumn:
+def read_losses(
+    table: Table, column: Column, unit: str | None, options: FitOptions, problems: Problems, *, powers: bool
+) -> LossColumn:
     """Read a column of path losses or received powers, and find its outages.
 
     Parameters
@@ -78,7 +84,9 @@ def read_losses(table: Table, column: Column, options: FitOptions, problems: Pro
     table : Table
         An outage may be marked in any of its columns.
     column : Column
-        The losses in dB, or the powers in dBm or dBW.
+        The path losses, path gains or powers.
+    unit : str or None
+        Theirs, as from `settle_unit`.
     options : FitOptions
         Its `outage` lists the user's marks of an outage, as texts or numbers.
     problems : Problems
@@ -91,8 +99,7 @@ def read_losses(table: Table, column: Column, options: FitOptions, problems: Pro
     LossColumn
         With losses in dB, or powers in dBm.
     """
-    factors = {column.unit or "dbm": 1.0} if powers else {"db": 1.0}
-    numbers = table.numbers(column, factors)
+    numbers = table.numbers(column, {unit or ("dbm" if powers else "db"): 1.0})
     user_marks = {mark.strip().casefold() for mark in options.outage}
     marked = _marked_in_any_column(table, user_marks)
     summaries = _summary_rows(table, column)
@@ -104,6 +111,7 @@ def read_losses(table: Table, column: Column, options: FitOptions, problems: Pro
             has_mark = values_db == float(mark)
             marked[has_mark] = True
             values_db[has_mark] = np.nan
+    values_db = _levels_db(table, column, values_db, unit, powers=powers)
 
     unknown_rows = []
     for text, rows in _rows_by_text(numbers).items():
@@ -111,17 +119,36 @@ def read_losses(table: Table, column: Column, options: FitOptions, problems: Pro
         limit_db = _stated_limit_db(cell, powers=powers)
         if limit_db is not None:
             marked[rows] = True
-            values_db[rows] = limit_db
+            values_db[rows] = in_decibels(np.array(limit_db), unit) if unit == "dbw" else limit_db
         elif cell in user_marks or _OUTAGE.fullmatch(cell):
             marked[rows] = True
         elif not _EMPTY.fullmatch(cell):
             unknown_rows += [row for row in rows if not (summaries[row] or marked[row] or _is_note(table, row))]
     _refuse_texts(table, numbers, unknown_rows, problems, powers=powers)
 
-    if column.unit == "dbw":
-        values_db += _DBM_AT_0_DBW
     measured = np.isfinite(values_db) & ~marked
     return LossColumn(values_db, measured, marked & ~summaries, summaries)
+
+
+def _levels_db(table: Table, column: Column, values: FloatArray, unit: str | None, *, powers: bool) -> FloatArray:
+    """The numbers as powers in dBm, or as losses in dB. Those that are linear must say so."""
+    heading = excerpt(column.heading)
+    lowest = np.fmin.reduce(values, initial=np.inf)
+    highest = np.fmax.reduce(values, initial=-np.inf)
+    if unit == LINEAR or unit in MILLIWATTS_PER_UNIT:
+        if lowest <= 0:
+            text = f"{heading} is linear, so it must be above zero. Name a lost signal's mark with --outage."
+            raise InputError(table.problem("linear_level_not_positive", text, rows=values <= 0))
+    elif 0 <= lowest <= highest < 1 and highest > 0 and not (powers and unit):
+        text = (
+            f"the numbers under {heading}, {lowest:.3g} to {highest:.3g}, look linear, and not like dB. Convert them; "
+            f'or head the column "{"Rx power (mW)" if powers else "Path gain (linear)"}", if that is what they are.'
+        )
+        raise InputError(table.problem("level_seems_linear", text))
+
+    levels_db = in_decibels(values, unit)
+    is_gain = highest < 1 if unit == LINEAR else re.fullmatch(PATH_GAIN_WORDS, column.words)
+    return -levels_db if is_gain and not powers else levels_db
 
 
 def _marked_in_any_column(table: Table, user_marks: set[str]) -> BoolArray:
@@ -251,6 +278,8 @@ def require_losses(table: Table, loss_db: FloatArray, *, powers: bool) -> None:
     else:
         code = "impossible_loss"
         cure = f"For a received power or S21, {POWER_FLAGS}"
+        if (loss_db > MOST_LOSS_DB).mean() > 1 / 2:
+            cure = 'If they are linear power ratios, head the column "Path loss (linear)"'
     text = (
         f"{loss_db[impossible][0]:g} dB cannot be a path loss, which lies between 0 and {MOST_LOSS_DB:g} dB. "
         f"{cure}. If the value marks a lost signal, name it with --outage."
@@ -258,8 +287,10 @@ def require_losses(table: Table, loss_db: FloatArray, *, powers: bool) -> None:
     raise InputError(table.problem(code, text, rows=impossible))
 
 
-def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple[int, list[Problem]]:
-    """Count the rows that have no path loss, footnotes and summaries aside.
+def count_outages(
+    table: Table, losses: LossColumn, distance_column: Column, distances: Numbers
+) -> tuple[int, list[Problem]]:
+    """Count the rows that have no path loss, footnotes, summaries and the rest of longer series aside.
 
     Parameters
     ----------
@@ -267,8 +298,10 @@ def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple
         The table that was read.
     losses : LossColumn
         As from `read_losses`.
+    distance_column : Column
+        Its column of distances.
     distances : Numbers
-        Its distances. A row without one may be a footnote.
+        Those distances. A row without one may be a footnote.
 
     Returns
     -------
@@ -279,6 +312,9 @@ def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple
     """
     blank = ~(losses.measured | losses.marked | losses.summaries)
     without_distance = blank & np.isnan(distances.values)
+    beyond = _beyond_the_series(table, distance_column, without_distance)
+    without_distance &= ~beyond
+    blank &= ~beyond
     notes = losses.summaries.copy()
     for row in np.flatnonzero(without_distance).tolist():
         if _is_note(table, row):
@@ -287,7 +323,7 @@ def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple
     warnings = []
     if notes.any():
         warnings.append(table.problem("notes_not_fitted", "read as a note or a total, and not fitted.", rows=notes))
-    outage_count = int(np.count_nonzero(~losses.measured & ~notes))
+    outage_count = int(np.count_nonzero(~(losses.measured | notes | beyond)))
     if outage_count:
         rows_by_kind = {
             "marked as an outage": losses.marked,
@@ -298,3 +334,16 @@ def count_outages(table: Table, losses: LossColumn, distances: Numbers) -> tuple
         noun = "outages" if outage_count > 1 else "outage"
         warnings.append(table.problem("table_outages", f"{outage_count} {noun} (no path loss): {'; '.join(kinds)}."))
     return outage_count, warnings
+
+
+def _beyond_the_series(table: Table, distance_column: Column, is_empty: BoolArray) -> BoolArray:
+    """The empty rows at the foot, where they are there only because a series beside this one is longer."""
+    beyond = np.logical_and.accumulate(is_empty[::-1])[::-1]
+    if beyond.sum() > _MOST_NOTE_ROWS or not beyond.any():
+        return beyond
+    first = int(beyond.argmax())
+    for column in table.columns:
+        is_axis = re.fullmatch(rf"{DISTANCE}|d ?\d+|(?:.* )?x", column.words)
+        if is_axis and column is not distance_column and is_bare_number(_cell(column, first)):
+            return beyond
+    return np.zeros_like(beyond)

@@ -14,7 +14,7 @@ from ...data.arrays import IntArray
 from ...data.errors import Problem
 from ...data.fits import LABEL, SWEEP_VALUES, Samples, Source
 from ...data.labels import categorical
-from ...instruments.tables.cells import split_heading
+from ...instruments.tables.grammar import split_heading
 
 # These match a label's value in lower case, without spaces and punctuation.
 _MEANINGS = {

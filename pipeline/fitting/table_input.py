@@ -12,15 +12,26 @@ from ...data.arrays import BoolArray, FloatArray, IntArray
 from ...data.errors import InputError, Problem, Problems
 from ...data.fits import INPUT, TERM, FitOptions, Samples, Source, labels_of, points_frame
 from ...data.units import HZ_PER_UNIT, LOWEST_HZ, METRES_PER_UNIT, format_frequency
-from ...instruments.campaign.gains import given_gain_sum_dbi
 from ...instruments.files import excerpt
-from ...instruments.formats.columns import DISTANCE
+from ...instruments.tables.grammar import DISTANCE, LINEAR, MILLIWATTS_PER_UNIT
+from ...instruments.tables.quantities import DISTANCES, FREQUENCIES, PATH_LOSSES, POWERS, settle_unit
 from ...instruments.tables.table import FREQUENCY, Column, Numbers, Table
 from ..models.model import Need
 from ..models.registry import any_needs
+from .guessed_units import GuessedUnit, require_plausible_units
+from .link_budget import link_budget
 from .merging import classes
-from .options import ANGLE, END_POLARIZATION, HEIGHT, POLARIZATION, named_labels, needs_polarization, parse_count
-from .outages import POWER_FLAGS, count_outages, read_losses, require_losses
+from .options import (
+    ANGLE,
+    END_POLARIZATION,
+    HEIGHT,
+    POLARIZATION,
+    expects_powers,
+    named_labels,
+    needs_polarization,
+    parse_count,
+)
+from .outages import PATH_GAIN_WORDS, POWER_FLAGS, count_outages, read_losses, require_losses
 from .points import Input, flags_line_of_sight, meaning
 
 # These match a heading's words. Within a tuple, an earlier pattern goes before a later one.
@@ -29,6 +40,7 @@ _LOSS_WORDS = (
     rf"{_NOT_DERIVED}(?:.* )?(?:pl|path ?loss)(?: .*)?",  # "omni path loss"
     r"loss|attenuation",
 )
+_PATH_GAIN_WORDS = _NOT_DERIVED + PATH_GAIN_WORDS
 _POWER_WORDS = (
     rf"{_NOT_DERIVED}(?:.* )?(?:p ?rx?|rx ?(?:p|pwr|power|level)|power rx|received (?:signal )?(?:power|level|strength)"
     r"|rssi?|rsrp|rsl)(?: .*)?",  # "prx", "mean received power"
@@ -46,8 +58,6 @@ _ON_GROUND_WORDS = re.compile(r"(?:.* )?(?:(?:d|dist|distance|r) ?2 ?d|2 ?d|grou
 _BS_HEIGHT_WORDS = r"(?:bs|tx|base station) (?:antenna )?height|h(?:eight)? ?(?:bs|tx|base station)"
 # "ue height", "hrx"
 _UE_HEIGHT_WORDS = r"(?:ue|ut|rx|ms|terminal) (?:antenna )?height|h(?:eight)? ?(?:ue|ut|rx|ms|terminal)"
-# In "power mw" and "level dbuv"
-_OTHER_POWER_UNIT = re.compile(r"\b(?:[munpµ]?w|watts?|dbu?v)\b")
 
 # Frequencies without a unit are in Hz from the first of these on, and in GHz up to the second.
 _LEAST_BARE_HZ = 1e7
@@ -71,7 +81,7 @@ _MOST_ROWS_A_FREQUENCY = 4  # of one link
 def table_input(table: Table, sha256: Mapping[str, str], options: FitOptions, given_hz: float | None) -> Input:
     """Make points of a table of path losses or received powers.
 
-    Of a received power, path loss = tx power + tx gain + rx gain - received power, in dB, dBm and dBi.
+    A received power is taken from the `link_budget`, to give the path loss.
 
     Parameters
     ----------
@@ -94,9 +104,12 @@ def table_input(table: Table, sha256: Mapping[str, str], options: FitOptions, gi
     level_column = columns["power" if powers else "loss"]
     problems = Problems()
     warnings = list(table.warnings)
+    guesses: list[GuessedUnit] = []
 
-    losses = read_losses(table, level_column, options, problems, powers=powers)
-    distances = _distances(table, columns["distance"], options, warnings)
+    quantity = POWERS if powers else PATH_LOSSES
+    level_unit = settle_unit(table, level_column, quantity, warnings, is_named=bool(options.loss_column))
+    losses = read_losses(table, level_column, level_unit, options, problems, powers=powers)
+    distances = _distances(table, columns["distance"], options, guesses, warnings)
     is_point = losses.measured | (losses.marked & ~np.isnan(distances.values))
     with problems.collect():
         _require_positive(table, columns["distance"], distances, is_point)
@@ -105,12 +118,14 @@ def table_input(table: Table, sha256: Mapping[str, str], options: FitOptions, gi
     loss_db = losses.values_db
     with problems.collect():
         if "frequency" in columns:
-            frequency_hz = _frequencies_hz(table, columns["frequency"], is_point, options, given_hz, warnings)
-        if powers and options.tx_power_dbm is not None and is_point.any():
-            gain_sum_dbi, gain_hashes = _gain_sum_dbi(options, frequency_hz[is_point], warnings)
-            sha256 = {**sha256, **gain_hashes}
+            frequency_hz = _frequencies_hz(table, columns["frequency"], is_point, options, given_hz, guesses, warnings)
+        has_power = is_point & np.isfinite(losses.values_db)
+        if powers and has_power.any():
             loss_db = np.full(is_point.size, np.nan)
-            loss_db[is_point] = options.tx_power_dbm + gain_sum_dbi - losses.values_db[is_point]
+            budget = link_budget(table, level_column, has_power, frequency_hz[has_power], options, warnings)
+            loss_db[has_power] = budget.lossless_dbm - losses.values_db[has_power]
+            sha256 = {**sha256, **budget.sha256}
+            columns |= budget.columns
         require_losses(table, loss_db, powers=powers)
 
     height_m = None
@@ -129,9 +144,14 @@ def table_input(table: Table, sha256: Mapping[str, str], options: FitOptions, gi
 
     censored = losses.marked if losses.marked.any() else None
     samples = Samples(distances.values, frequency_hz, loss_db, censored=censored, height_m=height_m, counts=counts)
-    outage_count, outage_warnings = count_outages(table, losses, distances)
+    outage_count, outage_warnings = count_outages(table, losses, columns["distance"], distances)
     warnings += outage_warnings
-    warnings += _below_free_space(table, samples, losses.measured)
+    checked_rows = _checked_rows(losses.measured)
+    require_plausible_units(table, samples.select(checked_rows), guesses)
+    below_free_space = _below_free_space(table, samples, checked_rows)
+    warnings += below_free_space
+    if level_unit == LINEAR:
+        warnings.append(_ratio_of_powers(table, level_column, is_plausible=not below_free_space))
     source = Source(
         name=table.name,
         kind="table",
@@ -197,7 +217,7 @@ def _frequency_column(table: Table, named: str | None, *, needed: bool) -> Colum
     if column is None and needed:
         text = (
             f"no frequency column among {table.headings()}. "
-            "Name it with --frequency-column, or give the frequency, like --frequency 28GHz."
+            "Name it with --frequency-column, or give it with --frequency F, where F is like 28GHz."
         )
         raise InputError(table.problem("table_without_frequencies", text))
     return column
@@ -207,8 +227,9 @@ def _level_column(table: Table, options: FitOptions) -> Column:
     """With --tx-power a received power goes before a path loss, and without it a path loss goes first."""
     if options.loss_column:
         return table.named(options.loss_column)
-    wants_power = options.tx_power_dbm is not None
-    patterns = (*_POWER_WORDS, *_LOSS_WORDS) if wants_power else (*_LOSS_WORDS, *_POWER_WORDS)
+    wants_power = expects_powers(options)
+    loss_words = (*_LOSS_WORDS, _PATH_GAIN_WORDS)
+    patterns = (*_POWER_WORDS, *loss_words) if wants_power else (*loss_words, *_POWER_WORDS)
     column = table.find(*patterns, cure="Choose one with --loss-column.")
     if column:
         return column
@@ -224,33 +245,44 @@ def _level_column(table: Table, options: FitOptions) -> Column:
 
 def _level_role(table: Table, column: Column, options: FitOptions) -> str:
     """Whether the column is a "loss" or a "power". With --tx-power, it is a power unless it is headed as a loss."""
-    heading = excerpt(column.heading)
-    headed_as_loss = any(re.fullmatch(pattern, column.words) for pattern in _LOSS_WORDS)
     found_as_power = not options.loss_column and column in table.matching(*_POWER_WORDS)
-    is_power = column.unit in ("dbm", "dbw") or found_as_power
-
-    if options.tx_power_dbm is None:
-        if is_power:
-            text = f"the column {heading} is a received power. To make it a path loss, {POWER_FLAGS}."
-            raise InputError(table.problem("power_without_tx_power", text))
-        return "loss"
-    if headed_as_loss and not is_power:
-        return "loss"
-    if column.unit not in (None, "dbm", "dbw", "db") or _OTHER_POWER_UNIT.search(column.words):
-        raise InputError(table.problem("power_not_in_dbm", f"the column {heading} is not in dBm. Convert it."))
-    return "power"
+    if found_as_power or column.unit in ("dbm", "dbw", *MILLIWATTS_PER_UNIT):
+        return "power"
+    headed_as_loss = any(re.fullmatch(pattern, column.words) for pattern in _LOSS_WORDS)
+    return "power" if expects_powers(options) and not headed_as_loss else "loss"
 
 
-def _distances(table: Table, column: Column, options: FitOptions, warnings: list[Problem]) -> Numbers:
+def _distances(
+    table: Table, column: Column, options: FitOptions, guesses: list[GuessedUnit], warnings: list[Problem]
+) -> Numbers:
     """In metres."""
-    distances = table.numbers(column, METRES_PER_UNIT, options.distance_unit)
+    unit = settle_unit(
+        table,
+        column,
+        DISTANCES,
+        warnings,
+        declared=options.distance_unit,
+        is_named=bool(options.distance_column),
+        flag="--distance-unit UNIT",
+    )
+    distances = table.numbers(column, METRES_PER_UNIT, unit)
     if not distances.has_unit:
+        guesses.append(GuessedUnit("distance", column, "m"))
         text = (
             f"the column {excerpt(column.heading)} has no unit, and is read as metres. "
             "Say so, or otherwise, with --distance-unit."
         )
         warnings.append(table.problem("column_read_as_metres", text).proposing("--distance-unit"))
     return distances
+
+
+def _ratio_of_powers(table: Table, column: Column, *, is_plausible: bool) -> Problem:
+    """The warning for a linear column. A ratio of voltages comes out with half its loss, far below free space."""
+    heading = excerpt(column.heading)
+    if not is_plausible:
+        text = f"{heading} is linear, and as a ratio of powers it lies far below free space. Convert it to dB."
+        raise InputError(table.problem("linear_loss_implausible", text))
+    return table.problem("linear_loss_converted", f"{heading} is linear, and is converted as a ratio of powers.")
 
 
 def _require_positive(table: Table, column: Column, numbers: Numbers, is_point: BoolArray) -> None:
@@ -276,10 +308,20 @@ def _frequencies_hz(
     is_point: BoolArray,
     options: FitOptions,
     given_hz: float | None,
+    guesses: list[GuessedUnit],
     warnings: list[Problem],
 ) -> FloatArray:
     """Each row's frequency. The table's own go before `given_hz`."""
-    numbers = table.numbers(column, HZ_PER_UNIT, options.frequency_unit)
+    unit = settle_unit(
+        table,
+        column,
+        FREQUENCIES,
+        warnings,
+        declared=options.frequency_unit,
+        is_named=bool(options.frequency_column),
+        flag="--frequency-unit UNIT",
+    )
+    numbers = table.numbers(column, HZ_PER_UNIT, unit)
     is_stated = is_point & np.isfinite(numbers.values)
     if given_hz and not is_stated.any() and not numbers.text:
         return np.full(is_point.size, given_hz)
@@ -288,7 +330,7 @@ def _frequencies_hz(
     highest = numbers.values.max(where=is_stated, initial=0)
     hz_per_unit = 1.0
     if not numbers.has_unit:
-        hz_per_unit = _infer_hz_per_unit(table, column, lowest, highest, given_hz, warnings)
+        hz_per_unit = _infer_hz_per_unit(table, column, lowest, highest, given_hz, guesses, warnings)
     frequency_hz = numbers.values * hz_per_unit
     lowest_hz = lowest * hz_per_unit
     highest_hz = highest * hz_per_unit
@@ -313,7 +355,13 @@ def _frequencies_hz(
 
 
 def _infer_hz_per_unit(
-    table: Table, column: Column, lowest: float, highest: float, given_hz: float | None, warnings: list[Problem]
+    table: Table,
+    column: Column,
+    lowest: float,
+    highest: float,
+    given_hz: float | None,
+    guesses: list[GuessedUnit],
+    warnings: list[Problem],
 ) -> float:
     """The factor of frequencies that have no unit, from the `lowest` and the `highest` of them as written."""
     if lowest >= _LEAST_BARE_HZ:
@@ -322,22 +370,12 @@ def _infer_hz_per_unit(
         return given_hz / lowest
     heading = excerpt(column.heading)
     if highest > _MOST_BARE_GHZ:
-        text = f"the column {heading} has no unit. Give it, like --frequency-unit MHz."
-        raise InputError(table.problem("frequency_column_without_unit", text))
+        guesses.append(GuessedUnit("frequency", column, "MHz", is_trusted=False))
+        return HZ_PER_UNIT["mhz"]
+    guesses.append(GuessedUnit("frequency", column, "GHz"))
     text = f"the column {heading} has no unit, and is read as GHz. Say so, or otherwise, with --frequency-unit."
     warnings.append(table.problem("column_read_as_ghz", text))
     return HZ_PER_UNIT["ghz"]
-
-
-def _gain_sum_dbi(
-    options: FitOptions, frequency_hz: FloatArray, warnings: list[Problem]
-) -> tuple[FloatArray, dict[str, str]]:
-    """The sum of both antennas' gains at each frequency, and the SHA-256 of each gain table."""
-    tx_gain = str(options.tx_gain or options.gain)
-    rx_gain = str(options.rx_gain or options.gain)
-    gain_sum_dbi, hashes, gain_warnings = given_gain_sum_dbi(tx_gain, rx_gain, frequency_hz)
-    warnings.extend(gain_warnings)
-    return gain_sum_dbi, hashes
 
 
 def _heights_m(table: Table, is_point: BoolArray, options: FitOptions) -> FloatArray | None:
@@ -388,13 +426,14 @@ def _site(table: Table, distances: Column, is_point: BoolArray, options: FitOpti
     return site
 
 
-def _below_free_space(table: Table, samples: Samples, measured: BoolArray) -> list[Problem]:
-    """A warning if losses are far below free space. A long table is looked at here and there, and at its foot."""
-    row_count = len(samples)
-    spread_rows = np.arange(0, row_count, 1 + row_count // _CHECKED_ROWS)
-    foot_rows = np.arange(max(row_count - _CHECKED_FOOT_ROWS, 0), row_count)
-    rows = np.union1d(spread_rows, foot_rows)
-    rows = rows[measured[rows]]
+def _checked_rows(measured: BoolArray) -> IntArray:
+    """The rows to compare with free space. A long table is looked at here and there, and at its foot."""
+    rows = np.flatnonzero(measured)
+    return np.union1d(rows[:: 1 + rows.size // _CHECKED_ROWS], rows[-_CHECKED_FOOT_ROWS:])
+
+
+def _below_free_space(table: Table, samples: Samples, rows: IntArray) -> list[Problem]:
+    """A warning if the losses of these rows are far below free space."""
     checked = samples.select(rows)
     under_db = free_space_loss_db(checked.frequency_hz, checked.distance_m) - checked.path_loss_db
 
@@ -404,7 +443,7 @@ def _below_free_space(table: Table, samples: Samples, measured: BoolArray) -> li
             "Check the units of distance and frequency, and that the antenna gains have been removed."
         )
         return [table.problem("table_below_free_space", text)]
-    is_odd = np.zeros(row_count, dtype=bool)
+    is_odd = np.zeros(len(samples), dtype=bool)
     is_odd[rows] = under_db > 2 * _UNDER_FREE_SPACE_DB
     if is_odd.any():
         text = (

@@ -22,10 +22,10 @@ from ...data.datasets import analysed_band_hz, applied_offset_m, checked_sweeps,
 from ...data.errors import InputError, Problem, Problems, name_some
 from ...data.pair import PairUse
 from ...data.schema import SWEEPS, as_json_attributes, json_attribute, variables, warning_attributes, warnings_of
-from ...data.settings import SIDES, AntennaSettings, Corrections, Settings, settings_of, with_settings
+from ...data.settings import SIDES, AntennaSettings, Corrections, Settings, curve_files, settings_of, with_settings
 from ...data.sweep import Sweep
 from ...data.units import SPEED_OF_LIGHT_M_S, format_band, format_distance, format_frequency
-from ...instruments.campaign.gains import curve_files, read_curves
+from ...instruments.campaign.gains import read_curves
 from ...instruments.campaign.overrides import Gain, PairPath, given_curve, given_pair, require_pair_alone
 from ...instruments.campaign.pair import pair_gains
 from ...instruments.files import as_folder

@@ -9,11 +9,10 @@ from table_forms import FORMS, delimited, with_decimal_commas, workbook
 from friis import InputError
 from friis.data.units import METRES_PER_UNIT
 from friis.instruments.campaign.position_table import parse_positions
-from friis.instruments.formats.columns import DISTANCE
 from friis.instruments.tables import reading as tables
 from friis.instruments.tables import workbooks
-from friis.instruments.tables.cells import split_heading
 from friis.instruments.tables.gains import parse_curve
+from friis.instruments.tables.grammar import DISTANCE, split_heading
 from friis.instruments.tables.reading import parse_table
 
 LINKS = [["site", "distance (cm)", "loss (dB)"], ["A", 35.56, 70.5], ["B", 1250, "Outage"], ["A", 80.1, 77.25]]

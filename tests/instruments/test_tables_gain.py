@@ -9,7 +9,7 @@ D_BAND = (110e9, 170e9)
 
 
 def gain(text, **declared):
-    return parse_curve(text.encode(), "horn.csv", "gain", **declared)
+    return parse_curve(text.encode(), "horn.csv", "gain", keys=["tx.gain"], **declared)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -68,7 +68,7 @@ def test_an_expanded_uncertainty_becomes_a_standard_one():
     ],
 )
 def test_an_unclear_table_names_its_setting_and_is_read_once_declared(text, declared):
-    with pytest.raises(InputError, match=f"{next(iter(declared))} = "):
+    with pytest.raises(InputError, match=f'--set "tx.gain.{next(iter(declared))}='):
         gain(text, band_hz=D_BAND)
     curve = gain(text, band_hz=D_BAND, **declared)
     assert (list(curve.frequency_hz), list(curve.value_db)) == ([0.1e9, 170e9], [21, 23])
@@ -80,9 +80,9 @@ def test_an_unclear_table_names_its_setting_and_is_read_once_declared(text, decl
         ("f (GHz),gain (dBi)\n110,21\n140,22.x\n170,23\n", 'line 3: "22.x" is not a number'),
         ("f (GHz),gain (dBi)\n110,21\n110,18\n", "line 3: a second, different gain"),
         ("f (GHz),gain (dBi)\n110,2150\n", "not possible"),
-        ("f (GHz),gain (numeric)\n110,50\n", "seems to be linear"),
+        ("f (GHz),gain (numeric)\n110,-3\n", "no power ratio"),
         ("f (GHz),gain (dBi)\n#110,50\n", "no rows"),
-        ("f (GHz),gain (linear)\n110,50\n", "not a unit"),
+        ("f (GHz),gain (dBm)\n110,50\n", "not a unit"),
         ("f (GHz),Return loss (dB)\n110,21\n", "which column is the gain"),
         ("angle,gain (dBi)\n0,21\n", "column of frequencies"),
     ],

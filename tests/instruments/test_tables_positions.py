@@ -63,7 +63,7 @@ def test_nothing_is_guessed(text, names, cause):
     ],
 )
 def test_an_unclear_table_names_its_setting_and_is_read_once_declared(text, declared):
-    with pytest.raises(InputError, match=f"{next(iter(declared))} = "):
+    with pytest.raises(InputError, match=f"(--distance-|positions.){next(iter(declared))}"):
         positions(text, "a1.s2p a2.s2p")
     assert positions(text, "a1.s2p a2.s2p", **declared).distance_m == {"a1.s2p": 4, "a2.s2p": 9}
 

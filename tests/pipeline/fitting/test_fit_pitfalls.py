@@ -243,8 +243,8 @@ def test_received_power_takes_a_gain_table_and_limits_in_its_cells(tmp_path):
     ("table", "options", "words"),
     [
         (links(), {"tx_power": 10, "gain": 0}, "no input has a column of received power"),
-        (links(), {"gain": 20}, "Add --tx-power"),
-        (links().rename(columns={"PL (dB)": "Rx power (mW)"}), {"tx_power": 10, "gain": 0}, "not in dBm"),
+        (links(), {"gain": 20}, "no input has one"),
+        (links().rename(columns={"PL (dB)": "Rx power (dBuV)"}), {"tx_power": 10, "gain": 0}, "to dBm"),
         (links().rename(columns={"PL (dB)": "RSSI"}), {"tx_power": 10, "gain": 0}, "Check --tx-power"),
         (links().assign(**{"PL (dB)": -80.0}), {}, "--tx-power"),
     ],

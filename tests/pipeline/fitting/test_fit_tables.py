@@ -123,7 +123,7 @@ def test_a_column_of_outage_flags_is_obeyed(flags):
         ([HEADER, *EXACT, [0, 28, 80]], {}, r'line 5: 0 under "Distance \(m\)"'),
         ([HEADER, *EXACT, ["", 28, 80]], {}, "line 5: nothing under"),
         ([HEADER, *EXACT, [5, 73, 80], [6, "", 80]], {}, r'line 6: nothing under "Frequency'),
-        ([["d_m", "PL"], [10, 90]], {}, "no frequency column.*--frequency 28GHz"),
+        ([["d_m", "PL"], [10, 90]], {}, "no frequency column.*--frequency F"),
         ([["d_m", "freq", "PL"], [10, 3500, 90]], {}, "--frequency-unit"),
         ([["d_m", "freq_Hz", "PL"], [10, 28, 90]], {}, "28 Hz.*is no carrier"),
         ([["d_m", "PL VV", "PL VH"], [10, 90, 99]], {"frequency": "28 GHz"}, "--loss-column"),

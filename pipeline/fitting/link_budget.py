@@ -1,0 +1,238 @@
+"""From a table's received powers to path losses: the power sent, the gains and the cables, from flags or columns.
+
+A column that bears on the budget is used, or it is named. A flag that contradicts its column is an error.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.arrays import BoolArray, FloatArray
+from ...data.errors import InputError, Problem
+from ...data.fits import FitOptions
+from ...data.units import DIPOLE_DBI
+from ...instruments.campaign.gains import given_gains_dbi
+from ...instruments.files import excerpt
+from ...instruments.tables.quantities import GAINS, LOSSES, POWERS, in_decibels, settle_unit
+from ...instruments.tables.table import Column, Table
+from .outages import POWER_FLAGS
+
+_TX = r"\b(?:tx|transmit\w*|bs|sender)\b"
+_RX = r"\b(?:rx|receiv\w*|ue|ms)\b"
+_LOSS = r"\b(?:loss|losses|att|atten\w*)\b"
+_GAIN = r"\b(?:g|gain)\b"
+
+# Searched for among a heading's words, in this order. The first that is found gives the column's role.
+_ROLES = {
+    None: r"\b(?:path ?(?:loss|gain)|pl|free|model|packets?|frames?|return|noise|channel gain|shadow\w*)\b",
+    "eirp": r"\be ?i? ?r ?p\b",
+    "amplifier_gain": rf"(?=.*{_GAIN}).*\b(?:amp|amplifier|preamp\w*|lna|pa)\b",
+    "cable_loss": rf"\battenuator\b|(?=.*{_LOSS}).*\b(?:cables?|coax|feeder|system|insertion|[rt]x)\b",
+    "tx_power": rf"(?=.*{_TX}).*\b(?:p|pwr|pow|power|level)\b|\b(?:ptx?|txp|txpo?we?r|pout|(?:output|source) power)\b",
+    "tx_gain": rf"(?=.*{_TX}).*{_GAIN}|\b(?:g ?tx?|txgain)\b",
+    "rx_gain": rf"(?=.*{_RX}).*{_GAIN}|\b(?:g ?rx?|rxgain)\b",
+    "unclear": r"\b(?:gains?|att|atten\w*|agc)\b|^(?:p|power|power level)$",
+}
+_QUANTITIES = {"eirp": POWERS, "tx_power": POWERS, "tx_gain": GAINS, "rx_gain": GAINS}
+_AGREEMENT_DB = 0.051  # what rounding to a tenth leaves
+
+
+@dataclass(frozen=True, eq=False)
+class LinkBudget:
+    """What a received power is taken from, to give the path loss."""
+
+    lossless_dbm: FloatArray
+    """For each point, the power that would be received with a path loss of 0 dB."""
+    columns: dict[str, Column]
+    """The table's columns that went into it, by their roles."""
+    sha256: dict[str, str]
+    """The hash of each gain table."""
+
+
+def link_budget(
+    table: Table,
+    received: Column,
+    rows: BoolArray,
+    frequency_hz: FloatArray,
+    options: FitOptions,
+    warnings: list[Problem],
+) -> LinkBudget:
+    """Add up tx power + tx gain + rx gain + amplifiers' gains - cables' losses, in dBm, dBi and dB.
+
+    An EIRP takes the place of all that belongs to the transmitter.
+
+    Parameters
+    ----------
+    table : Table
+        Any of the terms may be among its columns.
+    received : Column
+        Its received powers.
+    rows : ndarray of bool
+        The rows for which the budget is wanted.
+    frequency_hz : ndarray
+        The frequency of each of those rows, in Hz.
+    options : FitOptions
+        They may give the power sent and the gains.
+    warnings : list of Problem
+        Gets the sum in words, if a column went into it.
+
+    Returns
+    -------
+    LinkBudget
+    """
+    columns = _columns_by_role(table, received, options)
+    unclear = columns.pop("unclear", [])
+    if "eirp" in columns:
+        columns = _without_transmitter(table, columns)
+    terms_db = {}
+    for role, role_columns in columns.items():
+        levels_db = [_level_db(table, column, role, rows, warnings) for column in role_columns]
+        terms_db[role] = np.sum(levels_db, axis=0)
+
+    gains = {"tx_gain": options.tx_gain or options.gain, "rx_gain": options.rx_gain or options.gain}
+    given_db, sha256, gain_warnings = given_gains_dbi(gains["tx_gain"], gains["rx_gain"], frequency_hz)
+    warnings += gain_warnings
+    given_db = {f"{side}_gain": gain_dbi for side, gain_dbi in given_db.items()}
+    if options.tx_power_dbm is not None:
+        given_db["tx_power"] = np.full(frequency_hz.shape, options.tx_power_dbm)
+    for column in unclear:
+        _require_harmless(table, column, rows, given_db, warnings)
+    if "eirp" in columns:
+        given_db = _with_given_eirp(given_db, options)
+
+    for role in sorted(given_db.keys() & terms_db.keys()):
+        if not np.allclose(given_db[role], terms_db[role], rtol=0, atol=_AGREEMENT_DB):
+            raise InputError(_contradiction(table, columns[role][0], role, options))
+    terms_db = given_db | terms_db
+    _require_whole(table, received, terms_db)
+
+    used = {role: role_columns[0] for role, role_columns in columns.items()}
+    if columns.keys() - given_db.keys():
+        warnings.append(table.problem("budget_from_columns", _in_words(columns, given_db, received)))
+    cable_loss_db = terms_db.pop("cable_loss", 0.0)
+    return LinkBudget(np.sum(list(terms_db.values()), axis=0) - cable_loss_db, used, sha256)
+
+
+def _columns_by_role(table: Table, received: Column, options: FitOptions) -> dict[str, list[Column]]:
+    """Cables and amplifiers add up. Of any other role there may be only one column."""
+    terms = {term.casefold() for term in options.terms}
+    columns: dict[str, list[Column]] = {}
+    for column in table.columns:
+        if column is received or column.parsed.is_derived or column.heading.casefold() in terms:
+            continue
+        role = next((role for role, pattern in _ROLES.items() if re.search(pattern, column.words)), None)
+        if role and column.has_numbers():
+            columns.setdefault(role, []).append(column)
+
+    for role, role_columns in columns.items():
+        is_repeated = len({column.words for column in role_columns}) < len(role_columns)
+        if len(role_columns) > 1 and (role in _QUANTITIES or is_repeated):
+            rivals = " and ".join(excerpt(column.heading) for column in role_columns)
+            text = f"the columns {rivals} could each be the {role.replace('_', ' ')}. Keep one."
+            raise InputError(table.problem("rival_budget_columns", text))
+    return columns
+
+
+def _without_transmitter(table: Table, columns: dict[str, list[Column]]) -> dict[str, list[Column]]:
+    """The columns that an EIRP does not hold already."""
+    kept = {role: columns[role] for role in ("eirp", "rx_gain") if role in columns}
+    for role in ("cable_loss", "amplifier_gain"):
+        for column in columns.get(role, []):
+            if re.search(rf"{_RX}|\blna\b|\bpreamp", column.words):
+                kept.setdefault(role, []).append(column)
+            elif not re.search(rf"{_TX}|\bpa\b", column.words):
+                text = f'{excerpt(column.heading)} may be part of the EIRP, or not. Put "Tx" or "Rx" in its heading.'
+                raise InputError(table.problem("budget_column_of_either_end", text))
+    return kept
+
+
+def _with_given_eirp(given_db: dict[str, FloatArray], options: FitOptions) -> dict[str, FloatArray]:
+    """What the flags say of the transmitter, as an EIRP. By itself, --gain is then the receiving antenna's."""
+    given = {role: level_db for role, level_db in given_db.items() if role == "rx_gain"}
+    if "tx_power" in given_db or options.tx_gain:
+        given["eirp"] = given_db.get("tx_power", np.nan) + given_db.get("tx_gain", 0.0)
+    return given
+
+
+def _level_db(table: Table, column: Column, role: str, rows: BoolArray, warnings: list[Problem]) -> FloatArray:
+    """A column's numbers in these rows, in dBm, dBi or dB."""
+    quantity = _QUANTITIES.get(role, LOSSES)
+    unit = settle_unit(table, column, quantity, warnings) or column.unit_of_cells()
+    heading = excerpt(column.heading)
+    if unit and "/" in unit:
+        text = f"{heading} is given per length. Give the whole {quantity.name} in each row."
+        raise InputError(table.problem("budget_column_per_length", text))
+    if unit is None:
+        text = f"{heading} has no unit, and is read as {quantity.example_unit}. Put the unit in its heading."
+        warnings.append(table.problem("budget_unit_assumed", text))
+
+    level_db = in_decibels(table.numbers(column, {unit or "": 1.0}).values, unit)
+    is_unusable = rows & ~np.isfinite(level_db)
+    if is_unusable.any():
+        text = f"no usable number under {heading}, which the path loss depends on. Fill it in, or delete the row."
+        raise InputError(table.problem("budget_cell_not_a_number", text, rows=is_unusable))
+    if role == "cable_loss" and (level_db[rows] < 0).any():
+        text = f"{heading} is negative, so its sign is in doubt. Give a loss as a positive number."
+        raise InputError(table.problem("budget_loss_negative", text))
+    is_over_dipole = role == "eirp" and "eirp" not in column.words.replace(" ", "")  # an ERP
+    return level_db[rows] + (DIPOLE_DBI if is_over_dipole else 0.0)
+
+
+def _require_harmless(
+    table: Table, column: Column, rows: BoolArray, given_db: dict[str, FloatArray], warnings: list[Problem]
+) -> None:
+    """A column like "Gain" does not say whose it is. If it changes from row to row, no flag can stand for it."""
+    values = table.numbers(column, {column.unit or column.unit_of_cells() or "": 1.0}).values[rows]
+    candidates_db = [0.0, *given_db.values(), given_db.get("tx_gain", 0.0) + given_db.get("rx_gain", 0.0)]
+    if any(np.allclose(values, level_db, rtol=0, atol=_AGREEMENT_DB) for level_db in candidates_db):
+        return
+    text = (
+        f"{excerpt(column.heading)} may bear on the path loss, but does not say how. Head it "
+        '"Tx power", "Tx gain", "Rx gain", "Cable loss" or "Amplifier gain" to have it used, or delete it.'
+    )
+    if np.unique(values[np.isfinite(values)]).size > 1 or column.unit in ("dbi", "dbd"):
+        raise InputError(table.problem("budget_column_unclear", text))
+    warnings.append(table.problem("budget_column_unused", f"{text} It is the same in all rows, and is left out."))
+
+
+def _contradiction(table: Table, column: Column, role: str, options: FitOptions) -> Problem:
+    flag = "--" + role.replace("_", "-")
+    if role == "eirp":
+        flag = "--tx-power" if options.tx_power_dbm is not None else "--tx-gain"
+    elif role != "tx_power" and not getattr(options, role):
+        flag = "--gain"
+    text = (
+        f"the column {excerpt(column.heading)} contradicts {flag}. "
+        f"Leave out {flag} to use the column; or delete the column, if the powers allow for it already."
+    )
+    return table.problem("budget_flag_contradicted", text)
+
+
+def _require_whole(table: Table, received: Column, terms_db: dict[str, FloatArray]) -> None:
+    if not terms_db.keys() & {"eirp", "tx_power"}:
+        text = f"the column {excerpt(received.heading)} is a received power. To make it a path loss, {POWER_FLAGS}."
+        raise InputError(table.problem("power_without_tx_power", text))
+    needed = ["rx_gain"] if "eirp" in terms_db else ["tx_gain", "rx_gain"]
+    flags = ["--" + role.replace("_", "-") for role in needed if role not in terms_db]
+    if len(flags) == 1:
+        text = f"a received power needs both antennas' gains. Add {flags[0]}, with 0 if it is already taken out."
+        raise InputError(table.problem("power_without_one_gain", text).proposing(*flags))
+    if flags:
+        text = (
+            "a received power needs the antennas' gains. Add --gain, or --tx-gain and --rx-gain; or --gain 0 if they "
+            "are already taken out of the powers."
+        )
+        raise InputError(table.problem("power_without_gains", text).proposing("--gain", *flags))
+
+
+def _in_words(columns: dict[str, list[Column]], given_db: dict[str, FloatArray], received: Column) -> str:
+    terms = []
+    for role in _ROLES:
+        sign = "-" if role == "cable_loss" else "+"
+        if role in columns:
+            terms += [f"{sign} {excerpt(column.heading)}" for column in columns[role]]
+        elif role in given_db:
+            terms.append(f"+ the given {role.replace('_', ' ')}")
+    total = " ".join(sorted(terms, key=lambda term: term[0])).removeprefix("+ ")
+    return f"the path loss is taken as {total} - {excerpt(received.heading)}. Check that nothing counts twice."
