@@ -281,7 +281,7 @@ def _band_ends(table: Table, columns: Sequence[Column], request: _CurveRequest) 
         unit = settle_unit(table, column, FREQUENCIES, request.warnings, declared=request.frequency_unit, flag=flags)
         bands = {cell: band[end] for cell in column.distinct_texts() if (band := split_band(cell))}
         if bands:
-            column = Column.headed(column.heading, [bands.get(cell, cell) for cell in column.texts()])
+            column = Column.headed(column.heading, [bands.get(cell) or cell for cell in column.texts()])
         ends.append(table.numbers(column, HZ_PER_UNIT, unit))
         if len(columns) == 1 and not bands:
             break

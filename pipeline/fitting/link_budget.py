@@ -151,7 +151,7 @@ def _with_given_eirp(given_db: dict[str, FloatArray], options: FitOptions) -> di
     """What the flags say of the transmitter, as an EIRP. By itself, --gain is then the receiving antenna's."""
     given = {role: level_db for role, level_db in given_db.items() if role == "rx_gain"}
     if "tx_power" in given_db or options.tx_gain:
-        given["eirp"] = given_db.get("tx_power", np.nan) + given_db.get("tx_gain", 0.0)
+        given["eirp"] = np.add(given_db.get("tx_power", np.nan), given_db.get("tx_gain", 0.0))
     return given
 
 
