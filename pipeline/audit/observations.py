@@ -166,7 +166,7 @@ def _eligible_sweeps(sweeps: Mapping[str, PlacedSweep]) -> tuple[BoolArray, list
 def _reason_to_leave_out(file: str, sweep: PlacedSweep) -> str | None:
     """Why a sweep's name or labels rule out free space, if they do. The manifest's `audit` overrules both."""
     if sweep.audit is not None:
-        return None if sweep.audit else "the manifest says audit = false"
+        return None if sweep.audit else "a reference sweep, or the manifest says audit = false"
     labels = {name.lower(): value.lower() for name, value in sweep.labels.items()}
     if _is_obstructed(file, labels):
         return "not line of sight"
