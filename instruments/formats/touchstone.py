@@ -216,8 +216,8 @@ def _is_one_path(body: str, header: Header, source: SourceFile) -> bool:
 
 
 def _listed_measurements(header: Header) -> list[str]:
-    """The parameters in a comment like "Measurements: S11, S21, S12, S22"."""
-    listing = re.search(r"MEASUREMENTS?:(.*)", _comments_in_capitals(header))
+    """The parameters in a comment like "Measurements: S11, S21, S12, S22" or "Params: S21"."""
+    listing = re.search(r"(?:MEASUREMENTS?|(?<![\w-])PARAM(?:ETER)?S?) *[:=](.*)", _comments_in_capitals(header))
     return _PARAMETER.findall(listing[1]) if listing else []
 
 
@@ -325,7 +325,9 @@ def _parse_rows(rows: str, header: Header, ports: int) -> tuple[FloatArray, Comp
         stop = len(rows) if line_end < 0 else line_end + 1
         file = io.StringIO(head + rows[start:stop])
         file.name = "sweep.ts"
-        pieces.append(Touchstone(file).get_sparameter_arrays())
+        parser = Touchstone(file)
+        pieces.append(parser.get_sparameter_arrays())
+        vars(parser).clear()  # it refers to itself, and would keep its text and numbers until cycles are next collected
         start = stop
     frequencies, matrices = zip(*pieces, strict=True)
     return np.concatenate(frequencies), np.concatenate(matrices)
