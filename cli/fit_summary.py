@@ -13,7 +13,7 @@ from ..pipeline.output.wording import (
     counted,
     describe_comparison,
     describe_omitted,
-    describe_scan,
+    describe_scans,
     describe_shadowing,
     describe_source,
     in_group,
@@ -22,7 +22,6 @@ from .fit_table import fit_lines
 from .terminal import headline, next_step, say, say_written, show, whole
 
 _MOST_ROWS = 60
-_MOST_SCANS = 3
 _MOST_CHOICES_AHEAD = 4  # the choices of further groups follow the tables
 
 
@@ -86,7 +85,5 @@ def _remarks(outcome: Outcome) -> list[str]:
         shadowing = describe_shadowing(statistics)
         if shadowing:
             remarks.append(shadowing)
-    remarks += [describe_scan(scan) for scan in outcome.scans[:_MOST_SCANS]]
-    if len(outcome.scans) > _MOST_SCANS:
-        remarks.append(f"{len(outcome.scans) - _MOST_SCANS} more scans: see them with --json or --out.")
+    remarks += describe_scans(outcome.scans, "The output of --json")
     return remarks

@@ -12,7 +12,7 @@ from .terminal import headline, reporting_errors, say, say_each, warn, whole
 _CONTENT = "What to draw"
 _NAMES = (
     "loss-by-distance, loss-by-frequency, intercept, exponent, sigma, gain-error, extrapolation, delay-profiles, "
-    "shadowing, delay-spread or angle-scan"
+    "shadowing, delay-spread, angle-scan or antenna-pattern"
 )
 
 

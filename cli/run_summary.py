@@ -24,7 +24,7 @@ from ..pipeline.output.wording import (
     describe_circular,
     describe_comparison,
     describe_omitted,
-    describe_scan,
+    describe_scans,
     describe_sweeps,
 )
 from .fit_table import fit_lines
@@ -34,7 +34,6 @@ _MOST_FINDINGS = 4
 _MOST_WINDOWS = 5
 _MOST_FITS = 9
 _MOST_OMITTED = 3
-_MOST_SCANS = 3
 _COLOURS = {"consistent": "green", "inconclusive": "yellow"}  # the other verdicts are red
 _FLAG_FOR_TABLE: dict[str, str] = dict(zip(TABLE_NAMES, ("--gain", "--tx-gain", "--rx-gain"), strict=True))
 
@@ -53,10 +52,22 @@ def show_verdict(outcome: Outcome, files: Sequence[Path]) -> None:
     audit = campaign.audit
     if circular := describe_circular(campaign):
         headline(circular, "red")
+    if outcome.is_scan_at_one_distance:
+        _show_scans(outcome, files[0].parent)
     headline(f"Verdict: {audit.verdict}. {audit.message}", _COLOURS.get(audit.verdict, "red"))
     say_each(_chief_findings(audit.findings))
-    has_report = any(file.name == REPORT for file in files)
-    _show_next_step(audit, files[0].parent, has_report=has_report)
+    if not outcome.is_scan_at_one_distance:
+        has_report = any(file.name == REPORT for file in files)
+        _show_next_step(audit, files[0].parent, has_report=has_report)
+
+
+def _show_scans(outcome: Outcome, folder: Path) -> None:
+    """A scan at one distance was not made to check the gains, so its best direction and its figure come first."""
+    for paragraph in describe_scans(outcome.scans, "summary.json"):
+        headline(paragraph)
+    figures = ("--figure", "angle-scan", "--figure", "antenna-pattern")
+    next_step("draw the scan, also as gain in dBi:", "friis", "plot", folder, *figures)
+    say("")
 
 
 def _chief_findings(findings: Sequence[Finding]) -> list[str]:
@@ -120,7 +131,15 @@ def show_details(outcome: Outcome, files: Sequence[Path]) -> None:
     if campaign.left_over_hz:
         say(describe_left_over(campaign.left_over_hz))
     say(*campaign.corrections)
+    if not outcome.is_scan_at_one_distance:
+        _show_fits(outcome)
+        say(*describe_scans(outcome.scans, "summary.json"))
+    say(*map(describe_comparison, outcome.comparisons[:_MOST_FITS]))
+    say_written(files)
 
+
+def _show_fits(outcome: Outcome) -> None:
+    campaign = campaign_of(outcome)
     band_fits = [fit for fit in outcome.fits if fit.frequency_hz is None]
     for lines in (_fault_lines(campaign), _window_lines(outcome), fit_lines(band_fits[:_MOST_FITS])):
         if lines:
@@ -132,9 +151,6 @@ def show_details(outcome: Outcome, files: Sequence[Path]) -> None:
     say(*omitted[:_MOST_OMITTED])
     if len(omitted) > _MOST_OMITTED:
         say("More fits are left out: see summary.json.")
-    say(*map(describe_comparison, outcome.comparisons[:_MOST_FITS]))
-    say(*map(describe_scan, outcome.scans[:_MOST_SCANS]))
-    say_written(files)
 
 
 def _fault_lines(campaign: CampaignOutcome) -> list[str]:

@@ -75,7 +75,7 @@ def how_to_declare(*settings: str) -> str:
     flags = []
     for setting in settings:
         key, equals, value = setting.partition(" = ")
-        if equals:
+        if equals and "..." not in value:
             unquoted = value.replace('"', "")  # --set needs no quotes inside its own
             flags.append(f'--set "read.{key}={unquoted}"')
     as_flags = f"or add {' '.join(flags)}; " if flags else ""

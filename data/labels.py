@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 
 import numpy as np
@@ -10,11 +11,18 @@ import pandas as pd
 import xarray as xr
 
 from .arrays import IntArray
+from .errors import Problem, name_some
 from .schema import SWEEP, SWEEPS, WINDOWS
 from .settings import label_text
 
 Groups = list[tuple[dict[str, str], IntArray]]
 """Each group's labels, and its rows."""
+
+FEWEST_DIRECTIONS = 3
+"""Of an angle scan."""
+
+_ANGLE_TEXT = re.compile(r"([-+]?\d+(?:[.,]\d*)?) ?(?:°|deg|degrees?)?")
+_ON_BORESIGHT = ("boresight", "aligned", "centre", "center")
 
 # The other groups' dimensions are taken too: a data tree hands the root's coordinates down to them.
 _TAKEN = {*SWEEPS, *WINDOWS, "sweep", "point", "fit", "parameter", "bin"}
@@ -73,10 +81,38 @@ def group_rows(labels: pd.DataFrame, by: Sequence[str]) -> Groups:
 
 
 def campaign_groups(labels: pd.DataFrame, by: Collection[str] | None) -> Groups:
-    """Groups as a manifest makes them: by all labels unless `by` names some, without empty ones, alphabetically."""
+    """Groups as a manifest makes them: by all labels unless `by` names some, and without empty ones."""
     names = sorted(name for name in labels.columns if by is None or name in by)
     groups = [(without_blanks(group), rows) for group, rows in group_rows(labels, names)]
-    return sorted(groups, key=lambda group: list(group[0].items()))
+    return sorted(groups, key=lambda group: group_order(group[0]))
+
+
+def group_order(labels: Mapping[str, str]) -> list[tuple[str, float, str]]:
+    """A key for sorting a campaign's groups: numbers by their value, and then other texts alphabetically."""
+    return [(name, natural_order(text)[0], text) for name, text in labels.items()]
+
+
+def degrees_in(text: str) -> float:
+    """The angle that a label like "30", "-7,5°", "45 deg" or "boresight" gives, in degrees. NaN for any other text."""
+    text = text.replace("−", "-").lower()
+    if text in _ON_BORESIGHT:
+        return 0.0
+    match = _ANGLE_TEXT.fullmatch(text)
+    return float(match[1].replace(",", ".")) if match else np.nan
+
+
+def lookalike_warnings(label: str, texts: Iterable[str]) -> list[Problem]:
+    """Warn of a label's texts that differ only in case, spaces, a stop at the end, or the width of their letters."""
+    spellings = defaultdict(list)
+    for text in dict.fromkeys(texts):
+        plain = unicodedata.normalize("NFKC", text).casefold()
+        spellings["".join(plain.split()).rstrip(".。")].append(f'"{text}"')
+    warnings = []
+    for alike in spellings.values():
+        if len(alike) > 1:
+            text = f'Under "{label}", {name_some(alike)} count as different. If they are one, spell them alike.'
+            warnings.append(Problem("lookalike_labels", text))
+    return warnings
 
 
 def without_blanks(labels: Mapping[str, str]) -> dict[str, str]:

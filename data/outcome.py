@@ -179,6 +179,11 @@ class Outcome:
     scans: Sequence[Mapping[str, Any]] = ()
     campaign: CampaignOutcome | None = None
 
+    @property
+    def is_scan_at_one_distance(self) -> bool:
+        """Whether it is a campaign that only turned an antenna. Its fits rest on one point, and are not shown."""
+        return bool(self.scans) and self.campaign is not None and len(set(self.campaign.distance_m)) == 1
+
     def fits_of(self, labels: Group) -> list[Fit]:
         """The fits of the group with these labels."""
         return self._fits_by_group.get(frozenset(labels.items()), [])

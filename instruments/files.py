@@ -25,6 +25,7 @@ MAX_UNPACKED_BYTES = 1024 * MEGABYTE
 MAX_MEMBERS = 20_000
 ZIP_SIGNATURE = b"PK\x03\x04"
 """How every zip starts, and so every .xlsx, .ods and .npz file."""
+JSON_IS_NOT_READ = "Friis does not read JSON. Save the numbers as a CSV table, with headings and units."
 
 _BYTE_ORDER_MARKS = (  # UTF-32 first, as its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,6 +42,7 @@ _BINARY_KINDS = {
 }
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850)]
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_JSON_START = re.compile(r'[\s\[]*\{\s*"[^"\n]*"\s*:|\s*\[\s*\[\s*(?:-?\d[\d.eE+-]*|"[^"\n]*")\s*,')  # {"f": or [[1.5,
 _DOS_END_OF_FILE = "\x1a"
 _EXCERPT_CHARACTERS = 60
 
@@ -86,7 +88,7 @@ def sha256(data: bytes) -> str:
 
 
 def decode(data: bytes, name: str, expected: Collection[str] = ()) -> str:
-    """Decode a text file, and refuse a binary one.
+    """Decode a text file, and refuse a binary one or JSON.
 
     Parameters
     ----------
@@ -114,6 +116,8 @@ def decode(data: bytes, name: str, expected: Collection[str] = ()) -> str:
             "Save it again as plain text."
         )
         raise InputError(Problem.in_file(name, "file_holds_binary_data", cause))
+    if _JSON_START.match(text):
+        raise InputError(Problem.in_file(name, "file_is_json", JSON_IS_NOT_READ))
     return text
 
 

@@ -13,6 +13,7 @@ from .output.charts.catalogue import FIGURES, Selection, chart_named, figure_nam
 from .output.charts.chart import Chart
 from .output.files import write_files
 from .output.paper import FORMATS, figure_files
+from .stages.fit import with_scans_at
 
 
 class Plotted(NamedTuple):
@@ -48,6 +49,7 @@ def write_figures(
     -------
     Plotted
     """
+    outcome = with_scans_at(outcome, selection.frequency_hz)
     problems = Problems()
     for suffix in formats:
         if suffix not in FORMATS:

@@ -39,7 +39,7 @@ from .output.netcdf import (
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
 from .stages.average_windows import with_noise_floor
-from .stages.fit import group_windows, with_model_choice, with_statistics
+from .stages.fit import group_windows, with_model_choice, with_scans_at, with_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -127,7 +127,7 @@ class _AnyResult:
         columns : int
             The width, in columns of an IEEE journal: 1 or 2.
         frequency : float or str, optional
-            The window or band of "loss-by-distance" and "angle-scan": Hz, or text with a unit.
+            The window or band of "loss-by-distance" and of a scan: Hz, or text with a unit.
         distance : float, str or list, optional
             The sweeps of "loss-by-frequency" and "delay-profiles", or the scan: metres, or text with a unit.
         model : str or list of str, optional
@@ -147,7 +147,7 @@ class _AnyResult:
 
         known_name = figure_name(name)
         selection = select(self._outcome, frequency, distance, model, labels)
-        chart = chart_named(outcome_of(self), known_name, selection)
+        chart = chart_named(with_scans_at(outcome_of(self), selection.frequency_hz), known_name, selection)
         stamp = "Simulated" if self._outcome.simulated else ""
         if ax is None:
             return draw(chart, columns=columns, stamp=stamp)

@@ -13,7 +13,8 @@ from ...calibration.time_domain import NoTimeDomainError, delay_profile
 from ...data.sweep import DelayProfile, Sweep
 from ...data.units import METRES_PER_UNIT, SPEED_OF_LIGHT_M_S
 from ..formats.columns import ANGLES
-from .names import COUNTERS, DATE, NUMBER, StatedLength, signed, without_suffix
+from .names import DATE, NUMBER, StatedLength, signed, without_suffix
+from .proposals import ChangingNumber
 
 USUAL_UNITS = ("mm", "cm", "m", "in", "ft")
 
@@ -30,11 +31,9 @@ _ANY_NUMBER = re.compile(
 )
 # The "d" of d50 and the "x=" of x=50; or nothing at all, as in 50_run2.
 _MARK_BEFORE = re.compile(r"(?:^|(?<![a-z])(?:d|dist|distance|r|sep|x|z)[-_ =]{0,2})$", re.IGNORECASE)
-_COUNTER_BEFORE = re.compile(rf"(?<![a-z])(?:{COUNTERS})[-_ #]?$", re.IGNORECASE)  # the "pt_" of pt_4
 _NOT_LETTERS = re.compile(r"[\W\d_]+")  # "_21-" in los_21-a
 _SEVERAL_DIGITS = re.compile(r"\d{2,}")  # 101
 
-_WIDEST_COUNTING_STEP = 3  # on average: pt1, pt2 and pt4 count, but pt10, pt20 and pt40 may be distances
 _FEWEST_WITH_ONE_ENDING = 3  # two numbers too often end alike by chance
 
 _MOST_COMPARED = 12  # sweeps, since each costs a transform
@@ -96,19 +95,10 @@ def _changing_places(numbers_of_names: Sequence[_Numbers]) -> list[int]:
     places = []
     for place, numbers in enumerate(zip(*numbers_of_names, strict=True)):
         differ = len({number[0] for number in numbers}) > 1
-        if differ and not _are_counters(numbers):
+        stated = {number.string: StatedLength(number[0], None, *number.span()) for number in numbers}
+        if differ and not ChangingNumber(stated).counts:
             places.append(place)
     return places
-
-
-def _are_counters(numbers: Sequence[re.Match[str]]) -> bool:
-    """Whether these are like pt1, pt2 and pt4: whole, without wide gaps, and behind a word for counting."""
-    if not all(number[0].isdigit() for number in numbers):
-        return False
-    values = {int(number[0]) for number in numbers}
-    if max(values) - min(values) >= _WIDEST_COUNTING_STEP * len(values):
-        return False
-    return all(_COUNTER_BEFORE.search(_name_before(number)) for number in numbers)
 
 
 def without_last_digit(numbers: Mapping[str, StatedLength]) -> dict[str, StatedLength]:
@@ -168,14 +158,14 @@ def unit_from_delays(numbers: Sequence[float], sweeps: Sequence[Sweep]) -> str |
         agreeing = 0
         for near, far in steps:
             step_m = (far - near) * METRES_PER_UNIT[unit]
-            if _delays_agree(profile_at[near], profile_at[far], step_m):
+            if delays_agree(profile_at[near], profile_at[far], step_m):
                 agreeing += 1
         if agreeing >= needed:
             suited.append(unit)
     return suited[0] if len(suited) == 1 else None
 
 
-def _delays_agree(near: DelayProfile, far: DelayProfile, step_m: float) -> bool:
+def delays_agree(near: DelayProfile, far: DelayProfile, step_m: float) -> bool:
     """Whether the time of flight grows by `step_m` / c from one sweep to the other, give or take whole periods."""
     period_s = near.period_s
     expected_s = step_m / SPEED_OF_LIGHT_M_S

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from ...data.declarations import Declarations
 from ...data.errors import InputError, Problem, Problems, name_some
+from ...data.labels import FEWEST_DIRECTIONS
 from ...data.settings import Manifest, Naming
 from ...data.sweep import Sweep
 from ...data.units import format_distance
@@ -18,7 +19,7 @@ from .bare_numbers import USUAL_UNITS, bare_numbers, unit_from_delays, without_l
 from .names import (
     AmbiguousNameError,
     StatedLength,
-    all_lengths,
+    angle_text,
     labels_in_name,
     link_labels,
     other_lengths,
@@ -26,11 +27,13 @@ from .names import (
 )
 from .patterns import DISTANCE_FIELD, infer_pattern, read_pattern
 from .positions import CampaignPositions
+from .proposals import ChangingNumber, changing_numbers, distance_pattern, label_pattern, likely_angles
 
 MOST_NAMED = 8  # files in one message
 NO_DISTANCE = "no_distance"
 """The code of the error that sweeps have no distance, nor a number that could be one."""
 
+_MOST_PROPOSED = 2  # patterns for the distance, in one message
 _NAME_TOLERANCE = 0.05  # a name may round the distance that a table gives, by this share
 _FEWEST_POSITIONS = 3  # at one distance, before that distance is doubted
 
@@ -114,7 +117,7 @@ def with_distances(
     by_name = [file.name for file in files if _goes_by_name(file, tabled, naming)]
     if DISTANCE_FIELD not in (naming.pattern or ""):
         settled = {*names.stated, *names.errors, *tabled.covered}
-        names.stated |= bare_numbers([name for name in by_name if name not in settled])
+        _add_bare_numbers([name for name in by_name if name not in settled], names, naming)
     _check_names(by_name, names, manifest, warnings, problems)
 
     placed = []
@@ -175,6 +178,20 @@ def _read_names(files: Sequence[str], pattern: str | None) -> _ReadNames:
             if _LONE_H_BEFORE.search(name[: stated.start]):
                 del names.stated[name]
     return names
+
+
+def _add_bare_numbers(files: Sequence[str], names: _ReadNames, naming: Naming) -> None:
+    """Take a number without a unit for the distance, unless the pattern has made a label of it."""
+    numbers = bare_numbers(files)
+    are_labels = all(angle_text(numbers[name].number) in names.labels.get(name, {}).values() for name in numbers)
+    if are_labels and not naming.distance_unit:
+        return
+    for name, stated in numbers.items():
+        try:
+            stated.metres("m")  # 1,500 is an error
+            names.stated[name] = stated
+        except InputError as error:
+            names.errors[name] = error
 
 
 def _distance_behind_h(name: str, files: Sequence[str]) -> StatedLength | None:
@@ -246,16 +263,20 @@ def _doubtful_minus(distances: Mapping[str, StatedLength], has_offset: bool) -> 
     """Beside x250mm, the hyphen of x-150mm may well be a minus."""
     starts = {name[: stated.start].rstrip("+") for name, stated in distances.items()}
     negated = {}
+    with_plus = {}
     for name, stated in distances.items():
         before = name[: stated.start]
         if before.endswith("-") and before[:-1] in starts:
             negated[name] = stated._replace(number=f"-{stated.number}", start=stated.start - 1)
+        elif before.endswith("+"):
+            with_plus[name] = stated._replace(start=stated.start - 1)
     if not negated:
         return None
 
-    pattern = infer_pattern({**distances, **negated}) or "x{distance}.s2p"
-    if_minus = f'If it is one, add --pattern "{pattern}"'
-    if_not = 'if not, add --pattern "*{distance}*".'
+    as_minus = infer_pattern({**distances, **with_plus, **negated})
+    if_minus = f'If it is one, add --pattern "{as_minus}"' if as_minus else "If it is one, write it like x_-150mm"
+    as_hyphen = infer_pattern(distances)
+    if_not = f'if not, add --pattern "{as_hyphen}".' if as_hyphen else "if not, take it out of the name."
     if has_offset:
         code = "hyphen_or_minus"
         text = f"the hyphen could be a minus. {if_minus}; {if_not}"
@@ -266,7 +287,7 @@ def _doubtful_minus(distances: Mapping[str, StatedLength], has_offset: bool) -> 
 
 
 def _unclear_names(errors: Mapping[str, InputError]) -> Problem:
-    """One message for all names with two readings. If just one of their lengths changes, it offers that one."""
+    """One message for all names with two readings. It offers each length that changes from name to name."""
     first_name, first_error = next(iter(errors.items()))
     if isinstance(first_error, AmbiguousNameError):
         subject = first_name if len(errors) > 1 else "the name"
@@ -275,23 +296,22 @@ def _unclear_names(errors: Mapping[str, InputError]) -> Problem:
         cause = str(first_error)
     cure = "Rename such files (like los_1p5m.s2p), or give their distances in a positions.csv or under [[sweeps]]."
 
-    lengths = _only_changing_length(list(errors))
-    flags = []
-    if pattern := infer_pattern(lengths):
-        cure += f' If it is {lengths[first_name].text_in(first_name)}, add --pattern "{pattern}"'
-        flags.append("--pattern")
-    return Problem.in_files(errors, "unclear_distance_in_name", f"{cause} {cure}", most=MOST_NAMED).proposing(*flags)
+    numbers = changing_numbers(errors)
+    proposals = _as_distances([number for number in numbers if number.has_unit], numbers)
+    if not proposals:
+        return Problem.in_files(errors, "unclear_distance_in_name", f"{cause} {cure}", most=MOST_NAMED)
+    text = " ".join([cause, cure, *proposals]).removesuffix(".")  # a stop would be copied with the flag
+    return Problem.in_files(errors, "unclear_distance_in_name", text).proposing("--pattern")
 
 
-def _only_changing_length(names: Sequence[str]) -> dict[str, StatedLength]:
-    """In each name, the length that differs from name to name. Empty unless there is just one such."""
-    changing = []
-    for lengths in zip(*map(all_lengths, names), strict=False):
-        if len({length.number for length in lengths}) > 1:
-            changing.append(lengths)
-    if len(changing) != 1:
-        return {}
-    return dict(zip(names, changing[0], strict=True))
+def _as_distances(candidates: Sequence[ChangingNumber], numbers: Sequence[ChangingNumber]) -> list[str]:
+    """For each candidate among the `numbers`, a sentence with the pattern that reads it as the distance."""
+    sentences = []
+    for candidate in candidates:
+        if pattern := distance_pattern(candidate, numbers):
+            unit = "" if candidate.has_unit else " and --distance-unit"
+            sentences.append(f'If the distance is the {candidate.example}, add --pattern "{pattern}"{unit}.')
+    return sentences[:_MOST_PROPOSED]
 
 
 def _one_distance_at_many_positions(distances: Mapping[str, StatedLength]) -> list[Problem]:
@@ -307,7 +327,7 @@ def _one_distance_at_many_positions(distances: Mapping[str, StatedLength]) -> li
     return [Problem.in_files(distances, "positions_at_one_distance", text)]
 
 
-def unplaced_problems(sweeps: Sequence[SweepFile], passed_over: Sequence[str] = ()) -> list[Problem]:
+def unplaced_problems(sweeps: Sequence[SweepFile], passed_over: Sequence[str], pattern: str | None) -> list[Problem]:
     """Report the sweeps that are still without a distance once their files have been read.
 
     Parameters
@@ -316,6 +336,8 @@ def unplaced_problems(sweeps: Sequence[SweepFile], passed_over: Sequence[str] = 
         All sweeps of the campaign.
     passed_over : sequence of str
         The files that were not read. They are named too, as one may be the table that was meant.
+    pattern : str or None
+        The one that was given. No other is then proposed.
 
     Returns
     -------
@@ -329,10 +351,11 @@ def unplaced_problems(sweeps: Sequence[SweepFile], passed_over: Sequence[str] = 
     problems = []
     note = passed_over_note(passed_over)
     if without_unit:
-        problems.append(_no_unit(without_unit, note))
+        problems.append(_no_unit(without_unit, note, has_pattern=bool(pattern)))
         note = ""  # once is enough
     if without_number:
-        problems.append(_no_distance(without_number, note, others_remain=len(without_number) < len(sweeps)))
+        others_remain = len(without_number) < len(sweeps)
+        problems.append(_no_distance(without_number, note, others_remain=others_remain, has_pattern=bool(pattern)))
     return problems
 
 
@@ -341,7 +364,7 @@ def passed_over_note(passed_over: Sequence[str]) -> str:
     return f" Passed over: {name_some(passed_over, MOST_NAMED)}." if passed_over else ""
 
 
-def _no_unit(sweeps: Sequence[SweepFile], note: str) -> Problem:
+def _no_unit(sweeps: Sequence[SweepFile], note: str, *, has_pattern: bool) -> Problem:
     files = _file_names(sweeps)
     if suggestion := suggested_flags(sweeps):
         cure = f"The times of flight suggest {suggestion.unit}. If that is right, add {suggestion}"
@@ -357,6 +380,11 @@ def _no_unit(sweeps: Sequence[SweepFile], note: str) -> Problem:
         if pattern := infer_pattern(without_last_digit(stated_numbers(sweeps))):
             cure += f' If the last digit is no part of it, also add --pattern "{pattern}".'
             flags.append("--pattern")
+        if not has_pattern and (readings := other_readings(sweeps)):
+            angles = likely_angles(changing_numbers(files))
+            are_likelier = not all(angle.may_be_distance for angle in angles)  # a distance is never zero
+            cure = f"{readings} {cure}" if are_likelier else f"{cure} {readings}"
+            flags += ["--pattern", "--distance"]
     if len(files) == 1:
         cure += " If the number is no distance, give one with --distance."
         flags.append("--distance")
@@ -364,7 +392,7 @@ def _no_unit(sweeps: Sequence[SweepFile], note: str) -> Problem:
     return Problem.in_files(files, "bare_number_without_unit", text, most=MOST_NAMED).proposing(*flags)
 
 
-def _no_distance(sweeps: Sequence[SweepFile], note: str, *, others_remain: bool) -> Problem:
+def _no_distance(sweeps: Sequence[SweepFile], note: str, *, others_remain: bool, has_pattern: bool) -> Problem:
     files = _file_names(sweeps)
     cause = "has no distance" if len(files) == 1 else "have no distance"
     if lengths := other_lengths(files[0]):
@@ -377,13 +405,50 @@ def _no_distance(sweeps: Sequence[SweepFile], note: str, *, others_remain: bool)
         exclusions = " ".join(f"--exclude {argument}" for argument in arguments)
         cure = f"Give a sweep's distance {ways}. To leave out what is no sweep of the link, add {exclusions}"
         flags = ["--exclude"]
+    elif not has_pattern and (suggestion := suggested_flags(sweeps)):
+        cure = f"Give each {ways}. But the times of flight fit a number in the names. If that is it, add {suggestion}"
+        flags = list(suggestion.flags)
     else:
-        cure = (
-            f'If all are at one distance, give it with --distance, like "2 m". Otherwise give each {ways}; '
-            'or point to a number in the names, like --pattern "d{distance}_*" with --distance-unit.'
-        )
-        flags = ["--distance", "--pattern", "--distance-unit"]
+        cure = f'If all are at one distance, give it with --distance, like "2 m". Otherwise give each {ways}.'
+        flags = ["--distance"]
+        if not has_pattern and (readings := other_readings(sweeps)):
+            cure += f" {readings}"
+            flags += ["--pattern", "--distance-unit"]
     return Problem.in_files(files, NO_DISTANCE, f"{cause}.{note} {cure}", most=MOST_NAMED).proposing(*flags)
+
+
+def other_readings(sweeps: Sequence[SweepFile]) -> str:
+    """Sentences that propose to read the names' numbers as angles, or another one as the distance. It may be empty."""
+    numbers = changing_numbers(_file_names(sweeps))
+    angles = [angle for angle in likely_angles(numbers) if len(angle.texts) >= FEWEST_DIRECTIONS]
+    sentences = []
+    if pattern := label_pattern("angle", angles, numbers, {}):
+        flags = f'--pattern "{pattern}" and give the distance with --distance'
+        sentences.append(f"If the {angles[0].example} is an angle in degrees, add {flags}.")
+    sentences += _as_distances(_bare_distances(numbers_in_names(sweeps)), numbers)
+    return " ".join(sentences)
+
+
+def _bare_distances(numbers: Sequence[ChangingNumber]) -> list[ChangingNumber]:
+    """Those that may be a distance without its unit. One with a unit has been found to be a height or the like."""
+    return [number for number in numbers if number.may_be_distance and not number.has_unit]
+
+
+def numbers_in_names(sweeps: Sequence[SweepFile]) -> list[ChangingNumber]:
+    """The numbers that change among the names of the sweeps' files, other than that of the distance."""
+    distances = stated_numbers(sweeps)
+    others = []
+    for number in changing_numbers(_file_names(sweeps)):
+        name, place = next(iter(number.by_name.items()))
+        distance = distances.get(name)
+        if not (distance and distance.start < place.end and place.start < distance.end):
+            others.append(number)
+    return others
+
+
+def pattern_with_label(label: str, chosen: Sequence[ChangingNumber], sweeps: Sequence[SweepFile]) -> str | None:
+    """The pattern that reads some of the `numbers_in_names` as a label, and the sweeps' distances as before."""
+    return label_pattern(label, chosen, numbers_in_names(sweeps), stated_numbers(sweeps))
 
 
 def _file_names(sweeps: Sequence[SweepFile]) -> list[str]:
@@ -400,7 +465,7 @@ class SuggestedFlags(NamedTuple):
 
     unit: str
     pattern: str | None = None
-    """Needed where the numbers' last digit is no part of the distance."""
+    """Needed where the distance is another number, or the last digit is no part of it."""
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -420,7 +485,7 @@ def suggested_flags(sweeps: Sequence[SweepFile]) -> SuggestedFlags | None:
     numbers, unit = reading
     if numbers.items() <= stated_numbers(sweeps).items():
         return SuggestedFlags(unit)
-    pattern = infer_pattern(numbers)
+    pattern = distance_pattern(ChangingNumber(numbers), changing_numbers(numbers))
     return SuggestedFlags(unit, pattern) if pattern else None
 
 
@@ -430,16 +495,19 @@ def suggested_reading(sweeps: Sequence[SweepFile]) -> tuple[dict[str, StatedLeng
     Parameters
     ----------
     sweeps : sequence of SweepFile
-        Those with a bare number. Only the ones that have been read count.
+        Those without a unit for their distance. Only the ones that have been read count.
 
     Returns
     -------
     tuple or None
-        Each sweep's number, whole or else without its last digit, and their unit. None if no reading agrees.
+        Each sweep's number, and their unit. That is its bare number, whole or without its last digit; or else another
+        number of its path. None if no reading agrees.
     """
     measured = {file.name: file.sweep for file in sweeps if file.sweep}
     whole = {name: stated for name, stated in stated_numbers(sweeps).items() if name in measured}
-    for numbers in (whole, without_last_digit(whole)):
+    others = _bare_distances(numbers_in_names([file for file in sweeps if file.sweep]))
+    in_other_places = [dict(number.by_name) for number in others if number.by_name.keys() <= measured.keys()]
+    for numbers in (whole, without_last_digit(whole), *in_other_places):
         values = [stated.metres("m") or 0 for stated in numbers.values()]  # in metres, a number keeps its value
         if unit := unit_from_delays(values, [measured[name] for name in numbers]):
             return numbers, unit

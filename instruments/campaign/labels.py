@@ -15,12 +15,13 @@ from ...data.settings import Naming, label_text
 from ...data.sweep import Sweep
 from ...data.units import METRES_PER_UNIT
 from ..files import excerpt
-from ..formats.columns import BARE, Place, angle_name, is_distance, sweep_name
+from ..formats.columns import BARE, UNPLACED, Place, angle_name, is_distance, sweep_name
 from ..tables.grammar import split_heading
-from .distances import SweepFile
+from .distances import SweepFile, numbers_in_names, pattern_with_label
 from .names import StatedLength, angle_text, link_in_name
 
-_SERIES_APART_DB = 1.5  # a series that is weaker by more than this at every distance is no repeat
+NO_REPEAT_DB = 1.5
+"""A sweep that is weaker than another by more than this, over the band, is no repeat of it."""
 
 # The names of hints.
 _KIND_OF_LINK = re.compile(r"condition|n?los|pol(?!_angle)")  # condition, is_los, polarization
@@ -62,7 +63,7 @@ def with_labels_from_hints(files: Sequence[SweepFile], warnings: list[Problem]) 
             for index, value in enumerate(values):
                 if value:
                     files[index] = _with_label(files[index], hint, value)
-        elif _is_angle(hint):
+        elif is_angle(hint):
             text = (
                 f"each distance has its own {hint}, so that is no label, "
                 "and all are taken as aligned. Exclude any sweep whose antennas did not face each other."
@@ -87,8 +88,8 @@ def _is_label(hint: str, values: Sequence[str], distances_m: Sequence[float | No
         distances_of_value[value].add(distance_m)
         values_at_distance[distance_m].add(value)
 
-    is_angle = _is_angle(hint)
-    if not is_angle:  # a sweep without an angle is aligned, so only there is a blank a value like the others
+    holds_angles = is_angle(hint)
+    if not holds_angles:  # a sweep without an angle is aligned, so only there is a blank a value like the others
         distances_of_value.pop("", None)
     spans_distances = any(len(distances) > 1 for distances in distances_of_value.values())
     at_one_distance = len(values_at_distance) == 1
@@ -99,10 +100,11 @@ def _is_label(hint: str, values: Sequence[str], distances_m: Sequence[float | No
         return shares_most_distances and (spans_distances or at_one_distance)
     if spans_distances or at_one_distance or _KIND_OF_LINK.search(hint):
         return True
-    return is_angle and shares_most_distances
+    return holds_angles and shares_most_distances
 
 
-def _is_angle(hint: str) -> bool:
+def is_angle(hint: str) -> bool:
+    """Whether a hint or a label is named as an angle, like "rx_azimuth"."""
     return bool(angle_name(hint.replace("_", " ")))
 
 
@@ -114,7 +116,7 @@ def _with_series(files: list[SweepFile], warnings: list[Problem]) -> list[SweepF
     """50cm_0 and 50cm_10 may be repeats. Where their levels differ alike at every distance, they are not."""
     weaker_by_db = {}
     for series, shortfalls_db in _shortfalls_db(files).items():
-        if len(shortfalls_db) > 1 and min(shortfalls_db) > _SERIES_APART_DB:
+        if len(shortfalls_db) > 1 and min(shortfalls_db) > NO_REPEAT_DB:
             weaker_by_db[series] = min(shortfalls_db)
     all_series = {_series(file) for file in files}
     if not weaker_by_db or len(all_series) > len(files) / 2:  # under two sweeps a series are too few to fit apart
@@ -122,8 +124,13 @@ def _with_series(files: list[SweepFile], warnings: list[Problem]) -> list[SweepF
 
     text = (
         f"at least {min(weaker_by_db.values()):.1f} dB weaker than other sweeps at the same distances, "
-        'so each series of names is fitted apart. Say what differs with a --pattern like "{distance}_{angle}".'
+        "so each series of names is fitted apart."
     )
+    angles = [number for number in numbers_in_names(files) if number.may_be_angle]
+    if pattern := pattern_with_label("angle", angles, files):
+        text += f' If the {angles[0].example} is an angle in degrees, add --pattern "{pattern}".'
+    else:
+        text += " Say what differs with a label in a --pattern, or under [[sweeps]]."
     weaker_files = tuple(file.name for file in files if _series(file) in weaker_by_db)
     warning = Problem("weaker_series", text, files=weaker_files, places=(name_some(weaker_by_db),))
     warnings.append(warning.proposing("--pattern"))
@@ -183,6 +190,8 @@ def inner_sweeps(file: SweepFile, sweeps: Mapping[Place, Sweep], naming: Naming)
             text = "has two values of one name. Give each its own, like az and el, or d and h."
             raise InputError(Problem.in_file(name, "variable_twice", text))
 
+        if values.pop(UNPLACED, None) and not distance_variable and (file.stated or file.distance_m is None):
+            raise InputError(_unplaced_sweeps(file, len(sweeps)))
         stated = file.stated
         distance_m = file.distance_m
         if distance_variable:
@@ -194,6 +203,15 @@ def inner_sweeps(file: SweepFile, sweeps: Mapping[Place, Sweep], naming: Naming)
             hints[variable.replace(" ", "_")] = angle_text(value) if value.endswith(("deg", "°")) else value
         inner.append(replace(file, name=name, sweep=sweep, distance_m=distance_m, stated=stated, hints=hints))
     return inner
+
+
+def _unplaced_sweeps(file: SweepFile, count: int) -> Problem:
+    """A distance in the file's name is not enough, as the sweeps might differ in direction or be other parameters."""
+    text = (
+        f"has {count} sweeps, and nothing says where they were measured. If they are repeats at one distance, give "
+        f'that with --distance. Otherwise add a vector of {count} values, like "distance_cm" or "azimuth_deg".'
+    )
+    return Problem.in_file(file.name, "sweeps_without_places", text).proposing("--distance")
 
 
 def _distance_variable(file: SweepFile, places: Sequence[Place], naming: Naming) -> str | None:

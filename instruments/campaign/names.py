@@ -4,7 +4,7 @@ The rules are Friis's own. A name that can be read as two distances is refused, 
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import NamedTuple
@@ -163,12 +163,6 @@ def distance_from_name(name: str) -> float | None:
     """The distance of `stated_distance`, in metres."""
     stated = stated_distance(name)
     return stated.metres() if stated else None
-
-
-def all_lengths(name: str) -> list[StatedLength]:
-    """Every length in a file's name, whatever it is of, read in the plainest way. Its folders do not count."""
-    lengths = next(_lengths_by_part(name), [])
-    return [StatedLength(length["number"], _unit_of(length), *length.span()) for length in lengths]
 
 
 def other_lengths(name: str) -> dict[str, str]:
@@ -343,6 +337,16 @@ def link_in_name(file: str) -> dict[str, str]:
 def link_labels(text: str) -> dict[str, str]:
     """As `link_in_name`, and also where the text says that the link is clear or co-polarized."""
     return _link_words(text, condition=_CLEAR, polarization=_ALIGNED) | link_in_name(text)
+
+
+def link_word_places(names: Collection[str]) -> dict[str, dict[str, StatedLength]]:
+    """Where each name says its `condition` and its `polarization`, for those of the two that all names say."""
+    places = {}
+    for label, forms in {"condition": (OBSTRUCTED, _CLEAR), "polarization": (CROSSED, _ALIGNED)}.items():
+        words = [forms[0].search(name) or forms[1].search(name) for name in names]
+        if all(words):
+            places[label] = {word.string: StatedLength(word[0], None, *word.span()) for word in words if word}
+    return places
 
 
 def _link_words(text: str, **words_by_label: re.Pattern[str]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -336,23 +336,23 @@ def with_overrides(settings: Settings, overrides: Overrides, home: Path) -> tupl
             settings = _with_key(settings, given, key)
     instrument = _instrument(given.instrument, home, problems, _without_keys(settings.instrument, keys))
     _check_together(settings.corrections, instrument, problems)
-    _check_groups(given.analysis.group_by or (), settings, problems)
+    labels = [name for sweep in settings.sweeps.values() for name in sweep.labels]
+    problems.found += unknown_groups(given.analysis.group_by or (), labels, SET)
     problems.raise_if_any()
 
     analysis = settings.analysis.override(reference_distance=overrides.get("d0"), window=overrides.get("window"))
     return settings.replace(instrument=instrument, analysis=analysis), overridden(given, overrides).exclude
 
 
-def _check_groups(group_by: Sequence[str], settings: Settings, problems: Problems) -> None:
-    """A misspelt label would pool the groups that it was meant to keep apart."""
-    labels = {}
-    for sweep in settings.sweeps.values():
-        labels |= sweep.labels
+def unknown_groups(group_by: Sequence[str], labels: Collection[str], place: str) -> list[Problem]:
+    """An error for each name in `group_by` that is none of the `labels`, as it would pool what it should part."""
+    problems = []
     for name in group_by:
         if name not in labels:
             cure = suggest(name, labels) if labels else "Label the sweeps, or remove it."
-            text = f'analysis.group_by names "{name}", which is no sweep\'s label. {cure}'
-            problems.add(Problem.at(SET, "given_group_is_no_label", text))
+            text = f'group_by names "{name}", which is no sweep\'s label. {cure}'
+            problems.append(Problem.at(place, "group_by_names_no_label", text))
+    return problems
 
 
 def _partly_given_curves(settings: Settings, keys: GivenKeys) -> GivenKeys:

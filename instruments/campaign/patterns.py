@@ -126,31 +126,52 @@ def _distance_piece(rest_of_pattern: str, after_wildcard: bool) -> str:
 
 
 def infer_pattern(distances: Mapping[str, StatedLength]) -> str | None:
-    """Find the pattern that names have in common.
+    """As `pattern_for`, with only a distance: for each name, where it states that."""
+    return pattern_for({"distance": distances})
+
+
+def pattern_for(fields: Mapping[str, Mapping[str, StatedLength]]) -> str | None:
+    """Find the pattern that names have in common, and try it on them.
 
     Parameters
     ----------
-    distances : mapping
-        For each name, where it states its distance.
+    fields : mapping
+        For "distance" or the name of a label: where each name states it. All fields list the same names.
 
     Returns
     -------
     str or None
-        A pattern with a star for whatever else differs. None if it would not read those distances from all names.
+        A pattern with a star for whatever else differs. None if it would not read those fields from all names.
     """
-    if not distances:
+    names = list(next(iter(fields.values())))
+    if not names:
         return None
-    before = _in_common([name[: stated.start] for name, stated in distances.items()])
-    after = _in_common([name[stated.end :] for name, stated in distances.items()])
+    pattern = ""
+    read_to = dict.fromkeys(names, 0)
+    for field in sorted(fields, key=lambda field: fields[field][names[0]].start):
+        places = fields[field]
+        pattern += _in_common([name[read_to[name] : places[name].start] for name in names])
+        pattern += "{" + field + "}"
+        read_to = {name: places[name].end for name in names}
+    pattern += _in_common([name[read_to[name] :] for name in names])
+
     try:
-        pattern = checked_pattern(before + DISTANCE_FIELD + after)
-        by_pattern = {name: read_pattern(name, pattern)[0] for name in distances}
+        pattern = checked_pattern(pattern)
+        reads_all = all(_reads_as_meant(name, pattern, fields) for name in names)
     except ValueError:
         return None
-    for name, stated in by_pattern.items():
-        if not stated or stated.metres("m") != distances[name].metres("m"):
-            return None
-    return pattern
+    return pattern if reads_all else None
+
+
+def _reads_as_meant(name: str, pattern: str, fields: Mapping[str, Mapping[str, StatedLength]]) -> bool:
+    distance, labels = read_pattern(name, pattern)
+    for field, places in fields.items():
+        if field == "distance":
+            if not distance or distance.metres("m") != places[name].metres("m"):
+                return False
+        elif angle_text(labels.get(field, "")) != angle_text(places[name].text_in(name)):
+            return False
+    return True
 
 
 def _in_common(texts: Sequence[str]) -> str:
@@ -164,13 +185,14 @@ def _starred(parts: Sequence[str]) -> str:
     """Like "run_*_d", for run_1_d and run_22_d. Only whole words are shared: LOS and NLOS have nothing in common."""
     if len(set(parts)) == 1:
         return parts[0]
-    start = _LAST_WORD.sub("", _shared_start(parts))
+    start = _LAST_WORD.sub("", shared_start(parts))
     backwards = [part.removeprefix(start)[::-1] for part in parts]
-    end = _FIRST_WORD.sub("", _shared_start(backwards)[::-1])
+    end = _FIRST_WORD.sub("", shared_start(backwards)[::-1])
     return f"{start}*{end}"
 
 
-def _shared_start(texts: Sequence[str]) -> str:
+def shared_start(texts: Sequence[str]) -> str:
+    """The longest text with which all of these start."""
     start = ""
     for letters in zip(*texts, strict=False):
         if len(set(letters)) > 1:

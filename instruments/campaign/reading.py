@@ -11,20 +11,24 @@ import numpy as np
 
 from ...data.datasets import distinct_names
 from ...data.declarations import Declarations
-from ...data.errors import InputError, Problem, Problems, suggest
+from ...data.errors import InputError, Problem, Problems
+from ...data.labels import lookalike_warnings
 from ...data.settings import Profile, SweepSettings
 from ...data.sweep import Sweep, require_few_sweeps
 from ...data.units import METRES_PER_UNIT, format_band, format_distance
 from ..files import read_file, sha256
 from ..formats.columns import Place
+from ..memory import BYTES_PER_POINT, PROGRAM_BYTES, memory_bytes
 from ..reading import count_points, parse_sweeps
 from .bare_numbers import without_last_digit
-from .distances import SweepFile, stated_numbers, suggested_flags, unplaced_problems
+from .distances import SweepFile, other_readings, stated_numbers, suggested_flags, unplaced_problems
 from .folder import matches
 from .labels import inner_sweeps, with_labels_from_hints
-from .names import link_in_name
-from .opening import Campaign, declarations_of, sweep_key
-from .patterns import infer_pattern
+from .names import link_in_name, link_word_places
+from .opening import Campaign, declarations_of, sweep_key, unknown_groups
+from .patterns import infer_pattern, pattern_for
+from .phase import with_usual_phase
+from .scans import check_repeats, in_order_of_angle, with_reference_sweeps
 from .selection import idle_exclusion
 
 MAX_POINTS = 50_000_000
@@ -82,11 +86,20 @@ def read_campaign(campaign: Campaign, progress: Progress | None = None) -> tuple
 
     sweeps.sort(key=lambda sweep: (sweep.distance_m or 0, sweep.name))
     sweeps = with_labels_from_hints(sweeps, warnings)
-    problems.found += unplaced_problems(sweeps, campaign.passed_over)
+    sweeps = in_order_of_angle(with_reference_sweeps(sweeps, warnings))
+    problems.found += unplaced_problems(sweeps, campaign.passed_over, campaign.manifest.names.pattern)
     problems.found += _behind_the_antenna(sweeps, campaign)
-    problems.found += _unknown_groups(sweeps, campaign)
+    if sweeps:
+        labels = [name for sweep in sweeps for name in (*sweep.labels, *sweep.hints)]
+        problems.found += unknown_groups(campaign.manifest.analysis.group_by or (), labels, "[analysis]")
     problems.found += _losses_for_levels(sweeps)
-    warnings += _doubts_about_unit(sweeps, campaign.manifest.names.distance_unit)
+    warnings += _lookalike_labels(sweeps)
+    if campaign.source and all(sweep.distance_m is not None for sweep in sweeps):
+        check_repeats(sweeps, campaign.manifest, warnings, problems)
+    doubts = _doubts_about_unit(sweeps, campaign.manifest.names.distance_unit)
+    warnings += doubts
+    if not doubts:  # only true distances show the sign of the phase
+        sweeps = with_usual_phase(sweeps, warnings)
 
     campaign = replace(
         campaign,
@@ -103,7 +116,7 @@ def _read_files(
 ) -> tuple[list[SweepFile], dict[str, str]]:
     """The sweeps and the hashes of all files that can be read."""
     on_disk = {file.path: file.read for file in campaign.sweeps if not file.sweep}
-    _require_few_points(campaign, count_points(on_disk, MAX_POINTS))
+    _require_few_points(campaign, count_points(on_disk, _most_points()))
 
     sweeps = []
     hashes = {}
@@ -162,13 +175,24 @@ def read_sweep_file(file: SweepFile, parsed: Parsed) -> ParsedSweepFile:
     return ParsedSweepFile(hashes, key, sweeps)
 
 
+def _most_points() -> int:
+    """The limit for a campaign, or else as many as this computer's memory holds."""
+    room_bytes = max(memory_bytes() - PROGRAM_BYTES, memory_bytes() / 4)
+    return int(min(MAX_POINTS, room_bytes / BYTES_PER_POINT))
+
+
 def _require_few_points(campaign: Campaign, points: int) -> None:
-    if points > MAX_POINTS:
-        text = (
-            f"has more than {MAX_POINTS:,} points, which is the limit for a campaign. "
-            "Split it into folders, and pool their results with `friis fit`."
-        )
-        raise InputError(Problem.at(campaign.name, "campaign_too_large", text))
+    most = _most_points()
+    if points <= most:
+        return
+    limit = "the limit for a campaign"
+    if most < MAX_POINTS:
+        limit = f"all that {memory_bytes() / 2**30:.1f} GB of memory can hold, at {BYTES_PER_POINT} bytes each"
+    text = (
+        f"has more than {most:,} points, which is {limit}. "
+        "Split it into folders, and pool their results with `friis fit`."
+    )
+    raise InputError(Problem.at(campaign.name, "campaign_too_large", text))
 
 
 def _excluded_inner_sweeps(sweeps: Sequence[SweepFile], campaign: Campaign, warnings: list[Problem]) -> list[str]:
@@ -197,24 +221,22 @@ def _behind_the_antenna(sweeps: Sequence[SweepFile], campaign: Campaign) -> list
         "where path loss is undefined. For positions on a rail, declare distance_offset under [corrections] in the "
         f'manifest. For a thru, declare thru = "{behind[0].name}" there, or leave it out with --exclude.'
     )
-    return [Problem.in_files([sweep.name for sweep in behind], "behind_the_antenna", text).proposing("--exclude")]
+    flags = ["--exclude"]
+    if behind[0].has_bare_number and (readings := other_readings(sweeps)):
+        text += f" {readings}"
+        flags += ["--pattern", "--distance"]
+    return [Problem.in_files([sweep.name for sweep in behind], "behind_the_antenna", text).proposing(*flags)]
 
 
-def _unknown_groups(sweeps: Sequence[SweepFile], campaign: Campaign) -> list[Problem]:
-    """An error for each name in `group_by` that is neither a label nor a hint."""
-    if not sweeps:
-        return []
-    known = {}
+def _lookalike_labels(sweeps: Sequence[SweepFile]) -> list[Problem]:
+    texts_by_label = defaultdict(list)
     for sweep in sweeps:
-        known |= sweep.labels
-        known |= sweep.hints
-    problems = []
-    for name in campaign.manifest.analysis.group_by or ():
-        if name not in known:
-            cure = suggest(name, known) if known else "Label the sweeps, or remove it."
-            text = f'group_by names "{name}", which is no sweep\'s label. {cure}'
-            problems.append(Problem.at("[analysis]", "group_by_names_no_label", text))
-    return problems
+        for label, text in sweep.labels.items():
+            texts_by_label[label].append(text)
+    warnings = []
+    for label, texts in texts_by_label.items():
+        warnings += lookalike_warnings(label, texts)
+    return warnings
 
 
 def _losses_for_levels(sweeps: Sequence[SweepFile]) -> list[Problem]:
@@ -256,13 +278,10 @@ def _doubts_about_unit(sweeps: Sequence[SweepFile], unit: str | None) -> list[Pr
 def _doubts_about_last_digit(sweeps: Sequence[SweepFile]) -> list[Problem]:
     """Steps of ten that end in 5 are common enough; in 1 or 2, the digit more likely counts a run or a port."""
     numbers = stated_numbers(sweeps)
-    shortened = without_last_digit(numbers)
-    if not shortened or any(stated.number.endswith("5") for stated in numbers.values()):
+    pattern = infer_pattern(without_last_digit(numbers))
+    if not pattern or any(stated.number.endswith("5") for stated in numbers.values()):
         return []
-    text = (
-        "all the numbers end in the same digit. "
-        f'If it is no part of the distance, add --pattern "{infer_pattern(shortened)}".'
-    )
+    text = f'all the numbers end in the same digit. If it is no part of the distance, add --pattern "{pattern}".'
     return [Problem.in_files(numbers, "same_last_digit", text).proposing("--pattern")]
 
 
@@ -337,10 +356,13 @@ def unlabelled_link_warnings(files: Sequence[SweepFile]) -> list[Problem]:
             mixed.append(file.name)
     if not mixed:
         return []
-    text = (
-        "named as NLOS or cross-polarized, yet fitted with the others. "
-        'To fit them apart, label them with a --pattern like "{condition}_{distance}", or run `friis init`.'
-    )
+    text = "named as NLOS or cross-polarized, yet fitted with the others. To fit them apart, run `friis init`"
+    fields = link_word_places([file.name for file in files])
+    distances = stated_numbers(files)
+    if fields and len(distances) == len(files) and all(stated.end for stated in distances.values()):
+        fields["distance"] = distances
+    pattern = pattern_for(fields) if fields else None
+    text += f', or add --pattern "{pattern}".' if pattern else ", or label them under [[sweeps]]."
     return [Problem.in_files(mixed, "unlabelled_link", text).proposing("--pattern")]
 
 

@@ -4,13 +4,18 @@ import glob
 import os
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from ...data.declarations import Declarations
-from ...data.errors import Problem, Problems, name_some
+from ...data.errors import InputError, Problem, Problems, name_some
 from ...data.settings import Manifest, SweepSettings
 from ...data.sweep import require_few_sweeps
+from ..files import JSON_IS_NOT_READ, decode, read_file
+from ..formats.blocks import find_blocks
+from ..formats.source import SourceFile
+from ..reading import sweep_likelihood
 from .distances import SweepFile, passed_over_note, with_distances
 from .folder import (
     MANIFESTS,
@@ -26,6 +31,8 @@ from .folder import (
 )
 from .patterns import DISTANCE_FIELD, fits_pattern
 from .positions import CampaignPositions, read_tables
+
+_FEWEST_ROWS = 3  # of numbers, in a file that may be a sweep
 
 _Entries = Mapping[str, Sequence[SweepSettings]]
 """The entries under [[sweeps]] that apply to each file."""
@@ -367,6 +374,8 @@ def _idle_exclusion_warnings(choice: _Choice, manifest: Manifest) -> list[Proble
             continue
         if not any(_excludes(exclusion, name, choice.deep) for name in present):
             warnings.append(idle_exclusion(exclusion))
+    matched = {entry.file for entries in choice.entries.values() for entry in entries}
+    warnings += [idle_exclusion(entry.file) for entry in manifest.sweeps if entry.exclude and entry.file not in matched]
     return warnings
 
 
@@ -398,11 +407,29 @@ def _no_sweeps(folder: Path, choice: _Choice, passed_over: Sequence[str], patter
         if choice.excluded:
             cause += " but excluded ones"
         cure = "Put one file for each distance there, like 35.56cm.s2p."
-        if passed_over:
-            cure += ' For files with another suffix, add a --pattern like "{distance}.out".'
+        if suffix := _suffix_of_sweeps(folder, choice.listing.others):
+            cure += f' To read the {suffix} files as sweeps, add --pattern "*{suffix}".'
             flags.append("--pattern")
+        elif any(name.lower().endswith(".json") for name in passed_over):
+            cure += f" {JSON_IS_NOT_READ}"
         subfolders = choice.listing.subfolders
         if choice.deep and subfolders:
             cure += f" {name_some(subfolders)} may be campaigns of their own, which `friis archive` runs."
     text = f"{cause}.{passed_over_note(passed_over)} {cure}"
     return Problem.at(str(folder), "no_sweeps", text).proposing(*flags)
+
+
+def _suffix_of_sweeps(folder: Path, names: Sequence[str]) -> str | None:
+    """The commonest suffix, like ".out", whose first file is text with rows of numbers."""
+    by_suffix = defaultdict(list)
+    for name in names:
+        if sweep_likelihood(name, b"") == "no" and normal(name) not in MANIFESTS:
+            by_suffix[PurePosixPath(name).suffix].append(name)
+    by_suffix.pop("", None)
+    for suffix, (name, *_) in sorted(by_suffix.items(), key=lambda item: -len(item[1])):
+        with suppress(InputError, OSError):
+            text = decode(read_file(folder / name, name), name)
+            blocks, _ = find_blocks(SourceFile(name, Declarations(), text=text))
+            if any(len(block.rows) >= _FEWEST_ROWS for block in blocks):
+                return suffix
+    return None

@@ -22,7 +22,7 @@ from ...data.declarations import PHASES, how_to_declare
 from ...data.errors import InputError, Problem
 from ...data.sweep import require_few_sweeps
 from ..files import MAX_FILE_BYTES, MEGABYTE, ZIP_SIGNATURE
-from .columns import DataColumn, Place, matrix_columns, names_a_place, split_place, split_rows, variable
+from .columns import UNPLACED, DataColumn, Place, matrix_columns, names_a_place, split_place, split_rows, variable
 from .headings import Label, labelled_column, parse_label, settled_labels
 from .hints import evidently_db, evidently_hz
 from .source import SourceFile
@@ -88,7 +88,8 @@ def read_arrays(data: bytes, name: str, *, with_labels: bool = False) -> Arrays:
         if "allow_pickle" in str(error):
             text = "holds Python pickles, which Friis never loads. Save plain arrays."
             raise InputError(Problem.in_file(name, "arrays_hold_pickles", text)) from None
-        text = f"cannot be read ({error}). Save it again."
+        reason = f" ({error})" if str(error) else ""
+        text = f"cannot be read{reason}. Save it again."
         raise InputError(Problem.in_file(name, "arrays_unreadable", text)) from None
 
     if not with_labels:
@@ -389,7 +390,10 @@ def _columns_of(
         cure = "Save it as a table with a row for each point"
         raise file.error("array_axes_of_one_length", f"two axes of {key} have one length", cure)
 
-    places_by_axis = [_places_along(key, size, place_vectors, file) for size in sizes]
+    if len(sizes) == 1 and not any(vector.size == sizes[0] for vector in place_vectors.values()):
+        places_by_axis = [[((UNPLACED, str(number)),) for number in range(1, sizes[0] + 1)]]
+    else:
+        places_by_axis = [_places_along(key, size, place_vectors, file) for size in sizes]
     columns = []
     for indices in np.ndindex(sizes):
         place = label.place

@@ -26,6 +26,8 @@ ANGLES = {
 }
 BARE = "position"
 """The variable of headings that are only numbers."""
+UNPLACED = "sweep_no"
+"""The variable that numbers the sweeps of a matrix, where the file does not say what tells them apart."""
 LENGTH_UNITS = "|".join(sorted(METRES_PER_UNIT, key=len, reverse=True))
 
 _NUMBER = r"[-+]?\d{1,12}(?:[.,p]\d{1,18})?"
@@ -158,12 +160,11 @@ def _ports(parameter: str) -> tuple[str, str]:
 def _no_link_error(columns: Sequence[DataColumn], link: str, name: str) -> NotMeasuredError:
     held = list(dict.fromkeys(column.parameter for column in columns))
     transmissions = [parameter for parameter in held if len(set(_ports(parameter))) == 2]
-    examples = [*transmissions, *held, "S31"]
-    cure = how_to_declare(f'parameter = "{examples[0]}"')
-    text = (
-        f"holds {', '.join(held[:16]) or 'no S-parameter'}, but no {link}. "
-        f"Save {link}; or, if the link is another path, name it, like {cure}."
-    )
+    text = f"holds {', '.join(held[:16]) or 'no S-parameter'}, but no {link}. Save {link}"
+    if transmissions:  # a reflection is no link
+        cure = how_to_declare(f'parameter = "{transmissions[0]}"')
+        text += f"; or, if the link is another path, name it, like {cure}"
+    text += "."
     return NotMeasuredError(Problem.in_file(name, "link_not_among_columns", text))
 
 
@@ -260,7 +261,9 @@ def _phase_rad(by_kind: Mapping[str, DataColumn], level: DataColumn, notes: list
     if phase is None:
         return None
     values = _without_fillers(phase)
-    if not (_same_grid(phase, level) and np.isfinite(values).any()):
+    if not np.isfinite(values).any():  # an empty column
+        return None
+    if not _same_grid(phase, level):
         text = f"the phase of {level.parameter} does not cover the magnitude's frequencies, and is not used."
         notes.append(Problem("phase_unused", text))
         return None

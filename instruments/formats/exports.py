@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.declarations import PHASES
 from ...data.errors import InputError
 from ..files import excerpt
 from .blocks import BEGIN, Block, block_cells, column_values, find_blocks
@@ -81,6 +82,8 @@ def _labels(block: Block, rows: list[list[str]], source: SourceFile, *, is_first
     labels = block_labels(block, width)
     if not any(label.kind == "frequency" for label in labels):
         _require_plain_table(block, labels, width, source, is_first=is_first)
+    elif _ends_in_empty_phase(block, labels, width):
+        labels = labels[:width]
     elif len(labels) > width:
         text = f"{width} values under {len(labels)} headings. Save the sweep again."
         raise source.error("export_fewer_values_than_headings", text, line=block.lines[0])
@@ -90,6 +93,12 @@ def _labels(block: Block, rows: list[list[str]], source: SourceFile, *, is_first
     step = len(rows) // _SAMPLE_ROWS + 1
     samples = [_sample(rows[::step], index, source) for index in range(width)]
     return settled_labels(labels, samples, source)
+
+
+def _ends_in_empty_phase(block: Block, labels: list[Label], width: int) -> bool:
+    """Whether the headings beyond the numbers are those of phases, and the rows have empty cells for them."""
+    has_cells = len(block.split(block.rows[0])) >= len(labels) > width
+    return has_cells and all(label.kind in PHASES for label in labels[width:])
 
 
 def _require_plain_table(block: Block, labels: list[Label], width: int, source: SourceFile, *, is_first: bool) -> None:

@@ -10,7 +10,7 @@ from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import FloatArray
 from ...data.errors import InputError, Problem
 from ...data.fits import INPUT, LABEL, SITE, FitOptions, Group, PointGroup, labels_of, samples_of, used_texts
-from ...data.labels import campaign_groups, group_rows
+from ...data.labels import campaign_groups, group_rows, lookalike_warnings
 from ...data.settings import describe_group
 from ...data.units import format_distance
 from ..models.model import Need
@@ -51,6 +51,9 @@ def prepare_groups(
         Each comes once, however many groups it is true of.
     """
     warnings = list(_blank_label_warnings(points, options.by))
+    for name, label in labels_of(points).items():
+        if name in (*options.by, *options.link, options.environment):
+            warnings += lookalike_warnings(name, used_texts(label))
     if options.max_loss_db:
         points = points.fillna({"path_loss_db": options.max_loss_db})  # it is the limit of the outages too
         points = _censored_at(points, options.max_loss_db)

@@ -4,29 +4,29 @@ A link is one pair of antenna positions. A scan is a link's points at one freque
 one direction of a scan.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from ...data.arrays import FloatArray, IntArray
+from ...calibration.free_space import free_space_loss_db
+from ...data.arrays import FloatArray, IntArray, in_band
 from ...data.errors import InputError, Problem
 from ...data.fits import LABEL, FitOptions, labels_of, samples_of, used_texts
-from ...data.labels import without_blanks
+from ...data.labels import FEWEST_DIRECTIONS, degrees_in, without_blanks
+from ...data.settings import settings_of
 from ..models.regression import is_censored
 from ..models.validation import bands_hz
 from .merging import classes, synthesize_omnidirectional
 from .options import ANGLE, is_called
 from .points import reduced
 
-_ANGLE_TEXT = r"([-+]?\d+(?:[.,]\d*)?) ?(?:°|deg|degrees?)?"
 _LEAST_STEP_DEG = 0.2  # a positioner's jitter is no step
 _FINE_STEP_DEG = 5  # smaller steps are told apart to a tenth of a degree, and others to a degree
 _HOLE = 1.5  # times the step or the beamwidth: a wider gap was not scanned
-_LEAST_DIRECTIONS = 3  # of a scan that is described
 _TINY_POWER = 1e-300  # added to every power, so that a censored one has a logarithm
 _NO_POWER = 1e-200  # less than this is only that addition
 
@@ -116,6 +116,7 @@ def describe_scans(points: pd.DataFrame, options: FitOptions) -> list[dict[str, 
     ----------
     points : pandas.DataFrame
         Directional path losses in dB, with labels that give their angles in degrees. Censored ones have no power.
+        A campaign's sweep without an angle is on boresight. Any other point without one is in no scan.
     options : FitOptions
         For the names of those labels, and the beamwidth.
 
@@ -125,10 +126,12 @@ def describe_scans(points: pd.DataFrame, options: FitOptions) -> list[dict[str, 
         The entries of `scans` in a summary, each field with its unit in its name. The power of a direction is its mean
         over the band. The list is empty if the labels are not those of a scan.
     """
-    try:
-        pointings = _pointings(points, options)
-    except InputError:
+    if not _angle_labels(points, options):
         return []
+    points = _with_directions(points, options)
+    if points.empty:
+        return []
+    pointings = _pointings(points, options)
     samples = samples_of(points)
 
     # By point.
@@ -156,7 +159,7 @@ def describe_scans(points: pd.DataFrame, options: FitOptions) -> list[dict[str, 
             labels[name] = np.asarray(label[scan_rows])
 
     entries = []
-    is_described = (direction_counts >= _LEAST_DIRECTIONS) & (mean_power[best] > _NO_POWER)
+    is_described = (direction_counts >= FEWEST_DIRECTIONS) & (mean_power[best] > _NO_POWER)
     for scan in np.flatnonzero(is_described).tolist():
         row = scan_rows[scan]
         entry = {
@@ -170,6 +173,60 @@ def describe_scans(points: pd.DataFrame, options: FitOptions) -> list[dict[str, 
             "cuts": cuts[scan],
         }
         entries.append(entry)
+    return entries
+
+
+def _with_directions(points: pd.DataFrame, options: FitOptions) -> pd.DataFrame:
+    """The points whose every angle is known, with "0" for those that a campaign's sweep lacks."""
+    is_of_campaign = points["sweep"].notna().to_numpy() if "sweep" in points else False
+    has_direction = np.ones(len(points), dtype=bool)
+    for name in _angle_labels(points, options):
+        label = pd.Categorical(points[LABEL + name])
+        on_boresight = np.asarray(label == "") & is_of_campaign
+        if on_boresight.any():
+            label = pd.Categorical(np.where(on_boresight, "0", label))
+            points = points.assign(**{LABEL + name: label})
+        has_direction &= np.isfinite(_degrees(label))
+    return points if has_direction.all() else points.loc[has_direction]
+
+
+def with_gains(scans: Sequence[Mapping[str, Any]], windows: xr.Dataset) -> list[dict[str, Any]]:
+    """Add to each scan of a campaign the gain of the turned antenna in its best direction.
+
+    This is the gain-transfer form of the link equation (Friis, 1946). It holds in free space, if the other antenna has
+    its declared gain::
+
+        gain = declared gain of the turned antenna + free-space loss - path loss
+
+    Over a band, the first two terms are averaged in power, as the path loss is.
+
+    Parameters
+    ----------
+    scans : sequence of mapping
+        As from `describe_scans`.
+    windows : xarray.Dataset
+        The campaign's windows, with `tx_gain` and `rx_gain` in dBi.
+
+    Returns
+    -------
+    list of dict
+        The scans with `antenna`, which is "tx" or "rx", and `best_gain_dbi`. The turned antenna is the one that is no
+        reference; or else the one that the angles name; or else the receiver's.
+    """
+    settings = settings_of(windows)
+    frequency_hz = windows["frequency"].values
+    entries = []
+    for scan in scans:
+        tx_is_named = all(name.lower().startswith(("tx", "aod", "zod")) for name in scan["best_direction_deg"])
+        tx_is_turned = settings.rx.reference or (tx_is_named and not settings.tx.reference)
+        antenna = "tx" if tx_is_turned else "rx"
+
+        inside = in_band(frequency_hz, scan["band_hz"])
+        declared_dbi = windows[f"{antenna}_gain"].values[inside]
+        isotropic_db = declared_dbi + free_space_loss_db(frequency_hz[inside], scan["distance_m"])
+        mean_isotropic_db = -10 * np.log10(np.mean(10 ** (-isotropic_db / 10)))  # the path loss that 0 dBi would show
+        gain_dbi = float(mean_isotropic_db - scan["best_path_loss_db"])
+        entries.append({**scan, "antenna": antenna, "best_gain_dbi": gain_dbi})
     return entries
 
 
@@ -229,11 +286,13 @@ def _cuts(
 def _pointings(points: pd.DataFrame, options: FitOptions) -> _Pointings:
     """Read the angles from the labels. A link is a distance, a height, the counts, and all labels but the angles."""
     labels = labels_of(points)
-    names = options.angles or [name for name in labels if is_called(ANGLE, name)]
+    names = _angle_labels(points, options)
     if not names:
         text = "no label or column is called like an angle, such as azimuth. Name each with --angle."
         raise InputError(Problem.at("--omni", "omni_no_angle", text).proposing("--angle"))
-    angles_deg = {name: _degrees(name, labels[name]) for name in names}
+    for name in names:
+        _require_angles(name, labels[name])
+    angles_deg = {name: _degrees(labels[name]) for name in names}
     wrapped_deg = [np.round(_wrapped_deg(angle_deg), 6) for angle_deg in angles_deg.values()]
     _, directions = classes(*wrapped_deg)
 
@@ -245,17 +304,21 @@ def _pointings(points: pd.DataFrame, options: FitOptions) -> _Pointings:
     return _Pointings(angles_deg, links, directions, shares, steps_deg)
 
 
-def _degrees(name: str, label: pd.Categorical) -> FloatArray:
-    """Each point's angle, from a label with texts like "30", "-7,5°" or "45 deg"."""
-    used = set(used_texts(label))
-    angles_deg = np.zeros(len(label.categories))
-    for code, written in enumerate(label.categories):
-        if match := re.fullmatch(_ANGLE_TEXT, written.replace("−", "-").lower()):
-            angles_deg[code] = float(match[1].replace(",", "."))
-        elif written in used:
+def _angle_labels(points: pd.DataFrame, options: FitOptions) -> Sequence[str]:
+    """The labels that the user names as angles, or else those called like "azimuth" or "angle_2"."""
+    return options.angles or [name for name in labels_of(points) if is_called(ANGLE, name.removesuffix("_2"))]
+
+
+def _require_angles(name: str, label: pd.Categorical) -> None:
+    for written in used_texts(label):
+        if np.isnan(degrees_in(written)):
             text = f'under "{name}", "{written}" is not an angle. Give every point its angle in degrees.'
             raise InputError(Problem.at("--omni", "omni_not_an_angle", text))
-    return angles_deg[label.codes]
+
+
+def _degrees(label: pd.Categorical) -> FloatArray:
+    """Each point's angle in degrees, from its label. NaN where that is no angle."""
+    return np.array([degrees_in(text) for text in label.categories])[label.codes]
 
 
 def _wrapped_deg(angle_deg: FloatArray) -> FloatArray:

@@ -386,7 +386,6 @@ def _polar_frame(axes: PolarAxes, chart: Chart) -> None:
     axes.set_thetagrids(angles_deg, [_with_minus_sign(f"{angle_deg}°") for angle_deg in named_deg])
     _draw_rings(axes, chart)
     axes.tick_params(pad=5, grid_color="0.8")
-    axes.set_xlabel(chart.y.title)
 
 
 def _draw_rings(axes: PolarAxes, chart: Chart) -> None:
@@ -403,9 +402,11 @@ def _draw_rings(axes: PolarAxes, chart: Chart) -> None:
     labels = []
     for ring_db in rings_db:
         is_labelled = ring_db > clear_above_db or ring_db == rings_db[0]  # the outer one always is
-        labels.append(_with_minus_sign(f"{ring_db:g} dB") if is_labelled else "")
+        labels.append(_with_minus_sign(f"{ring_db:g} {chart.y.unit}") if is_labelled else "")
     axes.set_yticks(rings_db, labels, ha="center", va="center")
     axes.set_rlabel_position(label_deg)
+    shows_step = sum(map(bool, labels)) > 1
+    axes.set_xlabel(chart.y.title if shows_step else f"{chart.y.title}, {step_db:g} dB a ring")
 
 
 def _reach_db(chart: Chart, at_deg: float) -> float:

@@ -104,7 +104,7 @@ def _chart_figure(chart: Chart, height: int) -> Figure:
     height += LEGEND_ROW_PX * (len(in_legend) // _LEGEND_COLUMNS)
 
     if chart.polar:
-        radial = {"range": chart.y.limits, "ticksuffix": " dB", "angle": 90, "tickangle": 90, "dtick": 10}
+        radial = {"range": chart.y.limits, "ticksuffix": f" {chart.y.unit}", "angle": 90, "tickangle": 90, "dtick": 10}
         angular = {"direction": "clockwise", "rotation": 90, "dtick": 30}
         return figure(traces, {}, {}, height, polar={"radialaxis": radial, "angularaxis": angular})
 

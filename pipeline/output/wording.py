@@ -6,12 +6,13 @@ from typing import Any
 
 from ...data.arrays import FloatArray
 from ...data.errors import Problem, name_some
-from ...data.fits import Group, OmittedFit, Source
+from ...data.fits import INPUT, Group, OmittedFit, Source
 from ...data.outcome import CampaignOutcome, Outcome, campaign_of
 from ...data.settings import describe_group
 from ...data.units import format_band, format_distance, format_frequency
 from ..models.registry import MODELS
 
+_MOST_SCANS = 8
 _ONE_POINT_WIDTH_HZ = 2  # a window that is no wider holds a single frequency
 
 
@@ -136,11 +137,24 @@ def describe_shadowing(statistics: Mapping[str, Any]) -> str | None:
     return in_group(statistics["group"], sentence)
 
 
-def describe_scan(scan: Mapping[str, Any]) -> str:
-    """The best direction of an angle scan, and its angular spread. `scan` is as in summary.json."""
+def describe_scans(scans: Sequence[Mapping[str, Any]], full_list: str) -> list[str]:
+    """A few sentences on each of the first angle scans, which are as in summary.json. `full_list` has the rest."""
+    several_inputs = len({scan["labels"].get(INPUT) for scan in scans}) > 1
+    paragraphs = []
+    for scan in scans[:_MOST_SCANS]:
+        labels = {name: text for name, text in scan["labels"].items() if name != INPUT or several_inputs}
+        paragraphs.append(in_group(labels, _describe_scan(scan)))
+    if len(scans) > _MOST_SCANS:
+        paragraphs.append(f"{full_list} has {counted(len(scans) - _MOST_SCANS, 'more scan')}.")
+    return paragraphs
+
+
+def _describe_scan(scan: Mapping[str, Any]) -> str:
     best = ", ".join(f"{name} {angle_deg:g}°" for name, angle_deg in scan["best_direction_deg"].items())
-    spread = " and ".join(f"{angle_deg:.1f}° in {name}" for name, angle_deg in scan["angular_spread_deg"].items())
+    spreads_deg = scan["angular_spread_deg"]
+    spread = " and ".join(f"{angle_deg:.1f}° in {name}" for name, angle_deg in spreads_deg.items())
     return (
-        f"At {format_distance(scan['distance_m'])}, the best of {scan['directions']} directions is {best}, with "
-        f"{scan['best_path_loss_db']:.1f} dB. The angular spread is {spread}."
+        f"At {format_distance(scan['distance_m'])} and {format_band(*scan['band_hz'])}, the best of "
+        f"{scan['directions']} directions is {best}, with {scan['best_path_loss_db']:.1f} dB. "
+        f"The angular spread is {spread.removesuffix(' in angle')}."
     )

@@ -11,6 +11,7 @@ import xarray as xr
 from ...data.datasets import checked
 from ...data.errors import Problem
 from ...data.fits import FitOptions, PointGroup, Source, WindowSpans
+from ...data.labels import group_order
 from ...data.outcome import CampaignOutcome, Outcome, pooled_name
 from ...data.schema import SWEEPS, WINDOWS
 from ...data.settings import default_reference_distance_m, settings_of
@@ -21,7 +22,7 @@ from ..fitting.inputs import open_inputs, pool
 from ..fitting.options import regroups
 from ..fitting.points import Input
 from ..fitting.predict import window_spans_hz
-from ..fitting.scans import describe_scans
+from ..fitting.scans import describe_scans, with_gains
 from ..models.linear import only_frequency_hz
 
 WINDOW_MODELS = ("fi", "ci")
@@ -66,8 +67,29 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
         omitted += group_omitted
         warnings += cautions(group, group_fits, options, d0_m)
         comparisons += compare_group(group, options)
-    scans = describe_scans(points, options)
+    scans = _scans(points, options, dataset)
     return replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings, scans=scans)
+
+
+def _scans(points: pd.DataFrame, options: FitOptions, windows: xr.Dataset | None) -> list[dict[str, Any]]:
+    """The scans among the points; with the turned antenna's gain, if they are those of one campaign's `windows`."""
+    scans = describe_scans(points, options)
+    if windows is None or "s21_db" in windows or not {"tx_gain", "rx_gain"} <= windows.keys():
+        return scans
+    return with_gains(scans, windows)
+
+
+def with_scans_at(outcome: Outcome, frequency_hz: float | None) -> Outcome:
+    """The outcome with its scans taken at one of its frequencies, in Hz, and not over the band.
+
+    Those of an omnidirectional fit stay as they are, since it has kept only the sums of their directions.
+    """
+    if not frequency_hz or not outcome.scans or outcome.options.omni or outcome.options.bin_width_m:
+        return outcome
+    points = pd.concat([group.points for group in outcome.groups])
+    points = points.loc[points["frequency_hz"] == frequency_hz]
+    windows = outcome.campaign.windows if outcome.campaign else None
+    return replace(outcome, scans=_scans(points, outcome.options, windows))
 
 
 def group_windows(windows: xr.Dataset) -> Outcome:
@@ -96,7 +118,7 @@ def with_band_fits(on_windows: Outcome, on_points: Outcome) -> Outcome:
     """A campaign's fits in each window, with its fits over the band taken from those on every frequency point."""
     window_fits = [fit for fit in on_windows.fits if fit.frequency_hz]
     band_fits = [fit for fit in on_points.fits if not fit.frequency_hz]
-    fits = sorted(window_fits + band_fits, key=lambda fit: list(fit.group.items()))
+    fits = sorted(window_fits + band_fits, key=lambda fit: group_order(fit.group))
 
     omitted = [entry for entry in on_windows.omitted if entry.model in WINDOW_MODELS]
     omitted += [entry for entry in on_points.omitted if entry not in omitted]

@@ -1,3 +1,6 @@
+import gc
+import tracemalloc
+
 import pytest
 from campaigns import DBAND_HZ, DBAND_M, link, write_campaign, write_manifest, write_s2p
 from support import cli, friis_process
@@ -103,6 +106,27 @@ def test_too_many_sweeps_are_refused_before_any_is_read(tmp_path):
         (tmp_path / f"{millimetres}mm.s2p").touch()
     with pytest.raises(friis.InputError, match="5,001 sweeps, and a campaign may have 5,000"):
         friis.process(tmp_path, gain=0)
+
+
+def test_a_campaign_that_the_memory_cannot_hold_is_refused_before_any_sweep_is_parsed(folder, monkeypatch):
+    monkeypatch.setattr(sweep_reading, "memory_bytes", lambda: 100_000)
+    monkeypatch.delattr(sweep_reading, "parse_sweeps")
+    with pytest.raises(friis.InputError, match="GB of memory can hold"):
+        friis.process(folder)
+
+
+def test_reading_leaves_nothing_large_for_the_collector_of_cycles(folder):
+    path = next(folder.glob("*.s2p"))
+    friis.read_sweep(path)  # the first one imports
+    gc.disable()
+    tracemalloc.start()
+    try:
+        friis.read_sweep(path)
+        left_bytes, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left_bytes < path.stat().st_size
 
 
 def test_too_many_points_are_refused(folder, monkeypatch):

@@ -21,6 +21,7 @@ from .audit import extrapolation_chart, gain_error_chart
 from .channel import (
     Statistics,
     delay_spread_chart,
+    pattern_chart,
     profile_chart,
     rows_with_profile,
     scan_chart,
@@ -358,6 +359,8 @@ def _chosen_sweeps(campaign: CampaignOutcome, rows: Sequence[int], selection: Se
 
 
 def _parameter_by_frequency(parameter: str, outcome: Outcome, selection: Selection) -> Chart | None:
+    if outcome.is_scan_at_one_distance:
+        return None
     fits_by_group = defaultdict(list)
     for fit in outcome.fits:
         if fit.frequency_hz and selection.takes_labels(fit.group) and selection.takes_model(fit.model):
@@ -411,14 +414,16 @@ def _distribution(
     return _noted(make_chart(shown), note)
 
 
-def _angle_scan(outcome: Outcome, selection: Selection) -> Chart | None:
+def _of_a_scan(
+    make_chart: Callable[[Mapping[str, Any]], Chart | None], outcome: Outcome, selection: Selection
+) -> Chart | None:
     scans = [scan for scan in with_cuts(outcome.scans) if selection.takes_labels(scan["labels"])]
     scans = [scan for scan in scans if selection.takes_distance(scan["distance_m"])]
     scans = [scan for scan in scans if selection.takes_band(scan["band_hz"])]
     if not scans:
         return None
     note = _left_out(1, len(scans), "scans", choose_by="distance, label or frequency")
-    return _noted(scan_chart(scans[0]), note)
+    return _noted(make_chart(scans[0]), note)
 
 
 # Leaving things out, and saying so
@@ -474,6 +479,9 @@ FIGURES = {
         from_statistics=True,
     ),
     "angle-scan": PrintFigure(
-        _angle_scan, "a link that was measured in three directions or more", from_statistics=True
+        partial(_of_a_scan, scan_chart), "a link that was measured in three directions or more", from_statistics=True
+    ),
+    "antenna-pattern": PrintFigure(
+        partial(_of_a_scan, pattern_chart), "a new run of a campaign with three directions or more at one distance"
     ),
 }

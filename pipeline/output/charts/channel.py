@@ -1,5 +1,6 @@
 """The channel: a campaign's time domain, the distributions of shadowing and of delay spread, and angle scans."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -223,18 +224,32 @@ def scan_title(scan: Mapping[str, Any]) -> str:
 
 def scan_chart(scan: Mapping[str, Any]) -> Chart:
     """The power along each angle of a scan, with the other angles held at the best direction."""
+    return _polar_chart(scan, 0.0, Scale("Power relative to the best direction (dB)", "relative_power_db", ".1f"))
+
+
+def pattern_chart(scan: Mapping[str, Any]) -> Chart | None:
+    """The same cuts as the gain of the turned antenna. None where that is not known."""
+    if "best_gain_dbi" not in scan:
+        return None
+    y = Scale(f"Gain of the {scan['antenna']} antenna (dBi)", "gain_dbi", ".1f")
+    note = "It assumes free space, and that the other antenna has its declared gain."
+    return _polar_chart(scan, scan["best_gain_dbi"], y)._replace(note=note)
+
+
+def _polar_chart(scan: Mapping[str, Any], best_db: float, y: Scale) -> Chart:
+    """A curve for each cut, on a scale where the best direction has the level `best_db`."""
     series = []
     for (name, cut), colour, dash, marker in zip(scan["cuts"].items(), COLOURS, DASHES, MARKERS, strict=False):
         angle_deg, loss_db = _round_the_circle(np.array(cut["angle_deg"]), np.array(cut["path_loss_db"], dtype=float))
-        power_db = scan["best_path_loss_db"] - loss_db
+        level_db = best_db + (scan["best_path_loss_db"] - loss_db)
         title = _cut_title(name, scan["best_direction_deg"])
         shape = marker if angle_deg.size < _FEW_ANGLES else None
-        series.append(Series(title, angle_deg, power_db, colour, dash, shape, facts={"path_loss_db": loss_db}))
+        series.append(Series(title, angle_deg, level_db, colour, dash, shape, facts={"path_loss_db": loss_db}))
 
-    depth_db = -min(float(np.nanmin(curve.y)) for curve in series)
+    rim_db = 10 * math.ceil(best_db / 10)
+    depth_db = rim_db - min(float(np.nanmin(curve.y)) for curve in series)
     radius_db = 10 * np.ceil(depth_db / 10 + 0.1)  # in whole tens, with at least 1 dB to spare
-    limits_db = (-min(radius_db, _MOST_DEPTH_DB), 0)
-    y = Scale("Power relative to the best direction (dB)", "relative_power_db", ".1f", limits_db)
+    y = y._replace(limits=(rim_db - min(radius_db, _MOST_DEPTH_DB), rim_db))
     return Chart(series, Scale("Angle (°)", "angle_deg"), y, title=shortened(scan_title(scan), 60), polar=True)
 
 

@@ -95,6 +95,11 @@ class Scale(NamedTuple):
     starts_at_zero: bool = False
     log: bool = False
 
+    @property
+    def unit(self) -> str:
+        """Like "dB", from the brackets that end the title."""
+        return self.title.rpartition("(")[2].removesuffix(")")
+
 
 class Chart(NamedTuple):
     """All that one figure shows. `paper.py` draws it for print, and `screen.py` for a report."""

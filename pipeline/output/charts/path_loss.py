@@ -106,7 +106,8 @@ def fitted_groups(outcome: Outcome) -> list[FittedGroup]:
     groups = []
     for labels, rows in campaign_groups(label_table(campaign.windows), campaign.settings.analysis.group_by):
         samples = samples_by_labels.get(frozenset(labels.items()), _NO_SAMPLES)
-        groups.append(FittedGroup(labels, samples, outcome.fits_of(labels), rows.tolist()))
+        fits = [] if outcome.is_scan_at_one_distance else outcome.fits_of(labels)
+        groups.append(FittedGroup(labels, samples, fits, rows.tolist()))
     return groups
 
 

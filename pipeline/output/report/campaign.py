@@ -1,6 +1,7 @@
 """report.html for a campaign: its verdict, figures, fits and provenance."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +90,9 @@ class _WindowFits(NamedTuple):
 
 def render_report(outcome: Outcome) -> str:
     """The HTML page of a campaign's outcome."""
+    is_scan = outcome.is_scan_at_one_distance
+    if is_scan:
+        outcome = replace(outcome, fits=(), omitted=())
     campaign = campaign_of(outcome)
     audit = campaign.audit
     groups = fitted_groups(outcome)
@@ -99,14 +103,14 @@ def render_report(outcome: Outcome) -> str:
         "gain-error": on_screen(gain_error_chart(campaign)),
         "budget": on_screen(budget_chart(campaign), height=300),
         "loss-by-frequency": _frequency_figure(campaign),
-        "loss-by-distance": _distance_figure(outcome, drawn_groups),
-        "residuals": residual_figure(campaign),
+        "loss-by-distance": None if is_scan else _distance_figure(outcome, drawn_groups),
+        "residuals": None if is_scan else residual_figure(campaign),
         "delay-profiles": _profile_figure(campaign),
         "time-of-flight": on_screen(flight_chart(campaign), height=330),
         "spread-by-distance": on_screen(spread_chart(campaign), height=330),
         **channel_figures(outcome),
     }
-    model_sets = _model_sets(outcome, drawn_groups, titled=len(groups) > 1)
+    model_sets = [] if is_scan else _model_sets(outcome, drawn_groups, titled=len(groups) > 1)
     for model_set in model_sets:
         figures |= {name + model_set.suffix: figure for name, figure in model_set.figures.items()}
 
@@ -116,6 +120,7 @@ def render_report(outcome: Outcome) -> str:
         outcome,
         figures,
         campaign=campaign,
+        is_scan=is_scan,
         audit=audit,
         circular=describe_circular(campaign),
         verdict_title=_VERDICT_TITLES[audit.verdict],
@@ -126,7 +131,7 @@ def render_report(outcome: Outcome) -> str:
         thinned_to=_thinned_to(campaign),
         map_columns=map_columns(campaign),
         spread_range_db=SPREAD_RANGE_DB,
-        effects_table=fault_table(campaign.effects),
+        effects_table=fault_table(() if is_scan else campaign.effects),
         budget_table=_budget_table(audit),
         band_table=fit_table([fit for fit in outcome.fits if fit.frequency_hz is None]),
         window_table=_window_table(window_fits, outcome.reference_distance_m),

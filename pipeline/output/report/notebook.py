@@ -1,8 +1,10 @@
 """What a notebook shows of a result."""
 
+from dataclasses import replace
+
 from ....data.outcome import Outcome
 from ..tables import fit_table
-from ..wording import describe_omitted, describe_source, describe_sweeps
+from ..wording import describe_omitted, describe_scans, describe_source, describe_sweeps
 from .page import render_template
 
 _MOST_CELL_ROWS = 12
@@ -17,6 +19,10 @@ def render_cell(outcome: Outcome) -> str:
     else:
         lines = [describe_source(source) for source in outcome.sources]
         remarks = list(outcome.notes)
+
+    if outcome.is_scan_at_one_distance:
+        lines = [*describe_scans(outcome.scans, "The summary"), *lines]
+        outcome = replace(outcome, fits=(), omitted=())
 
     remarks += describe_omitted(outcome.omitted)
     remarks += [f"Warning: {warning}" for warning in outcome.warnings]

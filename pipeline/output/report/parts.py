@@ -7,12 +7,20 @@ from ....data.fits import Fit
 from ....data.outcome import Outcome
 from ....data.settings import describe_group
 from ....data.units import format_band, format_distance
-from ..charts.channel import Statistics, delay_spread_chart, scan_chart, scan_title, shadowing_chart, with_cuts
+from ..charts.channel import (
+    Statistics,
+    delay_spread_chart,
+    pattern_chart,
+    scan_chart,
+    scan_title,
+    shadowing_chart,
+    with_cuts,
+)
 from ..charts.parameters import PARAMETERS, parameter_chart
 from ..screen import Figure, on_screen, views_on_screen
 from ..tables import by_group, input_table
 from ..text_table import TextTable, number
-from ..wording import describe_omitted, describe_shadowing
+from ..wording import describe_omitted, describe_scans, describe_shadowing
 from .page import render_page
 
 Figures = dict[str, Figure | None]
@@ -49,6 +57,7 @@ class _ChannelSection(NamedTuple):
 
     spreads: TextTable
     shadowing: list[str]
+    best_directions: list[str]
     scans: TextTable
     more_scans: int
     """How many scans the table leaves out."""
@@ -93,12 +102,17 @@ def parameter_figures(outcome: Outcome, fits: Sequence[Fit]) -> Figures:
 def channel_figures(outcome: Outcome) -> Figures:
     """The distributions of the shadowing and of the delay spread, and a menu of the angle scans."""
     scan_views = {}
+    pattern_views = {}
     for place, scan in enumerate(with_cuts(outcome.scans)[:_MOST_SCANS], start=1):
-        scan_views[f"{place}. {scan_title(scan)}"] = scan_chart(scan)
+        title = f"{place}. {scan_title(scan)}"
+        scan_views[title] = scan_chart(scan)
+        if outcome.is_scan_at_one_distance and (pattern := pattern_chart(scan)):
+            pattern_views[title] = pattern
     return {
         "shadowing": on_screen(shadowing_chart(outcome.statistics)),
         "delay-spread": on_screen(delay_spread_chart(outcome.statistics)),
         "angle-scan": views_on_screen("Scan", scan_views, height=460),
+        "antenna-pattern": views_on_screen("Scan", pattern_views, height=460),
     }
 
 
@@ -109,6 +123,7 @@ def _channel_section(outcome: Outcome) -> _ChannelSection:
     return _ChannelSection(
         spreads=_spread_table(statistics),
         shadowing=[sentence for sentence in sentences if sentence],
+        best_directions=describe_scans(outcome.scans, "The table"),
         scans=_scan_table(scans),
         more_scans=len(outcome.scans) - len(scans),
     )

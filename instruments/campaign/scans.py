@@ -1,0 +1,190 @@
+"""Sweeps at one distance that are no repeats: a scan whose angles the names do not explain, and its reference sweeps.
+
+The rules are Friis's own.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from ...data.errors import Problem, Problems
+from ...data.labels import FEWEST_DIRECTIONS, degrees_in
+from ...data.settings import Manifest
+from .distances import SweepFile, numbers_in_names, pattern_with_label
+from .labels import NO_REPEAT_DB, is_angle
+from .names import link_in_name, link_labels, without_suffix
+from .proposals import ChangingNumber, likely_angles
+
+_WORD = re.compile(r"[^\W\d_]{2,}")  # "free" in 2m_free
+
+
+def with_reference_sweeps(files: Sequence[SweepFile], warnings: list[Problem]) -> list[SweepFile]:
+    """Set apart the sweeps that lie beside a scan without an angle, under a name of their own like free.s1p.
+
+    Their name stands in for the angle, so they are in no scan and no group of others, and they are not audited.
+    A sweep that is named as the others are, only without the angle, is on boresight.
+
+    Parameters
+    ----------
+    files : sequence of SweepFile
+        All sweeps of a campaign, with their labels.
+    warnings : list of Problem
+        Is added to.
+
+    Returns
+    -------
+    list of SweepFile
+        In the same order.
+    """
+    directions_at = defaultdict(set)
+    angle_labels = {}
+    for file in files:
+        if angles_deg := _angles_deg(file):
+            directions_at[file.distance_m].add(tuple(angles_deg.items()))
+            angle_labels |= angles_deg
+
+    beside_scan = []
+    usual_words = set()
+    for file in files:
+        if len(directions_at[file.distance_m]) >= FEWEST_DIRECTIONS and not _angles_deg(file):
+            beside_scan.append(file)
+        else:
+            usual_words |= _words(file.name)
+
+    references = {}
+    for file in beside_scan:
+        has_text_for_angle = any(file.labels.get(label) for label in angle_labels)
+        has_own_word = not all(_says_aligned(word) for word in _words(file.name) - usual_words)
+        if not file.audit and (has_text_for_angle or has_own_word):
+            stand_ins = dict.fromkeys(angle_labels, PurePosixPath(file.name).stem)
+            references[file.name] = replace(file, labels=stand_ins | dict(file.labels), audit=False)
+
+    if unexpected := [file.name for file in beside_scan if file.name in references and file.audit is None]:
+        text = (
+            "beside a scan, yet without an angle, so taken as reference sweeps: no part of the scan, and not audited. "
+            "If one is a direction of the scan, put the angle in its name."
+        )
+        warnings.append(Problem.in_files(unexpected, "reference_beside_scan", text))
+    return [references.get(file.name, file) for file in files]
+
+
+def _angles_deg(file: SweepFile) -> dict[str, float]:
+    """The sweep's labels that hold an angle."""
+    angles_deg = {label: degrees_in(text) for label, text in file.labels.items() if is_angle(label)}
+    return {label: angle_deg for label, angle_deg in angles_deg.items() if np.isfinite(angle_deg)}
+
+
+def _words(name: str) -> set[str]:
+    return set(_WORD.findall(without_suffix(name).casefold()))
+
+
+def _says_aligned(word: str) -> bool:
+    """Whether a word is like "boresight", "LOS" or "VV"."""
+    return degrees_in(word) == 0 or bool(link_labels(word) and not link_in_name(word))
+
+
+def in_order_of_angle(files: Sequence[SweepFile]) -> list[SweepFile]:
+    """From near to far, at each distance by rising angle, and then by name."""
+    return sorted(files, key=lambda file: (file.distance_m or 0, sorted(_angles_deg(file).items()), file.name))
+
+
+def check_repeats(files: Sequence[SweepFile], manifest: Manifest, warnings: list[Problem], problems: Problems) -> None:
+    """Tell of sweeps that count as repeats of one link, although most are weaker than the strongest.
+
+    One weak repeat is left to the audit. In a campaign at one distance, which gives the audit nothing to hold the level
+    against, it is an error if the names differ in a number that nothing explains.
+
+    Parameters
+    ----------
+    files : sequence of SweepFile
+        All sweeps of a campaign that was read from files, with their distances and labels.
+    manifest : Manifest
+        A pattern or a positions table in it has explained the names.
+    warnings : list of Problem
+        Is added to.
+    problems : Problems
+        Collects the error.
+    """
+    at_one_distance = len({file.distance_m for file in files}) == 1
+    repeats = _unlike_levels_db(files, lambda label: True)
+    if not repeats and not at_one_distance:
+        return
+    is_explained = manifest.names.pattern or manifest.positions
+    numbers = [] if is_explained else numbers_in_names(files)
+    angles = likely_angles(numbers)
+    if at_one_distance and any(len(angle.texts) >= FEWEST_DIRECTIONS for angle in angles):
+        # A folder's name is a label, but it keeps no sweep out of the audit as an angle does.
+        repeats = _unlike_levels_db(files, lambda label: not label.startswith("folder"))
+
+    if not repeats:
+        warnings += _audited_together(files)
+    elif at_one_distance or angles:
+        unexplained = angles or [number for number in numbers if not number.counts]
+        problem = _unlike_repeats(repeats, unexplained, files)
+        if at_one_distance and problem.flags:
+            problems.add(replace(problem, text=f'{problem.text} If they are repeats, add --pattern "*".'))
+        else:
+            warnings.append(problem)
+
+
+def _unlike_repeats(
+    levels_db: Mapping[str, float], unexplained: Sequence[ChangingNumber], files: Sequence[SweepFile]
+) -> Problem:
+    """It proposes patterns if the `unexplained` numbers of the names can be read as labels."""
+    text = f"count as repeats of one link, yet their levels span {np.ptp(list(levels_db.values())):.1f} dB."
+    as_series = pattern_with_label("series", unexplained, files)
+    if not as_series:
+        text += " If they differ in direction or otherwise, label them, or exclude those that do not belong."
+        return Problem.in_files(levels_db, "unlike_repeats", text)
+
+    text += f" What is the {unexplained[0].example}?"
+    if as_angle := pattern_with_label("angle", [number for number in unexplained if number.may_be_angle], files):
+        text += f' If it is an angle in degrees, add --pattern "{as_angle}".'
+    text += f' If it is another setting, add --pattern "{as_series}".'
+    return Problem.in_files(levels_db, "unexplained_number", text).proposing("--pattern")
+
+
+def _audited_together(files: Sequence[SweepFile]) -> list[Problem]:
+    """A warning if labels part sweeps of unlike levels for the fits, but not for the audit."""
+    aligned = []
+    for file in files:
+        is_turned = any(angle_deg % 360 for angle_deg in _angles_deg(file).values())
+        if not is_turned and not any(link_in_name(text) for text in file.labels.values()):
+            aligned.append(file)
+    levels_db = _unlike_levels_db(aligned, lambda label: False)
+    if not levels_db:
+        return []
+    text = (
+        f"their levels span {np.ptp(list(levels_db.values())):.1f} dB, yet the audit and `friis gain` average them as "
+        "one pair of antennas, facing each other. For the gain of one, exclude the others."
+    )
+    return [Problem.in_files(levels_db, "unlike_sweeps_audited", text)]
+
+
+def _unlike_levels_db(files: Sequence[SweepFile], tells_apart: Callable[[str], bool]) -> dict[str, float]:
+    """The mean level of each sweep in the set of repeats whose strongest stands highest above its median.
+
+    Repeats share their distance, their band and each label that `tells_apart`. It is empty if no set stands out.
+    """
+    sets = defaultdict(list)
+    for file in files:
+        if file.sweep and file.audit is not False and not link_in_name(file.name):
+            labels = frozenset((label, text) for label, text in file.labels.items() if tells_apart(label))
+            band_hz = (file.sweep.frequency_hz[0], file.sweep.frequency_hz[-1])
+            sets[file.distance_m, labels, band_hz].append((file.name, file.sweep))
+
+    unlike_db = {}
+    most_excess_db = NO_REPEAT_DB
+    for repeats in sets.values():
+        if len(repeats) < 2:
+            continue
+        levels_db = {name: float(np.nanmean(sweep.s21_db)) for name, sweep in repeats}
+        excess_db = max(levels_db.values()) - float(np.median(list(levels_db.values())))
+        if excess_db > most_excess_db:
+            unlike_db = levels_db
+            most_excess_db = excess_db
+    return unlike_db
