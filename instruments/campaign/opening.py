@@ -371,7 +371,8 @@ def _as_written(curve: CurveSource) -> float | str | dict[str, Any]:
         return f"{curve.constant_db} ± {curve.tolerance_db}" if curve.tolerance_db else curve.constant_db
     if curve.points_hz_db:
         return {f"{frequency_hz} Hz": level_db for frequency_hz, level_db in curve.points_hz_db}
-    return curve.model_dump(exclude_none=True)
+    table = curve.model_dump(exclude_none=True, by_alias=True)
+    return table | {"length": f"{curve.length_m} m"} if curve.length_m else table
 
 
 def _without_keys(instrument: Profile, keys: GivenKeys) -> Profile:

@@ -42,8 +42,8 @@ _GROUPED_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}(?P<separator>[.,' ])\d{3}(?:\1\
 # "1,500" and "1.500": one and a half, or fifteen hundred
 _AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
-TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009μ", "--'   µ")
-"""Plain signs and spaces for those of print."""
+TYPOGRAPHY = str.maketrans("−–’\xa0\u202f\u2009μ\uff0d\uff0e\uff08\uff09", "--'   µ-.()")
+"""Plain signs and spaces for those of print, and for full-width ones."""
 
 
 class CellNumber(NamedTuple):

@@ -27,7 +27,7 @@ _AMPLIFIER_WORD = re.compile(r"\b(?:amp|amplifier|preamp\w*|lna|pa|verstarker)\b
 _CABLE_WORD = re.compile(r"\b(?:cables?|coax|feeder|feedline|system|kabel\w*)\b")
 _OTHER_QUANTITY_WORD = re.compile(
     r"\b(?:return|factor|v?swr|s ?(\d) ?\1|directivity|cross|x ?pol|isolation|beamwidth|hpbw|phase|angle|delay"
-    r"|efficiency|axial|front|back|f b|sidelobe|sll|noise|nf|temp\w*|impedance|ripple|p1db|o?ip3)\b"
+    r"|efficiency|axial|front|back|f b|sidelobe|sll|noise|nf|temp\w*|impedance|real|imag\w*|p1db|o?ip3)\b"
 )
 _START_WORD = re.compile(r"\b(?:f?start|f?min|from|low|lower|von)\b")
 _STOP_WORD = re.compile(r"\b(?:f?stop|end|f?max|to|high|upper|bis)\b")
@@ -75,8 +75,8 @@ def find_curve_columns(
         if not frequency_columns[0].heading:
             text = f"has no header, so its columns are taken as frequency and {quantity}."
             warnings.append(table.problem("curve_without_header", text))
-    if not columns:  # the reader refuses it, and names its unit
-        columns = [column for column in others if column.words == quantity]
+    if not columns:  # the reader refuses it, and names its unit or its cells
+        columns = [column for column in table.columns if column.words == quantity]
     if len(columns) != 1:
         raise InputError(_unclear_column(table, quantity, keys))
     return frequency_columns, columns[0]
@@ -117,7 +117,8 @@ def other_parts_of_link(table: Table, value_column: Column) -> list[Column]:
         if column.words == value_column.words or not column.has_numbers() or not holds_quantity(column, "loss"):
             continue
         is_cable = _CABLE_WORD.search(column.words) and _LOSS_WORDS.fullmatch(column.words)
-        is_amplifier = _AMPLIFIER_WORD.search(column.words) and is_transmission(column)
+        is_beside_a_loss = _GAIN_WORDS.fullmatch(column.words) and _LOSS_WORDS.fullmatch(value_column.words)
+        is_amplifier = is_transmission(column) and (_AMPLIFIER_WORD.search(column.words) or is_beside_a_loss)
         if is_cable or is_amplifier:
             parts.append(column)
     return parts

@@ -50,12 +50,15 @@ LIMIT_DB = {"gain": 90, "loss": 200}
 """No value of either sign can be larger."""
 
 _EXPANDED_COVERAGE = 2.0  # of an expanded uncertainty that states no k
+_ROUNDING_DB = 0.05  # by which a short cable's measured loss may fall below zero
 _MOST_ERRORS = 10
 _MOST_ROWS_NAMED = 8
 _CELL_UNITS = {"gain": ("db", *GAIN_UNITS), "loss": ("db",)}
 
 # In the words "expanded uncertainty" and "u 95"
 _EXPANDED_WORD = re.compile(r"expanded|erweitert|\b95\b")
+# In the words "insertion loss" and "cable attenuation"
+_PASSIVE_WORD = re.compile(r"\b(?:insertion|il|cables?|att|atten\w*|s21)\b")
 # In the words "attenuation db 100m" and "loss at 100 ft"
 _DATASHEET_LENGTH = re.compile(r"\b100 ?(?P<unit>m|f)(?:et\w+|t|eet)?\b")
 # In the heading "U (k = 2)"
@@ -242,9 +245,16 @@ def _cell_unit(cell: str) -> str | None:
 def _loss_db(table: Table, column: Column, values: FloatArray, unit: str | None, request: _CurveRequest) -> FloatArray:
     """The loss of the whole cable in dB, which for an amplifier is negative."""
     heading = excerpt(column.heading)
-    if unit == LINEAR:
-        text = f"{heading} is linear, and may be a ratio of powers or of voltages. Give it in dB."
+    looks_linear = unit is None and is_transmission(column) and 0 < values.min() <= values.max() <= 1
+    if unit == LINEAR or looks_linear:
+        text = f"{heading} seems to be linear, and may be a ratio of powers or of voltages. Give it in dB."
         raise InputError(table.problem("curve_seems_linear", text))
+    if _PASSIVE_WORD.search(column.words) and not is_transmission(column) and np.median(values) < -_ROUNDING_DB:
+        text = (
+            f'{heading} is negative, which no cable\'s loss is. Head it "S21 (dB)" if it is that, '
+            'or "System loss (dB)" if an amplifier makes it so.'
+        )
+        raise InputError(table.problem("passive_loss_negative", text))
     if is_transmission(column):
         text = f"{heading} is a gain or an S21, so the loss is taken as its negative."
         request.warnings.append(table.problem("loss_from_transmission", text))

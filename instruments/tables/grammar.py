@@ -47,6 +47,11 @@ _BRACKETED_UNITS = {
     **dict.fromkeys(("", "-", "ratio", "power ratio", "times", "w/w", "mw/mw"), LINEAR),
 }
 
+# "relative to a half-wave", "over"
+_RELATIVE_TO = (
+    r"\b(?:(?:relative|rel|referenced|referred|ref|compared|with respect)\.?(?: to| with)?|re|over|above|vs\.?|wrt)"
+    r"(?: (?:an?|the|that|of|half[ -]?wave\w*|λ/2|ideal|lossless|reference|standard|tuned))*"
+)
 # Phrases that become one word, in this order. They match lower case.
 _PHRASES = [
     (re.compile(pattern), replacement)
@@ -60,8 +65,8 @@ _PHRASES = [
         (r"\bdb ?(?:\(mw\)|re\.? 1 ?mw)", "dbm"),
         (r"\bdb ?\(?(?:s|[uµ]?[av]) ?/ ?m\b", " dbfield "),
         (r"\bdb[ .·]?\(?(?:1 ?/ ?m|m ?\^?-1)\b\)?|\bdb m\b", " db per m "),
-        (r"\b(?:rel\w*|ref\w*|re|over|above|compared|respect|vs|wrt)\b[^,;]{0,30}?\bdipole?\b", " dbd "),
-        (r"\b(?:rel\w*|ref\w*|re|over|above|compared|respect|vs|wrt)\b[^,;]{0,30}?\bisotrop\w*", " dbi "),
+        (rf"{_RELATIVE_TO} dipole?\b", " dbd "),
+        (rf"{_RELATIVE_TO} isotrop\w*(?: radiator| antenna| source)?", " dbi "),
         (r"(?<=\d) ?'", " ft"),
         (r"\bhundred (?=m|f)", "100 "),
     )
@@ -108,8 +113,16 @@ _QUALIFIER = re.compile(
 # In a note: "all distances are given in cm", "unit: MHz"
 _ABOUT_ANY_COLUMN = r"units?|values?|dimensions?|einheit"
 _FILLERS = {"all", "are", "is", "given", "measured", "expressed", "stated", "in", "en"}
-# "values are linear", "linear scale", but not "polarization: linear"
-_LINEAR_REMARK = re.compile(r"\blinear (?:scale|units?|gains?|values?|ratio)|(?:gains?|values?|are) linear|not in db\b")
+# What hints at a unit, among a note's words: "values are linear" but not "polarization linear"; "add 2 15"
+_HINTS = {
+    LINEAR: r"\blinear (?:scale|units?|gains?|values?|ratio)|(?:gains?|values?|units?|scale|are) linear|not in db\b",
+    "dbd": r"\b2 1[45]\b.*\bdbi?\b|\b(?:ref|reference|0 db)\b.*\bdipole?\b",
+    "db/m": r"\b(?:antenna ?factor|antennenfaktor)",
+    "db/100 m": r"\b100 ?m(?:et\w+)?\b",
+    "db/100 ft": r"\b100 ?f(?:ee)?t\b",
+}
+# What else a cable's datasheet gives per length
+_OTHER_PER_LENGTH = re.compile(r"[pn]f|[nuµ]h|k?g|lbs?|ohms?|ω|[np]s|weight|price|capacitance|delay")
 # In "for dBd, subtract 2.15"
 _CONVERSION_WORDS = {"subtract", "add", "plus", "minus", "convert", "conversion", "not", "obtain", "get"}
 
@@ -234,16 +247,19 @@ def units_in_note(note: str, name_pattern: str) -> tuple[list[str], list[str]]:
     words = _WORD.findall(_plain_text(note[: 2 * _MOST_LETTERS]))
     converts = not _CONVERSION_WORDS.isdisjoint(words)
     stated = []
-    mentioned = [LINEAR] if _LINEAR_REMARK.search(" ".join(words)) else []
+    mentioned = [unit for unit, hint in _HINTS.items() if re.search(hint, " ".join(words))]
     for index, word in enumerate(words):
         unit = _as_unit(word)
         if unit in (None, LINEAR) or (word == "in" and words[index + 1 :]):
             continue
         before = [earlier for earlier in words[:index] if earlier not in _FILLERS]
+        previous = words[index - 1] if index > 0 else ""
+        if length_in_unit_m(unit) and _OTHER_PER_LENGTH.fullmatch(previous):
+            continue
         if unit in GAIN_UNITS or length_in_unit_m(unit):  # these can be the unit of nothing else
-            is_a_value = index > 0 and words[index - 1].isdigit()
+            is_a_value = previous.isdigit() or (previous == "db" and words[index - 2].isdigit())  # "0.5 dB/m"
             (mentioned if converts or is_a_value else stated).append(unit)
-        elif index > 0 and (not before or re.fullmatch(f"(?:{name_pattern})s?|{_ABOUT_ANY_COLUMN}", before[-1])):
+        elif previous and (not before or re.fullmatch(f"(?:{name_pattern})s?|{_ABOUT_ANY_COLUMN}", before[-1])):
             stated.append(unit)
     return stated, mentioned
 

@@ -537,4 +537,5 @@ def _names_axis(cell: str, axis: Axis) -> bool:
     words, unit = split_heading(cell)
     if axis == "frequency":
         return unit in HZ_PER_UNIT or words.startswith("freq")
-    return re.fullmatch(DISTANCE, words) is not None
+    is_initial = len(words) == 1 and not unit  # a row may be that of a place called D
+    return re.fullmatch(DISTANCE, words) is not None and not is_initial

@@ -257,8 +257,10 @@ def _unit_in_notes(table: Table, column: Column, quantity: Quantity, warnings: l
 
 
 def _may_be_noted(unit: str, column: Column, quantity: Quantity) -> bool:
-    """Whether a note's unit tells anything of this column. A gain's table may mention an antenna factor too."""
-    if unit == "db" or (unit == LINEAR and column.unit) or (unit == "db/m" and quantity is GAINS):
+    """Whether a note's unit tells anything of this column. Over a named column, "dB/m" may be another's unit."""
+    if unit == "db" or (unit == LINEAR and column.unit):
+        return False
+    if unit == "db/m" and quantity is GAINS and column.words not in ("", "value", "values"):
         return False
     return quantity.has_unit(unit)
 

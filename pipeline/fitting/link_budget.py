@@ -14,6 +14,7 @@ from ...data.fits import FitOptions
 from ...data.units import DIPOLE_DBI
 from ...instruments.campaign.gains import given_gains_dbi
 from ...instruments.files import excerpt
+from ...instruments.tables.grammar import MILLIWATTS_PER_UNIT
 from ...instruments.tables.quantities import GAINS, LOSSES, POWERS, in_decibels, settle_unit
 from ...instruments.tables.table import Column, Table
 from .outages import POWER_FLAGS
@@ -21,6 +22,7 @@ from .outages import POWER_FLAGS
 _TX = r"\b(?:tx|transmit\w*|bs|sender)\b"
 _RX = r"\b(?:rx|receiv\w*|ue|ms)\b"
 _LOSS = r"\b(?:loss|losses|att|atten\w*)\b"
+_POWER = r"\b(?:p|pwr|pow|power|level)\b"
 _GAIN = r"\b(?:g|gain)\b"
 
 # Searched for among a heading's words, in this order. The first that is found gives the column's role.
@@ -29,12 +31,13 @@ _ROLES = {
     "eirp": r"\be ?i? ?r ?p\b",
     "amplifier_gain": rf"(?=.*{_GAIN}).*\b(?:amp|amplifier|preamp\w*|lna|pa)\b",
     "cable_loss": rf"\battenuator\b|(?=.*{_LOSS}).*\b(?:cables?|coax|feeder|system|insertion|[rt]x)\b",
-    "tx_power": rf"(?=.*{_TX}).*\b(?:p|pwr|pow|power|level)\b|\b(?:ptx?|txp|txpo?we?r|pout|(?:output|source) power)\b",
+    "tx_power": rf"(?=.*{_TX}).*{_POWER}|\b(?:p ?tx?|txp|txpo?we?r|pout|sendeleistung|(?:output|source) power)\b",
     "tx_gain": rf"(?=.*{_TX}).*{_GAIN}|\b(?:g ?tx?|txgain)\b",
     "rx_gain": rf"(?=.*{_RX}).*{_GAIN}|\b(?:g ?rx?|rxgain)\b",
-    "unclear": r"\b(?:gains?|att|atten\w*|agc)\b|^(?:p|power|power level)$",
+    "unclear": r"\b(?:gains?|att|atten\w*|agc|pa level)\b",
 }
 _QUANTITIES = {"eirp": POWERS, "tx_power": POWERS, "tx_gain": GAINS, "rx_gain": GAINS}
+_LEAST_SENT_DBM = -20.0  # a column of lower powers is another receiver's, or the noise
 _AGREEMENT_DB = 0.051  # what rounding to a tenth leaves
 
 
@@ -119,19 +122,39 @@ def _columns_by_role(table: Table, received: Column, options: FitOptions) -> dic
     terms = {term.casefold() for term in options.terms}
     columns: dict[str, list[Column]] = {}
     for column in table.columns:
-        if column is received or column.parsed.is_derived or column.heading.casefold() in terms:
+        if column is received or column.heading.casefold() in terms or not column.has_numbers():
             continue
-        role = next((role for role, pattern in _ROLES.items() if re.search(pattern, column.words)), None)
-        if role and column.has_numbers():
+        if role := _role_of(table, column):
             columns.setdefault(role, []).append(column)
 
     for role, role_columns in columns.items():
         is_repeated = len({column.words for column in role_columns}) < len(role_columns)
-        if len(role_columns) > 1 and (role in _QUANTITIES or is_repeated):
+        if len(role_columns) > 1 and role != "unclear" and (role in _QUANTITIES or is_repeated):
             rivals = " and ".join(excerpt(column.heading) for column in role_columns)
             text = f"the columns {rivals} could each be the {role.replace('_', ' ')}. Keep one."
             raise InputError(table.problem("rival_budget_columns", text))
     return columns
+
+
+def _role_of(table: Table, column: Column) -> str | None:
+    """One of `_ROLES`. A unit of power counts as the word "power", so that "Tx (dBm)" is understood."""
+    has_power_unit = column.unit in ("dbm", "dbw", *MILLIWATTS_PER_UNIT)
+    words = f"{column.words} power" if has_power_unit else column.words
+    for role, pattern in _ROLES.items():
+        if re.search(pattern, words):
+            if role and column.parsed.is_derived:  # an offset changes the power sent, and an uncertainty does not
+                return "unclear" if re.search(r"\b(?:offset|delta|rel\w*)\b", words) else None
+            return role
+
+    is_power = re.search(r"\b(?:power|pwr)\b|^p$", words) and not column.parsed.is_derived
+    if not is_power or re.search(rf"{_RX}|\b(?:p ?rx?|rssi?|rsrp)\b", words):
+        return None
+    power_dbm = in_decibels(_as_written(table, column), column.unit)
+    return "unclear" if np.count_nonzero(power_dbm >= _LEAST_SENT_DBM) > power_dbm.size / 2 else None
+
+
+def _as_written(table: Table, column: Column) -> FloatArray:
+    return table.numbers(column, {column.unit or column.unit_of_cells() or "": 1.0}).values
 
 
 def _without_transmitter(table: Table, columns: dict[str, list[Column]]) -> dict[str, list[Column]]:
@@ -183,7 +206,7 @@ def _require_harmless(
     table: Table, column: Column, rows: BoolArray, given_db: dict[str, FloatArray], warnings: list[Problem]
 ) -> None:
     """A column like "Gain" does not say whose it is. If it changes from row to row, no flag can stand for it."""
-    values = table.numbers(column, {column.unit or column.unit_of_cells() or "": 1.0}).values[rows]
+    values = _as_written(table, column)[rows]
     candidates_db = [0.0, *given_db.values(), given_db.get("tx_gain", 0.0) + given_db.get("rx_gain", 0.0)]
     if any(np.allclose(values, level_db, rtol=0, atol=_AGREEMENT_DB) for level_db in candidates_db):
         return

@@ -47,6 +47,8 @@ def said(found):
         table("Gain, linear polarization", 20),
         table("Linear gain (dBi)", 20),
         table("Gain (dBic)", 20),
+        table("Gain (dBi)", "\uff12\uff10\uff0e\uff10"),
+        table("dB", FACTOR_AT_28_GHZ, above="Antenna factor (dB/m)"),
         table("Gain (linear)", 100),
         table("Numeric gain", 100),
         table("Gain (W/W)", 100),
@@ -81,7 +83,7 @@ def test_each_way_to_write_20_dbi_is_read(text):
         (table("S21 (dB)", -5), None),
         (table("dB(S(2,1))", -5), None),
         (table("Amplifier gain (dB)", -5), None),
-        (table("Loss of 3 m cable (dB)", 5), None),
+        (table("Loss of 3 m cable (dB)", 5, above="78 pF/m; loss in dB"), None),
         (table("Attenuation (dB/100 m)", 50), 10),
         (table("Attenuation dB/100ft", 50), 3.048),
         (table("Loss (dB/100')", 50), 3.048),
@@ -105,6 +107,9 @@ def test_each_way_to_write_a_loss_of_5_db_is_read_and_one_per_length_needs_the_l
     [
         (table("Gain (dB)", 20, below="For dBd, subtract 2.15"), "For dBd"),
         (table("Gain", 100, above="All values are linear"), "linear"),
+        (table("Gain (dB)", 20, above="Calibrated against a reference dipole"), "reference dipole"),
+        (table("Gain (dB)", 17.85, below="Add 2.15 for dBi"), "Add 2.15"),
+        (table("dB", 39, above="Antenna factor"), "Antenna factor"),
         (table("Gain (dBi/dBd)", 20), "dBd"),
         (table("Gain magnitude", 20), "linear"),
         (table("dB20(GainTotal) []", 40), "dB20"),
@@ -120,6 +125,20 @@ def test_each_way_to_write_a_loss_of_5_db_is_read_and_one_per_length_needs_the_l
 def test_what_stands_in_the_way_of_a_gain_is_named(text, named):
     with pytest.raises(InputError, match=named):
         curve(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        (table("Insertion loss (dB)", -5), "negative"),
+        (table("S21", 0.56), "linear"),
+        (table("Attenuation (dB)", 50, below="Values are for 100 m"), "100 m"),
+        ("f (GHz),Cable loss (dB),Gain (dB)\n26,2,30\n30,2,30\n", "Gain"),
+    ],
+)
+def test_what_stands_in_the_way_of_a_loss_is_named(text, named):
+    with pytest.raises(InputError, match=named):
+        curve(text, "loss")
 
 
 @pytest.mark.parametrize("column", ["VSWR", "Return loss (dB)", "S21 phase (deg)", "Gain error (dB)"])

@@ -42,7 +42,7 @@ def exponent(path, **options):
         ({"EIRP (dBm)": STEP_DB, "Tx power (dBm)": 1, "RSRP": STEP_DB + 3 - LOSS_DB}, {"rx_gain": 3}),
         ({"ERP (dBW)": STEP_DB, "RSRP": STEP_DB + 32.15 - LOSS_DB}, {"gain": 0}),
         ({"LNA gain (dB)": STEP_DB, "Cable loss (dB)": 2, "RSSI": STEP_DB - 2 - LOSS_DB}, {"tx_power": 0, "gain": 0}),
-        ({"Packet loss": STEP_DB, "Noise power": -STEP_DB, "RSSI": -LOSS_DB}, {"tx_power": 0, "gain": 0}),
+        ({"Packet loss": STEP_DB, "Channel 2 (dBm)": -LOSS_DB - 9, "RSSI": -LOSS_DB}, {"tx_power": 0, "gain": 0}),
     ],
 )
 def test_each_way_to_write_the_level_gives_the_exponent(tmp_path, columns, options):
@@ -56,6 +56,9 @@ def test_each_way_to_write_the_level_gives_the_exponent(tmp_path, columns, optio
         ({"Tx power (dBm)": STEP_DB}, "Tx power.* contradicts --tx-power"),
         ({"Rx antenna gain (dBi)": 9}, "Rx antenna gain.* contradicts --gain"),
         ({"EIRP (dBm)": 30}, "EIRP.* contradicts --tx-power"),
+        ({"Tx (dBm)": STEP_DB}, "Tx .* contradicts --tx-power"),
+        ({"Generator (dBm)": STEP_DB}, "Generator"),
+        ({"Tx power offset (dB)": STEP_DB}, "offset"),
         ({"AGC gain": STEP_DB}, "AGC gain"),
         ({"Antenna gain (dBi)": 9}, "Antenna gain"),
     ],
@@ -96,6 +99,11 @@ def test_a_title_gives_the_unit(tmp_path):
 def test_a_table_may_run_across_the_page(tmp_path):
     rows = [["Tx power (dBm)", *STEP_DB], ["Distance (m)", *DISTANCE_M], ["RSSI (dBm)", *(STEP_DB - LOSS_DB)]]
     assert exponent(write_rows(tmp_path / "t.csv", rows), gain=0) == pytest.approx(3)
+
+
+def test_a_place_called_d_does_not_turn_the_table(tmp_path):
+    rows = [["Site", "x (m)", "PL"], *zip("ABCDEF", DISTANCE_M, LOSS_DB, strict=True)]
+    assert exponent(write_rows(tmp_path / "t.csv", rows), distance_column="x") == pytest.approx(3)
 
 
 def test_the_shorter_of_two_series_has_no_outages(tmp_path):
