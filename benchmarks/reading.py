@@ -14,8 +14,8 @@ import skrf
 
 from friis import read_sweep
 from friis.data.units import METRES_PER_UNIT
-from friis.instruments.formats.columns import DISTANCE
 from friis.instruments.tables.gains import parse_curve
+from friis.instruments.tables.grammar import DISTANCE
 from friis.instruments.tables.reading import parse_table
 
 HEADER = "!Simulated\n!Date: Friday, May 08, 2020 14:28:43\n!Measurements: S11, S21, S12, S22:\n# Hz S dB R 50"
