@@ -19,9 +19,10 @@ from ...data.findings import Finding
 from ...data.settings import PlacedSweep, Settings
 from ...data.sweep import Sweep
 from ...instruments.campaign.names import CROSSED, OBSTRUCTED
+from ...instruments.formats.columns import ANGLES
 from .bench import Bench
 
-_ANGLE = re.compile(r"(?<![a-z])(az|el|azimuth|elevation|angle|aoa|aod|zoa|zod|theta|phi)(?![a-z])", re.IGNORECASE)
+_ANGLE = re.compile(rf"(?<![a-z])({'|'.join(ANGLES)})(?![a-z])", re.IGNORECASE)
 _NO = ("0", "false", "no", "n")
 _YES = ("1", "true", "yes", "y")
 
