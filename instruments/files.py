@@ -116,7 +116,7 @@ def decode(data: bytes, name: str, expected: Collection[str] = ()) -> str:
             "Save it again as plain text."
         )
         raise InputError(Problem.in_file(name, "file_holds_binary_data", cause))
-    if _JSON_START.match(text):
+    if _JSON_START.match(text) or (name.lower().endswith(".json") and text.lstrip().startswith(("[", "{"))):
         raise InputError(Problem.in_file(name, "file_is_json", JSON_IS_NOT_READ))
     return text
 

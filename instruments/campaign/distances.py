@@ -297,7 +297,7 @@ def _unclear_names(errors: Mapping[str, InputError]) -> Problem:
     cure = "Rename such files (like los_1p5m.s2p), or give their distances in a positions.csv or under [[sweeps]]."
 
     numbers = changing_numbers(errors)
-    proposals = _as_distances([number for number in numbers if number.has_unit], numbers)
+    proposals = _as_distances([number for number in numbers if number.has_unit], numbers) or _as_angles(numbers)
     if not proposals:
         return Problem.in_files(errors, "unclear_distance_in_name", f"{cause} {cure}", most=MOST_NAMED)
     text = " ".join([cause, cure, *proposals]).removesuffix(".")  # a stop would be copied with the flag
@@ -305,9 +305,12 @@ def _unclear_names(errors: Mapping[str, InputError]) -> Problem:
 
 
 def _as_distances(candidates: Sequence[ChangingNumber], numbers: Sequence[ChangingNumber]) -> list[str]:
-    """For each candidate among the `numbers`, a sentence with the pattern that reads it as the distance."""
+    """For each candidate among the `numbers`, a sentence with the pattern that reads it as the distance.
+
+    The one with the most values comes first.
+    """
     sentences = []
-    for candidate in candidates:
+    for candidate in sorted(candidates, key=lambda number: -len(number.texts)):
         if pattern := distance_pattern(candidate, numbers):
             unit = "" if candidate.has_unit else " and --distance-unit"
             sentences.append(f'If the distance is the {candidate.example}, add --pattern "{pattern}"{unit}.')
@@ -420,13 +423,17 @@ def _no_distance(sweeps: Sequence[SweepFile], note: str, *, others_remain: bool,
 def other_readings(sweeps: Sequence[SweepFile]) -> str:
     """Sentences that propose to read the names' numbers as angles, or another one as the distance. It may be empty."""
     numbers = changing_numbers(_file_names(sweeps))
+    return " ".join([*_as_angles(numbers), *_as_distances(_bare_distances(numbers_in_names(sweeps)), numbers)])
+
+
+def _as_angles(numbers: Sequence[ChangingNumber]) -> list[str]:
+    """A sentence with the pattern that reads the `numbers` as a scan, if they look like one."""
     angles = [angle for angle in likely_angles(numbers) if len(angle.texts) >= FEWEST_DIRECTIONS]
-    sentences = []
-    if pattern := label_pattern("angle", angles, numbers, {}):
-        flags = f'--pattern "{pattern}" and give the distance with --distance'
-        sentences.append(f"If the {angles[0].example} is an angle in degrees, add {flags}.")
-    sentences += _as_distances(_bare_distances(numbers_in_names(sweeps)), numbers)
-    return " ".join(sentences)
+    pattern = label_pattern("angle", angles, numbers, {})
+    if not pattern:
+        return []
+    flags = f'--pattern "{pattern}" and give the distance with --distance'
+    return [f"If the {angles[0].example} is an angle in degrees, add {flags}."]
 
 
 def _bare_distances(numbers: Sequence[ChangingNumber]) -> list[ChangingNumber]:

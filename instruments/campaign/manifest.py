@@ -287,6 +287,8 @@ def _not_toml(text: str, name: str, cause: str) -> Problem:
         cure = 'Use straight quotes ("), not curly ones.'
     elif re.search(r"=\s*-?\d+,\d", line):
         cure = "Write numbers with a decimal point."
+    elif line.startswith("```"):
+        cure = "Remove the lines of backticks, which came along when the text was copied."
     elif "\\" in line:
         cure = "Write paths with forward slashes."
     else:

@@ -13,9 +13,9 @@ from ...data.errors import InputError
 from ...data.labels import degrees_in
 from ..formats.columns import ANGLES, LENGTH_UNITS
 from .names import COUNTERS, DATE, NUMBER, StatedLength, angle_text, signed, without_suffix
-from .patterns import pattern_for, shared_start
+from .patterns import pattern_for, read_pattern, shared_start
 
-_SELF_EXPLAINING = "|".join([*ANGLES, "h|height|t|f|freq|wr|sgh|ch|port|v"])
+_SELF_EXPLAINING = "|".join([*ANGLES, r"height|freq|wr|sgh|ch|port|[htfv](?=\d)"])  # H_10 is a plane
 # Only an unexplained number fills the group `number`. The other branches come first, to use up the other digits.
 _ANY_NUMBER = re.compile(
     rf"{DATE}|\d+h[-_ ]?\d+[a-z\d]*|\d\d:\d\d:\d\d|\(\d+\)"  # 20260131, 14h30m, (2)
@@ -32,7 +32,7 @@ _WIDEST_COUNTING_STEP = 3  # on average: 1, 2 and 4 may count, but 10, 20 and 40
 _FULL_TURN_DEG = 360
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class ChangingNumber:
     """One place in the names, such as that of the second number, where they differ."""
 
@@ -185,7 +185,22 @@ def label_pattern(
         fields = _fields(label, chosen) | _fields("series", crossed)
     if distances.keys() >= chosen[0].by_name.keys():
         fields["distance"] = {name: distances[name] for name in chosen[0].by_name}
-    return pattern_for(fields)
+    pattern = pattern_for(fields)
+    if pattern and "series" not in fields:
+        return _with_word_as_series(pattern, chosen[0].by_name)
+    return pattern
+
+
+def _with_word_as_series(pattern: str, names: Collection[str]) -> str:
+    """A star would pool E_10.s2p with H_10.s2p. So a lone star for a word in every file's name becomes a label."""
+    if pattern.count("*") != 1 or "/" in pattern.partition("*")[2]:
+        return pattern
+    labelled = pattern.replace("*", "{series}")
+    for name in names:
+        distance, labels = read_pattern(name, labelled)
+        if not labels.pop("series", "").isalpha() or (distance, labels) != read_pattern(name, pattern):
+            return pattern
+    return labelled
 
 
 def _fields(label: str, numbers: Sequence[ChangingNumber]) -> dict[str, Mapping[str, StatedLength]]:

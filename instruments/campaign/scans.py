@@ -19,6 +19,7 @@ from .labels import NO_REPEAT_DB, is_angle
 from .names import link_in_name, link_labels, without_suffix
 from .proposals import ChangingNumber, likely_angles
 
+_LEAST_BEAM_DB = 0.5  # is enough of a difference where the numbers look like angles
 _WORD = re.compile(r"[^\W\d_]{2,}")  # "free" in 2m_free
 
 
@@ -118,7 +119,7 @@ def check_repeats(files: Sequence[SweepFile], manifest: Manifest, warnings: list
     angles = likely_angles(numbers)
     if at_one_distance and any(len(angle.texts) >= FEWEST_DIRECTIONS for angle in angles):
         # A folder's name is a label, but it keeps no sweep out of the audit as an angle does.
-        repeats = _unlike_levels_db(files, lambda label: not label.startswith("folder"))
+        repeats = _unlike_levels_db(files, lambda label: not label.startswith("folder"), _LEAST_BEAM_DB)
 
     if not repeats:
         warnings += _audited_together(files)
@@ -165,10 +166,13 @@ def _audited_together(files: Sequence[SweepFile]) -> list[Problem]:
     return [Problem.in_files(levels_db, "unlike_sweeps_audited", text)]
 
 
-def _unlike_levels_db(files: Sequence[SweepFile], tells_apart: Callable[[str], bool]) -> dict[str, float]:
+def _unlike_levels_db(
+    files: Sequence[SweepFile], tells_apart: Callable[[str], bool], least_db: float = NO_REPEAT_DB
+) -> dict[str, float]:
     """The mean level of each sweep in the set of repeats whose strongest stands highest above its median.
 
-    Repeats share their distance, their band and each label that `tells_apart`. It is empty if no set stands out.
+    Repeats share their distance, their band and each label that `tells_apart`. It is empty if none does so by more
+    than `least_db`.
     """
     sets = defaultdict(list)
     for file in files:
@@ -178,7 +182,7 @@ def _unlike_levels_db(files: Sequence[SweepFile], tells_apart: Callable[[str], b
             sets[file.distance_m, labels, band_hz].append((file.name, file.sweep))
 
     unlike_db = {}
-    most_excess_db = NO_REPEAT_DB
+    most_excess_db = least_db
     for repeats in sets.values():
         if len(repeats) < 2:
             continue

@@ -18,6 +18,7 @@ from ...data.errors import InputError, Problem
 from ...data.fits import LABEL, FitOptions, labels_of, samples_of, used_texts
 from ...data.labels import FEWEST_DIRECTIONS, degrees_in, without_blanks
 from ...data.settings import settings_of
+from ...instruments.formats.columns import ANGLES
 from ..models.regression import is_censored
 from ..models.validation import bands_hz
 from .merging import classes, synthesize_omnidirectional
@@ -305,8 +306,10 @@ def _pointings(points: pd.DataFrame, options: FitOptions) -> _Pointings:
 
 
 def _angle_labels(points: pd.DataFrame, options: FitOptions) -> Sequence[str]:
-    """The labels that the user names as angles, or else those called like "azimuth" or "angle_2"."""
-    return options.angles or [name for name in labels_of(points) if is_called(ANGLE, name.removesuffix("_2"))]
+    """The labels that the user names as angles; or else those called like "azimuth", or failing that like "yaw"."""
+    names = list(labels_of(points))
+    plainly_named = [name for name in names if is_called(ANGLE, name.removesuffix("_2"))]
+    return options.angles or plainly_named or [name for name in names if name.lower() in ANGLES]
 
 
 def _require_angles(name: str, label: pd.Categorical) -> None:

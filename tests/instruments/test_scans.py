@@ -58,6 +58,20 @@ def test_a_bare_angle_is_asked_about_and_the_proposed_pattern_reads_it(tmp_path,
     assert sweeps.angle.values.tolist() == [str(angle_deg) for angle_deg in ANGLES_DEG]
 
 
+@pytest.mark.parametrize(
+    ("values", "pattern"), [("EH", "{series}_{angle}.s2p"), ((0, 45, 90), "{angle}_{angle_2}.s2p")]
+)
+def test_the_proposed_pattern_keeps_planes_and_second_angles_apart(tmp_path, values, pattern):
+    for value in values:
+        write_scan(tmp_path, f"{value}_{{}}.s2p".format)
+    assert first_pattern(refusal(tmp_path, distance=2)) == pattern
+
+
+def test_a_label_with_another_word_for_an_angle_makes_a_scan(tmp_path):
+    result = friis.process(write_scan(tmp_path, "{}.s2p".format), gain=20, distance=2, pattern="{rotation}.s2p")
+    assert (result.audit.audited.sum(), result.summary()["scans"][0]["directions"]) == (1, 5)
+
+
 def test_every_other_answer_to_that_question_runs_with_a_warning(tmp_path):
     _, *patterns = re.findall(r'--pattern "([^"]+)"', refusal(write_scan(tmp_path, "{}.s2p".format), distance=2))
     assert len(patterns) == 2
