@@ -20,8 +20,10 @@ from ...data.units import SPEED_OF_LIGHT_M_S
 from .bare_numbers import delays_agree
 from .distances import SweepFile
 
-_FEWEST_STEPS = 2  # from one distance to the next; a single one agrees by chance too often
-_LEAST_AGREEING_SHARE = 0.6
+# A sign is a step in distance over which the delay falls as it should grow, or that all delays look negative.
+# An obstructed link with aliased delays shows each by chance, about one time in 25.
+_SIGNS_TO_BE_SURE = 3
+_LEAST_AGREEING_SHARE = 0.75  # of the steps
 _MOST_ANTENNA_DELAY_S = 5e-9  # what antennas and adapters add to d / c beyond a calibration's planes
 _MOST_CHANCE = 0.1  # that an aliased delay falls where a negative one would
 
@@ -62,9 +64,11 @@ def with_usual_phase(files: Sequence[SweepFile], warnings: list[Problem]) -> lis
     doubted = []
     for alike in by_source.values():
         paths = _paths_unless_usual(alike)
-        if _falls_with_distance(paths):
+        falling_steps = _falling_steps(paths)
+        look_negative = bool(paths) and all(_looks_negative(path) for path in paths)
+        if falling_steps + look_negative >= _SIGNS_TO_BE_SURE:
             conjugated |= {file.name: _conjugate(file.sweep) for file in alike if file.sweep}
-        elif paths and all(_looks_negative(path) for path in paths):
+        elif look_negative or falling_steps > 1:
             doubted += [file.name for file in alike]
 
     if conjugated:
@@ -75,7 +79,7 @@ def with_usual_phase(files: Sequence[SweepFile], warnings: list[Problem]) -> lis
         warnings.append(Problem.in_files(conjugated, "phase_conjugated", text))
     if doubted:
         text = (
-            "the time of flight is about minus distance / c, so the phase may have the opposite sign to a VNA's. "
+            "the time of flight goes as minus distance / c, so the phase may have the opposite sign to a VNA's. "
             "No level depends on that. For right delays, save the complex conjugate, or add sweeps at other distances."
         )
         warnings.append(Problem.in_files(doubted, "phase_may_be_conjugate", text))
@@ -110,16 +114,16 @@ def _step_agrees(near: _Path, far: _Path, *, sign: int) -> bool:
     return delays_agree(first.profile, second.profile, far.distance_m - near.distance_m)
 
 
-def _falls_with_distance(paths: Sequence[_Path]) -> bool:
-    """Whether most steps agree with the opposite sign alone. A step of half a period agrees with both.
+def _falling_steps(paths: Sequence[_Path]) -> int:
+    """How many steps agree with the opposite sign alone, provided that most do. One of half a period agrees with both.
 
     The level must fall too. Else the phase is right, and the distances run the wrong way, as a rail's scale may.
     """
     steps = [step for step in pairwise(paths) if not _step_agrees(*step, sign=1)]
     falling = sum(_step_agrees(*step, sign=-1) for step in steps)
-    if falling < max(_FEWEST_STEPS, _LEAST_AGREEING_SHARE * len(steps)):
-        return False
-    return paths[-1].level_db < paths[0].level_db
+    if not falling or falling < _LEAST_AGREEING_SHARE * len(steps):
+        return 0
+    return falling if paths[-1].level_db < paths[0].level_db else 0
 
 
 def _looks_negative(path: _Path) -> bool:

@@ -161,7 +161,7 @@ def sweep_of(s21, frequency_hz=BAND_HZ):
     return friis.Sweep(frequency_hz, 20 * np.log10(np.abs(s21)), s21)
 
 
-@pytest.mark.parametrize("distances_m", [(0.3, 0.5, 0.7, 1.0), (2.0, 5.7, 11.3)], ids=["near", "aliased"])
+@pytest.mark.parametrize("distances_m", [(0.3, 0.5, 0.7, 1.0), (2.0, 5.7, 11.3, 13.6)], ids=["near", "aliased"])
 def test_phase_of_the_opposite_sign_is_conjugated_and_told(distances_m):
     flights, said = flights_ns({d: sweep_of(link(BAND_HZ, d).conj()) for d in distances_m})
     assert flights == pytest.approx([1e9 * d / C + 0.3 for d in distances_m], abs=0.01)
