@@ -1,4 +1,4 @@
-"""Names for the array types that the science passes around, and three things that every layer asks of an array."""
+"""Names for the array types that the science passes around, and a few things that every layer asks of an array."""
 
 import math
 
@@ -31,3 +31,19 @@ def finite_mean(values: FloatArray, axis: int) -> FloatArray:
 def finite_or_none(values: FloatArray) -> list[float | None]:
     """The values as JSON can hold them."""
     return [value if math.isfinite(value) else None for value in values.tolist()]
+
+
+def numbered(*keys: np.ndarray) -> IntArray:
+    """A number for each row, shared by the rows that agree in every key. They count from zero as they first occur."""
+    import pandas as pd
+
+    numbers = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key, use_na_sentinel=False)
+        numbers, _ = pd.factorize(numbers * len(distinct) + codes)
+    return numbers
+
+
+def same_distance_m(distance_m: FloatArray) -> FloatArray:
+    """Distances to the nanometre, so that 35 cm and 350 mm are equal whatever their conversion has rounded."""
+    return np.round(distance_m, 9)

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .arrays import BoolArray, FloatArray, IntArray
+from .arrays import BoolArray, FloatArray, IntArray, numbered, same_distance_m
 
 Group = Mapping[str, str]
 """The labels that the points of a group share."""
@@ -119,6 +119,33 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
+class Repeats:
+    """Which samples measure the same thing again: one position at one frequency. Each such set has one mean."""
+
+    numbers: IntArray
+    """The set of each sample. They count from zero in the order of their first samples."""
+
+    @cached_property
+    def sizes(self) -> IntArray:
+        """How many samples each set has."""
+        return np.bincount(self.numbers)
+
+    @cached_property
+    def first_rows(self) -> IntArray:
+        """The first sample of each set."""
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.numbers), prepend=-1))
+
+    def mean(self, values: np.ndarray) -> FloatArray:
+        """The mean of each set, from values by sample or by (sample, column)."""
+        if values.ndim == 1:
+            return np.bincount(self.numbers, values) / self.sizes
+        means = np.empty((self.sizes.size, values.shape[1]))
+        for column in range(values.shape[1]):
+            means[:, column] = self.mean(values[:, column])
+        return means
+
+
+@dataclass(frozen=True, eq=False)
 class Samples:
     """Finite path losses, each with its distance and frequency."""
 
@@ -126,7 +153,7 @@ class Samples:
     frequency_hz: FloatArray
     path_loss_db: FloatArray
     clusters: IntArray | None = None
-    """Samples from one sweep share its alignment error, and a number here. None: all are independent."""
+    """The number of each sample's position, whose shadowing and alignment it shares. None: all are independent."""
     censored: BoolArray | None = None
     """True where the signal was lost under the noise floor: the true loss is then above `path_loss_db`."""
     height_m: FloatArray | None = None
@@ -137,7 +164,7 @@ class Samples:
 
     @classmethod
     def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
-        """The finite cells of a table by (sweep, frequency), each sweep a cluster."""
+        """The finite cells of a table by (sweep, frequency), each row a position."""
         row, column = np.nonzero(np.isfinite(loss_db))
         return cls(distance_m[row], frequency_hz[column], loss_db[row, column], row)
 
@@ -172,6 +199,38 @@ class Samples:
             return replace(self, clusters=None)
         new_numbers = np.cumsum(in_use) - 1
         return replace(self, clusters=new_numbers[self.clusters])
+
+    @cached_property
+    def repeats(self) -> Repeats | None:
+        """The sets of samples that differ in nothing but their loss. None if no position was measured twice."""
+        if self.clusters is None or _is_sweep_by_sweep(self.clusters, self.frequency_hz):
+            return None
+        keys = [self.clusters, self.frequency_hz, same_distance_m(self.distance_m), *self.counts.values()]
+        keys += [key for key in (self.height_m, self.cross_polarized) if key is not None]
+        numbers = numbered(*keys)
+        return Repeats(numbers) if numbers.max() + 1 < len(self) else None
+
+    def position_means(self) -> "Samples":
+        """One sample for each position and frequency, with the mean of its repeats' losses in dB.
+
+        A mean is censored if most of its repeats are. `mean_of_repeats` reduces any further column in the same way.
+        """
+        if self.repeats is None:
+            return self
+        firsts = self.select(self.repeats.first_rows)
+        censored = None if self.censored is None else self.repeats.mean(self.censored) > 0.5
+        return replace(firsts, path_loss_db=self.repeats.mean(self.path_loss_db), censored=censored).renumbered()
+
+    def mean_of_repeats(self, values: FloatArray) -> FloatArray:
+        """Values by sample, or by (sample, column), averaged into a row for each sample of `position_means`."""
+        return values if self.repeats is None else self.repeats.mean(values)
+
+
+def _is_sweep_by_sweep(clusters: IntArray, frequency_hz: FloatArray) -> bool:
+    """A quick proof that nothing repeats: the positions come in turn, each with rising frequencies."""
+    is_next_position = clusters[1:] > clusters[:-1]
+    is_next_frequency = (clusters[1:] == clusters[:-1]) & (frequency_hz[1:] > frequency_hz[:-1])
+    return bool(np.all(is_next_position | is_next_frequency))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .arrays import IntArray
+from .arrays import IntArray, numbered, same_distance_m
 from .errors import Problem, name_some
 from .schema import SWEEP, SWEEPS, WINDOWS
 from .settings import label_text
@@ -23,6 +23,11 @@ FEWEST_DIRECTIONS = 3
 
 _ANGLE_TEXT = re.compile(r"([-+]?\d+(?:[.,]\d*)?) ?(?:°|deg|degrees?)?")
 _ON_BORESIGHT = ("boresight", "aligned", "centre", "center")
+
+# A label that only counts repeats has such a name, or such a word and a number for each of its texts.
+_COUNTING_WORDS = "run|rep|repeat|repetition|take|trial|pass|pt|meas|measurement|reading|sample|sweep|trace|day"
+_COUNTER_NAME = re.compile(rf"(?:{_COUNTING_WORDS}|series|date|time)(?:[-_ ]?(?:\d+|no|nr|number|id))?", re.IGNORECASE)
+_COUNTER_TEXT = re.compile(rf"(?:.*[-_ ])?(?:{_COUNTING_WORDS})[-_ #]?\d+|\d{{4}}-\d\d-\d\d", re.IGNORECASE)
 
 # The other groups' dimensions are taken too: a data tree hands the root's coordinates down to them.
 _TAKEN = {*SWEEPS, *WINDOWS, "sweep", "point", "fit", "parameter", "bin"}
@@ -56,6 +61,33 @@ def label_table(dataset: xr.Dataset) -> pd.DataFrame:
             label = name
         columns[label] = ["" if pd.isna(value) else str(label_text(value)) for value in coordinate.values.tolist()]
     return pd.DataFrame(columns, index=pd.RangeIndex(dataset.sizes["distance"]), dtype=object)
+
+
+def position_numbers(dataset: xr.Dataset) -> IntArray:
+    """Number the positions of a campaign. A position is a distance with its labels, and its sweeps are repeats.
+
+    Parameters
+    ----------
+    dataset : xarray.Dataset
+        Of sweeps or of windows. A label that only counts repeats, like `run`, tells no positions apart.
+
+    Returns
+    -------
+    ndarray of int
+        For each sweep, the number of its position. They count from zero in the order of their first sweeps.
+    """
+    keys = [same_distance_m(dataset["distance"].values)]
+    for name, texts in label_table(dataset).items():
+        if not counts_repeats(str(name), texts.unique()):
+            keys.append(texts.to_numpy())
+    return numbered(*keys)
+
+
+def counts_repeats(name: str, texts: Iterable[str]) -> bool:
+    """Whether a label is only a counter: by its name, like "run", or by its texts, like "run1" and "run2"."""
+    if _COUNTER_NAME.fullmatch(name):
+        return True
+    return all(_COUNTER_TEXT.fullmatch(text) for text in texts if text)
 
 
 def natural_order(text: str) -> tuple[float, list[str | int]]:

@@ -28,7 +28,7 @@ from ...data.fits import (
     points_frame,
     used_texts,
 )
-from ...data.labels import categorical, label_table
+from ...data.labels import categorical, label_table, position_numbers
 from ...data.outcome import CampaignOutcome
 from ...data.result_names import DATASET
 from ...data.schema import json_attribute, origin_of, warnings_of
@@ -283,7 +283,7 @@ def _campaign_input(dataset: xr.Dataset, name: str, options: FitOptions, audit: 
         distance_m=dataset["distance"].values[sweep],
         frequency_hz=frequency_table_hz(dataset)[sweep, column],
         path_loss_db=loss_db[sweep, column],
-        clusters=sweep,
+        clusters=position_numbers(dataset)[sweep],
         censored=censored[sweep, column],
         height_m=None if height_m is None else height_m[sweep],
         counts={TERM + term: _counts(name, dataset, term)[sweep] for term in options.terms},
