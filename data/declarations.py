@@ -14,6 +14,8 @@ ColumnKind = Literal[
 Format = Literal["db", "ma", "ri"]
 LEVELS = ("db", "loss", "magnitude")
 PHASES = ("degrees", "radians")
+OPEN = "?"
+"""Stands in a proposed setting where Friis cannot tell the value. Pasted as it is, it is refused."""
 
 _PARAMETER = re.compile(r"S(\d)(\d)|S\[?(\d\d?)[,_](\d\d?)\]?")  # S21, or S10,1 and S[2,1]
 
@@ -35,6 +37,10 @@ class Declarations:
     """The array of a MATLAB or .npz file that holds the link."""
 
     def __post_init__(self) -> None:
+        for key in ("parameter", "sheet", "variable"):
+            if getattr(self, key) == OPEN:
+                text = f'{key} = "{OPEN}" is yet to be filled in. Put the name of your choice for the "{OPEN}".'
+                raise InputError(Problem("declaration_left_open", text))
         if self.parameter is not None and not (isinstance(self.parameter, str) and self.parameter.strip()):
             text = f'parameter = {self.parameter!r} is not a name. Write it like "S21".'
             raise InputError(Problem("declared_parameter_not_a_name", text))
@@ -80,6 +86,18 @@ def how_to_declare(*settings: str) -> str:
             flags.append(f'--set "read.{key}={unquoted}"')
     as_flags = f"or add {' '.join(flags)}; " if flags else ""
     return f"{' and '.join(settings)} under [read] in the manifest ({as_flags}in Python, as keywords of read_sweep)"
+
+
+def how_to_choose(key: str) -> str:
+    """The end of a message that has listed choices, of which Friis cannot check which is right."""
+    setting = f'{key} = "{OPEN}"'
+    return f'put its name for the "{OPEN}" of {how_to_declare(setting)}'
+
+
+def is_reflection(parameter: str) -> bool:
+    """Whether a name like "S11" or "b2/a2,2" has one port twice. That is no link, and is never proposed as one."""
+    ports = re.findall(r"\d", parameter)[:2]
+    return len(ports) == 2 and ports[0] == ports[1]
 
 
 def _make_one_sweep(columns: Sequence[str]) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from .declarations import Declarations, how_to_declare
+from .declarations import Declarations, how_to_choose
 from .errors import InputError, Problem, with_records
 from .units import format_band, format_frequency
 
@@ -320,11 +320,9 @@ def _is_filler(s21_db: FloatArray, s21: ComplexArray | None) -> BoolArray:
 
 
 def _only_fillers_error(name: str, link: str, filler_db: float) -> NotMeasuredError:
-    other_path = "S31" if link == "S21" else "S21"
-    cure = how_to_declare(f'parameter = "{other_path}"')
     text = (
         f"{link} was not measured: every point is a filler value ({filler_db:.4g} dB). Measure it "
-        f"and save the sweep again; or, if the link is another path, name it, like {cure}."
+        f"and save the sweep again; or, if the link is another path, {how_to_choose('parameter')}."
     )
     return NotMeasuredError(Problem.in_file(name, "link_only_fillers", text))
 

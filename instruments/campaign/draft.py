@@ -262,6 +262,8 @@ def _gain_line(side: str, given: CurveSource | None, tables: Sequence[str]) -> s
     if given and given.points_hz_db:
         points = [f'"{frequency_hz / 1e9:.12g} GHz" = {gain_dbi}' for frequency_hz, gain_dbi in given.points_hz_db]
         return f"gain = {{ {', '.join(points)} }}"
+    if given and given.tolerance_db is not None:
+        return f'gain = "{given.constant_db} +/- {given.tolerance_db}"'
     if given:
         return f"gain = {_quoted(given.file) if given.file else given.constant_db}"
     if table := _table_for(side, tables):

@@ -15,10 +15,11 @@ from ...data.settings import Naming, label_text
 from ...data.sweep import Sweep
 from ...data.units import METRES_PER_UNIT
 from ..files import excerpt
-from ..formats.columns import BARE, UNPLACED, Place, angle_name, is_distance, sweep_name
+from ..formats.columns import BARE, UNPLACED, Place, is_distance, sweep_name
 from ..tables.grammar import split_heading
 from .distances import SweepFile, numbers_in_names, pattern_with_label
 from .names import StatedLength, angle_text, link_in_name
+from .pointing import is_angle
 
 NO_REPEAT_DB = 1.5
 """A sweep that is weaker than another by more than this, over the band, is no repeat of it."""
@@ -101,11 +102,6 @@ def _is_label(hint: str, values: Sequence[str], distances_m: Sequence[float | No
     if spans_distances or at_one_distance or _KIND_OF_LINK.search(hint):
         return True
     return holds_angles and shares_most_distances
-
-
-def is_angle(hint: str) -> bool:
-    """Whether a hint or a label is named as an angle, like "rx_azimuth"."""
-    return bool(angle_name(hint.replace("_", " ")))
 
 
 def _with_label(file: SweepFile, label: str, value: str) -> SweepFile:
@@ -237,17 +233,19 @@ def _distance_variable(file: SweepFile, places: Sequence[Place], naming: Naming)
         candidates = _possible_distances(file, values)
         if candidates and is_placed:
             text = (
-                f"has a distance already, yet its sweeps differ in {candidates[0]}. If that is it, set "
-                f'distance_column = "{candidates[0]}" under [names]; '
+                f"has a distance already, yet its sweeps differ in {candidates[0]}. If that is it, add "
+                f'--set "names.distance_column={candidates[0]}"; '
                 "if it is a label, give the distance with --distance."
             )
-            raise InputError(Problem.in_file(file.name, "length_beside_distance", text).proposing("--distance"))
+            raise InputError(
+                Problem.in_file(file.name, "length_beside_distance", text).proposing("--set", "--distance")
+            )
     if len(candidates) > 1:
         text = (
             f"{' and '.join(candidates)} could each be the distance. "
-            f'Choose one, like distance_column = "{candidates[0]}" under [names] in the manifest.'
+            'Choose one, and add --set "names.distance_column=NAME", with its name for NAME.'
         )
-        raise InputError(Problem.in_file(file.name, "several_distance_variables", text))
+        raise InputError(Problem.in_file(file.name, "several_distance_variables", text).proposing("--set"))
     return candidates[0] if candidates else None
 
 

@@ -3,9 +3,24 @@
 import re
 from collections.abc import Mapping
 
+import numpy as np
+
+from ...data.labels import degrees_in
+from ..formats.columns import ANGLES
 from .names import CROSSED
 
-_ANGLE = re.compile(r"(?<![a-z])(az|el|azimuth|elevation|angle|aoa|aod|zoa|zod|theta|phi)(?![a-z])", re.IGNORECASE)
+_WORD = re.compile(r"[a-z]+")
+
+
+def is_angle(label: str) -> bool:
+    """Whether a hint or a label is named as an angle, like "rx_azimuth"."""
+    return any(word in ANGLES for word in _WORD.findall(label.lower()))
+
+
+def angles_deg(labels: Mapping[str, str]) -> dict[str, float]:
+    """The labels that hold an angle, with its value in degrees."""
+    values_deg = {label: degrees_in(text) for label, text in labels.items() if is_angle(label)}
+    return {label: angle_deg for label, angle_deg in values_deg.items() if np.isfinite(angle_deg)}
 
 
 def is_cross_polarized(file: str, labels: Mapping[str, str]) -> bool:
@@ -20,8 +35,4 @@ def is_cross_polarized(file: str, labels: Mapping[str, str]) -> bool:
 
 def is_turned(labels: Mapping[str, str]) -> bool:
     """Whether a label gives an angle, in degrees, other than a whole number of turns."""
-    for name, value in labels.items():
-        degrees = re.match(r"[-+]?\d+(\.\d*)?", value)
-        if _ANGLE.search(name) and degrees and float(degrees[0]) % 360 != 0:
-            return True
-    return False
+    return any(angle_deg % 360 != 0 for angle_deg in angles_deg(labels).values())

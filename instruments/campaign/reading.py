@@ -218,10 +218,11 @@ def _behind_the_antenna(sweeps: Sequence[SweepFile], campaign: Campaign) -> list
         return []
     text = (
         f"its distance is {format_distance(behind[0].distance_m or 0)}, "
-        "where path loss is undefined. For positions on a rail, declare distance_offset under [corrections] in the "
-        f'manifest. For a thru, declare thru = "{behind[0].name}" there, or leave it out with --exclude.'
+        'where path loss is undefined. For positions on a rail, add --set "corrections.distance_offset=LENGTH", with '
+        "the antennas' distance at position 0 for LENGTH. "
+        'For a thru, add --set "corrections.thru=FILE", or leave it out with --exclude.'
     )
-    flags = ["--exclude"]
+    flags = ["--set", "--exclude"]
     if behind[0].has_bare_number and (readings := other_readings(sweeps)):
         text += f" {readings}"
         flags += ["--pattern", "--distance"]

@@ -15,8 +15,9 @@ from ...data.errors import Problem, Problems
 from ...data.labels import FEWEST_DIRECTIONS, degrees_in
 from ...data.settings import Manifest
 from .distances import SweepFile, numbers_in_names, pattern_with_label
-from .labels import NO_REPEAT_DB, is_angle
+from .labels import NO_REPEAT_DB
 from .names import link_in_name, link_labels, without_suffix
+from .pointing import angles_deg, is_turned
 from .proposals import ChangingNumber, likely_angles
 
 _LEAST_BEAM_DB = 0.5  # is enough of a difference where the numbers look like angles
@@ -44,14 +45,14 @@ def with_reference_sweeps(files: Sequence[SweepFile], warnings: list[Problem]) -
     directions_at = defaultdict(set)
     angle_labels = {}
     for file in files:
-        if angles_deg := _angles_deg(file):
-            directions_at[file.distance_m].add(tuple(angles_deg.items()))
-            angle_labels |= angles_deg
+        if direction := angles_deg(file.labels):
+            directions_at[file.distance_m].add(tuple(direction.items()))
+            angle_labels |= direction
 
     beside_scan = []
     usual_words = set()
     for file in files:
-        if len(directions_at[file.distance_m]) >= FEWEST_DIRECTIONS and not _angles_deg(file):
+        if len(directions_at[file.distance_m]) >= FEWEST_DIRECTIONS and not angles_deg(file.labels):
             beside_scan.append(file)
         else:
             usual_words |= _words(file.name)
@@ -73,12 +74,6 @@ def with_reference_sweeps(files: Sequence[SweepFile], warnings: list[Problem]) -
     return [references.get(file.name, file) for file in files]
 
 
-def _angles_deg(file: SweepFile) -> dict[str, float]:
-    """The sweep's labels that hold an angle."""
-    angles_deg = {label: degrees_in(text) for label, text in file.labels.items() if is_angle(label)}
-    return {label: angle_deg for label, angle_deg in angles_deg.items() if np.isfinite(angle_deg)}
-
-
 def _words(name: str) -> set[str]:
     return set(_WORD.findall(without_suffix(name).casefold()))
 
@@ -90,7 +85,7 @@ def _says_aligned(word: str) -> bool:
 
 def in_order_of_angle(files: Sequence[SweepFile]) -> list[SweepFile]:
     """From near to far, at each distance by rising angle, and then by name."""
-    return sorted(files, key=lambda file: (file.distance_m or 0, sorted(_angles_deg(file).items()), file.name))
+    return sorted(files, key=lambda file: (file.distance_m or 0, sorted(angles_deg(file.labels).items()), file.name))
 
 
 def check_repeats(files: Sequence[SweepFile], manifest: Manifest, warnings: list[Problem], problems: Problems) -> None:
@@ -153,8 +148,7 @@ def _audited_together(files: Sequence[SweepFile]) -> list[Problem]:
     """A warning if labels part sweeps of unlike levels for the fits, but not for the audit."""
     aligned = []
     for file in files:
-        is_turned = any(angle_deg % 360 for angle_deg in _angles_deg(file).values())
-        if not is_turned and not any(link_in_name(text) for text in file.labels.values()):
+        if not is_turned(file.labels) and not any(link_in_name(text) for text in file.labels.values()):
             aligned.append(file)
     levels_db = _unlike_levels_db(aligned, lambda label: False)
     if not levels_db:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ...data.arrays import FloatArray
-from ...data.declarations import PHASES, how_to_declare
+from ...data.declarations import PHASES, how_to_choose, how_to_declare
 from ...data.errors import InputError, Problem
 from ...data.sweep import require_few_sweeps
 from ..files import MAX_FILE_BYTES, MEGABYTE, ZIP_SIGNATURE
@@ -187,9 +187,8 @@ class _ArrayFile:
         return self.source.error(code, f"{cause}. It holds {describe_arrays(self.arrays)}. {cure}.")
 
     def choice_error(self, keys: Sequence[str]) -> InputError:
-        cure = how_to_declare(f'variable = "{keys[0]}"')
         cause = f"{' and '.join(keys[:4])} could each be the sweep"
-        return self.error("arrays_rival_sweeps", cause, f"Choose one, like {cure}")
+        return self.error("arrays_rival_sweeps", cause, f"Choose one, and {how_to_choose('variable')}")
 
     def in_hz(self, frequencies: np.ndarray, unit: str | None) -> FloatArray:
         """As for any source, but arrays seldom have a unit, so frequencies that can only be in Hz need none."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.arrays import ComplexArray, FloatArray
-from ...data.declarations import Declarations, how_to_declare
+from ...data.declarations import Declarations, how_to_choose, how_to_declare, is_reflection
 from ...data.errors import InputError, Problem
 from ...data.sweep import FILLER, NotMeasuredError, Trace, require_few_sweeps
 from ...data.units import METRES_PER_UNIT
@@ -159,9 +159,12 @@ def _ports(parameter: str) -> tuple[str, str]:
 
 def _no_link_error(columns: Sequence[DataColumn], link: str, name: str) -> NotMeasuredError:
     held = list(dict.fromkeys(column.parameter for column in columns))
-    transmissions = [parameter for parameter in held if len(set(_ports(parameter))) == 2]
+    transmissions = [parameter for parameter in held if not is_reflection(parameter)]
+    port_pairs = {frozenset(_ports(parameter)) for parameter in transmissions}
     text = f"holds {', '.join(held[:16]) or 'no S-parameter'}, but no {link}. Save {link}"
-    if transmissions:  # a reflection is no link
+    if len(port_pairs) > 1:
+        text += f"; or, if the link is another path, {how_to_choose('parameter')}"
+    elif port_pairs:  # either direction will do, since a link is reciprocal
         cure = how_to_declare(f'parameter = "{transmissions[0]}"')
         text += f"; or, if the link is another path, name it, like {cure}"
     text += "."
@@ -184,8 +187,7 @@ def _rivals_error(rivals: Sequence[DataColumn], link: str, name: str) -> InputEr
     traces = list(dict.fromkeys(column.trace for column in rivals))
     if len(traces) > 1:
         code = "link_in_several_traces"
-        setting = how_to_declare(f'parameter = "{traces[0]}"')
-        cure = f"They are {', '.join(traces[:8])}: choose one, like {setting}"
+        cure = f"They are {', '.join(traces[:8])}. Choose one, and {how_to_choose('parameter')}"
     else:
         code = "link_in_several_columns"
         cure = "Save each as a file of its own"

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.declarations import LEVELS, PHASES, how_to_declare
+from ...data.declarations import LEVELS, OPEN, PHASES, how_to_choose, how_to_declare, is_reflection
 from ...data.errors import InputError
 from ..tables.cells import split_quantity
 from ..tables.grammar import is_only_a_unit, length_in_unit_m, parse_heading
 from .blocks import BEGIN, Block
 from .columns import DataColumn, Place, names_a_place, split_place, variable
-from .hints import OPEN, columns_hint, evidently_db, unit_hint
+from .hints import columns_hint, evidently_db, unit_hint
 from .source import SourceFile
 
 LONGEST_LABEL = 200
@@ -354,8 +354,12 @@ def _unclear_error(
         return source.error("wide_columns_unclear", text)
     ratios = list(dict.fromkeys(label.trace for label in labels if label.trace and not label.parameter))
     if ratios:
-        cure = how_to_declare(f'parameter = "{ratios[0]}"')
-        text = f"holds the ratio {' and '.join(ratios[:8])}. Name the link, like {cure}."
+        text = f"holds the ratio {' and '.join(ratios[:8])}."
+        if len(ratios) == 1 and not is_reflection(ratios[0]):
+            cure = how_to_declare(f'parameter = "{ratios[0]}"')
+            text += f" If that is the link, declare {cure}."
+        else:
+            text += f" If one is the link, {how_to_choose('parameter')}."
         return source.error("export_holds_ratios", text)
 
     with np.errstate(all="ignore"):

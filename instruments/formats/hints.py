@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.arrays import FloatArray
-
-OPEN = "?"
+from ...data.declarations import OPEN
 
 _SURELY_HZ = 1e7  # in MHz this would be 10 THz
 _SURELY_DB = -2  # no real part of a passive link lies so far below zero

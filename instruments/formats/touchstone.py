@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.arrays import ComplexArray, FloatArray
-from ...data.declarations import Declarations, how_to_declare
+from ...data.declarations import OPEN, Declarations, how_to_declare, is_reflection
 from ...data.sweep import MAX_SWEEP_POINTS, Trace, no_points_error, require_few_enough
 from ..files import excerpt
-from .hints import OPEN, evidently_db, unit_hint
+from .hints import evidently_db, unit_hint
 from .source import SourceFile
 from .touchstone_syntax import (
     ONE_PORT_WIDTH,
@@ -238,8 +238,11 @@ def _link_in_matrix(header: Header, ports: int, source: SourceFile) -> tuple[int
     declare_s21 = how_to_declare('parameter = "S21"')
     if ports == 1:
         if measured and measured[0] != link:
-            cure = how_to_declare(f'parameter = "{measured[0]}"')
-            text = f"holds only {measured[0]}. Save {link}; or, if this is the link, declare {cure}."
+            if is_reflection(measured[0]):
+                text = f"holds only {measured[0]}, which is a reflection. Save {link}."
+            else:
+                cure = how_to_declare(f'parameter = "{measured[0]}"')
+                text = f"holds only {measured[0]}. Save {link}; or, if this is the link, declare {cure}."
             raise source.error("one_port_holds_other_parameter", text)
         if not measured and not source.declared.parameter:
             text = f"is a one-port file and does not say that it holds S21. If so, declare {declare_s21}."

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from ...data.declarations import how_to_declare
+from ...data.declarations import how_to_choose
 from ...data.errors import InputError, Problem
 from ..tables.layout import Line
 from ..tables.workbooks import is_workbook, read_sheets
@@ -79,10 +79,8 @@ def _first_filled(cells: Sequence[str]) -> int:
 def _require_distinct_places(columns_by_sheet: dict[str, list[DataColumn]], source: SourceFile) -> None:
     places = {columns[0].place for columns in columns_by_sheet.values()}
     if len(places) < len(columns_by_sheet):
-        sheets = list(columns_by_sheet)
-        cure = how_to_declare(f'sheet = "{sheets[0]}"')
         text = (
-            f"the sheets {', '.join(sheets)} each hold a sweep. Choose one, like {cure}; or name each sheet by "
-            'its distance, like "50 cm".'
+            f"the sheets {', '.join(columns_by_sheet)} each hold a sweep. Choose one, and {how_to_choose('sheet')}; "
+            'or name each sheet by its distance, like "50 cm".'
         )
         raise source.error("sheets_each_hold_a_sweep", text)

@@ -24,11 +24,16 @@ UNCERTAINTY_WORDS = r"u(?: .*)?|(?:.* )?(?:unc|uncert\w*|\w*unsicherheit|incerti
 _TRANSMISSION_WORD = re.compile(r"\b(?:s ?2 ?1|s ?1 ?2|transmission)\b")
 _ANTENNA_FACTOR_WORD = re.compile(r"\b(?:(?:antenna|ant|k) ?fa[ck]tor|antennenfaktor|wandlungsmass|af|acf|afe)\b")
 _AMPLIFIER_WORD = re.compile(r"\b(?:amp|amplifier|preamp\w*|lna|pa|verstarker)\b")
-_CABLE_WORD = re.compile(r"\b(?:cables?|coax|feeder|feedline|system|kabel\w*)\b")
+_PASSIVE_PART_WORD = re.compile(r"\b(?:cables?|coax|feeder|feedline|system|kabel\w*|adapters?|connectors?|pad)\b")
+# These make it another quantity even beside the word "gain" or "loss", as in "return loss".
 _OTHER_QUANTITY_WORD = re.compile(
-    r"\b(?:return|factor|v?swr|s ?(\d) ?\1|directivity|cross|x ?pol|isolation|beamwidth|hpbw|phase|angle|delay"
-    r"|efficiency|axial|front|back|f b|sidelobe|sll|noise|nf|temp\w*|impedance|real|imag\w*|p1db|o?ip3)\b"
+    r"\b(?:return|factor|v?swr|s ?(\d) ?\1|directivity|cross|x ?pol|isolation|beamwidth|hpbw|phase|delay"
+    r"|efficiency|axial|back|f b|sidelobe|sll|noise|nf|impedance|imag\w*|p1db|o?ip3)\b"
 )
+# These do so only without it. CST heads a gain "Gain, Max. Value (Solid Angle)" or "Gain [Real Part]".
+_CONDITION_WORD = re.compile(r"\b(?:angle|front|temp\w*|real)\b")
+# A transmit antenna factor relates the field to the voltage that drives the antenna, by another formula.
+_TRANSMIT_FACTOR_WORD = re.compile(r"\btaf\b|\btransmit\w* (?:antenna |ant )?factor\b")
 _START_WORD = re.compile(r"\b(?:f?start|f?min|from|low|lower|von)\b")
 _STOP_WORD = re.compile(r"\b(?:f?stop|end|f?max|to|high|upper|bis)\b")
 
@@ -102,12 +107,19 @@ def holds_quantity(column: Column, quantity: CurveKind) -> bool:
         return False
     if column.parsed.is_derived or re.fullmatch(f"{UNCERTAINTY_WORDS}|{FREQUENCY}", column.words):
         return False
+    if quantity == "gain" and is_antenna_factor(column):
+        return not _TRANSMIT_FACTOR_WORD.search(column.words)
+    if _OTHER_QUANTITY_WORD.search(column.words):
+        return False
+
+    names_loss = bool(_LOSS_WORDS.fullmatch(column.words))
     if quantity == "loss":
-        return not (_OTHER_QUANTITY_WORD.search(column.words) or re.search(r"\bantenna\b", column.words))
-    if is_antenna_factor(column):
+        return names_loss or not (_CONDITION_WORD.search(column.words) or re.search(r"\bantenna\b", column.words))
+    if unit in GAIN_UNITS:
         return True
-    others = (_OTHER_QUANTITY_WORD, _AMPLIFIER_WORD, _TRANSMISSION_WORD)
-    return not (any(other.search(column.words) for other in others) or _LOSS_WORDS.fullmatch(column.words))
+    if names_loss or _AMPLIFIER_WORD.search(column.words) or _TRANSMISSION_WORD.search(column.words):
+        return False
+    return bool(_GAIN_WORDS.fullmatch(column.words)) or not _CONDITION_WORD.search(column.words)
 
 
 def other_parts_of_link(table: Table, value_column: Column) -> list[Column]:
@@ -116,10 +128,11 @@ def other_parts_of_link(table: Table, value_column: Column) -> list[Column]:
     for column in table.columns:
         if column.words == value_column.words or not column.has_numbers() or not holds_quantity(column, "loss"):
             continue
-        is_cable = _CABLE_WORD.search(column.words) and _LOSS_WORDS.fullmatch(column.words)
+        is_a_level = column.unit == "db" or _LOSS_WORDS.fullmatch(column.words)
+        is_passive = is_a_level and _PASSIVE_PART_WORD.search(column.words) and not is_transmission(column)
         is_beside_a_loss = _GAIN_WORDS.fullmatch(column.words) and _LOSS_WORDS.fullmatch(value_column.words)
         is_amplifier = is_transmission(column) and (_AMPLIFIER_WORD.search(column.words) or is_beside_a_loss)
-        if is_cable or is_amplifier:
+        if is_passive or is_amplifier:
             parts.append(column)
     return parts
 

@@ -57,8 +57,8 @@ _CELL_UNITS = {"gain": ("db", *GAIN_UNITS), "loss": ("db",)}
 
 # In the words "expanded uncertainty" and "u 95"
 _EXPANDED_WORD = re.compile(r"expanded|erweitert|\b95\b")
-# In the words "insertion loss" and "cable attenuation"
-_PASSIVE_WORD = re.compile(r"\b(?:insertion|il|cables?|att|atten\w*|s21)\b")
+# The words "insertion loss" and "cable attenuation", but not "cable loss less lna gain"
+_PASSIVE_WORDS = re.compile(r"(?!.*\b(?:gain|amp\w*|lna)\b).*\b(?:insertion|il|cables?|att|atten\w*|s21)\b")
 # In the words "attenuation db 100m" and "loss at 100 ft"
 _DATASHEET_LENGTH = re.compile(r"\b100 ?(?P<unit>m|f)(?:et\w+|t|eet)?\b")
 # In the heading "U (k = 2)"
@@ -249,7 +249,7 @@ def _loss_db(table: Table, column: Column, values: FloatArray, unit: str | None,
     if unit == LINEAR or looks_linear:
         text = f"{heading} seems to be linear, and may be a ratio of powers or of voltages. Give it in dB."
         raise InputError(table.problem("curve_seems_linear", text))
-    if _PASSIVE_WORD.search(column.words) and not is_transmission(column) and np.median(values) < -_ROUNDING_DB:
+    if _PASSIVE_WORDS.match(column.words) and not is_transmission(column) and np.median(values) < -_ROUNDING_DB:
         text = (
             f'{heading} is negative, which no cable\'s loss is. Head it "S21 (dB)" if it is that, '
             'or "System loss (dB)" if an amplifier makes it so.'

@@ -29,14 +29,15 @@ _PLAIN_UNIT = re.compile(r"[kmgt]?hz|db(?:i[cl]?|[dmwcr]|fs|sm|[uµm]?[av]|[12]0
 _SHORT_UNITS = {
     *METRES_PER_UNIT,
     *("deg", "w", LINEAR),
-    *("yd", "yards", "mi", "miles", "nmi", "dm", "nm", "λ", "wavelengths", "np", "nepers", "ns"),
+    *("yd", "yds", "yards", "mi", "miles", "nmi", "dm", "nm", "λ", "wavelengths", "np", "nepers", "ns"),
 }
 _SPELLINGS = {
     **dict.fromkeys(("lin", "numeric", "numerical", "unitless", "dimensionless"), LINEAR),
     **dict.fromkeys(("watt", "watts"), "w"),
     **dict.fromkeys(("decibel", "decibels"), "db"),
     **{f"{prefix}hertz": f"{prefix[:1]}hz" for prefix in ("", "kilo", "mega", "giga", "tera")},
-    "dbil": "dbi",
+    **dict.fromkeys(("dbil", "dbli", "dbiso"), "dbi"),
+    **dict.fromkeys(("mtr", "mtrs", "mts"), "m"),
 }
 for _prefix, _unit in (("milli", "mm"), ("centi", "cm"), ("kilo", "km")):
     _SPELLINGS |= {_prefix + metre: _unit for metre in ("meter", "meters", "metre", "metres")}
@@ -44,7 +45,9 @@ for _prefix, _unit in (("milli", "mm"), ("centi", "cm"), ("kilo", "km")):
 _BRACKETED_UNITS = {
     "°": "°",
     "%": "%",
-    **dict.fromkeys(("", "-", "ratio", "power ratio", "times", "w/w", "mw/mw"), LINEAR),
+    "'": "ft",
+    '"': "in",
+    **dict.fromkeys(("", "-", "num", "num.", "ratio", "power ratio", "times", "w/w", "mw/mw"), LINEAR),
 }
 
 # "relative to a half-wave", "over"
@@ -65,7 +68,7 @@ _PHRASES = [
         (r"\bdb ?(?:\(mw\)|re\.? 1 ?mw)", "dbm"),
         (r"\bdb ?\(?(?:s|[uµ]?[av]) ?/ ?m\b", " dbfield "),
         (r"\bdb[ .·]?\(?(?:1 ?/ ?m|m ?\^?-1)\b\)?|\bdb m\b", " db per m "),
-        (rf"{_RELATIVE_TO} dipole?\b", " dbd "),
+        (rf"{_RELATIVE_TO} dipole?\b(?! and\b)", " dbd "),
         (rf"{_RELATIVE_TO} isotrop\w*(?: radiator| antenna| source)?", " dbi "),
         (r"(?<=\d) ?'", " ft"),
         (r"\bhundred (?=m|f)", "100 "),
@@ -86,8 +89,10 @@ _WORD = re.compile(r"[^\W_]+")
 _FACTOR = re.compile(
     r"(?<!\w)x ?(?:10+|0\.\d+)\b|[×*] ?\d[\d.]*(?![\d.]* ?l[ogn])|\b10 ?(?:\^|\*\*) ?-?\d+|\b1e[-+]?\d+|/ ?10+\b"
     r"|(?<![^\s(\[])1/[a-z]+|(?<=[(\[])(?:0\.0*1|10+) ?dbm?(?=[)\]])|\b(?:thousand|hundred|tenth)s?\b"
-    r"|\bdb ?/ ?(?!db|deg|div)\w+|\bdb\W* per \w+"
+    r"|\bdb ?/ ?(?!db|deg|div)\w+|\bdb\W* per \w+|\bper (?:unit )?length\b|\bspecific(?= atten)"
 )
+# What may be a sum or a multiple, or only a name: "tx+rx", "distance/2", "2 x gain", "distance x2"
+_ARITHMETIC = re.compile(r"\w+ ?\+ ?\w+|[a-z]+ ?/ ?\d\b|\b\d ?x [a-z]+|(?<=[ (])x ?\d\b")
 # "log10", "10log", "squared", "^2"
 _FUNCTION = re.compile(r"\b\d*(?:log(?:\d+|arithm\w*|d|dist\w*)?|lg|ln|sqrt|squared?|inverse|reciprocal)\b|\^ ?2")
 # In "Gain (dB)*", "Gain¹ (dB)" and "Gain (dB) [1]"
@@ -102,12 +107,12 @@ _DERIVED = re.compile(
 _QUALIFIER = re.compile(
     r".|\w*\d\w*|[cm]mwave|\w?band|(?:at|in|en|of|to|from|for|the|and|vs|between|de|del|der|la)"
     r"|mean|average[d]?|avg|median|typ|typical|nom|nominal|peak|max|maximum|total|value|values|data|raw|actual|true"
-    r"|meas|measured|simulated|sim|cal|calibrated|corrected|calc|calculated|computed|gps|laser|tape"
+    r"|meas|measured|simulated|sim|cal|calibrated|corrected|calc|calculated|computed|gps|laser|tape|approx"
     r"|tx|rx|tr|txrx|bs|ue|ut|ms|ap|transmitter|receiver|transmit|received?|base|station|terminal|link|path|radio|rf"
     r"|n?los|omni|omnidirectional|dir|directional|best|indoor|outdoor|slant|direct|euclidean|ground|plan"
     r"|co|pol|copol|polari[sz]\w+|[vh]{2}|[lr]hcp|vertical|horizontal|horiz|plane|boresight|axis|on|theta|phi"
     r"|ant|antennas?|horn|probe|reali[sz]ed|ieee|isotropic|absolute|far|field|port|sn|signal|level|strength|power"
-    r"|cables?|coax|system|insertion|adapters?|carrier|cent(?:er|re)|channel|test|operating|rail|point|position"
+    r"|cables?|coax|system|insertion|adapters?|carrier|cent(?:er|re)|channel|cw|test|operating|rail|point|position"
 )
 
 # In a note: "all distances are given in cm", "unit: MHz"
@@ -116,7 +121,7 @@ _FILLERS = {"all", "are", "is", "given", "measured", "expressed", "stated", "in"
 # What hints at a unit, among a note's words: "values are linear" but not "polarization linear"; "add 2 15"
 _HINTS = {
     LINEAR: r"\blinear (?:scale|units?|gains?|values?|ratio)|(?:gains?|values?|units?|scale|are) linear|not in db\b",
-    "dbd": r"\b2 1[45]\b.*\bdbi?\b|\b(?:ref|reference|0 db)\b.*\bdipole?\b",
+    "dbd": r"\b2 1[45]\b.*\bdbi?\b|\b(?:ref|reference|bezogen|0 db)\b.*dipole?\b|\bdipole (?:ref\w*|0 db)\b",
     "db/m": r"\b(?:antenna ?factor|antennenfaktor)",
     "db/100 m": r"\b100 ?m(?:et\w+)?\b",
     "db/100 ft": r"\b100 ?f(?:ee)?t\b",
@@ -143,6 +148,8 @@ class Heading:
     """What scales the numbers, like "x1000"."""
     function: str = ""
     """What has been taken of the quantity, like "log10"."""
+    arithmetic: str = ""
+    """What looks like a sum or a multiple, like "tx+rx"."""
     has_footnote: bool = False
 
     @property
@@ -152,7 +159,8 @@ class Heading:
 
     def unknown_words(self, name_pattern: str) -> list[str]:
         """The words that are no harmless qualifier, and do not match the quantity's own `name_pattern`."""
-        return [word for word in self.words.split() if not (_is_qualifier(word) or re.fullmatch(name_pattern, word))]
+        unknown = [word for word in self.words.split() if not (_is_qualifier(word) or re.fullmatch(name_pattern, word))]
+        return [*unknown, self.arithmetic] if self.arithmetic else unknown
 
 
 @lru_cache(maxsize=1024)
@@ -173,6 +181,7 @@ def parse_heading(heading: str) -> Heading:
     text = _plain_text(heading)
     factor = _FACTOR.search(text)
     function = _FUNCTION.search(text)
+    arithmetic = _ARITHMETIC.search(text)
 
     units = []  # the surest first
     if wrapper := _WRAPPER.match(text):
@@ -201,6 +210,7 @@ def parse_heading(heading: str) -> Heading:
         odd_bracket="" if unit or not odd_brackets else odd_brackets[0],
         factor=factor[0] if factor else "",
         function=function[0] if function else "",
+        arithmetic=arithmetic[0] if arithmetic else "",
         has_footnote=_FOOTNOTE_MARK.search(heading) is not None,
     )
 
@@ -259,8 +269,10 @@ def units_in_note(note: str, name_pattern: str) -> tuple[list[str], list[str]]:
         if unit in GAIN_UNITS or length_in_unit_m(unit):  # these can be the unit of nothing else
             is_a_value = previous.isdigit() or (previous == "db" and words[index - 2].isdigit())  # "0.5 dB/m"
             (mentioned if converts or is_a_value else stated).append(unit)
-        elif previous and (not before or re.fullmatch(f"(?:{name_pattern})s?|{_ABOUT_ANY_COLUMN}", before[-1])):
+        elif before and re.fullmatch(f"(?:{name_pattern})s?|{_ABOUT_ANY_COLUMN}", before[-1]):
             stated.append(unit)
+        elif previous and not before:  # "measured in ft", but perhaps "measured in Ft. Worth"
+            (mentioned if words[index + 1 :] else stated).append(unit)
     return stated, mentioned
 
 

@@ -488,12 +488,13 @@ def turned_upright(lines: Sequence[Line], axis: Axis) -> tuple[Sequence[Line], t
         if _is_value(filled[0]):  # the row starts with a value, so names stand before it, if anywhere
             name_column -= 1
         rows, notes = _named_rows(lines, index, name_column)
-        has_header = any(_names_axis(cell, axis) for row in rows for cell in row[1:])
+        cells = [cell for row in rows for cell in row[1:]]
+        has_header = any(_names_axis(cell, axis) for cell in cells[1:])  # the first may be the axis's unit
         if len(rows) < 2 or has_header or any(_is_value(row[0]) for row in rows):
             break  # it is a title or a header, above values that run downwards
         if not _names_axis(rows[0][0], axis):
             rows[0] = [axis, *rows[0][1:]]
-        return [Line(line.number, list(cells)) for cells in zip_longest(*rows, fillvalue="") if any(cells)], notes
+        return [Line(line.number, list(row)) for row in zip_longest(*rows, fillvalue="") if any(row)], notes
     return lines, ()
 
 

@@ -43,7 +43,7 @@ class Quantity:
 
 DISTANCES = Quantity(
     "distance",
-    r"dist\w*|sep|separation|range|abstand|entfernung|height",
+    r"d|dist\w*|sep|separation|range|abstand|entfernung",
     METRES_PER_UNIT.__contains__,
     "m",
 )
@@ -62,7 +62,8 @@ GAINS = Quantity(
 )
 LOSSES = Quantity(
     "loss",
-    r"loss|losses|il|att|atten\w*|feeder|pa|\w*dampfung|verlust|gain|amp|amplifier|preamp|lna|transmission|log|mag|logmag|magnitude",
+    r"loss|losses|il|att|atten\w*|feeder|pad|\w*dampfung|verlust"
+    r"|gain|amp|amplifier|preamp|lna|pa|transmission|log|mag|logmag|magnitude",
     lambda unit: unit in ("db", "db20", LINEAR) or length_in_unit_m(unit) is not None,
     "dB",
     is_level=True,

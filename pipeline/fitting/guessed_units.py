@@ -63,7 +63,7 @@ def require_plausible_units(table: Table, samples: Samples, guesses: list[Guesse
         return
 
     headings = " and ".join(excerpt(guess.column.heading) or guess.quantity for guess in guesses)
-    text = f"no unit is given for {headings}."
+    text = f"the header gives no unit for {headings}."
     if not is_plausible:
         units = " and ".join(guess.unit for guess in guesses)
         side = "more" if excess_db > 0 else "less"

@@ -1,6 +1,7 @@
 """From a table's received powers to path losses: the power sent, the gains and the cables, from flags or columns.
 
-A column that bears on the budget is used, or it is named. A flag that contradicts its column is an error.
+A column that bears on the budget is used, or it is named. A flag that contradicts its column is an error, unless the
+column is one bare number throughout: to take that for dBm or dBi would be a guess, and a flag goes before a guess.
 """
 
 import re
@@ -9,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.arrays import BoolArray, FloatArray
-from ...data.errors import InputError, Problem
+from ...data.errors import InputError, Problem, name_some
 from ...data.fits import FitOptions
-from ...data.units import DIPOLE_DBI
+from ...data.units import DIPOLE_DBI, METRES_PER_UNIT
 from ...instruments.campaign.gains import given_gains_dbi
 from ...instruments.files import excerpt
-from ...instruments.tables.grammar import MILLIWATTS_PER_UNIT
+from ...instruments.tables.grammar import GAIN_UNITS, MILLIWATTS_PER_UNIT
 from ...instruments.tables.quantities import GAINS, LOSSES, POWERS, in_decibels, settle_unit
 from ...instruments.tables.table import Column, Table
 from .outages import POWER_FLAGS
@@ -24,21 +25,32 @@ _RX = r"\b(?:rx|receiv\w*|ue|ms)\b"
 _LOSS = r"\b(?:loss|losses|att|atten\w*)\b"
 _POWER = r"\b(?:p|pwr|pow|power|level)\b"
 _GAIN = r"\b(?:g|gain)\b"
+_AMPLIFIER = r"\b(?:amp|amplifier|preamp\w*|lna|pa)\b"
+# What is measured, or belongs to the channel or to the equipment's housekeeping
+_NO_TERM = (
+    r"\b(?:path ?(?:loss|gain)|pl|fspl|free|model|packets?|frames?|return|noise|channel gain|shadow\w*|fading"
+    r"|si?nr|rsrq|k factor|xpd|walls?|building|penetration|foliage|rain|gas\w*|atmos\w*|battery|supply)\b"
+)
 
 # Searched for among a heading's words, in this order. The first that is found gives the column's role.
 _ROLES = {
-    None: r"\b(?:path ?(?:loss|gain)|pl|free|model|packets?|frames?|return|noise|channel gain|shadow\w*)\b",
+    None: _NO_TERM,
     "eirp": r"\be ?i? ?r ?p\b",
-    "amplifier_gain": rf"(?=.*{_GAIN}).*\b(?:amp|amplifier|preamp\w*|lna|pa)\b",
+    "amplifier_gain": rf"(?=.*{_GAIN}).*{_AMPLIFIER}",
     "cable_loss": rf"\battenuator\b|(?=.*{_LOSS}).*\b(?:cables?|coax|feeder|system|insertion|[rt]x)\b",
     "tx_power": rf"(?=.*{_TX}).*{_POWER}|\b(?:p ?tx?|txp|txpo?we?r|pout|sendeleistung|(?:output|source) power)\b",
     "tx_gain": rf"(?=.*{_TX}).*{_GAIN}|\b(?:g ?tx?|txgain)\b",
     "rx_gain": rf"(?=.*{_RX}).*{_GAIN}|\b(?:g ?rx?|rxgain)\b",
     "unclear": r"\b(?:gains?|att|atten\w*|agc|pa level)\b",
 }
+# In dB, these bear on the budget too, but their sign or their end of the link is open.
+_UNCLEAR_IN_DB = rf"{_AMPLIFIER}|\b(?:cables?|coax|feeder|pad|loss|losses|correction|offset)\b"
+_POWER_UNITS = ("dbm", "dbw", *MILLIWATTS_PER_UNIT)
+_LEVEL_UNITS = ("db", *GAIN_UNITS, *_POWER_UNITS)
 _QUANTITIES = {"eirp": POWERS, "tx_power": POWERS, "tx_gain": GAINS, "rx_gain": GAINS}
 _LEAST_SENT_DBM = -20.0  # a column of lower powers is another receiver's, or the noise
 _AGREEMENT_DB = 0.051  # what rounding to a tenth leaves
+_HOW_TO_HEAD = 'To have a column used, head it "Tx power", "Tx gain", "Rx gain", "Cable loss" or "Amplifier gain".'
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +98,9 @@ def link_budget(
     """
     columns = _columns_by_role(table, received, options)
     unclear = columns.pop("unclear", [])
+    warnings += _varying_levels(table, columns.pop("unknown", []), rows)
     if "eirp" in columns:
         columns = _without_transmitter(table, columns)
-    terms_db = {}
-    for role, role_columns in columns.items():
-        levels_db = [_level_db(table, column, role, rows, warnings) for column in role_columns]
-        terms_db[role] = np.sum(levels_db, axis=0)
 
     gains = {"tx_gain": options.tx_gain or options.gain, "rx_gain": options.rx_gain or options.gain}
     given_db, sha256, gain_warnings = given_gains_dbi(gains["tx_gain"], gains["rx_gain"], frequency_hz)
@@ -103,7 +112,12 @@ def link_budget(
         _require_harmless(table, column, rows, given_db, warnings)
     if "eirp" in columns:
         given_db = _with_given_eirp(given_db, options)
+    columns = _without_overruled(table, columns, rows, given_db, warnings)
 
+    terms_db = {}
+    for role, role_columns in columns.items():
+        levels_db = [_level_db(table, column, role, rows, warnings) for column in role_columns]
+        terms_db[role] = np.sum(levels_db, axis=0)
     for role in sorted(given_db.keys() & terms_db.keys()):
         if not np.allclose(given_db[role], terms_db[role], rtol=0, atol=_AGREEMENT_DB):
             raise InputError(_contradiction(table, columns[role][0], role, options))
@@ -129,7 +143,7 @@ def _columns_by_role(table: Table, received: Column, options: FitOptions) -> dic
 
     for role, role_columns in columns.items():
         is_repeated = len({column.words for column in role_columns}) < len(role_columns)
-        if len(role_columns) > 1 and role != "unclear" and (role in _QUANTITIES or is_repeated):
+        if len(role_columns) > 1 and role not in ("unclear", "unknown") and (role in _QUANTITIES or is_repeated):
             rivals = " and ".join(excerpt(column.heading) for column in role_columns)
             text = f"the columns {rivals} could each be the {role.replace('_', ' ')}. Keep one."
             raise InputError(table.problem("rival_budget_columns", text))
@@ -137,20 +151,73 @@ def _columns_by_role(table: Table, received: Column, options: FitOptions) -> dic
 
 
 def _role_of(table: Table, column: Column) -> str | None:
-    """One of `_ROLES`. A unit of power counts as the word "power", so that "Tx (dBm)" is understood."""
-    has_power_unit = column.unit in ("dbm", "dbw", *MILLIWATTS_PER_UNIT)
-    words = f"{column.words} power" if has_power_unit else column.words
+    """One of `_ROLES`; or "unknown", for a level that no word explains.
+
+    A unit counts as the word "power" or "gain", so that "Tx (dBm)" and "Rx antenna (dBi)" are understood.
+    """
+    if column.unit in ("%", *METRES_PER_UNIT) or _counts_rows(table, column):
+        return None
+    words = column.words
+    if column.unit in _POWER_UNITS:
+        words += " power"
+    elif column.unit in GAIN_UNITS:
+        words += " gain"
     for role, pattern in _ROLES.items():
         if re.search(pattern, words):
             if role and column.parsed.is_derived:  # an offset changes the power sent, and an uncertainty does not
                 return "unclear" if re.search(r"\b(?:offset|delta|rel\w*)\b", words) else None
             return role
 
-    is_power = re.search(r"\b(?:power|pwr)\b|^p$", words) and not column.parsed.is_derived
-    if not is_power or re.search(rf"{_RX}|\b(?:p ?rx?|rssi?|rsrp)\b", words):
+    if column.unit == "db" and re.search(_UNCLEAR_IN_DB, words):
+        return "unclear"
+    if column.parsed.is_derived or re.search(rf"{_RX}|\b(?:p ?rx?|rssi?|rsrp)\b", words):
         return None
-    power_dbm = in_decibels(_as_written(table, column), column.unit)
-    return "unclear" if np.count_nonzero(power_dbm >= _LEAST_SENT_DBM) > power_dbm.size / 2 else None
+    if re.search(r"\b(?:power|pwr)\b", words):
+        power_dbm = in_decibels(_as_written(table, column), column.unit)
+        if np.count_nonzero(power_dbm >= _LEAST_SENT_DBM) > power_dbm.size / 2:
+            return "unclear"
+    return "unknown" if column.unit in _LEVEL_UNITS else None
+
+
+def _counts_rows(table: Table, column: Column) -> bool:
+    """Whether it is 1, 2, 3 and so on, as under a "Pt" that means the point, and not the power sent."""
+    if column.words != "pt" or column.unit:
+        return False
+    return bool((np.diff(_as_written(table, column)) == 1).all())
+
+
+def _varies(values: FloatArray) -> bool:
+    return np.unique(values[np.isfinite(values)]).size > 1
+
+
+def _varying_levels(table: Table, columns: list[Column], rows: BoolArray) -> list[Problem]:
+    """A warning of the unexplained levels that change from row to row, as a generator's power may."""
+    headings = [excerpt(column.heading) for column in columns if _varies(_as_written(table, column)[rows])]
+    if not headings:
+        return []
+    text = f"the levels under {name_some(headings)} change from row to row, and are left out. {_HOW_TO_HEAD}"
+    return [table.problem("budget_levels_unused", text)]
+
+
+def _without_overruled(
+    table: Table,
+    columns: dict[str, list[Column]],
+    rows: BoolArray,
+    given_db: dict[str, FloatArray],
+    warnings: list[Problem],
+) -> dict[str, list[Column]]:
+    """Leave out a column with one bare number, like a radio's power setting, where a flag gives its term."""
+    kept = dict(columns)
+    for role in sorted(columns.keys() & given_db.keys()):
+        column = columns[role][0]
+        values = _as_written(table, column)[rows]
+        if column.unit or column.unit_of_cells() or _varies(values):
+            continue
+        del kept[role]
+        if not np.allclose(values, given_db[role], rtol=0, atol=_AGREEMENT_DB):
+            text = f"{excerpt(column.heading)} has no unit, so the given {role.replace('_', ' ')} is used in its place."
+            warnings.append(table.problem("budget_column_overruled", text))
+    return kept
 
 
 def _as_written(table: Table, column: Column) -> FloatArray:
@@ -210,13 +277,11 @@ def _require_harmless(
     candidates_db = [0.0, *given_db.values(), given_db.get("tx_gain", 0.0) + given_db.get("rx_gain", 0.0)]
     if any(np.allclose(values, level_db, rtol=0, atol=_AGREEMENT_DB) for level_db in candidates_db):
         return
-    text = (
-        f"{excerpt(column.heading)} may bear on the path loss, but does not say how. Head it "
-        '"Tx power", "Tx gain", "Rx gain", "Cable loss" or "Amplifier gain" to have it used, or delete it.'
-    )
-    if np.unique(values[np.isfinite(values)]).size > 1 or column.unit in ("dbi", "dbd"):
-        raise InputError(table.problem("budget_column_unclear", text))
-    warnings.append(table.problem("budget_column_unused", f"{text} It is the same in all rows, and is left out."))
+    cause = f"{excerpt(column.heading)} may bear on the path loss, but does not say how."
+    if _varies(values) or column.unit in GAIN_UNITS:
+        raise InputError(table.problem("budget_column_unclear", f"{cause} {_HOW_TO_HEAD} Otherwise delete it."))
+    text = f"{cause} It is the same in all rows, and is left out. {_HOW_TO_HEAD}"
+    warnings.append(table.problem("budget_column_unused", text))
 
 
 def _contradiction(table: Table, column: Column, role: str, options: FitOptions) -> Problem:
@@ -225,9 +290,10 @@ def _contradiction(table: Table, column: Column, role: str, options: FitOptions)
         flag = "--tx-power" if options.tx_power_dbm is not None else "--tx-gain"
     elif role != "tx_power" and not getattr(options, role):
         flag = "--gain"
+    unit = "" if column.unit else f" as {_QUANTITIES[role].example_unit}"
     text = (
         f"the column {excerpt(column.heading)} contradicts {flag}. "
-        f"Leave out {flag} to use the column; or delete the column, if the powers allow for it already."
+        f"Leave out {flag} to use the column{unit}; or delete the column, if the powers allow for it already."
     )
     return table.problem("budget_flag_contradicted", text)
 

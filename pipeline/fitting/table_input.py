@@ -273,6 +273,8 @@ def _distances(
             "Say so, or otherwise, with --distance-unit."
         )
         warnings.append(table.problem("column_read_as_metres", text).proposing("--distance-unit"))
+    elif unit and not (options.distance_unit or column.unit == unit):  # a note may have meant another length
+        guesses.append(GuessedUnit("distance", column, unit))
     return distances
 
 

@@ -77,7 +77,7 @@ def test_a_long_table_asks_for_what_it_lacks(tmp_path):
     rows[5] = ("", *rows[5][1:])
     assert "line 7: the cell under" in refusal(write_rows(table, "d (cm),f (GHz),S21 (dB),phase", rows))
     write_rows(table, "x (cm),y (cm),f (GHz),S21 (dB)", long_rows(lambda cm, f, db, deg: (cm, cm / 100, f, db)))
-    assert 'distance_column = "x"' in refusal(tmp_path)
+    assert "names.distance_column=NAME" in refusal(tmp_path)
     write_manifest(tmp_path, '[names]\ndistance_column = "x (cm)"')
     assert_free_space(friis.process(tmp_path))
 
@@ -262,7 +262,7 @@ def test_a_workbook_may_hold_the_campaign(tmp_path, sheets):
 def test_sheets_that_each_hold_a_sweep_are_listed(tmp_path):
     for cm in DISTANCES_CM:
         save_workbook(tmp_path / f"{cm}cm.xlsx", {"before": sheet_of(cm, 3), "after": sheet_of(cm)})
-    assert 'the sheets before, after each hold a sweep. Choose one, like sheet = "before"' in refusal(tmp_path)
+    assert "the sheets before, after each hold a sweep. Choose one" in refusal(tmp_path)
     write_manifest(tmp_path, '[read]\nsheet = "after"')
     assert_free_space(friis.process(tmp_path))
 

@@ -151,7 +151,7 @@ def test_a_folder_with_sweeps_of_its_own_reads_no_more_unless_asked(tmp_path):
 def test_rail_positions_may_be_zero_or_negative_with_an_offset(tmp_path, form, pattern):
     for cm in DISTANCES_CM:
         write_s2p(tmp_path / form.format(10 * (cm - 50)), BAND_HZ, s21_at(cm))
-    assert "declare distance_offset" in refusal(tmp_path, pattern=pattern)
+    assert "corrections.distance_offset=" in refusal(tmp_path, pattern=pattern)
     write_manifest(tmp_path, '[corrections]\ndistance_offset = "50 cm"')
     if pattern:
         assert '--pattern "x{distance}.s2p"' in refusal(tmp_path)

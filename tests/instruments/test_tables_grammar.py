@@ -69,6 +69,11 @@ def said(found):
         "Band,Gain (dBi)\n26-27 GHz,15\n27 - 29 GHz,20\n29 to 30 GHz,21\n",
         "Start (GHz),Stop (GHz),Gain (dBi)\n26,27.9,15\n27.9,30,20\n",
         "Frequency (GHz),26–27.9,27.9–30\nGain (dB),12,17.85\nGain is given in dBd\n",
+        table("Realized Gain [Real Part]", 20),
+        table("Gain (IEEE),3D,Max. Value (Solid Angle)", 20),
+        table("Gain incl. mismatch loss (dBi)", 20),
+        table("Gain (dB)", 20, above="Measured gain vs dipole and horn"),
+        "Frequency,GHz,26,28,30\nGain,dBd,17.85,17.85,17.85\n",
         ",0,1\n0,26,20\n1,30,20\n",
         "0,1\n26,20\n30,20\n",
     ],
@@ -83,6 +88,7 @@ def test_each_way_to_write_20_dbi_is_read(text):
         (table("S21 (dB)", -5), None),
         (table("dB(S(2,1))", -5), None),
         (table("Amplifier gain (dB)", -5), None),
+        (table("Antenna cable loss at room temp (dB)", 5), None),
         (table("Loss of 3 m cable (dB)", 5, above="78 pF/m; loss in dB"), None),
         (table("Attenuation (dB/100 m)", 50), 10),
         (table("Attenuation dB/100ft", 50), 3.048),
@@ -115,6 +121,8 @@ def test_each_way_to_write_a_loss_of_5_db_is_read_and_one_per_length_needs_the_l
         (table("dB20(GainTotal) []", 40), "dB20"),
         (table("Gain (0.1 dB)", 20), "0.1 db"),
         (table("Gain (dBx)", 20), "dBx"),
+        (table("Gain (dB)", 17.85, above="Gewinn bezogen auf Halbwellendipol"), "dBd"),
+        (table("Transmit antenna factor (dB/m)", 9), "Transmit"),
         (table("Normalized gain (dB)", 0), "Normalized"),
         (table("Amplifier gain (dB)", 20), "Amplifier"),
         ("Frequency (x100 MHz),Gain (dBi)\n260,20\n300,20\n", "x100"),
@@ -132,6 +140,8 @@ def test_what_stands_in_the_way_of_a_gain_is_named(text, named):
     [
         (table("Insertion loss (dB)", -5), "negative"),
         (table("S21", 0.56), "linear"),
+        (table("Loss per unit length (dB)", 0.5), "per unit length"),
+        ("f (GHz),Cable loss (dB),Adapter (dB)\n26,2,3\n30,2,3\n", "Adapter"),
         (table("Attenuation (dB)", 50, below="Values are for 100 m"), "100 m"),
         ("f (GHz),Cable loss (dB),Gain (dB)\n26,2,30\n30,2,30\n", "Gain"),
     ],
@@ -156,6 +166,7 @@ def test_a_declared_unit_goes_before_a_note_but_not_before_the_heading():
 
 def test_an_unknown_word_and_an_unused_footnote_are_named():
     assert '"radome"' in said(curve(table("Gain with radome (dBi)", 20)))
+    assert '"tx+rx"' in said(curve(table("Gain Tx+Rx (dBi)", 40)))
     assert "includes the feed" in said(curve(table("Gain (dBi)*", 20, below="* includes the feed")))
 
 

@@ -43,6 +43,9 @@ def exponent(path, **options):
         ({"ERP (dBW)": STEP_DB, "RSRP": STEP_DB + 32.15 - LOSS_DB}, {"gain": 0}),
         ({"LNA gain (dB)": STEP_DB, "Cable loss (dB)": 2, "RSSI": STEP_DB - 2 - LOSS_DB}, {"tx_power": 0, "gain": 0}),
         ({"Packet loss": STEP_DB, "Channel 2 (dBm)": -LOSS_DB - 9, "RSSI": -LOSS_DB}, {"tx_power": 0, "gain": 0}),
+        ({"Pt": np.arange(1, 7), "Wall attenuation (dB)": STEP_DB, "RSSI": -LOSS_DB}, {"tx_power": 0, "gain": 0}),
+        ({"Tx power level": 3, "Battery power (W)": STEP_DB, "RSSI": -LOSS_DB}, {"tx_power": 0, "gain": 0}),
+        ({"Rx antenna (dBi)": STEP_DB, "RSSI": STEP_DB - LOSS_DB}, {"tx_power": 0, "tx_gain": 0}),
     ],
 )
 def test_each_way_to_write_the_level_gives_the_exponent(tmp_path, columns, options):
@@ -60,6 +63,8 @@ def test_each_way_to_write_the_level_gives_the_exponent(tmp_path, columns, optio
         ({"Generator (dBm)": STEP_DB}, "Generator"),
         ({"Tx power offset (dB)": STEP_DB}, "offset"),
         ({"AGC gain": STEP_DB}, "AGC gain"),
+        ({"LNA (dB)": STEP_DB}, "LNA"),
+        ({"Horn (dBi)": STEP_DB}, "Horn"),
         ({"Antenna gain (dBi)": 9}, "Antenna gain"),
     ],
 )
@@ -94,6 +99,20 @@ def test_a_unit_inside_a_name_is_none(tmp_path, heading, unit):
 def test_a_title_gives_the_unit(tmp_path):
     path = write_columns(tmp_path, {"Distance": DISTANCE_M / 0.3048, "PL": LOSS_DB}, above=[["Distances are in feet"]])
     assert exponent(path) == pytest.approx(3)
+
+
+def test_a_title_gives_no_unit_that_is_another_lengths_or_that_no_channel_fits(tmp_path):
+    columns = {"Distance": DISTANCE_M, "PL": LOSS_DB}
+    assert exponent(write_columns(tmp_path, columns, above=[["Antenna height in cm: 150"]])) == pytest.approx(3)
+    for title in ("Range km 12 of the highway", "Measured in Ft. Worth"):
+        with pytest.raises(friis.InputError, match="--distance-unit"):
+            exponent(write_columns(tmp_path, columns, above=[[title]]))
+
+
+def test_an_unexplained_level_that_varies_is_named_in_a_warning(tmp_path):
+    columns = {"d (m)": DISTANCE_M, "SigGen (dBm)": STEP_DB - 50, "SNR (dB)": STEP_DB, "RSSI": -LOSS_DB}
+    (warning,) = friis.fit(write_columns(tmp_path, columns), model="ci", frequency=2.4e9, tx_power=0, gain=0).warnings
+    assert "SigGen" in warning and "SNR" not in warning
 
 
 def test_a_table_may_run_across_the_page(tmp_path):
