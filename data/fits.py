@@ -20,6 +20,10 @@ WindowSpans = Mapping[float, tuple[float, float]]
 
 TERM = "term:"
 """Starts the name of a parameter that is the loss for each unit of a user's column, such as a count of walls."""
+STEP_TERM = TERM + "after_step"
+"""Starts the name of the channel's term for a step that the audit found in a campaign's level."""
+SCATTER = "scatter"
+"""Stands beside the sources of the shared errors, for the scatter of the positions round the fit."""
 LABEL = "label:"
 """Starts a label's column, as users may call a label anything."""
 INPUT = "input"
@@ -280,6 +284,28 @@ def used_texts(label: pd.Categorical) -> list[str]:
 
 
 @dataclass(frozen=True)
+class ChannelFit:
+    """A model's fit to the channel alone: without what the bench adds, and without the sweeps that it spoiled."""
+
+    parameters: Mapping[str, float]
+    intervals: Mapping[str, Interval]
+    """95 %, as a `Fit` has them. They hold the scatter, and the errors that the sweeps share."""
+    sigma_db: float
+    points: int
+    exponent_shares: Mapping[str, float] = field(default_factory=dict)
+    """The share of the exponent's variance that is due to the scatter, and to each source of shared errors."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """As in summary.json."""
+        return {
+            **_estimates_as_dict(self.parameters, self.intervals),
+            "sigma_db": self.sigma_db,
+            "points": self.points,
+            "exponent_shares": dict(self.exponent_shares),
+        }
+
+
+@dataclass(frozen=True)
 class Fit:
     """One fitted model. `frequency_hz` is None for a fit over several frequencies."""
 
@@ -291,18 +317,30 @@ class Fit:
     parameters: Mapping[str, float]
     intervals: Mapping[str, Interval]
     """95 %, for each fitted parameter; None where there are too few points for one."""
+    channel: ChannelFit | None = None
+
+    def of_channel(self) -> "Fit | None":
+        """The channel's fit as a fit in its own right, for whatever shows or evaluates one. None if there is none."""
+        if self.channel is None:
+            return None
+        return replace(
+            self,
+            points=self.channel.points,
+            sigma_db=self.channel.sigma_db,
+            parameters=self.channel.parameters,
+            intervals=self.channel.intervals,
+        )
 
     def as_dict(self) -> dict[str, Any]:
-        """As in summary.json, where the terms stand apart from the model's own parameters."""
-        ends = {name: None if interval is None else list(interval) for name, interval in self.intervals.items()}
-        parameters, terms = _split_terms(self.parameters)
-        intervals, term_intervals = _split_terms(ends)
-        return vars(self) | {
+        """As in summary.json."""
+        return {
+            "model": self.model,
             "group": dict(self.group),
-            "parameters": parameters,
-            "intervals": intervals,
-            "terms": terms,
-            "term_intervals": term_intervals,
+            "frequency_hz": self.frequency_hz,
+            "points": self.points,
+            "sigma_db": self.sigma_db,
+            **_estimates_as_dict(self.parameters, self.intervals),
+            "channel": None if self.channel is None else self.channel.as_dict(),
         }
 
 
@@ -381,6 +419,14 @@ def intervals_around(parameters: Mapping[str, float], half_widths: Iterable[floa
     for (name, value), half_width in zip(parameters.items(), half_widths, strict=True):
         intervals[name] = (value - half_width, value + half_width) if math.isfinite(half_width) else None
     return intervals
+
+
+def _estimates_as_dict(values: Mapping[str, float], intervals: Mapping[str, Interval]) -> dict[str, Any]:
+    """As in summary.json, where the terms stand apart from the model's own parameters."""
+    ends = {name: None if interval is None else list(interval) for name, interval in intervals.items()}
+    parameters, terms = _split_terms(values)
+    parameter_ends, term_ends = _split_terms(ends)
+    return {"parameters": parameters, "intervals": parameter_ends, "terms": terms, "term_intervals": term_ends}
 
 
 def _split_terms(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

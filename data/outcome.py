@@ -150,6 +150,10 @@ class Outcome:
     warnings : sequence of Problem
     fits : sequence of Fit
     omitted : sequence of OmittedFit
+    omitted_channels : sequence of OmittedFit
+        Why a fit has no `channel`.
+    channel_notes : sequence of str
+        A sentence for each thing that was done or assumed for the channel's fits.
     choices : sequence of Choice
         The prediction tests of each group. Only pooled fits have them.
     comparisons : sequence of mapping
@@ -173,6 +177,8 @@ class Outcome:
     warnings: Sequence[Problem]
     fits: Sequence[Fit] = ()
     omitted: Sequence[OmittedFit] = ()
+    omitted_channels: Sequence[OmittedFit] = ()
+    channel_notes: Sequence[str] = ()
     choices: Sequence[Choice] = ()
     comparisons: Sequence[Mapping[str, Any]] = ()
     statistics: Sequence[Mapping[str, Any]] = ()

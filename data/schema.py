@@ -25,6 +25,8 @@ RAGGED = ("distance", "point")
 """Takes the place of `CELL` and `GRID` where the sweeps share too few frequencies for one grid."""
 WAVES = ("s21", "s11", "s22")
 RESIDUALS = ("fi", "ci", "ci_band", "cif", "abg")
+ERROR_SOURCES = ("antennas", "pair", "gains", "instrument", "distances", "drift", "air")
+"""What an error that a campaign's sweeps share may be due to."""
 BUDGET_TERMS = ("scatter", "distance", "instrument", "tables", "extrapolation")
 
 
@@ -40,7 +42,7 @@ def _by(dims: tuple[str, ...], long_name: str, units: str | None = None, **attrs
     return Definition(dims, {"long_name": long_name, **({"units": units} if units else {}), **attrs})
 
 
-_COORDINATES = ("distance", "frequency", "file", "in_sweep", "model", "group", "fit_frequency")
+_COORDINATES = ("distance", "frequency", "file", "in_sweep", "model", "group", "fit_frequency", "error_source")
 _SHARED = {
     "distance": _by(SWEEP, "distance between the antennas", "m"),
     "file": _by(SWEEP, "sweep file"),
@@ -75,6 +77,11 @@ WINDOWS: Schema = _SHARED | {
     "coherence_bandwidth": _by(SWEEP, "coherence bandwidth, at a correlation of 0.5", "Hz"),
     "coherence_bandwidth_90": _by(SWEEP, "coherence bandwidth, at a correlation of 0.9", "Hz"),
     **{f"residual_{name}": _by(CELL, f"measured minus fitted ({name})", "dB") for name in RESIDUALS},
+    "channel_loss": _by(CELL, "path loss less the antennas' near-range loss, drift and the air", "dB"),
+    "channel_correction": _by(CELL, "path loss less the channel's loss", "dB"),
+    "channel_error": _by((*CELL, "shared_error"), "change of the channel's loss with one standard deviation", "dB"),
+    "error_source": _by(("shared_error",), "what the shared error is due to"),
+    "after_step": _by(SWEEP, "whether the sweep lies after a step in the level"),
 }
 
 # The other groups of campaign.nc. Sweeps and delay profiles are stored end to end, as CF's ragged arrays.

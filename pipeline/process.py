@@ -19,12 +19,13 @@ from ..data.settings import settings_of
 from ..instruments.campaign.opening import open_campaign
 from ..instruments.campaign.overrides import Gain, Overrides, PairPath, given_keys
 from ..instruments.campaign.reading import Progress
+from .fitting.channel import channel_correction
 from .fitting.predict import residuals_db
 from .results import Result, campaign_outcome
 from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
-from .stages.fit import fit, with_band_fits, with_statistics
+from .stages.fit import fit, with_band_fits, with_channel_fits, with_statistics
 from .stages.open_sweeps import SweepSource, open_sweeps
 
 Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -137,6 +138,7 @@ def run_stages(
     audit = wrap(audit_gains)(loss, windows)
     if settings_of(windows).analysis.fit_on == "points":
         fitted = with_band_fits(fitted, wrap(fit)([loss], FitOptions()))
+    fitted = with_channel_fits(fitted, windows)
 
     windows = _with_results(windows, fitted, audit)
     delay_notes = [str(problem) for problem in delay_problems]
@@ -145,7 +147,7 @@ def run_stages(
 
 def _with_results(windows: xr.Dataset, fitted: Outcome, audit: Audit) -> xr.Dataset:
     """The windows as the root of campaign.nc: with the residuals, the statistics and the provenance."""
-    arrays = {"audited": audit.audited, **residuals_db(windows, fitted)}
+    arrays = {"audited": audit.audited, **residuals_db(windows, fitted), **channel_correction(windows)}
     settings = settings_of(windows)
     origin = "simulated sweeps" if settings.simulated else "vector network analyser sweeps"
     attrs = file_attributes(settings.name, origin, f"processed by Friis {__version__}", fitted.reference_distance_m)

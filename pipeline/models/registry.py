@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def is_constant(model: str, parameter: str) -> bool:
     return model in MODELS and parameter in MODELS[model].constants
 
 
-def predict_db(name: str, parameters: Mapping[str, float], at: Samples, reference_distance_m: float) -> FloatArray:
+def predict_db(name: str, parameters: Mapping[str, Any], at: Samples, reference_distance_m: float) -> FloatArray:
     """The mean path loss of a fitted model, with the user's terms.
 
     Parameters
@@ -60,7 +61,7 @@ def predict_db(name: str, parameters: Mapping[str, float], at: Samples, referenc
     name : str
         A key of `MODELS`.
     parameters : mapping of str to float
-        Those of the fit.
+        Those of the fit. Each may also be an array, with a value for each sample.
     at : Samples
         The distances in metres and the frequencies in Hz; their losses are not read. Samples with no height are at
         h0, those with no polarization are cross-polarized, and a missing count is zero.

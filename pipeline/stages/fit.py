@@ -16,6 +16,14 @@ from ...data.outcome import CampaignOutcome, Outcome, pooled_name
 from ...data.schema import SWEEPS, WINDOWS
 from ...data.settings import default_reference_distance_m, settings_of
 from ...data.units import format_distance
+from ..fitting.channel import (
+    channel_notes,
+    fit_channel,
+    has_campaign,
+    merged_again,
+    why_no_channel,
+    with_channel_columns,
+)
 from ..fitting.fits import cautions, choose_model, compare_group, fit_group, group_statistics
 from ..fitting.groups import describe_preparation, prepare_groups
 from ..fitting.inputs import open_inputs, pool
@@ -68,7 +76,60 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
         warnings += cautions(group, group_fits, options, d0_m)
         comparisons += compare_group(group, options)
     scans = _scans(points, options, dataset)
-    return replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings, scans=scans)
+    fitted = replace(unfitted, fits=fits, omitted=omitted, comparisons=comparisons, warnings=warnings, scans=scans)
+
+    groups = fitted.groups
+    if (options.omni or options.bin_width_m) and has_campaign(points):
+        labels = None if dataset is None else [name for group in groups for name in group.labels]
+        groups = merged_again(points, lambda points: prepare_groups(points, options, labels)[0], options)
+    return _with_channels(fitted, groups, models, in_each_window)
+
+
+def with_channel_fits(fitted: Outcome, windows: xr.Dataset) -> Outcome:
+    """A campaign's outcome, with the channel's own fit beside each of its fits.
+
+    Parameters
+    ----------
+    fitted : Outcome
+        The usual fits of the campaign, which are not made again. Those over the band may be on every frequency point.
+    windows : xarray.Dataset
+        The windows that were fitted, now with `channel_loss`, `channel_error` and any `after_step`.
+
+    Returns
+    -------
+    Outcome
+    """
+    groups = []
+    for group in fitted.groups:
+        groups.append(replace(group, points=with_channel_columns(group.points, windows, fitted.options)))
+    fitted = replace(fitted, channel_notes=channel_notes(windows))
+    return _with_channels(fitted, groups, BAND_MODELS, WINDOW_MODELS)
+
+
+def _with_channels(
+    fitted: Outcome, channel_groups: Sequence[PointGroup], models: Sequence[str], in_each_window: Sequence[str]
+) -> Outcome:
+    """The outcome with the channel's fits, from groups whose points have the campaigns' channel columns."""
+    by_labels = {frozenset(group.labels.items()): group for group in channel_groups}
+    channels = {}
+    omitted = []
+    for group in fitted.groups:
+        key = frozenset(group.labels.items())
+        channels[key], group_omitted = fit_channel(
+            fitted.fits_of(group.labels),
+            by_labels.get(key),
+            models or _usual_models(group),
+            in_each_window,
+            fitted.options,
+            fitted.reference_distance_m,
+        )
+        omitted += group_omitted
+
+    fits = []
+    for fit in fitted.fits:
+        of_group = channels.get(frozenset(fit.group.items()), {})
+        fits.append(replace(fit, channel=of_group.get((fit.model, fit.frequency_hz))))
+    return replace(fitted, fits=fits, omitted_channels=omitted)
 
 
 def _scans(points: pd.DataFrame, options: FitOptions, windows: xr.Dataset | None) -> list[dict[str, Any]]:
@@ -148,6 +209,7 @@ def _pool_and_group(items: Sequence[Any], options: FitOptions) -> tuple[Outcome,
     """An outcome that has no fits yet; and the pooled points, before they were binned or summed."""
     warnings: list[Problem] = []
     inputs = open_inputs(items, options, warnings)
+    inputs, notes_on_channel = _with_channel_columns(items, inputs, options, warnings)
     points = pool(inputs, options, warnings)
     sources = [opened.source for opened in inputs]
     d0_m = options.d0_m or _reference_distance_m(sources, points, warnings)
@@ -181,8 +243,32 @@ def _pool_and_group(items: Sequence[Any], options: FitOptions) -> tuple[Outcome,
         spans_hz=_pooled_spans_hz(items, inputs),
         notes=notes,
         warnings=warnings,
+        channel_notes=notes_on_channel,
     )
     return unfitted, points
+
+
+def _with_channel_columns(
+    items: Sequence[Any], inputs: Sequence[Input], options: FitOptions, warnings: list[Problem]
+) -> tuple[list[Input], list[str]]:
+    """The inputs with what the channel's fit needs of each campaign; and the notes on that fit."""
+    is_pooled = len(inputs) > 1
+    extended = list(inputs)
+    notes = []
+    for index, (item, opened) in enumerate(zip(items, inputs, strict=True)):
+        windows = item.windows if isinstance(item, CampaignOutcome) else item
+        if not isinstance(windows, xr.Dataset):
+            continue
+        points = with_channel_columns(opened.points, windows, options, index + 1 if is_pooled else 0)
+        extended[index] = replace(opened, points=points)
+
+        name = opened.source.name
+        notes += [f"{name}: {note}" if is_pooled else note for note in channel_notes(windows)]
+        if problem := why_no_channel(windows):
+            notes.append(str(problem.within(name)))
+            if problem.code == "channel_loss_stale":
+                warnings.append(problem.within(name))
+    return extended, notes
 
 
 def _reference_distance_m(sources: Sequence[Source], points: pd.DataFrame, warnings: list[Problem]) -> float:
