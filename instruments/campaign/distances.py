@@ -26,6 +26,7 @@ from .names import (
     stated_distance,
 )
 from .patterns import DISTANCE_FIELD, infer_pattern, read_pattern
+from .pointing import is_angle
 from .positions import CampaignPositions
 from .proposals import ChangingNumber, changing_numbers, distance_pattern, label_pattern, likely_angles
 
@@ -181,10 +182,17 @@ def _read_names(files: Sequence[str], pattern: str | None) -> _ReadNames:
 
 
 def _add_bare_numbers(files: Sequence[str], names: _ReadNames, naming: Naming) -> None:
-    """Take a number without a unit for the distance, unless the pattern has made a label of it."""
+    """Take a number without a unit for the distance, unless the pattern has made a label of it.
+
+    With a declared unit it may be both, but an angle is never a distance.
+    """
     numbers = bare_numbers(files)
-    are_labels = all(angle_text(numbers[name].number) in names.labels.get(name, {}).values() for name in numbers)
-    if are_labels and not naming.distance_unit:
+    labels_of_numbers = []
+    for name, stated in numbers.items():
+        labels = names.labels.get(name, {})
+        labels_of_numbers.append([label for label, text in labels.items() if text == angle_text(stated.number)])
+    are_angles = all(any(map(is_angle, labels)) for labels in labels_of_numbers)
+    if are_angles or (all(labels_of_numbers) and not naming.distance_unit):
         return
     for name, stated in numbers.items():
         try:

@@ -159,6 +159,9 @@ def _system_loss(
         loss = _loss_of_thru(file, contents[file], settings, attenuation_db=0.0)
     else:
         loss = _curve(source, "the system loss", "loss", ["corrections.system_loss"], contents, band_hz)
+    if loss and loss.uncertainty_db is not None:
+        text = "its uncertainty is not part of the audit's. To count it, declare `uncertainty` under [instrument]."
+        loss = _with_warning(loss, _problem(loss, contents, "system_loss_uncertainty_unused", text))
     if loss and np.median(loss.value_db) < 0:
         text = "the loss is negative, so it is taken as an amplifier's gain."
         return _with_warning(loss, _problem(loss, contents, "system_loss_negative", text))

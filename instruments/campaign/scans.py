@@ -14,7 +14,7 @@ import numpy as np
 from ...data.errors import Problem, Problems
 from ...data.labels import FEWEST_DIRECTIONS, degrees_in
 from ...data.settings import Manifest
-from .distances import SweepFile, numbers_in_names, pattern_with_label
+from .distances import SweepFile, numbers_in_names, pattern_with_label, suggested_flags
 from .labels import NO_REPEAT_DB
 from .names import link_in_name, link_labels, without_suffix
 from .pointing import angles_deg, is_turned
@@ -138,6 +138,9 @@ def _unlike_repeats(
         return Problem.in_files(levels_db, "unlike_repeats", text)
 
     text += f" What is the {unexplained[0].example}?"
+    if len({file.distance_m for file in files}) == 1 and (suggestion := suggested_flags(files)):
+        text += f" The times of flight fit it as the distance. If it is that, give {suggestion} in place of --distance."
+        return Problem.in_files(levels_db, "number_is_distance", text).proposing(*suggestion.flags)
     if as_angle := pattern_with_label("angle", [number for number in unexplained if number.may_be_angle], files):
         text += f' If it is an angle in degrees, add --pattern "{as_angle}".'
     text += f' If it is another setting, add --pattern "{as_series}".'

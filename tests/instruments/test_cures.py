@@ -113,3 +113,16 @@ def test_a_draft_keeps_a_gains_tolerance(tmp_path):
     assert cli("init", write_named(tmp_path, "{cm}cm.s2p"), "--gain", "17.85 ± 0.5 dBd").exit_code == 0
     assert 'gain = "20.0 +/- 0.5"' in (tmp_path / "campaign.toml").read_text()
     assert friis.process(tmp_path).audit.verdict == "consistent"
+
+
+def test_a_number_that_the_delays_show_to_be_the_distance_is_not_proposed_as_an_angle(tmp_path):
+    message = refusal(write_named(tmp_path, "{cm}.s2p"), distance=2)
+    assert "{angle}" not in message
+    pattern, unit = re.search(r'--pattern "([^"]+)" --distance-unit (\w+)', message).groups()
+    sweeps = friis.open_sweeps(tmp_path, pattern=pattern, distance_unit=unit)
+    assert sweeps.distance.values * 100 == pytest.approx(DISTANCES_CM)
+
+
+def test_a_number_that_is_read_as_an_angle_is_no_distance_too(tmp_path):
+    write_named(tmp_path, "{cm}.s2p")
+    assert "no distance" in refusal(tmp_path, pattern="{angle}.s2p", distance_unit="cm")
