@@ -1,15 +1,11 @@
 """The loss over free space at infinite distance, as gain ranges find it (Newell, Baird and Wacker, 1973).
 
-A sweep's level is its path loss less that of free space, in dB. Two families of model can explain the levels::
+Each sweep gives two numbers: its level, which is its path loss less that of free space as a mean over the band, and the
+tilt of that over the band. A misaligned antenna moves the level, and hardly the tilt. The near field moves both, since
+it reaches farther at a higher frequency. An offset of the distances or another path-loss exponent moves only the level.
 
-    level = far + series in nearest / d + drift + scatter
-    level = far + series in nearest / d + (exponent - 2) * 10 lg(d / anchor) + scatter
-
-The far level is the error in the sum of both gains. The series is the near-range loss, whose priors are in
-`near_range`. The other priors are below, and are Friis's own.
-
-No cause is chosen. Each belief about the terms, at each size of the scatter, is a linear Gaussian model with an exact
-posterior. Bayes' rule weighs the models, and the answer is their mixture.
+No cause is chosen. Each belief about the terms of `rail`, at each size of the scatter, is a linear Gaussian model with
+an exact posterior. Bayes' rule weighs the models, and the answer is their mixture. The priors are Friis's own.
 """
 
 from collections.abc import Sequence
@@ -17,33 +13,42 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtr
 
-from ..data.arrays import BoolArray, FloatArray
-from .near_range import SERIES_POWERS, Belief, NearRangePrior, near_range_priors
-
-# Where each coefficient stands in a model's vector.
-FAR = 0  # the level at infinite distance, in dB
-SERIES = slice(1, 5)  # the near-range loss: of each power of nearest / d, in dB
-DRIFT = 5  # how much the level grows over the run, in dB
-BOW = 6  # how far the drift lies off a straight line halfway through the run, in dB
-SLOPE = 7  # the path-loss exponent less 2
-_COEFFICIENTS = 8
-
-# The coefficients are their prior mean, plus a matrix times independent standard normals: the causes.
-_FAR_CAUSE = 0
-_SERIES_CAUSES = slice(1, 6)
-_EXTRA_LOSS_CAUSE = 1  # the first of the series'
-_DRIFT_CAUSE = 6
-_BOW_OR_SLOPE_CAUSE = 7  # no model has both
-_CAUSES = 8
+from ..data.arrays import BoolArray, FloatArray, IntArray
+from .mixture import Mixture
+from .near_range import CAUSES, OFFSET, Belief, Curves, list_candidates, tabulate
+from .rail import (
+    BOW,
+    CURVE,
+    CURVE_CAUSES,
+    DRIFT,
+    EXTRA,
+    EXTRA_TILT,
+    FAR,
+    FAR_TILT,
+    NEAR_RANGE,
+    SLOPE,
+    Rail,
+    band_terms,
+    terms_at,
+)
 
 _FAR_SD_DB = 100.0  # so wide that no prior draws the far level towards zero
 
 # The standard deviation of a sweep's alignment error. Its logarithm has a wide prior round that of a well-aligned
 # bench, 0.1 dB: Student's t with 4 degrees of freedom.
 _SCATTERS_DB = np.geomspace(0.01, 16, 22)
-_SCATTER_LOG_PRIOR = -2.5 * np.log1p(np.log(_SCATTERS_DB / 0.1) ** 2 / 4)
+_USUAL_SCATTER_DB = 0.1
+_SCATTER_RANGE = (1 / 12, 3.5)  # that is tried, round what a faultless bench would leave
+_USUAL_REPEAT_DB = 0.08  # how well a sweep repeats at the same position, counted as two degrees of freedom
+
+# The extra loss at the nearest distance: none, some, or much.
+_EXTRA_LOSSES_DB = (
+    Belief(prior=0.72, mean=0.0, sd=0.03),
+    Belief(prior=0.2, mean=0.9, sd=0.45),
+    Belief(prior=0.08, mean=2.5, sd=1.5),
+)
+_EXTRA_SCALING_SD = 2.0  # of the exponent in extra loss ~ f^exponent
 
 _QUIET_DRIFT_SD_DB = 0.05
 _DRIFT_SD_DB = 0.6
@@ -52,14 +57,20 @@ _DRIFT_PRIOR_WITHOUT_REPEAT = 0.01  # a drift then cannot be told from a trend w
 _DRIFT_OVER_BOW = 5  # the ratio of their standard deviations
 
 # The exponent less 2. An exponent too near 2 to matter is no other exponent.
+_FREE_SPACE = Belief(prior=1.0, mean=0.0, sd=0.0)
 _SLOPES = (
-    Belief(prior=0.02, mean=-0.36, sd=0.08),
-    Belief(prior=0.018, mean=0.58, sd=0.15),
-    Belief(prior=0.002, mean=0.0, sd=0.3),
-    Belief(prior=0.003, mean=0.0, sd=1.5),
+    Belief(prior=0.02, mean=-0.15, sd=0.05),
+    Belief(prior=0.03, mean=-0.33, sd=0.1),
+    Belief(prior=0.025, mean=0.58, sd=0.2),
+    Belief(prior=0.015, mean=0.7, sd=1.2),
 )
-_ANTENNA_PRIORS_WITH_EXPONENT = (0.1, 0.1, 0.02, 0.78)  # of each kind of horn, and of point antennas
-_ANCHOR_U_DB = 3.0  # of 10 lg(anchor): where another exponent sets in is known to a factor of two
+# Another exponent takes reflections, which a link on a tabletop seldom has room for.
+_ROOMY_M = 3.0
+_LEAST_ROOM = 0.08  # the share of those priors that the shortest link keeps
+# Another exponent sets in somewhere from the rail's anchor to its nearest distance: at these shares of the way in lg d.
+_ANCHOR_SHARES = np.array([0.0, 0.5, 1.0])
+_ANCHOR_PRIORS = np.array([0.5, 0.15, 0.35])
+_ANCHOR_U_DB = 1.0  # of 10 lg(anchor)
 
 # How far from zero the far level lies in each family. These serve only to weigh one family against the other.
 _FAR_LEVELS_IN_FREE_SPACE_DB = (
@@ -68,179 +79,96 @@ _FAR_LEVELS_IN_FREE_SPACE_DB = (
     Belief(prior=0.05, mean=0.0, sd=8.0),
 )
 _FAR_LEVELS_WITH_EXPONENT_DB = (
-    Belief(prior=0.9, mean=0.0, sd=0.1),
-    Belief(prior=0.07, mean=0.0, sd=1.5),
+    Belief(prior=0.85, mean=0.0, sd=0.12),
+    Belief(prior=0.12, mean=0.0, sd=1.5),
     Belief(prior=0.03, mean=0.0, sd=8.0),
 )
 
+# The search for the causes round which each curve is made linear.
+_MOST_PASSES = 8
+_SEARCH_SCATTERS_DB = _SCATTERS_DB[4::3]
+_MOST_STEP_SD = 2.0
+_MOST_CAUSE_SD = 4.0
+_SETTLED_DB = 0.5  # a curve that has to move less than this is linear enough
+_HOPELESS_LOG_WEIGHT = -8  # against the best candidate's
+
+_LEAST_STRETCH = 0.1  # the true over the declared distance
 _LEAST_LOG_WEIGHT = -200  # against the best model's, so that no weight underflows to zero
 _NEGLIGIBLE_WEIGHT = 2e-4  # of the best model's
-_LEAST_SD = 1e-9  # keeps a quantity that is known exactly from dividing by zero
-_INTERVAL_GRID = 0.2 * np.sinh(np.linspace(-4.5, 4.5, 81))  # +-9 standard deviations, densest in the middle
 
 
-@dataclass(frozen=True, eq=False)
-class Rail:
-    """Where and when the sweeps of a bench were taken, and how large its antennas are.
+class Readings(NamedTuple):
+    """What each sweep shows, all in dB.
 
     Attributes
     ----------
-    distance_m : ndarray
-        Each sweep's distance, in m.
-    progress : ndarray
-        When each was taken, from 0 for the first to 1 for the last.
-    size_m : float
-        One antenna's linear gain times the wavelength, in m. It sets the reach of the near field.
-    distance_u_m : float
-        The standard uncertainty that all the distances share, in m.
-    anchor_m : float
-        The distance from which another exponent would depart from free space, in m.
-    timed : bool
-        False where the order of the sweeps is a guess, and may be the reverse.
+    level_db : ndarray
+        Its path loss less that of free space, as a mean over the band.
+    tilt_db : ndarray
+        How much that grows over one spread of the band. NaN where it cannot be told.
+    level_u_db : ndarray
+        The standard uncertainty that ripple leaves in its level. The scatter of the alignment adds to this.
+    tilt_u_db : ndarray
+        The whole standard uncertainty of its tilt.
     """
 
-    distance_m: FloatArray
-    progress: FloatArray
-    size_m: float
-    distance_u_m: float
-    anchor_m: float
-    timed: bool = True
-
-    @property
-    def has_repeat(self) -> bool:
-        """Whether any distance was measured more than once."""
-        return np.unique(self.distance_m).size < self.distance_m.size
-
-    def terms(self, distance_m: FloatArray, progress: FloatArray | float = 0.0) -> FloatArray:
-        """Build the design matrix, whose product with the coefficients is each sweep's level in dB.
-
-        With the nearness u = nearest / d and the progress t, a row is::
-
-            1,  u, u^2, u^3, u^4,  t,  4 t (1 - t),  10 lg(d / anchor)
-
-        Parameters
-        ----------
-        distance_m : ndarray
-            The distances, in m. They need not be the rail's.
-        progress : ndarray or float, optional
-            When each sweep is taken, from 0 at the start of the run to 1 at its end.
-
-        Returns
-        -------
-        ndarray
-            By (sweep, coefficient).
-        """
-        nearness = self.distance_m.min() / distance_m
-        terms = np.empty((distance_m.size, _COEFFICIENTS))
-        terms[:, FAR] = 1
-        terms[:, SERIES] = nearness[:, None] ** SERIES_POWERS
-        terms[:, DRIFT] = progress
-        terms[:, BOW] = 4 * progress * (1 - progress)
-        terms[:, SLOPE] = 10 * np.log10(distance_m / self.anchor_m)
-        return terms
-
-
-class Mixture(NamedTuple):
-    """The distribution of one quantity, as a weighted sum of Gaussians.
-
-    Attributes
-    ----------
-    weight : ndarray
-        Each Gaussian's probability. They sum to 1.
-    means, sds : ndarray
-        Each Gaussian's mean and standard deviation, in the quantity's unit.
-    """
-
-    weight: FloatArray
-    means: FloatArray
-    sds: FloatArray
-
-    @property
-    def mean(self) -> float:
-        """The mean of the whole mixture."""
-        return float(self.weight @ self.means)
-
-    @property
-    def sd(self) -> float:
-        """The standard deviation of the whole mixture: the spread between its Gaussians, and that within them."""
-        variances = (self.means - self.mean) ** 2 + self.sds**2
-        return float(np.sqrt(self.weight @ variances))
-
-    def below(self, values: FloatArray) -> FloatArray:
-        """The probability that the quantity is under each value: the cumulative distribution function."""
-        z_scores = (values[:, None] - self.means) / np.maximum(self.sds, _LEAST_SD)
-        return ndtr(z_scores) @ self.weight
-
-    def interval(self, share: float = 0.95) -> tuple[float, float]:
-        """Find the median, and the credible interval that is symmetric round it.
-
-        The cumulative distribution F is tabulated, and F(median + h) - F(median - h) = share is solved for h.
-
-        Parameters
-        ----------
-        share : float, optional
-            The probability that the interval is to hold.
-
-        Returns
-        -------
-        median, half_width : float
-            Both in the quantity's unit.
-        """
-        values = self.mean + max(self.sd, _LEAST_SD) * _INTERVAL_GRID
-        cumulative = self.below(values)
-        # The mean of two quantiles near a half lies between two equal peaks, and not on one of them.
-        median = float(np.interp([0.47, 0.53], cumulative, values).mean())
-
-        half_widths = np.sort(np.abs(values - median))
-        below_top = np.interp(median + half_widths, values, cumulative)
-        below_bottom = np.interp(median - half_widths, values, cumulative)
-        return median, float(np.interp(share, below_top - below_bottom, half_widths))
+    level_db: FloatArray
+    tilt_db: FloatArray
+    level_u_db: FloatArray
+    tilt_u_db: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
 class Extrapolation:
-    """The posterior: the models that the levels leave possible, each with a Gaussian over its coefficients.
+    """The posterior: the models that the sweeps leave possible, each with a Gaussian over its coefficients.
 
     Attributes
     ----------
     rail : Rail
         The sweeps that it rests on.
+    curves : Curves
+        The near-range loss of each candidate for the antennas.
     weight : ndarray
         Each model's posterior probability. They sum to 1.
+    candidate : ndarray of int
+        Each model's place among the candidates.
     mean : ndarray
-        The coefficients by (model, coefficient). `FAR`, `SERIES`, `DRIFT`, `BOW` and `SLOPE` give places and units.
+        The coefficients by (model, coefficient). The module `rail` gives their places and units.
     root : ndarray
         A square root R of each model's covariance R R', by (model, coefficient, cause).
+    far_terms : ndarray
+        By (model, coefficient): the factors that give the far level at the start of the run.
     scatters_db : ndarray
         Each model's standard deviation of a sweep's alignment error, in dB.
     has_other_exponent : ndarray of bool
         Which models have a path-loss exponent other than 2.
     has_extra : ndarray of bool
         Which models expect an extra loss that goes as the received power: compression, or a shift to the side.
-    extra_db : ndarray
-        Each model's mean of that loss at the nearest distance, in dB.
     """
 
     rail: Rail
+    curves: Curves
     weight: FloatArray
+    candidate: IntArray
     mean: FloatArray
     root: FloatArray
+    far_terms: FloatArray
     scatters_db: FloatArray
     has_other_exponent: BoolArray
     has_extra: BoolArray
-    extra_db: FloatArray
 
     def given(self, models: BoolArray) -> Self:
         """The posterior if only the models that this mask selects could be true."""
         return replace(
             self,
             weight=self.weight[models] / self.weight[models].sum(),
+            candidate=self.candidate[models],
             mean=self.mean[models],
             root=self.root[models],
+            far_terms=self.far_terms[models],
             scatters_db=self.scatters_db[models],
             has_other_exponent=self.has_other_exponent[models],
             has_extra=self.has_extra[models],
-            extra_db=self.extra_db[models],
         )
 
     def of(self, terms: FloatArray) -> Mixture:
@@ -251,54 +179,81 @@ class Extrapolation:
         Parameters
         ----------
         terms : ndarray
-            The factor t of each coefficient, such as a row of `Rail.terms`.
+            The factor t of each coefficient, by (model, coefficient).
 
         Returns
         -------
         Mixture
-            With a Gaussian for each model. It is in dB for a row of `Rail.terms`.
+            With a Gaussian for each model.
         """
-        means = self.mean @ terms
-        sds = np.linalg.norm(terms @ self.root, axis=1)
+        means = np.einsum("mc,mc->m", terms, self.mean)
+        sds = np.linalg.norm(np.einsum("mc,mck->mk", terms, self.root), axis=1)
         return Mixture(self.weight, means, sds)
 
     def coefficient(self, place: int) -> Mixture:
-        """The distribution of one coefficient: `FAR`, `DRIFT` or `BOW` in dB, or `SLOPE`, the exponent less 2."""
-        return self.of(np.eye(_COEFFICIENTS)[place])
+        """The distribution of one coefficient, such as `DRIFT` in dB, or `SLOPE`, the exponent less 2."""
+        return Mixture(self.weight, self.mean[:, place], np.linalg.norm(self.root[:, place], axis=1))
+
+    def expected(self, terms: FloatArray) -> FloatArray:
+        """The posterior mean of each sum of coefficients, whose `terms` are by (candidate, ..., coefficient)."""
+        weighted_mean = self._by_candidate @ self.mean
+        return np.einsum("a...c,ac->...", terms, weighted_mean)
+
+    def covariance(self, terms: FloatArray) -> FloatArray:
+        """The covariance over all models of several sums, whose `terms` are by (candidate, sum, coefficient)."""
+        second_moments = self.root @ self.root.swapaxes(1, 2) + self.mean[:, :, None] * self.mean[:, None, :]
+        weighted_moments = np.tensordot(self._by_candidate, second_moments, axes=1)
+        expected = self.expected(terms)
+        return (terms @ weighted_moments @ terms.swapaxes(1, 2)).sum(axis=0) - np.outer(expected, expected)
+
+    @property
+    def _by_candidate(self) -> FloatArray:
+        """By (candidate, model): the model's weight if it has that candidate, and else zero."""
+        return self.weight * (self.candidate == np.arange(len(self.curves.candidates))[:, None])
+
+    def level_terms(self, distance_m: FloatArray, progress: FloatArray | float = 0.0) -> FloatArray:
+        """The terms of the level at these distances in m, by (candidate, distance, coefficient)."""
+        return band_terms(self.rail, self.curves, distance_m, progress)[0]
+
+    def near_range_loss_db(self, detuning: FloatArray, distance_m: FloatArray) -> FloatArray:
+        """The posterior mean of all the loss that fades with distance, by (frequency, distance), in dB."""
+        terms = terms_at(self.rail, self.curves, detuning, distance_m)
+        terms[..., : NEAR_RANGE.start] = 0
+        return self.expected(terms)
+
+    def antennas_loss_db(self, distance_m: FloatArray) -> FloatArray:
+        """The antennas' own part of that at each distance, as a mean over the band: without an offset or extra loss."""
+        terms = self.level_terms(distance_m)
+        terms[..., :CURVE] = 0
+        stretch = np.maximum(1 + self.offset_m.means[:, None] / distance_m, _LEAST_STRETCH)
+        return self.expected(terms) - self.weight @ (20 * np.log10(stretch))
+
+    @property
+    def offset_m(self) -> Mixture:
+        """The true less the declared distance, in m."""
+        mean_m, sd_m = self.curves.offsets_m[self.candidate].T
+        cause = self.coefficient(CURVE_CAUSES.start + OFFSET)
+        return Mixture(self.weight, mean_m + sd_m * cause.means, sd_m * cause.sds)
+
+    @property
+    def has_offset(self) -> BoolArray:
+        """Which models expect the distances to be off."""
+        return np.array([candidate.has_offset for candidate in self.curves.candidates])[self.candidate]
+
+    @property
+    def is_behind_loss(self) -> BoolArray:
+        """Which models take the antennas for far larger than the level of S21 lets them seem."""
+        return np.array([candidate.is_behind_loss for candidate in self.curves.candidates])[self.candidate]
 
     @property
     def far_db(self) -> Mixture:
         """The loss over free space at infinite distance and at the start of the run, in dB.
 
-        In a model with another exponent it is the loss at the anchor, so the doubt about the anchor widens it.
+        In a model with another exponent it is the loss where that sets in, so the doubt about that place widens it.
         """
-        far_db = self.coefficient(FAR)
+        far_db = self.of(self.far_terms)
         from_anchor_db = _ANCHOR_U_DB * self.mean[:, SLOPE]
         return far_db._replace(sds=np.hypot(far_db.sds, from_anchor_db))
-
-    def near_range_loss_db(self, distance_m: float) -> Mixture:
-        """The near-range loss at this distance, in dB: the series in nearest / d, without the other terms."""
-        all_terms = self.rail.terms(np.array([distance_m]))[0]
-        series_terms = np.zeros(_COEFFICIENTS)
-        series_terms[SERIES] = all_terms[SERIES]
-        return self.of(series_terms)
-
-    @property
-    def coefficients(self) -> FloatArray:
-        """The posterior mean of each coefficient of the level, over all models.
-
-        In order: the far level, the four terms in nearest / d, the drift and its bow, all in dB; then the exponent less
-        2.
-        """
-        return self.weight @ self.mean
-
-    @property
-    def covariance(self) -> FloatArray:
-        """The coefficients' covariance: that within the models plus that between them (the law of total variance)."""
-        within = np.einsum("m,mic,mjc->ij", self.weight, self.root, self.root)
-        deviations = self.mean - self.coefficients
-        between = (self.weight * deviations.T) @ deviations
-        return within + between
 
     @property
     def scatter_db(self) -> float:
@@ -310,46 +265,94 @@ class _Hypothesis(NamedTuple):
     """One belief about all the terms. With a size of the scatter, it makes a model."""
 
     prior: float
-    near_range: NearRangePrior
-    drift_sd_db: float
-    slope: Belief | None = None
-    """The exponent less 2, or None for free space."""
+    candidate: int
+    extra_db: Belief = _EXTRA_LOSSES_DB[0]
+    drift_sd_db: float = _QUIET_DRIFT_SD_DB
+    slope: Belief = _FREE_SPACE
+    """The exponent less 2."""
     backwards: bool = False
     """Whether the run began with what is taken for its last sweep."""
 
 
 class _Solutions(NamedTuple):
-    """Each model's posterior. The first two axes of every array are (scatter, hypothesis)."""
+    """Each model's solution. The first two axes of every array are (scatter, hypothesis)."""
 
-    mean: FloatArray
+    prior_mean: FloatArray
     """Of each coefficient."""
-    root: FloatArray
-    """A square root of their covariance, by (coefficient, cause)."""
-    causes: FloatArray
-    """The mean of each cause, in its prior's standard deviations."""
+    prior_sd: FloatArray
+    """Of each coefficient."""
+    cholesky: FloatArray
+    """L, with L L' the posterior precision of the coefficients in their priors' standard deviations."""
+    projection: FloatArray
+    """L' times their posterior mean, in the same units."""
     log_weight: FloatArray
     """The natural logarithm of the model's posterior probability, up to a constant."""
 
+    def posterior(self, models: BoolArray | tuple[IntArray, IntArray]) -> tuple[FloatArray, FloatArray]:
+        """The coefficients' mean and a square root of their covariance, in the models that this index selects."""
+        root = self.prior_sd[models][:, :, None] * np.linalg.inv(self.cholesky[models]).swapaxes(1, 2)
+        mean = self.prior_mean[models] + np.einsum("mck,mk->mc", root, self.projection[models])
+        return mean, root
 
-def extrapolate(rail: Rail, level_db: FloatArray, ripple_u_db: FloatArray, level_u_db: float) -> Extrapolation:
-    """Extrapolate the loss over free space to infinite distance, by Bayesian model averaging.
 
-    Every model explains the level of a sweep at the distance d as::
+def fit_curves(rail: Rail, readings: Readings) -> Extrapolation:
+    """Fit each candidate for the antennas to the sweeps, on an otherwise faultless bench in free space.
 
-        level = far + sum of a_k (nearest / d)^k + drift + (exponent - 2) * 10 lg(d / anchor) + scatter
-
-    The models differ in their priors on these terms. Each is solved exactly, and weighted by its prior probability
-    times the probability of the levels under it. The series in 1 / d is that of Newell, Baird and Wacker (1973); the
-    priors and the averaging are Friis's own.
+    A curve is linear in its causes only near where it was worked out. So it is worked out again at the fitted causes
+    until it settles, which is the Gauss-Newton method.
 
     Parameters
     ----------
     rail : Rail
         Where and when the sweeps were taken.
-    level_db : ndarray
-        Each sweep's path loss less that of free space, in dB.
-    ripple_u_db : ndarray
-        The standard uncertainty that each sweep's ripple leaves in its level, in dB.
+    readings : Readings
+        What they show.
+
+    Returns
+    -------
+    Extrapolation
+        With one model for each candidate. Its curves are fit for `extrapolate`.
+    """
+    candidates = list_candidates(rail.pair, rail.nearest_m)
+    hypotheses = [_Hypothesis(candidate.prior, place) for place, candidate in enumerate(candidates)]
+    places = np.arange(len(candidates))
+    causes = np.zeros((len(candidates), CAUSES))
+    passes = 0
+    while True:
+        curves = tabulate(candidates, causes, rail.pair, rail.nearest_m, rail.distance_u_m)
+        solutions = _solve(hypotheses, rail, curves, readings, _SEARCH_SCATTERS_DB)
+        best_scatter = solutions.log_weight.argmax(axis=0)
+        mean, root = solutions.posterior((best_scatter, places))
+        log_weight = solutions.log_weight.max(axis=0) - solutions.log_weight.max()
+
+        step = np.clip(mean[:, CURVE_CAUSES], -_MOST_CAUSE_SD, _MOST_CAUSE_SD) - causes
+        _, _, by_cause_db = curves.at(np.zeros(1), np.array([rail.nearest_m]))
+        move_db = np.abs(by_cause_db[:, 0, 0] * step).sum(axis=1)
+        passes += 1
+        if passes == _MOST_PASSES or move_db[log_weight > _HOPELESS_LOG_WEIGHT].max() < _SETTLED_DB:
+            break
+        causes = causes + np.clip(step, -_MOST_STEP_SD, _MOST_STEP_SD)
+
+    weight = np.exp(np.maximum(log_weight, _LEAST_LOG_WEIGHT))
+    far_terms = np.zeros(mean.shape)
+    far_terms[:, FAR] = 1
+    never = np.zeros(places.size, dtype=bool)
+    scatters_db = _SEARCH_SCATTERS_DB[best_scatter]
+    return Extrapolation(rail, curves, weight / weight.sum(), places, mean, root, far_terms, scatters_db, never, never)
+
+
+def extrapolate(fitted: Extrapolation, readings: Readings, level_u_db: float) -> Extrapolation:
+    """Extrapolate the loss over free space to infinite distance, by Bayesian model averaging.
+
+    The models differ in the candidate for the antennas, and in their priors on the other terms of `rail`. Each is
+    solved exactly, and weighted by its prior probability times the probability of the readings under it.
+
+    Parameters
+    ----------
+    fitted : Extrapolation
+        As from `fit_curves`. It gives the rail and the curves.
+    readings : Readings
+        What the sweeps show.
     level_u_db : float
         How far from zero the level may lie although the gains are right, as a standard deviation in dB. It only helps
         to tell another exponent, and never draws the far level towards zero.
@@ -359,154 +362,221 @@ def extrapolate(rail: Rail, level_db: FloatArray, ripple_u_db: FloatArray, level
     Extrapolation
         The posterior. Its `far_db` is the declared less the true sum of both gains.
     """
-    hypotheses = _hypotheses(rail)
-    has_other_exponent = np.array([hypothesis.slope is not None for hypothesis in hypotheses])
-    backwards = np.array([hypothesis.backwards for hypothesis in hypotheses])
+    rail = fitted.rail
+    hypotheses = _hypotheses(rail, fitted.curves)
+    is_other = np.array([hypothesis.slope != _FREE_SPACE for hypothesis in hypotheses])
+    least_db, most_db = fitted.scatter_db * np.array(_SCATTER_RANGE)
+    scatters_db = _SCATTERS_DB[(least_db <= _SCATTERS_DB) & (most_db >= _SCATTERS_DB)]
+    solutions = _solve(hypotheses, rail, fitted.curves, readings, scatters_db)
 
-    terms = rail.terms(rail.distance_m, rail.progress)
-    mean_level_db = level_db.mean()  # the wide prior of the far level is centred on the data
-    mean, root, causes, log_weight = _solve(hypotheses, terms, level_db - mean_level_db, ripple_u_db)
-    mean[..., FAR] += mean_level_db
-
-    # The far level is that at the start of the run, which for these is the end of the drift.
-    mean[:, backwards, FAR] += mean[:, backwards, DRIFT]
-    root[:, backwards, FAR] += root[:, backwards, DRIFT]
-
-    far_variance_db2 = (root[..., FAR, :] ** 2).sum(axis=2) + level_u_db**2
-    # The far level says whether an exponent is likely. Within each family, it is left without any prior.
-    families = ((~has_other_exponent, _FAR_LEVELS_IN_FREE_SPACE_DB), (has_other_exponent, _FAR_LEVELS_WITH_EXPONENT_DB))
-    for family, expected_db in families:
-        log_density = _log_density(mean[:, family, FAR], far_variance_db2[:, family], expected_db)
-        log_weight[:, family] += _log_weighted_mean(log_density, log_weight[:, family])
-
-    weight = np.exp(np.maximum(log_weight - log_weight.max(), _LEAST_LOG_WEIGHT))
-    # Models of free space are held against the best of their own family, so that some always remain.
-    best_weight = np.where(has_other_exponent, 1, weight[:, ~has_other_exponent].max())
-    kept = weight > _NEGLIGIBLE_WEIGHT * best_weight
+    # Each family is held against its own best, since the far level has yet to weigh one against the other.
+    log_weight = solutions.log_weight
+    best = np.where(is_other, log_weight[:, is_other].max(), log_weight[:, ~is_other].max())
+    kept = log_weight > best + np.log(_NEGLIGIBLE_WEIGHT)
     scatter_index, hypothesis_index = np.nonzero(kept)
+    mean, root = solutions.posterior(kept)
 
-    near_ranges = [hypothesis.near_range for hypothesis in hypotheses]
-    has_extra = np.array([near_range.has_extra for near_range in near_ranges])
-    extra_mean_db = np.array([near_range.extra_db.mean for near_range in near_ranges])
-    extra_sd_db = np.array([near_range.extra_db.sd for near_range in near_ranges])
-    extra_db = extra_mean_db + extra_sd_db * causes[..., _EXTRA_LOSS_CAUSE]
-    return Extrapolation(
+    # The far level is that at the start of the run, which for a run that went backwards is the end of the drift.
+    far_terms = np.zeros(mean.shape)
+    far_terms[:, FAR] = 1
+    far_terms[:, DRIFT] = np.array([hypothesis.backwards for hypothesis in hypotheses])[hypothesis_index]
+    posterior = Extrapolation(
         rail=rail,
-        weight=weight[kept] / weight[kept].sum(),
-        mean=mean[kept],
-        root=root[kept],
-        scatters_db=_SCATTERS_DB[scatter_index],
-        has_other_exponent=has_other_exponent[hypothesis_index],
-        has_extra=has_extra[hypothesis_index],
-        extra_db=extra_db[kept],
+        curves=fitted.curves,
+        weight=np.zeros(mean.shape[0]),
+        candidate=np.array([hypothesis.candidate for hypothesis in hypotheses])[hypothesis_index],
+        mean=mean,
+        root=root,
+        far_terms=far_terms,
+        scatters_db=scatters_db[scatter_index],
+        has_other_exponent=is_other[hypothesis_index],
+        has_extra=np.array([hypothesis.extra_db.mean > 0 for hypothesis in hypotheses])[hypothesis_index],
     )
+    return _weighed_by_far_level(posterior, log_weight[kept], level_u_db)
 
 
-def _hypotheses(rail: Rail) -> list[_Hypothesis]:
-    """List what may lie behind a rail's levels, each with its prior probability (Friis's own rule).
+def _hypotheses(rail: Rail, curves: Curves) -> list[_Hypothesis]:
+    """List what may lie behind a rail's readings, each with its prior probability (Friis's own rule).
 
-    In free space, each near-range loss comes with a quiet run and with a drifting one. Another exponent comes only with
-    a quiet run, and with horns or point antennas that have no offset and no extra loss.
+    In free space, each candidate comes with each extra loss, in a quiet run and in a drifting one. Another exponent
+    comes only with a quiet run, no offset and no extra loss.
     """
-    near_ranges = near_range_priors(float(rail.distance_m.min()), rail.size_m, rail.distance_u_m)
     drift_prior = _DRIFT_PRIOR_WITH_REPEAT if rail.has_repeat else _DRIFT_PRIOR_WITHOUT_REPEAT
     directions = (False,) if rail.timed else (False, True)
+    room = float(np.clip((rail.distance_m.max() / _ROOMY_M) ** 1.5, _LEAST_ROOM, 1))
 
     hypotheses = []
-    for near_range in near_ranges:
-        hypotheses.append(_Hypothesis(near_range.prior * (1 - drift_prior), near_range, _QUIET_DRIFT_SD_DB))
-        for backwards in directions:
-            prior = near_range.prior * drift_prior / len(directions)
-            hypotheses.append(_Hypothesis(prior, near_range, _DRIFT_SD_DB, backwards=backwards))
-
-    without_extra = [near_range for near_range in near_ranges if not near_range.has_extra]
-    without_offset = without_extra[: len(_ANTENNA_PRIORS_WITH_EXPONENT)]
-    for near_range, antenna_prior in zip(without_offset, _ANTENNA_PRIORS_WITH_EXPONENT, strict=True):
-        for slope in _SLOPES:
-            hypotheses.append(_Hypothesis(antenna_prior * slope.prior, near_range, _QUIET_DRIFT_SD_DB, slope))
+    for place, candidate in enumerate(curves.candidates):
+        for extra_db in _EXTRA_LOSSES_DB:
+            prior = candidate.prior * extra_db.prior
+            hypotheses.append(_Hypothesis(prior * (1 - drift_prior), place, extra_db))
+            for backwards in directions if rail.has_repeat or extra_db.mean == 0 else ():
+                drifting = _Hypothesis(prior * drift_prior / len(directions), place, extra_db, _DRIFT_SD_DB)
+                hypotheses.append(drifting._replace(backwards=backwards))
+        if not candidate.has_offset:
+            hypotheses += [_Hypothesis(candidate.prior * slope.prior * room, place, slope=slope) for slope in _SLOPES]
     return hypotheses
 
 
-def _coefficient_priors(hypotheses: Sequence[_Hypothesis]) -> tuple[FloatArray, FloatArray]:
-    """Write each hypothesis as a Gaussian prior: coefficients = mean + root @ causes, with standard normal causes.
+def _weighed_by_far_level(posterior: Extrapolation, log_weight: FloatArray, level_u_db: float) -> Extrapolation:
+    """Give the models their weights: from `log_weight`, and from how plausible their far levels are.
 
-    Returns
-    -------
-    mean : ndarray
-        By (hypothesis, coefficient). All are in dB but the slope, which is the exponent less 2.
-    root : ndarray
-        By (hypothesis, coefficient, cause), in the same units.
+    Gains are seldom far out, so a level near zero speaks for the family that gives it. Within free space the far level
+    is left without any prior. Each model with another exponent is given the anchor that suits it best.
     """
-    means = np.zeros((len(hypotheses), _COEFFICIENTS))
-    roots = np.zeros((len(hypotheses), _COEFFICIENTS, _CAUSES))
-    for hypothesis, mean, root in zip(hypotheses, means, roots, strict=True):
-        root[FAR, _FAR_CAUSE] = _FAR_SD_DB
-        mean[SERIES] = hypothesis.near_range.mean_db
-        root[SERIES, _SERIES_CAUSES] = hypothesis.near_range.root_db
-        root[DRIFT, _DRIFT_CAUSE] = hypothesis.drift_sd_db
-        if hypothesis.slope is None:
-            root[BOW, _BOW_OR_SLOPE_CAUSE] = hypothesis.drift_sd_db / _DRIFT_OVER_BOW
-        else:
-            mean[SLOPE] = hypothesis.slope.mean
-            root[SLOPE, _BOW_OR_SLOPE_CAUSE] = hypothesis.slope.sd
-    return means, roots
+    is_other = posterior.has_other_exponent
+    rail = posterior.rail
+    anchors_db = (1 - _ANCHOR_SHARES) * 10 * np.log10(rail.anchor_m / rail.nearest_m)
+    by_anchor = []
+    for anchor_db, anchor_prior in zip(anchors_db, _ANCHOR_PRIORS, strict=True):
+        far_terms = posterior.far_terms.copy()
+        far_terms[:, SLOPE] = anchor_db
+        far_db = posterior.of(far_terms)
+        log_density = _log_density(far_db.means, far_db.sds**2 + level_u_db**2, _FAR_LEVELS_WITH_EXPONENT_DB)
+        by_anchor.append(np.log(anchor_prior) + log_density)
+    far_terms = posterior.far_terms.copy()
+    far_terms[:, SLOPE] = anchors_db[np.argmax(by_anchor, axis=0)]
+
+    far_db = posterior.of(far_terms)
+    log_density = _log_density(far_db.means, far_db.sds**2 + level_u_db**2, _FAR_LEVELS_IN_FREE_SPACE_DB)
+    in_free_space = _log_weighted_mean(log_density[~is_other], log_weight[~is_other])
+    log_weight = log_weight + np.where(is_other, np.logaddexp.reduce(by_anchor, axis=0), in_free_space)
+
+    weight = np.exp(np.maximum(log_weight - log_weight.max(), _LEAST_LOG_WEIGHT))
+    weighed = replace(posterior, weight=weight, far_terms=far_terms)
+    return weighed.given(~is_other | (weight > _NEGLIGIBLE_WEIGHT))  # some models of free space always remain
+
+
+def _coefficient_priors(hypotheses: Sequence[_Hypothesis], rail: Rail, count: int) -> tuple[FloatArray, FloatArray]:
+    """The mean and the standard deviation of each of the `count` coefficients, by (hypothesis, coefficient)."""
+    means = np.zeros((len(hypotheses), count))
+    sds = np.ones((len(hypotheses), count))
+    _, extra_db, extra_sd_db = np.transpose([hypothesis.extra_db for hypothesis in hypotheses])
+    _, slope, slope_sd = np.transpose([hypothesis.slope for hypothesis in hypotheses])
+    drift_sd_db = np.array([hypothesis.drift_sd_db for hypothesis in hypotheses])
+
+    sds[:, [FAR, FAR_TILT]] = _FAR_SD_DB
+    sds[:, DRIFT] = drift_sd_db
+    sds[:, BOW] = drift_sd_db / _DRIFT_OVER_BOW
+    means[:, SLOPE] = slope
+    sds[:, SLOPE] = slope_sd
+    means[:, EXTRA] = extra_db
+    sds[:, EXTRA] = extra_sd_db
+    sds[:, EXTRA_TILT] = _EXTRA_SCALING_SD * rail.pair.relative_spread * np.hypot(extra_db, extra_sd_db)
+    means[:, CURVE] = 1
+    sds[:, CURVE] = 0
+    return means, sds
 
 
 def _solve(
-    hypotheses: Sequence[_Hypothesis], terms: FloatArray, level_db: FloatArray, ripple_u_db: FloatArray
+    hypotheses: Sequence[_Hypothesis], rail: Rail, curves: Curves, readings: Readings, scatters_db: FloatArray
 ) -> _Solutions:
     """Solve a Bayesian linear regression for each hypothesis, at each size of the scatter (a standard result).
 
-    The levels are y = T c + noise, and the coefficients c = m + R z. The unknowns are the standard normals z, so every
-    prior is the identity. With W = diag(1 / (scatter^2 + ripple^2)) and the residual r = y - T m::
+    The readings are y = T c + noise, and the coefficients c = m + S z, with S diagonal. The unknowns are the standard
+    normals z, so every prior is the identity. With the noise's precision W and the residual r = y - T m::
 
-        L L' = I + R' T' W T R                  the posterior precision of z, by Cholesky
-        p = inv(L) R' T' W r
-        mean of z = inv(L)' p
-        root of the covariance of c = R inv(L)'
+        L L' = I + S T' W T S                   the posterior precision of z, by Cholesky
+        p = inv(L) S T' W r
         ln evidence = (|p|^2 - r' W r) / 2 - ln det L + (ln det W) / 2
 
-    By Bayes' rule, a model's weight is its evidence times the priors of its hypothesis and of its scatter.
+    With r as a further column of T S, one Cholesky factor holds L, p and r' W r - |p|^2. By Bayes' rule, a model's
+    weight is its evidence times the priors of its hypothesis and of its scatter.
 
     Parameters
     ----------
     hypotheses : sequence of _Hypothesis
-        Each gives a prior mean m and a root R of the prior covariance.
-    terms : ndarray
-        The design matrix T, by (sweep, coefficient).
-    level_db : ndarray
-        Each sweep's level y, in dB.
-    ripple_u_db : ndarray
-        The standard uncertainty that each sweep's ripple leaves in its level, in dB.
+        Each gives a candidate, and the priors of the coefficients.
+    rail : Rail
+        Where and when the sweeps were taken.
+    curves : Curves
+        The near-range loss of each candidate.
+    readings : Readings
+        The sweeps' levels and tilts y, in dB.
+    scatters_db : ndarray
+        The sizes of the scatter to try, in dB.
 
     Returns
     -------
     _Solutions
         By (scatter, hypothesis).
     """
-    prior = np.array([hypothesis.prior for hypothesis in hypotheses])
-    prior_mean, prior_root = _coefficient_priors(hypotheses)
-    prior_root_t = prior_root.swapaxes(-1, -2)
-    weights = 1 / (_SCATTERS_DB[:, None] ** 2 + ripple_u_db**2)  # by (scatter, sweep)
-    residual_db = level_db - prior_mean @ terms.T  # by (hypothesis, sweep)
+    mean_level_db = readings.level_db.mean()  # the wide prior of the far level is centred on the data
+    products, log_det_weights = _weighted_products(rail, curves, readings, mean_level_db, scatters_db)
+    products = products[:, [hypothesis.candidate for hypothesis in hypotheses]]
 
-    normal_matrix = (terms.T * weights[:, None]) @ terms
-    precision = np.eye(_CAUSES) + prior_root_t @ normal_matrix[:, None] @ prior_root
-    cholesky = np.linalg.cholesky(precision)
-    inverse = np.linalg.inv(cholesky)
-    inverse_t = inverse.swapaxes(-1, -2)
+    # Turn the columns (T, y) into (T S, r), on both sides of the products.
+    count = products.shape[-1] - 1
+    prior_mean, prior_sd = _coefficient_priors(hypotheses, rail, count)
+    to_residual = np.hstack([-prior_mean, np.ones((len(hypotheses), 1))])
+    with_residual = np.einsum("shij,hj->shi", products, to_residual)
+    with_residual[..., count] = np.einsum("shi,hi->sh", with_residual, to_residual)
+    products[..., count, :] = with_residual
+    products[..., count] = with_residual
+    scale = np.hstack([prior_sd, np.ones((len(hypotheses), 1))])
+    products *= scale[:, :, None] * scale[:, None, :]
+    products += np.eye(count + 1)
+    factor = np.linalg.cholesky(products)
 
-    weighted_residual = (weights[:, None] * residual_db) @ terms
-    projection = inverse @ prior_root_t @ weighted_residual[..., None]
-    causes = inverse_t @ projection
-    mean = prior_mean + (prior_root @ causes)[..., 0]
+    diagonal = np.diagonal(factor, axis1=2, axis2=3)
+    chi_square = diagonal[..., count] ** 2 - 1
+    log_weight = np.log([hypothesis.prior for hypothesis in hypotheses]) - chi_square / 2
+    log_weight -= np.log(diagonal[..., :count]).sum(axis=2)
+    scatter_log_prior = -2.5 * np.log1p(np.log(scatters_db / _USUAL_SCATTER_DB) ** 2 / 4)
+    log_weight += (scatter_log_prior + log_det_weights / 2)[:, None]
 
-    chi_square = weights @ (residual_db**2).T - (projection**2).sum(axis=(2, 3))
-    log_det_cholesky = np.log(np.diagonal(cholesky, axis1=2, axis2=3)).sum(axis=2)
-    log_det_weights = np.log(weights).sum(axis=1)
-    log_weight = np.log(prior) - chi_square / 2 - log_det_cholesky
-    log_weight += (_SCATTER_LOG_PRIOR + log_det_weights / 2)[:, None]
-    return _Solutions(mean, prior_root @ inverse_t, causes[..., 0], log_weight)
+    prior_mean[:, FAR] += mean_level_db
+    return _Solutions(
+        prior_mean=np.broadcast_to(prior_mean, (scatters_db.size, *prior_mean.shape)),
+        prior_sd=np.broadcast_to(prior_sd, (scatters_db.size, *prior_sd.shape)),
+        cholesky=factor[..., :count, :count],
+        projection=factor[..., count, :count],
+        log_weight=log_weight,
+    )
+
+
+def _weighted_products(
+    rail: Rail, curves: Curves, readings: Readings, mean_level_db: float, scatters_db: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Form the weighted products of the columns (T, y) with each other, with the position as the unit.
+
+    The sweeps of one position share its alignment and its reflections. So their mean counts as one reading, with the
+    whole scatter. How they differ from that mean shows only the drift.
+
+    Returns
+    -------
+    products : ndarray
+        (T, y)' W (T, y), by (scatter, candidate, column, column).
+    log_det_weights : ndarray
+        By scatter: the part of ln det W that depends on it.
+    """
+    level_terms, tilt_terms = band_terms(rail, curves, rail.distance_m, rail.progress)
+    levels = _with_column(level_terms, readings.level_db - mean_level_db)
+    tilts = _with_column(tilt_terms, np.nan_to_num(readings.tilt_db))
+
+    is_at = rail.position == np.unique(rail.position)[:, None]  # by (position, sweep)
+    to_mean = is_at / is_at.sum(axis=1, keepdims=True)
+    position_levels = to_mean @ levels
+    level_weights = 1 / (scatters_db[:, None] ** 2 + to_mean @ readings.level_u_db**2)
+    products = np.array([position_levels.swapaxes(1, 2) * weights @ position_levels for weights in level_weights])
+
+    tilt_weights = np.isfinite(readings.tilt_db) * to_mean.sum(axis=0) / readings.tilt_u_db**2
+    products += tilts.swapaxes(1, 2) * tilt_weights @ tilts
+
+    repeats = rail.distance_m.size - len(is_at)
+    if repeats:
+        departures = levels - is_at.T @ position_levels
+        trend = departures[0][:, [DRIFT]]
+        departure_db = departures[0, :, -1]
+        residual_db = departure_db - trend @ np.linalg.lstsq(trend, departure_db, rcond=None)[0]
+        repeat_variance_db2 = (residual_db @ residual_db + 2 * _USUAL_REPEAT_DB**2) / (repeats + 1)
+        products += departures.swapaxes(1, 2) @ departures / repeat_variance_db2
+    return products, np.log(level_weights).sum(axis=1)
+
+
+def _with_column(terms: FloatArray, values_db: FloatArray) -> FloatArray:
+    """The terms by (candidate, sweep, coefficient), with each sweep's reading as a last column."""
+    return np.concatenate([terms, np.broadcast_to(values_db[:, None], (*terms.shape[:2], 1))], axis=2)
 
 
 def _log_density(level_db: FloatArray, variance_db2: FloatArray, expected_db: Sequence[Belief]) -> FloatArray:

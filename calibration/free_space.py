@@ -8,7 +8,6 @@ from ..data.units import SPEED_OF_LIGHT_M_S
 
 _FREE_SPACE_OHM = 376.73
 _LOAD_OHM = 50
-_HORN_EFFICIENCY = 0.5  # of an optimum horn's aperture
 
 
 def free_space_loss_db(frequency_hz: ArrayLike, distance_m: ArrayLike) -> FloatArray:
@@ -65,30 +64,6 @@ def far_field_distance_m(frequency_hz: ArrayLike, aperture_m: ArrayLike) -> Floa
         The distance, in m.
     """
     return 2 * np.square(aperture_m) * np.asarray(frequency_hz) / SPEED_OF_LIGHT_M_S
-
-
-def aperture_from_gain_m(frequency_hz: ArrayLike, gain_dbi: ArrayLike) -> FloatArray:
-    """Estimate a horn's largest dimension from its gain, as the diagonal of a square aperture.
-
-    The area A follows from the standard relation G = 4 pi efficiency A / wavelength^2, at the 50 % efficiency of an
-    optimum horn. The diagonal is sqrt(2 A).
-
-    Parameters
-    ----------
-    frequency_hz : array_like
-        The frequency, in Hz.
-    gain_dbi : array_like
-        The gain G at that frequency, in dBi.
-
-    Returns
-    -------
-    ndarray
-        The diagonal, in m.
-    """
-    wavelength_m = SPEED_OF_LIGHT_M_S / np.asarray(frequency_hz)
-    gain = 10 ** (np.asarray(gain_dbi) / 10)
-    area_in_wavelengths2 = gain / (4 * np.pi * _HORN_EFFICIENCY)
-    return wavelength_m * np.sqrt(2 * area_in_wavelengths2)
 
 
 def gain_from_antenna_factor_dbi(frequency_hz: FloatArray, factor_db_m: FloatArray) -> FloatArray:

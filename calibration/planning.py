@@ -3,14 +3,22 @@
 import numpy as np
 
 from ..data.arrays import FloatArray
-from .extrapolation import FAR, Extrapolation, Rail, extrapolate
-from .near_range import SERIES_POWERS, near_range_priors
+from .extrapolation import Extrapolation, Readings, extrapolate, fit_curves
+from .near_range import CAUSES, KnownPair, pair_beliefs, tabulate
+from .rail import BAND_NODES, Rail
 
-_TRIALS = 50
+# What a bench can do. The audit, the measured gain and the plan all go by these two limits, which are Friis's own.
+MOST_FARTHEST_LOSS_DB = 3.0
+"""If the antennas lose more than this even at the farthest distance, their far field is out of the bench's reach."""
+WIDEST_USABLE_DB = 1.0
+"""A sum of two gains whose 95 % interval has a greater half-width is too unsure to act on."""
+
+_TRIALS = 30
 _SHARE_OF_BENCHES = 0.9  # a plan promises the interval that this share of the simulated benches reach
 _MOST_DRIFT_DB = 0.5  # over a simulated run, either way
+_RIPPLE_U_DB = 0.01  # what an echo between the antennas leaves in a sweep's level and tilt
 
-_CANDIDATE_STEPS = 11  # even in lg d, from the nearest distance to the reach
+_CANDIDATE_STEPS = 16  # even in lg d, from the nearest distance to the reach
 _REACH_SLACK = 1.05  # rounding to two digits can carry a distance this far past the reach
 
 
@@ -38,18 +46,25 @@ def measuring_order_m(nearest_m: float, farthest_m: float, count: int) -> FloatA
     return np.array([farthest_m, *inwards_m[1:halfway], farthest_m, *inwards_m[halfway:], farthest_m])
 
 
-def expected_half_width_db(order_m: FloatArray, size_m: float, scatter_db: float, distance_u_m: float) -> float:
+def usual_loss_db(pair: KnownPair, distance_m: float) -> float:
+    """The near-range loss at this distance in m of the likeliest antennas that suit what is known, in dB."""
+    curves = tabulate(pair_beliefs(pair)[:1], np.zeros((1, CAUSES)), pair, distance_m, distance_u_m=0.0)
+    antennas_db, _, _ = curves.at(BAND_NODES, np.array([distance_m]))
+    return float(antennas_db.mean())
+
+
+def expected_half_width_db(order_m: FloatArray, pair: KnownPair, scatter_db: float, distance_u_m: float) -> float:
     """Predict how well a run will measure the sum of both gains, by seeded Monte Carlo trials (Friis's own rule).
 
-    Each trial's levels are the near-range loss of one kind of horn, plus Gaussian scatter, plus a linear drift of up to
-    0.5 dB either way. They are extrapolated to infinite distance as measured levels would be.
+    Each trial has a pair of antennas drawn from what is known of them, Gaussian scatter, and a linear drift of up to
+    0.5 dB either way. Its readings are extrapolated to infinite distance as measured ones would be.
 
     Parameters
     ----------
     order_m : ndarray
         The distances in the order in which they are measured, in m.
-    size_m : float
-        One antenna's linear gain times the wavelength, in m.
+    pair : KnownPair
+        The band, and what is known of the antennas.
     scatter_db : float
         The standard deviation of a sweep's alignment error, in dB.
     distance_u_m : float
@@ -60,34 +75,38 @@ def expected_half_width_db(order_m: FloatArray, size_m: float, scatter_db: float
     float
         The half-width of the far level's 95 % interval that nine trials in ten reach, in dB.
     """
-    nearest_m = float(order_m.min())
     progress = np.linspace(0, 1, order_m.size)
-    rail = Rail(order_m, progress, size_m, distance_u_m, anchor_m=nearest_m)
-
-    series_terms = (nearest_m / order_m[:, None]) ** SERIES_POWERS
-    priors = near_range_priors(nearest_m, size_m, distance_u_m)
-    horn_losses_db = [series_terms @ prior.mean_db for prior in priors if prior.is_horn and not prior.has_extra]
-
+    rail = Rail(
+        order_m, progress, np.unique(order_m, return_inverse=True)[1], pair, distance_u_m, anchor_m=float(order_m.min())
+    )
     random = np.random.default_rng(0)
-    no_ripple_db = np.zeros(order_m.size)
+    candidates = pair_beliefs(pair)
+    drawn = random.choice(len(candidates), _TRIALS, p=[candidate.prior for candidate in candidates])
+    causes = random.normal(size=(_TRIALS, CAUSES))
+    curves = tabulate([candidates[place] for place in drawn], causes, pair, rail.nearest_m, distance_u_m)
+    _, loss_db, _ = curves.at(BAND_NODES, order_m)
+    below_db, above_db = np.moveaxis(loss_db, 1, 0)
+
+    ripple_u_db = np.full(order_m.size, _RIPPLE_U_DB)
     half_widths_db = []
-    for trial in range(_TRIALS):
-        near_range_loss_db = horn_losses_db[trial % len(horn_losses_db)]
+    for level_db, tilt_db in zip((above_db + below_db) / 2, (above_db - below_db) / 2, strict=True):
         alignment_db = random.normal(0, scatter_db, order_m.size)
         drift_db = random.uniform(-_MOST_DRIFT_DB, _MOST_DRIFT_DB) * progress
-        posterior = extrapolate(rail, near_range_loss_db + alignment_db + drift_db, no_ripple_db, level_u_db=0.0)
+        tilt_db = tilt_db + random.normal(0, ripple_u_db) if pair.spread_hz else np.full(order_m.size, np.nan)
+        readings = Readings(level_db + alignment_db + drift_db, tilt_db, ripple_u_db, ripple_u_db)
+        posterior = extrapolate(fit_curves(rail, readings), readings, level_u_db=0.0)
         _, half_width_db = posterior.far_db.interval()
         half_widths_db.append(half_width_db)
     return float(np.quantile(half_widths_db, _SHARE_OF_BENCHES))
 
 
 def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
-    """Choose the one or two further distances that would narrow the far level most.
+    """Choose the one or two further distances in the far field that would narrow the far level most.
 
-    Let C be the covariance of the coefficients, and t the terms of a new sweep at the end of the run. By the standard
-    update of a Gaussian, as in a Kalman filter, that sweep leaves the covariance::
+    Let C be the joint covariance of the far level and of the levels at the possible distances, at the end of the run.
+    By the standard update of a Gaussian, as in a Kalman filter, a sweep at the distance i leaves the covariance::
 
-        C - (C t)(C t)' / (t' C t + scatter^2)
+        C - C[i] C[i]' / (C[i, i] + scatter^2)
 
     The distance that takes most off the far level's variance is chosen, and then a second in the same way.
 
@@ -99,39 +118,38 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
     Returns
     -------
     tuple of float
-        The distances in m, up to twice the farthest so far.
+        The distances in m, up to twice the farthest so far, or twice the start of the far field.
     """
     rail = posterior.rail
-    nearest_m = rail.distance_m.min()
-    farthest_m = rail.distance_m.max()
+    nearest_m = rail.nearest_m if rail.pair.is_removed else max(rail.nearest_m, rail.pair.far_field_m)
+    farthest_m = max(float(rail.distance_m.max()), nearest_m)
+    candidates_m = _candidates_m(rail.distance_m, nearest_m, 2 * farthest_m)
     # The rail may end where the campaign did, so the second distance is one within its reach.
-    second_reach_m = farthest_m if farthest_m > nearest_m else 1.5 * farthest_m
+    second_reach_m = max(farthest_m, 1.5 * nearest_m)
 
-    covariance = posterior.covariance
+    far_terms = posterior.level_terms(np.array([np.inf]))
+    covariance = posterior.covariance(np.hstack([posterior.level_terms(candidates_m, progress=1.0), far_terms]))
     chosen_m = []
     for reach_m in (2 * farthest_m, second_reach_m):
-        candidates_m = _candidates_m(rail.distance_m, reach_m)
-        terms = rail.terms(candidates_m, progress=1.0)
-        cross_covariance = terms @ covariance  # of each candidate's level with each coefficient
-        level_variance_db2 = (cross_covariance * terms).sum(axis=1) + posterior.scatter_db**2
-        far_variance_removed_db2 = cross_covariance[:, FAR] ** 2 / level_variance_db2
-
-        best = int(far_variance_removed_db2.argmax())
-        covariance = covariance - np.outer(cross_covariance[best], cross_covariance[best]) / level_variance_db2[best]
+        level_variance_db2 = np.diag(covariance)[:-1] + posterior.scatter_db**2
+        far_variance_removed_db2 = covariance[-1, :-1] ** 2 / level_variance_db2
+        best = int(np.where(candidates_m <= _REACH_SLACK * reach_m, far_variance_removed_db2, -1).argmax())
+        covariance = covariance - np.outer(covariance[best], covariance[best]) / level_variance_db2[best]
         chosen_m.append(float(candidates_m[best]))
     return tuple(dict.fromkeys(chosen_m))
 
 
-def _candidates_m(measured_m: FloatArray, reach_m: float) -> FloatArray:
+def _candidates_m(measured_m: FloatArray, nearest_m: float, reach_m: float) -> FloatArray:
     """The distances at which a further sweep could be proposed, in m.
 
-    They are those already measured, and 11 rounded ones at even steps in lg d from the nearest out to `reach_m`. None
-    lies more than 5 % past that reach (Friis's own rule).
+    They are 16 rounded ones at even steps in lg d from `nearest_m` out to `reach_m`, and as many of those that have
+    been measured (Friis's own rule).
     """
-    nearest_m = measured_m.min()
     new_m = rounded_m(np.geomspace(nearest_m, reach_m, _CANDIDATE_STEPS + 1)[1:])
-    candidates_m = np.unique([*new_m, *measured_m])
-    return candidates_m[(candidates_m >= nearest_m) & (candidates_m <= _REACH_SLACK * reach_m)]
+    measured_m = np.unique(measured_m[measured_m >= nearest_m])
+    if measured_m.size > _CANDIDATE_STEPS:
+        measured_m = np.quantile(measured_m, np.linspace(0, 1, _CANDIDATE_STEPS), method="nearest")
+    return np.unique([*new_m[new_m >= nearest_m], *measured_m])
 
 
 def rounded_m(distance_m: FloatArray) -> FloatArray:

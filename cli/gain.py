@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ..data.errors import InputError, Problem
+from ..data.result_names import PAIR
 from ..pipeline.output.text_table import TextTable
 from .options import (
     D0,
@@ -61,7 +62,7 @@ def gain(
     out: Out = None,
     as_json: Annotated[bool, switch("--json", "Print the gains as JSON, and nothing else.", OUTPUT)] = False,
 ) -> None:
-    """Measure the antennas' far-field gain, and write its table.
+    """Measure the antennas' far-field gain, and write its table and pair.nc.
 
     \b
     Examples:
@@ -88,15 +89,23 @@ def gain(
         opened = open_campaign(campaign, needs_gains=False, **overrides)
         with progress_bar("Reading sweeps", "Extrapolating") as progress:
             measured = measure_gain(opened, reference, progress)
-        table_path = measured.save(out or opened.results_folder) if measured.usable else None
+        folder = out or opened.results_folder
+        table_path = measured.save(folder) if measured.usable else None
+        pair_path = measured.save_pair(folder)
 
+    warnings = list(measured.warnings)
+    if not pair_path and (folder / PAIR).exists():
+        text = "is from an earlier run, and these sweeps give no pair. Delete it, unless you know it to be right."
+        warnings.append(Problem.in_file(str(folder / PAIR), "earlier_pair_left", text))
     if as_json:
-        warn(measured.warnings, _FULL_LIST)
-        print_json(measured.summary() | {"table": str(table_path) if table_path else None})
+        warn(warnings, _FULL_LIST)
+        print_json(measured.summary() | {"table": _text(table_path), "pair": _text(pair_path)})
     else:
-        _show_conclusion(measured, table_path)
-        warn(measured.warnings, _FULL_LIST)
+        _show_conclusion(measured, table_path, pair_path)
+        warn(warnings, _FULL_LIST)
         _show_table(measured, table_path)
+        if pair_path:
+            say(f"Wrote the gain sum by frequency and distance to {whole(pair_path)}")
     if not table_path:
         raise typer.Exit(NOT_CONSISTENT)
 
@@ -111,20 +120,30 @@ def _reference_side(tx_gain: str | None, rx_gain: str | None) -> Literal["tx", "
     return "rx" if rx_gain else None
 
 
-def _show_conclusion(measured: "MeasuredGain", table_path: Path | None) -> None:
+def _text(path: Path | None) -> str | None:
+    return str(path) if path else None
+
+
+def _show_conclusion(measured: "MeasuredGain", table_path: Path | None, pair_path: Path | None) -> None:
     if table_path:
         headline(f"Usable. {_describe_gain(measured)}", "green")
+    elif pair_path:
+        headline("Not usable as a far-field gain, so no table was written. The pair is usable.", "yellow")
     else:
-        headline("Not usable. The level is not the antennas' gain, so no table was written.", "red")
+        headline("Not usable. These sweeps do not give the antennas' gain, so no table was written.", "red")
     say_each(condense_findings(measured.findings, _FULL_LIST))
 
-    if not table_path:
+    if pair_path and not table_path:
+        next_step("for another campaign with these antennas, give `friis run`:", "--pair", pair_path)
+    elif not table_path:
         next_step("see to the first finding, and measure again. `friis plan` lays out the distances.")
     elif not measured.antenna:
         next_step("to tell the two gains apart, name a reference with --tx-gain or --rx-gain.")
     else:
         flag = "--gain" if measured.antenna == "each" else f"--{measured.antenna}-gain"
         next_step("name the table in a manifest, or give it to `friis run`:", flag, table_path)
+    if pair_path and table_path:
+        say(f"With these same two antennas, --pair {whole(pair_path)} takes out their near field too.")
 
 
 def _describe_gain(measured: "MeasuredGain") -> str:

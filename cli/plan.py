@@ -18,6 +18,8 @@ def plan(
     gain: BothGains = None,
     tx_gain: TxGain = None,
     rx_gain: RxGain = None,
+    kind: Annotated[str | None, option("KIND", "Of the larger antenna, like pyramidal, lens or dish.", GAINS)] = None,
+    aperture: Annotated[str | None, option("D", 'Its largest dimension, like "16 mm".', GAINS)] = None,
     uncertainty: Annotated[float, option("DB", "The 95 % interval wanted on the gains' sum.", GAINS)] = 0.15,
     as_json: Annotated[bool, switch("--json", "Print the plan as JSON, and nothing else.", OUTPUT)] = False,
 ) -> None:
@@ -27,15 +29,27 @@ def plan(
     Example:
       friis plan --band "110-170 GHz" --gain 22.5 --length "3 m"
     """
+    from ..calibration.near_range import DeclaredAntenna
+    from ..data.settings import AntennaSettings
     from ..data.units import format_distance, parse_distance_m
-    from ..pipeline.plan import parse_band, plan_campaign, rough_gain_sum_dbi
+    from ..pipeline.plan import parse_band, plan_campaign, rough_gains_dbi
 
     with reporting_errors():
         profile = parse_band(band)
-        gain_sum_dbi = rough_gain_sum_dbi(profile, tx_gain or gain, rx_gain or gain)
+        tx_dbi, rx_dbi = rough_gains_dbi(profile, tx_gain or gain, rx_gain or gain)
+        declared = AntennaSettings.from_keywords(kind=kind, aperture=aperture)
         nearest_m = None if nearest is None else parse_distance_m(nearest)
         length_m = parse_distance_m(length)
-        planned = plan_campaign(profile, gain_sum_dbi, length_m, uncertainty, scatter, nearest_m)
+        planned = plan_campaign(
+            profile,
+            tx_dbi + rx_dbi,
+            length_m,
+            uncertainty,
+            scatter,
+            nearest_m,
+            tx_over_rx_db=tx_dbi - rx_dbi,
+            antenna=DeclaredAntenna(declared.kind, declared.aperture_m),
+        )
     if as_json:
         print_json(planned.summary())
         return

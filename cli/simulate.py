@@ -36,6 +36,8 @@ def simulate(
     echo: Annotated[float, option("DB", "The echo between the horns, under the direct path.", _LINK)] = 40.0,
     outlier: Annotated[float, option("DB", "Extra loss in one sweep.", _LINK)] = 0.0,
     horns: Annotated[bool, switch("--horns", "Real pyramidal horns, with their near field.", _LINK)] = False,
+    kind: Annotated[str | None, option("KIND", "Real antennas of this kind, like lens or dish.", _LINK)] = None,
+    gain: Annotated[float | None, option("DBI", "Their gain at the top of the band.", _LINK)] = None,
     shift: Annotated[float, option("WIDTHS", "Move one of those horns to the side.", _LINK)] = 0.0,
     table: Annotated[float, option("SHARE", "What a table under them reflects, 0 to 1.", _LINK)] = 0.0,
     table_below: Annotated[str, option("DISTANCE", "How far under them it lies.", _LINK)] = "5 cm",
@@ -52,7 +54,9 @@ def simulate(
     Examples:
       friis simulate demo --gain-error 1.5 --error-shape low-edge
       friis simulate bench --setup thz --horns --drift 0.5
+      friis simulate lenses --kind lens --gain 36
     """
+    from ..data.settings import AntennaSettings
     from ..data.units import parse_distance_m
     from ..pipeline.simulate import Truth, write_campaign
 
@@ -79,7 +83,10 @@ def simulate(
             compression_db=compression,
             leakage_db=None if leakage is None else -abs(leakage),
         )
-        needs_horns = any((horns, shift, table))  # only real horns have a beam to shift, or to light a table with
-        write_campaign(folder, truth.with_horns() if needs_horns else truth)
+        kind = AntennaSettings.from_keywords(kind=kind).kind
+        needs_size = any((horns, shift, table))  # only real horns have a beam to shift, or to light a table with
+        if kind or needs_size or gain is not None:
+            truth = truth.with_antennas(kind or "pyramidal", gain)
+        write_campaign(folder, truth)
     say(f"Wrote {len(truth.declared_m)} simulated sweeps, and their truth.json, to {whole(folder)}")
     next_step("see what the audit makes of them:", "friis", "run", folder)

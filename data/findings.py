@@ -54,7 +54,8 @@ KINDS = {
     "compression":       Kind("the nearest sweeps",   True,        False,       True,   False,     None),
     # Limits of the set-up. Noise hides loss far out, and the near field adds loss close in: both flatten the slope.
     "noise_floor":       Kind("the noise floor",      True,        False,       False,  False,     "noise_floor"),
-    "near_field":        Kind("the near field",       True,        False,       False,  False,     "near_field"),
+    "near_field":        Kind("the near field",       True,        False,       False,  False,     None),
+    "absorption":        Kind("the air's absorption", True,        False,       False,  False,     None),
     # An echo's ripple has a mean of 0 dB, so it scatters the points and does not shift them.
     "standing_wave":     Kind("the echo",             False,       False,       False,  False,     "standing_wave"),
     # The verdicts. The last two leave the gains unchecked, but find no fault in the path losses.

@@ -9,6 +9,8 @@ from typing import Any
 from .errors import InputError, Problem
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+DB_PER_NEPER = 20 / math.log(10)
+"""A small relative change x of an amplitude or a distance is this times x in dB."""
 LOWEST_HZ = 1e6
 """Of a carrier. A lower number is more likely in MHz or GHz."""
 DIPOLE_DBI = 2.15

@@ -91,7 +91,10 @@ def verdicts_and_findings() -> dict[str, Figure]:
         "outlier": (simulated(replace(BENCH, outlier_db=3, outlier_index=4)), extrapolation),
         "distance_label": (simulated(BENCH, mislabelled), times_of_flight),
         "noise_floor": (simulated(replace(BENCH, distances_m=(2, 10, 50, 200))), named("loss-by-frequency")),
-        "near_field": (simulated(replace(BENCH, distances_m=(0.08, 0.1, 0.13, *RAIL_M)).with_horns()), extrapolation),
+        "near_field": (
+            simulated(replace(BENCH, distances_m=(0.08, 0.1, 0.13, *RAIL_M)).with_antennas()),
+            extrapolation,
+        ),
         "standing_wave": (simulated(replace(ROOM, echo_db=-20)), named("loss-by-frequency", distance=[0.4, 0.8, 1.6])),
         "drift": (simulated(replace(BENCH, distances_m=RAIL_M[::-1], repeats_m=(1.25, 1.5), drift_db=0.8)), repeats),
         "compression": (simulated(replace(BENCH, compression_db=1.5)), extrapolation),

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ..calibration.planning import WIDEST_USABLE_DB, helpful_distances_m
 from ..data.antennas import MEASURED_MARK, gain_frequencies_hz
 from ..data.arrays import FloatArray
 from ..data.datasets import analysed_band_hz
 from ..data.errors import InputError, Problem
 from ..data.findings import Finding, combined_u_db
+from ..data.pair import Pair
 from ..data.schema import json_attribute, warnings_of
 from ..data.settings import SIDES, Settings, settings_of
 from ..instruments.campaign.opening import Campaign
@@ -24,9 +26,11 @@ from .audit.corrections import gain_table_text
 from .audit.estimate import COVERAGE_95, Estimate, merged
 from .audit.examine import audited_rows, examine, in_order
 from .audit.explain import NO_SWEEPS, drift_findings, not_free_space_finding
+from .audit.pair import pair_band
 from .audit.plausibility import CABLES_IN_LEVEL
-from .audit.verdict import say_distances
+from .audit.verdict import Judgement, far_field_out_of_reach, is_sharp_enough, say_distances
 from .output.files import write_files
+from .output.pair import save_pair
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
 from .stages.open_sweeps import open_sweeps
@@ -69,7 +73,9 @@ class MeasuredGain:
     warnings : tuple of Problem
         On the input.
     usable : bool
-        False where a finding shows that the level is not the antennas'.
+        False where a finding shows that the level is not the antennas', or that their far-field gain is too unsure.
+    pair : Pair or None
+        The gain sum by frequency and distance. None unless the link is free space, and the level the antennas'.
     input_sha256 : frozenset of str
         The hashes of the files that were read, none of which may be replaced.
     bands : tuple of AuditedBand
@@ -92,6 +98,7 @@ class MeasuredGain:
     findings: tuple[Finding, ...]
     warnings: tuple[Problem, ...]
     usable: bool
+    pair: Pair | None
     input_sha256: frozenset[str]
     bands: tuple[AuditedBand, ...]
 
@@ -128,16 +135,17 @@ class MeasuredGain:
         table = gain_table_text(statement, frequency_hz, gain_dbi, u_db)
         return write_files(folder, {path.name: table.encode()})[0]
 
+    def save_pair(self, folder: Path) -> Path | None:
+        """Write pair.nc into `folder` if there is a pair, and return its path."""
+        return save_pair(self.pair, folder, self.input_sha256) if self.pair else None
+
     def _table_columns(self, band: AuditedBand) -> list[FloatArray]:
-        """A band's part of the table, in Hz, dBi and dB. It reaches an edge only if the outer window has a value."""
+        """A band's part of the table, in Hz, dBi and dB."""
         gain_dbi = self.gain_dbi if self.antenna else self.sum_dbi
         u_db = self.gain_u_db if self.antenna else self.sum_u_db
-        has_value = np.isfinite(self.sum_dbi)
-        known = band.columns & has_value
+        known = band.columns & np.isfinite(self.sum_dbi)
         centres_hz = self.frequency_hz[known]
-        outer_has_value = has_value[band.columns][[0, -1]]
-        edges_hz = np.array(band.limits_hz)[outer_has_value]
-        rows_hz = np.unique(np.round([*centres_hz, *edges_hz], 3))
+        rows_hz = _rows_hz(band, self.frequency_hz)
         return [rows_hz, np.interp(rows_hz, centres_hz, gain_dbi[known]), np.interp(rows_hz, centres_hz, u_db[known])]
 
 
@@ -184,7 +192,8 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
     if not judged:
         raise InputError(*(finding.as_problem() for finding in (*examination.faults, NO_SWEEPS)))
     # Beside a band's gain, another band's obstructed level would be read as a gain too. So it is left out.
-    usable_bands = [band for band in judged if _is_usable(band)]
+    tolerance_db = settings.audit.tolerance_db
+    usable_bands = [band for band in judged if _is_usable(band, tolerance_db)]
     shown = usable_bands if usable_bands else judged
     estimates = [band.judgement.estimate for band in shown if band.judgement]
 
@@ -203,7 +212,7 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
         assumptions.append(_AT_ONE_DISTANCE)
     findings = []
     for band in examination.bands:
-        findings += band.named_findings(_findings(band, settings.audit.tolerance_db))
+        findings += band.named_findings(_findings(band, tolerance_db))
     return MeasuredGain(
         name=settings.name,
         simulated=settings.simulated,
@@ -221,6 +230,7 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
         findings=in_order(findings, examination.about_set_up),
         warnings=_warnings(windows, examination.bands),
         usable=_fit_in_one_table(usable_bands, examination.bands),
+        pair=_pair([band for band in judged if _gives_pair(band, tolerance_db)], windows, as_declared),
         input_sha256=frozenset(json_attribute(windows, "sha256").values()),
         bands=tuple(shown),
     )
@@ -235,12 +245,68 @@ def _declared_reference(settings: Settings) -> str | None:
     return references[0] if references else None
 
 
-def _is_usable(band: AuditedBand) -> bool:
-    """Whether the band's level is that of the antennas."""
-    if band.judgement is None or any(fault.kind == "implausible_level" for fault in band.faults):
-        return False
+def _sound_judgement(band: AuditedBand) -> Judgement | None:
+    """The band's judgement, if its link is free space and its level is that of the antennas."""
+    judgement = band.judgement
+    if judgement is None or judgement.exponent or any(fault.kind == "implausible_level" for fault in band.faults):
+        return None
     # An inconclusive verdict that more distances would not settle comes from a level that is not the antennas'.
-    return band.has_gain_error or bool(band.judgement.next_m)
+    return judgement if judgement.has_gain_error or judgement.next_m else None
+
+
+def _is_usable(band: AuditedBand, tolerance_db: float) -> bool:
+    """Whether the band gives the antennas' far-field gain."""
+    judgement = _sound_judgement(band)
+    return judgement is not None and _why_unsure(judgement.estimate, tolerance_db) is None
+
+
+def _why_unsure(estimate: Estimate, tolerance_db: float) -> str | None:
+    """Why a far-field gain is too unsure to act on, by the limits that the audit has. None if it is sure enough.
+
+    At one distance the result is the plain one of the two-antenna method, which only claims to hold in the far field.
+    """
+    if estimate.distances_m.size == 1:
+        return far_field_out_of_reach(estimate, WIDEST_USABLE_DB)
+    out_of_reach = far_field_out_of_reach(estimate)
+    if out_of_reach or is_sharp_enough(estimate, tolerance_db):
+        return out_of_reach
+    return f"The sum of the gains is known only to ±{np.nanmedian(estimate.half_width_db):.1f} dB."
+
+
+def _gives_pair(band: AuditedBand, tolerance_db: float) -> bool:
+    """Whether the band gives the gain sum at its own distances, for which the far field need not be in reach."""
+    judgement = _sound_judgement(band)
+    if judgement is None:
+        return False
+    is_smooth = judgement.has_trend and judgement.estimate.scatter_db <= tolerance_db
+    return is_smooth or _is_usable(band, tolerance_db)
+
+
+def _pair(bands: Sequence[AuditedBand], windows: xr.Dataset, as_declared: Settings) -> Pair | None:
+    """The pair that these bands give, if there are any."""
+    centres_hz = windows["frequency"].values
+    declared_sum_dbi = windows["tx_gain"].values + windows["rx_gain"].values
+    pair_bands = []
+    for band in bands:
+        assert band.judgement
+        pair_bands.append(pair_band(band.judgement.estimate, centres_hz, _rows_hz(band, centres_hz), declared_sum_dbi))
+    if not pair_bands:
+        return None
+
+    settings = settings_of(windows).replace(tx=as_declared.tx, rx=as_declared.rx)
+    hashes = json_attribute(windows, "sha256")
+    sweep_files = {name if name in hashes else name.rpartition("#")[0] for name in windows["file"].values.tolist()}
+    sweep_sha256 = frozenset(hashes[file] for file in sweep_files if file in hashes)
+    return Pair(tuple(pair_bands), settings.name, settings.simulated, sweep_sha256, settings)
+
+
+def _rows_hz(band: AuditedBand, centres_hz: FloatArray) -> FloatArray:
+    """Where to tabulate a band's gain, in Hz: at the windows that have one, and at each edge whose outer window has."""
+    assert band.judgement
+    has_value = np.isfinite(band.judgement.estimate.gain_error_db)
+    outer_has_value = has_value[band.columns][[0, -1]]
+    edges_hz = np.array(band.limits_hz)[outer_has_value]
+    return np.unique(np.round([*centres_hz[band.columns & has_value], *edges_hz], 3))
 
 
 def _fit_in_one_table(usable: Sequence[AuditedBand], bands: Sequence[AuditedBand]) -> bool:
@@ -306,13 +372,20 @@ def _findings(band: AuditedBand, tolerance_db: float) -> list[Finding]:
     judgement = band.judgement
     if judgement is None:
         return [*findings, NO_SWEEPS]
-    several_distances = judgement.estimate.distances_m.size > 1
+    estimate = judgement.estimate
+    why_unsure = _why_unsure(estimate, tolerance_db)
     if judgement.verdict == "not_free_space":
         findings.insert(0, not_free_space_finding(judgement))
-    elif judgement.next_m and several_distances and not judgement.has_trend:
-        findings.append(Finding.new("inconclusive", f"The interval is wide. {say_distances(judgement.next_m)}"))
+    elif judgement.exponent and (judgement.has_trend or judgement.next_m):
+        doubt = f"A path-loss exponent of {judgement.exponent:.2f} fits as well as free space. Damp the reflections."
+        findings.append(Finding.new("inconclusive", doubt))
     elif judgement.doubt and not judgement.next_m:
         findings.append(Finding.new("inconclusive", judgement.doubt))
+    elif why_unsure and _sound_judgement(band):
+        advice = say_distances(helpful_distances_m(estimate.posterior))
+        findings.append(Finding.new("inconclusive", f"{why_unsure} {advice}"))
+    elif judgement.next_m and estimate.distances_m.size > 1 and not judgement.has_trend:
+        findings.append(Finding.new("inconclusive", f"The interval is wide. {say_distances(judgement.next_m)}"))
     return findings + drift_findings(judgement, tolerance_db)
 
 

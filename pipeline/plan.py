@@ -7,28 +7,34 @@ from typing import Any
 import numpy as np
 
 from ..calibration.free_space import free_space_loss_db
-from ..calibration.planning import expected_half_width_db, measuring_order_m, rounded_m
+from ..calibration.near_range import UNDECLARED, DeclaredAntenna, KnownPair
+from ..calibration.planning import (
+    MOST_FARTHEST_LOSS_DB,
+    WIDEST_USABLE_DB,
+    expected_half_width_db,
+    measuring_order_m,
+    rounded_m,
+    usual_loss_db,
+)
 from ..data.arrays import FloatArray
 from ..data.errors import InputError, Problem, Problems
 from ..data.settings import PROFILES, Profile, Settings
-from ..data.units import SPEED_OF_LIGHT_M_S, format_distance, parse_frequency_hz
+from ..data.units import format_distance, parse_frequency_hz
 from ..instruments.campaign.gains import given_gain_sum_dbi
 
 _DISTANCE_COUNTS = (5, 7, 10, 14, 20, 28)
 _WORTH_THE_TIME = 0.93  # more sweeps must narrow the interval to this share
 _CLEAR_OF_NOISE_DB = 15.0
 _FREQUENCY_SHAPE_95_DB = 0.04  # what the extrapolation of one window adds to that of the band's mean
+_SHAPE_SHARE = 0.08  # and this share of the antennas' loss at the farthest distance
+
+_ALIKE_DB = 3.0  # gains that differ by less are of one design
 
 # A span is the farthest distance over the nearest.
 _WIDEST_SPAN = 12.0
-_LEAST_SPAN = 3.0
-_LEAST_GIVEN_SPAN = 1.5  # where the user sets the nearest distance
-
-# An antenna's size is its linear gain times the wavelength, which sets the reach of its near field.
-_BEST_NEAREST_SIZES = 0.6  # much nearer, the near field costs more than the wider span gains
-_MOST_SIZE_OVER_NEAREST = 6
-_ADVISED_LENGTH_SIZES = 2.5
-_LONG_BENCH_SIZES = 4  # from this length on, the advice is to align better and not to go farther
+_LEAST_SPAN = 1.5
+_ADVISED_SPAN = 3.0
+_LONG_BENCH_SPAN = 6  # of the far field's start. From this length on, the advice is to align better, not to go farther
 
 _BETWEEN_BAND_ENDS = re.compile(r"\s*(?:(?<![eE])[-–:]|\bto\b|\.\.)\s*")  # but not the minus of an exponent
 
@@ -69,7 +75,15 @@ class Plan:
 
 
 def plan_campaign(
-    profile: Profile, gain_sum_dbi: float, length_m: float, wanted_db: float, scatter_db: float, nearest_m: float | None
+    profile: Profile,
+    gain_sum_dbi: float,
+    length_m: float,
+    wanted_db: float,
+    scatter_db: float,
+    nearest_m: float | None,
+    *,
+    tx_over_rx_db: float = 0.0,
+    antenna: DeclaredAntenna = UNDECLARED,
 ) -> Plan:
     """Plan the fewest distances that measure the sum of two gains well enough, or else the most that are worth it.
 
@@ -86,7 +100,11 @@ def plan_campaign(
     scatter_db : float
         The standard deviation of a sweep's alignment error, in dB.
     nearest_m : float or None
-        The nearest distance, in m. With None, it follows from the antennas' near field.
+        The nearest distance, in m. With None, the plan keeps to the antennas' far field.
+    tx_over_rx_db : float, optional
+        How much the first antenna's gain exceeds the second's, in dB.
+    antenna : DeclaredAntenna, optional
+        The kind and the aperture of the larger antenna, or of both if their gains are alike.
 
     Returns
     -------
@@ -96,34 +114,40 @@ def plan_campaign(
     Raises
     ------
     InputError
-        If a value is out of range, or the bench lies deep in the antennas' near field.
+        If a value is out of range, or the bench is too short for these antennas.
     """
     _check_bench(length_m, wanted_db, scatter_db, nearest_m)
     assert profile.band_hz
-    linear_gain = 10 ** (gain_sum_dbi / 20)  # of one antenna: the geometric mean of both
-    size_m = linear_gain * SPEED_OF_LIGHT_M_S / float(np.mean(profile.band_hz))
+    pair = KnownPair(
+        frequency_hz=float(np.mean(profile.band_hz)),
+        spread_hz=float(np.ptp(profile.band_hz) / np.sqrt(12)),
+        gain_sum_dbi=gain_sum_dbi,
+        tx_over_rx_db=tx_over_rx_db,
+        tx=antenna if tx_over_rx_db > -_ALIKE_DB else UNDECLARED,
+        rx=antenna if tx_over_rx_db < _ALIKE_DB else UNDECLARED,
+    )
     s21_at_1m_db = gain_sum_dbi - float(free_space_loss_db(profile.band_hz[1], 1))
 
     notes = []
     farthest_m = length_m
     if profile.floor_db is not None:
         reach_m = _reach_m(s21_at_1m_db, profile.floor_db)
-        if _LEAST_GIVEN_SPAN * (nearest_m or 0) < reach_m < length_m:
+        if _LEAST_SPAN * (nearest_m or 0) < reach_m < length_m:
             farthest_m = reach_m
             notes.append(f"Beyond {format_distance(reach_m)}, the signal is too near this set-up's noise floor.")
 
+    _check_reach(pair, farthest_m, keeps_to_far_field=nearest_m is None)
     if nearest_m is None:
-        nearest_m = _best_nearest_m(size_m, farthest_m)
-    if size_m > _MOST_SIZE_OVER_NEAREST * nearest_m:
-        text = (
-            f"{format_distance(length_m)} lies deep in the near field of these antennas. Check the gain, or "
-            f"find a bench of {format_distance(_ADVISED_LENGTH_SIZES * size_m, 2)} or more."
-        )
-        raise InputError(Problem.at("--length", "bench_in_near_field", text))
+        nearest_m = _rounded_up_m(max(pair.far_field_m, farthest_m / _WIDEST_SPAN))
+    elif nearest_m < pair.far_field_m:
+        start = format_distance(pair.far_field_m, 2)
+        notes.append(f"--nearest lies in the near field, which reaches to {start}. The interval allows for that.")
 
-    order_m, expected_db = _shortest_run(nearest_m, farthest_m, size_m, scatter_db, wanted_db)
-    if expected_db > wanted_db:
-        cure = "a longer bench" if farthest_m < _LONG_BENCH_SIZES * size_m else "a more careful alignment"
+    order_m, expected_db = _shortest_run(nearest_m, farthest_m, pair, scatter_db, wanted_db)
+    cure = "a longer bench" if farthest_m < _LONG_BENCH_SPAN * pair.far_field_m else "a more careful alignment"
+    if expected_db > WIDEST_USABLE_DB:
+        notes.append(f"Over ±{WIDEST_USABLE_DB:g} dB, there is no verdict and no usable gain. That would take {cure}.")
+    elif expected_db > wanted_db:
         notes.append(f"This falls short of the ±{wanted_db:g} dB that is wanted. That would take {cure}.")
     farthest_s21_db = s21_at_1m_db - 20 * float(np.log10(farthest_m))
     return Plan(tuple(order_m.tolist()), expected_db, wanted_db, farthest_s21_db, tuple(notes))
@@ -135,7 +159,7 @@ def _check_bench(length_m: float, wanted_db: float, scatter_db: float, nearest_m
     for flag, value in (("--length", length_m), ("--uncertainty", wanted_db), ("--scatter", scatter_db)):
         if not 0 < value < np.inf:
             problems.add(Problem.at(flag, "plan_value_not_positive", "must be more than zero."))
-    if nearest_m is not None and not 0 < nearest_m <= length_m / _LEAST_GIVEN_SPAN:
+    if nearest_m is not None and not 0 < nearest_m <= length_m / _LEAST_SPAN:
         text = "must be more than zero, and at most two thirds of the length."
         problems.add(Problem.at("--nearest", "nearest_out_of_range", text))
     problems.raise_if_any()
@@ -151,29 +175,46 @@ def _reach_m(s21_at_1m_db: float, floor_db: float) -> float:
     return float(rounded_m(np.array([reach_m]))[0])
 
 
-def _best_nearest_m(size_m: float, farthest_m: float) -> float:
-    """Where a run should end: at 0.6 x gain x wavelength, but from a twelfth to a third of the farthest distance.
+def _check_reach(pair: KnownPair, farthest_m: float, *, keeps_to_far_field: bool) -> None:
+    """Refuse a bench from which the audit would not extrapolate, or one with no room for a run in the far field."""
+    advised = format_distance(_rounded_up_m(_ADVISED_SPAN * pair.far_field_m))
+    loss_db = usual_loss_db(pair, farthest_m)
+    if loss_db > MOST_FARTHEST_LOSS_DB:
+        text = (
+            f"{format_distance(farthest_m)} lies deep in the near field of these antennas, which lose about "
+            f"{loss_db:.1f} dB there. Their far-field gain takes a bench of {advised}. On this one, `friis gain` can "
+            "still measure the pair for use at the same distances."
+        )
+        raise InputError(Problem.at("--length", "bench_in_near_field", text))
+    if keeps_to_far_field and _LEAST_SPAN * _rounded_up_m(pair.far_field_m) > farthest_m:
+        text = (
+            f"{format_distance(farthest_m)} leaves no room for a run in the far field, which starts at "
+            f"{format_distance(pair.far_field_m, 2)}. Find a bench of {advised}. Or choose the nearest distance "
+            "yourself with --nearest: the audit allows for the near field, with a wider interval."
+        )
+        raise InputError(Problem.at("--length", "bench_short_of_far_field", text).proposing("--nearest"))
 
-    `size_m` is one antenna's linear gain times the wavelength. The distance is in m, rounded to two digits.
-    """
-    nearest_m = np.clip([_BEST_NEAREST_SIZES * size_m], farthest_m / _WIDEST_SPAN, farthest_m / _LEAST_SPAN)
-    return float(rounded_m(nearest_m)[0])
+
+def _rounded_up_m(distance_m: float) -> float:
+    """A distance in m, rounded up to two digits."""
+    last_digit_m = 10 ** (np.floor(np.log10(distance_m)) - 1)
+    return float(rounded_m(np.ceil([distance_m / last_digit_m - 1e-9]) * last_digit_m)[0])
 
 
 def _shortest_run(
-    nearest_m: float, farthest_m: float, size_m: float, scatter_db: float, wanted_db: float
+    nearest_m: float, farthest_m: float, pair: KnownPair, scatter_db: float, wanted_db: float
 ) -> tuple[FloatArray, float]:
     """Try runs of more and more distances until one reaches the wanted interval, and keep each that is worth its time.
 
     A run's interval is that of the band's mean, from simulated benches, added in quadrature to an allowance for a
-    single window. The allowance grows once the run goes nearer than is best.
+    single window. The allowance grows with the antennas' loss at the farthest distance.
 
     Parameters
     ----------
     nearest_m, farthest_m : float
         The ends of the run, in m.
-    size_m : float
-        One antenna's linear gain times the wavelength, in m.
+    pair : KnownPair
+        The band, and what is known of the antennas.
     scatter_db : float
         The standard deviation of a sweep's alignment error, in dB.
     wanted_db : float
@@ -187,12 +228,12 @@ def _shortest_run(
         The half-width to expect of them, in dB.
     """
     distance_u_m = Settings().audit.distance_uncertainty_m
-    window_95_db = _FREQUENCY_SHAPE_95_DB * max(1, _BEST_NEAREST_SIZES * size_m / nearest_m)
+    window_95_db = _FREQUENCY_SHAPE_95_DB + _SHAPE_SHARE * usual_loss_db(pair, farthest_m)
     order_m = np.empty(0)
     expected_db = np.inf
     for count in _DISTANCE_COUNTS:
         tried_m = measuring_order_m(nearest_m, farthest_m, count)
-        band_95_db = expected_half_width_db(tried_m, size_m, scatter_db, distance_u_m)
+        band_95_db = expected_half_width_db(tried_m, pair, scatter_db, distance_u_m)
         tried_db = float(np.hypot(band_95_db, window_95_db))
         if tried_db <= wanted_db:
             return tried_m, tried_db
@@ -239,8 +280,8 @@ def _band_ends_hz(text: str) -> list[float]:
     return ends_hz
 
 
-def rough_gain_sum_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | None) -> float:
-    """Average the sum of two antennas' gains over a band, in dB.
+def rough_gains_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | None) -> tuple[float, float]:
+    """Average each of two antennas' gains over a band, in dB.
 
     Parameters
     ----------
@@ -251,12 +292,13 @@ def rough_gain_sum_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | Non
 
     Returns
     -------
-    float
-        The mean of the sum, in dBi.
+    tuple of float
+        The mean of each, in dBi.
     """
     if not (tx_gain and rx_gain and profile.band_hz):
         text = "A plan needs the antennas' gains, within a few dB. Add --gain, or --tx-gain and --rx-gain."
         raise InputError(Problem("plan_without_gains", text).proposing("--gain", "--tx-gain", "--rx-gain"))
     frequency_hz = np.linspace(*profile.band_hz)
-    gain_sum_dbi = given_gain_sum_dbi(tx_gain, rx_gain, frequency_hz)[0]
-    return float(gain_sum_dbi.mean())
+    tx_dbi = given_gain_sum_dbi(tx_gain, "0", frequency_hz)[0]
+    rx_dbi = given_gain_sum_dbi("0", rx_gain, frequency_hz)[0]
+    return float(tx_dbi.mean()), float(rx_dbi.mean())

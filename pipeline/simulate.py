@@ -12,6 +12,7 @@ from typing import Literal, Self
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ..calibration.apertures import APERTURE_KINDS, Aperture, aperture_gain_dbi, aperture_with_gain, coupling
 from ..calibration.horns import Horn, e_plane_pattern, far_gain_dbi, near_field_factor
 from ..data.arrays import ComplexArray, FloatArray
 from ..data.errors import InputError, Problem, Problems, suggest
@@ -43,6 +44,7 @@ SET_UPS = {
 REFERENCE_DISTANCE_M = 0.1
 
 _MOST_POINTS = 1_000_000
+_GAINS_DBI = (5, 55)
 _FEED_DELAY_S = 0.4e-9  # what the link adds to d / c
 _LEAKAGE_DELAY_S = 0.55e-9
 _KNOTS = 41  # the horns' integrals change slowly with frequency, so they are worked out at few and interpolated
@@ -98,9 +100,11 @@ class Truth:
     outlier_db: float = 0.0
     """The extra loss of one sweep."""
     outlier_index: int | None = None
-    """Counted from the nearest sweep. By default the seed picks one."""
+    """Its place in `declared_m`. By default the seed picks one."""
     horn: Horn | None = None
-    """Two of these couple by physics. Without one, each antenna is a point with the set-up's gain."""
+    """Two of these couple by physics. Without it or an `aperture`, each antenna is a point with the set-up's gain."""
+    aperture: Aperture | None = None
+    """In place of `horn`: two antennas of any kind, which couple by physics too."""
     shift_widths: float = 0.0
     """How far one horn stands to the side, in widths of its aperture."""
     table_reflection: float = 0.0
@@ -143,7 +147,7 @@ class Truth:
             text = "A fault is not a finite number, or the table is impossible. It reflects 0 to 1, from below."
             problems.add(Problem("simulated_fault_impossible", text))
         if (self.shift_widths or self.table_reflection) and not self.horn:
-            text = "A shift and a table act through the horns' patterns. Give a horn."
+            text = "A shift and a table act through the patterns of pyramidal horns. Leave them out, or give that kind."
             problems.add(Problem("simulated_fault_needs_horn", text))
         problems.raise_if_any()
 
@@ -170,15 +174,30 @@ class Truth:
         random = np.random.default_rng([self.seed, 1])  # a stream apart from that of the sweeps
         return int(random.integers(len(self.declared_m)))
 
-    def with_horns(self) -> Self:
-        """The same campaign between the shortest horns that reach the set-up's gain at the top of its band."""
+    def with_antennas(self, kind: str = "pyramidal", gain_dbi: float | None = None) -> Self:
+        """The same campaign between two usual antennas of a kind, which reach a gain at the top of the band.
+
+        The gain is in dBi, and by default the set-up's. A pyramidal horn is the shortest that has it, and is worked out
+        in both its planes, so that it can stand to the side and light a table.
+        """
         replace(self, shift_widths=0, table_reflection=0).check()  # those two are refused until there is a horn
-        return replace(self, horn=Horn.optimum(self.band_hz[1], SET_UPS[self.set_up].gain_dbi[1]))
+        if gain_dbi is None:
+            gain_dbi = SET_UPS[self.set_up].gain_dbi[1]
+        if not _GAINS_DBI[0] <= gain_dbi <= _GAINS_DBI[1]:
+            text = f"A gain of {gain_dbi:g} dBi cannot be simulated. Give from {_GAINS_DBI[0]} to {_GAINS_DBI[1]} dBi."
+            raise InputError(Problem("simulated_gain_out_of_range", text))
+        top_hz = self.band_hz[1]
+        if kind == "pyramidal":
+            return replace(self, horn=Horn.optimum(top_hz, gain_dbi))
+        _, radius_m, lag_m, _ = aperture_with_gain(kind, top_hz, gain_dbi, APERTURE_KINDS[kind].usual_lag)
+        return replace(self, aperture=Aperture(kind, float(np.asarray(radius_m)), float(np.asarray(lag_m))))
 
     def true_gain_dbi(self, frequency_hz: FloatArray) -> FloatArray:
-        """One antenna's far-field gain in dBi at each frequency in Hz: the horn's, or else the set-up's line in dB."""
+        """One antenna's far-field gain in dBi at each frequency in Hz: by physics, or else the set-up's line in dB."""
         if self.horn:
             return far_gain_dbi(self.horn, frequency_hz)
+        if self.aperture:
+            return aperture_gain_dbi(self.aperture, frequency_hz)
         return np.interp(frequency_hz, self.band_hz, SET_UPS[self.set_up].gain_dbi)
 
     def error_db(self, frequency_hz: FloatArray) -> FloatArray:
@@ -234,8 +253,12 @@ def simulate_s21(truth: Truth) -> tuple[FloatArray, ComplexArray]:
     s21 = _direct_path(frequency_hz, distance_m, truth.exponent, net_gain_db)
     if truth.horn:
         s21 = s21 * [_horn_coupling(truth, truth.horn, knots_hz, frequency_hz, gap_m) for gap_m in distance_m[:, 0]]
+    elif truth.aperture:
+        at_knots = [coupling(truth.aperture, truth.aperture, knots_hz, gap_m) for gap_m in distance_m[:, 0]]
+        s21 = s21 * CubicSpline(knots_hz, at_knots, axis=1)(frequency_hz)
     if truth.echo_db is not None:
-        echo = _echo(frequency_hz, distance_m, truth.echo_db, random, between_horns=truth.horn is not None)
+        has_size = bool(truth.horn or truth.aperture)
+        echo = _echo(frequency_hz, distance_m, truth.echo_db, random, between_horns=has_size)
         s21 = s21 * (1 + echo)
     if truth.leakage_db is not None:
         s21 = s21 + 10 ** (truth.leakage_db / 20) * np.exp(-2j * np.pi * frequency_hz * _LEAKAGE_DELAY_S)
@@ -465,6 +488,8 @@ def campaign_files(truth: Truth) -> dict[str, str]:
 
     described = {"simulated": True, **asdict(truth)}
     described |= {"distances_m": truth.declared_m, "outlier_index": truth.outlier, "outlier": outlier_file}
+    if truth.aperture:
+        described["aperture"] = truth.aperture._asdict()
     files["truth.json"] = json.dumps(described, indent=1) + "\n"
     return files
 

@@ -288,13 +288,6 @@ def _differences(reference: Settings, campaign: Settings) -> Iterator[tuple[str,
         )
         yield "pair_holds_system_loss", text
 
-    if ours.humidity_percent is not None and theirs.humidity_percent is None:
-        text = (
-            "was measured without `humidity`, so it may hold the air's absorption, which this campaign removes "
-            "again. Declare the reference's humidity, and run `friis gain` again."
-        )
-        yield "pair_holds_air_loss", text
-
     if other_offset := _other_offset(theirs, ours):
         yield "pair_with_other_offset", other_offset
 

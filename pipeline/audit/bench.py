@@ -9,10 +9,10 @@ import numpy as np
 from ...data.arrays import BoolArray, FloatArray, IntArray, finite_mean
 from ...data.sweep import DelayProfile
 
-DB_PER_NEPER = 20 / np.log(10)
-"""A small relative change x of an amplitude or a distance is this times x in dB."""
-
 _SD_PER_MEDIAN_DEVIATION = 1.4826  # of a Gaussian
+_LEAST_APART_DB = 0.75
+_APART_SDS = 5
+_MOST_RETURNS = 3
 _MOST_PASSES = 200
 _SETTLED_DB = 1e-9
 
@@ -35,6 +35,10 @@ class Bench:
         The power delay profiles. None where a sweep has no time domain.
     time_s : ndarray
         When each was taken, in seconds. NaN where the files do not say.
+    position : ndarray
+        The number of each one's position: a distance with its labels.
+    members : list of ndarray
+        The places of all the sweeps that each stands for: itself, and any repeats that `by_visit` has merged with it.
     """
 
     rows: IntArray
@@ -43,6 +47,8 @@ class Bench:
     excess_db: FloatArray
     profiles: list[DelayProfile | None]
     time_s: FloatArray
+    position: IntArray
+    members: list[IntArray]
 
     def __len__(self) -> int:
         return self.rows.size
@@ -58,7 +64,62 @@ class Bench:
             excess_db=self.excess_db[places],
             profiles=[self.profiles[place] for place in places],
             time_s=self.time_s[places],
+            position=self.position[places],
+            members=[self.members[place] for place in places],
         )
+
+    def by_visit(self) -> Self:
+        """With the sweeps that were taken in one visit to a position merged into their mean in dB.
+
+        Such repeats share all but their noise, so they would lend a fault or a trend a certainty that it has not. A
+        repeat whose level stands apart stays by itself, to be found. The rule is Friis's own.
+        """
+        if self.positions == len(self):
+            return self
+        level_db = self.level_db
+        merged = []
+        for visit in self._visits():
+            departure_db = np.abs(level_db[visit] - np.median(level_db[visit]))
+            if visit.size == 2:
+                agrees = 2 * departure_db <= _LEAST_APART_DB
+            else:
+                sd_db = _SD_PER_MEDIAN_DEVIATION * np.median(departure_db)
+                agrees = departure_db <= max(_LEAST_APART_DB, _APART_SDS * sd_db)
+            merged += [places for places in (visit[agrees], *visit[~agrees, None]) if places.size]
+        merged.sort(key=lambda places: places[0])
+
+        first = self.select(np.array([places[0] for places in merged]))
+        return replace(
+            first,
+            excess_db=np.array([finite_mean(self.excess_db[places], axis=0) for places in merged]),
+            time_s=np.array([self.time_s[places].mean() for places in merged]),
+            members=[self.rows[places] for places in merged],
+        )
+
+    def _visits(self) -> list[IntArray]:
+        """The places of the sweeps of each visit: those at one position with no other position in between.
+
+        Without times, a few repeats among single sweeps are taken for returns, and all others for one visit.
+        """
+        if self.timed:
+            order = np.lexsort((self.position, self.time_s))
+            starts_visit = np.diff(self.position[order]) != 0
+        else:
+            order = np.argsort(self.position, kind="stable")
+            _, counts = np.unique(self.position, return_counts=True)
+            are_returns = (np.repeat(counts, counts)[1:] <= _MOST_RETURNS) & (np.median(counts) == 1)
+            starts_visit = (np.diff(self.position[order]) != 0) | are_returns
+        return [np.sort(visit) for visit in np.split(order, np.flatnonzero(starts_visit) + 1)]
+
+    @property
+    def positions(self) -> int:
+        """How many positions there are, whatever their repeats."""
+        return np.unique(self.position).size
+
+    @property
+    def all_rows(self) -> IntArray:
+        """The places of all the sweeps that these stand for, in rising order."""
+        return np.sort(np.concatenate([np.zeros(0, dtype=int), *self.members]))
 
     def without(self, files: Sequence[str | None]) -> Self:
         """All but the sweeps of these names."""

@@ -7,18 +7,20 @@ from importlib import import_module
 import numpy as np
 import xarray as xr
 
-from ...calibration.extrapolation import DRIFT, Rail
+from ...calibration.extrapolation import Extrapolation
+from ...calibration.rail import DRIFT, Rail
 from ...data.antennas import Antenna
-from ...data.arrays import FloatArray, IntArray, finite_mean
+from ...data.arrays import IntArray
 from ...data.datasets import applied_offset_m
 from ...data.findings import KINDS, Finding
 from ...data.labels import label_table
 from ...data.settings import Settings, default_reference_distance_m
-from ...data.units import SPEED_OF_LIGHT_M_S
+from .absorption import Absorption, estimate_absorption
 from .bands import AuditedBand, find_bands
 from .bench import Bench
-from .estimate import Estimate, clear_of_deep_near_field, estimate_gain_error
+from .estimate import Estimate, clear_of_deep_near_field, estimate_gain_error, fit_antennas, near_range_db
 from .leakage import find_leakage
+from .near_field import known_pair, near_field_findings
 from .observations import Observations, observe
 from .outliers import OddSweeps, find_odd_sweeps, scale_finding, swapped_sweeps
 from .plausibility import CABLES_IN_LEVEL, implausible_level, uncalibrated_level
@@ -27,7 +29,6 @@ from .verdict import Judgement, judge, unlike_groups
 
 _FEW_SWEEPS = 10
 _UNPLACED_DRIFT_SHARE = 0.25  # of a drift in files without times
-_MOST_SIZE_PER_DISTANCE = 8  # a passive link keeps gain x wavelength under this, and an amplifier must not lift it
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,6 @@ def examine(loss: xr.Dataset, windows: xr.Dataset, settings: Settings, *, declar
     Examination
     """
     seen = observe(loss, windows, settings, declared=declared)
-    about_set_up = _run_checks(seen)
 
     auditable_db = np.where(seen.eligible[:, None], seen.bench.excess_db, np.nan)
     bands = find_bands(loss, windows, auditable_db, settings.analysis.band_hz)
@@ -92,10 +92,11 @@ def examine(loss: xr.Dataset, windows: xr.Dataset, settings: Settings, *, declar
         band_db = np.where(band.columns, auditable_db, np.nan)
         is_auditable = np.isin(seen.bench.rows, band.rows) & np.isfinite(band_db).any(axis=1)
         if is_auditable.any():
-            bench = replace(seen.bench, excess_db=band_db).select(is_auditable)
+            bench = replace(seen.bench, excess_db=band_db).select(is_auditable).by_visit()
             band.judgement = _judge_band(band, bench, seen)
         _check_level(band, seen)
         notes += [band.named(note) for note in band.notes]
+    about_set_up = sorted([*_run_checks(seen), *near_field_findings(bands, seen)], key=_place_in_kinds)
     return Examination(bands, about_set_up, notes, seen.tx, seen.rx)
 
 
@@ -120,6 +121,10 @@ def _run_checks(seen: Observations) -> list[Finding]:
     return findings
 
 
+def _place_in_kinds(finding: Finding) -> int:
+    return list(KINDS).index(finding.kind)
+
+
 def _judge_band(band: AuditedBand, bench: Bench, seen: Observations) -> Judgement | None:
     """Set the faulty sweeps of `bench` aside, extrapolate the rest, and judge. None if no sweep is left.
 
@@ -133,12 +138,21 @@ def _judge_band(band: AuditedBand, bench: Bench, seen: Observations) -> Judgemen
         bench = bench.without(leakage.swamped)
         if len(bench) == 0:
             return None
-    bench, step, odd = _without_odd_sweeps(band, bench, seen)
-    if len(bench) == 0:
-        return None
-    band.audited_rows = bench.rows
+    edges_hz = np.array([seen.windows["window_start"].values, seen.windows["window_stop"].values])
+    air = estimate_absorption(bench, edges_hz, seen.settings.corrections)
+    bench = replace(bench, excess_db=bench.excess_db - np.outer(bench.distance_m, air.loss_db_per_m))
 
-    estimate = _estimate(bench, seen)
+    fitted = _fit_antennas(bench, air, seen)
+    sound, step, odd = _without_odd_sweeps(band, bench, fitted.given(~fitted.has_offset), seen)
+    band.faults += air.findings
+    if len(sound) == 0:
+        return None
+    if step or len(sound) < len(bench):
+        bench = sound
+        fitted = _fit_antennas(bench, air, seen)
+    band.audited_rows = bench.all_rows
+
+    estimate = _estimate(fitted, bench, air, seen)
     if leakage:
         estimate = estimate.widened(leakage.ripple_db)
     if step:  # either side of it may be the right one
@@ -151,16 +165,26 @@ def _judge_band(band: AuditedBand, bench: Bench, seen: Observations) -> Judgemen
     return _with_doubts(judge(estimate, tolerance_db), bench, odd, seen)
 
 
-def _without_odd_sweeps(band: AuditedBand, bench: Bench, seen: Observations) -> tuple[Bench, Step | None, OddSweeps]:
+def _without_odd_sweeps(
+    band: AuditedBand, bench: Bench, antennas: Extrapolation, seen: Observations
+) -> tuple[Bench, Step | None, OddSweeps]:
     """Take a step, the deep near field and the odd sweeps out of `bench`, and add to the faults and notes of `band`.
 
     The order matters. A step makes odd sweeps of all on one side of it, but odd sweeps can hide a step, and a swap can
     mimic one. So swaps go first, and a step is looked for both before and after the other odd sweeps have gone.
+
+    No sweep is odd for a loss that the antennas explain. So the loss of the fitted `antennas` is off the sweeps while
+    the odd ones are looked for.
     """
     offset_m = applied_offset_m(seen.windows)
     frequency_hz = seen.windows["frequency"].values
     tolerance_db = seen.settings.audit.tolerance_db
-    sweeps_at_first = len(bench)
+    rows_at_first = bench.rows
+    antennas_db = near_range_db(antennas, frequency_hz, bench.distance_m)
+    bench = replace(bench, excess_db=bench.excess_db - antennas_db)
+
+    def with_antennas(rest: Bench) -> Bench:
+        return replace(rest, excess_db=rest.excess_db + antennas_db[np.isin(rows_at_first, rest.rows)])
 
     odd = find_odd_sweeps(bench, offset_m, frequency_hz)
     swapped = swapped_sweeps(odd, bench.distance_m - offset_m)
@@ -171,11 +195,12 @@ def _without_odd_sweeps(band: AuditedBand, bench: Bench, seen: Observations) -> 
         band.faults.append(step_finding(bench, step))
         bench = without_step(bench, step)
 
-    is_clear = clear_of_deep_near_field(bench.distance_m, bench.excess_db)
+    explained_db = antennas.given(~antennas.is_behind_loss).antennas_loss_db(bench.distance_m[:1])[0]
+    is_clear = clear_of_deep_near_field(bench.distance_m, with_antennas(bench).excess_db, explained_db)
     too_near = int((~is_clear).sum())
     if too_near:
         nearest = f"The {too_near} nearest sweeps lose" if too_near > 1 else "The nearest sweep loses"
-        band.notes.append(f"{nearest} too much more than the rest to be extrapolated from.")
+        band.notes.append(f"{nearest} far more than the antennas explain, which the audit cannot extrapolate from.")
         bench = bench.select(is_clear)
 
     if step or too_near:
@@ -187,78 +212,53 @@ def _without_odd_sweeps(band: AuditedBand, bench: Bench, seen: Observations) -> 
         band.notes.append("The audit leaves out the outliers and the mislabelled sweeps, but the fits do not.")
     bench = bench.without([finding.file for finding in odd.findings.values()])
 
-    if step is None and len(bench) < sweeps_at_first:
+    if step is None and len(bench) < rows_at_first.size:
         step = find_step(bench, tolerance_db)
         if step:
             band.faults.insert(0, step_finding(bench, step))
             bench = without_step(bench, step)
-    return bench, step, odd
+    return with_antennas(bench), step, odd
 
 
-def _estimate(bench: Bench, seen: Observations) -> Estimate:
-    """One band's gain error in dB, from its sound sweeps' loss over free space, extrapolated to infinite distance.
-
-    Two rules are Friis's own. An antenna's gain x wavelength, which sets the reach of its near field, counts as at most
-    8 times the nearest distance. And where the sweeps have no times, a quarter of the fitted drift widens the interval.
-    """
+def _fit_antennas(bench: Bench, air: Absorption, seen: Observations) -> Extrapolation:
+    """Describe the rail that these sweeps were taken on, and fit the antennas' near-range loss to them."""
     settings = seen.settings
     frequency_hz = seen.windows["frequency"].values
     nearest_m = float(bench.distance_m[0])
     d0_m = settings.reference_distance_m
-    size_m = _antenna_size_m(frequency_hz, seen.gain_sum_db, bench.excess_db, seen.tx.aperture_m, seen.rx.aperture_m)
+    pair = known_pair(bench, seen)
+
+    in_band = np.isfinite(bench.excess_db).any(axis=0)
+    air_errors_db_per_m = air.causes_db_per_m[in_band]
+    air_tilts_db_per_m = pair.detuning(frequency_hz[in_band]) @ air_errors_db_per_m / in_band.sum()
     rail = Rail(
         distance_m=bench.distance_m,
         progress=bench.progress,
-        size_m=min(size_m, _MOST_SIZE_PER_DISTANCE * nearest_m),
+        position=bench.position,
+        pair=pair,
         distance_u_m=settings.audit.distance_uncertainty_m,
         anchor_m=d0_m if d0_m <= nearest_m else default_reference_distance_m(nearest_m),
         timed=bench.timed,
+        air_u_db_per_m=(float(np.linalg.norm(air_errors_db_per_m.mean(axis=0))), float(air_tilts_db_per_m[0])),
     )
-    estimate = estimate_gain_error(rail, frequency_hz, bench.excess_db, declared=seen.declared)
-    estimate = replace(estimate, instrument_u_db=settings.instrument.uncertainty_db or 0.0)
-    if not bench.timed:  # the order of the sweeps is a guess, so part of a drift may have been placed wrongly
-        estimate = estimate.widened(_UNPLACED_DRIFT_SHARE * abs(estimate.posterior.coefficients[DRIFT]))
-    return estimate
+    return fit_antennas(rail, frequency_hz, bench.excess_db)
 
 
-def _antenna_size_m(
-    frequency_hz: FloatArray,
-    gain_sum_db: FloatArray,
-    excess_db: FloatArray,
-    tx_aperture_m: float | None,
-    rx_aperture_m: float | None,
-) -> float:
-    """One antenna's linear gain times the wavelength, which sets the reach of its near field.
+def _estimate(fitted: Extrapolation, bench: Bench, air: Absorption, seen: Observations) -> Estimate:
+    """One band's gain error in dB, from its sound sweeps' loss over free space, extrapolated to infinite distance.
 
-    The gain is the one that the farthest third of the sweeps measure, so that the declared one cannot sway its own
-    audit. Cables that were not calibrated out make the antennas look smaller than they are. So with both apertures
-    declared, the size is at least pi D_tx D_rx / wavelength, which is Friis's own rule.
-
-    Parameters
-    ----------
-    frequency_hz : ndarray
-        The windows' centres, in Hz.
-    gain_sum_db : ndarray
-        By window: the declared gains of both antennas together, in dB.
-    excess_db : ndarray
-        The loss over free space with those gains, by (sweep, window), nearest first, in dB.
-    tx_aperture_m, rx_aperture_m : float or None
-        The largest dimension D of each aperture, in metres.
-
-    Returns
-    -------
-    float
-        The median over the band, in metres.
+    By Friis's own rule, where the sweeps have no times, a quarter of the fitted drift widens the interval.
     """
-    wavelength_m = SPEED_OF_LIGHT_M_S / frequency_hz
-    farthest_third_db = excess_db[len(excess_db) * 2 // 3 :]
-    measured_sum_db = gain_sum_db - finite_mean(farthest_third_db, axis=0)
-    linear_gain = 10 ** (measured_sum_db / 20)  # of one antenna, which has half the sum
-    size_m = float(np.nanmedian(linear_gain * wavelength_m))
-    if tx_aperture_m and rx_aperture_m:
-        median_wavelength_m = np.median(wavelength_m[np.isfinite(measured_sum_db)])
-        size_m = max(size_m, float(np.pi * tx_aperture_m * rx_aperture_m / median_wavelength_m))
-    return size_m
+    frequency_hz = seen.windows["frequency"].values
+    in_band = np.isfinite(bench.excess_db).any(axis=0)
+    air_shape_db_per_m = air.causes_db_per_m - air.causes_db_per_m[in_band].mean(axis=0)
+    air_u_db = np.linalg.norm(air_shape_db_per_m, axis=1) * bench.distance_m.mean()
+
+    estimate = estimate_gain_error(fitted, frequency_hz, bench.excess_db, air_u_db, declared=seen.declared)
+    estimate = replace(estimate, instrument_u_db=seen.settings.instrument.uncertainty_db or 0.0)
+    if not bench.timed:  # the order of the sweeps is a guess, so part of a drift may have been placed wrongly
+        estimate = estimate.widened(_UNPLACED_DRIFT_SHARE * abs(estimate.posterior.coefficient(DRIFT).mean))
+    return estimate
 
 
 def _with_doubts(judgement: Judgement, bench: Bench, odd: OddSweeps, seen: Observations) -> Judgement:
@@ -271,10 +271,10 @@ def _with_doubts(judgement: Judgement, bench: Bench, odd: OddSweeps, seen: Obser
     tolerance_db = seen.settings.audit.tolerance_db
     # Take the worst away from a handful of widely scattered sweeps, and the rest can agree by chance.
     had_outliers = any(finding.kind == "outlier" for finding in odd.findings.values())
-    is_loose = len(bench) < _FEW_SWEEPS and estimate.scatter_db > tolerance_db / 2
+    is_loose = bench.positions < _FEW_SWEEPS and estimate.scatter_db > tolerance_db / 2
     if had_outliers and is_loose and not judgement.doubt:
         doubt = (
-            f"Even without the outliers, the {len(bench)} other sweeps scatter by {estimate.scatter_db:.2f} dB. "
+            f"Even without the outliers, the other {bench.positions} sweeps scatter by {estimate.scatter_db:.2f} dB. "
             "Align the antennas with more care."
         )
         return judgement.in_doubt(doubt, wants_distances=True)
@@ -295,6 +295,8 @@ def _check_level(band: AuditedBand, seen: Observations) -> None:
     cables_removed = corrections.thru is not None or corrections.system_loss is not None
     uncalibrated = not cables_removed and any(seen.sweeps[row].calibrated is False for row in band.rows)
     s21_db = seen.gain_sum_db - seen.windows["path_loss"].values
+    if seen.has_pair:  # its gain sum is less than the far-field one
+        s21_db -= np.fmax.reduce(seen.loss["near_range_loss"].values, axis=1, initial=0)[:, None]
     judgement = band.judgement
     error_db = None
     if judgement and seen.declared and judgement.verdict != "not_free_space":

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from ...calibration.extrapolation import DRIFT
+from ...calibration.rail import DRIFT
 from ...data.arrays import FloatArray
 from ...data.datasets import applied_offset_m
 from ...data.findings import Finding
 from ...data.units import format_band, format_distance
 from .bands import AuditedBand
 from .estimate import Estimate, error_ranges
-from .verdict import Judgement, NearRangeLoss, near_range_loss, say_distances
+from .verdict import Judgement, Offset, plausible_offset, say_distances, unexplained_loss
 
 UNDECIDED = "These sweeps cannot tell whether the gains are right."
 ONE_PAIR_LIMIT = (
@@ -53,25 +53,30 @@ def explain_band(
     half_width_db = np.hypot(judgement.estimate.half_width_db, stated_95_db)
     findings = _verdict_findings(judgement, windows, half_width_db, tolerance_db)
 
-    near_range = near_range_loss(judgement.estimate, tolerance_db) if judgement.has_trend else None
-    has_offset = False
-    if near_range and near_range.may_be_offset:
-        has_offset = True
-        findings.append(_offset_finding(near_range, applied_offset_m(windows), only_band=band.is_alone))
-    if near_range and near_range.compression_db:
-        findings.append(_compression_finding(near_range.compression_db, has_offset=has_offset))
+    offset = None
+    is_contested = judgement.verdict == "inconclusive" and judgement.exponent is not None
+    if judgement.has_gain_error and not is_contested:  # another exponent would explain the same trend
+        offset, compression_db = unexplained_loss(judgement.estimate, tolerance_db)
+        if offset:
+            findings.append(_offset_finding(offset, applied_offset_m(windows), only_band=band.is_alone))
+        if compression_db:
+            findings.append(_compression_finding(compression_db, has_offset=offset is not None))
     findings += drift_findings(judgement, tolerance_db)
 
-    headline = _headline(judgement, half_width_db, tolerance_db, has_offset=has_offset)
+    headline = _headline(judgement, half_width_db, tolerance_db, has_offset=offset is not None)
     return band.named(headline), band.named_findings(findings)
 
 
-def reading_notes(judgement: Judgement) -> list[str]:
+def reading_notes(judgement: Judgement, tolerance_db: float) -> list[str]:
     """Sentences on what the gain error's numbers mean under this verdict."""
     gains_unchecked = judgement.verdict in ("not_free_space", "inconclusive")
     notes = []
     if judgement.exponent and not gains_unchecked:
         notes.append(f"The data also leave room for an exponent of {judgement.exponent:.2f}. A wider span would tell.")
+    offset = None if gains_unchecked else plausible_offset(judgement.estimate, tolerance_db)
+    if offset and not unexplained_loss(judgement.estimate, tolerance_db)[0]:
+        size = format_distance(offset.offset_m, 2)
+        notes.append(f"The data also leave room for a distance offset of {size}. Check from where you measured.")
     if judgement.estimate.distances_m.size == 1:
         notes.append("At one distance the gain error is the plain loss over free space, with any near field in it.")
     elif not judgement.estimate.posterior.rail.has_repeat:
@@ -123,9 +128,11 @@ def _headline(judgement: Judgement, half_width_db: FloatArray, tolerance_db: flo
         case "gain_error":
             worst = error_ranges(estimate, tolerance_db)[0].worst
             offset = ", and there is a distance offset" if has_offset else ""
-            return (
-                f"The declared gains are off by up to {abs(estimate.gain_error_db[worst]):.1f} dB on their sum{offset}."
-            )
+            rival = ""
+            if judgement.exponent and estimate.swing_db <= 2 * tolerance_db:  # no exponent explains a wider swing
+                rival = f", unless the path-loss exponent is {judgement.exponent:.2f}"
+            size_db = abs(estimate.gain_error_db[worst])
+            return f"The declared gains are off by up to {size_db:.1f} dB on their sum{offset}{rival}."
         case "distance_offset":
             return f"The loss over free space fades with distance, and far away the declared gains fit. {caveat}"
         case "not_free_space":
@@ -153,11 +160,15 @@ def _too_wide_finding(judgement: Judgement, half_width_db: FloatArray) -> Findin
     """The finding on a gain error whose 95 % interval, `half_width_db` by window, is too wide for a verdict."""
     worst = judgement.estimate.worst_window
     peak_db = float(judgement.estimate.gain_error_db[worst])
-    sentences = [f"The gain error is up to {peak_db:+.2f} ± {half_width_db[worst]:.2f} dB, too unsure for a verdict."]
+    size = f"{peak_db:+.2f} ± {half_width_db[worst]:.2f} dB"
+    sentences = [f"The gain error is up to {size}, too unsure for a verdict."]
     if judgement.exponent:
-        sentences.append(f"A gain error with an offset fits, and so does an exponent of {judgement.exponent:.2f}.")
+        rival = f"A path-loss exponent of {judgement.exponent:.2f}, as a corridor or a room can give,"
+        sentences = [f"{rival} fits as well as a gain error of up to {size}."]
     if judgement.next_m:
         sentences.append(say_distances(judgement.next_m))
+        if judgement.exponent:
+            sentences.append("So would absorber on the walls and the floor.")
     else:
         sentences.append("The instrument's stated uncertainty could explain it, so only a better calibration helps.")
     return Finding.new("inconclusive", " ".join(sentences), peak_db=peak_db)
@@ -177,7 +188,9 @@ def _gain_error_findings(
             f"The declared gains are up to {abs(peak_db):.2f} ± {half_width_db[worst]:.2f} dB too "
             f"{'high' if peak_db > 0 else 'low'} from {format_band(start_hz, stop_hz)}."
         )
-        if number == 1:
+        if number == 1 and estimate.posterior.rail.pair.is_removed:
+            message += " Rule out a changed cable or adapter, then measure the pair again."
+        elif number == 1:
             message += " Rule out a cable or adapter loss, then use the corrected table or calibrate the antennas."
         if number == _MOST_RANGES and len(ranges) > _MOST_RANGES:
             message += f" audit.csv shows {len(ranges) - _MOST_RANGES} lesser ranges."
@@ -185,22 +198,22 @@ def _gain_error_findings(
     return findings
 
 
-def _offset_finding(near_range: NearRangeLoss, applied_m: float, *, only_band: bool) -> Finding:
+def _offset_finding(offset: Offset, applied_m: float, *, only_band: bool) -> Finding:
     """The finding on a distance offset. The setting that it proposes includes the one in force, `applied_m`."""
-    half_width_m = 2 * near_range.offset_u_m
+    half_width_m = 2 * offset.offset_u_m
     precision_m = half_width_m / 3
-    size = _to_precision(abs(near_range.offset_m), precision_m)
+    size = _to_precision(abs(offset.offset_m), precision_m)
     half_width = format_distance(float(f"{half_width_m:.1g}"))
-    setting = _to_precision(near_range.offset_m + applied_m, precision_m)
-    is_longer = near_range.offset_m > 0
-    causes = " A mistaken origin fits, and so does the near field." if is_longer else ""
+    setting = _to_precision(offset.offset_m + applied_m, precision_m)
+    is_longer = offset.offset_m > 0
+    causes = " A mistaken origin fits, and so do deep phase centres." if is_longer else ""
     purpose = "the fits" if only_band else "this band alone"  # the setting moves every sweep of a run
     message = (
         f"The distances act {size} ± {half_width} {'longer' if is_longer else 'shorter'} than declared, worth "
-        f"{near_range.nearest_db:+.1f} dB at the nearest.{causes} Check from where you measured; for {purpose}, set "
+        f"{offset.nearest_db:+.1f} dB at the nearest.{causes} Check from where you measured; for {purpose}, set "
         f'distance_offset = "{setting}" under [corrections].'
     )
-    return Finding.new("distance_offset", message, offset_m=near_range.offset_m, offset_u_m=near_range.offset_u_m)
+    return Finding.new("distance_offset", message, offset_m=offset.offset_m, offset_u_m=offset.offset_u_m)
 
 
 def _to_precision(distance_m: float, precision_m: float) -> str:

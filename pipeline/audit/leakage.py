@@ -8,8 +8,8 @@ import numpy as np
 from ...data.arrays import FloatArray
 from ...data.findings import Finding
 from ...data.sweep import DelayProfile
-from ...data.units import SPEED_OF_LIGHT_M_S, format_distance
-from .bench import DB_PER_NEPER, Bench, power_at_db, wrapped
+from ...data.units import DB_PER_NEPER, SPEED_OF_LIGHT_M_S, format_distance
+from .bench import Bench, power_at_db, wrapped
 
 _CURE = "Shield the test heads and cables, calibrate the isolation, or measure nearer."
 _LEAST_DISTANCES = 3

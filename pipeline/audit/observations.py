@@ -1,6 +1,5 @@
 """What the audit sees before it judges: which sweeps and windows count, and their loss over free space."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,13 +15,13 @@ from ...data.arrays import BoolArray, FloatArray
 from ...data.datasets import by_grid, sweeps_of
 from ...data.errors import name_some
 from ...data.findings import Finding
+from ...data.labels import position_numbers
 from ...data.settings import PlacedSweep, Settings
 from ...data.sweep import Sweep
-from ...instruments.campaign.names import CROSSED, OBSTRUCTED
-from ...instruments.formats.columns import ANGLES
+from ...instruments.campaign.names import OBSTRUCTED
+from ...instruments.campaign.pointing import is_cross_polarized, is_turned
 from .bench import Bench
 
-_ANGLE = re.compile(rf"(?<![a-z])({'|'.join(ANGLES)})(?![a-z])", re.IGNORECASE)
 _NO = ("0", "false", "no", "n")
 _YES = ("1", "true", "yes", "y")
 
@@ -82,6 +81,11 @@ class Observations:
         frequency_hz = gain_frequencies_hz(self.windows)
         return self.tx.gain.at(frequency_hz) + self.rx.gain.at(frequency_hz)
 
+    @property
+    def has_pair(self) -> bool:
+        """Whether the sweeps were de-embedded with a measured pair, which takes the near-range loss out too."""
+        return "near_range_loss" in self.loss
+
     def band_of(self, cells: BoolArray) -> tuple[float, float]:
         """The start of the first window and the end of the last that a mask by (sweep, window) marks, in Hz."""
         columns = np.flatnonzero(cells.any(axis=0))
@@ -135,6 +139,8 @@ def observe(loss: xr.Dataset, windows: xr.Dataset, settings: Settings, *, declar
     sweeps = sweeps_of(loss)
     profiles, _ = delay_profiles(loss)
     files = windows["file"].values.tolist()
+    rows = np.arange(len(files))
+    times_s = _times_s(sweeps)
     return Observations(
         loss=loss,
         windows=windows,
@@ -143,7 +149,9 @@ def observe(loss: xr.Dataset, windows: xr.Dataset, settings: Settings, *, declar
         tx=antenna_of(loss, "tx"),
         rx=antenna_of(loss, "rx"),
         sweeps=sweeps,
-        bench=Bench(np.arange(len(files)), files, distance_m, excess_db, profiles, _times_s(sweeps)),
+        bench=Bench(
+            rows, files, distance_m, excess_db, profiles, times_s, position_numbers(windows), list(rows[:, None])
+        ),
         eligible=eligible,
         noisy=noisy,
         noise_margin_db=margin_db,
@@ -171,9 +179,9 @@ def _reason_to_leave_out(file: str, sweep: PlacedSweep) -> str | None:
     labels = {name.lower(): value.lower() for name, value in sweep.labels.items()}
     if _is_obstructed(file, labels):
         return "not line of sight"
-    if _is_cross_polarized(file, labels):
+    if is_cross_polarized(file, labels):
         return "cross-polarized"
-    if _is_turned(labels):
+    if is_turned(labels):
         return "not at an angle of zero"
     return None
 
@@ -183,25 +191,6 @@ def _is_obstructed(file: str, labels: Mapping[str, str]) -> bool:
     if labels.get("los") in _NO or labels.get("nlos") in _YES:
         return True
     return any(OBSTRUCTED.search(text) for text in (file, *labels.values()))
-
-
-def _is_cross_polarized(file: str, labels: Mapping[str, str]) -> bool:
-    """Whether the name or the lower-case labels say so, or give one end as vertical and the other as horizontal."""
-    polarizations = {value for name, value in labels.items() if "pol" in name}
-    if polarizations & {"x", "cross", "crossed"}:
-        return True
-    if polarizations & {"v", "vertical"} and polarizations & {"h", "horizontal"}:
-        return True
-    return any(CROSSED.search(text) for text in (file, *labels.values()))
-
-
-def _is_turned(labels: Mapping[str, str]) -> bool:
-    """Whether a label gives an angle, in degrees, other than a whole number of turns."""
-    for name, value in labels.items():
-        degrees = re.match(r"[-+]?\d+(\.\d*)?", value)
-        if _ANGLE.search(name) and degrees and float(degrees[0]) % 360 != 0:
-            return True
-    return False
 
 
 def _noise_share(loss: xr.Dataset, windows: xr.Dataset, floor_db: float | None) -> FloatArray:

@@ -338,7 +338,7 @@ def _label_finding(files: Sequence[str], declared_m: FloatArray, place: int, lik
 def _shape_finding(file: str, frequency_hz: float, extra_db: float) -> Finding:
     """The finding on a sweep whose loss over frequency is unlike the others': by `extra_db` at its worst frequency."""
     text = (
-        f"its course over frequency differs from the other sweeps', by {extra_db:+.1f} dB at "
+        f"its frequency response differs from the other sweeps', by {extra_db:+.1f} dB at "
         f"{format_frequency(frequency_hz)}. Look for a loose flange or a reflection, and measure it again; or "
         "exclude it."
     )

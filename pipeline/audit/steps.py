@@ -11,7 +11,7 @@ from ...data.units import SPEED_OF_LIGHT_M_S, format_distance
 from .bench import Bench
 
 _FALSE_ALARMS = 0.002  # for the campaign as a whole
-_LEAST_SWEEPS = 5
+_LEAST_POSITIONS = 5
 _ABRUPT = 2.5  # a step is this many times the changes on either side of it
 # A jump in the path's length counts if it passes the resolution, and both of these.
 _LEAST_JUMP_M = 0.01
@@ -41,7 +41,7 @@ def find_step(bench: Bench, least_db: float) -> Step | None:
     """Look for a step in the sweeps' levels along the rail, or else along the clock.
 
     The step must stand out from a smooth trend in u = nearest distance / d. That has the terms 1, u, ln u and u^2, as
-    far as there are two sweeps for each, and a drift where a timed repeat can show one.
+    far as there are two positions for each, and a drift where a timed repeat can show one.
 
     Parameters
     ----------
@@ -54,19 +54,20 @@ def find_step(bench: Bench, least_db: float) -> Step | None:
     -------
     Step or None
     """
-    if len(bench) < _LEAST_SWEEPS or np.ptp(bench.distance_m) == 0:
+    if bench.positions < _LEAST_POSITIONS or np.ptp(bench.distance_m) == 0:
         return None
     nearness = bench.distance_m.min() / bench.distance_m
     terms = [np.ones(len(bench)), nearness, np.log(nearness), nearness**2]
-    terms = terms[: len(bench) // 2]
+    terms = terms[: bench.positions // 2]
     if bench.has_repeat and bench.timed:
         terms.append(bench.progress)
     design = np.column_stack(terms)
 
     level_db = bench.level_db
-    step = _step_along(np.arange(len(bench)), design, level_db, least_db)
+    step = _step_along(np.arange(len(bench)), design, level_db, least_db, bench.positions)
     if step is None and bench.timed:
-        step = _step_along(np.argsort(bench.time_s, kind="stable"), design, level_db, least_db)
+        # Along the clock, a return to a position is a witness of its own.
+        step = _step_along(np.argsort(bench.time_s, kind="stable"), design, level_db, least_db, len(bench))
     return step
 
 
@@ -94,7 +95,9 @@ def step_finding(bench: Bench, step: Step) -> Finding:
     return Finding.new("level_step", message, file=bench.files[step.between[1]], peak_db=step.size_db)
 
 
-def _step_along(order: IntArray, design: FloatArray, level_db: FloatArray, least_db: float) -> Step | None:
+def _step_along(
+    order: IntArray, design: FloatArray, level_db: FloatArray, least_db: float, independent: int
+) -> Step | None:
     """Fit level = trend + size x (0 before the step, 1 after it), with the step where it fits best in this order.
 
     The step counts if it is large, significant and abrupt. Its significance is from the standard t-test of one more
@@ -111,6 +114,8 @@ def _step_along(order: IntArray, design: FloatArray, level_db: FloatArray, least
         Each sweep's loss over free space, in dB.
     least_db : float
         A step of this size or less is passed over, in dB.
+    independent : int
+        How many of the sweeps count as independent.
 
     Returns
     -------
@@ -121,7 +126,7 @@ def _step_along(order: IntArray, design: FloatArray, level_db: FloatArray, least
     residual_db = ordered_db - basis @ (basis.T @ ordered_db)
     candidates = np.arange(2, order.size - 1)  # for the first sweep after the step: two lie on either side at least
     first, size_db, explained = _best_step(basis, residual_db, candidates)
-    dof = order.size - design.shape[1] - 1
+    dof = independent - design.shape[1] - 1
     if abs(size_db) <= least_db or dof < 1:
         return None
 

@@ -1,26 +1,28 @@
 """One band's verdict, from the gain error's interval and the tolerance: step 5 of the audit in docs/methods.md."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri
 
-from ...calibration.extrapolation import SERIES, SLOPE, Extrapolation
-from ...calibration.planning import helpful_distances_m
+from ...calibration.extrapolation import Extrapolation
+from ...calibration.planning import MOST_FARTHEST_LOSS_DB, WIDEST_USABLE_DB, helpful_distances_m
+from ...calibration.rail import EXTRA, SLOPE
+from ...data.arrays import BoolArray
 from ...data.findings import Verdict
 from ...data.labels import campaign_groups
 from ...data.settings import describe_group
-from ...data.units import format_distance
-from .bench import DB_PER_NEPER
+from ...data.units import DB_PER_NEPER, format_distance
 from .estimate import Estimate, fitted_drift_db, in_free_space
 
 _LEAST_DISTANCES = 3
 _LEAST_SPAN = 1.5  # the farthest distance over the nearest
 _LEAST_EXPONENT_CHANGE = 0.1  # from 2
-_WIDE_SCATTER_DB = 3.0
+_WIDE_SCATTER_DB = 2.5
 _MOST_HIDDEN = 2.0  # times the tolerance: no verdict clears the gains while a larger error could hide
+_GROSS = 4.0  # half-widths: however wide the interval, to correct so great an error is a gain
+_LEAST_STRETCH = 0.1  # the true over the declared distance
 _MOST_UNSURE = 0.25  # of the windows
 _LEAST_GROUP_SWEEPS = 3
 _GROUPS_APART = 5  # standard errors
@@ -28,8 +30,11 @@ _GROUPS_APART = 5  # standard errors
 # Posterior probabilities.
 _POSSIBLE = 0.05
 _LIKELY = 0.5
-_LIKELY_UNDER_SCATTER = 0.995
-_POSSIBLE_COMPRESSION = 0.4  # its prior is 0.28
+_NEARLY_SURE = 0.95
+_PLAUSIBLE = 0.25
+_CONCEIVABLE = 0.005
+_LIKELY_OFFSET_OR_COMPRESSION = 0.8  # its prior is about a half
+_POSSIBLE_COMPRESSION = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +98,7 @@ class Judgement:
         posterior = self.estimate.posterior
         if self.verdict == "not_free_space":
             not_free_space = posterior.has_other_exponent | (posterior.scatters_db > tolerance_db)
-            return float(posterior.weight[not_free_space].sum())
+            return min(float(posterior.weight[not_free_space].sum()), 1.0)
 
         far = posterior.far_db
         median_db, _ = far.interval()
@@ -103,36 +108,22 @@ class Judgement:
         return 1 - within if self.verdict == "gain_error" else within
 
 
-@dataclass(frozen=True)
-class NearRangeLoss:
-    """The part of the loss over free space that falls with distance, and what may have caused it.
+class Offset(NamedTuple):
+    """The true minus the declared distance with its standard uncertainty in m, and its loss at the nearest in dB."""
 
-    Attributes
-    ----------
-    nearest_db : float
-        Its size at the nearest distance, in dB.
-    offset_m, offset_u_m : float
-        The true minus the declared distance that comes closest to it, and its standard uncertainty, in metres.
-    may_be_offset : bool
-        Whether more than the tolerance may be left of it without compression.
-    compression_db : float or None
-        Its part at the nearest distance that compression or a shift to the side may have caused, in dB.
-    """
-
-    nearest_db: float
     offset_m: float
     offset_u_m: float
-    may_be_offset: bool
-    compression_db: float | None
+    nearest_db: float
 
 
 def judge(estimate: Estimate, tolerance_db: float) -> Judgement:
     """Decide on one band, by Friis's own rules. The first question that fails gives the verdict.
 
     1. Are there three distances, over a span of 1.5 to 1? If not, it is "inconclusive".
-    2. Is the exponent 2, and the scatter under 3 dB? If not, it is "not_free_space".
+    2. Is the exponent 2, and the scatter under 2.5 dB? If not, it is "not_free_space".
     3. Is the scatter within the tolerance, or else the error gross? If not, it is "inconclusive".
-    4. Then the gain error and its interval decide.
+    4. Is the far field within reach, so that the antennas lose at most 3 dB at the farthest distance? If not, likewise.
+    5. Then the gain error and its interval decide.
 
     Parameters
     ----------
@@ -150,13 +141,16 @@ def judge(estimate: Estimate, tolerance_db: float) -> Judgement:
     if distance_m.size < _LEAST_DISTANCES or distance_m[-1] < _LEAST_SPAN * distance_m[0]:
         return unsettled.in_doubt(_too_few_distances(estimate, tolerance_db), wants_distances=True)
 
-    exponent, exponent_probability = _other_exponent(estimate.posterior)
+    exponent, exponent_probability = _other_exponent(estimate.posterior, _POSSIBLE)
     unsettled = replace(unsettled, exponent=exponent)
     is_scattered = estimate.scatter_db > tolerance_db
-    if exponent_probability > (_LIKELY_UNDER_SCATTER if is_scattered else _LIKELY):
+    posterior = estimate.posterior
+    is_no_free_space = posterior.has_other_exponent | (posterior.scatters_db > _WIDE_SCATTER_DB)
+    if exponent_probability > _LIKELY and not is_scattered:
         return replace(unsettled, verdict="not_free_space")
-    if _least_scatter_db(estimate.scatter_db, estimate.level_db.size) > _WIDE_SCATTER_DB:
-        return Judgement("not_free_space", estimate)
+    if posterior.weight[is_no_free_space].sum() > _NEARLY_SURE and is_scattered:  # scatter can mimic a trend
+        likely_exponent, _ = _other_exponent(posterior, _PLAUSIBLE)
+        return replace(unsettled, verdict="not_free_space", exponent=likely_exponent)
 
     # Scatter that is wider than the tolerance is seldom Gaussian, so only a gross error counts under it.
     is_gross = (np.abs(estimate.gain_error_db) > 2 * estimate.threshold_db).any()
@@ -166,7 +160,29 @@ def judge(estimate: Estimate, tolerance_db: float) -> Judgement:
             "Align the antennas again at each distance, and damp reflections."
         )
         return unsettled.in_doubt(doubt, wants_distances=True)
-    return _judge_gains(replace(unsettled, has_trend=True), tolerance_db)
+
+    unsettled = replace(unsettled, has_trend=True)
+    out_of_reach = far_field_out_of_reach(estimate)
+    if out_of_reach:
+        return unsettled.in_doubt(out_of_reach, wants_distances=True)
+    return _judge_gains(unsettled, tolerance_db)
+
+
+def far_field_out_of_reach(estimate: Estimate, most_db: float = MOST_FARTHEST_LOSS_DB) -> str | None:
+    """The reason for doubt, if the antennas lose over `most_db` to their near field even at the farthest distance."""
+    farthest_m = estimate.distances_m[-1:]
+    loss_db = in_free_space(estimate.posterior).antennas_loss_db(farthest_m)[0]
+    if loss_db <= most_db:
+        return None
+    return (
+        f"The far field is out of reach: even at {format_distance(farthest_m[0], 3)}, the antennas' near field costs "
+        f"about {loss_db:.1f} dB."
+    )
+
+
+def is_sharp_enough(estimate: Estimate, tolerance_db: float) -> bool:
+    """Whether the gain error is sure enough to act on: to 1 dB in the median window, or to twice the tolerance."""
+    return bool(np.nanmedian(estimate.half_width_db) <= max(WIDEST_USABLE_DB, _MOST_HIDDEN * tolerance_db))
 
 
 def _judge_gains(unsettled: Judgement, tolerance_db: float) -> Judgement:
@@ -176,8 +192,12 @@ def _judge_gains(unsettled: Judgement, tolerance_db: float) -> Judgement:
     interval is within twice the tolerance. The rule is Friis's own.
     """
     estimate = unsettled.estimate
+    is_gross = (np.abs(estimate.gain_error_db) > _GROSS * estimate.half_width_db).any()
+    if not (is_sharp_enough(estimate, tolerance_db) or is_gross):
+        return unsettled.in_doubt(wants_distances=True)
     if estimate.counts(tolerance_db).any():
-        return replace(unsettled, verdict="gain_error")
+        rival_exponent, _ = _other_exponent(estimate.posterior, _CONCEIVABLE)
+        return replace(unsettled, verdict="gain_error", exponent=rival_exponent)
 
     size_db = np.abs(estimate.gain_error_db)
     unsure = (size_db > tolerance_db) | (size_db + estimate.half_width_db > _MOST_HIDDEN * tolerance_db)
@@ -186,32 +206,23 @@ def _judge_gains(unsettled: Judgement, tolerance_db: float) -> Judgement:
         counts_but_for_instrument = (size_db > np.maximum(tolerance_db, estimate.significant_db)).any()
         return unsettled.in_doubt(wants_distances=not counts_but_for_instrument)
 
-    near_range = near_range_loss(estimate, tolerance_db)
-    if near_range and near_range.may_be_offset:
+    offset, _ = unexplained_loss(estimate, tolerance_db)
+    if offset:
         return replace(unsettled, verdict="distance_offset")
     return replace(unsettled, verdict="consistent")
 
 
-def _other_exponent(posterior: Extrapolation) -> tuple[float | None, float]:
+def _other_exponent(posterior: Extrapolation, least_probability: float) -> tuple[float | None, float]:
     """The path-loss exponent if the data leave room for one other than 2, and the posterior probability of that.
 
-    It is the mean over the models whose exponent is more than 0.1 from 2, and None unless their probability passes 5 %.
-    Both limits are Friis's own.
+    It is the mean over the models whose exponent is more than 0.1 from 2, and None unless their probability passes
+    `least_probability`. The limit is Friis's own.
     """
     is_other = posterior.has_other_exponent & (np.abs(posterior.mean[:, SLOPE]) > _LEAST_EXPONENT_CHANGE)
     probability = float(posterior.weight[is_other].sum())
-    if probability > _POSSIBLE:
+    if probability > least_probability:
         return 2 + posterior.given(is_other).coefficient(SLOPE).mean, probability
     return None, probability
-
-
-def _least_scatter_db(scatter_db: float, sweeps: int) -> float:
-    """The lower 95 % confidence limit, in dB, of a standard deviation `scatter_db` of so many sweeps round a line.
-
-    It is s sqrt(dof / chi^2), the standard result, where chi^2 is the value that is passed with a probability of 5 %.
-    """
-    dof = max(sweeps - 2, 1)
-    return scatter_db * np.sqrt(dof / chdtri(dof, 0.05))
 
 
 def _too_few_distances(estimate: Estimate, tolerance_db: float) -> str:
@@ -230,11 +241,13 @@ def _too_few_distances(estimate: Estimate, tolerance_db: float) -> str:
     return doubt
 
 
-def near_range_loss(estimate: Estimate, tolerance_db: float) -> NearRangeLoss | None:
-    """Read the extrapolation's series in 1 / d as a distance offset, and as compression.
+def unexplained_loss(estimate: Estimate, tolerance_db: float) -> tuple[Offset | None, float | None]:
+    """Read a loss that fades with distance, and that the antennas do not explain, as an offset or as compression.
 
-    An offset s adds N = 20 lg(1 + s / d) dB, so each distance gives s = d (10^(N / 20) - 1). The offset is their mean,
-    weighted by 1 / d^2, which is the square of each one's effect on the loss. The rule is Friis's own.
+    An offset s adds 20 lg(1 + s / d) dB. Compression, or an antenna that stands to the side, adds a loss that goes as
+    the received power. Nothing is named unless the models in which either passes half the tolerance at the nearest
+    distance have a posterior probability of 0.8. Then each of the two is named that remains possible. The rule is
+    Friis's own.
 
     Parameters
     ----------
@@ -245,44 +258,38 @@ def near_range_loss(estimate: Estimate, tolerance_db: float) -> NearRangeLoss | 
 
     Returns
     -------
-    NearRangeLoss or None
-        None unless the loss at the nearest distance passes both the tolerance and its own 95 % interval.
+    offset : Offset or None
+        None too unless its loss passes the whole tolerance.
+    compression_db : float or None
+        At the nearest distance, in dB.
     """
     posterior = in_free_space(estimate.posterior)
-    distance_m = estimate.distances_m
-    at_nearest = posterior.near_range_loss_db(distance_m[0])
-    nearest_db, nearest_95_db = at_nearest.interval()
-    if abs(nearest_db) <= max(tolerance_db, nearest_95_db):
+    is_offset, compresses = _unexplained_models(posterior, tolerance_db)
+    if posterior.weight[is_offset | compresses].sum() <= _LIKELY_OFFSET_OR_COMPRESSION:
+        return None, None
+    compression_db = None
+    if posterior.weight[compresses].sum() > _POSSIBLE_COMPRESSION:
+        compression_db = posterior.given(compresses).coefficient(EXTRA).mean
+    return plausible_offset(estimate, tolerance_db), compression_db
+
+
+def plausible_offset(estimate: Estimate, tolerance_db: float) -> Offset | None:
+    """The offset that would explain the loss by itself, if it is plausible and passes the tolerance in dB."""
+    posterior = in_free_space(estimate.posterior)
+    is_offset, compresses = _unexplained_models(posterior, tolerance_db)
+    if posterior.weight[is_offset].sum() <= _PLAUSIBLE:
         return None
-
-    series_db = posterior.rail.terms(distance_m)[:, SERIES] @ posterior.coefficients[SERIES]
-    offsets_m = distance_m * (10 ** (series_db / 20) - 1)
-    offset_m = float(np.average(offsets_m, weights=distance_m**-2))
-    u_from_level_m = (distance_m[0] + offset_m) * at_nearest.sd / DB_PER_NEPER
-    # A near field is an offset that changes along the rail, and that change is part of the offset's uncertainty.
-    change_along_rail_m = np.abs(offsets_m - offset_m).max()
-
-    needs_offset = np.abs(at_nearest.means - posterior.extra_db) > tolerance_db  # by model
-    return NearRangeLoss(
-        nearest_db=nearest_db,
-        offset_m=offset_m,
-        offset_u_m=float(np.hypot(u_from_level_m, change_along_rail_m)),
-        may_be_offset=posterior.weight[needs_offset].sum() > _POSSIBLE,
-        compression_db=_compression_db(posterior, tolerance_db),
-    )
+    is_alone = is_offset & ~compresses
+    offset_m = posterior.given(is_alone if is_alone.any() else is_offset).offset_m
+    nearest_db = float(20 * np.log10(max(1 + offset_m.mean / posterior.rail.nearest_m, _LEAST_STRETCH)))
+    return Offset(offset_m.mean, offset_m.sd, nearest_db) if abs(nearest_db) > tolerance_db else None
 
 
-def _compression_db(posterior: Extrapolation, tolerance_db: float) -> float | None:
-    """The mean compression at the nearest distance, in dB, over the models in which it passes half the tolerance.
-
-    A horn that stands to the side gives the same loss. By Friis's own rule the answer is None unless those models have
-    a posterior probability over 0.4. Before any data, such a loss has one of 0.28.
-    """
-    compresses = posterior.has_extra & (posterior.extra_db > tolerance_db / 2)
-    probability = posterior.weight[compresses].sum()
-    if probability > _POSSIBLE_COMPRESSION:
-        return float(posterior.weight[compresses] @ posterior.extra_db[compresses] / probability)
-    return None
+def _unexplained_models(posterior: Extrapolation, tolerance_db: float) -> tuple[BoolArray, BoolArray]:
+    """The models in which an offset, and those in which compression, passes half the tolerance at the nearest sweep."""
+    offset_db = DB_PER_NEPER * posterior.offset_m.means / posterior.rail.nearest_m
+    is_offset = posterior.has_offset & (np.abs(offset_db) > tolerance_db / 2)
+    return is_offset, posterior.has_extra & (posterior.mean[:, EXTRA] > tolerance_db / 2)
 
 
 def unlike_groups(estimate: Estimate, labels: pd.DataFrame, tolerance_db: float) -> str | None:

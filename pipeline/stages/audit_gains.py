@@ -57,6 +57,8 @@ def audit_gains(
         return audit
     audit = _with_gain_error(audit, examination, windows, settings)
     audit = _with_verdict(audit, examination, windows)
+    if settings.pair:  # it has no tables to correct
+        return audit
     return _with_corrected_tables(audit, examination)
 
 
@@ -148,7 +150,7 @@ def _with_verdict(audit: Audit, examination: Examination, windows: xr.Dataset) -
         headlines.append(headline)
         about_gains += findings
         if band.judgement:
-            notes += [band.named(note) for note in reading_notes(band.judgement)]
+            notes += [band.named(note) for note in reading_notes(band.judgement, audit.tolerance_db)]
             if not next_distances_m:
                 next_distances_m = band.judgement.next_m
     return replace(

@@ -95,6 +95,15 @@ def test_a_leak_that_aliases_near_the_direct_path_is_allowed_what_it_leaves_in_a
     profiles = [delay_profile(DBAND_HZ, link(DBAND_HZ, d) + leak, d) for d in distances_m]
     ripple_db = np.array([20 * np.log10(np.abs(1 + leak / link(DBAND_HZ, d))) for d in distances_m])
     window_db = ripple_db[:, :396].reshape(6, 66, 6).mean(axis=2)  # 6 points make 900 MHz
-    bench = Bench(np.arange(6), list("abcdef"), distances_m, -window_db, profiles, np.full(6, np.nan))
+    bench = Bench(
+        np.arange(6),
+        list("abcdef"),
+        distances_m,
+        -window_db,
+        profiles,
+        np.full(6, np.nan),
+        np.arange(6),
+        list(np.arange(6)[:, None]),
+    )
     left_db = np.abs(window_db).max(axis=1).mean()
     assert find_leakage(bench, 900e6).ripple_db == pytest.approx(left_db, rel=0.2)

@@ -214,7 +214,7 @@ def test_a_renamed_sweep_of_the_reference_makes_the_result_circular(hall, tmp_pa
         ({"corrections": {"thru": "thru.s2p"}}, {}, ["pair_without_system_loss"]),
         ({"corrections": {"thru": "thru.s2p"}}, {"corrections.system_loss": 2}, []),
         ({}, {"corrections.system_loss": 2}, ["pair_holds_system_loss"]),
-        ({}, {"corrections.humidity": 40}, ["pair_holds_air_loss"]),
+        ({}, {"corrections.humidity": 40}, []),
         ({"corrections": {"distance_offset": "2 cm"}}, {}, ["pair_with_other_offset"]),
         ({}, {"labels.azimuth": "30"}, ["pair_off_boresight"]),
         ({}, {"labels.polarization": "VH"}, ["pair_off_boresight"]),
