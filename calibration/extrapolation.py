@@ -10,13 +10,14 @@ an exact posterior. Bayes' rule weighs the models, and the answer is their mixtu
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..data.arrays import BoolArray, FloatArray, IntArray
 from .mixture import Mixture
-from .near_range import CAUSES, OFFSET, Belief, Curves, list_candidates, tabulate
+from .near_range import CAUSES, OFFSET, Belief, Candidate, Curves, declared_candidates, tabulate
 from .rail import (
     BOW,
     CURVE,
@@ -28,6 +29,7 @@ from .rail import (
     FAR_TILT,
     NEAR_RANGE,
     SLOPE,
+    SLOPE_TILT,
     Rail,
     band_terms,
     terms_at,
@@ -48,6 +50,7 @@ _EXTRA_LOSSES_DB = (
     Belief(prior=0.2, mean=0.9, sd=0.45),
     Belief(prior=0.08, mean=2.5, sd=1.5),
 )
+_NO_EXTRA = Belief(prior=1.0, mean=0.0, sd=0.0)
 _EXTRA_SCALING_SD = 2.0  # of the exponent in extra loss ~ f^exponent
 
 _QUIET_DRIFT_SD_DB = 0.05
@@ -64,6 +67,9 @@ _SLOPES = (
     Belief(prior=0.025, mean=0.58, sd=0.2),
     Belief(prior=0.015, mean=0.7, sd=1.2),
 )
+_ANY_SLOPE = Belief(prior=1.0, mean=0.0, sd=3.0)
+# CIF's b, by which an exponent grows with frequency: it hardly does, or it does as it likes.
+_WEIGHTINGS = (Belief(prior=0.5, mean=0.0, sd=0.03), Belief(prior=0.5, mean=0.0, sd=0.3))
 # Another exponent takes reflections, which a link on a tabletop seldom has room for.
 _ROOMY_M = 3.0
 _LEAST_ROOM = 0.08  # the share of those priors that the shortest link keeps
@@ -270,6 +276,8 @@ class _Hypothesis(NamedTuple):
     drift_sd_db: float = _QUIET_DRIFT_SD_DB
     slope: Belief = _FREE_SPACE
     """The exponent less 2."""
+    weighting_sd: float = 0.0
+    """Of CIF's b."""
     backwards: bool = False
     """Whether the run began with what is taken for its last sweep."""
 
@@ -295,8 +303,10 @@ class _Solutions(NamedTuple):
         return mean, root
 
 
-def fit_curves(rail: Rail, readings: Readings) -> Extrapolation:
-    """Fit each candidate for the antennas to the sweeps, on an otherwise faultless bench in free space.
+def fit_curves(
+    rail: Rail, readings: Readings, candidates: Sequence[Candidate], *, any_channel: bool = False
+) -> Extrapolation:
+    """Fit each candidate for the antennas to the sweeps, on an otherwise faultless bench.
 
     A curve is linear in its causes only near where it was worked out. So it is worked out again at the fitted causes
     until it settles, which is the Gauss-Newton method.
@@ -307,14 +317,19 @@ def fit_curves(rail: Rail, readings: Readings) -> Extrapolation:
         Where and when the sweeps were taken.
     readings : Readings
         What they show.
+    candidates : sequence of Candidate
+        The beliefs about the antennas.
+    any_channel : bool, optional
+        Whether the exponent is free. By default the link is free space.
 
     Returns
     -------
     Extrapolation
         With one model for each candidate. Its curves are fit for `extrapolate`.
     """
-    candidates = list_candidates(rail.pair, rail.nearest_m)
     hypotheses = [_Hypothesis(candidate.prior, place) for place, candidate in enumerate(candidates)]
+    if any_channel:
+        hypotheses = [one._replace(slope=_ANY_SLOPE, weighting_sd=_WEIGHTINGS[-1].sd) for one in hypotheses]
     places = np.arange(len(candidates))
     causes = np.zeros((len(candidates), CAUSES))
     passes = 0
@@ -362,28 +377,65 @@ def extrapolate(fitted: Extrapolation, readings: Readings, level_u_db: float) ->
     Extrapolation
         The posterior. Its `far_db` is the declared less the true sum of both gains.
     """
-    rail = fitted.rail
-    hypotheses = _hypotheses(rail, fitted.curves)
-    is_other = np.array([hypothesis.slope != _FREE_SPACE for hypothesis in hypotheses])
-    least_db, most_db = fitted.scatter_db * np.array(_SCATTER_RANGE)
-    scatters_db = _SCATTERS_DB[(least_db <= _SCATTERS_DB) & (most_db >= _SCATTERS_DB)]
-    solutions = _solve(hypotheses, rail, fitted.curves, readings, scatters_db)
+    posterior, log_weight = _average(fitted, readings, _hypotheses(fitted.rail, fitted.curves))
+    return _weighed_by_far_level(posterior, log_weight, level_u_db)
 
-    # Each family is held against its own best, since the far level has yet to weigh one against the other.
-    log_weight = solutions.log_weight
-    best = np.where(is_other, log_weight[:, is_other].max(), log_weight[:, ~is_other].max())
-    kept = log_weight > best + np.log(_NEGLIGIBLE_WEIGHT)
+
+def fit_in_any_channel(rail: Rail, readings: Readings) -> Extrapolation:
+    """Find the declared antennas' near-range loss and the drift, with the channel's level and exponent left free.
+
+    Parameters
+    ----------
+    rail : Rail
+        Where and when the sweeps were taken.
+    readings : Readings
+        What they show.
+
+    Returns
+    -------
+    Extrapolation
+        The posterior. Its far level means nothing.
+    """
+    fitted = fit_curves(rail, readings, declared_candidates(rail.pair), any_channel=True)
+    drift_prior = _DRIFT_PRIOR_WITH_REPEAT if rail.has_repeat else 0.0  # else the exponent takes the drift's place
+    hypotheses = []
+    for (place, candidate), weighting in product(enumerate(fitted.curves.candidates), _WEIGHTINGS):
+        prior = candidate.prior * weighting.prior
+        quiet = _Hypothesis(prior * (1 - drift_prior), place, _NO_EXTRA, slope=_ANY_SLOPE, weighting_sd=weighting.sd)
+        hypotheses.append(quiet)
+        if drift_prior:
+            hypotheses.append(quiet._replace(prior=prior * drift_prior, drift_sd_db=_DRIFT_SD_DB))
+    posterior, _ = _average(fitted, readings, hypotheses)
+    return posterior
+
+
+def _average(
+    fitted: Extrapolation, readings: Readings, hypotheses: Sequence[_Hypothesis]
+) -> tuple[Extrapolation, FloatArray]:
+    """Solve each hypothesis at each plausible scatter. It gives the posterior, and the logarithms of its weights."""
+    least_db, most_db = fitted.scatter_db * np.array(_SCATTER_RANGE)
+    scatters_db = np.extract((least_db <= _SCATTERS_DB) & (most_db >= _SCATTERS_DB), _SCATTERS_DB)
+    solutions = _solve(hypotheses, fitted.rail, fitted.curves, readings, scatters_db)
+
+    # Each family is held against its own best, since the far level may yet weigh one against the other.
+    is_other = np.array([hypothesis.slope != _FREE_SPACE for hypothesis in hypotheses])
+    kept = np.zeros(solutions.log_weight.shape, dtype=bool)
+    for family in (is_other, ~is_other):
+        log_weight = solutions.log_weight[:, family]
+        kept[:, family] = log_weight > log_weight.max(initial=-np.inf) + np.log(_NEGLIGIBLE_WEIGHT)
     scatter_index, hypothesis_index = np.nonzero(kept)
     mean, root = solutions.posterior(kept)
+    log_weight = solutions.log_weight[kept]
+    weight = np.exp(log_weight - log_weight.max())
 
     # The far level is that at the start of the run, which for a run that went backwards is the end of the drift.
     far_terms = np.zeros(mean.shape)
     far_terms[:, FAR] = 1
     far_terms[:, DRIFT] = np.array([hypothesis.backwards for hypothesis in hypotheses])[hypothesis_index]
     posterior = Extrapolation(
-        rail=rail,
+        rail=fitted.rail,
         curves=fitted.curves,
-        weight=np.zeros(mean.shape[0]),
+        weight=weight / weight.sum(),
         candidate=np.array([hypothesis.candidate for hypothesis in hypotheses])[hypothesis_index],
         mean=mean,
         root=root,
@@ -392,7 +444,7 @@ def extrapolate(fitted: Extrapolation, readings: Readings, level_u_db: float) ->
         has_other_exponent=is_other[hypothesis_index],
         has_extra=np.array([hypothesis.extra_db.mean > 0 for hypothesis in hypotheses])[hypothesis_index],
     )
-    return _weighed_by_far_level(posterior, log_weight[kept], level_u_db)
+    return posterior, log_weight
 
 
 def _hypotheses(rail: Rail, curves: Curves) -> list[_Hypothesis]:
@@ -460,6 +512,9 @@ def _coefficient_priors(hypotheses: Sequence[_Hypothesis], rail: Rail, count: in
     sds[:, BOW] = drift_sd_db / _DRIFT_OVER_BOW
     means[:, SLOPE] = slope
     sds[:, SLOPE] = slope_sd
+    sds[:, SLOPE_TILT] = (
+        2 * rail.pair.relative_spread * np.array([hypothesis.weighting_sd for hypothesis in hypotheses])
+    )
     means[:, EXTRA] = extra_db
     sds[:, EXTRA] = extra_sd_db
     sds[:, EXTRA_TILT] = _EXTRA_SCALING_SD * rail.pair.relative_spread * np.hypot(extra_db, extra_sd_db)

@@ -58,11 +58,14 @@ _AS_KNOWN_PRIOR = 0.54
 _OTHER_SPLIT_PRIOR = 0.04  # only the sum of the gains is known, or declared
 _HIDDEN_LOSS_PRIOR = 0.01  # cables that were not calibrated out make the antennas look smaller than they are
 _POINT_PRIOR = 0.13
+_POINT_PRIOR_IF_DECLARED = 0.08  # beside 1 for antennas with the declared gains
+_POINT_PRIOR_IF_DESCRIBED = 0.005  # and with a declared kind or aperture
 
 _UNLIKE_DB = 16.0  # between the gains of a horn and a lens
 _HIDDEN_LOSS_DB = 12.0
 _HIDDEN_LOSS_SD_DB = 8.0
 _DEEP = 6.0  # the start of the far field over the nearest distance
+_NO_GAIN_DB = 1e-6
 _NO_SIZE_DBI = -100.0
 
 # A declared aperture.
@@ -230,8 +233,7 @@ def list_candidates(pair: KnownPair, nearest_m: float) -> list[Candidate]:
     list of Candidate
         Those with the antennas as they are known come first, led by the likeliest. The probabilities sum to 1.
     """
-    point = AntennaBelief("probe", _NO_SIZE_DBI, np.nan, size_sd=0.0, taper_sd_db=0.0, lag=0.0, lag_sd=0.0)
-    points = Candidate(_POINT_PRIOR, point, point)
+    points = _point_antennas(_POINT_PRIOR)
     if pair.is_removed:
         candidates = [points._replace(prior=_AS_KNOWN_PRIOR + _POINT_PRIOR)]
         with_offsets = [(points, 1.0)]
@@ -251,6 +253,27 @@ def list_candidates(pair: KnownPair, nearest_m: float) -> list[Candidate]:
             candidates.append(antennas._replace(prior=share * offset.prior, offset_m=offset_m))
     total = sum(candidate.prior for candidate in candidates)
     return [candidate._replace(prior=candidate.prior / total) for candidate in candidates]
+
+
+def declared_candidates(pair: KnownPair) -> list[Candidate]:
+    """List the candidates for antennas that are as declared, at distances that are right.
+
+    Outside free space, the sweeps can hardly correct a wrong belief. So none is listed that would take much more off
+    them than the declarations imply.
+    """
+    if pair.is_removed:
+        return [_point_antennas(1.0)]
+    candidates = pair_beliefs(pair)
+    is_described = any((*pair.tx, *pair.rx))
+    if not is_described and min(np.abs(pair.gains_dbi)) < _NO_GAIN_DB:  # the other may stand for the sum of both
+        candidates += pair_beliefs(replace(pair, tx_over_rx_db=0.0))
+    return [*candidates, _point_antennas(_POINT_PRIOR_IF_DESCRIBED if is_described else _POINT_PRIOR_IF_DECLARED)]
+
+
+def _point_antennas(prior: float) -> Candidate:
+    """Two antennas that have no near field, as where the distances were measured between their phase centres."""
+    point = AntennaBelief("probe", _NO_SIZE_DBI, np.nan, size_sd=0.0, taper_sd_db=0.0, lag=0.0, lag_sd=0.0)
+    return Candidate(prior, point, point)
 
 
 def pair_beliefs(pair: KnownPair) -> list[Candidate]:

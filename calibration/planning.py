@@ -4,7 +4,7 @@ import numpy as np
 
 from ..data.arrays import FloatArray
 from .extrapolation import Extrapolation, Readings, extrapolate, fit_curves
-from .near_range import CAUSES, KnownPair, pair_beliefs, tabulate
+from .near_range import CAUSES, KnownPair, list_candidates, pair_beliefs, tabulate
 from .rail import BAND_NODES, Rail
 
 # What a bench can do. The audit, the measured gain and the plan all go by these two limits, which are Friis's own.
@@ -87,6 +87,7 @@ def expected_half_width_db(order_m: FloatArray, pair: KnownPair, scatter_db: flo
     _, loss_db, _ = curves.at(BAND_NODES, order_m)
     below_db, above_db = np.moveaxis(loss_db, 1, 0)
 
+    believed = list_candidates(pair, rail.nearest_m)
     ripple_u_db = np.full(order_m.size, _RIPPLE_U_DB)
     half_widths_db = []
     for level_db, tilt_db in zip((above_db + below_db) / 2, (above_db - below_db) / 2, strict=True):
@@ -94,7 +95,7 @@ def expected_half_width_db(order_m: FloatArray, pair: KnownPair, scatter_db: flo
         drift_db = random.uniform(-_MOST_DRIFT_DB, _MOST_DRIFT_DB) * progress
         tilt_db = tilt_db + random.normal(0, ripple_u_db) if pair.spread_hz else np.full(order_m.size, np.nan)
         readings = Readings(level_db + alignment_db + drift_db, tilt_db, ripple_u_db, ripple_u_db)
-        posterior = extrapolate(fit_curves(rail, readings), readings, level_u_db=0.0)
+        posterior = extrapolate(fit_curves(rail, readings, believed), readings, level_u_db=0.0)
         _, half_width_db = posterior.far_db.interval()
         half_widths_db.append(half_width_db)
     return float(np.quantile(half_widths_db, _SHARE_OF_BENCHES))

@@ -22,11 +22,12 @@ FAR_TILT = 1  # how much it grows over one spread of the band, in dB
 DRIFT = 2  # how much the level grows over the run, in dB
 BOW = 3  # how far the drift lies off a straight line halfway through the run, in dB
 SLOPE = 4  # the path-loss exponent less 2
-AIR = 5  # what is left of the air's absorption, in standard deviations
-EXTRA = 6  # the extra loss at the nearest distance, in dB
-EXTRA_TILT = 7  # how much that grows over one spread, in dB
-CURVE = 8  # always 1: it carries the curve itself
-CURVE_CAUSES = slice(9, 9 + CAUSES)  # the causes of `near_range`, in standard deviations
+SLOPE_TILT = 5  # how much the exponent grows over one spread
+AIR = 6  # what is left of the air's absorption, in standard deviations
+EXTRA = 7  # the extra loss at the nearest distance, in dB
+EXTRA_TILT = 8  # how much that grows over one spread, in dB
+CURVE = 9  # always 1: it carries the curve itself
+CURVE_CAUSES = slice(10, 10 + CAUSES)  # the causes of `near_range`, in standard deviations
 # The coefficients after those make room for what no curve follows, also in standard deviations.
 CHANNEL = slice(SLOPE, AIR + 1)
 """All that grows with distance."""
@@ -125,13 +126,15 @@ def terms_at(
     unlisted_db = np.hypot(_UNLISTED_DB, _UNLISTED_SHARE * nearest_db)
     air_level_db_per_m, air_tilt_db_per_m = rail.air_u_db_per_m
     is_finite = np.isfinite(distance_m)  # the channel's terms have no far limit, and count as zero there
+    log_distance_db = np.where(is_finite, 10 * np.log10(distance_m / rail.nearest_m), 0)
 
     terms = [
         1.0,
         detuning,
         progress,
         4 * progress * (1 - progress),
-        np.where(is_finite, 10 * np.log10(distance_m / rail.nearest_m), 0),
+        log_distance_db,
+        log_distance_db * detuning,
         (air_level_db_per_m + air_tilt_db_per_m * detuning) * np.where(is_finite, distance_m, 0),
         relative_power,
         relative_power * detuning,

@@ -47,3 +47,14 @@ def numbered(*keys: np.ndarray) -> IntArray:
 def same_distance_m(distance_m: FloatArray) -> FloatArray:
     """Distances to the nanometre, so that 35 cm and 350 mm are equal whatever their conversion has rounded."""
     return np.round(distance_m, 9)
+
+
+def leading_errors(covariance: FloatArray, count: int) -> FloatArray:
+    """Split a covariance into independent errors of one standard deviation each, and give the greatest as rows.
+
+    Each is an eigenvector times the root of its eigenvalue, with its greatest element positive.
+    """
+    variances, vectors = np.linalg.eigh(covariance)
+    errors = (vectors * np.sqrt(np.maximum(variances, 0))).T[::-1][:count]
+    greatest = np.take_along_axis(errors, np.abs(errors).argmax(axis=1, keepdims=True), axis=1)
+    return errors * np.sign(greatest)

@@ -180,6 +180,37 @@ class BandVerdict:
     has_gain_error: bool
 
 
+class BenchFacts(NamedTuple):
+    """What the audit found of the bench, for the channel's own fit. None of it depends on the gains being right.
+
+    Attributes
+    ----------
+    faces : ndarray
+        By sweep: whether the antennas face each other, co-polarized and along a line of sight.
+    faults : ndarray of str
+        By sweep: the kind of finding for which it was set aside, or "".
+    noisy : ndarray
+        By (sweep, window): whether it lies at the noise floor.
+    step_db : ndarray
+        By sweep: the size of a step in the level if the sweep lies after it, and else zero.
+    time_s : ndarray
+        By sweep: when it was taken, in seconds, or NaN.
+    air_db_per_m, air_errors_db_per_m : ndarray
+        By window: the absorption that a vapour line shows, or zero; and its independent errors, along a last axis.
+    band_columns : list of ndarray
+        For each separate band, which windows belong to it.
+    """
+
+    faces: BoolArray
+    faults: np.ndarray
+    noisy: BoolArray
+    step_db: FloatArray
+    time_s: FloatArray
+    air_db_per_m: FloatArray
+    air_errors_db_per_m: FloatArray
+    band_columns: list[BoolArray]
+
+
 @dataclass(frozen=True, eq=False)
 class Audit:
     """Whether the declared gains can be trusted. Arrays are by window, and NaN where a number cannot be known.
@@ -240,6 +271,7 @@ class Audit:
     next_distances_m: tuple[float, ...] = ()
     extrapolation: Mapping[str, list[float]] | None = None
     bands: tuple[BandVerdict, ...] = ()
+    _bench: BenchFacts | None = None  # for the stage after the audit; never stored
 
     def columns(self) -> dict[str, FloatArray]:
         """Every array by window, under the name that it has in summary.json and audit.csv."""
@@ -251,6 +283,12 @@ class Audit:
     def __repr__(self) -> str:
         bullets = [f"- {finding.message}" for finding in self.findings]
         return "\n".join([f"{self.verdict}: {self.message}", *bullets])
+
+
+def bench_facts(audit: Audit) -> BenchFacts:
+    """What an audit that was just made found of the bench. A stored one no longer has that."""
+    assert audit._bench is not None
+    return audit._bench
 
 
 def combined_u_db(budget_db: Mapping[str, FloatArray], *terms: str) -> FloatArray:

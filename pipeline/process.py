@@ -26,6 +26,7 @@ from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
 from .stages.fit import fit, with_band_fits, with_channel_fits, with_statistics
+from .stages.isolate_channel import isolate_channel
 from .stages.open_sweeps import SweepSource, open_sweeps
 
 Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -136,6 +137,7 @@ def run_stages(
 
     fitted = with_statistics(wrap(fit)([windows], FitOptions()))
     audit = wrap(audit_gains)(loss, windows)
+    windows = wrap(isolate_channel)(loss, windows, audit)
     if settings_of(windows).analysis.fit_on == "points":
         fitted = with_band_fits(fitted, wrap(fit)([loss], FitOptions()))
     fitted = with_channel_fits(fitted, windows)

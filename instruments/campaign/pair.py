@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ...data.antennas import Curve
-from ...data.arrays import BoolArray, FloatArray, in_band
+from ...data.arrays import BoolArray, FloatArray, evenly, in_band, leading_errors
 from ...data.datasets import frequency_table_hz, points_in_sweep
 from ...data.errors import InputError, Problem
 from ...data.pair import Pair, PairBand, PairUse
@@ -23,6 +23,8 @@ from .pointing import is_cross_polarized, is_turned
 
 _DISTANCE_ROUNDING = 0.005  # of a distance: 35.56 cm may be written as 35.5 cm another time
 _FREQUENCY_ROUNDING = 1e-9  # of a frequency: what a change of unit leaves behind
+_LEVEL_ERRORS = 4
+_MOST_ERROR_DISTANCES = 40
 _MOST_NAMED = 12  # sweeps in a refusal
 
 
@@ -39,12 +41,16 @@ class PairGains:
         By (sweep, point): the gain sum at the sweep's distance, in dB. NaN at a point that is not analysed.
     use : PairUse
         What the results record of it.
+    errors : list of dict
+        For each band that is used: its `band_hz`, and independent `errors_db` of its level at each
+        `inverse_distance_per_m`, which are those of the far field and of the sweeps.
     warnings : list of Problem
     """
 
     half_far_field: Curve
     gain_sum_db: FloatArray
     use: PairUse
+    errors: list[dict[str, list]]
     warnings: list[Problem]
 
 
@@ -113,7 +119,7 @@ def pair_gains(name: str, home: Path, sweeps: xr.Dataset, settings: Settings) ->
         *(Problem.in_file(name, code, text) for code, text in _differences(pair.settings, settings)),
         *_off_boresight(settings),
     ]
-    return PairGains(_half_far_field(name, stretches), gain_sum_db, use, warnings)
+    return PairGains(_half_far_field(name, stretches), gain_sum_db, use, _level_errors(stretches), warnings)
 
 
 def _stretches(
@@ -164,6 +170,25 @@ def _half_far_field(name: str, stretches: Sequence[_Stretch]) -> Curve:
         top_hz = max(top_hz, band.band_hz[1])
     frequency_hz, far_sum_db, u_db = np.concatenate(columns, axis=1)
     return Curve(name, far_sum_db / 2, frequency_hz, u_db / np.sqrt(2))
+
+
+def _level_errors(stretches: Sequence[_Stretch]) -> list[dict[str, list]]:
+    """Each band's uncertainty at the sweeps' distances, as errors that the channel's fit can carry."""
+    bands = []
+    for band in dict.fromkeys(stretch.band for stretch in stretches):
+        distances_m = np.unique([stretch.distance_m for stretch in stretches if stretch.band is band])
+        distances_m = np.append(distances_m[evenly(distances_m.size, _MOST_ERROR_DISTANCES)], np.inf)[::-1]
+        weights = np.array([band.weights_at(distance_m) for distance_m in distances_m])
+        errors_db = leading_errors(weights @ band.level_covariance_db2 @ weights.T, _LEVEL_ERRORS)
+        inverse_per_m = 1 / distances_m
+        bands.append(
+            {
+                "band_hz": list(band.band_hz),
+                "inverse_distance_per_m": inverse_per_m.tolist(),
+                "errors_db": errors_db.tolist(),
+            }
+        )
+    return bands
 
 
 # Sweeps that are refused

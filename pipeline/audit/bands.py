@@ -12,6 +12,7 @@ from ...data.arrays import BoolArray, FloatArray, IntArray
 from ...data.datasets import analysed_band_hz, by_sweep
 from ...data.findings import BandVerdict, Finding, Verdict
 from ...data.units import format_band
+from .absorption import Absorption
 from .verdict import Judgement
 
 _LEAST_WINDOWS = 3  # so that a band keeps one when it gives up a window to each neighbour
@@ -37,6 +38,12 @@ class AuditedBand:
         None where no sweep is fit for it.
     audited_rows : ndarray
         The places of the sweeps that the judgement rests on.
+    set_aside : dict
+        By the place of each faulty sweep: the kind of its fault.
+    step_db : dict
+        By the place of each sweep after a step in the level: the step's size, in dB.
+    air : Absorption or None
+        The air's absorption, if a vapour line shows it.
     faults : list of Finding
         Of the level and of single sweeps, the gravest first.
     notes : list of str
@@ -51,6 +58,9 @@ class AuditedBand:
     is_alone: bool
     judgement: Judgement | None = None
     audited_rows: IntArray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    set_aside: dict[int, str] = field(default_factory=dict)
+    step_db: dict[int, float] = field(default_factory=dict)
+    air: Absorption | None = None
     faults: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     has_cables_in_level: bool = False

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ...calibration.extrapolation import Extrapolation, Readings, extrapolate, fit_curves
-from ...calibration.near_range import TABULATED_DETUNINGS, between_detunings
+from ...calibration.near_range import TABULATED_DETUNINGS, between_detunings, list_candidates
 from ...calibration.rail import BOW, DRIFT, FAR_TILT, Rail
 from ...data.arrays import BoolArray, FloatArray, finite_mean
 from ...data.units import DB_PER_NEPER
@@ -174,10 +174,16 @@ def fit_antennas(rail: Rail, frequency_hz: FloatArray, excess_db: FloatArray) ->
     Extrapolation
         For `estimate_gain_error` and `near_range_db`.
     """
+    candidates = list_candidates(rail.pair, rail.nearest_m)
+    return fit_curves(rail, first_readings(rail, frequency_hz, excess_db), candidates)
+
+
+def first_readings(rail: Rail, frequency_hz: FloatArray, excess_db: FloatArray) -> Readings:
+    """The sweeps' levels and tilts, from their loss over free space by (sweep, window), with a usual ripple."""
     has_values = np.isfinite(excess_db).any(axis=0)
     level_db, tilt_db = _levels_and_tilts_db(excess_db[:, has_values], rail.pair.detuning(frequency_hz[has_values]))
     ripple_u_db = np.full(level_db.size, _FIRST_RIPPLE_U_DB)
-    return fit_curves(rail, Readings(level_db, tilt_db, ripple_u_db, _tilt_u_db(tilt_db, ripple_u_db)))
+    return Readings(level_db, tilt_db, ripple_u_db, _tilt_u_db(tilt_db, ripple_u_db))
 
 
 def near_range_db(posterior: Extrapolation, frequency_hz: FloatArray, distance_m: FloatArray) -> FloatArray:

@@ -12,7 +12,7 @@ from ...calibration.rail import DRIFT, Rail
 from ...data.antennas import Antenna
 from ...data.arrays import IntArray
 from ...data.datasets import applied_offset_m
-from ...data.findings import KINDS, Finding
+from ...data.findings import KINDS, BenchFacts, Finding
 from ...data.labels import label_table
 from ...data.settings import Settings, default_reference_distance_m
 from .absorption import Absorption, estimate_absorption
@@ -45,6 +45,8 @@ class Examination:
         Sentences on what was left out, and on what could not be checked.
     tx, rx : Antenna
         The antennas, as declared.
+    bench : BenchFacts
+        What the channel's own fit needs to know.
     """
 
     bands: list[AuditedBand]
@@ -52,6 +54,7 @@ class Examination:
     notes: list[str]
     tx: Antenna
     rx: Antenna
+    bench: BenchFacts
 
     @property
     def rows(self) -> IntArray:
@@ -97,7 +100,7 @@ def examine(loss: xr.Dataset, windows: xr.Dataset, settings: Settings, *, declar
         _check_level(band, seen)
         notes += [band.named(note) for note in band.notes]
     about_set_up = sorted([*_run_checks(seen), *near_field_findings(bands, seen)], key=_place_in_kinds)
-    return Examination(bands, about_set_up, notes, seen.tx, seen.rx)
+    return Examination(bands, about_set_up, notes, seen.tx, seen.rx, _bench_facts(bands, seen))
 
 
 def audited_rows(bands: Sequence[AuditedBand]) -> IntArray:
@@ -121,6 +124,24 @@ def _run_checks(seen: Observations) -> list[Finding]:
     return findings
 
 
+def _bench_facts(bands: Sequence[AuditedBand], seen: Observations) -> BenchFacts:
+    """Gather what was found in each band, by sweep and by window."""
+    sweeps, windows = seen.noisy.shape
+    faults = np.full(sweeps, "", dtype=object)
+    step_db = np.zeros(sweeps)
+    air_db_per_m = np.zeros(windows)
+    air_errors_db_per_m = np.zeros((windows, 0))
+    for band in bands:
+        faults[list(band.set_aside)] = list(band.set_aside.values())
+        step_db[list(band.step_db)] = list(band.step_db.values())
+        if band.air:
+            air_db_per_m += band.columns * band.air.loss_db_per_m
+            air_errors_db_per_m = np.hstack([air_errors_db_per_m, band.columns[:, None] * band.air.causes_db_per_m])
+    band_columns = [band.columns for band in bands]
+    time_s = seen.bench.time_s
+    return BenchFacts(seen.faces, faults, seen.noisy, step_db, time_s, air_db_per_m, air_errors_db_per_m, band_columns)
+
+
 def _place_in_kinds(finding: Finding) -> int:
     return list(KINDS).index(finding.kind)
 
@@ -135,7 +156,7 @@ def _judge_band(band: AuditedBand, bench: Bench, seen: Observations) -> Judgemen
     leakage = find_leakage(bench, float(window_width_hz.min()))
     if leakage:
         band.faults.append(leakage.finding)
-        bench = bench.without(leakage.swamped)
+        bench = _set_aside(band, bench, leakage.swamped, "leakage")
         if len(bench) == 0:
             return None
     edges_hz = np.array([seen.windows["window_start"].values, seen.windows["window_stop"].values])
@@ -144,7 +165,9 @@ def _judge_band(band: AuditedBand, bench: Bench, seen: Observations) -> Judgemen
 
     fitted = _fit_antennas(bench, air, seen)
     sound, step, odd = _without_odd_sweeps(band, bench, fitted.given(~fitted.has_offset), seen)
-    band.faults += air.findings
+    if air.findings:
+        band.faults += air.findings
+        band.air = air
     if len(sound) == 0:
         return None
     if step or len(sound) < len(bench):
@@ -188,12 +211,12 @@ def _without_odd_sweeps(
 
     odd = find_odd_sweeps(bench, offset_m, frequency_hz)
     swapped = swapped_sweeps(odd, bench.distance_m - offset_m)
-    bench = bench.without([finding.file for finding in swapped])
+    bench = _set_aside(band, bench, [finding.file for finding in swapped], "distance_label")
 
     step = find_step(bench, tolerance_db)
     if step:
         band.faults.append(step_finding(bench, step))
-        bench = without_step(bench, step)
+        bench = _level_step(band, bench, step)
 
     explained_db = antennas.given(~antennas.is_behind_loss).antennas_loss_db(bench.distance_m[:1])[0]
     is_clear = clear_of_deep_near_field(bench.distance_m, with_antennas(bench).excess_db, explained_db)
@@ -201,7 +224,7 @@ def _without_odd_sweeps(
     if too_near:
         nearest = f"The {too_near} nearest sweeps lose" if too_near > 1 else "The nearest sweep loses"
         band.notes.append(f"{nearest} far more than the antennas explain, which the audit cannot extrapolate from.")
-        bench = bench.select(is_clear)
+        bench = _set_aside(band, bench, bench.select(~is_clear).files, "near_field")
 
     if step or too_near:
         odd = find_odd_sweeps(bench, offset_m, frequency_hz)
@@ -209,15 +232,29 @@ def _without_odd_sweeps(
     band.faults += [odd.findings[place] for place in sorted(odd.findings)]
     band.notes += odd.notes
     if odd.findings or swapped:
-        band.notes.append("The audit leaves out the outliers and the mislabelled sweeps, but the fits do not.")
-    bench = bench.without([finding.file for finding in odd.findings.values()])
+        band.notes.append("The audit leaves out the outliers and the mislabelled sweeps. The plain fits keep them.")
+    for finding in odd.findings.values():
+        bench = _set_aside(band, bench, [finding.file], finding.kind)
 
     if step is None and len(bench) < rows_at_first.size:
         step = find_step(bench, tolerance_db)
         if step:
             band.faults.insert(0, step_finding(bench, step))
-            bench = without_step(bench, step)
+            bench = _level_step(band, bench, step)
     return with_antennas(bench), step, odd
+
+
+def _set_aside(band: AuditedBand, bench: Bench, files: Sequence[str | None], kind: str) -> Bench:
+    """The bench without the sweeps of these names, which `band` remembers under this kind of fault."""
+    rest = bench.without(files)
+    band.set_aside |= dict.fromkeys(np.setdiff1d(bench.all_rows, rest.all_rows).tolist(), kind)
+    return rest
+
+
+def _level_step(band: AuditedBand, bench: Bench, step: Step) -> Bench:
+    """The bench without this step in its level, which `band` remembers."""
+    band.step_db = dict.fromkeys(bench.select(step.after).all_rows.tolist(), step.size_db)
+    return without_step(bench, step)
 
 
 def _fit_antennas(bench: Bench, air: Absorption, seen: Observations) -> Extrapolation:

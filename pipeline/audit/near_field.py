@@ -70,6 +70,40 @@ def known_pair(bench: Bench, seen: Observations) -> KnownPair:
     )
 
 
+def declared_pair(
+    tx: Antenna, rx: Antenna, frequency_hz: FloatArray, table_hz: FloatArray, u_db: float, *, is_removed: bool
+) -> KnownPair:
+    """Say what is known of a band's antennas from their declarations alone, for a link that need not be free space.
+
+    Parameters
+    ----------
+    tx, rx : Antenna
+        The antennas, as declared.
+    frequency_hz, table_hz : ndarray
+        The windows' centres, and where to look their gains up, in Hz.
+    u_db : float
+        The standard uncertainty of the gains' sum, in dB.
+    is_removed : bool
+        Whether a measured pair has already taken their near-range loss out.
+
+    Returns
+    -------
+    KnownPair
+    """
+    tx_dbi = float(tx.gain.at(table_hz).mean())
+    rx_dbi = float(rx.gain.at(table_hz).mean())
+    return KnownPair(
+        frequency_hz=float(frequency_hz.mean()),
+        spread_hz=float(frequency_hz.std()),
+        gain_sum_dbi=tx_dbi + rx_dbi,
+        gain_sum_u_db=u_db,
+        tx_over_rx_db=tx_dbi - rx_dbi,
+        tx=_as_declared(tx),
+        rx=_as_declared(rx),
+        is_removed=is_removed,
+    )
+
+
 def near_field_findings(bands: Sequence[AuditedBand], seen: Observations) -> list[Finding]:
     """One finding on all the sweeps in the near field, if there are any.
 

@@ -54,6 +54,8 @@ class Observations:
         Every sweep's distance, loss over free space, delay profile and time.
     eligible : ndarray
         By sweep: whether it is line of sight, co-polarized and aligned, so that it can be held against free space.
+    faces : ndarray
+        By sweep: the same by its name and labels alone, unless the manifest says `audit = true`.
     noisy : ndarray
         By (sweep, window): whether it lies within `noise_margin_db` of the noise floor.
     noise_margin_db : float
@@ -71,6 +73,7 @@ class Observations:
     sweeps: list[Sweep]
     bench: Bench
     eligible: BoolArray
+    faces: BoolArray
     noisy: BoolArray
     noise_margin_db: float
     notes: list[str]
@@ -153,6 +156,7 @@ def observe(loss: xr.Dataset, windows: xr.Dataset, settings: Settings, *, declar
             rows, files, distance_m, excess_db, profiles, times_s, position_numbers(windows), list(rows[:, None])
         ),
         eligible=eligible,
+        faces=eligible | [_why_not_facing(file, sweep) is None for file, sweep in settings.sweeps.items()],
         noisy=noisy,
         noise_margin_db=margin_db,
         notes=notes,
@@ -176,6 +180,11 @@ def _reason_to_leave_out(file: str, sweep: PlacedSweep) -> str | None:
     """Why a sweep's name or labels rule out free space, if they do. The manifest's `audit` overrules both."""
     if sweep.audit is not None:
         return None if sweep.audit else "a reference sweep, or the manifest says audit = false"
+    return _why_not_facing(file, sweep)
+
+
+def _why_not_facing(file: str, sweep: PlacedSweep) -> str | None:
+    """Why, by a sweep's name or labels, its antennas do not face each other along a line of sight, if they do not."""
     labels = {name.lower(): value.lower() for name, value in sweep.labels.items()}
     if _is_obstructed(file, labels):
         return "not line of sight"

@@ -102,6 +102,7 @@ def _undecided_audit(examination: Examination, windows: xr.Dataset, settings: Se
         ci_exponent=comparison.ci_exponent,
         corrected_tables={},
         bands=tuple(band.as_band_verdict() for band in examination.bands if not band.is_alone),
+        _bench=examination.bench,
     )
 
 

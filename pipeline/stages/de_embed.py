@@ -136,7 +136,7 @@ def de_embed(
     attrs = {}
     if measured:
         described.insert(0, _describe_pair(measured.use, arrays["near_range_loss"]))
-        attrs |= as_json_attributes(pair=measured.use)
+        attrs |= as_json_attributes(pair=measured.use, pair_errors=measured.errors)
     attrs |= as_json_attributes(sha256=hashes, corrections=described)
     attrs |= _renewed_warnings(sweeps, warnings)
     attrs |= gain_attribute({side: curves[side] for side in SIDES})
@@ -153,6 +153,7 @@ def _without_earlier_corrections(sweeps: xr.Dataset) -> xr.Dataset:
     settings = settings_of(sweeps)
     sweeps = with_settings(sweeps, settings.replace(simulated=settings.simulated and not use["marks_as_simulated"]))
     del sweeps.attrs["pair"]
+    sweeps.attrs.pop("pair_errors", None)
     return sweeps
 
 

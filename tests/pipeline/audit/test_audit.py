@@ -29,8 +29,6 @@ def test_a_small_study_is_right(row):
     # On the short 300 GHz bench, horns of that gain could explain a small offset, which is then not named.
     fair = [outcome for outcome in outcomes if "offset" not in row or outcome.set_up != "thz"]
     assert sum(outcome.right for outcome in fair) >= (3 if "offset" in row else 6)
-        3 if "offset" in row else 6
-    )
     assert not any(outcome.gains_right and outcome.verdict == "gain_error" for outcome in outcomes)
 
 

@@ -1,0 +1,273 @@
+"""The sixth stage: the channel's own loss, without what the bench adds and without the sweeps that are faulty."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ...calibration.free_space import excess_loss_db
+from ...data.antennas import Antenna, antenna_of, gain_frequencies_hz
+from ...data.arrays import BoolArray, FloatArray
+from ...data.datasets import by_sweep
+from ...data.errors import name_some
+from ...data.findings import Audit, BenchFacts, bench_facts
+from ...data.labels import position_numbers
+from ...data.schema import WINDOWS, as_json_attributes, json_attribute, variables
+from ...data.settings import SIDES, Settings, settings_of
+from ...data.units import DB_PER_NEPER, format_distance
+from ..audit.bench import Bench
+from ..audit.budget import is_one_source
+from ..audit.channel import BenchLoss, find_bench_loss
+from ..audit.near_field import declared_pair
+
+DATASHEET_U_DB = 0.5
+"""The standard uncertainty of a gain for which none is declared."""
+
+# An error of a gain or of the instrument is mostly the same over the band. This share of it tilts, over one spread.
+_TILTING_SHARE = 0.3
+_PAIR_TILTING_SHARE = 0.5
+_PAIR_SHAPE_U_DB = 0.02  # how well a pair's far-field gain is known from one window to the next
+_SUSPECTED_SHARE = 0.6  # of a suspected fault's size, as a standard deviation
+_LEAST_STRETCH = 0.1  # the true over the declared distance
+_SHADOWED_DB = 0.5  # where the sweeps scatter by more, an odd level is the channel's own
+_NOTABLE_DB = 0.005
+
+_WHY_LEFT_OUT = {
+    "outlier": "outliers",
+    "distance_label": "mislabelled",
+    "leakage": "swamped by leakage",
+    "near_field": "too deep in the near field to correct",
+}
+
+_Error = tuple[str, FloatArray]
+"""A shared error's source, and the loss in dB that one standard deviation of it adds, by (sweep, window)."""
+
+
+class _Band(NamedTuple):
+    """One band's part of the channel."""
+
+    cells: tuple[np.ndarray, ...]
+    """An index to its sweeps and windows."""
+    bench_loss: BenchLoss
+    errors_db: list[_Error]
+
+
+def isolate_channel(loss: xr.Dataset, windows: xr.Dataset, audit: Audit) -> xr.Dataset:
+    """Take out of the path loss what belongs to the bench, and say how unsure the rest is.
+
+    Parameters
+    ----------
+    loss, windows : xarray.Dataset
+        The same sweeps, point by point and in windows.
+    audit : Audit
+        As from `audit_gains` on those. It says which sweeps and windows are faulty. Its gain error is never applied.
+
+    Returns
+    -------
+    xarray.Dataset
+        The windows with `channel_loss`, `channel_error`, `error_source`, any `after_step`, and `channel_notes`.
+    """
+    facts = bench_facts(audit)
+    settings = settings_of(windows)
+    distance_m = windows["distance"].values
+    path_loss_db = windows["path_loss"].values
+    air_db = np.outer(distance_m, facts.air_db_per_m)
+    sound_db = np.where(facts.noisy, np.nan, path_loss_db - air_db)
+
+    channel_db = np.full(path_loss_db.shape, np.nan)
+    faults = facts.faults.copy()
+    errors = [("air", np.outer(distance_m, error_db_per_m)) for error_db_per_m in facts.air_errors_db_per_m.T]
+    bands = [_isolate_band(loss, windows, facts, sound_db, columns) for columns in facts.band_columns]
+    for cells, bench_loss, band_errors in bands:
+        rows = cells[0].ravel()
+        channel_db[cells] = sound_db[cells] - bench_loss.antennas_db - bench_loss.drift_db[:, None]
+        faults[rows[bench_loss.too_deep]] = "near_field"
+        if bench_loss.scatter_db > _SHADOWED_DB:
+            faults[rows[faults[rows] == "outlier"]] = ""
+        for source, band_error_db in band_errors:
+            error_db = np.zeros(path_loss_db.shape)
+            error_db[cells] = band_error_db
+            errors.append((source, error_db))
+    channel_db[faults != ""] = np.nan
+    if "near_range_loss" in loss:
+        channel_db += _pair_loss_off_boresight_db(loss, windows, facts.faces)
+    for source, by_sweep_db in _errors_along_rail_db(distance_m, audit, settings):
+        errors.append((source, np.outer(by_sweep_db, np.ones(path_loss_db.shape[1]))))
+
+    arrays = {
+        "channel_loss": channel_db,
+        "channel_error": np.stack([error_db for _, error_db in errors], axis=-1).astype(np.float32),
+    }
+    if facts.step_db.any():
+        arrays["after_step"] = (facts.step_db != 0).astype(np.int8)
+    notes = _what_is_left_out(windows, faults, facts.noisy)
+    notes += _what_is_removed(loss, facts, [band.bench_loss for band in bands], faults == "", air_db)
+    for kind in dict.fromkeys(finding.kind for finding in audit.findings):
+        if kind in ("distance_offset", "compression"):
+            notes.append(f"The suspected {kind.replace('_', ' ')} is not taken out, but it widens the intervals.")
+    notes += _what_is_assumed(loss, settings)
+    isolated = windows.assign(variables(WINDOWS, arrays)).assign_attrs(as_json_attributes(channel_notes=notes))
+    return isolated.assign_coords(variables(WINDOWS, {"error_source": [source for source, _ in errors]}))
+
+
+def _isolate_band(
+    loss: xr.Dataset, windows: xr.Dataset, facts: BenchFacts, sound_db: FloatArray, columns: BoolArray
+) -> _Band:
+    """The bench's loss and the shared errors in one band, whose antennas and gains are its own."""
+    settings = settings_of(windows)
+    rows = np.flatnonzero(np.isfinite(windows["path_loss"].values[:, columns]).any(axis=1))
+    cells = np.ix_(rows, np.flatnonzero(columns))
+    distance_m = windows["distance"].values[rows]
+    frequency_hz = windows["frequency"].values[columns]
+    table_hz = gain_frequencies_hz(windows)[columns]
+    tx = antenna_of(loss, "tx")
+    rx = antenna_of(loss, "rx")
+    gains_u_db = _gain_sum_u_db(tx, rx, table_hz, settings)
+    pair = declared_pair(tx, rx, frequency_hz, table_hz, float(gains_u_db.mean()), is_removed=bool(settings.pair))
+
+    bench = Bench(
+        rows=rows,
+        files=windows["file"].values[rows].tolist(),
+        distance_m=distance_m,
+        excess_db=excess_loss_db(sound_db[cells] - facts.step_db[rows, None], distance_m, frequency_hz),
+        profiles=[None] * rows.size,
+        time_s=facts.time_s[rows],
+        position=position_numbers(windows)[rows],
+        members=list(rows[:, None]),
+    )
+    faces = facts.faces[rows]
+    bench_loss = find_bench_loss(
+        bench, faces, facts.faults[rows] == "", frequency_hz, pair, settings.audit.tolerance_db
+    )
+
+    detuning = pair.detuning(frequency_hz)
+    everywhere = np.ones(bench.excess_db.shape)
+    errors = list(bench_loss.errors_db)
+    if settings.pair:
+        errors += _pair_errors(loss, np.where(faces, 1 / distance_m, 0), frequency_hz, detuning)
+    else:
+        errors += _with_tilt("gains", everywhere * gains_u_db, _TILTING_SHARE * detuning)
+    if settings.instrument.uncertainty_db:
+        errors += _with_tilt("instrument", everywhere * settings.instrument.uncertainty_db, _TILTING_SHARE * detuning)
+    return _Band(cells, bench_loss, errors)
+
+
+def _errors_along_rail_db(distance_m: FloatArray, audit: Audit, settings: Settings) -> list[tuple[str, FloatArray]]:
+    """By sweep: the error of the distances, and those from an offset or a compression that the audit suspects, in dB.
+
+    The audit finds those two by assuming free space, so they are not taken out. The 95 % intervals reach over them.
+    """
+    errors = [("distances", DB_PER_NEPER * settings.audit.distance_uncertainty_m / distance_m)]
+    nearest_m = distance_m[audit.audited].min(initial=distance_m.max())
+    for finding in audit.findings:
+        if finding.kind == "distance_offset" and finding.offset_m:
+            stretch = np.maximum(1 + finding.offset_m / distance_m, _LEAST_STRETCH)
+            errors.append(("distances", _SUSPECTED_SHARE * 20 * np.log10(stretch)))
+        if finding.kind == "compression" and finding.peak_db:
+            relative_power = np.minimum(nearest_m / distance_m, 1) ** 2
+            errors.append(("instrument", _SUSPECTED_SHARE * finding.peak_db * relative_power))
+    return errors
+
+
+def _with_tilt(source: str, error_db: FloatArray, tilt: FloatArray) -> list[_Error]:
+    """An error, and an independent one that is the same times a `tilt` by window."""
+    return [(source, error_db), (source, error_db * tilt)]
+
+
+def _gain_sum_u_db(tx: Antenna, rx: Antenna, frequency_hz: FloatArray, settings: Settings) -> FloatArray:
+    """The standard uncertainty of both gains together at each frequency, in dB.
+
+    Two gains from one table, or one datasheet's figure for both, err the same way twice. Any others are independent.
+    """
+    stated_db = [antenna.gain.uncertainty_at(frequency_hz) for antenna in (tx, rx)]
+    tx_u_db, rx_u_db = (np.full(frequency_hz.size, DATASHEET_U_DB) if u_db is None else u_db for u_db in stated_db)
+    is_one_datasheet = all(u_db is None for u_db in stated_db)
+    are_alike = np.array_equal(tx.gain.value_db, rx.gain.value_db)
+    if are_alike and (is_one_datasheet or is_one_source(settings.tx.gain, settings.rx.gain)):
+        return tx_u_db + rx_u_db
+    return np.hypot(tx_u_db, rx_u_db)
+
+
+def _pair_errors(
+    loss: xr.Dataset, inverse_per_m: FloatArray, frequency_hz: FloatArray, detuning: FloatArray
+) -> list[_Error]:
+    """A measured pair's errors at these inverse distances, from its band that lies nearest to these frequencies."""
+    bands = json_attribute(loss, "pair_errors")
+    band = min(bands, key=lambda band: abs(np.mean(band["band_hz"]) - frequency_hz.mean()))
+    errors = _with_tilt("pair", np.full((inverse_per_m.size, detuning.size), _PAIR_SHAPE_U_DB), detuning)
+    for error_db in band["errors_db"]:
+        by_sweep_db = np.interp(inverse_per_m, band["inverse_distance_per_m"], error_db)
+        errors += _with_tilt("pair", np.outer(by_sweep_db, np.ones(detuning.size)), _PAIR_TILTING_SHARE * detuning)
+    return errors
+
+
+def _pair_loss_off_boresight_db(loss: xr.Dataset, windows: xr.Dataset, faces: BoolArray) -> FloatArray:
+    """The near-range loss that a pair took off the sweeps whose antennas do not face each other, by (sweep, window)."""
+    taken_db = np.zeros(windows["path_loss"].shape)
+    if faces.all():
+        return taken_db
+    frequency_hz = by_sweep(loss, "frequency")
+    near_range_db = by_sweep(loss, "near_range_loss")
+    for row in np.flatnonzero(~faces):
+        known = np.isfinite(near_range_db[row])
+        if known.any():
+            taken_db[row] = np.interp(windows["frequency"].values, frequency_hz[row][known], near_range_db[row][known])
+    return taken_db
+
+
+def _what_is_left_out(windows: xr.Dataset, faults: np.ndarray, noisy: BoolArray) -> list[str]:
+    """A sentence for each reason for which sweeps or windows are left out."""
+    notes = []
+    for kind, reason in _WHY_LEFT_OUT.items():
+        files = windows["file"].values[faults == kind].tolist()
+        if files:
+            notes.append(f"Left out as {reason}: {name_some(files)}.")
+    noisy_count = np.count_nonzero(noisy[faults == ""] & np.isfinite(windows["path_loss"].values[faults == ""]))
+    if noisy_count:
+        notes.append(f"Left out at the noise floor: {noisy_count} of {noisy.size} windows.")
+    return notes
+
+
+def _what_is_removed(
+    loss: xr.Dataset, facts: BenchFacts, bench_losses: list[BenchLoss], is_kept: BoolArray, air_db: FloatArray
+) -> list[str]:
+    """A sentence for each loss that is taken out."""
+    notes = []
+    antennas_db = max(part.antennas_db[~part.too_deep].max(initial=0) for part in bench_losses)
+    if "near_range_loss" in loss:
+        notes.append("The measured pair took out the antennas' near-range loss.")
+    elif antennas_db > _NOTABLE_DB:
+        antennas = [antenna_of(loss, side) for side in SIDES]
+        known = ["gains"]
+        if any(antenna.kind for antenna in antennas):
+            known.append("kind")
+        if any(antenna.aperture_m for antenna in antennas):
+            known.append("aperture")
+        source = " and ".join([", ".join(known[:-1]), known[-1]]) if len(known) > 1 else "gains alone"
+        notes.append(f"Took out the antennas' near-range loss of up to {antennas_db:.2f} dB, as their {source} imply.")
+    if facts.faces.any() and not facts.faces[is_kept].all():
+        notes.append("Sweeps that are obstructed, turned or cross-polarized keep the far-field gains.")
+
+    drift_db = max(np.abs(part.drift_db).max(initial=0) for part in bench_losses)
+    if drift_db:
+        notes.append(f"Took out a drift of {drift_db:.2f} dB over the run, which the repeated positions show.")
+    if air_db.any():
+        notes.append(f"Took out up to {np.abs(air_db).max():.2f} dB of the air's absorption, as its vapour line shows.")
+    if facts.step_db.any():
+        notes.append("The step in the level has a term of its own. The intercept holds for the sweeps before it.")
+    return notes
+
+
+def _what_is_assumed(loss: xr.Dataset, settings: Settings) -> list[str]:
+    """Sentences on the shared errors that the user has not declared."""
+    notes = []
+    undeclared = [side for side in SIDES if antenna_of(loss, side).gain.uncertainty_db is None]
+    if undeclared:
+        which = "either gain" if len(undeclared) > 1 else f"the {undeclared[0]} gain"
+        notes.append(
+            f"No uncertainty is declared for {which}, so the intervals assume a datasheet's ±{DATASHEET_U_DB:g} dB."
+        )
+    distance_u = format_distance(settings.audit.distance_uncertainty_m)
+    instrument = "" if settings.instrument.uncertainty_db else ", and the instrument to be exact"
+    notes.append(f"The distances are taken to be right to ±{distance_u}{instrument}.")
+    return notes
