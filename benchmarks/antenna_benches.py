@@ -1,4 +1,4 @@
-"""Simulated benches of horns, probes, lenses and dishes, on which to try the audit.
+"""Simulated benches of horns, probes, lenses and dishes, on which to try the audit and the fits.
 
 Nothing here comes from Friis, so the audit is not tried on its own formula. Each antenna is a scalar field on its
 aperture, and two of them couple through the Rayleigh-Sommerfeld kernel, with no paraxial approximation. Distances are
@@ -24,9 +24,11 @@ FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 Random = np.random.Generator
 
-POINTS = 401  # in a sweep
+POINTS = 401  # in a sweep, as a rule
 NODES = 11  # frequencies at which the fields are worked out; a spline gives the rest
 CELLS = 64  # across an aperture, at least
+SHADOWING_RAYS = 8  # that make shadowing vary with frequency
+LATEST_RAY_S = 0.5e-9
 
 
 # The antennas
@@ -334,11 +336,11 @@ class Bench:
     distances_m : tuple of float
         The distances between the apertures in metres, in the order of measuring. One may come twice.
     exponent : float
-        The channel's path-loss exponent. Its loss is that of free space at the nearest distance.
+        The channel's path-loss exponent, at mid-band.
     air : Air or None
         The air, which the manifest never declares. None absorbs nothing.
     gain_error_db : float
-        The declared minus the true gain of both antennas together, in dB. Each table has half of it.
+        The declared minus the true gain of both antennas together, in dB.
     scatter_db : float
         The standard deviation of a sweep's level, from aligning the antennas anew, in dB.
     echo_db : float
@@ -349,6 +351,20 @@ class Bench:
         A delay that every sweep has, in seconds.
     seed : int
         The seed of the scatter, the noise and the echo's phase. Change it to measure the same pair again.
+    d0_m : float or None
+        The distance at which the channel's loss is that of free space, in metres. None is the nearest distance.
+    b : float
+        The exponent is greater by the share b (f - f0) / f0, where f0 is the middle of the band.
+    shadowing_db : float
+        The standard deviation of the shadowing, in dB. Each distance has its own, which its repeats share.
+    selective_share : float
+        The share of the shadowing's variance that varies with frequency.
+    gain_imbalance_db : float
+        The error of the transmitter's table minus that of the receiver's, in dB. Like antennas can have none.
+    gain_uncertainty_db : float or None
+        The standard uncertainty that the manifest states for each gain, in dB.
+    points : int
+        The points in a sweep: a multiple of 20, plus one.
     """
 
     tx: Antenna
@@ -363,6 +379,13 @@ class Bench:
     snr_db: float = 40.0
     cable_delay_s: float = 0.0
     seed: int = 0
+    d0_m: float | None = None
+    b: float = 0.0
+    shadowing_db: float = 0.0
+    selective_share: float = 0.0
+    gain_imbalance_db: float = 0.0
+    gain_uncertainty_db: float | None = None
+    points: int = POINTS
 
 
 def _coupling_over_band(bench: Bench, frequency_hz: FloatArray, distances_m: FloatArray) -> ComplexArray:
@@ -400,6 +423,44 @@ def near_range_loss_db(bench: Bench, frequency_hz: ArrayLike, distance_m: ArrayL
     return -20 * np.log10(np.abs(ratio)).reshape(frequency_hz.shape)
 
 
+def channel_loss_db(bench: Bench, frequency_hz: FloatArray, distance_m: FloatArray) -> FloatArray:
+    """The channel's mean loss, without antennas, air, scatter or shadowing: a power law from free space at d0.
+
+    Parameters
+    ----------
+    bench : Bench
+        The bench.
+    frequency_hz, distance_m : ndarray
+        Frequencies in Hz, and distances in metres. They are broadcast together.
+
+    Returns
+    -------
+    ndarray
+        The loss, in dB.
+    """
+    d0_m = bench.d0_m or min(bench.distances_m)
+    f0_hz = sum(bench.band_hz) / 2
+    exponent = bench.exponent * (1 + bench.b * (frequency_hz - f0_hz) / f0_hz)
+    at_d0_db = 20 * np.log10(4 * np.pi * frequency_hz * d0_m / speed_of_light)
+    return at_d0_db + 10 * exponent * np.log10(distance_m / d0_m)
+
+
+def _shadowing(bench: Bench, frequency_hz: FloatArray) -> ComplexArray:
+    """A log-normal factor on S21, by sweep and frequency. It does not depend on how often a distance is repeated."""
+    random = np.random.default_rng([bench.seed, 3])
+    positions_m, position_of_sweep = np.unique(bench.distances_m, return_inverse=True)
+    flat = random.normal(size=(positions_m.size, 1))
+
+    # Delayed terms in the logarithm keep the channel causal. The real part of their sum has a variance of 1.
+    shape = (positions_m.size, SHADOWING_RAYS, 1)
+    weights = (random.normal(size=shape) + 1j * random.normal(size=shape)) / np.sqrt(SHADOWING_RAYS)
+    delays_s = random.uniform(0, LATEST_RAY_S, shape)
+    selective = (weights * np.exp(-2j * np.pi * frequency_hz * delays_s)).sum(axis=1)
+
+    mixed = np.sqrt(1 - bench.selective_share) * flat + np.sqrt(bench.selective_share) * selective
+    return 10 ** (bench.shadowing_db * mixed[position_of_sweep] / 20)
+
+
 def _measure(bench: Bench, frequency_hz: FloatArray, gain_sum_db: FloatArray) -> ComplexArray:
     """S21 by sweep and frequency, as the analyser reads it."""
     random = np.random.default_rng([bench.seed, 1])
@@ -407,8 +468,7 @@ def _measure(bench: Bench, frequency_hz: FloatArray, gain_sum_db: FloatArray) ->
     distance_m = distances_m[:, np.newaxis]
     wavenumber = 2 * np.pi * frequency_hz / speed_of_light
 
-    loss_db = 20 * np.log10(2 * wavenumber * distance_m)
-    loss_db += 10 * (bench.exponent - 2) * np.log10(distance_m / distances_m.min())
+    loss_db = channel_loss_db(bench, frequency_hz, distance_m)
     if bench.air:
         loss_db += bench.air.attenuation_db_per_m(frequency_hz) * distance_m
     direct = 10 ** ((gain_sum_db - loss_db) / 20) * np.exp(-1j * wavenumber * distance_m)
@@ -420,6 +480,8 @@ def _measure(bench: Bench, frequency_hz: FloatArray, gain_sum_db: FloatArray) ->
     reflections *= np.exp(2j * np.pi * random.random())
     s21 = direct / (1 - reflections * round_trip)
 
+    if bench.shadowing_db:
+        s21 *= _shadowing(bench, frequency_hz)
     s21 *= 10 ** (random.normal(0, bench.scatter_db, distance_m.shape) / 20)
     s21 *= np.exp(-2j * np.pi * frequency_hz * bench.cable_delay_s)
     noise = (random.normal(size=s21.shape) + 1j * random.normal(size=s21.shape)) / np.sqrt(2)
@@ -435,7 +497,7 @@ def _write_sweep(path: Path, frequency_hz: FloatArray, s21: ComplexArray, time: 
     path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def write_campaign(folder: str | Path, bench: Bench, declare: bool = False) -> None:
+def write_campaign(folder: str | Path, bench: Bench, declare: bool = False, by_side: bool = False) -> None:
     """Write a bench's sweeps, gain tables and manifest.
 
     Parameters
@@ -446,22 +508,30 @@ def write_campaign(folder: str | Path, bench: Bench, declare: bool = False) -> N
         What to simulate.
     declare : bool
         Whether the manifest gives each antenna's `kind` and `aperture`.
+    by_side : bool
+        Whether a rectangular aperture is declared by its longer side, and not by its diagonal.
     """
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    frequency_hz = np.linspace(*bench.band_hz, POINTS)
+    frequency_hz = np.linspace(*bench.band_hz, bench.points)
 
     manifest = ["simulated = true"]
-    gain_sum_db = np.zeros(POINTS)
-    for end, antenna in (("tx", bench.tx), ("rx", bench.rx)):
+    gain_sum_db = np.zeros(bench.points)
+    for end, antenna, sign in (("tx", bench.tx, 1), ("rx", bench.rx, -1)):
         gain_dbi = _gain_over_band_dbi(antenna, frequency_hz)
         gain_sum_db += gain_dbi
         table_name = "tx.csv" if antenna == bench.tx else "rx.csv"  # like antennas share a datasheet
-        table = np.column_stack([frequency_hz / 1e9, gain_dbi + bench.gain_error_db / 2])[::20]
+        error_db = (bench.gain_error_db + sign * bench.gain_imbalance_db) / 2
+        table = np.column_stack([frequency_hz / 1e9, gain_dbi + error_db])[::20]
         np.savetxt(folder / table_name, table, fmt="%.4f", delimiter=",", header="frequency_ghz,gain_dbi", comments="")
         manifest += ["", f"[{end}]", f'gain = "{table_name}"']
+        if bench.gain_uncertainty_db is not None:
+            manifest.append(f"uncertainty = {bench.gain_uncertainty_db:.3f}")
         if declare:
-            manifest += [f'kind = "{antenna.kind}"', f'aperture = "{antenna.aperture_m * 1000:.1f} mm"']
+            aperture_m = antenna.aperture_m
+            if by_side and isinstance(antenna, Horn):
+                aperture_m = max(antenna.width_m, antenna.height_m)
+            manifest += [f'kind = "{antenna.kind}"', f'aperture = "{aperture_m * 1000:.1f} mm"']
     (folder / "campaign.toml").write_text("\n".join(manifest) + "\n", encoding="utf-8")
 
     time = datetime(2026, 3, 2, 9)
@@ -490,8 +560,8 @@ def _log_uniform(random: Random, low: float, high: float) -> float:
     return low * (high / low) ** random.random()
 
 
-def _draw_horn(random: Random, kind: str, design_hz: float) -> Horn:
-    """A horn of 20-26 dBi."""
+def draw_horn(random: Random, kind: str, design_hz: float, gains_dbi: tuple[float, float] = (20, 26)) -> Horn:
+    """A horn whose gain at `design_hz` is between the two `gains_dbi`."""
     wavelength_m = speed_of_light / design_hz
     length = _log_uniform(random, *HORN_LENGTHS[kind])
     width_m = 6 * wavelength_m
@@ -505,7 +575,7 @@ def _draw_horn(random: Random, kind: str, design_hz: float) -> Horn:
     trial = Horn(kind, width_m, height_m, h_flare_m, e_flare_m, loss_db)
 
     # Flares that grow as the area keep the phase at the rim, so the gain grows as the area too.
-    scale = 10 ** ((random.uniform(20, 26) - far_gain_dbi(trial, design_hz)) / 20)
+    scale = 10 ** ((random.uniform(*gains_dbi) - far_gain_dbi(trial, design_hz)) / 20)
     return Horn(kind, width_m * scale, height_m * scale, h_flare_m * scale**2, e_flare_m * scale**2, loss_db)
 
 
@@ -558,7 +628,7 @@ def _draw_antenna(random: Random, kind: str, design_hz: float) -> Antenna:
         return _draw_collimator(random, kind, design_hz)
     if kind == "probe":
         return _draw_probe(random, design_hz)
-    return _draw_horn(random, kind, design_hz)
+    return draw_horn(random, kind, design_hz)
 
 
 def _draw_air(random: Random) -> Air:
