@@ -114,7 +114,9 @@ def drift_findings(judgement: Judgement, tolerance_db: float) -> list[Finding]:
     else:
         symptom = f"The level seems to drift by {size}, but the files have no times."
     cure = "Let the VNA and its extenders warm up, fix the cables in place, and calibrate again."
-    return [Finding.new("drift", f"{symptom} The gain error allows for it; the fits do not. {cure}", peak_db=drift_db)]
+    return [
+        Finding.new("drift", f"{symptom} The gain error allows for it; the plain fits do not. {cure}", peak_db=drift_db)
+    ]
 
 
 def _headline(judgement: Judgement, half_width_db: FloatArray, tolerance_db: float, *, has_offset: bool) -> str:

@@ -130,8 +130,8 @@ def near_field_findings(bands: Sequence[AuditedBand], seen: Observations) -> lis
         text = f"nearer than the far field, which starts at up to {start}."
     size = f" by up to {loss_db.max():.1f} dB" if loses_much.any() else ""
     text += (
-        f" There the gain falls short{size}. The gain error allows for that; the fits do not. Measure farther out, or "
-        "use a measured pair."
+        f" There the gain falls short{size}, which biases only the plain fits. Measure farther out, or use a measured "
+        "pair."
     )
     return [seen.finding_in(within_fraunhofer | loses_much, "near_field", text)]
 

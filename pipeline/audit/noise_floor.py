@@ -13,7 +13,7 @@ def check(seen: Observations) -> list[Finding]:
     floor = "a noise floor, or in dense multipath" if floor_db is None else f"the noise floor, {floor_db:g} dB"
     text = (
         f"within {seen.noise_margin_db:g} dB of {floor}, in {seen.noisy.sum()} windows from "
-        f"{format_band(*seen.band_of(seen.noisy))}. The audit leaves these out; the fits do not. Narrow the IF "
+        f"{format_band(*seen.band_of(seen.noisy))}. Only the plain fits keep these. Narrow the IF "
         "bandwidth, or set noise_margin under [corrections]."
     )
     return [seen.finding_in(seen.noisy, "noise_floor", text)]

@@ -353,7 +353,7 @@ def _level_finding(bench: Bench, declared_m: FloatArray, place: int, outliers_db
     symptom = f"has {abs(extra_db):.1f} dB {side} loss than the other sweeps lead one to expect."
     partner = _swap_partner(bench.distance_m, place, outliers_db)
     if partner is None:
-        cure = "Check the alignment and the flanges, and measure it again; or exclude it, as it is still in the fits."
+        cure = "Check the alignment and the flanges, and measure it again; or exclude it from the plain fits too."
         return Finding.in_files("outlier", files, f"{symptom} {cure}", peak_db=extra_db)
     text = f"{symptom} By their levels, it and {bench.files[partner]} have swapped distances: check your notes."
     likely_m = float(declared_m[partner])
