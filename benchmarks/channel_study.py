@@ -24,10 +24,10 @@ from antenna_benches import (
     FloatArray,
     Random,
     channel_loss_db,
+    coupling,
     draw,
     draw_horn,
     far_gain_dbi,
-    near_range_loss_db,
     write_campaign,
 )
 from scipy.constants import speed_of_light
@@ -159,18 +159,18 @@ def _shadowed(random: Random, repeated: bool) -> Bench:
     bench = draw("corridors", int(random.integers(2**31)))
     middle_hz = sum(bench.band_hz) / 2
 
-    positions = round(5 * 6 ** random.random())  # 5-30, and more often few, where an interval is hardest to get right
+    repeats = int(random.choice([2, 2, 3, 3, 5, 5, 10, 10, 30, 100]))
+    most_positions = min(30, MOST_SWEEPS // repeats)
+    positions = int(random.integers(5, most_positions + 1))
     nearest_m = random.uniform(2, 4)
     spacing = np.linspace if random.random() < 0.5 else np.geomspace
     positions_m = spacing(nearest_m, nearest_m * random.uniform(4, 12), positions)
-    repeats = int(random.choice([2, 3, 5, 10, 30, 100]))
-    repeats = min(repeats, MOST_SWEEPS // positions) if repeated else 1
 
     return replace(
         bench,
         band_hz=(middle_hz - NARROW_BAND_HZ / 2, middle_hz + NARROW_BAND_HZ / 2),
         points=41,
-        distances_m=_rounded(np.repeat(positions_m, repeats)),
+        distances_m=_rounded(np.repeat(positions_m, repeats if repeated else 1)),
         shadowing_db=random.uniform(3, 6),
         selective_share=random.uniform(0.1, 0.5),
     )
@@ -186,13 +186,16 @@ def _with_channel(random: Random, bench: Bench, exponent_varies: bool) -> Bench:
     b = random.uniform(-0.1, 0.2) if exponent_varies else 0.0
     bench = replace(bench, d0_m=d0_m, b=b, seed=int(random.integers(2**31)))
 
-    frequency_hz = np.linspace(*bench.band_hz, 3)
-    distance_m = np.unique(bench.distances_m)[:, np.newaxis]
-    far_gain_db = np.array([far_gain_dbi(bench.tx, at_hz) + far_gain_dbi(bench.rx, at_hz) for at_hz in frequency_hz])
-    pair_gain_db = far_gain_db - near_range_loss_db(bench, frequency_hz, distance_m)
+    frequency_hz = np.array(bench.band_hz)
+    positions_m = np.unique(bench.distances_m)
+    pair_gain_db = np.empty((positions_m.size, frequency_hz.size))
+    for column, edge_hz in enumerate(bench.band_hz):
+        far_gain_db = far_gain_dbi(bench.tx, edge_hz) + far_gain_dbi(bench.rx, edge_hz)
+        pair_gain_db[:, column] = far_gain_db + 20 * np.log10(abs(coupling(bench.tx, bench.rx, edge_hz, positions_m)))
     for exponent in random.uniform(1.6, 3, 100).tolist():
         bench = replace(bench, exponent=exponent)
-        if (pair_gain_db - channel_loss_db(bench, frequency_hz, distance_m)).max() < HIGHEST_LEVEL_DB:
+        level_db = pair_gain_db - channel_loss_db(bench, frequency_hz, positions_m[:, np.newaxis])
+        if level_db.max() < HIGHEST_LEVEL_DB:
             return bench
     raise ValueError(f"No exponent makes this link passive: {bench}")
 
