@@ -81,6 +81,9 @@ def fit(
     out: Annotated[Path | None, option("DIR", "Write results, tables and a report there.", OUTPUT)] = None,
     no_report: Annotated[bool, switch("--no-report", "With --out, do not write report.html.", OUTPUT)] = False,
     table: Annotated[str | None, option("FORMAT", "Print a latex or markdown table, and nothing else.", OUTPUT)] = None,
+    channel: Annotated[
+        bool, switch("--channel", "Put the channel's own fits in the LaTeX and Markdown tables.", OUTPUT)
+    ] = False,
     as_json: Annotated[bool, switch("--json", "Print summary.json, and nothing else.", OUTPUT)] = False,
 ) -> None:
     """Fit several campaigns together, or path-loss tables.
@@ -91,6 +94,8 @@ def fit(
       friis fit links.csv --frequency 28GHz --model ci --model dual-ci
     """
     from ..pipeline.fit import fit as fit_inputs
+    from ..pipeline.output.channel import omitted_channel_warnings, require_channel
+    from ..pipeline.output.save import save
     from ..pipeline.output.wording import omitted_warnings
     from ..pipeline.results import outcome_of
 
@@ -134,15 +139,21 @@ def fit(
             ue_height=ue_height,
         )
         outcome = outcome_of(result)
-        files = result.save(out, report=not no_report) if out else []
+        if channel:
+            require_channel(outcome)
+        files = save(outcome, out, report=not no_report, channel=channel) if out else []
 
     full_list = "summary.json" if files else "the output of --json"
     if as_json or table:
-        warn([*outcome.warnings, *omitted_warnings(outcome.omitted)], full_list)
+        omitted = omitted_warnings(outcome.omitted)
+        if channel:
+            omitted += omitted_channel_warnings(outcome)
+        warn([*outcome.warnings, *omitted], full_list)
     if as_json:
         print_json(result.summary())
     elif table:
-        print(result.latex() if table == "latex" else result.markdown(), end="")
+        as_text = result.latex if table == "latex" else result.markdown
+        print(as_text(channel=channel), end="")
     else:
         from .fit_summary import show_conclusion, show_fits
 

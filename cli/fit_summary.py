@@ -18,7 +18,7 @@ from ..pipeline.output.wording import (
     describe_source,
     in_group,
 )
-from .fit_table import fit_lines
+from .fit_table import fit_lines, show_channel
 from .terminal import headline, next_step, say, say_written, show, whole
 
 _MOST_ROWS = 60
@@ -65,6 +65,7 @@ def show_fits(outcome: Outcome, files: Sequence[Path]) -> None:
     say(f"Reference distance: {format_distance(outcome.reference_distance_m)}.")
     if outcome.fits:
         show(["", *fit_lines(outcome.fits[:_MOST_ROWS])])
+    show_channel(outcome, _MOST_ROWS)
     remarks = _remarks(outcome)
     if remarks:
         say("", *remarks)

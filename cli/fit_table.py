@@ -4,11 +4,31 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from ..data.fits import TERM, Fit
+from ..data.outcome import Outcome
 from ..data.settings import describe_group
 from ..data.units import format_frequency
-from ..pipeline.models.registry import MODELS, format_parameter
+from ..pipeline.models.registry import MODELS, format_parameter, term_unit
+from ..pipeline.output.channel import describe_exponent, describe_omitted_channels, main_channel_fits, shows_channel
 from ..pipeline.output.text_table import TextTable
-from .terminal import table_lines, whole, wrap
+from .terminal import headline, say, show, table_lines, whole, wrap
+
+_MOST_EXPONENTS = 4
+_MOST_OMITTED = 3
+
+
+def show_channel(outcome: Outcome, most_fits: int) -> None:
+    """Print the channel's own fits, each group's exponent in bold, and what would narrow its interval."""
+    if shows_channel(outcome):
+        fits = main_channel_fits(outcome)
+        say("", "The channel alone, without what the bench adds, and with its shared errors:")
+        show(fit_lines(fits[:most_fits]))
+        if len(fits) > most_fits:
+            say(f"{len(fits) - most_fits} more fits of the channel are in the summary.")
+        say("")
+        for advice in outcome.channel_advice[:_MOST_EXPONENTS]:
+            headline(describe_exponent(outcome, advice))
+            say(advice.sentence)
+    say(*describe_omitted_channels(outcome)[:_MOST_OMITTED])
 
 
 def fit_lines(fits: Sequence[Fit]) -> list[str]:
@@ -44,7 +64,7 @@ def _parameters_cell(fit: Fit) -> str:
     terms = []
     for name in fit.parameters:
         if name.startswith(TERM):
-            loss = whole(f"{format_parameter(fit, name)} dB each")
+            loss = whole(f"{format_parameter(fit, name)} {term_unit(name)}")
             terms.append(f"{name.removeprefix(TERM)} {loss}")
         else:
             parameters.append(whole(_describe_parameter(fit, name)))

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..data.errors import InputError, Problem
-from .options import OUTPUT, option
+from .options import OUTPUT, option, switch
 from .terminal import headline, reporting_errors, say, say_each, warn, whole
 
 _CONTENT = "What to draw"
@@ -32,6 +32,9 @@ def plot(
     ] = None,
     model: Annotated[list[str] | None, option("M", "Only this model, like ci. It may be repeated.", _CONTENT)] = None,
     label: Annotated[list[str] | None, option("NAME=TEXT", "Only this group, like condition=LOS.", _CONTENT)] = None,
+    channel: Annotated[
+        bool, switch("--channel", "Draw the channel's own fits, in place of the plain ones.", _CONTENT)
+    ] = False,
 ) -> None:
     """Draw figures for a paper, each with a CSV of what it shows.
 
@@ -49,7 +52,7 @@ def plot(
     formats = list(dict.fromkeys(suffixes))
     with reporting_errors():
         outcome = outcome_of(load(results))
-        selection = select(outcome, frequency, distance, model, _parse_labels(label or []))
+        selection = select(outcome, frequency, distance, model, _parse_labels(label or []), channel=channel)
         plotted = write_figures(outcome, out, figure or [], formats, columns, selection)
 
     figures = counted(len(plotted.notes), "figure")

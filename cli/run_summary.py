@@ -27,7 +27,7 @@ from ..pipeline.output.wording import (
     describe_scans,
     describe_sweeps,
 )
-from .fit_table import fit_lines
+from .fit_table import fit_lines, show_channel
 from .terminal import condense_findings, headline, next_step, say, say_each, say_written, show, table_lines, whole, wrap
 
 _MOST_FINDINGS = 4
@@ -151,6 +151,7 @@ def _show_fits(outcome: Outcome) -> None:
     say(*omitted[:_MOST_OMITTED])
     if len(omitted) > _MOST_OMITTED:
         say("More fits are left out: see summary.json.")
+    show_channel(outcome, _MOST_FITS)
 
 
 def _fault_lines(campaign: CampaignOutcome) -> list[str]:

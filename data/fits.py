@@ -305,6 +305,10 @@ class ChannelFit:
         }
 
 
+NO_CHANNEL = ChannelFit({}, {}, sigma_db=np.nan, points=0)
+"""Fills the row of a fit without a channel, in a table of numbers."""
+
+
 @dataclass(frozen=True)
 class Fit:
     """One fitted model. `frequency_hz` is None for a fit over several frequencies."""
@@ -355,6 +359,22 @@ class OmittedFit:
     def as_dict(self) -> dict[str, Any]:
         """As in summary.json."""
         return {"model": self.model, "group": dict(self.group), "reason": self.reason}
+
+
+@dataclass(frozen=True)
+class Advice:
+    """The fit whose channel has the exponent to quote for a group, and what would narrow its interval most."""
+
+    group: Group
+    model: str
+    frequency_hz: float | None
+    source: str
+    """The greatest of the channel's `exponent_shares`."""
+    sentence: str
+
+    def as_dict(self) -> dict[str, Any]:
+        """As in summary.json."""
+        return vars(self) | {"group": dict(self.group)}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from .arrays import FloatArray
 from .datasets import sweeps_of
 from .errors import Problem
 from .findings import Audit
-from .fits import Choice, Fit, FitOptions, Group, OmittedFit, PointGroup, Source, WindowSpans
+from .fits import Advice, Choice, Fit, FitOptions, Group, OmittedFit, PointGroup, Source, WindowSpans
 from .pair import PairUse
 from .schema import json_attribute
 from .settings import Settings
@@ -154,6 +154,10 @@ class Outcome:
         Why a fit has no `channel`.
     channel_notes : sequence of str
         A sentence for each thing that was done or assumed for the channel's fits.
+    channel_advice : sequence of Advice
+        For each group whose channel has an exponent with an interval.
+    channel_groups : sequence of PointGroup
+        The points of the channel's fits, where `friis fit` had a campaign among its inputs.
     choices : sequence of Choice
         The prediction tests of each group. Only pooled fits have them.
     comparisons : sequence of mapping
@@ -179,6 +183,8 @@ class Outcome:
     omitted: Sequence[OmittedFit] = ()
     omitted_channels: Sequence[OmittedFit] = ()
     channel_notes: Sequence[str] = ()
+    channel_advice: Sequence[Advice] = ()
+    channel_groups: Sequence[PointGroup] = ()
     choices: Sequence[Choice] = ()
     comparisons: Sequence[Mapping[str, Any]] = ()
     statistics: Sequence[Mapping[str, Any]] = ()

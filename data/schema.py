@@ -125,6 +125,18 @@ FITS: Schema = {
     "low": _by(("fit", "parameter"), "lower end of the 95 % interval"),
     "high": _by(("fit", "parameter"), "upper end of the 95 % interval"),
 }
+_CHANNEL_CELL = ("fit", "channel_parameter")
+CHANNEL_FITS: Schema = {
+    "channel_parameter": _by(("channel_parameter",), "name of the channel's parameter"),
+    "channel_points": _by(_FIT, "number of samples in the channel's fit, or 0 if there is none", "1"),
+    "channel_sigma": _by(_FIT, "RMS residual of the channel's fit", "dB"),
+    "channel_value": _by(_CHANNEL_CELL, "value of the channel's parameter, in the unit that its name gives"),
+    "channel_low": _by(_CHANNEL_CELL, "lower end of the channel's 95 % interval"),
+    "channel_high": _by(_CHANNEL_CELL, "upper end of the channel's 95 % interval"),
+    "variance_source": _by(("variance_source",), "the scatter, or a source of shared errors"),
+    "exponent_share": _by(("fit", "variance_source"), "share of the variance of the channel's exponent", "1"),
+}
+"""Beside `FITS`, unless no fit has a channel."""
 
 # The root of fits.nc. Groups and inputs are numbers along `point`, as a million texts are slow to write and open.
 POINTS: Schema = {

@@ -10,6 +10,7 @@ from prefect.utilities.annotations import quote
 from ..data.outcome import Outcome, campaign_of
 from ..instruments.campaign.opening import open_campaign
 from ..instruments.campaign.overrides import Overrides
+from ..pipeline.output.channel import describe_exponent, describe_omitted_channels, main_channel_fits, shows_channel
 from ..pipeline.output.save import save
 from ..pipeline.output.tables import fit_table
 from ..pipeline.process import run_stages
@@ -101,6 +102,14 @@ def _artifact(outcome: Outcome) -> Iterator[str]:
     yield f"# {title} (simulated)" if outcome.simulated else f"# {title}"
     yield f"**Verdict: {audit.verdict}.** {escaped(audit.message)}"
     yield bullets(finding.message for finding in audit.findings)
+
+    if shows_channel(outcome):
+        yield "## The channel alone"
+        for advice in outcome.channel_advice[:_MOST_FITS]:
+            yield f"**{escaped(describe_exponent(outcome, advice))}** {escaped(advice.sentence)}"
+        yield table(fit_table(main_channel_fits(outcome)[:_MOST_FITS]))
+        yield bullets(outcome.channel_notes)
+    yield bullets(describe_omitted_channels(outcome))
 
     fits = sorted(outcome.fits, key=lambda fit: fit.frequency_hz is not None)  # those over the band first
     shown = fit_table(fits[:_MOST_FITS])

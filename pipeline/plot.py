@@ -9,6 +9,7 @@ from ..data.errors import InputError, Problem, Problems, suggest
 from ..data.findings import KINDS, Audit
 from ..data.outcome import Outcome
 from ..instruments.campaign.folder import is_figure_table
+from .output.channel import omitted_channel_warnings
 from .output.charts.catalogue import FIGURES, Selection, chart_named, figure_name
 from .output.charts.chart import Chart
 from .output.files import write_files
@@ -73,7 +74,9 @@ def write_figures(
 
     # A figure travels without its report, so whoever makes it must hear of the faults once more.
     # The warnings of pooled fits already name the faults that they inherit.
-    doubts = _doubts(outcome.campaign.audit) if outcome.campaign else []
+    doubts = _doubts(outcome.campaign.audit, channel=selection.channel) if outcome.campaign else []
+    if selection.channel:
+        doubts += omitted_channel_warnings(outcome)
     notes = {name: chart.note for name, chart in charts.items()}
     return Plotted(notes, not_drawn, [*doubts, *outcome.warnings, *drawing_warnings])
 
@@ -111,12 +114,14 @@ def _refuse_to_replace_foreign_tables(folder: Path, files: Mapping[str, bytes]) 
             raise InputError(Problem.in_file(str(path), "figure_would_replace_table", text).proposing("--out"))
 
 
-def _doubts(audit: Audit) -> list[Problem]:
+def _doubts(audit: Audit, *, channel: bool) -> list[Problem]:
     """What the audit holds against the path losses that are drawn."""
     doubts = []
     faults = dict.fromkeys(finding.kind for finding in audit.findings if KINDS[finding.kind].biases_fits)
     if faults:
         text = f"These path losses and fits include what the audit found: {', '.join(faults)}. See the report."
+        if channel:
+            text = f"The audit found {', '.join(faults)}. The report says which of them the channel's fits allow for."
         doubts.append(Problem("figures_include_faults", text))
     explained = any(KINDS[kind].urgent or kind in ("gain_error", "distance_offset") for kind in faults)
     if audit.verdict != "consistent" and not explained:

@@ -32,9 +32,9 @@ from .output.netcdf import (
     points_dataset,
     restore_audit,
     restore_delays,
-    restore_fits,
     restore_loss,
     restore_pooled,
+    with_stored_fits,
 )
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
@@ -73,7 +73,9 @@ class _AnyResult:
         """summary.json as a dict."""
         return summary_of(outcome_of(self))
 
-    def predict(self, model: str, distance: Places, frequency: Places | None = None, **labels: Any) -> xr.DataArray:
+    def predict(
+        self, model: str, distance: Places, frequency: Places | None = None, *, channel: bool = False, **labels: Any
+    ) -> xr.DataArray:
         """Evaluate a fitted model: the one over the band where there is one, else that of each frequency's window.
 
         Parameters
@@ -84,6 +86,8 @@ class _AnyResult:
             Metres, or text with a unit.
         frequency : float, str, array or xarray.DataArray, optional
             Hz, or text with a unit. It may be left out where the model was fitted at just one.
+        channel : bool
+            Whether to evaluate the channel's own fit, which is without what the bench adds.
         **labels
             The group, where there are several: condition="LOS". CIH also takes `height`, in metres. A term
             takes its count, which is zero by default: walls=2, or one for each distance.
@@ -93,7 +97,8 @@ class _AnyResult:
         xarray.DataArray
             The mean path loss in dB. Two plain arrays give a table by (distance, frequency).
         """
-        return predict_path_loss(self._outcome, model, distance, frequency, labels)
+        channel, labels = _switch_or_label(channel, labels)
+        return predict_path_loss(self._outcome, model, distance, frequency, labels, channel=channel)
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> list[Path]:
         """Write the result files, all of them or none, and return their paths.
@@ -116,6 +121,7 @@ class _AnyResult:
         distance: float | str | Sequence[float | str] | None = None,
         model: str | Sequence[str] | None = None,
         ax: Axes | None = None,
+        channel: bool = False,
         **labels: Any,
     ) -> Figure:
         """Draw a figure for a paper, as `friis plot` does. It needs no display.
@@ -134,6 +140,8 @@ class _AnyResult:
             The fitted models to draw, such as "ci".
         ax : matplotlib.axes.Axes, optional
             Axes of your own to draw on. Your size and style then hold.
+        channel : bool
+            Whether to draw the channel's own fits and losses, in place of the plain ones.
         **labels
             The groups or sweeps to draw, like condition="LOS".
 
@@ -146,7 +154,8 @@ class _AnyResult:
         from .output.paper import draw, draw_into
 
         known_name = figure_name(name)
-        selection = select(self._outcome, frequency, distance, model, labels)
+        channel, labels = _switch_or_label(channel, labels)
+        selection = select(self._outcome, frequency, distance, model, labels, channel=channel)
         chart = chart_named(with_scans_at(outcome_of(self), selection.frequency_hz), known_name, selection)
         stamp = "Simulated" if self._outcome.simulated else ""
         if ax is None:
@@ -174,6 +183,13 @@ class _AnyResult:
     @property
     def comparisons(self) -> Sequence[Mapping[str, Any]]:
         return self._outcome.comparisons
+
+
+def _switch_or_label(channel: Any, labels: dict[str, Any]) -> tuple[bool, dict[str, Any]]:
+    """A user's label or term may be called "channel" too. Any value but True and False is meant for that."""
+    if isinstance(channel, bool | np.bool_):
+        return bool(channel), labels
+    return False, labels | {"channel": channel}
 
 
 class Result(_AnyResult):
@@ -266,13 +282,13 @@ class FitResult(_AnyResult):
         """The points as they were fitted, as in fits.nc."""
         return points_dataset(self._outcome).copy(deep=True)
 
-    def latex(self) -> str:
-        """The fits as a LaTeX table."""
-        return fits_latex(self._outcome)
+    def latex(self, *, channel: bool = False) -> str:
+        """The fits as a LaTeX table; with `channel`, the channel's own."""
+        return fits_latex(self._outcome, channel=channel)
 
-    def markdown(self) -> str:
-        """The fits as a Markdown table."""
-        return fits_markdown(self._outcome)
+    def markdown(self, *, channel: bool = False) -> str:
+        """The fits as a Markdown table; with `channel`, the channel's own."""
+        return fits_markdown(self._outcome, channel=channel)
 
     def __repr__(self) -> str:
         outcome = self._outcome
@@ -396,8 +412,7 @@ def _restore_campaign(groups: Mapping[str, xr.Dataset]) -> Outcome:
     loss = restore_loss(windows, groups["sweeps"])
     if "near_floor" not in windows:  # as 573a333 wrote it
         windows = with_noise_floor(windows, loss)
-    fits, omitted = restore_fits(groups["fits"])
-    fitted = replace(group_windows(windows), fits=fits, omitted=omitted)
+    fitted = with_stored_fits(group_windows(windows), groups["fits"])
     audit = restore_audit(windows, groups["audit"])
     profiles, delay_notes = restore_delays(windows, groups["delay"])
     return campaign_outcome(fitted, windows, loss, audit, profiles, delay_notes)

@@ -7,7 +7,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, NotRequired, TypedDict
 
 from ...data.errors import name_some
 from ...data.settings import describe_group
@@ -23,10 +23,14 @@ _CODE_HASH_LENGTH = 8
 _LONGEST_VALUE = 60  # characters of a setting in a cause
 _LEAST_DIGITS = 4
 _MOST_DIGITS = 12
+_CHANNEL = "channel_"
 
 InputKind = Literal["file", "setting", "code"]
 StoredFit = tuple[str, dict[str, str], float | None, dict[str, float]]
-"""The model, the group, the window's frequency in Hz (None over the band), and the parameters with `sigma_db`."""
+"""The model, the group, the window's frequency in Hz (None over the band), and the parameters with `sigma_db`.
+
+Those of the channel's fit follow, with "channel_" before their names.
+"""
 _FitKey = tuple[str, tuple[tuple[str, str], ...], float | None]
 
 
@@ -42,6 +46,8 @@ class State(TypedDict):
     """As they were stored, and no `Settings`: another release's keys must be compared too."""
     verdict: str
     fits: list[StoredFit]
+    knows_channel: NotRequired[bool]
+    """Whether its release fitted the channel alone, where that could be done."""
 
 
 class ChangedInput(TypedDict):
@@ -116,6 +122,9 @@ def state_of(outcome: "Outcome", manifest_name: str | None, code: str | None) ->
     fits: list[StoredFit] = []
     for fit in outcome.fits:
         parameters = {**fit.parameters, "sigma_db": fit.sigma_db}
+        if fit.channel:
+            of_channel = {**fit.channel.parameters, "sigma_db": fit.channel.sigma_db}
+            parameters |= {_CHANNEL + name: value for name, value in of_channel.items()}
         fits.append((fit.model, dict(fit.group), fit.frequency_hz, parameters))
     return State(
         version=campaign.versions["friis"],
@@ -124,6 +133,7 @@ def state_of(outcome: "Outcome", manifest_name: str | None, code: str | None) ->
         settings=campaign.settings.as_dict(),
         verdict=campaign.audit.verdict,
         fits=fits,
+        knows_channel="channel_loss" in campaign.windows,
     )
 
 
@@ -142,11 +152,22 @@ def change_between(before: State, after: State, time: str) -> Change | None:
     Change or None
         None where neither the verdict nor any fitted number moved.
     """
-    fits = _changed_fits(before["fits"], after["fits"])
+    if before.get("knows_channel") and after.get("knows_channel"):
+        fits = _changed_fits(before["fits"], after["fits"])
+    else:  # what an earlier release never fitted has not changed
+        fits = _changed_fits(_without_channels(before["fits"]), _without_channels(after["fits"]))
     if not fits and before["verdict"] == after["verdict"]:
         return None
     verdict = VerdictPair(before=before["verdict"], after=after["verdict"])
     return Change(time=time, inputs=_changed_inputs(before, after), verdict=verdict, fits=fits)
+
+
+def _without_channels(fits: Sequence[StoredFit]) -> list[StoredFit]:
+    plain_fits = []
+    for model, group, frequency_hz, parameters in fits:
+        plain = {name: value for name, value in parameters.items() if not name.startswith(_CHANNEL)}
+        plain_fits.append((model, group, frequency_hz, plain))
+    return plain_fits
 
 
 def _changed_fits(before: Sequence[StoredFit], after: Sequence[StoredFit]) -> list[ChangedFit]:

@@ -144,7 +144,8 @@ def _state_from_files(campaign: Campaign, results: Path) -> State | None:
         if outcome.campaign is None:
             return None
         fits = [fit.as_dict() for fit in outcome.fits]
-        if summary["fits"] == fits and summary["audit"]["verdict"] == outcome.campaign.audit.verdict:
+        summarized = [{"channel": None} | fit for fit in summary["fits"]]  # an earlier release wrote none
+        if summarized == fits and summary["audit"]["verdict"] == outcome.campaign.audit.verdict:
             return state_of(outcome, campaign.manifest_name, None)
     return None
 

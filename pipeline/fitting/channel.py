@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ import xarray as xr
 from ...data.arrays import BoolArray, FloatArray, IntArray, numbered
 from ...data.errors import Problem, name_some
 from ...data.fits import (
+    INPUT,
     SCATTER,
     STEP_TERM,
     ChannelFit,
@@ -25,7 +27,9 @@ from ...data.fits import (
     OmittedFit,
     PointGroup,
     Samples,
+    labels_of,
     samples_of,
+    used_texts,
 )
 from ...data.schema import json_attribute
 from ...data.units import format_frequency
@@ -53,33 +57,32 @@ _MOST_POWER_LEFT_OUT = 0.01  # as a share of an omnidirectional sum: 0.04 dB
 # From a campaign's windows to columns of its points
 
 
-def why_no_channel(windows: xr.Dataset) -> Problem | None:
-    """Why a campaign's dataset cannot give the channel's own loss; None if it can."""
-    if not {"channel_loss", "channel_error", "error_source"} <= set(windows.variables):
-        text = (
-            "there is no fit of the channel alone, as this input does not say what the antennas add to the loss. "
-            "Process the sweeps with `friis run` or friis.process, and fit that result."
-        )
-        return Problem("no_channel_loss", text)
-    if "channel_correction" in windows:
-        mismatch_db = windows["path_loss"].values - windows["channel_correction"].values
-        mismatch_db -= windows["channel_loss"].values
-        if np.any(np.abs(mismatch_db) > _SAME_LOSS_DB):
-            text = (
-                'there is no fit of the channel alone, as "path_loss" or "channel_loss" was edited after the audit. '
-                "Make the same change to both, or edit the sweeps and process them again."
-            )
-            return Problem("channel_loss_stale", text)
-    return None
+def knows_channel(windows: xr.Dataset) -> bool:
+    """Whether a campaign's dataset gives the channel's own loss, and its errors."""
+    return {"channel_loss", "channel_error", "error_source"} <= set(windows.variables) and not stale_warnings(windows)
+
+
+def stale_warnings(windows: xr.Dataset) -> list[Problem]:
+    """A warning if the channel's loss no longer goes with the path loss."""
+    if "channel_loss" not in windows or "channel_correction" not in windows:
+        return []
+    correction_db = windows["path_loss"].values - windows["channel_loss"].values
+    if not np.any(np.abs(correction_db - windows["channel_correction"].values) > _SAME_LOSS_DB):
+        return []
+    text = (
+        'has no fit of the channel alone, as "path_loss" or "channel_loss" was edited after the audit. '
+        "Make the same change to both, or edit the sweeps and process them again."
+    )
+    return [Problem("channel_loss_stale", text)]
 
 
 def channel_notes(windows: xr.Dataset) -> list[str]:
     """What was done and assumed for a campaign's channel, as sentences."""
-    return [] if why_no_channel(windows) else json_attribute(windows, "channel_notes", [])
+    return json_attribute(windows, "channel_notes", []) if knows_channel(windows) else []
 
 
 def channel_correction(windows: xr.Dataset) -> dict[str, FloatArray]:
-    """The variable by which `why_no_channel` notices a later edit, if the windows have the channel's loss."""
+    """The variable by which `stale_warnings` notices a later edit, if the windows have the channel's loss."""
     if "channel_loss" not in windows:
         return {}
     return {"channel_correction": windows["path_loss"].values - windows["channel_loss"].values}
@@ -106,7 +109,7 @@ def with_channel_columns(
     pandas.DataFrame
     """
     points = points.drop(columns=_UNKNOWN, errors="ignore")
-    if why_no_channel(windows):
+    if not knows_channel(windows):
         return points.assign(**{_UNKNOWN: 1.0})
 
     sweep = points["sweep"].to_numpy()
@@ -209,8 +212,8 @@ def has_campaign(points: pd.DataFrame) -> bool:
     return _has_any(points, _CAMPAIGN)
 
 
-def _has_any(points: pd.DataFrame | None, column: str) -> bool:
-    return points is not None and column in points and bool(points[column].notna().any())
+def _has_any(points: pd.DataFrame, column: str) -> bool:
+    return column in points and bool(points[column].notna().any())
 
 
 def _error_columns(points: pd.DataFrame) -> list[str]:
@@ -282,6 +285,16 @@ def _campaign_numbers(points: pd.DataFrame) -> IntArray:
 # The fits
 
 
+class GroupChannel(NamedTuple):
+    """What `fit_channel` finds for one group."""
+
+    fits: Channels
+    omitted: list[OmittedFit]
+    """Why the other plain fits have no channel."""
+    group: PointGroup | None = None
+    """The points that were fitted."""
+
+
 def fit_channel(
     fits: Sequence[Fit],
     group: PointGroup | None,
@@ -289,8 +302,12 @@ def fit_channel(
     in_each_window: Sequence[str],
     options: FitOptions,
     d0_m: float,
-) -> tuple[Channels, list[OmittedFit]]:
+) -> GroupChannel:
     """Fit the models of a group's plain fits to the channel alone.
+
+    Each position counts once at each frequency. A 95 % half-width is then::
+
+        hypot(the scatter's half-width, 1.96 * root sum of squares of the parameter's change with each shared error)
 
     Parameters
     ----------
@@ -307,20 +324,17 @@ def fit_channel(
 
     Returns
     -------
-    channels : dict of ChannelFit
-        Those that the points determine, by model and frequency.
-    omitted : list of OmittedFit
-        Why the other plain fits have none.
+    GroupChannel
     """
-    if not fits:
-        return {}, []
-    if group is None:
+    if group is None or not fits:
         return _without_channel(fits, "every point is left out")
-    frames = [group.points, group.with_co_polarized]
-    if any(_has_any(points, _UNKNOWN) for points in frames):
-        return _without_channel(fits, "it is not known what the antennas add to the loss")
-    if not any(_has_any(points, _CAMPAIGN) for points in frames):
-        return {(fit.model, fit.frequency_hz): _of_a_table(fit) for fit in fits}, []
+    all_points = group.points if group.with_co_polarized is None else group.with_co_polarized
+    if _has_any(all_points, _UNKNOWN):
+        inputs = used_texts(labels_of(all_points.loc[all_points[_UNKNOWN] == 1])[INPUT])
+        cure = "process the sweeps with `friis run` or friis.process, and fit that result"
+        return _without_channel(fits, f"it is not known what the antennas add in {name_some(inputs)}; {cure}")
+    if not has_campaign(all_points):
+        return GroupChannel({(fit.model, fit.frequency_hz): _of_a_table(fit) for fit in fits}, [], group)
 
     both = None if group.with_co_polarized is None else _channel_points(group.with_co_polarized)
     group = replace(group, points=_channel_points(group.points), with_co_polarized=both)
@@ -332,7 +346,7 @@ def fit_channel(
     channels = _with_shared_errors(refits, group, options, d0_m)
 
     lacking = [fit for fit in fits if (fit.model, fit.frequency_hz) not in channels]
-    return channels, _reasons(lacking, omitted)
+    return GroupChannel(channels, _reasons(lacking, omitted), group)
 
 
 def _reasons(lacking: Sequence[Fit], omitted: Sequence[OmittedFit]) -> list[OmittedFit]:
@@ -346,9 +360,9 @@ def _reasons(lacking: Sequence[Fit], omitted: Sequence[OmittedFit]) -> list[Omit
     return reasons
 
 
-def _without_channel(fits: Sequence[Fit], reason: str) -> tuple[Channels, list[OmittedFit]]:
+def _without_channel(fits: Sequence[Fit], reason: str) -> GroupChannel:
     models = dict.fromkeys(fit.model for fit in fits)
-    return {}, [OmittedFit(model, fits[0].group, reason) for model in models]
+    return GroupChannel({}, [OmittedFit(model, fits[0].group, reason) for model in models])
 
 
 def _of_a_table(fit: Fit) -> ChannelFit:

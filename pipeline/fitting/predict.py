@@ -26,7 +26,13 @@ _ROUNDING_HZ = 1.0
 
 
 def predict_path_loss(
-    outcome: Outcome, model: str, distance: Places, frequency: Places | None, keywords: Mapping[str, Any]
+    outcome: Outcome,
+    model: str,
+    distance: Places,
+    frequency: Places | None,
+    keywords: Mapping[str, Any],
+    *,
+    channel: bool = False,
 ) -> xr.DataArray:
     """Evaluate a fitted model: the one over the band where there is one, else that of each frequency's window.
 
@@ -41,6 +47,8 @@ def predict_path_loss(
         Hz, or text with a unit. None stands for the only one at which the model was fitted.
     keywords : mapping
         The group's labels, the count of each term, and for CIH the `height` in metres.
+    channel : bool
+        Whether to evaluate the channel's own fit. A step in the level is not added.
 
     Returns
     -------
@@ -75,7 +83,8 @@ def predict_path_loss(
     loss_db = np.empty(len(samples))
     for index in np.unique(fit_index):
         rows = fit_index == index
-        loss_db[rows] = predict_db(model, fits[index].parameters, samples.select(rows), outcome.reference_distance_m)
+        fit = _of_channel(fits[index], counts, outcome) if channel else fits[index]
+        loss_db[rows] = predict_db(model, fit.parameters, samples.select(rows), outcome.reference_distance_m)
     return xr.DataArray(
         loss_db.reshape(distance_m.shape),
         coords={**distance_m.coords, **frequency_hz.coords},
@@ -83,6 +92,20 @@ def predict_path_loss(
         name="path_loss",
         attrs={**SWEEPS["path_loss"].attrs, "model": model},
     )
+
+
+def _of_channel(fit: Fit, counts: Mapping[str, Any], outcome: Outcome) -> Fit:
+    """The channel's fit, or an error that says why it cannot serve."""
+    of_channel = fit.of_channel()
+    if of_channel is None:
+        omitted = [entry for entry in outcome.omitted_channels if (entry.model, entry.group) == (fit.model, fit.group)]
+        reason = "; ".join(entry.reason for entry in omitted) or "make these results again with this release"
+        raise InputError(Problem("no_channel_to_predict", f"{fit.model} has no fit of the channel alone: {reason}."))
+    for name, given in counts.items():
+        if TERM + name not in of_channel.parameters and _parsed_counts(given).any():
+            text = "never varied among the channel's points, so its loss was not fitted. Leave it out."
+            raise InputError(Problem.at(name, "term_not_in_channel", text))
+    return of_channel
 
 
 def window_spans_hz(windows: xr.Dataset) -> WindowSpans:
@@ -203,7 +226,7 @@ def _along(name: str, given: Places, parse: Callable[[Any], float]) -> xr.DataAr
 
 def _count(name: str, given: Any, distance_m: xr.DataArray, fits: Sequence[Fit]) -> xr.DataArray:
     """A term's counts. A plain array has a count for each distance; at one distance, it lies along `name`."""
-    values = np.vectorize(lambda count: parse_count(str(count)), otypes=[float])(np.asarray(given, dtype=object))
+    values = _parsed_counts(given)
     if np.isnan(values).any():
         raise InputError(Problem.at(name, "keyword_is_no_count", f"{given} is no count. Give numbers."))
     if values.any() and not all(TERM + name in fit.parameters for fit in fits):
@@ -218,6 +241,10 @@ def _count(name: str, given: Any, distance_m: xr.DataArray, fits: Sequence[Fit])
         text = f"has {values.size} counts for {distance_m.size} distances. Give one, or one each."
         raise InputError(Problem.at(name, "counts_for_distances", text))
     return distance_m.copy(data=np.broadcast_to(values, distance_m.shape))
+
+
+def _parsed_counts(given: Any) -> FloatArray:
+    return np.vectorize(lambda count: parse_count(str(count)), otypes=[float])(np.asarray(given, dtype=object))
 
 
 def _fit_that_holds(fits: Sequence[Fit], frequency_hz: FloatArray, spans_hz: WindowSpans) -> IntArray:

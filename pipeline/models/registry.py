@@ -13,7 +13,7 @@ import numpy as np
 
 from ...data.arrays import FloatArray, IntArray
 from ...data.errors import name_some
-from ...data.fits import TERM, Fit, Group, OmittedFit, Samples
+from ...data.fits import STEP_TERM, TERM, Fit, Group, OmittedFit, Samples
 from ...data.units import format_frequency
 from .cross_polarized import cross_polarized_model
 from .dual_slope import dual_slope_model
@@ -196,8 +196,13 @@ PARAMETER_COLUMNS = _parameter_columns()
 def parameter_column(name: str) -> NumberFormat:
     """The column of a model's parameter, or of a user's term."""
     if name.startswith(TERM):
-        return NumberFormat(f"{name.removeprefix(TERM)} (dB each)", None, digits=2)
+        return NumberFormat(f"{name.removeprefix(TERM)} ({term_unit(name)})", None, digits=2)
     return PARAMETER_COLUMNS[name]
+
+
+def term_unit(name: str) -> str:
+    """A user's term is a loss for each unit of its count. A step comes only once."""
+    return "dB" if name.startswith(STEP_TERM) else "dB each"
 
 
 def format_number(value: float, column: NumberFormat) -> str:

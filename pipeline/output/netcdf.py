@@ -6,8 +6,9 @@ The files are made as bytes, so that HDF5 never meets a share or a file that is 
 import json
 import math
 import tempfile
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,15 @@ from ...data.datasets import detail_fields, frequency_table_hz, points_in_sweep,
 from ...data.findings import Audit, BandVerdict, Finding
 from ...data.fits import (
     INPUT,
+    NO_CHANNEL,
+    SCATTER,
     TERM,
+    Advice,
+    ChannelFit,
     Choice,
     Fit,
     FitOptions,
+    Interval,
     OmittedFit,
     PointGroup,
     Samples,
@@ -40,6 +46,7 @@ from ...data.outcome import CampaignOutcome, Outcome, campaign_of, pooled_name
 from ...data.schema import (
     AUDIT,
     BUDGET_TERMS,
+    CHANNEL_FITS,
     DELAYS,
     FITS,
     POINTS,
@@ -59,7 +66,7 @@ from ...data.sweep import DelayProfile, Sweep
 from ...instruments.files import valid_unicode
 from ...instruments.netcdf import hdf5_lock
 from ..models.registry import is_constant
-from .summary import groups_summary
+from .summary import channel_summary, groups_summary
 
 _OVERHEAD_BYTES = 2**18  # room for the attributes and the file's structure
 
@@ -115,6 +122,43 @@ def _storable(dataset: xr.Dataset, *, checksums: bool) -> xr.Dataset:
 
 def _fits_group(outcome: Outcome) -> xr.Dataset:
     fits = outcome.fits
+    names, value, low, high = _estimate_tables(fits)
+    arrays = {
+        "parameter": names,
+        "model": np.array([fit.model for fit in fits], dtype=str),
+        "group": np.array([json.dumps(dict(fit.group)) for fit in fits], dtype=str),
+        "fit_frequency": np.array([fit.frequency_hz for fit in fits], dtype=float),
+        "fit_points": np.array([fit.points for fit in fits], dtype=np.int32),
+        "sigma": np.array([fit.sigma_db for fit in fits]),
+        "value": value,
+        "low": low,
+        "high": high,
+    }
+    if any(fit.channel for fit in fits):
+        arrays |= _channel_arrays([fit.channel or NO_CHANNEL for fit in fits])
+    attrs = as_json_attributes(omitted=[entry.as_dict() for entry in outcome.omitted], channel=channel_summary(outcome))
+    return build({**FITS, **CHANNEL_FITS}, arrays, attrs)
+
+
+def _channel_arrays(channels: Sequence[ChannelFit]) -> dict[str, np.ndarray]:
+    """They have an axis of parameters of their own, as only the channel has a term for a step."""
+    names, value, low, high = _estimate_tables(channels)
+    sources = dict.fromkeys([SCATTER, *chain.from_iterable(channel.exponent_shares for channel in channels)])
+    shares = [[channel.exponent_shares.get(source, np.nan) for source in sources] for channel in channels]
+    return {
+        "channel_parameter": names,
+        "channel_points": np.array([channel.points for channel in channels], dtype=np.int32),
+        "channel_sigma": np.array([channel.sigma_db for channel in channels]),
+        "channel_value": value,
+        "channel_low": low,
+        "channel_high": high,
+        "variance_source": np.array(list(sources), dtype=str),
+        "exponent_share": np.array(shares),
+    }
+
+
+def _estimate_tables(fits: Sequence[Fit | ChannelFit]) -> tuple[np.ndarray, FloatArray, FloatArray, FloatArray]:
+    """The names of all parameters; and their values and the two ends of their intervals, by (fit, parameter)."""
     column_of = {}
     for fit in fits:
         for name in fit.parameters:
@@ -127,34 +171,15 @@ def _fits_group(outcome: Outcome) -> xr.Dataset:
             value[cell] = number
             if interval := fit.intervals.get(name):
                 low[cell], high[cell] = interval
-    arrays = {
-        "parameter": np.array(list(column_of), dtype=str),
-        "model": np.array([fit.model for fit in fits], dtype=str),
-        "group": np.array([json.dumps(dict(fit.group)) for fit in fits], dtype=str),
-        "fit_frequency": np.array([fit.frequency_hz for fit in fits], dtype=float),
-        "fit_points": np.array([fit.points for fit in fits], dtype=np.int32),
-        "sigma": np.array([fit.sigma_db for fit in fits]),
-        "value": value,
-        "low": low,
-        "high": high,
-    }
-    return build(FITS, arrays, as_json_attributes(omitted=[entry.as_dict() for entry in outcome.omitted]))
+    return np.array(list(column_of), dtype=str), value, low, high
 
 
-def restore_fits(group: xr.Dataset) -> tuple[list[Fit], list[OmittedFit]]:
-    """The fits and the omitted fits, from the group "fits"."""
-    stored = {name: group[name].values.tolist() for name in FITS}
+def with_stored_fits(outcome: Outcome, group: xr.Dataset) -> Outcome:
+    """The outcome with all that the group "fits" holds. The fits of an earlier release have no channel."""
+    stored = {name: group[name].values.tolist() for name in (*FITS, *CHANNEL_FITS) if name in FITS or name in group}
     fits = []
     for row, model in enumerate(stored["model"]):
-        parameters = {}
-        intervals = {}
-        cells = zip(stored["parameter"], stored["value"][row], stored["low"][row], stored["high"][row], strict=True)
-        for name, value, low, high in cells:
-            if not math.isfinite(value):
-                continue  # a parameter of another model
-            parameters[name] = value
-            if not is_constant(model, name):
-                intervals[name] = (low, high) if math.isfinite(low) else None
+        parameters, intervals = _restore_estimates(stored, row, prefix="")
         frequency_hz = stored["fit_frequency"][row]
         fit = Fit(
             model=model,
@@ -164,9 +189,44 @@ def restore_fits(group: xr.Dataset) -> tuple[list[Fit], list[OmittedFit]]:
             sigma_db=stored["sigma"][row],
             parameters=parameters,
             intervals=intervals,
+            channel=_restore_channel(stored, row),
         )
         fits.append(fit)
-    return fits, [OmittedFit(**entry) for entry in json_attribute(group, "omitted")]
+
+    channel = json_attribute(group, "channel", {})
+    return replace(
+        outcome,
+        fits=fits,
+        omitted=[OmittedFit(**entry) for entry in json_attribute(group, "omitted")],
+        omitted_channels=[OmittedFit(**entry) for entry in channel.get("omitted_channels", [])],
+        channel_notes=channel.get("channel_notes", []),
+        channel_advice=[Advice(**entry) for entry in channel.get("channel_advice", [])],
+    )
+
+
+def _restore_channel(stored: Mapping[str, list[Any]], row: int) -> ChannelFit | None:
+    if "channel_points" not in stored or not stored["channel_points"][row]:
+        return None
+    parameters, intervals = _restore_estimates(stored, row, prefix="channel_")
+    cells = zip(stored["variance_source"], stored["exponent_share"][row], strict=True)
+    shares = {source: share for source, share in cells if math.isfinite(share)}
+    return ChannelFit(parameters, intervals, stored["channel_sigma"][row], stored["channel_points"][row], shares)
+
+
+def _restore_estimates(
+    stored: Mapping[str, list[Any]], row: int, prefix: str
+) -> tuple[dict[str, float], dict[str, Interval]]:
+    """One fit's parameters and intervals, from the variables whose names start with `prefix`."""
+    values, lows, highs = (stored[prefix + name][row] for name in ("value", "low", "high"))
+    parameters = {}
+    intervals = {}
+    for name, value, low, high in zip(stored[prefix + "parameter"], values, lows, highs, strict=True):
+        if not math.isfinite(value):
+            continue  # a parameter of another model
+        parameters[name] = value
+        if not is_constant(stored["model"][row], name):
+            intervals[name] = (low, high) if math.isfinite(low) else None
+    return parameters, intervals
 
 
 # campaign.nc
@@ -323,7 +383,12 @@ def fit_file_groups(outcome: Outcome) -> dict[str, xr.Dataset]:
     spans_hz = [[centre, start, stop] for centre, (start, stop) in outcome.spans_hz.items()]
     attrs = as_json_attributes(summary=groups_summary(outcome), spans_hz=spans_hz)
     fits = _fits_group(outcome).assign_attrs(attrs, window_hz=_narrowest_half_width_hz(outcome))
-    return {"/": points_dataset(outcome), "fits": fits}
+    groups = {"/": points_dataset(outcome), "fits": fits}
+    if outcome.channel_groups:
+        points = build(POINTS, _point_arrays(outcome.channel_groups, outcome.options), {})
+        # A data tree lets no group have a dimension of its parent's name, but of another size.
+        groups["channel"] = points.rename({dim: f"channel_{dim}" for dim in points.dims})
+    return groups
 
 
 def _narrowest_half_width_hz(outcome: Outcome) -> float:
@@ -338,9 +403,8 @@ def _narrowest_half_width_hz(outcome: Outcome) -> float:
     return min((max(stop - start, 0) / 2 for start, stop in outcome.spans_hz.values()), default=0.0)
 
 
-def points_dataset(outcome: Outcome) -> xr.Dataset:
-    """The root of fits.nc: the points as they were fitted, group after group."""
-    points = pd.concat([group.points.assign(group=np.int32(index)) for index, group in enumerate(outcome.groups)])
+def _point_arrays(groups: Sequence[PointGroup], options: FitOptions) -> dict[str, Any]:
+    points = pd.concat([group.points.assign(group=np.int32(index)) for index, group in enumerate(groups)])
     inputs = labels_of(points)[INPUT]
     arrays = {
         "distance": points["distance_m"],
@@ -349,21 +413,25 @@ def points_dataset(outcome: Outcome) -> xr.Dataset:
         "lost": points["censored"].eq(True) if "censored" in points else np.zeros(len(points), dtype=bool),
         "group_index": points["group"],
         "input_index": inputs.codes.astype(np.int32),
-        "groups": np.array([json.dumps(dict(group.labels)) for group in outcome.groups], dtype=str),
+        "groups": np.array([json.dumps(dict(group.labels)) for group in groups], dtype=str),
         "inputs": np.array(inputs.categories, dtype=str),
     }
     if "cross_polarized" in points:
         arrays["cross_polarized"] = points["cross_polarized"]
-    if terms := list(outcome.options.terms):
+    if terms := list(options.terms):
         arrays["terms"] = np.array(terms, dtype=str)
         arrays["count"] = points[[TERM + name for name in terms]].to_numpy().T
+    return arrays
 
+
+def points_dataset(outcome: Outcome) -> xr.Dataset:
+    """The root of fits.nc: the points as they were fitted, group after group."""
     origin = "path losses, some or all simulated" if outcome.simulated else "path losses"
     attrs = file_attributes(outcome.name, origin, f"fitted by Friis {__version__}", outcome.reference_distance_m)
     sources = [asdict(source) for source in outcome.sources]
     attrs |= as_json_attributes(settings=outcome.options.as_dict(), sources=sources, notes=outcome.notes)
     attrs |= warning_attributes(outcome.warnings)
-    return build(POINTS, arrays, attrs)
+    return build(POINTS, _point_arrays(outcome.groups, outcome.options), attrs)
 
 
 def restore_pooled(groups: Mapping[str, xr.Dataset], summary: Mapping[str, Any]) -> Outcome:
@@ -387,8 +455,7 @@ def restore_pooled(groups: Mapping[str, xr.Dataset], summary: Mapping[str, Any])
         rows = root["group_index"].values == index
         point_groups.append(PointGroup(entry["group"], points.loc[rows], entry["lost_points"]))
     sources = [Source(**source) for source in json_attribute(root, "sources")]
-    fits, omitted = restore_fits(groups["fits"])
-    return Outcome(
+    unfitted = Outcome(
         name=pooled_name(sources),
         simulated=any(source.simulated for source in sources),
         reference_distance_m=float(root.attrs["reference_distance_m"]),
@@ -398,13 +465,22 @@ def restore_pooled(groups: Mapping[str, xr.Dataset], summary: Mapping[str, Any])
         spans_hz=_restore_spans_hz(groups["fits"], root["frequency"].values),
         notes=json_attribute(root, "notes"),
         warnings=warnings_of(root),
-        fits=fits,
-        omitted=omitted,
+        channel_groups=_restore_channel_groups(groups["channel"]) if "channel" in groups else (),
         choices=[Choice.from_dict(entry) for entry in summary["model_choice"]],
         comparisons=summary["comparisons"],
         statistics=summary.get("statistics", []),
         scans=summary.get("scans", []),
     )
+    return with_stored_fits(unfitted, groups["fits"])
+
+
+def _restore_channel_groups(stored: xr.Dataset) -> list[PointGroup]:
+    stored = stored.rename({dim: str(dim).removeprefix("channel_") for dim in stored.dims})
+    points = _restore_points(stored)
+    groups = []
+    for index, labels in enumerate(stored["groups"].values.tolist()):
+        groups.append(PointGroup(json.loads(labels), points.loc[stored["group_index"].values == index], lost_points=0))
+    return groups
 
 
 def _restore_points(root: xr.Dataset) -> pd.DataFrame:

@@ -18,7 +18,7 @@ _AUDIT_TABLE = "audit.csv"
 _SIGNS_OF_A_CAMPAIGN = (DATASET, _AUDIT_TABLE, "campaigns.csv", MANIFEST)
 
 
-def save(outcome: Outcome, folder: Path, *, report: bool) -> list[Path]:
+def save(outcome: Outcome, folder: Path, *, report: bool, channel: bool = False) -> list[Path]:
     """Write the result files, all of them or none.
 
     Parameters
@@ -28,6 +28,8 @@ def save(outcome: Outcome, folder: Path, *, report: bool) -> list[Path]:
         It is made if need be.
     report : bool
         Whether to write report.html.
+    channel : bool
+        Whether a pooled fit's fits.tex and fits.md hold the channel's fits.
 
     Returns
     -------
@@ -35,7 +37,7 @@ def save(outcome: Outcome, folder: Path, *, report: bool) -> list[Path]:
         The files that were written.
     """
     if outcome.campaign is None:
-        return _save_pooled(outcome, folder, report=report)
+        return _save_pooled(outcome, folder, report=report, channel=channel)
     return store_files(outcome.campaign, folder, render_files(outcome, report=report))
 
 
@@ -70,7 +72,7 @@ def store_files(campaign: CampaignOutcome, folder: Path, files: dict[str, bytes]
     return write_files(folder, files, outdated)
 
 
-def _save_pooled(outcome: Outcome, folder: Path, *, report: bool) -> list[Path]:
+def _save_pooled(outcome: Outcome, folder: Path, *, report: bool, channel: bool) -> list[Path]:
     # A campaign's summary, table and report have the same names as these, and must never be replaced by them.
     if _belongs_to_a_campaign(folder):
         text = "belongs to a campaign or an archive. Name another folder for these results."
@@ -78,8 +80,8 @@ def _save_pooled(outcome: Outcome, folder: Path, *, report: bool) -> list[Path]:
     files = {
         FIT_DATASET: encode_netcdf(fit_file_groups(outcome)),
         **_shared_files(outcome),
-        "fits.tex": _utf8(fits_latex(outcome)),
-        "fits.md": _utf8(fits_markdown(outcome)),
+        "fits.tex": _utf8(fits_latex(outcome, channel=channel)),
+        "fits.md": _utf8(fits_markdown(outcome, channel=channel)),
     }
     if report:
         from .report.fit import render_report

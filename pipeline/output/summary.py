@@ -9,15 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ...data.arrays import finite_or_none
-from ...data.fits import Fit
+from ...data.fits import NO_CHANNEL, ChannelFit, Fit
 from ...data.outcome import CampaignOutcome, Outcome
 from ...data.schema import FORMAT
 from ...data.settings import describe_group
+from .channel import channel_fits, require_channel, shows_channel
 from .tables import caption, latex_table, markdown_table
 
 # fits.csv always has these columns, so that they keep their places whichever models were fitted.
 _USUAL_FITTED_PARAMETERS = ("intercept_db", "exponent", "frequency_exponent", "b")
 _USUAL_PARAMETERS = (*_USUAL_FITTED_PARAMETERS, "f0_hz")
+
+_AS_MEASURED = "The fits are of all sweeps as measured, with any near-range loss of the antennas."
+_OF_THE_CHANNEL = (
+    "The fits are of the channel alone, without the antennas' near-range loss or any faulty sweep. "
+    "Their intervals include the errors that the sweeps share."
+)
 
 
 def summary_of(outcome: Outcome) -> dict[str, Any]:
@@ -81,6 +88,16 @@ def _fits_summary(outcome: Outcome) -> dict[str, Any]:
         "reference_distance_m": outcome.reference_distance_m,
         "fits": [fit.as_dict() for fit in outcome.fits],
         "omitted_fits": [omitted.as_dict() for omitted in outcome.omitted],
+        **channel_summary(outcome),
+    }
+
+
+def channel_summary(outcome: Outcome) -> dict[str, Any]:
+    """What a summary says of the channel's fits, beside their numbers. Both netCDF files store it too."""
+    return {
+        "omitted_channels": [omitted.as_dict() for omitted in outcome.omitted_channels],
+        "channel_notes": list(outcome.channel_notes),
+        "channel_advice": [advice.as_dict() for advice in outcome.channel_advice],
     }
 
 
@@ -122,19 +139,33 @@ def _copied(entries: Sequence[Any]) -> list[Any]:
 
 
 def fits_frame(fits: Sequence[Fit]) -> pd.DataFrame:
-    """A row for each fit: every parameter with the ends of its 95 % interval beside it, and then the labels."""
+    """A row for each fit: every parameter with the ends of its 95 % interval, the labels, and then the channel's."""
     columns: dict[str, Any] = {
         "model": [fit.model for fit in fits],
         "group": [describe_group(fit.group) for fit in fits],
         "frequency_hz": np.array([fit.frequency_hz for fit in fits], dtype=float),
+        **_estimate_columns(fits),
+    }
+    channels = [fit.channel or NO_CHANNEL for fit in fits]
+    channel_columns = {f"channel_{name}": values for name, values in _estimate_columns(channels).items()}
+
+    label_names = {}
+    for fit in fits:
+        label_names |= dict.fromkeys(fit.group)
+    for label in label_names:
+        heading = f"label_{label}" if label in columns or label in channel_columns else label
+        columns[heading] = [fit.group.get(label) for fit in fits]
+    return pd.DataFrame(columns | channel_columns)
+
+
+def _estimate_columns(fits: Sequence[Fit | ChannelFit]) -> dict[str, np.ndarray]:
+    columns = {
         "points": np.array([fit.points for fit in fits], dtype=int),
         "sigma_db": np.array([fit.sigma_db for fit in fits]),
     }
     parameter_names = dict.fromkeys(_USUAL_PARAMETERS)
-    label_names = {}
     for fit in fits:
         parameter_names |= dict.fromkeys(fit.parameters)
-        label_names |= dict.fromkeys(fit.group)
 
     for name in parameter_names:
         columns[name] = np.array([fit.parameters.get(name, np.nan) for fit in fits])
@@ -142,24 +173,27 @@ def fits_frame(fits: Sequence[Fit]) -> pd.DataFrame:
             ends = np.array([fit.intervals.get(name) or (np.nan, np.nan) for fit in fits]).reshape(-1, 2)
             columns[f"{name}_low"] = ends[:, 0]
             columns[f"{name}_high"] = ends[:, 1]
-    for label in label_names:
-        heading = f"label_{label}" if label in columns else label
-        columns[heading] = [fit.group.get(label) for fit in fits]
-    return pd.DataFrame(columns)
+    return columns
 
 
-def fits_latex(outcome: Outcome) -> str:
-    """The fits as a LaTeX table."""
-    return latex_table(outcome.fits, _caption(outcome))
+def fits_latex(outcome: Outcome, *, channel: bool = False) -> str:
+    """The fits, or those of the channel, as a LaTeX table."""
+    return latex_table(*_fits_and_caption(outcome, channel=channel))
 
 
-def fits_markdown(outcome: Outcome) -> str:
-    """The fits as a Markdown table."""
-    return markdown_table(outcome.fits, _caption(outcome))
+def fits_markdown(outcome: Outcome, *, channel: bool = False) -> str:
+    """The fits, or those of the channel, as a Markdown table."""
+    return markdown_table(*_fits_and_caption(outcome, channel=channel))
 
 
-def _caption(outcome: Outcome) -> str:
+def _fits_and_caption(outcome: Outcome, *, channel: bool) -> tuple[Sequence[Fit], str]:
+    fits = outcome.fits
     notes = list(outcome.notes)
+    if channel:
+        require_channel(outcome)
+        fits = channel_fits(outcome)
+    if shows_channel(outcome):
+        notes.insert(0, _OF_THE_CHANNEL if channel else _AS_MEASURED)
     if simulated := [source.name for source in outcome.sources if source.simulated]:
         notes.append(f"Simulated data: {', '.join(simulated)}.")
-    return caption(outcome.name, outcome.reference_distance_m, notes)
+    return fits, caption(outcome.name, outcome.reference_distance_m, notes)

@@ -89,7 +89,7 @@ def describe_omitted(omitted: Sequence[OmittedFit]) -> list[str]:
     return [str(warning) for warning in omitted_warnings(omitted)]
 
 
-def omitted_warnings(omitted: Sequence[OmittedFit]) -> list[Problem]:
+def omitted_warnings(omitted: Sequence[OmittedFit], noun: str = "fit") -> list[Problem]:
     """The sentences of `describe_omitted` as records. They have no code, since a reason is stored as words alone."""
     titles_of = defaultdict(list)
     for fit in omitted:
@@ -102,7 +102,7 @@ def omitted_warnings(omitted: Sequence[OmittedFit]) -> list[Problem]:
 
     warnings = []
     for (models, reason), groups in groups_of.items():
-        subject = f"No {models} fit"
+        subject = f"No {models} {noun}"
         if any(groups):
             subject += " for " + name_some([f"[{group}]" for group in groups])
         warnings.append(Problem.at(subject, "", f"{reason}."))

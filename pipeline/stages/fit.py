@@ -16,12 +16,14 @@ from ...data.outcome import CampaignOutcome, Outcome, pooled_name
 from ...data.schema import SWEEPS, WINDOWS
 from ...data.settings import default_reference_distance_m, settings_of
 from ...data.units import format_distance
+from ..fitting.advice import advise
 from ..fitting.channel import (
     channel_notes,
     fit_channel,
     has_campaign,
+    knows_channel,
     merged_again,
-    why_no_channel,
+    stale_warnings,
     with_channel_columns,
 )
 from ..fitting.fits import cautions, choose_model, compare_group, fit_group, group_statistics
@@ -82,7 +84,8 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
     if (options.omni or options.bin_width_m) and has_campaign(points):
         labels = None if dataset is None else [name for group in groups for name in group.labels]
         groups = merged_again(points, lambda points: prepare_groups(points, options, labels)[0], options)
-    return _with_channels(fitted, groups, models, in_each_window)
+    campaigns = [windows for windows in map(_dataset_of, items) if windows is not None]
+    return _with_channels(fitted, groups, models, in_each_window, campaigns)
 
 
 def with_channel_fits(fitted: Outcome, windows: xr.Dataset) -> Outcome:
@@ -99,37 +102,58 @@ def with_channel_fits(fitted: Outcome, windows: xr.Dataset) -> Outcome:
     -------
     Outcome
     """
+    if not knows_channel(windows):
+        return replace(fitted, omitted_channels=())
     groups = []
     for group in fitted.groups:
         groups.append(replace(group, points=with_channel_columns(group.points, windows, fitted.options)))
-    fitted = replace(fitted, channel_notes=channel_notes(windows))
-    return _with_channels(fitted, groups, BAND_MODELS, WINDOW_MODELS)
+    fitted = _with_channels(fitted, groups, BAND_MODELS, WINDOW_MODELS, [windows])
+    return replace(fitted, channel_notes=channel_notes(windows), channel_groups=())  # the windows hold those points
 
 
 def _with_channels(
-    fitted: Outcome, channel_groups: Sequence[PointGroup], models: Sequence[str], in_each_window: Sequence[str]
+    fitted: Outcome,
+    groups: Sequence[PointGroup],
+    models: Sequence[str],
+    in_each_window: Sequence[str],
+    campaigns: Sequence[xr.Dataset],
 ) -> Outcome:
-    """The outcome with the channel's fits, from groups whose points have the campaigns' channel columns."""
-    by_labels = {frozenset(group.labels.items()): group for group in channel_groups}
+    """The outcome with the channel's fits, from groups whose points have the channel columns of these campaigns."""
+    by_labels = {frozenset(group.labels.items()): group for group in groups}
     channels = {}
     omitted = []
+    channel_groups = []
     for group in fitted.groups:
-        key = frozenset(group.labels.items())
-        channels[key], group_omitted = fit_channel(
+        labels = frozenset(group.labels.items())
+        channel = fit_channel(
             fitted.fits_of(group.labels),
-            by_labels.get(key),
+            by_labels.get(labels),
             models or _usual_models(group),
             in_each_window,
             fitted.options,
             fitted.reference_distance_m,
         )
-        omitted += group_omitted
+        channels[labels] = channel.fits
+        omitted += channel.omitted
+        if campaigns and channel.group:
+            channel_groups.append(channel.group)
 
     fits = []
     for fit in fitted.fits:
         of_group = channels.get(frozenset(fit.group.items()), {})
         fits.append(replace(fit, channel=of_group.get((fit.model, fit.frequency_hz))))
-    return replace(fitted, fits=fits, omitted_channels=omitted)
+    fitted = replace(fitted, fits=fits, omitted_channels=omitted, channel_groups=channel_groups)
+
+    settings = [settings_of(windows) for windows in campaigns]
+    advice = [advise(fitted.fits_of(group.labels), settings) for group in fitted.groups]
+    return replace(fitted, channel_advice=[entry for entry in advice if entry])
+
+
+def _dataset_of(item: Any) -> xr.Dataset | None:
+    """The dataset of an input that is a campaign."""
+    if isinstance(item, CampaignOutcome):
+        return item.windows
+    return item if isinstance(item, xr.Dataset) else None
 
 
 def _scans(points: pd.DataFrame, options: FitOptions, windows: xr.Dataset | None) -> list[dict[str, Any]]:
@@ -256,18 +280,15 @@ def _with_channel_columns(
     extended = list(inputs)
     notes = []
     for index, (item, opened) in enumerate(zip(items, inputs, strict=True)):
-        windows = item.windows if isinstance(item, CampaignOutcome) else item
-        if not isinstance(windows, xr.Dataset):
+        windows = _dataset_of(item)
+        if windows is None:
             continue
         points = with_channel_columns(opened.points, windows, options, index + 1 if is_pooled else 0)
         extended[index] = replace(opened, points=points)
 
         name = opened.source.name
         notes += [f"{name}: {note}" if is_pooled else note for note in channel_notes(windows)]
-        if problem := why_no_channel(windows):
-            notes.append(str(problem.within(name)))
-            if problem.code == "channel_loss_stale":
-                warnings.append(problem.within(name))
+        warnings += [warning.within(name) for warning in stale_warnings(windows)]
     return extended, notes
 
 
@@ -292,8 +313,8 @@ def _pooled_spans_hz(items: Sequence[Any], inputs: Sequence[Input]) -> WindowSpa
     pooled = {}
     not_averaged_hz = []
     for item, opened in zip(items, inputs, strict=True):
-        dataset = item.windows if isinstance(item, CampaignOutcome) else item
-        spans_hz = window_spans_hz(dataset) if isinstance(dataset, xr.Dataset) else {}
+        dataset = _dataset_of(item)
+        spans_hz = {} if dataset is None else window_spans_hz(dataset)
         if not spans_hz:
             not_averaged_hz.append(opened.points["frequency_hz"].to_numpy())
         for centre_hz, (start_hz, stop_hz) in spans_hz.items():

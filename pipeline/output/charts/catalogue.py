@@ -17,6 +17,7 @@ from ....data.fits import Group
 from ....data.outcome import CampaignOutcome, Outcome
 from ....data.settings import label_text
 from ....data.units import format_band, format_distance, format_frequency, parse_carrier_hz, parse_length_m
+from ..channel import channel_outcome, require_channel
 from .audit import extrapolation_chart, gain_error_chart
 from .channel import (
     Statistics,
@@ -30,7 +31,7 @@ from .channel import (
     with_delay_spread,
     with_shadowing,
 )
-from .chart import DASHES, MARKERS, Chart
+from .chart import DASHES, MARKERS, Chart, titled_as_channel
 from .parameters import PARAMETERS, parameter_chart, without_frequency
 from .path_loss import (
     FittedGroup,
@@ -66,6 +67,8 @@ class Selection(NamedTuple):
     distances_m: tuple[float, ...] = ()
     models: tuple[str, ...] = ()
     labels: Group = MappingProxyType({})
+    channel: bool = False
+    """Whether the figures of fits show the channel's own."""
 
     def takes_labels(self, labels: Group) -> bool:
         """Whether these labels hold all that were asked for."""
@@ -138,7 +141,9 @@ def chart_named(outcome: Outcome, name: str, selection: Selection) -> Chart:
 # What the user asks for
 
 
-def select(outcome: Outcome, frequency: Any, distance: Any, model: Any, labels: Mapping[str, Any]) -> Selection:
+def select(
+    outcome: Outcome, frequency: Any, distance: Any, model: Any, labels: Mapping[str, Any], *, channel: bool = False
+) -> Selection:
     """Read what the user gave. Whatever the result does not hold is an error, so that no figure shows another thing.
 
     Parameters
@@ -153,6 +158,8 @@ def select(outcome: Outcome, frequency: Any, distance: Any, model: Any, labels: 
         Names of fitted models.
     labels : mapping
         The text that each of some labels must have.
+    channel : bool
+        Whether the figures of fits are to show the channel's own.
 
     Returns
     -------
@@ -173,8 +180,11 @@ def select(outcome: Outcome, frequency: Any, distance: Any, model: Any, labels: 
         models = tuple(_chosen_model(outcome, given) for given in _listed(model))
     with problems.collect():
         chosen_labels = dict(_chosen_label(outcome, keyword, given) for keyword, given in labels.items())
+    if channel:
+        with problems.collect():
+            require_channel(outcome)
     problems.raise_if_any()
-    return Selection(frequency_hz, distances_m, models, chosen_labels)
+    return Selection(frequency_hz, distances_m, models, chosen_labels, channel)
 
 
 def _listed(given: Any) -> list[Any]:
@@ -267,6 +277,15 @@ def _label_texts(outcome: Outcome) -> dict[str, list[str]]:
 
 
 # The figures
+
+
+def _of_the_fits(
+    make_chart: Callable[[Outcome, Selection], Chart | None], outcome: Outcome, selection: Selection
+) -> Chart | None:
+    """A figure of the plain fits, or of the channel's."""
+    if not selection.channel:
+        return make_chart(outcome, selection)
+    return titled_as_channel(make_chart(channel_outcome(outcome), selection))
 
 
 def _loss_by_distance(outcome: Outcome, selection: Selection) -> Chart | None:
@@ -456,11 +475,11 @@ def _noted(chart: Chart | None, note: str) -> Chart | None:
 
 def _parameter_figure(name: str) -> PrintFigure:
     needs = f"a model whose {name} was found at several frequencies"
-    return PrintFigure(partial(_parameter_by_frequency, PARAMETERS[name]), needs)
+    return PrintFigure(partial(_of_the_fits, partial(_parameter_by_frequency, PARAMETERS[name])), needs)
 
 
 FIGURES = {
-    "loss-by-distance": PrintFigure(_loss_by_distance, "a group of points"),
+    "loss-by-distance": PrintFigure(partial(_of_the_fits, _loss_by_distance), "a group of points"),
     "loss-by-frequency": PrintFigure(_loss_by_frequency, "several frequencies at one distance"),
     "intercept": _parameter_figure("intercept"),
     "exponent": _parameter_figure("exponent"),

@@ -118,6 +118,14 @@ class Chart(NamedTuple):
     """What was left out for want of room, and how to ask for it."""
 
 
+def titled_as_channel(chart: Chart | None) -> Chart | None:
+    """A chart of the channel's own fits says so on its axis, as a figure travels without its caption."""
+    if chart is None:
+        return None
+    title = chart.y.title
+    return chart._replace(y=chart.y._replace(title=f"Channel {title[0].lower()}{title[1:]}"))
+
+
 # Series
 
 

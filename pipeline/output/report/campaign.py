@@ -16,9 +16,10 @@ from ....data.fits import Fit, Group
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.settings import describe_group
 from ....data.units import format_distance, format_frequency
+from ..channel import channel_outcome, shows_channel
 from ..charts.audit import TERM_NAMES, budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db
 from ..charts.channel import flight_chart, profile_chart, rows_with_profile, spread_chart
-from ..charts.chart import Chart
+from ..charts.chart import Chart, titled_as_channel
 from ..charts.parameters import audited_charts
 from ..charts.path_loss import (
     NO_LABELS,
@@ -104,6 +105,7 @@ def render_report(outcome: Outcome) -> str:
         "budget": on_screen(budget_chart(campaign), height=300),
         "loss-by-frequency": _frequency_figure(campaign),
         "loss-by-distance": None if is_scan else _distance_figure(outcome, drawn_groups),
+        "channel-loss": _channel_distance_figure(outcome),
         "residuals": None if is_scan else residual_figure(campaign),
         "delay-profiles": _profile_figure(campaign),
         "time-of-flight": on_screen(flight_chart(campaign), height=330),
@@ -213,6 +215,19 @@ def _distance_figure(outcome: Outcome, groups: Sequence[FittedGroup]) -> Figure 
         views[format_frequency(centre_hz)] = distance_chart(outcome, parts, centre_hz, sorted(other_sweeps))
     first_view = format_frequency(float(campaign.frequency_hz[first_column]))
     return views_on_screen("Window at", views, height=450, first=first_view)
+
+
+def _channel_distance_figure(outcome: Outcome) -> Figure | None:
+    """The channel's loss and its fits, in the middle window."""
+    if not shows_channel(outcome):
+        return None
+    channel = channel_outcome(outcome)
+    campaign = campaign_of(channel)
+    groups = _groups_to_draw(campaign, [group for group in fitted_groups(channel) if group.fits])
+    if not groups:
+        return None
+    centre_hz = float(campaign.frequency_hz[middle_window(campaign)])
+    return on_screen(titled_as_channel(distance_chart(channel, in_window(groups, centre_hz), centre_hz)), height=450)
 
 
 def _model_sets(outcome: Outcome, groups: Sequence[FittedGroup], *, titled: bool) -> list[_ModelSet]:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ....data.outcome import Outcome
+from ..channel import describe_exponent, shows_channel
 from ..tables import fit_table
 from ..wording import describe_omitted, describe_scans, describe_source, describe_sweeps
 from .page import render_template
@@ -24,6 +25,8 @@ def render_cell(outcome: Outcome) -> str:
         lines = [*describe_scans(outcome.scans, "The summary"), *lines]
         outcome = replace(outcome, fits=(), omitted=())
 
+    if shows_channel(outcome):
+        lines += [describe_exponent(outcome, advice) for advice in outcome.channel_advice[:_MOST_CELL_ROWS]]
     remarks += describe_omitted(outcome.omitted)
     remarks += [f"Warning: {warning}" for warning in outcome.warnings]
     if len(remarks) > _MOST_CELL_ROWS:

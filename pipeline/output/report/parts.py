@@ -1,12 +1,23 @@
 """What the report of a campaign and that of pooled fits have in common. `templates/parts.html` lays it out."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 from ....data.fits import Fit
 from ....data.outcome import Outcome
 from ....data.settings import describe_group
-from ....data.units import format_band, format_distance
+from ....data.units import format_band, format_distance, format_frequency
+from ...models.registry import MODELS
+from ..channel import (
+    channel_fits,
+    channel_outcome,
+    describe_exponent,
+    describe_omitted_channels,
+    main_channel_fits,
+    shows_channel,
+)
 from ..charts.channel import (
     Statistics,
     delay_spread_chart,
@@ -16,9 +27,10 @@ from ..charts.channel import (
     shadowing_chart,
     with_cuts,
 )
-from ..charts.parameters import PARAMETERS, parameter_chart
+from ..charts.chart import titled_as_channel
+from ..charts.parameters import PARAMETERS, parameter_chart, without_frequency
 from ..screen import Figure, on_screen, views_on_screen
-from ..tables import by_group, input_table
+from ..tables import by_group, fit_table, input_table
 from ..text_table import TextTable, number
 from ..wording import describe_omitted, describe_scans, describe_shadowing
 from .page import render_page
@@ -28,6 +40,8 @@ Figures = dict[str, Figure | None]
 
 _MOST_SCANS = 200
 _MOST_ROWS = 200
+_MOST_EXPONENTS = 12
+_MOST_CHANNEL_CURVES = 4  # groups in a figure
 
 
 class SweepColumn(NamedTuple):
@@ -63,6 +77,19 @@ class _ChannelSection(NamedTuple):
     """How many scans the table leaves out."""
 
 
+class _ChannelFitsSection(NamedTuple):
+    """What stands under "The channel alone"."""
+
+    exponents: list[tuple[str, str]]
+    """For each group, its exponent and what would narrow the interval."""
+    main_fits: TextTable
+    shares: TextTable
+    window_fits: TextTable
+    """Empty if they are the main ones."""
+    has_more: bool
+    """Whether the tables leave fits out."""
+
+
 def render_outcome(template: str, outcome: Outcome, figures: Figures, **context: Any) -> str:
     """A report, with the parts that every outcome has: the channel statistics, the omitted fits and the inputs.
 
@@ -84,10 +111,12 @@ def render_outcome(template: str, outcome: Outcome, figures: Figures, **context:
     """
     return render_page(
         template,
-        figures,
+        figures | _channel_fit_figures(outcome),
         stamp="Simulated" if outcome.simulated else "",
         outcome=outcome,
         channel=_channel_section(outcome),
+        channel_fits=_channel_fits_section(outcome),
+        omitted_channels=describe_omitted_channels(outcome),
         omitted_fits=describe_omitted(outcome.omitted),
         input_table=input_table(*(source.sha256 for source in outcome.sources)),
         **context,
@@ -114,6 +143,54 @@ def channel_figures(outcome: Outcome) -> Figures:
         "angle-scan": views_on_screen("Scan", scan_views, height=460),
         "antenna-pattern": views_on_screen("Scan", pattern_views, height=460),
     }
+
+
+def _channel_fit_figures(outcome: Outcome) -> Figures:
+    """The channel's exponent and intercept against frequency, for the groups with the most fits."""
+    if not shows_channel(outcome):
+        return {}
+    channel = channel_outcome(outcome)
+    counts = Counter(without_frequency(fit.group) for fit in channel.fits)
+    drawn = dict(counts.most_common(_MOST_CHANNEL_CURVES))
+    fits = [fit for fit in channel.fits if without_frequency(fit.group) in drawn]
+
+    figures = {}
+    for name in ("exponent", "intercept"):
+        figures[f"channel-{name}"] = on_screen(titled_as_channel(parameter_chart(channel, fits, PARAMETERS[name])))
+    return figures
+
+
+def _channel_fits_section(outcome: Outcome) -> _ChannelFitsSection | None:
+    if not shows_channel(outcome):
+        return None
+    main_fits = main_channel_fits(outcome)
+    window_fits = []
+    if main_fits[0].frequency_hz is None:
+        window_fits = [fit for fit in channel_fits(outcome) if fit.frequency_hz]
+    advice = outcome.channel_advice[:_MOST_EXPONENTS]
+    return _ChannelFitsSection(
+        exponents=[(describe_exponent(outcome, entry), entry.sentence) for entry in advice],
+        main_fits=fit_table(main_fits[:_MOST_ROWS]),
+        shares=_share_table(main_fits[:_MOST_ROWS]),
+        window_fits=fit_table(window_fits[:_MOST_ROWS]),
+        has_more=max(len(main_fits), len(window_fits)) > _MOST_ROWS,
+    )
+
+
+def _share_table(fits: Sequence[Fit]) -> TextTable:
+    """What the variance of each exponent is due to, in per cent."""
+    shares = [fit.channel.exponent_shares if fit.channel else {} for fit in fits]
+    sources = dict.fromkeys(chain.from_iterable(shares))
+    rows = []
+    for fit, fit_shares in zip(fits, shares, strict=True):
+        if not fit_shares:
+            continue
+        model = MODELS[fit.model].title
+        if fit.frequency_hz:
+            model += f" at {format_frequency(fit.frequency_hz)}"
+        cells = [number(100 * fit_shares.get(source, 0), digits=0) for source in sources]
+        rows.append([describe_group(fit.group), model, *cells])
+    return by_group(["Model", *(f"{source.capitalize()} (%)" for source in sources)], rows, left=1)
 
 
 def _channel_section(outcome: Outcome) -> _ChannelSection:
