@@ -251,7 +251,7 @@ def _channel_points(points: pd.DataFrame) -> pd.DataFrame:
     if samples.repeats is None:
         return points
     positions = samples.position_means()
-    means = {"path_loss_db": positions.path_loss_db}
+    means: dict[str, np.ndarray] = {"path_loss_db": positions.path_loss_db}
     if positions.censored is not None:
         means["censored"] = positions.censored
     for name in _error_columns(points):

@@ -122,7 +122,7 @@ def titled_as_channel(chart: Chart | None) -> Chart | None:
     """A chart of the channel's own fits says so on its axis, as a figure travels without its caption."""
     if chart is None:
         return None
-    title = chart.y.title
+    title = chart.y.title.removeprefix("Path-loss ").removeprefix("Path ")  # an axis has little room
     return chart._replace(y=chart.y._replace(title=f"Channel {title[0].lower()}{title[1:]}"))
 
 

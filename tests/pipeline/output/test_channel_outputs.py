@@ -147,7 +147,7 @@ def test_the_report_has_the_exponent_the_notes_and_the_figures(files):
 
 def test_a_figure_of_the_channel_says_so_and_shows_its_numbers(result):
     axes = result.plot("exponent", channel=True).axes[0]
-    assert axes.get_ylabel() == "Channel path-loss exponent"
+    assert axes.get_ylabel() == "Channel exponent"
     assert axes.lines[0].get_ydata() == pytest.approx(2, abs=1e-3)
 
 
