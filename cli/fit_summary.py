@@ -9,6 +9,7 @@ from ..data.findings import KINDS
 from ..data.outcome import Outcome
 from ..data.result_names import REPORT
 from ..data.units import format_distance
+from ..pipeline.output.channel import shows_channel
 from ..pipeline.output.wording import (
     counted,
     describe_comparison,
@@ -65,7 +66,10 @@ def show_fits(outcome: Outcome, files: Sequence[Path]) -> None:
     say(f"Reference distance: {format_distance(outcome.reference_distance_m)}.")
     if outcome.fits:
         show(["", *fit_lines(outcome.fits[:_MOST_ROWS])])
-    show_channel(outcome, _MOST_ROWS)
+    if shows_channel(outcome):
+        say("", "The channel alone, without what the bench adds, and with its shared errors:")
+        show(fit_lines([fit for plain in outcome.fits[:_MOST_ROWS] if (fit := plain.of_channel())]))
+    show_channel(outcome)
     remarks = _remarks(outcome)
     if remarks:
         say("", *remarks)

@@ -8,26 +8,23 @@ from ..data.outcome import Outcome
 from ..data.settings import describe_group
 from ..data.units import format_frequency
 from ..pipeline.models.registry import MODELS, format_parameter, term_unit
-from ..pipeline.output.channel import describe_exponent, describe_omitted_channels, main_channel_fits, shows_channel
+from ..pipeline.output.channel import describe_exponent, describe_omitted_channels, shows_channel
 from ..pipeline.output.text_table import TextTable
-from .terminal import headline, say, show, table_lines, whole, wrap
+from .terminal import headline, say, table_lines, whole, wrap
 
 _MOST_EXPONENTS = 4
 _MOST_OMITTED = 3
 
 
-def show_channel(outcome: Outcome, most_fits: int) -> None:
-    """Print the channel's own fits, each group's exponent in bold, and what would narrow its interval."""
-    if shows_channel(outcome):
-        fits = main_channel_fits(outcome)
-        say("", "The channel alone, without what the bench adds, and with its shared errors:")
-        show(fit_lines(fits[:most_fits]))
-        if len(fits) > most_fits:
-            say(f"{len(fits) - most_fits} more fits of the channel are in the summary.")
+def show_channel(outcome: Outcome) -> None:
+    """Print each group's exponent of the channel in bold, what would narrow its interval, and why any has none."""
+    if shows_channel(outcome) and outcome.channel_advice:
         say("")
         for advice in outcome.channel_advice[:_MOST_EXPONENTS]:
             headline(describe_exponent(outcome, advice))
             say(advice.sentence)
+        if len(outcome.channel_advice) > _MOST_EXPONENTS:
+            say("The summary and the report have the exponents of more groups.")
     say(*describe_omitted_channels(outcome)[:_MOST_OMITTED])
 
 

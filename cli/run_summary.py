@@ -151,7 +151,7 @@ def _show_fits(outcome: Outcome) -> None:
     say(*omitted[:_MOST_OMITTED])
     if len(omitted) > _MOST_OMITTED:
         say("More fits are left out: see summary.json.")
-    show_channel(outcome, _MOST_FITS)
+    show_channel(outcome)
 
 
 def _fault_lines(campaign: CampaignOutcome) -> list[str]:

@@ -283,11 +283,23 @@ class FitResult(_AnyResult):
         return points_dataset(self._outcome).copy(deep=True)
 
     def latex(self, *, channel: bool = False) -> str:
-        """The fits as a LaTeX table; with `channel`, the channel's own."""
+        """The fits as a LaTeX table.
+
+        Parameters
+        ----------
+        channel : bool
+            Whether it is to hold the channel's own fits, in place of the plain ones.
+        """
         return fits_latex(self._outcome, channel=channel)
 
     def markdown(self, *, channel: bool = False) -> str:
-        """The fits as a Markdown table; with `channel`, the channel's own."""
+        """The fits as a Markdown table.
+
+        Parameters
+        ----------
+        channel : bool
+            Whether it is to hold the channel's own fits, in place of the plain ones.
+        """
         return fits_markdown(self._outcome, channel=channel)
 
     def __repr__(self) -> str:

@@ -58,10 +58,15 @@ def describe_omitted_channels(outcome: Outcome) -> list[str]:
 
 
 def describe_exponent(outcome: Outcome, advice: Advice) -> str:
-    """Like "The channel's exponent is 1.98 ± 0.11, by ABG.", for the group that the advice is about."""
-    fits = {(fit.model, fit.frequency_hz): fit for fit in outcome.fits_of(advice.group)}
-    fit = fits[advice.model, advice.frequency_hz].of_channel()
+    """Like "The channel's exponent is 1.98 ± 0.11, by ABG; CI gives 2.03 ± 0.17.", for the group of the advice."""
+    of_group = outcome.fits_of(advice.group)
+    fits = {fit.model: fit.of_channel() for fit in of_group if fit.frequency_hz == advice.frequency_hz}
+    fit = fits[advice.model]
     assert fit
-    where = f" at {format_frequency(fit.frequency_hz)}" if fit.frequency_hz else ""
-    model = MODELS[fit.model].title
-    return in_group(fit.group, f"The channel's exponent is {format_parameter(fit, 'exponent')}, by {model}{where}.")
+    sentence = f"The channel's exponent is {format_parameter(fit, 'exponent')}, by {MODELS[fit.model].title}"
+    if fit.frequency_hz:
+        sentence += f" at {format_frequency(fit.frequency_hz)}"
+    close_in = fits.get("ci")
+    if close_in and close_in is not fit and close_in.intervals["exponent"]:
+        sentence += f"; CI gives {format_parameter(close_in, 'exponent')}"
+    return in_group(fit.group, f"{sentence}.")

@@ -35,7 +35,9 @@ def test_a_recalibration_is_recorded_with_its_cause_and_the_numbers_before_and_a
 
     ((path, brief),) = overview.changes()
     assert (path, brief["cause"]) == ("a", "../horn.csv changed")
-    assert [move["parameter"] for move in brief["moves"] if move["model"] == "fi"] == ["intercept_db"]
+    moved = [move["parameter"] for move in brief["moves"] if move["model"] == "fi"]
+    assert moved[:2] == ["intercept_db", "channel_intercept_db"]
+    assert "exponent" not in moved
     assert [(entry.path, before) for entry, before in overview.new_verdicts()] == [("a", "consistent")]
     again = refresh(root)
     assert (again.changes(), list(again.new_verdicts())) == ([], [])

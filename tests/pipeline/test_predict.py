@@ -132,8 +132,10 @@ def test_a_fit_that_a_release_stored_opens_whole(folder, tmp_path):
     with xr.open_dataset(folder / "fits.nc") as stored:
         xr.testing.assert_equal(loaded.dataset, stored)
     loaded.save(tmp_path)
-    for name in ("fits.csv", "fits.md", "fits.tex"):
+    for name in ("fits.md", "fits.tex"):
         assert (tmp_path / name).read_text("utf-8-sig") == (folder / name).read_text("utf-8-sig")
+    new_rows, old_rows = ((place / "fits.csv").read_text("utf-8-sig").splitlines() for place in (tmp_path, folder))
+    assert all(new.startswith(f"{old},") for new, old in zip(new_rows, old_rows, strict=True))  # new columns come last
 
 
 @pytest.fixture(scope="module")

@@ -22,7 +22,7 @@ DISTANCES_M = np.array([0.2, 0.3, 0.4, 0.6, 0.8, 1.2, 1.6])
 FREQUENCY_HZ = np.linspace(110e9, 113e9, 31)
 DESCRIPTION = {"kind": "pyramidal", "aperture": "12 mm"}
 NOTE = "The antennas add 0.6 dB m / d <b>here</b>."
-HEADLINE = "The channel's exponent is 2.000 ± 0.078, by ABG."  # 1.96 times the tilt of 0.04
+HEADLINE = "The channel's exponent is 2.000 ± 0.078, by ABG; CI gives 2.000 ± 0.078."  # 1.96 times the tilt of 0.04
 
 
 def with_channel(result, source="antennas", gain=1.0):

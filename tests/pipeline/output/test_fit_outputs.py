@@ -47,6 +47,7 @@ def test_the_files_hold_the_same_numbers_as_the_json(table, tmp_path):
         "intervals",
         "terms",
         "term_intervals",
+        "channel",
     ]
     exponents = [fit["parameters"]["exponent"] for fit in printed["fits"]]
     rows = pd.read_csv(out / "fits.csv")
@@ -147,7 +148,7 @@ def test_every_model_and_file_copes_with_next_to_no_points(tmp_path, rows):
 
 
 def test_every_flag_is_a_keyword_and_every_flag_and_model_is_documented():
-    flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "as_json"}
+    flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "channel", "as_json"}
     assert flags == set(inspect.signature(friis.fit).parameters) - {"inputs"}
     page, usage = (ROOT / "docs/fit-reference.md").read_text("utf-8"), cli("fit", "--help").stdout
     assert [
@@ -161,7 +162,7 @@ def test_every_flag_is_a_keyword_and_every_flag_and_model_is_documented():
 def test_each_flag_reaches_the_keyword_of_its_name(monkeypatch):
     passed = {}
     monkeypatch.setattr("friis.pipeline.fit.fit", lambda *inputs, **keywords: passed.update(keywords) or 1 / 0)
-    flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "as_json"}
+    flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "channel", "as_json"}
     with pytest.raises(ZeroDivisionError):
         command([], **{flag: flag for flag in flags})
     assert passed == {flag: flag for flag in flags}
