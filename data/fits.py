@@ -165,6 +165,8 @@ class Samples:
     cross_polarized: BoolArray | None = None
     counts: Mapping[str, FloatArray] = field(default_factory=dict)
     """What each term counts, by the name of its parameter."""
+    setups: IntArray | None = None
+    """Where a cluster is a link that was measured in several ways, such as polarizations: a number for each way."""
 
     @classmethod
     def from_table(cls, distance_m: FloatArray, frequency_hz: FloatArray, loss_db: FloatArray) -> "Samples":
@@ -210,7 +212,7 @@ class Samples:
         if self.clusters is None or _is_sweep_by_sweep(self.clusters, self.frequency_hz):
             return None
         keys = [self.clusters, self.frequency_hz, same_distance_m(self.distance_m), *self.counts.values()]
-        keys += [key for key in (self.height_m, self.cross_polarized) if key is not None]
+        keys += [key for key in (self.height_m, self.cross_polarized, self.setups) if key is not None]
         numbers = numbered(*keys)
         return Repeats(numbers) if numbers.max() + 1 < len(self) else None
 
@@ -224,6 +226,10 @@ class Samples:
         firsts = self.select(self.repeats.first_rows)
         censored = None if self.censored is None else self.repeats.mean(self.censored) > 0.5
         return replace(firsts, path_loss_db=self.repeats.mean(self.path_loss_db), censored=censored).renumbered()
+
+    def position_weights(self) -> FloatArray | None:
+        """For an average in which the repeats of a position count once: one over their number. None without any."""
+        return None if self.repeats is None else 1 / self.repeats.sizes[self.repeats.numbers]
 
     def mean_of_repeats(self, values: FloatArray) -> FloatArray:
         """Values by sample, or by (sample, column), averaged into a row for each sample of `position_means`."""

@@ -1,9 +1,10 @@
 """The record in which every analysis ends, whether of one campaign or of several inputs. Output reads only this."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any
 
 import xarray as xr
@@ -13,6 +14,7 @@ from .datasets import sweeps_of
 from .errors import Problem
 from .findings import Audit
 from .fits import Advice, Choice, Fit, FitOptions, Group, OmittedFit, PointGroup, Source, WindowSpans
+from .labels import campaign_groups, label_table, position_numbers
 from .pair import PairUse
 from .schema import json_attribute
 from .settings import Settings
@@ -78,6 +80,22 @@ class CampaignOutcome:
     def distance_m(self) -> FloatArray:
         """By sweep."""
         return self.windows["distance"].values
+
+    def repeats_among(self, rows: Iterable[int]) -> list[list[int]]:
+        """These sweeps, in a list for each position. Those of other bands, or fitted in other groups, stay apart."""
+        sets = defaultdict(list)
+        for row in rows:
+            sets[self._repeat_keys[row]].append(int(row))
+        return list(sets.values())
+
+    @cached_property
+    def _repeat_keys(self) -> list[tuple[int, int, bytes]]:
+        positions = position_numbers(self.windows).tolist()
+        group_of_row = {}
+        for group, (_, rows) in enumerate(campaign_groups(label_table(self.windows), self.settings.analysis.group_by)):
+            group_of_row |= dict.fromkeys(rows.tolist(), group)
+        grids = [blake2b(sweep.frequency_hz.tobytes()).digest() for sweep in self.sweeps]
+        return [(positions[row], group_of_row[row], grid) for row, grid in enumerate(grids)]
 
     @cached_property
     def frequency_hz(self) -> FloatArray:

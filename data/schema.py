@@ -145,6 +145,7 @@ POINTS: Schema = {
     "path_loss": _by(_POINT, "path loss, or its limit where lost", "dB"),
     "lost": _by(_POINT, "censored"),
     "cross_polarized": _by(_POINT, "whether the point was fitted as cross-polarized"),
+    "repeat_set": _by(_POINT, "number that the repeats of a position share, within a group and at one frequency"),
     "count": _by(("terms", "point"), "what each term counts"),
     "terms": _by(("terms",), "column that a term counts"),
     "group_index": _by(_POINT, "place in groups"),

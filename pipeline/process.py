@@ -14,13 +14,14 @@ from ..calibration.multipath import delay_profiles, multipath_values
 from ..data.findings import Audit
 from ..data.fits import FitOptions
 from ..data.outcome import Outcome
-from ..data.schema import WINDOWS, as_json_attributes, file_attributes, variables
+from ..data.schema import WINDOWS, as_json_attributes, file_attributes, variables, warning_attributes, warnings_of
 from ..data.settings import settings_of
 from ..instruments.campaign.opening import open_campaign
 from ..instruments.campaign.overrides import Gain, Overrides, PairPath, given_keys
 from ..instruments.campaign.reading import Progress
 from .fitting.channel import channel_correction
 from .fitting.predict import residuals_db
+from .fitting.repeats import REPEATS_DIFFER
 from .results import Result, campaign_outcome
 from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows
@@ -156,6 +157,8 @@ def _with_results(windows: xr.Dataset, fitted: Outcome, audit: Audit) -> xr.Data
     attrs |= as_json_attributes(
         versions=_versions(), comparisons=fitted.comparisons, statistics=fitted.statistics, scans=fitted.scans
     )
+    if unlike_repeats := [warning for warning in fitted.warnings if warning.code == REPEATS_DIFFER]:
+        attrs |= warning_attributes([*warnings_of(windows), *unlike_repeats])
     return windows.assign(variables(WINDOWS, arrays)).assign_attrs(attrs)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import FloatArray, evenly
+from ...data.arrays import FloatArray, evenly, numbered
 from ...data.errors import Problem
 from ...data.fits import (
     INPUT,
@@ -34,6 +34,7 @@ from ..models.shadowing import MOST_SORTED, check_shadowing
 from ..models.validation import MOST_SIGMA_DB, WHAT_TO_LOOK_AT, choose, make_splits, run_trials
 from .groups import COMBINED
 from .points import meaning
+from .repeats import position_of_points
 
 MOST_FREQUENCIES = 2000
 """At which a model without a frequency term is fitted apart."""
@@ -206,7 +207,9 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0
         points = group.with_co_polarized
         borrows_co_polarized = True
     if len(points) > MOST_TESTED_POINTS:
-        drawn = np.random.default_rng(0).choice(len(points), MOST_TESTED_POINTS, replace=False)
+        weights = samples_of(points).position_weights()
+        shares = None if weights is None else weights / weights.sum()  # so that repeats crowd out no position
+        drawn = np.random.default_rng(0).choice(len(points), MOST_TESTED_POINTS, replace=False, p=shares)
         points = points.iloc[drawn]
     samples = samples_of(points)
 
@@ -233,7 +236,7 @@ def compare_group(group: PointGroup, options: FitOptions) -> list[dict[str, Any]
     Parameters
     ----------
     group : PointGroup
-        The points. Censored ones are left out.
+        The points. Censored ones are left out, and the repeats of a position count once.
     options : FitOptions
         For the names of the models, and any antenna heights, which take the place of a table's.
 
@@ -255,15 +258,16 @@ def compare_group(group: PointGroup, options: FitOptions) -> list[dict[str, Any]
     if options.ue_height_m:
         site["ue_height_m"] = options.ue_height_m
 
+    weights = samples.select(~censored).position_weights()
     entries = []
     for name in options.compare:
-        comparison = compare(name, samples.distance_m, samples.frequency_hz, loss_db, **site)
+        comparison = compare(name, samples.distance_m, samples.frequency_hz, loss_db, weights=weights, **site)
         entries.append(comparison | {"group": dict(group.labels)})
     return entries
 
 
 def group_statistics(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> dict[str, Any]:
-    """The channel statistics of one group: its shadowing, and the spread of its sweeps' multipath values.
+    """The channel statistics of one group: its shadowing, and the spread of its positions' multipath values.
 
     Parameters
     ----------
@@ -284,7 +288,9 @@ def group_statistics(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> dic
         one_row_a_sweep = group.points.drop_duplicates([LABEL + INPUT, "sweep"])
     else:
         one_row_a_sweep = group.points.iloc[:0]
-    table = one_row_a_sweep.reindex(columns=list(SWEEP_VALUES))
+    table = one_row_a_sweep.reindex(columns=list(SWEEP_VALUES)).astype(float)
+    bands = one_row_a_sweep["frequency_hz"].to_numpy()  # each sweep's first window
+    table = table.groupby(numbered(position_of_points(one_row_a_sweep), bands)).median()  # over the repeats
     fields = sweep_fields({name: table[name].to_numpy(dtype=float) for name in SWEEP_VALUES})
 
     spreads = {name: _spread(values) for name, values in fields.items()}
@@ -318,7 +324,7 @@ def sweep_fields(values: Mapping[str, FloatArray]) -> dict[str, FloatArray]:
 
 
 def _spread(values: FloatArray) -> dict[str, Any] | None:
-    """The median, 10th and 90th percentile and standard deviation of one value over the sweeps, in its own unit.
+    """The median, 10th and 90th percentile and standard deviation of one value over the positions, in its own unit.
 
     NaN is skipped, and the result is None if that leaves nothing. Minus infinity counts in the quantiles, and one that
     it draws below every finite value is None.

@@ -18,6 +18,7 @@ from ..models.registry import MODELS
 from .merging import bin_by_distance, classes
 from .options import needs_polarization
 from .points import flags_line_of_sight, meaning, reduced
+from .repeats import with_repeated_rows, with_setups
 from .scans import add_directions
 
 COMBINED = "combined"
@@ -138,6 +139,8 @@ def _prepare(group: Group, points: pd.DataFrame, options: FitOptions) -> PointGr
         limit_db = dynamic_range_limit_db(points["frequency_hz"].to_numpy(), options.dynamic_range_db)
         points = _censored_at(points, limit_db)
 
+    points = with_setups(points if options.link else with_repeated_rows(points))
+
     measured = _measured(points)
     censored_count += len(points) - len(measured)
     if not options.censored or not censored_count:
@@ -209,6 +212,11 @@ def describe_preparation(groups: Sequence[PointGroup], options: FitOptions) -> l
         sentences.append(f"Losses of {options.max_loss_db:g} dB or more count as lost.")
     if options.dynamic_range_db:
         sentences.append(f"Losses beyond free space at 1 m plus {options.dynamic_range_db:g} dB count as lost.")
+    if not options.link and any("sweep" not in group.points and group.samples.repeats for group in groups):
+        sentences.append(
+            "Rows that repeat a position count once in the intervals and tests. "
+            "If they are separate links, name those with --link."
+        )
     return sentences + _describe_censoring(groups, options)
 
 

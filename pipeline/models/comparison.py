@@ -20,6 +20,7 @@ def compare(
     bs_height_m: ArrayLike | None = None,
     ue_height_m: ArrayLike | None = None,
     on_ground: ArrayLike = False,
+    weights: FloatArray | None = None,
 ) -> dict[str, Any]:
     """Measure how far path losses lie from a published model.
 
@@ -37,6 +38,8 @@ def compare(
         None or NaN stands for the model's default.
     on_ground : array_like of bool
         Where a distance is along the ground. Elsewhere it is the straight line between the antennas.
+    weights : ndarray, optional
+        The weight in the means of each point that has a loss. By default all weigh the same.
 
     Returns
     -------
@@ -75,8 +78,8 @@ def compare(
         "title": model.title,
         "source": model.source,
         "points": error_db.size,
-        "bias_db": float(error_db.mean()),
-        "rms_error_db": float(np.sqrt(np.mean(error_db**2))),
+        "bias_db": float(np.average(error_db, weights=weights)),
+        "rms_error_db": float(np.sqrt(np.average(error_db**2, weights=weights))),
         "bs_height_m": float(np.median(link["bs_height_m"])),
         "ue_height_m": float(np.median(link["ue_height_m"])),
         "on_ground": bool(is_on_ground.all()),

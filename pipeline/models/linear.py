@@ -19,9 +19,9 @@ from numpy.typing import ArrayLike
 
 from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import FloatArray
-from ...data.fits import Fit, Group, Samples, intervals_around
+from ...data.fits import Fit, Group, Repeats, Samples, intervals_around
 from .model import Model, Need, Parameter
-from .regression import UndeterminedError, regress, solve
+from .regression import UndeterminedError, half_widths_by_position, regress, solve
 
 INTERCEPT = Parameter("Intercept", unit="dB", digits=2, order=10)
 EXPONENT = Parameter("Exponent", order=20)
@@ -187,6 +187,7 @@ def fit_columns(
     path_loss_db: FloatArray,
     reference_distance_m: float,
     group: Group,
+    repeats: Repeats | None = None,
 ) -> list[Fit]:
     """Fit the FI or CI model at each frequency of a full table, by least squares with one design matrix.
 
@@ -195,7 +196,7 @@ def fit_columns(
     name : {"fi", "ci"}
         The model.
     distance_m : ndarray
-        The distance of each row, in metres. The rows count as independent.
+        The distance of each row, in metres.
     frequency_hz : ndarray
         The frequency of each column, in Hz.
     path_loss_db : ndarray
@@ -204,6 +205,8 @@ def fit_columns(
         d0, in metres.
     group : mapping of str to str
         The labels to put on the fits.
+    repeats : Repeats, optional
+        The rows of each position. By default all rows are independent.
 
     Returns
     -------
@@ -214,15 +217,19 @@ def fit_columns(
     x_db = log_distance_db(distance_m, reference_distance_m)
     _require_distances(line, x_db)
     design = line.design(x_db, frequency_hz, np.nan)
-    solution = solve(design, path_loss_db - line.anchor_db(frequency_hz, reference_distance_m))
+    y_db = path_loss_db - line.anchor_db(frequency_hz, reference_distance_m)
+    solution = solve(design, y_db)
+    if repeats is None:
+        half_widths = solution.half_widths()
+    else:
+        half_widths = half_widths_by_position(design, y_db, solution, repeats)
 
     sigmas_db = solution.sigma.tolist()
     coefficients = solution.coefficients.T.tolist()
-    half_widths = solution.half_widths().T.tolist()
     fits = []
     for column, centre_hz in enumerate(frequency_hz.tolist()):
         parameters = dict(zip(line.parameters, coefficients[column], strict=True))
-        intervals = intervals_around(parameters, half_widths[column])
+        intervals = intervals_around(parameters, half_widths[:, column].tolist())
         fits.append(Fit(name, group, centre_hz, x_db.size, sigmas_db[column], parameters, intervals))
     return fits
 

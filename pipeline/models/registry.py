@@ -146,11 +146,11 @@ def _fit_batch(model: Model, samples: Samples, batch: IntArray, d0_m: float, gro
     `batch` holds row numbers of `samples`, by (frequency, sample). All its frequencies have the same distances.
     """
     first = samples.select(batch[0]).renumbered()
-    if model.fit_columns is None or len(batch) == 1 or first.clusters is not None:
+    if model.fit_columns is None or len(batch) == 1 or first.position_means().clusters is not None:
         return [model.fit(samples.select(rows).renumbered(), d0_m, group) for rows in batch]
     frequency_hz = samples.frequency_hz[batch[:, 0]]
     loss_db = samples.path_loss_db[batch].T
-    return model.fit_columns(first.distance_m, frequency_hz, loss_db, d0_m, group)
+    return model.fit_columns(first.distance_m, frequency_hz, loss_db, d0_m, group, first.repeats)
 
 
 def by_frequency(fits: Sequence[Fit], parameter: str, frequency_hz: FloatArray) -> FloatArray:

@@ -3,6 +3,8 @@
 A censored sample was lost under the noise floor, and says only that its loss exceeds a limit (the Tobit model). Leaving
 such samples out keeps only the lucky ones, and biases exponents low. With Gaussian shadowing, the two methods agree
 when nothing is censored.
+
+The coefficients are those of all samples. Their intervals rest on the positions, to which repeats add almost nothing.
 """
 
 from collections.abc import Callable, Mapping
@@ -10,10 +12,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr, stdtrit
+from scipy.special import beta, erfcx, log_ndtr, stdtr, stdtrit
 
 from ...data.arrays import BoolArray, FloatArray, IntArray
-from ...data.fits import Samples
+from ...data.fits import Repeats, Samples
 
 UPPER_QUANTILE = 0.975
 """Where a two-sided 95 % interval ends."""
@@ -24,6 +26,7 @@ _BLOCK_TOLERANCE = 1e-3  # as the rank's, for the quicker QR in blocks
 _LEVERAGE_TOLERANCE = 1e-8  # a leverage this near to 1 is 1
 _LONG_RUN = 8  # samples of one cluster in a row, on average
 _EXACT_DB = 1e-9  # a smaller scatter is rounding
+_OFFSET_STEPS = 6  # of Newton's method, which then has the half-width to rounding
 _MOST_NEWTON_STEPS = 200
 _NEWTON_TOLERANCE = 1e-9  # the RMS change of the residuals in a step, in sigmas
 _MISFIT_ROUNDING = 1e-10  # for each sample: a step may raise the misfit by this much
@@ -38,6 +41,39 @@ class NoBreakError(UndeterminedError):
 
 
 @dataclass(frozen=True, eq=False)
+class StandardErrors:
+    """How well some parameters are known: each one's error, divided by its value here, follows Student's t."""
+
+    values: FloatArray
+    dof: FloatArray | int
+    offsets: FloatArray | None = None
+    """How far each reported value lies from the estimate that these are the errors of."""
+
+    def half_widths(self) -> FloatArray:
+        """Half of the 95 % interval round each reported value, in its unit.
+
+        Without an offset it is t s, for the standard error s. With one it is the h for which P(|offset + s T| < h) is
+        95 %. That is exact for Gaussian errors, since the offset between two unbiased linear estimates, over s, is
+        independent of the T of the better one.
+        """
+        t = stdtrit(self.dof, UPPER_QUANTILE)
+        if self.offsets is None:
+            return t * self.values
+
+        def density(z: FloatArray) -> FloatArray:
+            return (1 + z**2 / self.dof) ** (-(self.dof + 1) / 2) / (np.sqrt(self.dof) * beta(0.5, self.dof / 2))
+
+        level = 2 * UPPER_QUANTILE - 1
+        scale = np.maximum(self.values, 1e-12)  # above zero for exact data too
+        offset = np.abs(self.offsets) / scale
+        half_width = np.maximum(t, offset + stdtrit(self.dof, level))  # too narrow, so the steps only widen it
+        for _ in range(_OFFSET_STEPS):
+            held = stdtr(self.dof, half_width - offset) - stdtr(self.dof, -half_width - offset)
+            half_width = half_width + (level - held) / (density(half_width - offset) + density(half_width + offset))
+        return half_width * scale
+
+
+@dataclass(frozen=True, eq=False)
 class Regression:
     """What `regress` finds."""
 
@@ -47,8 +83,8 @@ class Regression:
     """The standard deviation of the shadowing: without censored samples, the RMS residual."""
     misfit: float
     """The negative log-likelihood, less a constant: it ranks designs on the same samples."""
-    all_half_widths: Callable[[FloatArray], FloatArray]
-    """As `half_widths`, for combinations of the coefficients and then the terms."""
+    standard_errors: Callable[[FloatArray], StandardErrors]
+    """Of functions of the coefficients and then the terms, from their derivatives."""
     terms_db: Mapping[str, float] = field(default_factory=dict)
     """The loss for each unit of a user's count, such as a wall."""
 
@@ -66,6 +102,10 @@ class Regression:
             One for each function, in its unit. NaN where the data give no interval.
         """
         return self.all_half_widths(self._with_zeros_for_terms(gradients))
+
+    def all_half_widths(self, gradients: FloatArray) -> FloatArray:
+        """As `half_widths`, for functions of the coefficients and then the terms."""
+        return self.standard_errors(gradients).half_widths()
 
     def last_half_widths(self, count: int) -> FloatArray:
         """Half of the 95 % interval of each of the last `count` coefficients."""
@@ -163,6 +203,114 @@ def terms_loss_db(parameters: Mapping[str, float], samples: Samples) -> FloatArr
 
 
 def _regress(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
+    """Fit y = design @ coefficients to all samples, in dB, with intervals in which each position counts once."""
+    regression = _fit(design, y_db, samples)
+
+    def standard_errors(gradients: FloatArray) -> StandardErrors:
+        repeats = samples.repeats
+        if repeats is None:
+            return regression.standard_errors(gradients)
+        try:
+            weights = _weights_of_means(design, y_db, y_db - design @ regression.coefficients, repeats)
+            scale = np.sqrt(weights)
+            of_means = _fit(repeats.mean(design) * scale[:, None], repeats.mean(y_db) * scale, samples.position_means())
+        except UndeterminedError:
+            return StandardErrors(np.full(len(gradients), np.nan), dof=1)
+        offsets = gradients @ (regression.coefficients - of_means.coefficients)
+        return replace(of_means.standard_errors(gradients), offsets=offsets)
+
+    return replace(regression, standard_errors=standard_errors)
+
+
+def _weights_of_means(design: FloatArray, y_db: FloatArray, residuals_db: FloatArray, repeats: Repeats) -> FloatArray:
+    """The weight of each position's mean: the inverse of its variance, up to a factor.
+
+    A mean of n repeats has the variance shadowing + noise / n, as in the standard one-way model of random effects. So
+    positions weigh alike where shadowing prevails, and by their repeats where there is none.
+
+    Parameters
+    ----------
+    design : ndarray
+        The design matrix, by (sample, coefficient).
+    y_db, residuals_db : ndarray
+        The values to explain and what their fit leaves, in dB: by sample, or by (sample, column) for several fits.
+    repeats : Repeats
+
+    Returns
+    -------
+    ndarray
+        By mean, or by (mean, column).
+    """
+    means_db = repeats.mean(y_db)
+    if np.ptp(repeats.sizes) == 0:
+        return np.ones_like(means_db)
+    shadowing_db2, noise_db2 = _split_variance(solve(repeats.mean(design), means_db), residuals_db, repeats)
+    variance_db2 = shadowing_db2 + np.multiply.outer(1 / repeats.sizes, noise_db2) + _EXACT_DB**2
+    return variance_db2.min(axis=0) / variance_db2
+
+
+def _split_variance(of_means: "Solution", residuals_db: FloatArray, repeats: Repeats) -> tuple[FloatArray, FloatArray]:
+    """Split the scatter round a fit into what the repeats of a position share, and what they do not, by its moments.
+
+    Parameters
+    ----------
+    of_means : Solution
+        The plain fit of the repeats' means.
+    residuals_db : ndarray
+        Of the samples themselves, in dB: by sample, or by (sample, column) for several fits.
+    repeats : Repeats
+
+    Returns
+    -------
+    shadowing_db2, noise_db2 : ndarray
+        The variance between positions and that within them, in dB^2. Each is one number, or one for each column.
+    """
+    mean_count, rank = of_means.basis.shape
+    within_db = residuals_db - repeats.mean(residuals_db)[repeats.numbers]
+    noise_db2 = (within_db**2).sum(axis=0) / (len(within_db) - mean_count)
+
+    leverage = (of_means.basis**2).sum(axis=1)
+    from_noise_db2 = noise_db2 * np.sum((1 - leverage) / repeats.sizes)
+    shadowing_db2 = ((of_means.residuals**2).sum(axis=0) - from_noise_db2) / max(mean_count - rank, 1)
+    return np.maximum(shadowing_db2, 0), noise_db2
+
+
+def half_widths_by_position(design: FloatArray, y_db: FloatArray, solution: "Solution", repeats: Repeats) -> FloatArray:
+    """The intervals that `regress` gives at one frequency, for many frequencies at once.
+
+    Parameters
+    ----------
+    design : ndarray
+        The design matrix, by (sample, coefficient).
+    y_db : ndarray
+        The values to explain by (sample, frequency), in dB. None is censored.
+    solution : Solution
+        Their fit.
+    repeats : Repeats
+        Each set is a position, and independent of the others.
+
+    Returns
+    -------
+    ndarray
+        Half of the 95 % interval, by (coefficient, frequency). NaN with no degrees of freedom.
+    """
+    dof = repeats.sizes.size - design.shape[1]
+    if dof < 1:
+        return np.full(solution.coefficients.shape, np.nan)
+    weights = _weights_of_means(design, y_db, solution.residuals, repeats)
+    basis = repeats.mean(solution.basis)
+    residuals_db = repeats.mean(solution.residuals)
+
+    # Weighted least squares on what the fit leaves of the means. The subscripts are the position g, the frequency f,
+    # the columns p and q of the basis, and the coefficient k.
+    covariance = np.linalg.inv(np.einsum("gf,gp,gq->fpq", weights, basis, basis))
+    shifts = np.einsum("fpq,qf->pf", covariance, basis.T @ (weights * residuals_db))
+    variance_db2 = (weights * (residuals_db - basis @ shifts) ** 2).sum(axis=0) / dof
+    factors = np.einsum("kp,fpq,kq->kf", solution.inverse_r, covariance, solution.inverse_r)
+    return StandardErrors(np.sqrt(factors * variance_db2), dof, solution.inverse_r @ shifts).half_widths()
+
+
+def _fit(design: FloatArray, y_db: FloatArray, samples: Samples) -> Regression:
     """Fit y = design @ coefficients in dB: by least squares, or by maximum likelihood if a sample is censored."""
     censored = is_censored(samples)
     if censored.any():
@@ -180,7 +328,7 @@ def _least_squares(design: FloatArray, y_db: FloatArray, clusters: IntArray | No
     solution = solve(design, y_db)
     sigma_db = float(solution.sigma)
     misfit = y_db.size * (np.log(max(sigma_db, 1e-300)) + 0.5)  # finite for an exact fit too
-    return Regression(solution.coefficients, sigma_db, misfit, partial(solution.half_widths, clusters=clusters))
+    return Regression(solution.coefficients, sigma_db, misfit, partial(solution.standard_errors, clusters=clusters))
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,14 +367,18 @@ class Solution:
         ndarray
             By parameter, in its unit; by (parameter, column) if y has several. NaN with no degrees of freedom.
         """
+        return self.standard_errors(gradients, clusters).half_widths()
+
+    def standard_errors(self, gradients: FloatArray | None = None, clusters: IntArray | None = None) -> StandardErrors:
+        """The standard errors behind `half_widths`, which takes the same arguments."""
         contrasts = self.inverse_r if gradients is None else gradients @ self.inverse_r
         if clusters is not None:
-            return _clustered_half_widths(self.basis, self.residuals, contrasts, clusters)
+            return _clustered_errors(self.basis, self.residuals, contrasts, clusters)
         points, rank = self.basis.shape
         dof = points - rank
         unbiased_sigma = self.sigma * (np.sqrt(points / dof) if dof > 0 else np.nan)
         standard_errors = np.multiply.outer(np.linalg.norm(contrasts, axis=1), unbiased_sigma)
-        return stdtrit(max(dof, 1), UPPER_QUANTILE) * standard_errors
+        return StandardErrors(standard_errors, max(dof, 1))
 
 
 def solve(design: FloatArray, y: FloatArray) -> Solution:
@@ -280,13 +432,13 @@ def _has_full_rank(r: FloatArray, tolerance: float) -> bool:
     return bool(np.all(np.abs(np.diag(r)) > tolerance * np.linalg.norm(r, axis=0)))
 
 
-def _clustered_half_widths(
+def _clustered_errors(
     basis: FloatArray, residuals: FloatArray, contrasts: FloatArray, clusters: IntArray
-) -> FloatArray:
-    """Half of each 95 % interval, where the samples of a cluster share their errors.
+) -> StandardErrors:
+    """The parameters' standard errors, where the samples of a cluster share their errors.
 
     This is the bias-reduced (CR2) sandwich with Satterthwaite's degrees of freedom (Bell and McCaffrey, 2002). The
-    plain sandwich is too narrow for the 7 to 30 sweeps of a campaign. With Q_g and e_g the rows of cluster g::
+    plain sandwich is too narrow for the 7 to 30 positions of a campaign. With Q_g and e_g the rows of cluster g::
 
         variance = sum over g of (w_g' Q_g' e_g)^2,   w_g = (I - Q_g' Q_g)^(-1/2) c
 
@@ -305,8 +457,8 @@ def _clustered_half_widths(
 
     Returns
     -------
-    ndarray
-        By parameter, in its unit. NaN for one that rests on a single cluster.
+    StandardErrors
+        By parameter, in its unit. The degrees of freedom are NaN for one that rests on a single cluster.
     """
     # In the subscripts, k is the parameter, g the cluster, and p and q are coefficients.
     scores, gram = _cluster_sums(basis, residuals, clusters)
@@ -322,7 +474,7 @@ def _clustered_half_widths(
     weights = np.einsum("gpq,kgq->kgp", axes, along_axes * has_residual / shrinkage)
     variance = (np.einsum("kgp,gp->kg", weights, scores) ** 2).sum(axis=1)
     dof = np.where(rests_on_one_cluster, np.nan, _satterthwaite_dof(gram, weights))
-    return stdtrit(dof, UPPER_QUANTILE) * np.sqrt(variance)
+    return StandardErrors(np.sqrt(variance), dof)
 
 
 def _cluster_sums(basis: FloatArray, residuals: FloatArray, clusters: IntArray) -> tuple[FloatArray, FloatArray]:
@@ -407,17 +559,17 @@ def _maximum_likelihood(
     coefficients = start.coefficients + sigma_db * peak[:-1]
     jacobian = sigma_db * np.column_stack([np.eye(rank), -peak[:-1] / peak[-1]])  # of the coefficients, by the peak
 
-    def half_widths(gradients: FloatArray) -> FloatArray:
-        """Half of the 95 % interval of functions with these derivatives by (function, coefficient), in their units."""
+    def standard_errors(gradients: FloatArray) -> StandardErrors:
+        """Of functions with these derivatives by (function, coefficient), in their units."""
         if clusters is not None:
             row_clusters = np.concatenate([clusters, clusters[measured]])  # as the rows of the Newton system
-            return newton.half_widths(gradients @ jacobian, row_clusters)
+            return newton.standard_errors(gradients @ jacobian, row_clusters)
         # The small-sample allowances of least squares, to which this reduces when nothing is censored.
         dof = measured_count - rank
-        standard_errors = np.linalg.norm(gradients @ jacobian @ newton.inverse_r, axis=1)
-        return stdtrit(dof, UPPER_QUANTILE) * np.sqrt(measured_count / dof) * standard_errors
+        asymptotic = np.linalg.norm(gradients @ jacobian @ newton.inverse_r, axis=1)
+        return StandardErrors(np.sqrt(measured_count / dof) * asymptotic, dof)
 
-    return Regression(coefficients, float(sigma_db), likelihood.misfit(peak), half_widths)
+    return Regression(coefficients, float(sigma_db), likelihood.misfit(peak), standard_errors)
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ def check_shadowing(samples: Samples, fits: Sequence[Fit], d0_m: float) -> dict[
     Parameters
     ----------
     samples : Samples
-        Path losses in dB. Those of one cluster, such as a sweep, are averaged to one value.
+        Path losses in dB. Those of one position are averaged to one value.
     fits : sequence of Fit
         Of those made to all these samples, the one with the least sigma is used.
     d0_m : float

@@ -176,6 +176,8 @@ def run_trials(
 ) -> list[Trial]:
     """Fit each model on each split, and predict the samples that it holds out (Sun et al. 2016, section IV).
 
+    Each position counts once: a model is fitted on the means of repeats, and its squared error is averaged over them.
+
     Parameters
     ----------
     names : sequence of str
@@ -207,7 +209,7 @@ def run_trials(
             if steps_m and name in steps_m and not _has_both_sides(fitted, steps_m[name]):
                 continue
             try:
-                fit = _fit_or_fall_back(model, fitted, d0_m, breakpoint_m)
+                fit = _fit_or_fall_back(model, fitted.position_means(), d0_m, breakpoint_m)
             except UndeterminedError:
                 continue
             predicted_db = predict_db(fit.model, fit.parameters, held_out, d0_m)
@@ -257,7 +259,7 @@ def _rms_error_db(held_out: Samples, predicted_db: FloatArray, sigma_db: float) 
         sigma_db = max(sigma_db, 1e-6)  # above zero for an exact fit too
         z = error_db[held_out.censored] / sigma_db
         square_db2[held_out.censored] = sigma_db**2 * (1 + z * normal_hazard(z))
-    return float(np.sqrt(square_db2.mean()))
+    return float(np.sqrt(np.average(square_db2, weights=held_out.position_weights())))
 
 
 def choose(

@@ -418,6 +418,8 @@ def _point_arrays(groups: Sequence[PointGroup], options: FitOptions) -> dict[str
     }
     if "cross_polarized" in points:
         arrays["cross_polarized"] = points["cross_polarized"]
+    if any(group.samples.repeats for group in groups):
+        arrays["repeat_set"] = np.concatenate([_repeat_sets(group.samples) for group in groups])
     if terms := list(options.terms):
         arrays["terms"] = np.array(terms, dtype=str)
         arrays["count"] = points[[TERM + name for name in terms]].to_numpy().T
@@ -483,6 +485,10 @@ def _restore_channel_groups(stored: xr.Dataset) -> list[PointGroup]:
     return groups
 
 
+def _repeat_sets(samples: Samples) -> IntArray:
+    return np.arange(len(samples)) if samples.repeats is None else samples.repeats.numbers
+
+
 def _restore_points(root: xr.Dataset) -> pd.DataFrame:
     counts = {}
     if "terms" in root:
@@ -492,6 +498,7 @@ def _restore_points(root: xr.Dataset) -> pd.DataFrame:
         distance_m=root["distance"].values,
         frequency_hz=root["frequency"].values,
         path_loss_db=root["path_loss"].values,
+        clusters=root["repeat_set"].values if "repeat_set" in root else None,
         censored=root["lost"].values,
         cross_polarized=root["cross_polarized"].values if "cross_polarized" in root else None,
         counts=counts,

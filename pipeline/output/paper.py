@@ -188,6 +188,8 @@ def _chart_table(chart: Chart) -> pd.DataFrame:
         columns = {"series": series.name, x_name: series.x, y_name: series.y.astype(float)}
         if series.interval:
             columns[f"{y_name}_low"], columns[f"{y_name}_high"] = series.interval
+        if series.spread:
+            columns[f"{y_name}_least"], columns[f"{y_name}_greatest"] = series.spread
         part = pd.DataFrame({**columns, **series.facts})
         parts.append(part[np.isfinite(series.x)])
     parts += [pd.DataFrame({"series": SHADED, x_name: ends}) for ends in chart.shaded]
@@ -247,6 +249,7 @@ def _draw_on(axes: Axes, chart: Chart, stamp: str, width_in: float) -> dict[str,
         label = f"{series.name}: {series.detail}" if series.detail else series.name
         line = _draw_series(axes, series, chart, place)
         entries.setdefault(fill(label, letters_per_line), line)
+        _draw_spread(axes, series)
     intervals = [_draw_interval(axes, series) for series in chart.series if series.interval]
     if intervals and chart.interval_in_legend:
         entries[INTERVAL] = intervals[0]
@@ -330,6 +333,17 @@ def _tag_places(series: Series, chart: Chart, place: int) -> list[int]:
     across = known[np.abs(series.x[known, None] - wanted_x).argmin(axis=0)]
     lone = np.flatnonzero(alone(series.y))[:_MOST_LONE_TAGS]
     return [int(np.nanargmax(series.y)), *across.tolist(), *lone.tolist()]
+
+
+def _draw_spread(axes: Axes, series: Series) -> None:
+    """The range of any repeats: a bar through each marker, or a pale band round a curve."""
+    if series.spread is None:
+        return
+    least, greatest = series.spread
+    if series.dash is None:
+        axes.vlines(series.x, least, greatest, color=series.colour, linewidth=0.6, zorder=1.4)
+    else:
+        axes.fill_between(series.x, least, greatest, color=series.colour, alpha=0.2, linewidth=0)
 
 
 def _draw_interval(axes: Axes, series: Series) -> Artist:

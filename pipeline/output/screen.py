@@ -96,6 +96,8 @@ def _chart_figure(chart: Chart, height: int) -> Figure:
         legend = {"showlegend": name not in in_legend, "legendrank": rank}
         traces.append(_trace(series, polar=chart.polar) | shared | legend)
         in_legend.add(name)
+        if series.spread and series.dash is not None:
+            traces.append(band(series.x, *series.spread, name, series.colour, **shared, showlegend=False))
         if series.interval:
             low, high = series.interval
             is_listed = chart.interval_in_legend and INTERVAL not in in_legend
@@ -124,6 +126,9 @@ def _trace(series: Series, *, polar: bool) -> PlotTrace:
     if series.dash is None:
         opacity = 1 if y.size < _MANY_POINTS else 0.75
         trace = points(x, y, name, series.colour, symbol=series.marker or "circle", opacity=opacity)
+        if series.spread:
+            least, greatest = series.spread
+            trace["error_y"] = {"array": greatest - y, "arrayminus": y - least, "color": series.colour, "thickness": 1}
     else:
         trace = line(x, y, name, series.colour, dash=series.dash)
         trace["line"] = _stroke(series.colour, series.dash, width=1.2 if series.thin else 2)

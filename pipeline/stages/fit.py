@@ -32,6 +32,7 @@ from ..fitting.inputs import open_inputs, pool
 from ..fitting.options import regroups
 from ..fitting.points import Input
 from ..fitting.predict import window_spans_hz
+from ..fitting.repeats import unlike_repeats
 from ..fitting.scans import describe_scans, with_gains
 from ..models.linear import only_frequency_hz
 
@@ -253,6 +254,7 @@ def _pool_and_group(items: Sequence[Any], options: FitOptions) -> tuple[Outcome,
 
     groups, group_warnings = prepare_groups(points, options, campaign_labels)
     warnings += group_warnings
+    warnings += unlike_repeats(groups, warnings)
     notes = describe_preparation(groups, options)
     if moved := [source.name for source in sources if source.reference_distance_m not in (None, d0_m)]:
         notes.append(f"Refitted at {format_distance(d0_m)}, from another reference distance: {', '.join(moved)}.")

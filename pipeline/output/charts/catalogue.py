@@ -4,7 +4,7 @@ To add a figure, write a function from an outcome and a selection to a chart, an
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
@@ -362,14 +362,20 @@ def _loss_by_frequency(outcome: Outcome, selection: Selection) -> Chart | None:
     campaign = outcome.campaign
     if campaign:
         swept = [row for row, sweep in enumerate(campaign.sweeps) if sweep.frequency_hz.size > 1]
-        rows, note = _spread_out(_chosen_sweeps(campaign, swept, selection), _MOST_SWEEPS, selection, "sweeps")
-        chart = sweeps_chart(campaign, rows, _MOST_CURVE_POINTS) if rows else None
+        rows = _chosen_sweeps(campaign, swept, selection)
+        positions = campaign.repeats_among(rows)
+        shown, note = _spread_out(positions, _MOST_SWEEPS, selection, _sweeps_or_positions(positions, rows))
+        chart = sweeps_chart(campaign, shown, _MOST_CURVE_POINTS) if shown else None
     else:
         groups = [group for group in outcome.groups if selection.takes_labels(group.labels)]
         chosen = [link for link in links_with_several_frequencies(groups) if selection.takes_distance(link.distance_m)]
         links, note = _spread_out(chosen, _MOST_SWEEPS, selection, "distances")
         chart = links_chart(links) if links else None
     return _noted(chart, note)
+
+
+def _sweeps_or_positions(positions: Sized, rows: Sized) -> str:
+    return "positions" if len(positions) < len(rows) else "sweeps"
 
 
 def _chosen_sweeps(campaign: CampaignOutcome, rows: Sequence[int], selection: Selection) -> list[int]:
@@ -418,8 +424,9 @@ def _delay_profiles(outcome: Outcome, selection: Selection) -> Chart | None:
     chosen = _chosen_sweeps(campaign, rows_with_profile(campaign), selection)
     if not chosen:
         return None
-    rows, note = _spread_out(chosen, _MOST_PROFILES, selection, "sweeps")
-    return _noted(profile_chart(campaign, rows, _MOST_CURVE_POINTS), note)
+    positions = campaign.repeats_among(chosen)
+    shown, note = _spread_out(positions, _MOST_PROFILES, selection, _sweeps_or_positions(positions, chosen))
+    return _noted(profile_chart(campaign, shown, _MOST_CURVE_POINTS), note)
 
 
 def _distribution(

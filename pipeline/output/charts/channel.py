@@ -19,6 +19,7 @@ from .chart import (
     MARKERS,
     SIGMA,
     Chart,
+    RepeatRows,
     Scale,
     Series,
     free_space,
@@ -59,14 +60,14 @@ def rows_with_profile(campaign: CampaignOutcome) -> list[int]:
     return [row for row, profile in enumerate(campaign.profiles) if profile]
 
 
-def profile_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int) -> Chart:
+def profile_chart(campaign: CampaignOutcome, positions: RepeatRows, most: int) -> Chart:
     """Power delay profiles. The chart opens on the paths: a fine grid's period can be a thousand times as long.
 
     Parameters
     ----------
     campaign : CampaignOutcome
-    rows : sequence of int
-        The sweeps to draw. Each must have a profile.
+    positions : sequence of list of int
+        Sweeps that have a profile. The first of each position is drawn.
     most : int
         The most points of each: all round the strongest path, and the peaks beyond.
 
@@ -74,6 +75,7 @@ def profile_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int) -> 
     -------
     Chart
     """
+    rows = [repeats[0] for repeats in positions]
     curves = []
     ends_ns = []
     lowest_db = 0.0
@@ -92,7 +94,7 @@ def profile_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int) -> 
 
     x = Scale("Delay (ns)", "delay_ns", ".3f", (min(ends_ns), max(ends_ns)))
     y = Scale("Relative power (dB)", "power_db", ".1f", (lowest_db, 5))
-    return Chart(sweep_curves(campaign, rows, curves), x, y)
+    return Chart(sweep_curves(campaign, [[row] for row in rows], curves), x, y)
 
 
 def _around_paths_ns(
@@ -123,7 +125,7 @@ def flight_chart(campaign: CampaignOutcome) -> Chart | None:
 
 
 def spread_chart(campaign: CampaignOutcome) -> Chart | None:
-    """Each sweep's RMS delay spread against distance. None without a time domain."""
+    """Each position's RMS delay spread against distance. None without a time domain."""
     rows = rows_with_profile(campaign)
     if not rows:
         return None

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....data.arrays import BoolArray, FloatArray, IntArray, evenly
+from ....data.arrays import BoolArray, FloatArray, IntArray, evenly, finite_mean
+from ....data.errors import name_some
 from ....data.units import format_distance
 
 if TYPE_CHECKING:  # an archive's index uses the styles, and needs no xarray
@@ -25,6 +26,9 @@ GREY = "#6b7280"
 COLOURS = (BLUE, VERMILION, "#009e73", "#cc79a7", ORANGE, "#56b4e9", BLACK)
 """Okabe and Ito's colours, which colour-blind readers can tell apart. Their yellow is too faint on white."""
 _VIRIDIS = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151")  # again without the yellow
+
+RepeatRows = Sequence[list[int]]
+"""The rows of each position's repeats, as from `CampaignOutcome.repeats_among`."""
 
 Dash = tuple[float, ...]
 """The lengths of the strokes and the gaps, in line widths."""
@@ -78,6 +82,8 @@ class Series(NamedTuple):
     """More columns of the CSV, such as "file": one value, or one for each point."""
     aside: bool = False
     """Shown only on request, as it would crowd the figure."""
+    spread: tuple[FloatArray, FloatArray] | None = None
+    """Where y is a mean of repeats: the least and the greatest of them."""
 
 
 class Scale(NamedTuple):
@@ -147,7 +153,7 @@ def sweep_points(
     colour: str,
     marker: str = "circle",
 ) -> Series:
-    """One marker for each of some sweeps, against its distance in metres. Each names its file.
+    """One marker for each position of some sweeps, against its distance in metres. Repeats give a mean and a range.
 
     Parameters
     ----------
@@ -163,41 +169,62 @@ def sweep_points(
     -------
     Series
     """
-    marks = points(name, campaign.distance_m[rows], values[rows], colour, marker)
-    files = [campaign.files[row] for row in rows]
-    return marks._replace(facts={"file": files})
+    positions = campaign.repeats_among(rows)
+    distance_m = campaign.distance_m[[repeats[0] for repeats in positions]]
+    marks = points(name, distance_m, position_means(values, positions), colour, marker)
+    marks = marks._replace(facts={"file": [name_files(campaign, repeats) for repeats in positions]})
+    if len(positions) == len(rows):
+        return marks
+    least = np.array([np.fmin.reduce(values[repeats]) for repeats in positions])
+    greatest = np.array([np.fmax.reduce(values[repeats]) for repeats in positions])
+    return marks._replace(spread=(least, greatest), detail="mean and range of repeats")
+
+
+def position_means(values: FloatArray, positions: RepeatRows) -> FloatArray:
+    """Values by sweep, or by (sweep, window), as the mean of each position's repeats. NaN is skipped."""
+    means = values[[repeats[0] for repeats in positions]]
+    for place, repeats in enumerate(positions):
+        if len(repeats) > 1:
+            means[place] = finite_mean(values[repeats], axis=0)
+    return means
+
+
+def name_files(campaign: "CampaignOutcome", repeats: Sequence[int]) -> str:
+    """A sweep's name, or those of a position's repeats, like "a.s2p, b.s2p and 7 more"."""
+    return name_some([campaign.files[row] for row in repeats], most=2)
 
 
 def sweep_curves(
-    campaign: "CampaignOutcome", rows: Sequence[int], curves: Sequence[tuple[FloatArray, FloatArray]]
+    campaign: "CampaignOutcome", positions: RepeatRows, curves: Sequence[tuple[FloatArray, FloatArray]]
 ) -> list[Series]:
-    """One curve for each of some sweeps, named by its distance and in a colour that follows it.
+    """One curve for each of some positions, named by its distance and in a colour that follows it.
 
     Parameters
     ----------
     campaign : CampaignOutcome
-    rows : sequence of int
-        The sweeps to draw, nearest first.
+    positions : sequence of list of int
+        The sweeps behind each curve, nearest first.
     curves : sequence of (ndarray, ndarray)
-        The x and the y of each of those sweeps.
+        The x and the y of each curve.
 
     Returns
     -------
     list of Series
     """
+    rows = [repeats[0] for repeats in positions]
     names = _sweep_names(campaign, rows)
     colours = ramp(np.linspace(0, 1, len(rows)))
     series = []
     for place, row in enumerate(rows):
         x, y = curves[place]
         tag = MARKERS[place % len(MARKERS)]
-        facts = {"distance_m": campaign.distance_m[row], "file": campaign.files[row]}
+        facts = {"distance_m": campaign.distance_m[row], "file": name_files(campaign, positions[place])}
         series.append(Series(names[place], x, y, colours[place], tag=tag, thin=True, facts=facts))
     return series
 
 
 def _sweep_names(campaign: "CampaignOutcome", rows: Sequence[int]) -> list[str]:
-    """Like "2 m, NLOS (#2)": the distance, the labels that not all share, and a number for a repeat."""
+    """Like "2 m, NLOS (#2)": the distance, the labels that not all share, and a number where those recur."""
     label_sets = [set(campaign.labels[row].items()) for row in rows]
     shared = set.intersection(*label_sets)
     times_seen: Counter[str] = Counter()

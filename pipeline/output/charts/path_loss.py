@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ....calibration.free_space import free_space_loss_db
-from ....data.arrays import FloatArray, in_band
+from ....data.arrays import FloatArray, finite_mean, in_band
 from ....data.datasets import by_sweep
-from ....data.fits import TERM, Fit, FitOptions, Group, PointGroup, Samples
+from ....data.fits import TERM, Fit, FitOptions, Group, PointGroup, Samples, samples_of
 from ....data.labels import campaign_groups, label_table
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.settings import describe_group
@@ -27,6 +27,7 @@ from .chart import (
     SIGMA,
     Chart,
     Dash,
+    RepeatRows,
     Scale,
     Series,
     extremes,
@@ -251,10 +252,14 @@ def _sweep_marks(
 
 
 def _referred_marks(samples: Samples, centre_hz: float, name: str, colour: str, marker: str, most: int) -> list[Series]:
-    """At most `most` points, referred to `centre_hz` as in free space: loss - 20 lg(f / centre)."""
+    """At most `most` positions, referred to `centre_hz` as in free space: loss - 20 lg(f / centre)."""
+    spread_db = _spread_of_repeats_db(samples)
+    samples = samples.position_means()
     total = len(samples)
     if total > most:
-        samples = samples.select(np.random.default_rng(0).choice(total, most, replace=False))
+        drawn = np.random.default_rng(0).choice(total, most, replace=False)
+        samples = samples.select(drawn)
+        spread_db = None if spread_db is None else spread_db[:, drawn]
         name += f" ({most:,} of {total:,} points)"
     referred_db = samples.path_loss_db - 20 * np.log10(samples.frequency_hz / centre_hz)
 
@@ -274,8 +279,23 @@ def _referred_marks(samples: Samples, centre_hz: float, name: str, colour: str, 
         if rows.any():
             marks = points(title, samples.distance_m[rows], referred_db[rows], colour, shape)
             facts = {"measured_at_hz": samples.frequency_hz[rows], "measured_loss_db": samples.path_loss_db[rows]}
+            if spread_db is not None:
+                least_db, greatest_db = referred_db[rows] + spread_db[:, rows]
+                marks = marks._replace(spread=(least_db, greatest_db), detail="mean and range of repeats")
             series.append(marks._replace(facts=facts))
     return series
+
+
+def _spread_of_repeats_db(samples: Samples) -> FloatArray | None:
+    """Two rows: the least and the greatest of each position's repeats, less their mean. None without repeats."""
+    repeats = samples.repeats
+    if repeats is None:
+        return None
+    deviation_db = samples.path_loss_db - repeats.mean(samples.path_loss_db)[repeats.numbers]
+    spread_db = np.zeros((2, repeats.sizes.size))
+    np.minimum.at(spread_db[0], repeats.numbers, deviation_db)
+    np.maximum.at(spread_db[1], repeats.numbers, deviation_db)
+    return spread_db
 
 
 def _fits_at(fits: Sequence[Fit], frequency_hz: float) -> list[Fit]:
@@ -399,13 +419,13 @@ def _published_loss_db(
 # Against frequency
 
 
-def sweeps_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int | None) -> Chart:
-    """Path loss against frequency, with a curve for each sweep.
+def sweeps_chart(campaign: CampaignOutcome, positions: RepeatRows, most: int | None) -> Chart:
+    """Path loss against frequency, with a curve for each position. Repeats give their mean in dB, and their range.
 
     Parameters
     ----------
     campaign : CampaignOutcome
-    rows : sequence of int
+    positions : sequence of list of int
         The sweeps to draw.
     most : int or None
         The most points of each, which keep its highs and lows. None draws every point.
@@ -416,14 +436,24 @@ def sweeps_chart(campaign: CampaignOutcome, rows: Sequence[int], most: int | Non
     """
     losses_db = by_sweep(campaign.loss, "path_loss")
     curves = []
-    for row in rows:
-        frequency_hz = campaign.sweeps[row].frequency_hz
-        loss_db = losses_db[row]
+    spreads = []
+    for repeats in positions:
+        frequency_hz = campaign.sweeps[repeats[0]].frequency_hz
+        repeats_db = np.array([losses_db[row] for row in repeats])
+        loss_db = finite_mean(repeats_db, axis=0)
         kept = np.flatnonzero(in_band(frequency_hz, campaign.band_hz))
         if most:
             kept = kept[extremes(loss_db[kept], most)]
         curves.append((frequency_hz[kept] / 1e9, loss_db[kept]))
-    return _frequency_chart(sweep_curves(campaign, rows, curves), campaign.distance_m[rows], campaign.band_hz)
+        spread_db = (np.fmin.reduce(repeats_db[:, kept]), np.fmax.reduce(repeats_db[:, kept]))
+        spreads.append(spread_db if len(repeats) > 1 else None)
+
+    series = sweep_curves(campaign, positions, curves)
+    for place, repeats in enumerate(positions):
+        if spreads[place]:
+            series[place] = series[place]._replace(spread=spreads[place], detail=f"mean of {len(repeats)}")
+    distance_m = campaign.distance_m[[repeats[0] for repeats in positions]]
+    return _frequency_chart(series, distance_m, campaign.band_hz)
 
 
 def links_with_several_frequencies(groups: Sequence[PointGroup]) -> list[GroupLink]:
@@ -445,8 +475,9 @@ def links_chart(links: Sequence[GroupLink]) -> Chart:
     for link, colour, marker in zip(links, colours, MARKERS, strict=False):
         measured = _uncensored(link.group)
         at_distance = measured.loc[measured["distance_m"] == link.distance_m].sort_values("frequency_hz")
-        frequency_hz = at_distance["frequency_hz"].to_numpy()
-        loss_db = at_distance["path_loss_db"].to_numpy()
+        means = samples_of(at_distance).position_means()
+        frequency_hz = means.frequency_hz
+        loss_db = means.path_loss_db
         kept = extremes(loss_db, _MOST_LINK_POINTS)
 
         name = format_distance(link.distance_m)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ....calibration.free_space import free_space_loss_db
 from ....calibration.time_domain import SPREAD_RANGE_DB
 from ....calibration.windows import describe_left_over
-from ....data.arrays import FloatArray, evenly
+from ....data.arrays import BoolArray, FloatArray, evenly
 from ....data.datasets import by_sweep
 from ....data.findings import Audit, blamed_error_db, shows_gain_error
 from ....data.fits import Fit, Group
@@ -19,7 +20,7 @@ from ....data.units import format_distance, format_frequency
 from ..channel import channel_outcome, shows_channel
 from ..charts.audit import TERM_NAMES, budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db
 from ..charts.channel import flight_chart, profile_chart, rows_with_profile, spread_chart
-from ..charts.chart import Chart, titled_as_channel
+from ..charts.chart import Chart, RepeatRows, name_files, position_means, titled_as_channel
 from ..charts.parameters import audited_charts
 from ..charts.path_loss import (
     NO_LABELS,
@@ -61,6 +62,7 @@ _UNIT_ENDINGS = ("hz", "m", "s", *_LEVEL_UNITS)  # of a setting's key
 _MOST_DRAWN_GROUPS = 6
 _MOST_WINDOW_ROWS = 400
 _WINDOW_VIEWS = 9
+_MOST_LISTED_SWEEPS = 100
 _MOST_UNPAGED_SWEEPS = 36
 _SWEEPS_PER_PAGE = 20
 _OVERVIEW_SWEEPS = 12
@@ -130,6 +132,7 @@ def render_report(outcome: Outcome) -> str:
         quantity=quantity(audit),
         model_sets=[model_set for model_set in model_sets if any(model_set.figures.values())],
         undrawn_groups=len(groups) - len(drawn_groups),
+        has_repeats=len(_all_positions(campaign)) < len(campaign.files),
         thinned_to=_thinned_to(campaign),
         map_columns=map_columns(campaign),
         spread_range_db=SPREAD_RANGE_DB,
@@ -158,9 +161,16 @@ def _groups_to_draw(campaign: CampaignOutcome, groups: Sequence[FittedGroup]) ->
     return with_slope[:_MOST_DRAWN_GROUPS]
 
 
+def _all_positions(campaign: CampaignOutcome) -> RepeatRows:
+    return campaign.repeats_among(range(len(campaign.files)))
+
+
 def _thinned_to(campaign: CampaignOutcome) -> int | None:
-    """The points drawn of each sweep; None where all can be."""
-    sizes = [sweep.frequency_hz.size for sweep in campaign.sweeps]
+    """The points drawn of each curve; None where all can be."""
+    sizes = []
+    for repeats in _all_positions(campaign):
+        curve_count = 1 if len(repeats) == 1 else 3  # a mean comes with the two edges of its range
+        sizes += [campaign.sweeps[repeats[0]].frequency_hz.size] * curve_count
     if sum(sizes) <= _MOST_UNTHINNED_POINTS and max(sizes) <= _MOST_UNTHINNED_SWEEP_POINTS:
         return None
     return int(np.clip(_THINNED_POINTS // len(sizes), 100, 2000))
@@ -168,31 +178,33 @@ def _thinned_to(campaign: CampaignOutcome) -> int | None:
 
 def _frequency_figure(campaign: CampaignOutcome) -> Figure | None:
     most = _thinned_to(campaign)
-    return _paged(campaign, range(len(campaign.files)), lambda rows: sweeps_chart(campaign, rows, most))
+    return _paged(campaign, _all_positions(campaign), lambda positions: sweeps_chart(campaign, positions, most))
 
 
 def _profile_figure(campaign: CampaignOutcome) -> Figure | None:
-    all_rows = rows_with_profile(campaign)
-    if not all_rows:
+    all_positions = campaign.repeats_among(rows_with_profile(campaign))
+    if not all_positions:
         return None
-    most = int(np.clip(_PROFILE_POINTS // len(all_rows), 200, 1024))
-    return _paged(campaign, all_rows, lambda rows: profile_chart(campaign, rows, most))
+    most = int(np.clip(_PROFILE_POINTS // len(all_positions), 200, 1024))
+    return _paged(campaign, all_positions, lambda positions: profile_chart(campaign, positions, most))
 
 
 def _paged(
-    campaign: CampaignOutcome, rows: Sequence[int], make_chart: Callable[[Sequence[int]], Chart]
+    campaign: CampaignOutcome, positions: RepeatRows, make_chart: Callable[[RepeatRows], Chart]
 ) -> Figure | None:
-    """All the sweeps in one figure; or where they are too many, a sample and then a menu of pages."""
-    if len(rows) <= _MOST_UNPAGED_SWEEPS:
-        return on_screen(make_chart(rows), height=430)
+    """All the positions in one figure; or where they are too many, a sample and then a menu of pages."""
+    if len(positions) <= _MOST_UNPAGED_SWEEPS:
+        return on_screen(make_chart(positions), height=430)
 
-    overview = [rows[place] for place in evenly(len(rows), _OVERVIEW_SWEEPS)]
-    views = {f"{_OVERVIEW_SWEEPS} of {len(rows)}, nearest to farthest": make_chart(overview)}
-    for start in range(0, len(rows), _SWEEPS_PER_PAGE):
-        page = rows[start : start + _SWEEPS_PER_PAGE]
-        nearest = format_distance(campaign.distance_m[page[0]])
-        farthest = format_distance(campaign.distance_m[page[-1]])
-        views[f"{page[0] + 1} to {page[-1] + 1}: {nearest} to {farthest}"] = make_chart(page)
+    overview = [positions[place] for place in evenly(len(positions), _OVERVIEW_SWEEPS)]
+    views = {f"{_OVERVIEW_SWEEPS} of {len(positions)}, nearest to farthest": make_chart(overview)}
+    for start in range(0, len(positions), _SWEEPS_PER_PAGE):
+        page = positions[start : start + _SWEEPS_PER_PAGE]
+        first = page[0][0]
+        last = page[-1][-1]
+        nearest = format_distance(campaign.distance_m[first])
+        farthest = format_distance(campaign.distance_m[last])
+        views[f"{first + 1} to {last + 1}: {nearest} to {farthest}"] = make_chart(page)
     return views_on_screen("Sweeps", views, height=430)
 
 
@@ -328,33 +340,58 @@ def _window_row(window: _WindowFits, d0_m: float) -> list[str]:
 
 
 def _sweep_table(campaign: CampaignOutcome) -> TextTable:
-    """A row for each sweep. A column that says nothing of any is left out."""
+    """A row for each sweep; of many, for each position. A column that says nothing of any is left out."""
     files = campaign.files
+    listed = _all_positions(campaign) if len(files) > _MOST_LISTED_SWEEPS else [[row] for row in range(len(files))]
+    firsts = [repeats[0] for repeats in listed]
     words = {
-        "#": [str(row + 1) for row in range(len(files))],
-        "File": files,
-        "Labels": [describe_group(labels) for labels in campaign.labels],
-        "Read as": [describe_group(campaign.settings.sweeps[file].read.stated()) for file in files],
-        "Audited": ["yes" if audited else "no" for audited in campaign.audit.audited],
+        "#": [str(row + 1) for row in firsts],
+        "File": [name_files(campaign, repeats) for repeats in listed],
+        "Labels": [describe_group(campaign.labels[row]) for row in firsts],
+        "Read as": [describe_group(campaign.settings.sweeps[files[row]].read.stated()) for row in firsts],
+        "Audited": [_how_many(campaign.audit.audited[repeats]) for repeats in listed],
     }
     words = {title: cells for title, cells in words.items() if any(cells)}
 
+    unused = [np.count_nonzero(np.isnan(loss_db)) for loss_db in by_sweep(campaign.loss, "path_loss")]
+    excess_db = sweep_excess_db(campaign)
     flights_ns = [profile.time_of_flight_s * 1e9 if profile else None for profile in campaign.profiles]
     numbers = {
-        "Distance": [format_distance(distance_m) for distance_m in campaign.distance_m],
-        "Points": [str(sweep.frequency_hz.size) for sweep in campaign.sweeps],
-        "Unused points": [str(np.count_nonzero(np.isnan(loss_db))) for loss_db in by_sweep(campaign.loss, "path_loss")],
-        "Over free space (dB)": [number(excess_db, signed=True) for excess_db in sweep_excess_db(campaign).tolist()],
-        "Time of flight (ns)": [number(flight_ns, 3) for flight_ns in flights_ns],
+        "Distance": [format_distance(distance_m) for distance_m in campaign.distance_m[firsts]],
+        "Points": [str(campaign.sweeps[row].frequency_hz.size) for row in firsts],
+        "Unused points": [str(max(unused[row] for row in repeats)) for repeats in listed],
+        "Over free space (dB)": [
+            number(mean_db, signed=True) for mean_db in position_means(excess_db, listed).tolist()
+        ],
     }
+    if len(listed) < len(files):
+        spans_db = [np.fmax.reduce(excess_db[repeats]) - np.fmin.reduce(excess_db[repeats]) for repeats in listed]
+        numbers["Span of repeats (dB)"] = [number(float(span_db)) for span_db in spans_db]
+    numbers["Time of flight (ns)"] = [number(flight_ns, 3) for flight_ns in _medians(flights_ns, listed)]
     for name, column in SWEEP_COLUMNS.items():
         values = campaign.sweep_values[name]
         if any(value is not None for value in values):
-            numbers[column.title] = [column.cell(value) for value in values]
+            numbers[column.title] = [column.cell(value) for value in _medians(values, listed)]
 
     columns = words | numbers
     rows = list(zip(*columns.values(), strict=True))
     return TextTable(list(columns), rows, left=len(words))
+
+
+def _how_many(holds: BoolArray) -> str:
+    """The word "yes" if it holds for all of a position's repeats, "no" if for none, and else like "7 of 9"."""
+    if holds.all():
+        return "yes"
+    return f"{holds.sum()} of {holds.size}" if holds.any() else "no"
+
+
+def _medians(values: Sequence[float | None], positions: RepeatRows) -> list[float | None]:
+    """Of the known values of each position's repeats."""
+    medians = []
+    for repeats in positions:
+        known = [value for row in repeats if (value := values[row]) is not None]
+        medians.append(median(known) if known else None)
+    return medians
 
 
 # The settings

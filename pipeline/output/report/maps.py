@@ -8,7 +8,7 @@ from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.schema import RESIDUALS
 from ....data.units import format_distance
 from ...models.registry import MODELS, predict_db
-from ..charts.chart import BLACK, BLUE, VERMILION, extremes, frequency_span_hz
+from ..charts.chart import BLACK, BLUE, VERMILION, RepeatRows, extremes, frequency_span_hz, position_means
 from ..charts.path_loss import FittedGroup, distance_count
 from ..screen import Figure, PlotTrace, axis, choice, figure, log_axis
 
@@ -133,16 +133,18 @@ def residual_figure(campaign: CampaignOutcome) -> Figure | None:
     for name in RESIDUALS:
         residuals_db[_residual_title(name)] = campaign.windows[f"residual_{name}"].values
 
+    positions = campaign.repeats_among(range(len(campaign.files)))
     views = {}
     for title, residual_db in residuals_db.items():
         if np.isfinite(residual_db).any():
-            views[title] = _heat_map(campaign, title, residual_db)
+            views[title] = _heat_map(campaign, title, position_means(residual_db, positions), positions)
     return choice("Measured minus", views)
 
 
 def map_columns(campaign: CampaignOutcome) -> int:
     """The most windows that a heat map shows."""
-    return int(np.clip(_MAP_CELLS // len(campaign.files), 100, 1000))
+    row_count = len(campaign.repeats_among(range(len(campaign.files))))
+    return int(np.clip(_MAP_CELLS // row_count, 100, 1000))
 
 
 def _residual_title(name: str) -> str:
@@ -151,7 +153,8 @@ def _residual_title(name: str) -> str:
     return f"{title} over the band" if name.endswith("_band") else title
 
 
-def _heat_map(campaign: CampaignOutcome, title: str, residual_db: FloatArray) -> Figure:
+def _heat_map(campaign: CampaignOutcome, title: str, residual_db: FloatArray, positions: RepeatRows) -> Figure:
+    """`residual_db` is by (position, window)."""
     size_db = np.abs(np.nan_to_num(residual_db))
     limit_db = max(float(size_db.max()), _LEAST_COLOUR_RANGE_DB)
     columns = extremes(size_db.max(axis=0), map_columns(campaign))
@@ -160,11 +163,14 @@ def _heat_map(campaign: CampaignOutcome, title: str, residual_db: FloatArray) ->
         window_hz = (float(campaign.windows["window_start"][0]), float(campaign.windows["window_stop"][0]))
         x_hz = frequency_span_hz(window_hz)[[0, -1]]
 
-    distances = [format_distance(distance_m) for distance_m in campaign.distance_m.tolist()]
+    row_names = []
+    for first, *others in positions:
+        more = f" and {len(others)} more" if others else ""
+        row_names.append(f"{format_distance(campaign.distance_m[first])} (#{first + 1}{more})")
     trace = {
         "type": "heatmap",
         "x": x_hz / 1e9,
-        "y": [f"{distance} (#{number})" for number, distance in enumerate(distances, start=1)],
+        "y": row_names,
         "z": residual_db[:, columns].astype(np.float32),
         "zmin": -limit_db,
         "zmax": limit_db,
@@ -178,7 +184,7 @@ def _heat_map(campaign: CampaignOutcome, title: str, residual_db: FloatArray) ->
     }
     x = axis("Frequency (GHz)", hoverformat=".7~g", showgrid=False)
     y = axis("Distance (sweep number)", type="category", showgrid=False, nticks=18)
-    return figure([trace], x, y, _map_height_px(len(distances)), showlegend=False, plot_bgcolor="#b8bcc4")
+    return figure([trace], x, y, _map_height_px(len(row_names)), showlegend=False, plot_bgcolor="#b8bcc4")
 
 
 def _map_height_px(row_count: int) -> int:

@@ -125,6 +125,7 @@ def test_two_flags_give_what_the_manual_says(pair):
         assert result.fits.loc[at, list(right)].to_dict() == pytest.approx(right, rel=2e-4, abs=2e-5)
         if "compare" in options:
             seen = group[~group.lost.astype(bool)]
-            bias_db = (seen.PL - 32.4 - 21 * np.log10(seen.d) - 20 * np.log10(seen.f / 1e9)).mean()
+            error_db = seen.PL - 32.4 - 21 * np.log10(seen.d) - 20 * np.log10(seen.f / 1e9)
+            bias_db = error_db.groupby([seen.d, seen.f]).mean().mean()  # the rows of one position count once
             assert result.comparisons[at]["bias_db"] == pytest.approx(bias_db)
     assert all(choice["model"] for choice in result.summary()["model_choice"])

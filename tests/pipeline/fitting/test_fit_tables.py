@@ -215,11 +215,13 @@ def test_a_big_table_gives_the_same_fits_as_its_data_frame(tmp_path):
     assert result.summary()["outages"] == lost.sum() > 0
 
 
-@pytest.mark.parametrize(("rows_a_frequency", "shared"), [(1, True), (10, False)])
+@pytest.mark.parametrize(("rows_a_frequency", "shared"), [(1, True), (10, True), (10, False)])
 def test_distances_that_recur_only_through_rounding_name_no_link(rows_a_frequency, shared):
     links = simulate("ci", 600)
     f, d = np.repeat([28.0, 73.0], 600 * rows_a_frequency), np.tile(links.distance_m, 2 * rows_a_frequency)
     excess_db = np.tile(links.path_loss_db - free_space_db(links.frequency_hz, 1), 2 * rows_a_frequency)
+    if not shared:
+        excess_db = 30 * lg(d) + np.random.default_rng(0).normal(0, 6, d.size)
     frame = pd.DataFrame(dict(zip(HEADER, (d, f, excess_db + free_space_db(f * 1e9, 1)), strict=True)))
     second = sm.OLS(excess_db, 10 * lg(d))
     second = second.fit(cov_type="cluster", cov_kwds={"groups": np.arange(d.size) % 600}) if shared else second.fit()
