@@ -259,6 +259,8 @@ def _with_dimensions(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
         dataset = dataset.expand_dims("distance").assign_coords(along_distance)
     if dataset["frequency"].ndim == 0:
         dataset = dataset.expand_dims("frequency")
+    if "shared_error" not in dataset.dims:  # one error alone would give too narrow an interval
+        dataset = dataset.drop_vars(["channel_error", "error_source"], errors="ignore")
 
     is_ragged = "point" in dataset["frequency"].dims
     coordinates = {}

@@ -79,6 +79,7 @@ WINDOWS: Schema = _SHARED | {
     **{f"residual_{name}": _by(CELL, f"measured minus fitted ({name})", "dB") for name in RESIDUALS},
     "channel_loss": _by(CELL, "path loss less the antennas' near-range loss, drift and the air", "dB"),
     "channel_correction": _by(CELL, "path loss less the channel's loss", "dB"),
+    "channel_distance": _by(SWEEP, "distance for which the channel's loss was found", "m"),
     "channel_error": _by((*CELL, "shared_error"), "change of the channel's loss with one standard deviation", "dB"),
     "error_source": _by(("shared_error",), "what the shared error is due to"),
     "after_step": _by(SWEEP, "whether the sweep lies after a step in the level"),

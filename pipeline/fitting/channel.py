@@ -49,7 +49,7 @@ _LEFT_OUT = "channel:left_out"
 _ERROR = "channel:error:"  # then the error's source, a colon and a number
 
 _SIGMAS_IN_HALF_WIDTH = 1.96
-_SAME_LOSS_DB = 1e-4
+_UNEDITED = 1e-4  # in dB or metres: a smaller change is rounding
 _NUDGE = 1e-3  # of an error: small enough for a sum of powers to be linear in it
 _MOST_POWER_LEFT_OUT = 0.01  # as a share of an omnidirectional sum: 0.04 dB
 
@@ -63,17 +63,15 @@ def knows_channel(windows: xr.Dataset) -> bool:
 
 
 def stale_warnings(windows: xr.Dataset) -> list[Problem]:
-    """A warning if the channel's loss no longer goes with the path loss."""
-    if "channel_loss" not in windows or "channel_correction" not in windows:
-        return []
-    correction_db = windows["path_loss"].values - windows["channel_loss"].values
-    if not np.any(np.abs(correction_db - windows["channel_correction"].values) > _SAME_LOSS_DB):
-        return []
-    text = (
-        'has no fit of the channel alone, as "path_loss" or "channel_loss" was edited after the audit. '
-        "Make the same change to both, or edit the sweeps and process them again."
-    )
-    return [Problem("channel_loss_stale", text)]
+    """A warning if the channel's loss no longer goes with the path loss or the distances."""
+    for name, now in channel_witnesses(windows).items():
+        if name in windows and np.any(np.abs(now - windows[name].values) > _UNEDITED):
+            text = (
+                'has no fit of the channel alone, as "path_loss", "channel_loss" or "distance" was edited after the '
+                "audit. Edit the sweeps instead, and process them again."
+            )
+            return [Problem("channel_loss_stale", text)]
+    return []
 
 
 def channel_notes(windows: xr.Dataset) -> list[str]:
@@ -81,11 +79,12 @@ def channel_notes(windows: xr.Dataset) -> list[str]:
     return json_attribute(windows, "channel_notes", []) if knows_channel(windows) else []
 
 
-def channel_correction(windows: xr.Dataset) -> dict[str, FloatArray]:
-    """The variable by which `stale_warnings` notices a later edit, if the windows have the channel's loss."""
+def channel_witnesses(windows: xr.Dataset) -> dict[str, FloatArray]:
+    """The variables by which `stale_warnings` notices a later edit, if the windows have the channel's loss."""
     if "channel_loss" not in windows:
         return {}
-    return {"channel_correction": windows["path_loss"].values - windows["channel_loss"].values}
+    correction_db = windows["path_loss"].values - windows["channel_loss"].values
+    return {"channel_correction": correction_db, "channel_distance": windows["distance"].values}
 
 
 def with_channel_columns(

@@ -431,7 +431,10 @@ def points_dataset(outcome: Outcome) -> xr.Dataset:
     origin = "path losses, some or all simulated" if outcome.simulated else "path losses"
     attrs = file_attributes(outcome.name, origin, f"fitted by Friis {__version__}", outcome.reference_distance_m)
     sources = [asdict(source) for source in outcome.sources]
-    attrs |= as_json_attributes(settings=outcome.options.as_dict(), sources=sources, notes=outcome.notes)
+    settings = outcome.options.as_dict()
+    if settings["breakpoint_m"] is None:  # earlier releases refuse a setting that they do not know
+        del settings["breakpoint_m"]
+    attrs |= as_json_attributes(settings=settings, sources=sources, notes=outcome.notes)
     attrs |= warning_attributes(outcome.warnings)
     return build(POINTS, _point_arrays(outcome.groups, outcome.options), attrs)
 

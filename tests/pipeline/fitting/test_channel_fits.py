@@ -168,6 +168,16 @@ def test_an_edited_path_loss_has_no_channel():
     assert any("edited after the audit" in warning for warning in result.warnings)
 
 
+def test_edited_distances_have_no_channel():
+    dataset = windows().assign(channel_distance=("distance", DISTANCES_M))
+    assert channel(dataset) is not None
+    assert channel(dataset.assign_coords(distance=DISTANCES_M + 0.02)) is None
+
+
+def test_one_of_the_shared_errors_alone_gives_no_channel():
+    assert channel(windows().isel(shared_error=0)) is None
+
+
 def test_a_cut_dataset_keeps_its_channel():
     dataset = windows(scatter_db=0)
     cut = dataset.where(dataset["distance"] > 0.3).sel(frequency=slice(115e9, None))
