@@ -319,7 +319,7 @@ def _audit_group(audit: Audit) -> xr.Dataset:
 
 def restore_audit(windows: xr.Dataset, group: xr.Dataset) -> Audit:
     """From the root and the group "audit"."""
-    arrays = {str(name): group[name].values for name in group.data_vars}
+    arrays: dict[str, Any] = {str(name): group[name].values for name in group.data_vars}
     arrays.setdefault("u_extrapolation_db", np.full(group.sizes["frequency"], np.nan))  # 573a333 did not extrapolate
     budget_db = {term: arrays.pop(f"u_{term}_db") for term in BUDGET_TERMS}
     confidence = float(group.attrs["confidence"])
