@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...calibration.free_space import free_space_loss_db
 from ...data.arrays import FloatArray, IntArray, numbered, same_distance_m
 from ...data.errors import Problem
 from ...data.fits import FREQUENCY, INPUT, SITE, TERM, PointGroup, Samples, labels_of, samples_of
@@ -81,17 +82,21 @@ def _design_effect(samples: Samples) -> float:
     """By what factor a variance is too small if repeats count as independent.
 
     Round a straight line, the residuals of n independent rows add up to a variance of n sigma^2, and those of n copies
-    to n^2 sigma^2. The factor is the sum that is found over the first. With too few positions to tell, it is infinite.
+    to n^2 sigma^2. The factor is the sum that is found over the first. One position cannot tell, and gives infinity.
     """
     repeats = samples.repeats
     if repeats is None:
         return 1.0
     columns = [np.ones(len(samples)), *samples.varying_counts().values()]
     columns += [np.log10(values) for values in (samples.distance_m, samples.frequency_hz) if np.ptp(values)]
-    if repeats.sizes.size <= len(columns):
+    y_db = samples.path_loss_db
+    if repeats.sizes.size <= len(columns):  # a free line would pass through every position, so anchor it as CI does
+        columns = [np.log10(samples.distance_m)]
+        y_db = y_db - free_space_loss_db(samples.frequency_hz, 1.0)
+    if repeats.sizes.size == 1:
         return np.inf
     try:
-        line = solve(np.column_stack(columns), samples.path_loss_db)
+        line = solve(np.column_stack(columns), y_db)
     except UndeterminedError:
         return np.inf
 

@@ -58,6 +58,12 @@ def test_readings_at_a_few_places_have_the_classical_interval_of_their_means():
     assert result.summary()["statistics"][0]["shadowing"]["values"] == 8
 
 
+def test_readings_at_two_places_give_fi_no_interval():
+    samples = repeated(100, (line_db() + SHADOWING_DB)[2:4], DISTANCES_M[2:4])
+    (fit,) = friis.fit(table(samples), frequency=28e9, model="fi").summary()["fits"]
+    assert fit["intervals"]["exponent"] is None
+
+
 def test_separate_links_at_rounded_distances_stay_independent():
     random = np.random.default_rng(0)
     distance_m = np.round(10 ** random.uniform(1, 2.5, 5000))
