@@ -73,6 +73,7 @@ _WEIGHTINGS = (Belief(prior=0.5, mean=0.0, sd=0.03), Belief(prior=0.5, mean=0.0,
 # Another exponent takes reflections, which a link on a tabletop seldom has room for.
 _ROOMY_M = 3.0
 _LEAST_ROOM = 0.08  # the share of those priors that the shortest link keeps
+_ROOM_WITH_PAIR = 10.0  # a measured pair is taken to a channel more often than back to free space
 # Another exponent sets in somewhere from the rail's anchor to its nearest distance: at these shares of the way in lg d.
 _ANCHOR_SHARES = np.array([0.0, 0.5, 1.0])
 _ANCHOR_PRIORS = np.array([0.5, 0.15, 0.35])
@@ -456,6 +457,8 @@ def _hypotheses(rail: Rail, curves: Curves) -> list[_Hypothesis]:
     drift_prior = _DRIFT_PRIOR_WITH_REPEAT if rail.has_repeat else _DRIFT_PRIOR_WITHOUT_REPEAT
     directions = (False,) if rail.timed else (False, True)
     room = float(np.clip((rail.distance_m.max() / _ROOMY_M) ** 1.5, _LEAST_ROOM, 1))
+    if rail.pair.is_removed:
+        room = _ROOM_WITH_PAIR
 
     hypotheses = []
     for place, candidate in enumerate(curves.candidates):

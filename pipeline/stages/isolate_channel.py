@@ -23,8 +23,9 @@ from ..audit.near_field import declared_pair
 DATASHEET_U_DB = 0.5
 """The standard uncertainty of a gain for which none is declared."""
 
-# An error of a gain or of the instrument is mostly the same over the band. This share of it tilts, over one spread.
-_TILTING_SHARE = 0.3
+# An error of a gain or of the instrument is mostly the same over the band. Besides, it changes by this share of itself
+# for each unit of ln f, as a standard deviation.
+_TILTING_SHARE = 1.2
 _PAIR_TILTING_SHARE = 0.5
 _PAIR_SHAPE_U_DB = 0.02  # how well a pair's far-field gain is known from one window to the next
 _SUSPECTED_SHARE = 0.6  # of a suspected fault's size, as a standard deviation
@@ -141,14 +142,15 @@ def _isolate_band(
     )
 
     detuning = pair.detuning(frequency_hz)
+    tilt = _TILTING_SHARE * pair.relative_spread * detuning
     everywhere = np.ones(bench.excess_db.shape)
     errors = list(bench_loss.errors_db)
     if settings.pair:
         errors += _pair_errors(loss, np.where(faces, 1 / distance_m, 0), frequency_hz, detuning)
     else:
-        errors += _with_tilt("gains", everywhere * gains_u_db, _TILTING_SHARE * detuning)
+        errors += _with_tilt("gains", everywhere * gains_u_db, tilt)
     if settings.instrument.uncertainty_db:
-        errors += _with_tilt("instrument", everywhere * settings.instrument.uncertainty_db, _TILTING_SHARE * detuning)
+        errors += _with_tilt("instrument", everywhere * settings.instrument.uncertainty_db, tilt)
     return _Band(cells, bench_loss, errors)
 
 
