@@ -1,11 +1,14 @@
 """Which distances to measure: before a campaign, and to sharpen one that is under way."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy.special import chdtri, stdtrit
 
 from ..data.arrays import FloatArray
-from .extrapolation import Extrapolation, Readings, extrapolate, fit_curves
+from .extrapolation import Extrapolation, Readings, extrapolate, fit_curves, fit_in_any_channel
 from .near_range import CAUSES, KnownPair, list_candidates, pair_beliefs, tabulate
-from .rail import BAND_NODES, Rail
+from .rail import BAND_NODES, CHANNEL, Rail
 
 # What a bench can do. The audit, the measured gain and the plan all go by these two limits, which are Friis's own.
 MOST_FARTHEST_LOSS_DB = 3.0
@@ -17,12 +20,14 @@ _TRIALS = 30
 _SHARE_OF_BENCHES = 0.9  # a plan promises the interval that this share of the simulated benches reach
 _MOST_DRIFT_DB = 0.5  # over a simulated run, either way
 _RIPPLE_U_DB = 0.01  # what an echo between the antennas leaves in a sweep's level and tilt
+_MOST_ALIGNMENT_DB = 0.3  # more scatter than this is the room's
+_RIPPLE_PER_SHADOWING = 0.2
 
 _CANDIDATE_STEPS = 16  # even in lg d, from the nearest distance to the reach
 _REACH_SLACK = 1.05  # rounding to two digits can carry a distance this far past the reach
 
 
-def measuring_order_m(nearest_m: float, farthest_m: float, count: int) -> FloatArray:
+def measuring_order_m(nearest_m: float, farthest_m: float, count: int, *, for_exponent: bool = False) -> FloatArray:
     """Lay out a run: inwards in even steps, with the farthest distance again halfway through and at the end.
 
     The far sweeps say most about the gain, so they come while the calibration is freshest. The repeats show any drift.
@@ -34,6 +39,8 @@ def measuring_order_m(nearest_m: float, farthest_m: float, count: int) -> FloatA
         The ends of the run, in m.
     count : int
         The number of distances, without the repeats.
+    for_exponent : bool, optional
+        Whether the steps are to be even in lg d, along which an exponent is fitted.
 
     Returns
     -------
@@ -41,6 +48,8 @@ def measuring_order_m(nearest_m: float, farthest_m: float, count: int) -> FloatA
         The `count` + 2 distances in the order in which to measure them, in m.
     """
     inwards_m = rounded_m(np.linspace(farthest_m, nearest_m, count))
+    if for_exponent:
+        inwards_m = rounded_m(np.geomspace(farthest_m, nearest_m, count), digits=3)
     inwards_m = np.clip(inwards_m, nearest_m, farthest_m)
     halfway = count // 2 + 1
     return np.array([farthest_m, *inwards_m[1:halfway], farthest_m, *inwards_m[halfway:], farthest_m])
@@ -56,8 +65,7 @@ def usual_loss_db(pair: KnownPair, distance_m: float) -> float:
 def expected_half_width_db(order_m: FloatArray, pair: KnownPair, scatter_db: float, distance_u_m: float) -> float:
     """Predict how well a run will measure the sum of both gains, by seeded Monte Carlo trials (Friis's own rule).
 
-    Each trial has a pair of antennas drawn from what is known of them, Gaussian scatter, and a linear drift of up to
-    0.5 dB either way. Its readings are extrapolated to infinite distance as measured ones would be.
+    Each trial's readings are extrapolated to infinite distance as measured ones would be.
 
     Parameters
     ----------
@@ -75,30 +83,83 @@ def expected_half_width_db(order_m: FloatArray, pair: KnownPair, scatter_db: flo
     float
         The half-width of the far level's 95 % interval that nine trials in ten reach, in dB.
     """
-    progress = np.linspace(0, 1, order_m.size)
-    rail = Rail(
-        order_m, progress, np.unique(order_m, return_inverse=True)[1], pair, distance_u_m, anchor_m=float(order_m.min())
-    )
-    random = np.random.default_rng(0)
-    candidates = pair_beliefs(pair)
-    drawn = random.choice(len(candidates), _TRIALS, p=[candidate.prior for candidate in candidates])
-    causes = random.normal(size=(_TRIALS, CAUSES))
-    curves = tabulate([candidates[place] for place in drawn], causes, pair, rail.nearest_m, distance_u_m)
-    _, loss_db, _ = curves.at(BAND_NODES, order_m)
-    below_db, above_db = np.moveaxis(loss_db, 1, 0)
-
-    believed = list_candidates(pair, rail.nearest_m)
-    ripple_u_db = np.full(order_m.size, _RIPPLE_U_DB)
+    rail = _planned_rail(order_m, pair, distance_u_m)
+    candidates = list_candidates(pair, rail.nearest_m)
     half_widths_db = []
-    for level_db, tilt_db in zip((above_db + below_db) / 2, (above_db - below_db) / 2, strict=True):
-        alignment_db = random.normal(0, scatter_db, order_m.size)
-        drift_db = random.uniform(-_MOST_DRIFT_DB, _MOST_DRIFT_DB) * progress
-        tilt_db = tilt_db + random.normal(0, ripple_u_db) if pair.spread_hz else np.full(order_m.size, np.nan)
-        readings = Readings(level_db + alignment_db + drift_db, tilt_db, ripple_u_db, ripple_u_db)
-        posterior = extrapolate(fit_curves(rail, readings, believed), readings, level_u_db=0.0)
+    for readings in _simulated_readings(rail, scatter_db):
+        posterior = extrapolate(fit_curves(rail, readings, candidates), readings, level_u_db=0.0)
         _, half_width_db = posterior.far_db.interval()
         half_widths_db.append(half_width_db)
     return float(np.quantile(half_widths_db, _SHARE_OF_BENCHES))
+
+
+def expected_exponent_half_widths(order_m: FloatArray, pair: KnownPair, scatter_db: float) -> tuple[float, float]:
+    """Predict how well a run will measure the channel's exponent, by seeded Monte Carlo trials (Friis's own rule).
+
+    In each trial, the half-width has the two parts of that of the channel's own fit. One is Student's interval of a
+    slope through the positions. The other is what the antennas' near-range loss and the drift leave open.
+
+    Parameters
+    ----------
+    order_m : ndarray
+        The distances in the order in which they are measured, in m.
+    pair : KnownPair
+        The band, and what is known of the antennas.
+    scatter_db : float
+        The standard deviation of a position's level round the power law, by alignment and shadowing, in dB.
+
+    Returns
+    -------
+    whole, from_scatter : float
+        The half-width of the FI exponent's 95 % interval that nine trials in ten reach, and that of its first part.
+    """
+    rail = _planned_rail(order_m, pair, distance_u_m=0.0)
+    distance_m, first_sweeps = np.unique(order_m, return_index=True)
+    lever_db = 10 * np.log10(distance_m) - 10 * np.log10(distance_m).mean()
+    to_slope = lever_db / (lever_db @ lever_db)
+    dof = distance_m.size - 2
+    high_scatter_db = scatter_db * np.sqrt(chdtri(dof, 1 - _SHARE_OF_BENCHES) / dof)
+    from_scatter = float(stdtrit(dof, 0.975) * high_scatter_db * np.linalg.norm(to_slope))
+
+    shared_sds = []
+    for readings in _simulated_readings(rail, scatter_db):
+        posterior = fit_in_any_channel(rail, readings)
+        terms = posterior.level_terms(distance_m, rail.progress[first_sweeps])
+        terms[..., CHANNEL] = 0
+        shared_sds.append(np.sqrt(posterior.covariance((to_slope @ terms)[:, None]).item()))
+    return float(np.hypot(from_scatter, 1.96 * np.quantile(shared_sds, _SHARE_OF_BENCHES))), from_scatter
+
+
+def _planned_rail(order_m: FloatArray, pair: KnownPair, distance_u_m: float) -> Rail:
+    """The rail of a run that is measured in this order, at an even pace."""
+    _, position = np.unique(order_m, return_inverse=True)
+    return Rail(order_m, np.linspace(0, 1, order_m.size), position, pair, distance_u_m, anchor_m=float(order_m.min()))
+
+
+def _simulated_readings(rail: Rail, scatter_db: float) -> Iterator[Readings]:
+    """Draw what each trial's sweeps show in free space, with a fixed seed.
+
+    A trial has a pair of antennas drawn from what is known of them, Gaussian scatter, and a linear drift of up to
+    0.5 dB either way. A return to a position is aligned again, but meets the same shadowing.
+    """
+    random = np.random.default_rng(0)
+    pair = rail.pair
+    candidates = pair_beliefs(pair)
+    drawn = random.choice(len(candidates), _TRIALS, p=[candidate.prior for candidate in candidates])
+    causes = random.normal(size=(_TRIALS, CAUSES))
+    curves = tabulate([candidates[place] for place in drawn], causes, pair, rail.nearest_m, rail.distance_u_m)
+    _, loss_db, _ = curves.at(BAND_NODES, rail.distance_m)
+
+    sweeps = rail.distance_m.size
+    alignment_db = min(scatter_db, _MOST_ALIGNMENT_DB)
+    shadowing_db = np.sqrt(scatter_db**2 - alignment_db**2)
+    ripple_u_db = np.full(sweeps, _RIPPLE_U_DB + _RIPPLE_PER_SHADOWING * shadowing_db)
+    for below_db, above_db in loss_db:
+        level_db = (above_db + below_db) / 2 + random.normal(0, alignment_db, sweeps)
+        level_db += random.normal(0, shadowing_db, sweeps)[rail.position]
+        level_db += random.uniform(-_MOST_DRIFT_DB, _MOST_DRIFT_DB) * rail.progress
+        tilt_db = (above_db - below_db) / 2 + random.normal(0, ripple_u_db)
+        yield Readings(level_db, tilt_db if pair.spread_hz else np.full(sweeps, np.nan), ripple_u_db, ripple_u_db)
 
 
 def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
@@ -153,6 +214,6 @@ def _candidates_m(measured_m: FloatArray, nearest_m: float, reach_m: float) -> F
     return np.unique([*new_m[new_m >= nearest_m], *measured_m])
 
 
-def rounded_m(distance_m: FloatArray) -> FloatArray:
-    """Round distances in m to two significant digits, as one would set them on a rail."""
-    return np.array([float(f"{value:.2g}") for value in distance_m])
+def rounded_m(distance_m: FloatArray, digits: int = 2) -> FloatArray:
+    """Round distances in m to so many significant digits, as one would set them on a rail."""
+    return np.array([float(f"{value:.{digits}g}") for value in distance_m])

@@ -6,6 +6,7 @@ from .options import GAINS, OUTPUT, BothGains, RxGain, TxGain, option, switch
 from .terminal import headline, next_step, print_json, reporting_errors, say, say_each, show
 
 _BENCH = "The bench"
+_CHANNEL = "The channel"
 
 
 def plan(
@@ -14,20 +15,24 @@ def plan(
     ],
     length: Annotated[str, option("D", 'The farthest that the antennas can stand apart, like "3 m".', _BENCH)],
     nearest: Annotated[str | None, option("D", "The nearest that they can stand.", _BENCH)] = None,
-    scatter: Annotated[float, option("DB", "How well a sweep repeats after aligning, RMS.", _BENCH)] = 0.1,
+    scatter: Annotated[float, option("DB", "The RMS error of aligning, with any shadowing.", _BENCH)] = 0.1,
     gain: BothGains = None,
     tx_gain: TxGain = None,
     rx_gain: RxGain = None,
     kind: Annotated[str | None, option("KIND", "Of the larger antenna, like pyramidal, lens or dish.", GAINS)] = None,
     aperture: Annotated[str | None, option("D", 'Its largest dimension, like "16 mm".', GAINS)] = None,
     uncertainty: Annotated[float, option("DB", "The 95 % interval wanted on the gains' sum.", GAINS)] = 0.15,
+    exponent_uncertainty: Annotated[
+        float | None, option("N", "Aim at the channel's exponent instead, with this 95 % interval.", _CHANNEL)
+    ] = None,
     as_json: Annotated[bool, switch("--json", "Print the plan as JSON, and nothing else.", OUTPUT)] = False,
 ) -> None:
-    """Choose the distances for measuring or checking the gains.
+    """Choose the distances for measuring the gains, or a channel's exponent.
 
     \b
-    Example:
+    Examples:
       friis plan --band "110-170 GHz" --gain 22.5 --length "3 m"
+      friis plan --band ka --gain 10 --length "2 m" --exponent-uncertainty 0.05
     """
     from ..calibration.near_range import DeclaredAntenna
     from ..data.settings import AntennaSettings
@@ -49,17 +54,27 @@ def plan(
             nearest_m,
             tx_over_rx_db=tx_dbi - rx_dbi,
             antenna=DeclaredAntenna(declared.kind, declared.aperture_m),
+            wanted_exponent=exponent_uncertainty,
         )
     if as_json:
         print_json(planned.summary())
         return
 
-    headline(
-        f"With {len(planned.order_m)} sweeps, expect ±{planned.expected_95_db:.2f} dB or better on the sum of both "
-        f"gains (95 %), if each sweep repeats to {scatter:g} dB."
-    )
+    sweeps = f"With {len(planned.order_m)} sweeps"
+    if planned.expected_exponent_95 is None:
+        headline(
+            f"{sweeps}, expect ±{planned.expected_95_db:.2f} dB or better on the sum of both gains (95 %), if each "
+            f"sweep repeats to {scatter:g} dB."
+        )
+        then = "`friis gain` gives the gains, or `friis run` checks them"
+    else:
+        headline(
+            f"{sweeps}, expect ±{planned.expected_exponent_95:.2g} or better on the channel's exponent (95 %), if the "
+            f"positions scatter by {scatter:g} dB."
+        )
+        then = "`friis run` gives the exponent"
     say_each(planned.notes)
-    next_step("measure in this order. Then `friis gain` gives the gains, or `friis run` checks them.")
+    next_step(f"measure in this order. Then {then}.")
     say("")
     for index, distance_m in enumerate(planned.order_m):
         line = f"{index + 1:4}  {format_distance(distance_m):>8}"

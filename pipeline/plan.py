@@ -1,6 +1,7 @@
-"""A plan for a campaign that is to measure or check the gains: the work of `friis plan`. Its rules are Friis's own."""
+"""A plan for a campaign that is to measure the gains or an exponent: the work of `friis plan`."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..calibration.near_range import UNDECLARED, DeclaredAntenna, KnownPair
 from ..calibration.planning import (
     MOST_FARTHEST_LOSS_DB,
     WIDEST_USABLE_DB,
+    expected_exponent_half_widths,
     expected_half_width_db,
     measuring_order_m,
     rounded_m,
@@ -23,6 +25,7 @@ from ..data.units import format_distance, parse_frequency_hz
 from ..instruments.campaign.gains import given_gain_sum_dbi
 
 _DISTANCE_COUNTS = (5, 7, 10, 14, 20, 28)
+_MORE_DISTANCE_COUNTS = (40, 56, 80, 112, 160)  # that are tried against shadowing
 _WORTH_THE_TIME = 0.93  # more sweeps must narrow the interval to this share
 _CLEAR_OF_NOISE_DB = 15.0
 _FREQUENCY_SHAPE_95_DB = 0.04  # what the extrapolation of one window adds to that of the band's mean
@@ -32,6 +35,7 @@ _ALIKE_DB = 3.0  # gains that differ by less are of one design
 
 # A span is the farthest distance over the nearest.
 _WIDEST_SPAN = 12.0
+_WIDEST_EXPONENT_SPAN = 100.0
 _LEAST_SPAN = 1.5
 _ADVISED_SPAN = 3.0
 _LONG_BENCH_SPAN = 6  # of the far field's start. From this length on, the advice is to align better, not to go farther
@@ -47,21 +51,25 @@ class Plan:
     ----------
     order_m : tuple of float
         The distances as they are to be measured, in m. The first comes twice more.
-    expected_95_db : float
+    expected_95_db : float or None
         Half the width of the 95 % interval on the sum of both gains, which nine benches in ten reach, in dB.
-    wanted_95_db : float
-        The half-width that was asked for, in dB.
+    wanted_95_db : float or None
+        The half-width that was asked for, in dB. Both are None in a plan for an exponent.
     farthest_s21_db : float
         The level of S21 at the farthest distance and the highest frequency, in dB.
     notes : tuple of str
         What limits the plan.
+    expected_exponent_95, wanted_exponent_95 : float or None
+        In a plan for an exponent: the same two for the channel's floating-intercept exponent.
     """
 
     order_m: tuple[float, ...]
-    expected_95_db: float
-    wanted_95_db: float
+    expected_95_db: float | None
+    wanted_95_db: float | None
     farthest_s21_db: float
     notes: tuple[str, ...]
+    expected_exponent_95: float | None = None
+    wanted_exponent_95: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """The plan as `friis plan --json` prints it."""
@@ -69,6 +77,8 @@ class Plan:
             "distances_m": self.order_m,
             "expected_95_db": self.expected_95_db,
             "wanted_95_db": self.wanted_95_db,
+            "expected_exponent_95": self.expected_exponent_95,
+            "wanted_exponent_95": self.wanted_exponent_95,
             "farthest_s21_db": self.farthest_s21_db,
             "notes": self.notes,
         }
@@ -84,8 +94,9 @@ def plan_campaign(
     *,
     tx_over_rx_db: float = 0.0,
     antenna: DeclaredAntenna = UNDECLARED,
+    wanted_exponent: float | None = None,
 ) -> Plan:
-    """Plan the fewest distances that measure the sum of two gains well enough, or else the most that are worth it.
+    """Plan the fewest distances that measure two gains or an exponent well enough, or else all that are worth it.
 
     Parameters
     ----------
@@ -98,13 +109,15 @@ def plan_campaign(
     wanted_db : float
         The half-width wanted of the 95 % interval on the sum of the gains, in dB.
     scatter_db : float
-        The standard deviation of a sweep's alignment error, in dB.
+        The standard deviation of a sweep's alignment error, with any shadowing, in dB.
     nearest_m : float or None
         The nearest distance, in m. With None, the plan keeps to the antennas' far field.
     tx_over_rx_db : float, optional
         How much the first antenna's gain exceeds the second's, in dB.
     antenna : DeclaredAntenna, optional
         The kind and the aperture of the larger antenna, or of both if their gains are alike.
+    wanted_exponent : float, optional
+        The half-width wanted of the 95 % interval on the channel's exponent. It takes the place of `wanted_db`.
 
     Returns
     -------
@@ -116,7 +129,7 @@ def plan_campaign(
     InputError
         If a value is out of range, or the bench is too short for these antennas.
     """
-    _check_bench(length_m, wanted_db, scatter_db, nearest_m)
+    _check_bench(length_m, wanted_db, scatter_db, nearest_m, wanted_exponent)
     assert profile.band_hz
     pair = KnownPair(
         frequency_hz=float(np.mean(profile.band_hz)),
@@ -136,28 +149,43 @@ def plan_campaign(
             farthest_m = reach_m
             notes.append(f"Beyond {format_distance(reach_m)}, the signal is too near this set-up's noise floor.")
 
+    widest_span = _WIDEST_EXPONENT_SPAN if wanted_exponent else _WIDEST_SPAN
     _check_reach(pair, farthest_m, keeps_to_far_field=nearest_m is None)
     if nearest_m is None:
-        nearest_m = _rounded_up_m(max(pair.far_field_m, farthest_m / _WIDEST_SPAN))
+        nearest_m = _rounded_up_m(max(pair.far_field_m, farthest_m / widest_span))
     elif nearest_m < pair.far_field_m:
         start = format_distance(pair.far_field_m, 2)
         notes.append(f"--nearest lies in the near field, which reaches to {start}. The interval allows for that.")
 
-    order_m, expected_db = _shortest_run(nearest_m, farthest_m, pair, scatter_db, wanted_db)
+    farthest_s21_db = s21_at_1m_db - 20 * float(np.log10(farthest_m))
+    if wanted_exponent:
+        order_m, expected, shortfall = _exponent_run(nearest_m, farthest_m, pair, scatter_db, wanted_exponent)
+        return Plan(
+            tuple(order_m.tolist()), None, None, farthest_s21_db, (*notes, *shortfall), expected, wanted_exponent
+        )
+
+    order_m, expected_db = _gain_run(nearest_m, farthest_m, pair, scatter_db, wanted_db)
     cure = "a longer bench" if farthest_m < _LONG_BENCH_SPAN * pair.far_field_m else "a more careful alignment"
     if expected_db > WIDEST_USABLE_DB:
         notes.append(f"Over ±{WIDEST_USABLE_DB:g} dB, there is no verdict and no usable gain. That would take {cure}.")
     elif expected_db > wanted_db:
         notes.append(f"This falls short of the ±{wanted_db:g} dB that is wanted. That would take {cure}.")
-    farthest_s21_db = s21_at_1m_db - 20 * float(np.log10(farthest_m))
     return Plan(tuple(order_m.tolist()), expected_db, wanted_db, farthest_s21_db, tuple(notes))
 
 
-def _check_bench(length_m: float, wanted_db: float, scatter_db: float, nearest_m: float | None) -> None:
+def _check_bench(
+    length_m: float, wanted_db: float, scatter_db: float, nearest_m: float | None, wanted_exponent: float | None
+) -> None:
     """Refuse all the values that are out of range, each under the name of its flag."""
     problems = Problems()
-    for flag, value in (("--length", length_m), ("--uncertainty", wanted_db), ("--scatter", scatter_db)):
-        if not 0 < value < np.inf:
+    values = {
+        "--length": length_m,
+        "--uncertainty": wanted_db,
+        "--scatter": scatter_db,
+        "--exponent-uncertainty": wanted_exponent,
+    }
+    for flag, value in values.items():
+        if value is not None and not 0 < value < np.inf:
             problems.add(Problem.at(flag, "plan_value_not_positive", "must be more than zero."))
     if nearest_m is not None and not 0 < nearest_m <= length_m / _LEAST_SPAN:
         text = "must be more than zero, and at most two thirds of the length."
@@ -201,10 +229,10 @@ def _rounded_up_m(distance_m: float) -> float:
     return float(rounded_m(np.ceil([distance_m / last_digit_m - 1e-9]) * last_digit_m)[0])
 
 
-def _shortest_run(
+def _gain_run(
     nearest_m: float, farthest_m: float, pair: KnownPair, scatter_db: float, wanted_db: float
 ) -> tuple[FloatArray, float]:
-    """Try runs of more and more distances until one reaches the wanted interval, and keep each that is worth its time.
+    """Find the shortest run that measures the sum of the gains well enough.
 
     A run's interval is that of the band's mean, from simulated benches, added in quadrature to an allowance for a
     single window. The allowance grows with the antennas' loss at the farthest distance.
@@ -229,18 +257,47 @@ def _shortest_run(
     """
     distance_u_m = Settings().audit.distance_uncertainty_m
     window_95_db = _FREQUENCY_SHAPE_95_DB + _SHAPE_SHARE * usual_loss_db(pair, farthest_m)
-    order_m = np.empty(0)
-    expected_db = np.inf
-    for count in _DISTANCE_COUNTS:
-        tried_m = measuring_order_m(nearest_m, farthest_m, count)
-        band_95_db = expected_half_width_db(tried_m, pair, scatter_db, distance_u_m)
-        tried_db = float(np.hypot(band_95_db, window_95_db))
-        if tried_db <= wanted_db:
-            return tried_m, tried_db
-        if tried_db <= _WORTH_THE_TIME * expected_db:
-            order_m = tried_m
-            expected_db = tried_db
-    return order_m, expected_db
+    orders_m = [measuring_order_m(nearest_m, farthest_m, count) for count in _DISTANCE_COUNTS]
+
+    def half_width_db(order_m: FloatArray) -> float:
+        return float(np.hypot(expected_half_width_db(order_m, pair, scatter_db, distance_u_m), window_95_db))
+
+    return _shortest_run(orders_m, half_width_db, wanted_db)
+
+
+def _exponent_run(
+    nearest_m: float, farthest_m: float, pair: KnownPair, scatter_db: float, wanted: float
+) -> tuple[FloatArray, float, list[str]]:
+    """The shortest run that gives the exponent to ±`wanted`; its half-width; and what it would take, if it falls short."""
+    counts = (*_DISTANCE_COUNTS, *_MORE_DISTANCE_COUNTS)
+    orders_m = [measuring_order_m(nearest_m, farthest_m, count, for_exponent=True) for count in counts]
+    order_m, expected = _shortest_run(
+        orders_m, lambda order_m: expected_exponent_half_widths(order_m, pair, scatter_db)[0], wanted
+    )
+    if expected <= wanted:
+        return order_m, expected, []
+
+    _, from_scatter = expected_exponent_half_widths(order_m, pair, scatter_db)
+    cure = "a wider span of distances, or less scatter"
+    if from_scatter < expected / np.sqrt(2):
+        cure = "a longer bench, or a free-space reference of these antennas for `friis run --pair`"
+    return order_m, expected, [f"This falls short of the ±{wanted:g} that is wanted. That would take {cure}."]
+
+
+def _shortest_run(
+    orders_m: Sequence[FloatArray], half_width_of: Callable[[FloatArray], float], wanted: float
+) -> tuple[FloatArray, float]:
+    """Try runs of more and more distances until one reaches the wanted half-width; or else the last worth its time."""
+    best_m = np.empty(0)
+    expected = np.inf
+    for order_m in orders_m:
+        half_width = half_width_of(order_m)
+        if half_width <= wanted:
+            return order_m, half_width
+        if half_width <= _WORTH_THE_TIME * expected:
+            best_m = order_m
+            expected = half_width
+    return best_m, expected
 
 
 def parse_band(text: str) -> Profile:
