@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
-from numpy.typing import ArrayLike
 from scipy.special import j0
 
 from ..data.arrays import ComplexArray, FloatArray
@@ -21,6 +20,9 @@ _LEAST_RINGS = 4
 _MOST_RINGS = 32  # enough until the pair has lost about 25 dB
 _PHASE_PER_RING_RAD = 4.0
 _EXTRA_SAMPLES = 8  # along each side of a mouth, beyond the number of rings
+
+Values = float | FloatArray
+"""A number, or an array of them that is broadcast against the other arguments."""
 
 _Samples = tuple[FloatArray, FloatArray]
 """Points of a mouth: the square of each one's distance from the axis, in radii; and its field times its area."""
@@ -115,13 +117,13 @@ class Aperture(NamedTuple):
         How much weaker the field at the rim is than is usual for the kind, in dB.
     """
 
-    kind: ArrayLike
-    radius_m: ArrayLike
-    lag_m: ArrayLike
-    taper_db: ArrayLike = 0.0
+    kind: str | np.ndarray
+    radius_m: Values
+    lag_m: Values
+    taper_db: Values = 0.0
 
 
-def aperture_with_gain(kind: ArrayLike, frequency_hz: ArrayLike, gain_dbi: ArrayLike, lag: ArrayLike) -> Aperture:
+def aperture_with_gain(kind: str | np.ndarray, frequency_hz: Values, gain_dbi: Values, lag: Values) -> Aperture:
     """Design an antenna that has a given far-field gain.
 
     Parameters
@@ -145,7 +147,7 @@ def aperture_with_gain(kind: ArrayLike, frequency_hz: ArrayLike, gain_dbi: Array
     return Aperture(kind, radius_m, lag_m)
 
 
-def aperture_gain_dbi(aperture: Aperture, frequency_hz: ArrayLike) -> FloatArray:
+def aperture_gain_dbi(aperture: Aperture, frequency_hz: Values) -> FloatArray:
     """Compute an antenna's far-field gain on its axis, by the standard relation for an aperture.
 
     With the wavenumber k, G = efficiency * (k radius)^2 * |integral of E|^2 / (integral of |E|)^2. The last factor is
@@ -173,7 +175,7 @@ def aperture_gain_dbi(aperture: Aperture, frequency_hz: ArrayLike) -> FloatArray
     return 10 * np.log10(efficiency * phase_efficiency * (wavenumber_rad_m * aperture.radius_m) ** 2)
 
 
-def coupling(tx: Aperture, rx: Aperture, frequency_hz: ArrayLike, distance_m: ArrayLike) -> ComplexArray:
+def coupling(tx: Aperture, rx: Aperture, frequency_hz: Values, distance_m: Values) -> ComplexArray:
     """Compute S21 between two antennas that face each other, over what their far-field gains predict.
 
     It is the Fresnel integral over two round apertures with the fields E1 and E2, at the wavenumber k::
@@ -218,7 +220,7 @@ def coupling(tx: Aperture, rx: Aperture, frequency_hz: ArrayLike, distance_m: Ar
     return near_coupling / (tx_field.sum(axis=-1) * rx_field.sum(axis=-1))
 
 
-def _rings_needed(phase_rad: ArrayLike) -> int:
+def _rings_needed(phase_rad: Values) -> int:
     """How many rings follow an integrand whose phase turns by the greatest of these angles from axis to rim."""
     rings = _LEAST_RINGS + int(np.abs(phase_rad).max() / _PHASE_PER_RING_RAD)
     return min(rings, _MOST_RINGS)
@@ -229,7 +231,7 @@ def _ring_fields(aperture: Aperture, wavenumber_rad_m: FloatArray, rings: int) -
     weights = np.array([_ring_weights(kind, rings) for kind in np.ravel(aperture.kind)])
     weights = weights.reshape(*np.shape(aperture.kind), rings)
     rim_exponent = np.multiply(aperture.taper_db, np.log(10) / 20) + 1j * wavenumber_rad_m * aperture.lag_m
-    return weights * np.exp(-np.asarray(rim_exponent)[..., None] * _squared_radii(rings))
+    return np.asarray(weights * np.exp(-np.asarray(rim_exponent)[..., None] * _squared_radii(rings)), dtype=complex)
 
 
 @cache

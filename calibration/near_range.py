@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
-from numpy.typing import ArrayLike
 
 from ..data.arrays import FloatArray
 from ..data.units import DB_PER_NEPER, SPEED_OF_LIGHT_M_S
-from .apertures import APERTURE_KINDS, Aperture, aperture_gain_dbi, aperture_with_gain, coupling
+from .apertures import APERTURE_KINDS, Aperture, Values, aperture_gain_dbi, aperture_with_gain, coupling
 from .free_space import far_field_distance_m
 
 
@@ -209,7 +208,7 @@ def plausible_kinds(gain_dbi: float) -> dict[str, float]:
     return {kind: priors[kind] / total for kind in sorted(priors, key=lambda kind: -priors[kind])}
 
 
-def largest_dimension_m(antenna: DeclaredAntenna, frequency_hz: ArrayLike, gain_dbi: ArrayLike) -> FloatArray:
+def largest_dimension_m(antenna: DeclaredAntenna, frequency_hz: Values, gain_dbi: Values) -> FloatArray:
     """An antenna's aperture as declared, in m; or else the diameter round a usual one of its kind and gain in dBi."""
     if antenna.aperture_m:
         return np.full(np.shape(frequency_hz), antenna.aperture_m)
@@ -467,11 +466,9 @@ def tabulate(
 
 def _apertures(beliefs: Sequence[AntennaBelief], trials: FloatArray, frequency_hz: float) -> Aperture:
     """One side's antenna in each trial of each candidate. `trials` has the causes along its last axis."""
-    by_candidate = AntennaBelief(*(np.reshape(values, (-1, 1, 1, 1)) for values in zip(*beliefs, strict=True)))
-    lag = by_candidate.lag + by_candidate.lag_sd * trials[..., FLARE]
-    with_gain = aperture_with_gain(by_candidate.kind, frequency_hz, by_candidate.gain_dbi, lag)
-    radius_m = np.where(np.isnan(by_candidate.radius_m), with_gain.radius_m, by_candidate.radius_m)
-    return with_gain._replace(
-        radius_m=radius_m * np.exp(by_candidate.size_sd * trials[..., SIZE]),
-        taper_db=by_candidate.taper_sd_db * trials[..., TAPER],
-    )
+    columns = [np.reshape(values, (-1, 1, 1, 1)) for values in zip(*beliefs, strict=True)]
+    kind, gain_dbi, declared_radius_m, size_sd, taper_sd_db, mean_lag, lag_sd = columns
+    with_gain = aperture_with_gain(kind, frequency_hz, gain_dbi, mean_lag + lag_sd * trials[..., FLARE])
+    radius_m = np.where(np.isnan(declared_radius_m), with_gain.radius_m, declared_radius_m)
+    radius_m = radius_m * np.exp(size_sd * trials[..., SIZE])
+    return with_gain._replace(radius_m=radius_m, taper_db=taper_sd_db * trials[..., TAPER])

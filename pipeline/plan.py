@@ -26,6 +26,7 @@ from ..instruments.campaign.gains import given_gain_sum_dbi
 
 _DISTANCE_COUNTS = (5, 7, 10, 14, 20, 28)
 _MORE_DISTANCE_COUNTS = (40, 56, 80, 112, 160)  # that are tried against shadowing
+_SHADOWING_DB = 0.5
 _WORTH_THE_TIME = 0.93  # more sweeps must narrow the interval to this share
 _CLEAR_OF_NOISE_DB = 15.0
 _FREQUENCY_SHAPE_95_DB = 0.04  # what the extrapolation of one window adds to that of the band's mean
@@ -37,7 +38,6 @@ _ALIKE_DB = 3.0  # gains that differ by less are of one design
 _WIDEST_SPAN = 12.0
 _WIDEST_EXPONENT_SPAN = 100.0
 _LEAST_SPAN = 1.5
-_ADVISED_SPAN = 3.0
 _LONG_BENCH_SPAN = 6  # of the far field's start. From this length on, the advice is to align better, not to go farther
 
 _BETWEEN_BAND_ENDS = re.compile(r"\s*(?:(?<![eE])[-–:]|\bto\b|\.\.)\s*")  # but not the minus of an exponent
@@ -205,19 +205,19 @@ def _reach_m(s21_at_1m_db: float, floor_db: float) -> float:
 
 def _check_reach(pair: KnownPair, farthest_m: float, *, keeps_to_far_field: bool) -> None:
     """Refuse a bench from which the audit would not extrapolate, or one with no room for a run in the far field."""
-    advised = format_distance(_rounded_up_m(_ADVISED_SPAN * pair.far_field_m))
+    advised = format_distance(_rounded_up_m(_LEAST_SPAN * _rounded_up_m(pair.far_field_m)))
     loss_db = usual_loss_db(pair, farthest_m)
     if loss_db > MOST_FARTHEST_LOSS_DB:
         text = (
             f"{format_distance(farthest_m)} lies deep in the near field of these antennas, which lose about "
-            f"{loss_db:.1f} dB there. Their far-field gain takes a bench of {advised}. On this one, `friis gain` can "
+            f"{loss_db:.1f} dB there. A run in their far field takes {advised} or more. On this one, `friis gain` can "
             "still measure the pair for use at the same distances."
         )
         raise InputError(Problem.at("--length", "bench_in_near_field", text))
     if keeps_to_far_field and _LEAST_SPAN * _rounded_up_m(pair.far_field_m) > farthest_m:
         text = (
             f"{format_distance(farthest_m)} leaves no room for a run in the far field, which starts at "
-            f"{format_distance(pair.far_field_m, 2)}. Find a bench of {advised}. Or choose the nearest distance "
+            f"{format_distance(pair.far_field_m, 2)}. Find a bench of {advised} or more. Or choose the nearest distance "
             "yourself with --nearest: the audit allows for the near field, with a wider interval."
         )
         raise InputError(Problem.at("--length", "bench_short_of_far_field", text).proposing("--nearest"))
@@ -268,8 +268,8 @@ def _gain_run(
 def _exponent_run(
     nearest_m: float, farthest_m: float, pair: KnownPair, scatter_db: float, wanted: float
 ) -> tuple[FloatArray, float, list[str]]:
-    """The shortest run that gives the exponent to ±`wanted`; its half-width; and what it would take, if it falls short."""
-    counts = (*_DISTANCE_COUNTS, *_MORE_DISTANCE_COUNTS)
+    """The shortest run that gives the exponent to ±`wanted`; its half-width; and a note if it falls short."""
+    counts = _DISTANCE_COUNTS + (_MORE_DISTANCE_COUNTS if scatter_db > _SHADOWING_DB else ())
     orders_m = [measuring_order_m(nearest_m, farthest_m, count, for_exponent=True) for count in counts]
     order_m, expected = _shortest_run(
         orders_m, lambda order_m: expected_exponent_half_widths(order_m, pair, scatter_db)[0], wanted

@@ -173,8 +173,8 @@ def _line_findings(
         size += f" {'more' if peak_db > 0 else 'less'} than the declared humidity gives"
         cure = "Check"
     message = (
-        f"{line} absorbs {size} over {format_distance(farthest_m, 3)}, as {vapour_g_m3:.0f} g/m³ would. That biases only "
-        f"the plain fits. {cure} humidity and temperature under [corrections]."
+        f"{line} absorbs {size} over {format_distance(farthest_m, 3)}, as {vapour_g_m3:.0f} g/m³ would. That biases "
+        f"only the plain fits. {cure} humidity and temperature under [corrections]."
     )
     start_hz, stop_hz = edges_hz[:, nearest_windows[strongest]].tolist()
     return [Finding.new("absorption", message, start_hz=start_hz, stop_hz=stop_hz, peak_db=peak_db)]

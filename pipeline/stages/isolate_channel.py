@@ -77,7 +77,9 @@ def isolate_channel(loss: xr.Dataset, windows: xr.Dataset, audit: Audit) -> xr.D
 
     channel_db = np.full(path_loss_db.shape, np.nan)
     faults = facts.faults.copy()
-    errors = [("air", np.outer(distance_m, error_db_per_m)) for error_db_per_m in facts.air_errors_db_per_m.T]
+    errors: list[_Error] = [
+        ("air", np.outer(distance_m, error_db_per_m)) for error_db_per_m in facts.air_errors_db_per_m.T
+    ]
     bands = [_isolate_band(loss, windows, facts, sound_db, columns) for columns in facts.band_columns]
     for cells, bench_loss, band_errors in bands:
         rows = cells[0].ravel()
@@ -198,7 +200,7 @@ def _pair_errors(
     band = min(bands, key=lambda band: abs(np.mean(band["band_hz"]) - frequency_hz.mean()))
     errors = _with_tilt("pair", np.full((inverse_per_m.size, detuning.size), _PAIR_SHAPE_U_DB), detuning)
     for error_db in band["errors_db"]:
-        by_sweep_db = np.interp(inverse_per_m, band["inverse_distance_per_m"], error_db)
+        by_sweep_db = np.interp(inverse_per_m, band["inverse_distance_per_m"], np.array(error_db, dtype=float))
         errors += _with_tilt("pair", np.outer(by_sweep_db, np.ones(detuning.size)), _PAIR_TILTING_SHARE * detuning)
     return errors
 
