@@ -1,7 +1,7 @@
 """The far-field gain of a pair of antennas, measured with none declared: the work of `friis gain`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,10 +17,12 @@ from ..data.findings import Finding, combined_u_db
 from ..data.pair import Pair
 from ..data.schema import json_attribute, warnings_of
 from ..data.settings import SIDES, Settings, settings_of
+from ..data.units import format_distance
 from ..instruments.campaign.opening import Campaign
 from ..instruments.campaign.reading import Progress
 from ..instruments.files import sha256
 from .audit.bands import AuditedBand
+from .audit.bench import split_levels
 from .audit.budget import MEASURED_TERMS
 from .audit.corrections import gain_table_text
 from .audit.estimate import COVERAGE_95, Estimate, merged
@@ -191,8 +193,15 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
     judged = [band for band in examination.bands if band.judgement]
     if not judged:
         raise InputError(*(finding.as_problem() for finding in (*examination.faults, NO_SWEEPS)))
-    # Beside a band's gain, another band's obstructed level would be read as a gain too. So it is left out.
     tolerance_db = settings.audit.tolerance_db
+    for band in filter(_sound_judgement, judged):
+        _put_in_doubt(band, _unlike_repeats(band, windows, tolerance_db))
+    if as_declared.tx.gain and as_declared.rx.gain and any(map(_sound_judgement, judged)):
+        with_declared_gains = _audited_bands(sweeps)
+        for band in filter(_sound_judgement, judged):
+            _put_in_doubt(band, _rival_exponent(band, with_declared_gains))
+
+    # Beside a band's gain, another band's obstructed level would be read as a gain too. So it is left out.
     usable_bands = [band for band in judged if _is_usable(band, tolerance_db)]
     shown = usable_bands if usable_bands else judged
     estimates = [band.judgement.estimate for band in shown if band.judgement]
@@ -243,6 +252,57 @@ def _declared_reference(settings: Settings) -> str | None:
         text = "Both antennas are declared as references, so there is no gain to measure. Use `friis run`."
         raise InputError(Problem("both_antennas_are_references", text))
     return references[0] if references else None
+
+
+def _put_in_doubt(band: AuditedBand, doubt: str | None) -> None:
+    """If there is a doubt, take the band's level for something other than the antennas'."""
+    if doubt and band.judgement:
+        band.judgement = replace(band.judgement.in_doubt(doubt), has_trend=False)
+
+
+def _unlike_repeats(band: AuditedBand, windows: xr.Dataset, tolerance_db: float) -> str | None:
+    """The reason for doubt, if the levels at one distance scatter by over 1 dB, and by over the tolerance in dB.
+
+    Such sweeps are no repeats, but the angles of a scan or the like, and their mean is no gain.
+    """
+    distance_m = windows["distance"].values[band.audited_rows]
+    level_db = split_levels(windows["path_loss"].values[np.ix_(band.audited_rows, band.columns)]).sweep_db
+    for at_m in np.unique(distance_m):
+        repeats_db = level_db[distance_m == at_m]
+        if repeats_db.size > 1 and repeats_db.std(ddof=1) > max(WIDEST_USABLE_DB, tolerance_db):
+            return (
+                f"The {repeats_db.size} sweeps at {format_distance(at_m, 3)} differ by up to "
+                f"{np.ptp(repeats_db):.1f} dB, so they are no repeats of one link. Keep those in which the antennas "
+                "face each other, and leave out the others with --exclude."
+            )
+    return None
+
+
+def _audited_bands(sweeps: xr.Dataset) -> list[AuditedBand]:
+    """The bands as `friis run` judges them, with the declared gains. There are none if those cannot be used."""
+    try:
+        loss = de_embed(sweeps)
+    except InputError:  # a gain is measured for want of a good table, too
+        return []
+    windows = average_windows(loss)
+    return examine(loss, windows, settings_of(windows), declared=True).bands
+
+
+def _rival_exponent(band: AuditedBand, with_declared_gains: Sequence[AuditedBand]) -> str | None:
+    """The reason for doubt, if the audit of the declared gains leaves this band open for another exponent than 2.
+
+    Without a level to go by, a corridor passes for antennas with more gain and a longer near field. A level that suits
+    the declared gains at the nearest distance gives it away. So those gains can withhold a result, but never move it.
+    """
+    for audited in with_declared_gains:
+        judgement = audited.judgement
+        is_unsettled = audited.verdict in ("not_free_space", "inconclusive")
+        if judgement and judgement.exponent and is_unsettled and (audited.columns & band.columns).any():
+            return (
+                f"With the declared gains, a path-loss exponent of {judgement.exponent:.2f} fits as well as free "
+                "space. Damp the reflections. If the link is surely free space, take the gains out of the manifest."
+            )
+    return None
 
 
 def _sound_judgement(band: AuditedBand) -> Judgement | None:
@@ -385,7 +445,8 @@ def _findings(band: AuditedBand, tolerance_db: float) -> list[Finding]:
         advice = say_distances(helpful_distances_m(estimate.posterior))
         findings.append(Finding.new("inconclusive", f"{why_unsure} {advice}"))
     elif judgement.next_m and estimate.distances_m.size > 1 and not judgement.has_trend:
-        findings.append(Finding.new("inconclusive", f"The interval is wide. {say_distances(judgement.next_m)}"))
+        doubt = "The sweeps are too few, too close together or too scattered to show that the link is free space."
+        findings.append(Finding.new("inconclusive", f"{doubt} {say_distances(judgement.next_m)}"))
     return findings + drift_findings(judgement, tolerance_db)
 
 
