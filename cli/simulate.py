@@ -54,7 +54,7 @@ def simulate(
     Examples:
       friis simulate demo --gain-error 1.5 --error-shape low-edge
       friis simulate bench --setup thz --horns --drift 0.5
-      friis simulate lenses --kind lens --gain 36
+      friis simulate lenses --kind lens --gain 40
     """
     from ..data.settings import AntennaSettings
     from ..data.units import parse_distance_m

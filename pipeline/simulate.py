@@ -13,12 +13,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..calibration.apertures import APERTURE_KINDS, Aperture, aperture_gain_dbi, aperture_with_gain, coupling
+from ..calibration.free_space import far_field_distance_m
 from ..calibration.horns import Horn, e_plane_pattern, far_gain_dbi, near_field_factor
 from ..data.arrays import ComplexArray, FloatArray
 from ..data.errors import InputError, Problem, Problems, suggest
 from ..data.settings import PROFILES
 from ..data.sweep import SIMULATED
-from ..data.units import SPEED_OF_LIGHT_M_S
+from ..data.units import SPEED_OF_LIGHT_M_S, format_distance
 from ..instruments.campaign.folder import MANIFEST, is_stray
 
 
@@ -45,6 +46,10 @@ REFERENCE_DISTANCE_M = 0.1
 
 _MOST_POINTS = 1_000_000
 _GAINS_DBI = (5, 55)
+_USUAL_GAINS_DBI = {"probe": 8.0, "lens": 38.0, "dish": 45.0}  # the other kinds are horns, and have the set-up's
+_LONG_RANGE_KINDS = ("lens", "dish")
+_LONG_RANGE_STEPS = 10
+_NEAREST_SHARE = 0.01  # of the far-field distance. Any nearer, the phase turns too fast for the integrals' nodes
 _FEED_DELAY_S = 0.4e-9  # what the link adds to d / c
 _LEAKAGE_DELAY_S = 0.55e-9
 _KNOTS = 41  # the horns' integrals change slowly with frequency, so they are worked out at few and interpolated
@@ -58,17 +63,17 @@ _FIRST_SWEEP = datetime(2026, 1, 15, 9)
 _BETWEEN_SWEEPS = timedelta(minutes=4)
 _MANIFEST = """\
 # A simulated campaign: nothing here was measured. truth.json says how it was made.
-name = "{name}"
+name = "simulated-{set_up}"
 simulated = true
 instrument = "{set_up}"
 
 [tx]
-id = "simulated {set_up} horn 1"
-gain = "{table}"
+id = "simulated {set_up} {antenna} 1"
+gain = "horn.csv"
 
 [rx]
-id = "simulated {set_up} horn 2"
-gain = "{table}"
+id = "simulated {set_up} {antenna} 2"
+gain = "horn.csv"
 """
 
 
@@ -129,6 +134,10 @@ class Truth:
         elif min(self.declared_m) + min(self.offset_m, 0) <= 0:
             text = "A distance, declared or true, is zero or less. Check the distances and the offset."
             problems.add(Problem("simulated_distance_not_positive", text))
+        elif min(self.declared_m) + self.offset_m < _NEAREST_SHARE * self.far_field_m:
+            nearest = format_distance(1.05 * _NEAREST_SHARE * self.far_field_m, 2)  # clear of the rounding
+            text = f"Antennas of this size cannot be simulated nearer than {nearest}. Give longer distances."
+            problems.add(Problem("simulated_distance_too_near", text).proposing("--distance"))
         if not 2 <= self.points <= _MOST_POINTS:
             text = f"{self.points} points cannot be simulated. Give from 2 to {_MOST_POINTS:,}."
             problems.add(Problem("simulated_points_out_of_range", text))
@@ -165,6 +174,16 @@ class Truth:
         return band_hz
 
     @property
+    def far_field_m(self) -> float:
+        """Where the antennas' far field begins at the top of the band, in m. It is zero for points."""
+        size_m = 0.0
+        if self.horn:
+            size_m = np.hypot(self.horn.width_m, self.horn.height_m)
+        elif self.aperture:
+            size_m = 2 * np.asarray(self.aperture.radius_m)
+        return float(far_field_distance_m(self.band_hz[1], size_m))
+
+    @property
     def outlier(self) -> int | None:
         """The index of the sweep that has the extra loss, if one has."""
         if not self.outlier_db:
@@ -177,12 +196,13 @@ class Truth:
     def with_antennas(self, kind: str = "pyramidal", gain_dbi: float | None = None) -> Self:
         """The same campaign between two usual antennas of a kind, which reach a gain at the top of the band.
 
-        The gain is in dBi, and by default the set-up's. A pyramidal horn is the shortest that has it, and is worked out
-        in both its planes, so that it can stand to the side and light a table.
+        The gain is in dBi, and by default the set-up's for a horn, or else a usual one. A pyramidal horn is the
+        shortest that has it, and is worked out in both its planes, so that it can stand to the side and light a table.
+        Lenses and dishes outgrow the set-ups' benches, so by default they stand at ten steps out to their far field.
         """
         replace(self, shift_widths=0, table_reflection=0).check()  # those two are refused until there is a horn
         if gain_dbi is None:
-            gain_dbi = SET_UPS[self.set_up].gain_dbi[1]
+            gain_dbi = _USUAL_GAINS_DBI.get(kind, SET_UPS[self.set_up].gain_dbi[1])
         if not _GAINS_DBI[0] <= gain_dbi <= _GAINS_DBI[1]:
             text = f"A gain of {gain_dbi:g} dBi cannot be simulated. Give from {_GAINS_DBI[0]} to {_GAINS_DBI[1]} dBi."
             raise InputError(Problem("simulated_gain_out_of_range", text))
@@ -190,7 +210,11 @@ class Truth:
         if kind == "pyramidal":
             return replace(self, horn=Horn.optimum(top_hz, gain_dbi))
         _, radius_m, lag_m, _ = aperture_with_gain(kind, top_hz, gain_dbi, APERTURE_KINDS[kind].usual_lag)
-        return replace(self, aperture=Aperture(kind, float(np.asarray(radius_m)), float(np.asarray(lag_m))))
+        truth = replace(self, aperture=Aperture(kind, float(np.asarray(radius_m)), float(np.asarray(lag_m))))
+        if self.distances_m or kind not in _LONG_RANGE_KINDS:
+            return truth
+        step_m = float(f"{truth.far_field_m / _LONG_RANGE_STEPS:.1g}")
+        return replace(truth, distances_m=_even_steps_m(step_m, step_m, _LONG_RANGE_STEPS))
 
     def true_gain_dbi(self, frequency_hz: FloatArray) -> FloatArray:
         """One antenna's far-field gain in dBi at each frequency in Hz: by physics, or else the set-up's line in dB."""
@@ -484,7 +508,8 @@ def campaign_files(truth: Truth) -> dict[str, str]:
     files["horn.csv"] = _gain_table(table_hz, declared_dbi)
     if truth.gain_error_db:
         files["horn-true.csv"] = _gain_table(table_hz, true_dbi)
-    files[MANIFEST] = _MANIFEST.format(name=f"simulated-{truth.set_up}", set_up=truth.set_up, table="horn.csv")
+    antenna = truth.aperture.kind if truth.aperture else "horn"
+    files[MANIFEST] = _MANIFEST.format(set_up=truth.set_up, antenna=antenna)
 
     described = {"simulated": True, **asdict(truth)}
     described |= {"distances_m": truth.declared_m, "outlier_index": truth.outlier, "outlier": outlier_file}
