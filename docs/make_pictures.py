@@ -24,11 +24,14 @@ from PIL import Image
 from playwright.sync_api import sync_playwright
 
 import friis
+from friis.calibration.air import absorption_db_per_m
 from friis.calibration.free_space import free_space_loss_db
 from friis.data.outcome import campaign_of
+from friis.instruments.campaign.opening import open_campaign
+from friis.pipeline.gain import measure_gain
 from friis.pipeline.output.charts.audit import sweep_excess_db
 from friis.pipeline.output.charts.channel import flight_chart
-from friis.pipeline.output.charts.chart import BLACK, VERMILION, Chart, Scale, points
+from friis.pipeline.output.charts.chart import BLACK, BLUE, VERMILION, Chart, Scale, Series, points, ramp
 from friis.pipeline.output.paper import draw
 from friis.pipeline.results import outcome_of
 from friis.pipeline.simulate import Truth, write_campaign
@@ -79,6 +82,55 @@ def repeats(result: friis.Result) -> Figure:
     return draw(Chart(series, Scale("Distance (m)", "distance_m"), y, zero_line=True), stamp="Simulated")
 
 
+def humid_hall() -> friis.Result:
+    """No set-up of the simulator has a vapour line in its band, so these sweeps are written here."""
+    frequency_hz = np.linspace(160e9, 205e9, 451)
+    air_db_per_m = absorption_db_per_m(frequency_hz, 14, 22)
+    random = np.random.default_rng(1)
+    with tempfile.TemporaryDirectory() as folder:
+        for distance_m in range(1, 16, 2):
+            loss_db = free_space_loss_db(frequency_hz, distance_m) + air_db_per_m * distance_m
+            s21_db = 2 * 24 - loss_db + random.normal(0, 0.02) + random.normal(0, 0.02, frequency_hz.size)
+            table = pd.DataFrame({"frequency_hz": frequency_hz, "s21_db": s21_db})
+            table.to_csv(Path(folder, f"{distance_m}m.csv"), index=False)
+        return friis.process(folder, gain=24)
+
+
+def excess_by_frequency(result: friis.Result) -> Figure:
+    rows = (0, 3, 7)
+    series = []
+    for row, colour in zip(rows, ramp(np.linspace(0, 1, len(rows))), strict=True):
+        series.append(Series(f"{result.distance_m[row]:g} m", result.frequency_hz / 1e9, result.excess_db[row], colour))
+    y = Scale("Loss over free space (dB)", "excess_loss_db")
+    return draw(Chart(series, Scale("Frequency (GHz)", "frequency_ghz"), y, zero_line=True), stamp="Simulated")
+
+
+def gains_or_pair() -> Figure:
+    """The example of measuring-gain.md: lenses in a hall, with their far-field gains and with their measured pair."""
+    lenses = Truth().with_antennas("lens", 40)
+    with tempfile.TemporaryDirectory() as folder:
+        reference = Path(folder, "reference")
+        hall = Path(folder, "hall")
+        write_campaign(reference, lenses)
+        write_campaign(hall, replace(lenses, exponent=1.8, seed=1))
+        pair = measure_gain(open_campaign(reference)).save_pair(Path(folder))
+        ways = [
+            ("Far-field gains", friis.process(hall), VERMILION, "square"),
+            ("Measured pair", friis.process(hall, pair=pair), BLUE, "circle"),
+        ]
+
+    series = []
+    for name, result, colour, marker in ways:
+        loss_db = result.path_loss_db[:, np.abs(result.frequency_hz - 140e9).argmin()]
+        log_distance = 10 * np.log10(result.distance_m)
+        exponent, intercept_db = np.polyfit(log_distance, loss_db, 1)
+        label = f"{name}: exponent {exponent:.2f}"
+        series.append(points(label, result.distance_m, loss_db, colour, marker))
+        series.append(Series(label, result.distance_m, intercept_db + exponent * log_distance, colour, thin=True))
+    x = Scale("Distance (m)", "distance_m", limits=(0.5, 7), log=True)
+    return draw(Chart(series, x, Scale("Path loss at 140 GHz (dB)", "path_loss_db")), stamp="Simulated")
+
+
 def verdicts_and_findings() -> dict[str, Figure]:
     """Each picture is of a campaign in which the audit really says what the picture's name does."""
     extrapolation, by_distance = named("extrapolation"), named("loss-by-distance", model="fi")
@@ -95,6 +147,7 @@ def verdicts_and_findings() -> dict[str, Figure]:
             simulated(replace(BENCH, distances_m=(0.08, 0.1, 0.13, *RAIL_M)).with_antennas()),
             extrapolation,
         ),
+        "absorption": (humid_hall(), excess_by_frequency),
         "standing_wave": (simulated(replace(ROOM, echo_db=-20)), named("loss-by-frequency", distance=[0.4, 0.8, 1.6])),
         "drift": (simulated(replace(BENCH, distances_m=RAIL_M[::-1], repeats_m=(1.25, 1.5), drift_db=0.8)), repeats),
         "compression": (simulated(replace(BENCH, compression_db=1.5)), extrapolation),
@@ -168,6 +221,7 @@ def main(folder: Path) -> None:
     figures = {
         "overview": overview(dband),
         "tutorial": corrected.plot("loss-by-distance", model=["fi", "ci"], columns=2),
+        "pair": gains_or_pair(),
         "fit": links.plot("loss-by-distance"),
         "shadowing": links.plot("shadowing"),
         "angle-scan": scan().plot("angle-scan"),
