@@ -22,7 +22,7 @@ _DECAY_POWER = 1.3  # of nearest / d: between an offset's 1 and the 2 of compres
 _ANY_LEVEL_DB = 100.0  # as a standard deviation, where no gains are declared
 _FITTED_TERMS = 1.5  # what the extrapolation is taken to cost in degrees of freedom
 _CURVE_POINTS = 13
-_DOUBTFUL_FREE_SPACE = 0.25  # the probability of another exponent. Its prior is under a tenth
+_DOUBTFUL_FREE_SPACE = 0.05  # the probability of another exponent
 
 # A sweep's tilt over the band.
 _LEAST_TILT_WINDOWS = 6
