@@ -21,7 +21,7 @@ _MOST_RINGS = 32  # enough until the pair has lost about 25 dB
 _PHASE_PER_RING_RAD = 4.0
 _EXTRA_SAMPLES = 8  # along each side of a mouth, beyond the number of rings
 
-Values = float | FloatArray
+Broadcast = float | FloatArray
 """A number, or an array of them that is broadcast against the other arguments."""
 
 _Samples = tuple[FloatArray, FloatArray]
@@ -118,12 +118,14 @@ class Aperture(NamedTuple):
     """
 
     kind: str | np.ndarray
-    radius_m: Values
-    lag_m: Values
-    taper_db: Values = 0.0
+    radius_m: Broadcast
+    lag_m: Broadcast
+    taper_db: Broadcast = 0.0
 
 
-def aperture_with_gain(kind: str | np.ndarray, frequency_hz: Values, gain_dbi: Values, lag: Values) -> Aperture:
+def aperture_with_gain(
+    kind: str | np.ndarray, frequency_hz: Broadcast, gain_dbi: Broadcast, lag: Broadcast
+) -> Aperture:
     """Design an antenna that has a given far-field gain.
 
     Parameters
@@ -147,7 +149,7 @@ def aperture_with_gain(kind: str | np.ndarray, frequency_hz: Values, gain_dbi: V
     return Aperture(kind, radius_m, lag_m)
 
 
-def aperture_gain_dbi(aperture: Aperture, frequency_hz: Values) -> FloatArray:
+def aperture_gain_dbi(aperture: Aperture, frequency_hz: Broadcast) -> FloatArray:
     """Compute an antenna's far-field gain on its axis, by the standard relation for an aperture.
 
     With the wavenumber k, G = efficiency * (k radius)^2 * |integral of E|^2 / (integral of |E|)^2. The last factor is
@@ -175,7 +177,7 @@ def aperture_gain_dbi(aperture: Aperture, frequency_hz: Values) -> FloatArray:
     return 10 * np.log10(efficiency * phase_efficiency * (wavenumber_rad_m * aperture.radius_m) ** 2)
 
 
-def coupling(tx: Aperture, rx: Aperture, frequency_hz: Values, distance_m: Values) -> ComplexArray:
+def coupling(tx: Aperture, rx: Aperture, frequency_hz: Broadcast, distance_m: Broadcast) -> ComplexArray:
     """Compute S21 between two antennas that face each other, over what their far-field gains predict.
 
     It is the Fresnel integral over two round apertures with the fields E1 and E2, at the wavenumber k::
@@ -220,7 +222,7 @@ def coupling(tx: Aperture, rx: Aperture, frequency_hz: Values, distance_m: Value
     return near_coupling / (tx_field.sum(axis=-1) * rx_field.sum(axis=-1))
 
 
-def _rings_needed(phase_rad: Values) -> int:
+def _rings_needed(phase_rad: Broadcast) -> int:
     """How many rings follow an integrand whose phase turns by the greatest of these angles from axis to rim."""
     rings = _LEAST_RINGS + int(np.abs(phase_rad).max() / _PHASE_PER_RING_RAD)
     return min(rings, _MOST_RINGS)

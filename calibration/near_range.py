@@ -16,7 +16,7 @@ from numpy.polynomial.chebyshev import chebpts2, chebvander
 
 from ..data.arrays import FloatArray
 from ..data.units import DB_PER_NEPER, SPEED_OF_LIGHT_M_S
-from .apertures import APERTURE_KINDS, Aperture, Values, aperture_gain_dbi, aperture_with_gain, coupling
+from .apertures import APERTURE_KINDS, Aperture, Broadcast, aperture_gain_dbi, aperture_with_gain, coupling
 from .free_space import far_field_distance_m
 
 
@@ -55,6 +55,7 @@ _KIND_BELIEFS = {
 # The priors of the candidates without an offset.
 _AS_KNOWN_PRIOR = 0.54
 _OTHER_SPLIT_PRIOR = 0.04  # only the sum of the gains is known, or declared
+_MISDESCRIBED_PRIOR = 0.02
 _HIDDEN_LOSS_PRIOR = 0.01  # cables that were not calibrated out make the antennas look smaller than they are
 _POINT_PRIOR = 0.13
 _POINT_PRIOR_IF_DECLARED = 0.08  # beside 1 for antennas with the declared gains
@@ -150,6 +151,11 @@ class KnownPair:
         return (self.gain_sum_dbi + self.tx_over_rx_db) / 2, (self.gain_sum_dbi - self.tx_over_rx_db) / 2
 
     @property
+    def is_described(self) -> bool:
+        """Whether a kind or an aperture is declared."""
+        return any((*self.tx, *self.rx))
+
+    @property
     def relative_spread(self) -> float:
         """The share by which the antennas' size in wavelengths is taken to change over one spread of the band."""
         return min(self.spread_hz / self.frequency_hz, _MOST_SPREAD)
@@ -208,7 +214,7 @@ def plausible_kinds(gain_dbi: float) -> dict[str, float]:
     return {kind: priors[kind] / total for kind in sorted(priors, key=lambda kind: -priors[kind])}
 
 
-def largest_dimension_m(antenna: DeclaredAntenna, frequency_hz: Values, gain_dbi: Values) -> FloatArray:
+def largest_dimension_m(antenna: DeclaredAntenna, frequency_hz: Broadcast, gain_dbi: Broadcast) -> FloatArray:
     """An antenna's aperture as declared, in m; or else the diameter round a usual one of its kind and gain in dBi."""
     if antenna.aperture_m:
         return np.full(np.shape(frequency_hz), antenna.aperture_m)
@@ -239,7 +245,7 @@ def list_candidates(pair: KnownPair, nearest_m: float) -> list[Candidate]:
     else:
         as_known = pair_beliefs(pair)
         candidates = [candidate._replace(prior=_AS_KNOWN_PRIOR * candidate.prior) for candidate in as_known]
-        candidates += [_with_other_split(pair), points]
+        candidates += [*_if_misdescribed(pair), _with_other_split(pair), points]
         if pair.far_field_m < _DEEP * nearest_m:  # where S21 is stronger than that, no loss can be hidden in it
             candidates.append(_behind_loss(pair))
         with_offsets = [(as_known[0], 1 - _POINT_SHARE_OF_OFFSETS), (points, _POINT_SHARE_OF_OFFSETS)]
@@ -263,10 +269,10 @@ def declared_candidates(pair: KnownPair) -> list[Candidate]:
     if pair.is_removed:
         return [_point_antennas(1.0)]
     candidates = pair_beliefs(pair)
-    is_described = any((*pair.tx, *pair.rx))
-    if not is_described and min(np.abs(pair.gains_dbi)) < _NO_GAIN_DB:  # the other may stand for the sum of both
+    if not pair.is_described and min(np.abs(pair.gains_dbi)) < _NO_GAIN_DB:  # the other may stand for the sum of both
         candidates += pair_beliefs(replace(pair, tx_over_rx_db=0.0))
-    return [*candidates, _point_antennas(_POINT_PRIOR_IF_DESCRIBED if is_described else _POINT_PRIOR_IF_DECLARED)]
+    points = _point_antennas(_POINT_PRIOR_IF_DESCRIBED if pair.is_described else _POINT_PRIOR_IF_DECLARED)
+    return [*candidates, *_if_misdescribed(pair), points]
 
 
 def _point_antennas(prior: float) -> Candidate:
@@ -292,6 +298,13 @@ def pair_beliefs(pair: KnownPair) -> list[Candidate]:
         _, partner = smaller.get(design, next(iter(smaller.values())))
         candidates.append(Candidate(prior, antenna, partner) if tx_is_larger else Candidate(prior, partner, antenna))
     return candidates
+
+
+def _if_misdescribed(pair: KnownPair) -> list[Candidate]:
+    """The likeliest antennas by their gains alone, in case a declared kind or aperture is wrong."""
+    if not pair.is_described:
+        return []
+    return [pair_beliefs(replace(pair, tx=UNDECLARED, rx=UNDECLARED))[0]._replace(prior=_MISDESCRIBED_PRIOR)]
 
 
 def _with_other_split(pair: KnownPair) -> Candidate:

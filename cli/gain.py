@@ -62,7 +62,7 @@ def gain(
     out: Out = None,
     as_json: Annotated[bool, switch("--json", "Print the gains as JSON, and nothing else.", OUTPUT)] = False,
 ) -> None:
-    """Measure the antennas' far-field gain, and write its table and pair.nc.
+    """Measure the antennas' gain, and write its table and pair.nc.
 
     \b
     Examples:

@@ -52,7 +52,6 @@ def run(
     Examples:
       friis run sweeps --gain 22.5
       friis run sweeps --gain horn.csv --window "2 %" --out wide
-      friis run hall --pair reference/results/pair.nc
     """
     from ..flows.server_settings import server_is_configured
     from ..instruments.campaign.opening import open_campaign

@@ -1,1 +1,1 @@
-"""The public calls, the five stages behind them, and what the stages use."""
+"""The public calls, the stages behind them, and what the stages use."""

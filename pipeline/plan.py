@@ -217,8 +217,8 @@ def _check_reach(pair: KnownPair, farthest_m: float, *, keeps_to_far_field: bool
     if keeps_to_far_field and _LEAST_SPAN * _rounded_up_m(pair.far_field_m) > farthest_m:
         text = (
             f"{format_distance(farthest_m)} leaves no room for a run in the far field, which starts at "
-            f"{format_distance(pair.far_field_m, 2)}. Find a bench of {advised} or more. Or choose the nearest distance "
-            "yourself with --nearest: the audit allows for the near field, with a wider interval."
+            f"{format_distance(pair.far_field_m, 2)}. Find a bench of {advised} or more. Or choose the nearest "
+            "distance yourself with --nearest: the audit allows for the near field, with a wider interval."
         )
         raise InputError(Problem.at("--length", "bench_short_of_far_field", text).proposing("--nearest"))
 

@@ -1,4 +1,4 @@
-"""The main job: the five stages, one after the other."""
+"""The main job: the stages, one after the other."""
 
 import os
 import platform
@@ -49,7 +49,7 @@ def process(
     window: float | str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Run the five stages on a campaign. Writes nothing, and starts no server.
+    """Run the stages on a campaign. Writes nothing, and starts no server.
 
     Parameters
     ----------
@@ -112,7 +112,7 @@ def process(
 def run_stages(
     source: SweepSource, *, progress: Progress | None = None, wrap: Wrap = lambda stage: stage, **gains: Gain | None
 ) -> Result:
-    """Run the five stages.
+    """Run the stages.
 
     Parameters
     ----------

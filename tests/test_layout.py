@@ -83,7 +83,7 @@ def test_only_the_flows_import_prefect_and_the_batches_do_without():
 
 def test_no_stage_imports_another():
     stages = list((ROOT / "pipeline/stages").glob("[a-z]*.py"))
-    assert len(stages) == 5
+    assert len(stages) == 6
     assert [path.name for path in stages for name in imports_of(path) if {"stages", "process"} & {*name}] == []
 
 

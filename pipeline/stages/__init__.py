@@ -1,1 +1,1 @@
-"""The five stages of the main job. None imports another."""
+"""The stages of the main job. None imports another."""

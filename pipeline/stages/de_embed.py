@@ -30,6 +30,8 @@ from ...instruments.campaign.overrides import Gain, PairPath, given_curve, given
 from ...instruments.campaign.pair import pair_gains
 from ...instruments.files import as_folder
 
+_MOST_SMALL_GAIN_DBI = 20.0  # a Yagi or a helix can have this much gain with hardly any mouth
+
 
 class _AirLoss(NamedTuple):
     """The air's absorption in dB by (sweep, point), and the sentence that tells of its removal."""
@@ -108,6 +110,9 @@ def de_embed(
         warnings += measured.warnings
         settings = settings.replace(simulated=settings.simulated or measured.use["simulated"])
 
+    if not measured:
+        warnings += _impossible_apertures(settings, curves, band_hz)
+
     level_db = _corrected_db(sweeps, corrections, warnings)
     near_floor = _near_floor(sweeps, settings, warnings)
     level_db = np.where(near_floor, np.nan, level_db)
@@ -142,6 +147,27 @@ def de_embed(
     attrs |= gain_attribute({side: curves[side] for side in SIDES})
     loss = sweeps.assign(variables(SWEEPS, arrays, ragged=frequency_hz.ndim == 2))
     return with_settings(loss, settings).assign_attrs(attrs)
+
+
+def _impossible_apertures(
+    settings: Settings, curves: Mapping[str, Curve], band_hz: tuple[float, float]
+) -> list[Problem]:
+    """A warning for each aperture that is too small for its gain, even as a square with a uniform field."""
+    warnings = []
+    top_hz = np.array(band_hz[1:])
+    for side in SIDES:
+        aperture_m = settings.antenna(side).aperture_m
+        if not aperture_m:
+            continue
+        gain_dbi = float(curves[side].at(top_hz)[0])
+        most_dbi = float(10 * np.log10(4 * np.pi * (aperture_m * top_hz[0] / SPEED_OF_LIGHT_M_S) ** 2))
+        if gain_dbi > max(most_dbi, _MOST_SMALL_GAIN_DBI):
+            text = (
+                f"an aperture of {format_distance(aperture_m)} gives at most {most_dbi:.0f} dBi, but the gain is "
+                f"{gain_dbi:.0f} dBi. Correct the one or the other, since both set the antenna's near field."
+            )
+            warnings.append(Problem.at(f"[{side}]", "aperture_too_small", text))
+    return warnings
 
 
 def _without_earlier_corrections(sweeps: xr.Dataset) -> xr.Dataset:

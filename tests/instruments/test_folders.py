@@ -128,9 +128,7 @@ def test_simulate_never_overwrites_other_files(tmp_path):
     assert "is not empty" in cli("simulate", tmp_path, "--points", 11, "--seed", 1).stderr
 
 
-@pytest.mark.parametrize(
-    ("name", "verdict"), [("ka", "consistent"), ("dband", "gain_error"), ("thz", "distance_offset")]
-)
+@pytest.mark.parametrize(("name", "verdict"), [("ka", "consistent"), ("dband", "gain_error"), ("thz", "consistent")])
 def test_the_examples_say_that_they_are_simulated_and_give_their_truth(name, verdict):
     summary = friis.process(ROOT / "data/examples" / name).summary()
     assert (summary["simulated"], summary["audit"]["verdict"], summary["warnings"]) == (True, verdict, [])

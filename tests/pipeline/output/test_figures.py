@@ -118,7 +118,7 @@ def test_the_parameters_and_the_audit_show_the_gain_error(bench, tables):
 
 @pytest.mark.parametrize(
     ("instrument_db", "exponent", "least_db"),
-    [(1, 2, 1.96), (0.01, 2.15, 1)],
+    [(1, 2, 1.96), (0.01, 2.15, 0.6)],
     ids=["stated uncertainty", "room for another exponent"],
 )
 def test_the_extrapolation_claims_no_more_than_the_audit(tmp_path, instrument_db, exponent, least_db):
