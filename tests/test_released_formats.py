@@ -18,10 +18,10 @@ def assert_holds(new, old, place="summary"):
     """All that was stored is there. A later release may add fields."""
     if isinstance(old, dict):
         for key, value in old.items():
-            assert_holds(new[key], value, f"{place}.{key}", within)
+            assert_holds(new[key], value, f"{place}.{key}")
     elif isinstance(old, list):
         for index, (item, value) in enumerate(zip(new, old, strict=True)):
-            assert_holds(item, value, f"{place}[{index}]", within)
+            assert_holds(item, value, f"{place}[{index}]")
     else:
         assert new == old, place
 
@@ -62,10 +62,10 @@ def assert_same_numbers(new, old, place="summary", within=1e-6):
     """Wording may change, and a later release may add fields."""
     if isinstance(old, dict):
         for key, value in old.items():
-            assert_same_numbers(new[key], value, f"{place}.{key}")
+            assert_same_numbers(new[key], value, f"{place}.{key}", within)
     elif isinstance(old, list) and not all(isinstance(value, str) for value in old):
         for index, (item, value) in enumerate(zip(new, old, strict=True)):
-            assert_same_numbers(item, value, f"{place}[{index}]")
+            assert_same_numbers(item, value, f"{place}[{index}]", within)
     elif isinstance(old, int | float):
         assert new == pytest.approx(old, rel=1e-6, abs=1e-15 if place.endswith("_s") else within), place
 
