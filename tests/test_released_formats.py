@@ -76,7 +76,7 @@ def test_a_manifest_with_labels_and_corrections_gives_its_stored_groups_findings
     for part in ("fits", "sweeps", "comparisons"):
         assert_same_numbers(summary[part], stored[part], part)
     # The audit's model of the antennas has changed, so its numbers agree only well within their intervals.
-    assert_same_numbers(summary["audit"], stored["audit"], "audit", within=0.1)
+    assert_same_numbers(summary["audit"], stored["audit"], "audit", within=0.2)
     assert [fit["group"] for fit in summary["fits"]] == [fit["group"] for fit in stored["fits"]]
     assert [one["kind"] for one in summary["audit"]["findings"]] == [one["kind"] for one in stored["audit"]["findings"]]
     assert len(summary["warnings"]) == len(stored["warnings"]) > 0

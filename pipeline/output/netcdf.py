@@ -1,22 +1,15 @@
-"""campaign.nc and fits.nc: an outcome as groups of datasets and back, and those as the bytes of a file.
-
-The files are made as bytes, so that HDF5 never meets a share or a file that is in use.
-"""
+"""campaign.nc and fits.nc: an outcome as groups of datasets, and back."""
 
 import json
 import math
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.backends import NetCDF4DataStore
 
 from ..._version import __version__
 from ...data.arrays import FloatArray, IntArray
@@ -63,59 +56,8 @@ from ...data.schema import (
 )
 from ...data.settings import settings_of
 from ...data.sweep import DelayProfile, Sweep
-from ...instruments.files import valid_unicode
-from ...instruments.netcdf import hdf5_lock
 from ..models.registry import is_constant
 from .summary import channel_summary, groups_summary
-
-_OVERHEAD_BYTES = 2**18  # room for the attributes and the file's structure
-
-
-# Groups of datasets as bytes
-
-
-def encode_netcdf(groups: Mapping[str, xr.Dataset], *, checksums: bool = False) -> bytes:
-    """A netCDF file of these groups. The root's name is "/". With `checksums`, any reader notices damaged numbers."""
-    groups = {name: _storable(dataset, checksums=checksums) for name, dataset in groups.items()}
-    size = sum(dataset.nbytes for dataset in groups.values()) + _OVERHEAD_BYTES
-    with hdf5_lock:
-        # netCDF cannot append to a file that was made in memory, so that is only the way out where there is no room.
-        try:
-            with tempfile.TemporaryDirectory() as folder:
-                path = Path(folder, "results.nc")
-                path.write_bytes(bytes(size))  # HDF5 does not survive a full disk, so try the room first
-                _fill(netCDF4.Dataset(path, "w", diskless=True, persist=True), groups)
-                return path.read_bytes()
-        except OSError:
-            return bytes(_fill(netCDF4.Dataset("results.nc", "w", memory=size), groups))
-
-
-def _fill(file: netCDF4.Dataset, groups: Mapping[str, xr.Dataset]) -> Any:
-    """Write the groups and close the file. A file in memory gives its content."""
-    try:
-        # Group by group, as a data tree would leave out the audit's frequencies, which the root has too.
-        for name, dataset in groups.items():
-            target = file if name == "/" else file.createGroup(name)
-            dataset.dump_to_store(NetCDF4DataStore(target))
-    finally:
-        memory = file.close()
-    return memory
-
-
-def _storable(dataset: xr.Dataset, *, checksums: bool) -> xr.Dataset:
-    """With texts that are valid Unicode, and with axes that have no fill value."""
-    dataset = dataset.drop_encoding()
-    for name, variable in list(dataset.variables.items()):
-        if variable.dtype.kind in "OU" and not all(text.isascii() for text in variable.values):
-            texts = np.array([valid_unicode(text) for text in variable.values])
-            dataset[name] = xr.Variable(variable.dims, texts, variable.attrs)
-        elif name in dataset.dims and variable.dtype.kind == "f":
-            variable.encoding["_FillValue"] = None  # CF allows an axis no missing values
-        if checksums:
-            variable.encoding["fletcher32"] = True
-    text_attrs = {key: valid_unicode(text) for key, text in dataset.attrs.items() if isinstance(text, str)}
-    return dataset.assign_attrs(text_attrs)
-
 
 # The group "fits", which both files have
 

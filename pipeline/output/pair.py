@@ -13,7 +13,7 @@ from ...data.schema import PAIR_BAND, PAIR_CONVENTION, PAIR_FORMAT, as_json_attr
 from ...data.settings import with_settings
 from ...instruments.files import sha256
 from .files import write_files
-from .netcdf import encode_netcdf
+from .netcdf_bytes import encode_netcdf
 
 _COMMENT = (
     "Each band is a group: band_1, band_2 and so on. Path loss = gain_sum - S21, in dB. "

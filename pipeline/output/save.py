@@ -11,7 +11,8 @@ from ...data.result_names import DATASET, FIT_DATASET, REPORT, SUMMARY, TABLE_NA
 from ...instruments.campaign.folder import MANIFEST, RESULTS
 from ...instruments.files import sha256
 from .files import write_files
-from .netcdf import campaign_file_groups, encode_netcdf, fit_file_groups
+from .netcdf import campaign_file_groups, fit_file_groups
+from .netcdf_bytes import encode_netcdf
 from .summary import fits_frame, fits_latex, fits_markdown, summary_of
 
 _AUDIT_TABLE = "audit.csv"

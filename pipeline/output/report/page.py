@@ -2,14 +2,19 @@
 
 import base64
 import json
+import pickle
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2 import __version__ as jinja_version
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
 from ...._version import __version__
@@ -18,6 +23,7 @@ from ..screen import Figure, theme
 from ..text_table import number
 
 _TEMPLATES = Path(__file__).with_name("templates")
+_COMPILED = Path(__file__).with_name("__pycache__")
 
 
 def render_page(template: str, figures: Mapping[str, Figure | None], *, stamp: str = "", **context: Any) -> str:
@@ -61,10 +67,27 @@ def render_template(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(**context)
 
 
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Compiling the templates takes longer than rendering them. So they are kept as Python keeps its own bytecode."""
+
+    def __init__(self) -> None:
+        super().__init__(str(_COMPILED), f"template-%s.friis-{__version__}.jinja-{jinja_version}.cache")
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):  # a damaged file is compiled again
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        if not sys.dont_write_bytecode:
+            with suppress(OSError):  # an installation may be read-only
+                super().dump_bytecode(bucket)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES, encoding="utf-8"),
+        bytecode_cache=_CompiledTemplates(),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

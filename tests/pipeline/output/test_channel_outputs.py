@@ -14,7 +14,8 @@ import friis
 from friis.cli.run_summary import show_details
 from friis.data.schema import WINDOWS, variables
 from friis.flows.batch.changes import change_between, state_of
-from friis.pipeline.output.netcdf import campaign_file_groups, encode_netcdf
+from friis.pipeline.output.netcdf import campaign_file_groups
+from friis.pipeline.output.netcdf_bytes import encode_netcdf
 from friis.pipeline.results import outcome_of
 from friis.pipeline.stages.fit import with_channel_fits
 
