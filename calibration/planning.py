@@ -6,8 +6,10 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from ..data.arrays import FloatArray
-from .extrapolation import Extrapolation, Readings, extrapolate, fit_curves, fit_in_any_channel
+from .extrapolation import extrapolate, fit_curves, fit_in_any_channel
+from .hypotheses import Readings
 from .near_range import CAUSES, KnownPair, list_candidates, pair_beliefs, tabulate
+from .posterior import Extrapolation
 from .rail import BAND_NODES, CHANNEL, Rail
 
 # What a bench can do. The audit, the measured gain and the plan all go by these two limits, which are Friis's own.

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...calibration.extrapolation import Extrapolation, fit_in_any_channel
+from ...calibration.extrapolation import fit_in_any_channel
 from ...calibration.near_range import KnownPair
+from ...calibration.posterior import Extrapolation
 from ...calibration.rail import CURVE, DRIFT, Rail, band_terms
 from ...data.arrays import BoolArray, FloatArray, leading_errors
 from .bench import Bench

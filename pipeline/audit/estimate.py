@@ -7,8 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import stdtrit
 
-from ...calibration.extrapolation import Extrapolation, Readings, extrapolate, fit_curves
+from ...calibration.extrapolation import extrapolate, fit_curves
+from ...calibration.hypotheses import Readings
 from ...calibration.near_range import TABULATED_DETUNINGS, between_detunings, list_candidates
+from ...calibration.posterior import Extrapolation
 from ...calibration.rail import BOW, DRIFT, FAR_TILT, Rail
 from ...data.arrays import BoolArray, FloatArray, finite_mean
 from ...data.units import DB_PER_NEPER

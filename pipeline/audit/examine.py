@@ -7,7 +7,7 @@ from importlib import import_module
 import numpy as np
 import xarray as xr
 
-from ...calibration.extrapolation import Extrapolation
+from ...calibration.posterior import Extrapolation
 from ...calibration.rail import DRIFT, Rail
 from ...data.antennas import Antenna
 from ...data.arrays import IntArray

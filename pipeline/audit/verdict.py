@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ...calibration.extrapolation import Extrapolation
 from ...calibration.planning import MOST_FARTHEST_LOSS_DB, WIDEST_USABLE_DB, helpful_distances_m
+from ...calibration.posterior import Extrapolation
 from ...calibration.rail import EXTRA, SLOPE
 from ...data.arrays import BoolArray
 from ...data.findings import Verdict
