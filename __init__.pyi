@@ -16,4 +16,5 @@ from .pipeline.results import load as load
 from .pipeline.stages.audit_gains import audit_gains as audit_gains
 from .pipeline.stages.average_windows import average_windows as average_windows
 from .pipeline.stages.de_embed import de_embed as de_embed
+from .pipeline.stages.isolate_channel import isolate_channel as isolate_channel
 from .pipeline.stages.open_sweeps import open_sweeps as open_sweeps

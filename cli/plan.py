@@ -27,7 +27,7 @@ def plan(
     ] = None,
     as_json: Annotated[bool, switch("--json", "Print the plan as JSON, and nothing else.", OUTPUT)] = False,
 ) -> None:
-    """Choose the distances for measuring the gains, or a channel's exponent.
+    """Choose the distances for measuring gains or an exponent.
 
     \b
     Examples:

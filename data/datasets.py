@@ -446,3 +446,16 @@ def distinct_names(names: Iterable[str]) -> list[str]:
             candidate = f"{name} ({number})"
         distinct[candidate] = None
     return list(distinct)
+
+
+def same_sweeps(loss: xr.Dataset, windows: xr.Dataset) -> xr.Dataset:
+    """The sweeps of `loss` that the windows hold, in their order and at their distances."""
+    row_of_file = {file: row for row, file in enumerate(loss["file"].values)}
+    files = windows["file"].values.tolist()
+    missing = [file for file in files if file not in row_of_file]
+    if missing:
+        text = "among the windows, but not in the loss. Cut both datasets alike."
+        raise InputError(Problem.in_files(missing, "windows_without_loss", text))
+    if list(row_of_file) != files:
+        loss = loss.isel(distance=[row_of_file[file] for file in files])
+    return loss.assign_coords(distance=windows["distance"].values)

@@ -185,6 +185,8 @@ class BenchFacts(NamedTuple):
 
     Attributes
     ----------
+    files : list of str
+        The sweeps' names.
     faces : ndarray
         By sweep: whether the antennas face each other, co-polarized and along a line of sight.
     faults : ndarray of str
@@ -201,6 +203,7 @@ class BenchFacts(NamedTuple):
         For each separate band, which windows belong to it.
     """
 
+    files: list[str]
     faces: BoolArray
     faults: np.ndarray
     noisy: BoolArray
@@ -285,9 +288,8 @@ class Audit:
         return "\n".join([f"{self.verdict}: {self.message}", *bullets])
 
 
-def bench_facts(audit: Audit) -> BenchFacts:
+def bench_facts(audit: Audit) -> BenchFacts | None:
     """What an audit that was just made found of the bench. A stored one no longer has that."""
-    assert audit._bench is not None
     return audit._bench
 
 

@@ -18,12 +18,6 @@ from .settings import label_text
 Groups = list[tuple[dict[str, str], IntArray]]
 """Each group's labels, and its rows."""
 
-FEWEST_DIRECTIONS = 3
-"""Of an angle scan."""
-
-_ANGLE_TEXT = re.compile(r"([-+]?\d+(?:[.,]\d*)?) ?(?:°|deg|degrees?)?")
-_ON_BORESIGHT = ("boresight", "aligned", "centre", "center")
-
 # A label that only counts repeats has such a name, or such a word and a number for each of its texts.
 _COUNTING_WORDS = "run|rep|repeat|repetition|take|trial|pass|pt|meas|measurement|reading|sample|sweep|trace|day"
 _COUNTER_NAME = re.compile(rf"(?:{_COUNTING_WORDS}|series|date|time)(?:[-_ ]?(?:\d+|no|nr|number|id))?", re.IGNORECASE)
@@ -122,15 +116,6 @@ def campaign_groups(labels: pd.DataFrame, by: Collection[str] | None) -> Groups:
 def group_order(labels: Mapping[str, str]) -> list[tuple[str, float, str]]:
     """A key for sorting a campaign's groups: numbers by their value, and then other texts alphabetically."""
     return [(name, natural_order(text)[0], text) for name, text in labels.items()]
-
-
-def degrees_in(text: str) -> float:
-    """The angle that a label like "30", "-7,5°", "45 deg" or "boresight" gives, in degrees. NaN for any other text."""
-    text = text.replace("−", "-").lower()
-    if text in _ON_BORESIGHT:
-        return 0.0
-    match = _ANGLE_TEXT.fullmatch(text)
-    return float(match[1].replace(",", ".")) if match else np.nan
 
 
 def lookalike_warnings(label: str, texts: Iterable[str]) -> list[Problem]:

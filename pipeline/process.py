@@ -19,7 +19,6 @@ from ..data.settings import settings_of
 from ..instruments.campaign.opening import open_campaign
 from ..instruments.campaign.overrides import Gain, Overrides, PairPath, given_keys
 from ..instruments.campaign.reading import Progress
-from .fitting.channel import channel_witnesses
 from .fitting.predict import residuals_db
 from .fitting.repeats import REPEATS_DIFFER
 from .results import Result, campaign_outcome
@@ -150,7 +149,7 @@ def run_stages(
 
 def _with_results(windows: xr.Dataset, fitted: Outcome, audit: Audit) -> xr.Dataset:
     """The windows as the root of campaign.nc: with the residuals, the statistics and the provenance."""
-    arrays = {"audited": audit.audited, **residuals_db(windows, fitted), **channel_witnesses(windows)}
+    arrays = {"audited": audit.audited, **residuals_db(windows, fitted)}
     settings = settings_of(windows)
     origin = "simulated sweeps" if settings.simulated else "vector network analyser sweeps"
     attrs = file_attributes(settings.name, origin, f"processed by Friis {__version__}", fitted.reference_distance_m)

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
+from ...data.angles import FEWEST_DIRECTIONS
 from ...data.declarations import Declarations
 from ...data.errors import InputError, Problem, Problems, name_some
-from ...data.labels import FEWEST_DIRECTIONS
 from ...data.settings import Manifest, Naming
 from ...data.sweep import Sweep
 from ...data.units import format_distance

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...data.labels import degrees_in
+from ...data.angles import degrees_in
 from ..formats.columns import ANGLES
 from .names import CROSSED
 

@@ -9,8 +9,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from ...data.angles import degrees_in
 from ...data.errors import InputError
-from ...data.labels import degrees_in
 from ..formats.columns import ANGLES, LENGTH_UNITS
 from .names import COUNTERS, DATE, NUMBER, StatedLength, angle_text, signed, without_suffix
 from .patterns import pattern_for, read_pattern, shared_start

@@ -11,8 +11,8 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from ...data.angles import FEWEST_DIRECTIONS, degrees_in
 from ...data.errors import Problem, Problems
-from ...data.labels import FEWEST_DIRECTIONS, degrees_in
 from ...data.settings import Manifest
 from .distances import SweepFile, numbers_in_names, pattern_with_label, suggested_flags
 from .labels import NO_REPEAT_DB

@@ -139,7 +139,17 @@ def _bench_facts(bands: Sequence[AuditedBand], seen: Observations) -> BenchFacts
             air_errors_db_per_m = np.hstack([air_errors_db_per_m, band.columns[:, None] * band.air.causes_db_per_m])
     band_columns = [band.columns for band in bands]
     time_s = seen.bench.time_s
-    return BenchFacts(seen.faces, faults, seen.noisy, step_db, time_s, air_db_per_m, air_errors_db_per_m, band_columns)
+    return BenchFacts(
+        seen.bench.files,
+        seen.faces,
+        faults,
+        seen.noisy,
+        step_db,
+        time_s,
+        air_db_per_m,
+        air_errors_db_per_m,
+        band_columns,
+    )
 
 
 def _place_in_kinds(finding: Finding) -> int:

@@ -119,7 +119,8 @@ def near_field_findings(bands: Sequence[AuditedBand], seen: Observations) -> lis
     within_fraunhofer = (seen.bench.distance_m[:, None] < far_field_m) & seen.eligible[:, None]
     loss_db = _antennas_loss_db(bands, seen)
     loses_much = loss_db > seen.settings.audit.tolerance_db
-    if not (within_fraunhofer | loses_much).any():
+    is_near = within_fraunhofer | loses_much
+    if not is_near.any():
         return []
 
     text = "still in the antennas' near field, which fades only slowly past 2 D²/λ."
@@ -133,7 +134,7 @@ def near_field_findings(bands: Sequence[AuditedBand], seen: Observations) -> lis
         f" There the gain falls short{size}, which biases only the plain fits. Measure farther out, or use a measured "
         "pair."
     )
-    return [seen.finding_in(within_fraunhofer | loses_much, "near_field", text)]
+    return [seen.finding_in(is_near, "near_field", text)]
 
 
 def _antennas_loss_db(bands: Sequence[AuditedBand], seen: Observations) -> FloatArray:

@@ -13,10 +13,11 @@ import pandas as pd
 import xarray as xr
 
 from ...calibration.free_space import free_space_loss_db
+from ...data.angles import FEWEST_DIRECTIONS, degrees_in
 from ...data.arrays import FloatArray, IntArray, in_band
 from ...data.errors import InputError, Problem
 from ...data.fits import LABEL, FitOptions, labels_of, samples_of, used_texts
-from ...data.labels import FEWEST_DIRECTIONS, degrees_in, without_blanks
+from ...data.labels import without_blanks
 from ...data.settings import settings_of
 from ...instruments.formats.columns import ANGLES
 from ..models.regression import is_censored

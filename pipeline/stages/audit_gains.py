@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ...data.antennas import gain_frequencies_hz
-from ...data.datasets import checked
-from ...data.errors import InputError, Problem
+from ...data.datasets import checked, same_sweeps
 from ...data.findings import Audit, combined_u_db
 from ...data.schema import BUDGET_TERMS, SWEEPS, WINDOWS
 from ...data.settings import Settings, settings_of
@@ -46,7 +45,7 @@ def audit_gains(
     Audit
     """
     windows = checked(windows, WINDOWS, "path_loss", "window_start", "window_stop")
-    loss = _same_sweeps(checked(loss, SWEEPS, "s21_db", "tx_gain", "rx_gain"), windows)
+    loss = same_sweeps(checked(loss, SWEEPS, "s21_db", "tx_gain", "rx_gain"), windows)
     settings = settings_of(windows)
     audit_settings = settings.audit.override(tolerance=tolerance, distance_uncertainty=distance_uncertainty)
     settings = settings.replace(audit=audit_settings)
@@ -60,19 +59,6 @@ def audit_gains(
     if settings.pair:  # it has no tables to correct
         return audit
     return _with_corrected_tables(audit, examination)
-
-
-def _same_sweeps(loss: xr.Dataset, windows: xr.Dataset) -> xr.Dataset:
-    """The sweeps of `loss` that the windows hold, in their order and at their distances."""
-    row_of_file = {file: row for row, file in enumerate(loss["file"].values)}
-    files = windows["file"].values.tolist()
-    missing = [file for file in files if file not in row_of_file]
-    if missing:
-        text = "among the windows, but not in the loss. Cut both datasets alike."
-        raise InputError(Problem.in_files(missing, "windows_without_loss", text))
-    if list(row_of_file) != files:
-        loss = loss.isel(distance=[row_of_file[file] for file in files])
-    return loss.assign_coords(distance=windows["distance"].values)
 
 
 def _undecided_audit(examination: Examination, windows: xr.Dataset, settings: Settings) -> Audit:

@@ -8,17 +8,18 @@ import xarray as xr
 from ...calibration.free_space import excess_loss_db
 from ...data.antennas import Antenna, antenna_of, gain_frequencies_hz
 from ...data.arrays import BoolArray, FloatArray
-from ...data.datasets import by_sweep
-from ...data.errors import name_some
+from ...data.datasets import by_sweep, checked, same_sweeps
+from ...data.errors import InputError, Problem, name_some
 from ...data.findings import Audit, BenchFacts, bench_facts
 from ...data.labels import position_numbers
-from ...data.schema import WINDOWS, as_json_attributes, json_attribute, variables
+from ...data.schema import SWEEPS, WINDOWS, as_json_attributes, json_attribute, variables
 from ...data.settings import SIDES, Settings, settings_of
 from ...data.units import DB_PER_NEPER, format_distance
 from ..audit.bench import Bench
 from ..audit.budget import is_one_source
 from ..audit.channel import BenchLoss, find_bench_loss
 from ..audit.near_field import declared_pair
+from ..fitting.channel import channel_witnesses
 
 DATASHEET_U_DB = 0.5
 """The standard uncertainty of a gain for which none is declared."""
@@ -68,7 +69,15 @@ def isolate_channel(loss: xr.Dataset, windows: xr.Dataset, audit: Audit) -> xr.D
     xarray.Dataset
         The windows with `channel_loss`, `channel_error`, `error_source`, any `after_step`, and `channel_notes`.
     """
+    windows = checked(windows, WINDOWS, "path_loss", "window_start", "window_stop")
+    loss = same_sweeps(checked(loss, SWEEPS, "s21_db", "tx_gain", "rx_gain"), windows)
     facts = bench_facts(audit)
+    same_windows = np.array_equal(audit.frequency_hz, windows["frequency"].values)
+    if facts is None or facts.files != windows["file"].values.tolist() or not same_windows:
+        text = "The audit is a stored one, or is of other windows. Give the one from friis.audit_gains(loss, windows)."
+        raise InputError(Problem("audit_of_other_windows", text))
+
+    windows = windows.drop_vars(["channel_error", "error_source", "after_step"], errors="ignore")  # of an earlier call
     settings = settings_of(windows)
     distance_m = windows["distance"].values
     path_loss_db = windows["path_loss"].values
@@ -110,6 +119,7 @@ def isolate_channel(loss: xr.Dataset, windows: xr.Dataset, audit: Audit) -> xr.D
             notes.append(f"The suspected {kind.replace('_', ' ')} is not taken out, but it widens the intervals.")
     notes += _what_is_assumed(loss, settings)
     isolated = windows.assign(variables(WINDOWS, arrays)).assign_attrs(as_json_attributes(channel_notes=notes))
+    isolated = isolated.assign(variables(WINDOWS, channel_witnesses(isolated)))
     return isolated.assign_coords(variables(WINDOWS, {"error_source": [source for source, _ in errors]}))
 
 

@@ -10,7 +10,7 @@ from campaigns import link, write_s2p
 
 from friis.flows.batch.record import last_run, open_archive
 
-FLAGS = ("--pattern", "--distance-unit", "--distance", "--exclude", "--window")
+FLAGS = ("--pattern", "--distance-unit", "--distance", "--exclude", "--window", "--set")
 FAULTY_NAMES = {
     "no unit": ["10.s2p", "20.s2p", "30.s2p"],
     "one without a unit": ["10cm.s2p", "20cm.s2p", "30.s2p"],

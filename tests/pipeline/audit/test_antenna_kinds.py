@@ -160,16 +160,14 @@ def test_a_corridor_that_is_not_free_space_gives_no_pair(tmp_path):
     assert json_of("gain", tmp_path, status=3)["pair"] is None
 
 
-def test_a_rival_exponent_is_named_and_withholds_the_gain_until_the_declared_ones_go(tmp_path):
+def test_a_rival_exponent_is_named_and_withholds_the_gain(tmp_path):
     folder = written(tmp_path, replace(LENSES, exponent=1.85))
     audit = friis.process(folder).audit
     assert audit.verdict in ("inconclusive", "not_free_space")
     assert float(re.search(r"exponent of (\d\.\d+)", audit.findings[0].message)[1]) == pytest.approx(1.85, abs=0.06)
     measured = json_of("gain", folder, status=3)
     assert measured["pair"] is None
-    assert "take the gains out of the manifest" in measured["findings"][0]["message"]
-    (folder / "campaign.toml").write_text("simulated = true")
-    assert json_of("gain", folder)["usable"]
+    assert "fits as well as free space" in measured["findings"][0]["message"]
 
 
 def test_a_gain_is_measured_though_the_declared_table_misses_the_band(tmp_path):

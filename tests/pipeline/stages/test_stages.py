@@ -1,4 +1,4 @@
-"""The five stages, called by hand on datasets that a user may cut, edit or make."""
+"""The stages, called by hand on datasets that a user may cut, edit or make."""
 
 import tracemalloc
 from dataclasses import replace
@@ -56,11 +56,12 @@ def windows(sweeps):
 
 
 @pytest.mark.parametrize("manifest", MANIFESTS.values(), ids=MANIFESTS)
-def test_the_five_stages_by_hand_equal_process(tmp_path, manifest):
+def test_the_stages_by_hand_equal_process(tmp_path, manifest):
     folder = write_campaign(tmp_path, scattered(lambda f, d: 1.2), manifest=manifest)
     loss = friis.de_embed(friis.open_sweeps(folder))
     windows = friis.average_windows(loss)
-    fitted, audit = friis.fit(windows), friis.audit_gains(loss, windows)
+    audit = friis.audit_gains(loss, windows)
+    fitted = friis.fit(friis.isolate_channel(loss, windows, audit))
 
     result = friis.process(folder)
     xr.testing.assert_equal(windows, result.dataset[list(windows)])
@@ -68,6 +69,16 @@ def test_the_five_stages_by_hand_equal_process(tmp_path, manifest):
     assert fitted.summary()["comparisons"] == result.summary()["comparisons"]
     assert (audit.verdict, audit.findings) == (result.audit.verdict, result.audit.findings)
     np.testing.assert_equal(audit.columns(), result.audit.columns())
+
+
+def test_the_channel_is_isolated_in_a_cut_dataset_but_not_with_the_audit_of_another(sweeps):
+    loss = friis.de_embed(sweeps, gain=20)
+    windows = friis.average_windows(loss)
+    part = windows.isel(distance=[8, 2, 5, 6, 10], frequency=slice(10, 30))
+    isolated = friis.isolate_channel(loss, part, friis.audit_gains(loss, part))
+    assert float(abs(isolated.channel_loss - isolated.path_loss).max()) < 0.2
+    with pytest.raises(friis.InputError, match="audit_gains"):
+        friis.isolate_channel(loss, part, friis.audit_gains(loss, windows))
 
 
 def test_keywords_do_what_the_manifests_keys_do(tmp_path):
