@@ -44,6 +44,7 @@ _DIGEST_COLUMNS = (
     "peak_gain_error_db",
     "simulated",
 )
+_CHANNEL_COLUMNS = ("channel_exponent", "channel_exponent_95")  # last, so that no released column moves
 _COVERAGE_FACTOR = 2  # bands and bars show this many standard uncertainties
 _LEAST_MARGIN = np.timedelta64(4, "D")  # Plotly would spread one day over milliseconds
 _MARGINS_IN_SPAN = 20
@@ -237,8 +238,9 @@ class Overview:
             record = entry.current_record
             values = [getattr(record.digest, column) if record else None for column in _DIGEST_COLUMNS]
             last_change = record.changes[-1]["time"] if record and record.changes else None
-            rows.append([entry.path, entry.status, *values, last_change, entry.error()])
-        return csv_bytes(("path", "status", *_DIGEST_COLUMNS, "last_change", "error"), rows)
+            channel = [getattr(record.digest, column) if record else None for column in _CHANNEL_COLUMNS]
+            rows.append([entry.path, entry.status, *values, last_change, entry.error(), *channel])
+        return csv_bytes(("path", "status", *_DIGEST_COLUMNS, "last_change", "error", *_CHANNEL_COLUMNS), rows)
 
 
 def require_free_names(archive: Archive) -> None:

@@ -104,6 +104,10 @@ class Digest:
     peak_gain_error_db: float | None
     """Declared minus true gain of both antennas together. None where the audit cannot tell it."""
     warnings: tuple[Problem, ...]
+    channel_exponent: float | None = None
+    """The one to quote. None unless there is just one group and its exponent has an interval, and in older records."""
+    channel_exponent_95: float | None = None
+    """Half the width of its 95 % interval."""
 
     def as_dict(self) -> dict[str, Any]:
         return vars(self) | {"warnings": [warning.as_dict() for warning in self.warnings]}

@@ -173,6 +173,7 @@ def _input_hashes(campaign: Campaign, used: Mapping[str, str]) -> dict[str, str]
 def _digest(outcome: Outcome) -> Digest:
     campaign = campaign_of(outcome)
     ci_fit = _only_ci_fit(outcome.fits)
+    channel_exponent, channel_exponent_95 = _exponent_to_quote(outcome)
     return Digest(
         name=outcome.name,
         date=campaign.date,
@@ -190,7 +191,23 @@ def _digest(outcome: Outcome) -> Digest:
         ci_sigma_db=ci_fit.sigma_db if ci_fit else None,
         peak_gain_error_db=_peak_gain_error_db(campaign.audit),
         warnings=tuple(outcome.warnings),
+        channel_exponent=channel_exponent,
+        channel_exponent_95=channel_exponent_95,
     )
+
+
+def _exponent_to_quote(outcome: Outcome) -> tuple[float, float] | tuple[None, None]:
+    """The channel's exponent and the half-width of its interval, if all fits are of one group."""
+    if not outcome.channel_advice:
+        return None, None
+    advice = outcome.channel_advice[0]
+    if any(fit.group != advice.group for fit in outcome.fits):
+        return None, None
+    quoted = next(fit for fit in outcome.fits if (fit.model, fit.frequency_hz) == (advice.model, advice.frequency_hz))
+    if quoted.channel is None or not (ends := quoted.channel.intervals["exponent"]):
+        return None, None
+    low, high = ends
+    return quoted.channel.parameters["exponent"], (high - low) / 2
 
 
 def _only_ci_fit(fits: Sequence[Fit]) -> Fit | None:

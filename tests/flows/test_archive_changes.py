@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import shutil
 
 import numpy as np
@@ -8,6 +9,8 @@ from archives import add_campaign, contents, history, horn_archive, redone, refr
 from support import cli
 
 from friis.flows.batch.changes import move_cells
+from friis.flows.batch.overview import render_index
+from friis.flows.batch.record import Digest
 
 
 @pytest.fixture
@@ -112,3 +115,22 @@ def test_a_failed_campaign_gives_no_number_to_the_table_or_the_antennas(tmp_path
     assert (bad["status"], bad["verdict"], bad["ci_exponent"]) == ("failed", "", "")
     assert "35.56cm.s2p: is empty" in bad["error"]
     assert [run.is_new_failure(run.entries[2]) for run in (overview, refresh(tmp_path))] == [True, False]
+
+
+def test_the_overview_gives_the_channels_exponent_of_a_lone_group_and_reads_older_records(tmp_path):
+    add_campaign(tmp_path, "one")
+    manifest = add_campaign(tmp_path, "two") / "campaign.toml"
+    manifest.write_text(manifest.read_text() + '[[sweeps]]\nfile = "35.56cm.s2p"\nlabels = { room = "hall" }\n')
+    overview = refresh(tmp_path)
+    one, two = csv.DictReader(io.StringIO(overview.campaigns_csv().decode()))
+    fits = json.loads((tmp_path / "one/results/summary.json").read_text())["fits"]
+    (abg,) = [fit["channel"] for fit in fits if fit["model"] == "abg"]
+    exponent = abg["parameters"]["exponent"]
+    half_width = np.ptp(abg["intervals"]["exponent"]) / 2
+    assert [float(one["channel_exponent"]), float(one["channel_exponent_95"])] == pytest.approx([exponent, half_width])
+    assert f"{exponent:.3f} ± {half_width:.3f}" in render_index(overview)
+    assert two["channel_exponent"] == two["channel_exponent_95"] == ""
+
+    older = overview.entries[0].record.digest.as_dict()
+    del older["channel_exponent"], older["channel_exponent_95"]
+    assert Digest.from_dict(older).channel_exponent is None
