@@ -199,6 +199,8 @@ class BenchFacts(NamedTuple):
         By sweep: when it was taken, in seconds, or NaN.
     air_db_per_m, air_errors_db_per_m : ndarray
         By window: the absorption that a vapour line shows, or zero; and its independent errors, along a last axis.
+    leakage_excess_db : ndarray
+        By window: the loss of a path past the antennas over that of 1 m of free space. Infinite if there is none.
     band_columns : list of ndarray
         For each separate band, which windows belong to it.
     """
@@ -211,6 +213,7 @@ class BenchFacts(NamedTuple):
     time_s: FloatArray
     air_db_per_m: FloatArray
     air_errors_db_per_m: FloatArray
+    leakage_excess_db: FloatArray
     band_columns: list[BoolArray]
 
 

@@ -82,7 +82,7 @@ WINDOWS: Schema = _SHARED | {
     "channel_distance": _by(SWEEP, "distance for which the channel's loss was found", "m"),
     "channel_error": _by((*CELL, "shared_error"), "change of the channel's loss with one standard deviation", "dB"),
     "error_source": _by(("shared_error",), "what the shared error is due to"),
-    "after_step": _by(SWEEP, "whether the sweep lies after a step in the level"),
+    "after_step": _by(SWEEP, "number of the step in the level that the sweep lies after, or 0"),
 }
 
 # The other groups of campaign.nc. Sweeps and delay profiles are stored end to end, as CF's ragged arrays.

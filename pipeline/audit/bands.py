@@ -42,6 +42,8 @@ class AuditedBand:
         By the place of each faulty sweep: the kind of its fault.
     step_db : dict
         By the place of each sweep after a step in the level: the step's size, in dB.
+    leakage_excess_db : float
+        The loss of a path past the antennas over that of 1 m of free space, in dB. Infinite if there is none.
     air : Absorption or None
         The air's absorption, if a vapour line shows it.
     faults : list of Finding
@@ -60,6 +62,7 @@ class AuditedBand:
     audited_rows: IntArray = field(default_factory=lambda: np.zeros(0, dtype=int))
     set_aside: dict[int, str] = field(default_factory=dict)
     step_db: dict[int, float] = field(default_factory=dict)
+    leakage_excess_db: float = np.inf
     air: Absorption | None = None
     faults: list[Finding] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

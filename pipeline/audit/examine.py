@@ -10,7 +10,7 @@ import xarray as xr
 from ...calibration.posterior import Extrapolation
 from ...calibration.rail import DRIFT, Rail
 from ...data.antennas import Antenna
-from ...data.arrays import IntArray
+from ...data.arrays import BoolArray, IntArray
 from ...data.datasets import applied_offset_m
 from ...data.findings import KINDS, BenchFacts, Finding
 from ...data.labels import label_table
@@ -131,25 +131,43 @@ def _bench_facts(bands: Sequence[AuditedBand], seen: Observations) -> BenchFacts
     step_db = np.zeros(sweeps)
     air_db_per_m = np.zeros(windows)
     air_errors_db_per_m = np.zeros((windows, 0))
+    leakage_excess_db = np.full(windows, np.inf)
     for band in bands:
         faults[list(band.set_aside)] = list(band.set_aside.values())
         step_db[list(band.step_db)] = list(band.step_db.values())
+        if band.step_db:
+            step_db[_unaudited_after_step(band, seen)] = next(iter(band.step_db.values()))
+        leakage_excess_db[band.columns] = band.leakage_excess_db
         if band.air:
             air_db_per_m += band.columns * band.air.loss_db_per_m
             air_errors_db_per_m = np.hstack([air_errors_db_per_m, band.columns[:, None] * band.air.causes_db_per_m])
-    band_columns = [band.columns for band in bands]
-    time_s = seen.bench.time_s
     return BenchFacts(
-        seen.bench.files,
-        seen.faces,
-        faults,
-        seen.noisy,
-        step_db,
-        time_s,
-        air_db_per_m,
-        air_errors_db_per_m,
-        band_columns,
+        files=seen.bench.files,
+        faces=seen.faces,
+        faults=faults,
+        noisy=seen.noisy,
+        step_db=step_db,
+        time_s=seen.bench.time_s,
+        air_db_per_m=air_db_per_m,
+        air_errors_db_per_m=air_errors_db_per_m,
+        leakage_excess_db=leakage_excess_db,
+        band_columns=[band.columns for band in bands],
     )
+
+
+def _unaudited_after_step(band: AuditedBand, seen: Observations) -> BoolArray:
+    """By sweep: whether the audit passed it over, as it does an obstructed one, and the clock puts it after the step.
+
+    The step is taken to lie halfway between the audited sweeps on its two sides.
+    """
+    time_s = seen.bench.time_s
+    is_after = np.isin(band.audited_rows, list(band.step_db))
+    last_before_s = time_s[band.audited_rows[~is_after]].max(initial=-np.inf)
+    first_after_s = time_s[band.audited_rows[is_after]].min(initial=np.inf)
+    if not last_before_s < first_after_s:  # there are no times, or the step does not follow them
+        return np.zeros(time_s.size, dtype=bool)
+    is_in_band = np.isfinite(seen.windows["path_loss"].values[:, band.columns]).any(axis=1)
+    return is_in_band & ~seen.eligible & (time_s > (last_before_s + first_after_s) / 2)
 
 
 def _place_in_kinds(finding: Finding) -> int:
@@ -166,6 +184,7 @@ def _judge_band(band: AuditedBand, bench: Bench, seen: Observations) -> Judgemen
     leakage = find_leakage(bench, float(window_width_hz.min()))
     if leakage:
         band.faults.append(leakage.finding)
+        band.leakage_excess_db = leakage.excess_db
         bench = _set_aside(band, bench, leakage.swamped, "leakage")
         if len(bench) == 0:
             return None

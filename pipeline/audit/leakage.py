@@ -38,11 +38,14 @@ class Leakage:
         The sweeps in which it is about as strong as the direct path, or stronger.
     ripple_db : float
         The most that it can leave in a window's mean over the other sweeps, in dB.
+    excess_db : float
+        Its own loss over that of 1 m of free space, in dB.
     """
 
     finding: Finding
     swamped: list[str]
     ripple_db: float
+    excess_db: float
 
 
 def find_leakage(bench: Bench, window_hz: float) -> Leakage | None:
@@ -87,7 +90,7 @@ def find_leakage(bench: Bench, window_hz: float) -> Leakage | None:
     mean_ripple_db = float(ripple_db.mean()) if ripple_db.size else 0.0
 
     finding = _finding(bench, delay_s, leak_db, first_swamped, int(swamped.sum()))
-    return Leakage(finding, bench.select(swamped).files, mean_ripple_db)
+    return Leakage(finding, bench.select(swamped).files, mean_ripple_db, -float(received_db[-1] + leak_db))
 
 
 def _first_swamped(distance_m: FloatArray, profiles: Sequence[DelayProfile], received_db: FloatArray) -> int | None:

@@ -13,11 +13,21 @@ _CURES = {
         "the antennas' near-range loss",
         "measure a free-space reference campaign with `friis gain`, and give its file with --pair",
     ),
-    "pair": ("the measured pair", "measure its reference campaign again, at more distances and farther out"),
-    "gains": ("the antennas' gains", "have them calibrated, and declare their `uncertainty` under [tx] and [rx]"),
-    "instrument": ("the instrument", "calibrate it more closely, and declare its `uncertainty` under [instrument]"),
-    "distances": ("the distances", "measure them more closely, and declare `distance_uncertainty` under [audit]"),
+    "pair": ("the measured pair", "measure the reference campaign again, at more distances and farther out"),
+    "gains": (
+        "the antennas' gains",
+        "have the antennas calibrated, and declare their `uncertainty` under [tx] and [rx]",
+    ),
+    "instrument": (
+        "the instrument",
+        "calibrate the VNA more closely, and declare its `uncertainty` under [instrument]",
+    ),
+    "distances": (
+        "the distances",
+        "measure the distances more closely, and declare `distance_uncertainty` under [audit]",
+    ),
     "drift": ("drift", "let the bench settle, and measure the first distance again at the end"),
+    "leakage": ("leakage", "shield the test heads and cables, or measure nearer"),
     "air": ("the air's absorption", "declare `humidity` and `temperature` under [corrections]"),
 }
 """For each source of the exponent's variance, what a sentence calls it and what to do about it."""

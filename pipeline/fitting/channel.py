@@ -74,9 +74,14 @@ def stale_warnings(windows: xr.Dataset) -> list[Problem]:
     return []
 
 
-def channel_notes(windows: xr.Dataset) -> list[str]:
-    """What was done and assumed for a campaign's channel, as sentences."""
-    return json_attribute(windows, "channel_notes", []) if knows_channel(windows) else []
+def channel_notes(windows: xr.Dataset, censored: bool = False) -> list[str]:
+    """What was done and assumed for a campaign's channel, as sentences, in a fit that is `censored` or not."""
+    if not knows_channel(windows):
+        return []
+    notes = json_attribute(windows, "channel_notes", [])
+    if censored and "near_floor" in windows and (windows["near_floor"] == 1).any():
+        return [*notes, "Since this fit is censored, windows at the declared noise floor count after all, as limits."]
+    return notes
 
 
 def channel_witnesses(windows: xr.Dataset) -> dict[str, FloatArray]:
@@ -224,14 +229,17 @@ def _is_left_out(points: pd.DataFrame) -> BoolArray:
 
 
 def _corrected(points: pd.DataFrame) -> pd.DataFrame:
-    """The points with the channel's loss as their path loss, and with a term for each campaign's step."""
+    """The points with the channel's loss as their path loss, and with a term for each step of each campaign."""
     columns = {"path_loss_db": points["path_loss_db"].to_numpy() - np.nan_to_num(points[_CORRECTION].to_numpy())}
     if _AFTER_STEP in points:
         campaign = points[_CAMPAIGN].to_numpy()
-        after_step = points[_AFTER_STEP].to_numpy() == 1
-        for number in np.unique(campaign[after_step]).astype(int).tolist():
-            name = f"{STEP_TERM} of input {number}" if number else STEP_TERM
-            columns[name] = (after_step & (campaign == number)).astype(float)
+        step = points[_AFTER_STEP].to_numpy()
+        steps = np.unique(np.column_stack([campaign, step])[step > 0], axis=0)
+        for campaign_number, step_number in steps.astype(int).tolist():
+            name = STEP_TERM if step_number == 1 else f"{STEP_TERM} {step_number}"
+            if campaign_number:
+                name += f" of input {campaign_number}"
+            columns[name] = ((step == step_number) & (campaign == campaign_number)).astype(float)
     return points.assign(**columns)
 
 

@@ -289,7 +289,7 @@ def _with_channel_columns(
         extended[index] = replace(opened, points=points)
 
         name = opened.source.name
-        notes += [f"{name}: {note}" if is_pooled else note for note in channel_notes(windows)]
+        notes += [f"{name}: {note}" if is_pooled else note for note in channel_notes(windows, options.censored)]
         warnings += [warning.within(name) for warning in stale_warnings(windows)]
     return extended, notes
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...calibration.free_space import excess_loss_db
+from ...calibration.free_space import excess_loss_db, free_space_loss_db
 from ...data.antennas import Antenna, antenna_of, gain_frequencies_hz
 from ...data.arrays import BoolArray, FloatArray
 from ...data.datasets import by_sweep, checked, same_sweeps
@@ -14,7 +14,7 @@ from ...data.findings import Audit, BenchFacts, bench_facts
 from ...data.labels import position_numbers
 from ...data.schema import SWEEPS, WINDOWS, as_json_attributes, json_attribute, variables
 from ...data.settings import SIDES, Settings, settings_of
-from ...data.units import DB_PER_NEPER, format_distance
+from ...data.units import DB_PER_NEPER, format_distance, format_frequency
 from ..audit.bench import Bench
 from ..audit.budget import is_one_source
 from ..audit.channel import BenchLoss, find_bench_loss
@@ -105,18 +105,23 @@ def isolate_channel(loss: xr.Dataset, windows: xr.Dataset, audit: Audit) -> xr.D
         channel_db += _pair_loss_off_boresight_db(loss, windows, facts.faces)
     for source, by_sweep_db in _errors_along_rail_db(distance_m, audit, settings):
         errors.append((source, np.outer(by_sweep_db, np.ones(path_loss_db.shape[1]))))
+    has_leakage = np.isfinite(facts.leakage_excess_db).any()
+    if has_leakage:
+        errors.append(("leakage", _leakage_error_db(windows, facts.leakage_excess_db)))
 
     arrays = {
         "channel_loss": channel_db,
         "channel_error": np.stack([error_db for _, error_db in errors], axis=-1).astype(np.float32),
     }
     if facts.step_db.any():
-        arrays["after_step"] = (facts.step_db != 0).astype(np.int8)
-    notes = _what_is_left_out(windows, faults, facts.noisy)
+        arrays["after_step"] = _step_numbers(facts.step_db)
+    notes = _what_is_left_out(windows, faults, facts)
     notes += _what_is_removed(loss, facts, [band.bench_loss for band in bands], faults == "", air_db)
     for kind in dict.fromkeys(finding.kind for finding in audit.findings):
         if kind in ("distance_offset", "compression"):
             notes.append(f"The suspected {kind.replace('_', ' ')} is not taken out, but it widens the intervals.")
+    if has_leakage:
+        notes.append("The leakage in the sweeps that remain is not taken out, but it widens the intervals.")
     notes += _what_is_assumed(loss, settings)
     isolated = windows.assign(variables(WINDOWS, arrays)).assign_attrs(as_json_attributes(channel_notes=notes))
     isolated = isolated.assign(variables(WINDOWS, channel_witnesses(isolated)))
@@ -183,6 +188,24 @@ def _errors_along_rail_db(distance_m: FloatArray, audit: Audit, settings: Settin
     return errors
 
 
+def _leakage_error_db(windows: xr.Dataset, leakage_excess_db: FloatArray) -> FloatArray:
+    """The loss that a leak's power hides, by (sweep, window), in dB: 10 lg(1 + leaked power / received power).
+
+    All of it counts as one standard deviation, since the leak's own level is rough, and its ripple comes on top.
+    """
+    leakage_loss_db = free_space_loss_db(windows["frequency"].values, 1.0) + leakage_excess_db
+    leaked_share = 10 ** (np.minimum(windows["path_loss"].values - leakage_loss_db, 0) / 10)
+    return np.nan_to_num(10 * np.log10(1 + leaked_share))
+
+
+def _step_numbers(step_db: FloatArray) -> np.ndarray:
+    """By sweep: 0 before any step, and else its step's number from 1. Each band can have a step of its own."""
+    numbers = np.zeros(step_db.size, dtype=np.int8)
+    for number, size_db in enumerate(dict.fromkeys(step_db[step_db != 0]), start=1):
+        numbers[step_db == size_db] = number
+    return numbers
+
+
 def _with_tilt(source: str, error_db: FloatArray, tilt: FloatArray) -> list[_Error]:
     """An error, and an independent one that is the same times a `tilt` by window."""
     return [(source, error_db), (source, error_db * tilt)]
@@ -229,16 +252,28 @@ def _pair_loss_off_boresight_db(loss: xr.Dataset, windows: xr.Dataset, faces: Bo
     return taken_db
 
 
-def _what_is_left_out(windows: xr.Dataset, faults: np.ndarray, noisy: BoolArray) -> list[str]:
+def _what_is_left_out(windows: xr.Dataset, faults: np.ndarray, facts: BenchFacts) -> list[str]:
     """A sentence for each reason for which sweeps or windows are left out."""
     notes = []
     for kind, reason in _WHY_LEFT_OUT.items():
         files = windows["file"].values[faults == kind].tolist()
         if files:
             notes.append(f"Left out as {reason}: {name_some(files)}.")
-    noisy_count = np.count_nonzero(noisy[faults == ""] & np.isfinite(windows["path_loss"].values[faults == ""]))
+
+    is_measured = np.isfinite(windows["path_loss"].values)
+    noisy_count = np.count_nonzero((facts.noisy & is_measured)[faults == ""])
     if noisy_count:
-        notes.append(f"Left out at the noise floor: {noisy_count} of {noisy.size} windows.")
+        where = "at the noise floor"
+        if settings_of(windows).instrument.floor_db is None:
+            where += ", or in multipath that looks like noise"
+        notes.append(
+            f"Left out {where}: {noisy_count} of {np.count_nonzero(is_measured)} windows. Without the greatest losses, "
+            "a shadowed channel's exponents come out too low."
+        )
+    is_between_bands = is_measured.any(axis=0) & ~np.any(facts.band_columns, axis=0)
+    if is_between_bands.any():
+        centres = [format_frequency(centre_hz) for centre_hz in windows["frequency"].values[is_between_bands]]
+        notes.append(f"Left out as shared by two bands: the windows at {name_some(centres)}.")
     return notes
 
 
@@ -269,6 +304,8 @@ def _what_is_removed(
         notes.append(f"Took out up to {np.abs(air_db).max():.2f} dB of the air's absorption, as its vapour line shows.")
     if facts.step_db.any():
         notes.append("The step in the level has a term of its own. The intercept holds for the sweeps before it.")
+        if not facts.faces.all() and not facts.step_db[~facts.faces].any():
+            notes.append("Sweeps that are obstructed, turned or cross-polarized have no such term, and keep any step.")
     return notes
 
 

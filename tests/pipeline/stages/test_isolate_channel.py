@@ -5,7 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from campaigns import DBAND_HZ, DBAND_M, fits_of, free_space_db, link, name_of, scattered, write_campaign, write_s2p
+from campaigns import (
+    DBAND_HZ,
+    DBAND_M,
+    fits_of,
+    free_space_db,
+    link,
+    name_of,
+    scattered,
+    write_campaign,
+    write_manifest,
+    write_s2p,
+)
 from support import ROOT, benchmark, cli
 
 import friis
@@ -123,6 +134,50 @@ def test_a_step_gets_a_term_of_its_own(tmp_path):
     assert exponents(result)[0].min() > 2.8
     assert holds(result, 2)
     assert list(fits_of(result, "fi")[0]["channel"]["terms"].values()) == pytest.approx([6], abs=0.3)
+
+
+def test_the_steps_of_two_bands_get_a_term_each(tmp_path):
+    write_campaign(tmp_path, scattered(lambda f, d: 6.0 * (d > 5)), FAR_M, FEW_HZ)
+    write_campaign(tmp_path, scattered(lambda f, d: -9.0 * (d > 4)), FAR_M + 0.1, FEW_HZ + 110e9)
+    (fit,) = fits_of(friis.process(tmp_path), "abg", per_window=False)
+    assert fit["channel"]["terms"] == pytest.approx({"after_step": -9, "after_step 2": 6}, abs=0.3)
+
+
+@pytest.mark.parametrize("timed", [True, False])
+def test_obstructed_sweeps_get_the_steps_term_by_the_clock_or_else_a_note(tmp_path, timed):
+    write_manifest(tmp_path)
+    for turn, distance_m in enumerate(FAR_M):
+        for condition, extra_db, minute in (("los", 0, 10), ("nlos", 10 + 10 * np.log10(distance_m), 20)):
+            date = f"!Date: Monday, January 05, 2026 {10 + turn}:{minute}:00\n" if timed else ""
+            s21 = link(FEW_HZ, distance_m, extra_db + 6.0 * (turn > 4))
+            write_s2p(tmp_path / f"{condition}_{name_of(distance_m)}", FEW_HZ, s21, comment=date)
+    result = friis.process(tmp_path, pattern="{condition}_{distance}.s2p")
+    assert ("keep any step" in notes(result)) != timed
+    if timed:
+        assert exponents(result, condition="nlos")[1] == pytest.approx(3, abs=0.01)
+
+
+def test_the_interval_reaches_over_leakage_that_swamps_no_sweep(tmp_path):
+    def leaky(frequency_hz, distance_m):  # the leak is as strong as a link of 16 m
+        return link(frequency_hz, distance_m) + link(frequency_hz, 0.2, 20 * np.log10(16 / 0.2))
+
+    result = friis.process(write_campaign(tmp_path, leaky, np.geomspace(1, 9, 12), np.linspace(26e9, 30e9, 401)))
+    assert exponents(result)[1].max() < 1.95
+    assert holds(result, 2)
+    assert result.summary()["channel_advice"][0]["source"] == "leakage"
+
+
+def test_a_window_that_two_bands_share_is_listed_as_left_out(tmp_path):
+    write_campaign(tmp_path, scattered(), FAR_M, np.linspace(26e9, 30e9, 101))
+    write_campaign(tmp_path, scattered(), FAR_M + 0.1, np.linspace(30e9, 34e9, 101))
+    assert "shared by two bands: the windows at 30.05 GHz" in notes(friis.process(tmp_path))
+
+
+def test_only_a_censored_fit_says_that_it_keeps_the_windows_at_the_floor(tmp_path):
+    result = run(tmp_path, scattered(), manifest="[instrument]\nsource_power = 0\nnoise_floor = -60")
+    assert "Left out at the noise floor:" in notes(result)
+    assert "as limits" not in notes(friis.fit(result))
+    assert "as limits" in notes(friis.fit(result, censored=True))
 
 
 def test_a_drift_that_a_return_shows_is_taken_out_in_any_channel(tmp_path):
