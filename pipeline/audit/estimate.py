@@ -24,7 +24,9 @@ _DECAY_POWER = 1.3  # of nearest / d: between an offset's 1 and the 2 of compres
 _ANY_LEVEL_DB = 100.0  # as a standard deviation, where no gains are declared
 _FITTED_TERMS = 1.5  # what the extrapolation is taken to cost in degrees of freedom
 _CURVE_POINTS = 13
-_DOUBTFUL_FREE_SPACE = 0.05  # the probability of another exponent
+_DOUBTFUL_FREE_SPACE = 0.05  # the probability of another exponent, whose prior is about a tenth
+_DOUBTFUL_IN_NEAR_FIELD = 0.25
+_NEAR_AT_FARTHEST_DB = 1.0
 
 # A sweep's tilt over the band.
 _LEAST_TILT_WINDOWS = 6
@@ -339,7 +341,10 @@ def _extrapolate_readings(
         level_u_db = np.hypot(true_spread_db, levels.window_db.mean())
         return extrapolate(fitted, readings, level_u_db)
     posterior = extrapolate(fitted, readings, _ANY_LEVEL_DB)
-    if posterior.weight[posterior.has_other_exponent].sum() < _DOUBTFUL_FREE_SPACE:
+    # Far short of the far field, even a link in free space can hardly rule another exponent out.
+    is_near = posterior.antennas_loss_db(fitted.rail.distance_m[-1:])[0] > _NEAR_AT_FARTHEST_DB
+    doubtful = _DOUBTFUL_IN_NEAR_FIELD if is_near else _DOUBTFUL_FREE_SPACE
+    if posterior.weight[posterior.has_other_exponent].sum() < doubtful:
         return in_free_space(posterior)  # with no level to go by, free space is assumed
     return posterior
 

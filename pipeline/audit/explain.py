@@ -80,7 +80,7 @@ def reading_notes(judgement: Judgement, tolerance_db: float) -> list[str]:
     if judgement.estimate.distances_m.size == 1:
         notes.append("At one distance the gain error is the plain loss over free space, with any near field in it.")
     elif not judgement.estimate.posterior.rail.has_repeat:
-        notes.append("No distance was measured twice, so a drift cannot be told from a trend with distance.")
+        notes.append("No audited sweep returns to an earlier distance, so a drift cannot be told from a trend.")
     if gains_unchecked:
         notes.append("Under this verdict, do not correct the gains by the gain error.")
     return notes

@@ -118,8 +118,9 @@ def _first_swamped(distance_m: FloatArray, profiles: Sequence[DelayProfile], rec
     stays_put = np.abs(wrapped(from_farthest_s, farthest.period_s)) < farthest.resolution_s
     first = 0 if stays_put.all() else int(np.flatnonzero(~stays_put)[-1]) + 1
 
-    expected_move_s = (distance_m[-1] - distance_m[first]) / SPEED_OF_LIGHT_M_S
-    if expected_move_s < _CLEAR_CELLS * farthest.resolution_s:
+    # A direct path that moves by whole periods seems to stay put too.
+    expected_move_s = wrapped((distance_m[-1] - distance_m[first:]) / SPEED_OF_LIGHT_M_S, farthest.period_s)
+    if np.abs(expected_move_s).max() < _CLEAR_CELLS * farthest.resolution_s:
         return None
     # A phase that was zeroed or normalised stays put too, but then the level still falls as it should.
     free_space_fall_db = 20 * np.log10(distance_m[-1] / distance_m[first])

@@ -13,6 +13,7 @@ from .bench import Bench
 _FALSE_ALARMS = 0.002  # for the campaign as a whole
 _LEAST_POSITIONS = 5
 _ABRUPT = 2.5  # a step is this many times the changes on either side of it
+_SHADOWING_DB = 1.0
 # A jump in the path's length counts if it passes the resolution, and both of these.
 _LEAST_JUMP_M = 0.01
 _LEAST_JUMP_SHARE = 0.1  # of how far the antenna was moved between the two sweeps
@@ -144,6 +145,11 @@ def _step_along(
     change_before_db, change_at_db, change_after_db = np.abs(np.diff(around_step_db))
     if change_at_db < _ABRUPT * max(change_before_db, change_after_db):
         return None
+    # It can also bend shadowing into a step. Where the rest scatters, the step must stand out from a power law too.
+    if unexplained / dof > _SHADOWING_DB**2 and design.shape[1] > 2:
+        power_law = np.column_stack([design[:, 0], np.log(design[:, 1])])
+        if _step_along(order, power_law, level_db, least_db, independent) is None:
+            return None
     return Step(size_db, after[np.argsort(order)], (int(order[first - 1]), int(order[first])))
 
 

@@ -123,6 +123,16 @@ def test_a_deep_shadow_in_a_shadowed_channel_is_kept(tmp_path):
     assert np.isfinite(result.dataset.channel_loss).all()
 
 
+def test_shadowing_is_taken_for_no_step_and_an_aliased_delay_for_no_leak(tmp_path):
+    study = benchmark("channel_study")
+    for seed in (200018, 200048):
+        bench, _ = study.draw_trial(study.Trial("shadowing", "1 repeat", seed))
+        benches.write_campaign(folder := tmp_path / str(seed), bench)
+        result = friis.process(folder)
+        assert {finding.kind for finding in result.audit.findings}.isdisjoint({"level_step", "leakage"})
+        assert np.isfinite(result.dataset.channel_loss).all()
+
+
 def test_the_near_sweeps_of_a_long_corridor_are_not_taken_for_a_near_field(tmp_path):
     result = run(tmp_path, power_law(1.5), np.geomspace(1, 100, 20).round(2))
     assert np.isfinite(result.dataset.channel_loss).all()
