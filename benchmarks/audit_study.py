@@ -1,6 +1,6 @@
 """How often the audit is right, on simulated campaigns that go through their files and the whole main job.
 
-Usage: python benchmarks/audit_study.py [--campaigns 300] [--seed 40000] [--limits]
+Usage: python benchmarks/audit_study.py [--campaigns 100] [--seed 140000] [--limits]
 """
 
 import argparse
@@ -168,8 +168,8 @@ def limits(pool: ProcessPoolExecutor, first_seed: int, campaigns: int = 40) -> N
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--campaigns", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=40_000)
+    parser.add_argument("--campaigns", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=140_000)
     parser.add_argument("--limits", action="store_true", help="measure the smallest error found instead")
     options = parser.parse_args()
     with ProcessPoolExecutor() as workers:

@@ -412,7 +412,7 @@ def show(results: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=60, help="campaigns a row")
-    parser.add_argument("--seed", type=int, default=200_000, help="the first seed; a row uses one for each campaign")
+    parser.add_argument("--seed", type=int, default=210_000, help="the first seed; a row uses one for each campaign")
     parser.add_argument(
         "--groups", nargs="+", choices=list(GROUPS), default=list(GROUPS), help="the groups of rows to run"
     )

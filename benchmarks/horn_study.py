@@ -152,7 +152,7 @@ def show(trials: pd.DataFrame) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--campaigns", type=int, default=150)
-    parser.add_argument("--seed", type=int, default=70_000)
+    parser.add_argument("--seed", type=int, default=170_000)
     parser.add_argument("--plans", action="store_true", help="measure benches as `friis plan` says instead")
     options = parser.parse_args()
     rows = np.repeat(list(ROWS), options.campaigns).tolist()
