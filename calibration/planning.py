@@ -26,6 +26,7 @@ _MOST_ALIGNMENT_DB = 0.3  # more scatter than this is the room's
 _RIPPLE_PER_SHADOWING = 0.2
 
 _CANDIDATE_STEPS = 16  # even in lg d, from the nearest distance to the reach
+_LITTLE_LOSS_DB = 0.5  # the audit's default tolerance, beyond which it says that a sweep lies in the near field
 _REACH_SLACK = 1.05  # rounding to two digits can carry a distance this far past the reach
 
 
@@ -185,7 +186,7 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
         The distances in m, up to twice the farthest so far, or twice the start of the far field.
     """
     rail = posterior.rail
-    nearest_m = rail.nearest_m if rail.pair.is_removed else max(rail.nearest_m, rail.pair.far_field_m)
+    nearest_m = rail.nearest_m if rail.pair.is_removed else _clear_of_near_field_m(posterior)
     farthest_m = max(float(rail.distance_m.max()), nearest_m)
     candidates_m = _candidates_m(rail.distance_m, nearest_m, 2 * farthest_m)
     # The rail may end where the campaign did, so the second distance is one within its reach.
@@ -201,6 +202,14 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
         covariance = covariance - np.outer(covariance[best], covariance[best]) / level_variance_db2[best]
         chosen_m.append(float(candidates_m[best]))
     return tuple(dict.fromkeys(chosen_m))
+
+
+def _clear_of_near_field_m(posterior: Extrapolation) -> float:
+    """The nearest distance worth advising, in m: past 2 D^2 / wavelength, and where the antennas lose little."""
+    start_m = max(posterior.rail.nearest_m, posterior.rail.pair.far_field_m)
+    distance_m = np.geomspace(start_m, 2 * start_m, _CANDIDATE_STEPS + 1)
+    loses_little = posterior.antennas_loss_db(distance_m) <= _LITTLE_LOSS_DB
+    return float(distance_m[loses_little.argmax()] if loses_little.any() else distance_m[-1])
 
 
 def _candidates_m(measured_m: FloatArray, nearest_m: float, reach_m: float) -> FloatArray:

@@ -58,6 +58,12 @@ def test_no_shared_antennas_are_blamed_for_a_fault(shared, case):
         assert np.all(np.abs(result.audit.gain_error_db) < result.audit.gain_error_95_db)
 
 
+def test_the_audit_advises_no_distance_that_it_finds_in_the_near_field(shared):
+    result = friis.process(shared / "cases/antennas/horns-channel")
+    assert findings_of(result, "near_field")[0].file == "los_35.56cm.s2p"
+    assert min(result.audit.next_distances_m) > 0.36
+
+
 @pytest.mark.parametrize("antennas", ["horns", "lenses"])
 def test_the_pair_from_a_shared_reference_gives_its_channels_exponent(shared, tmp_path, antennas):
     cases = shared / "cases/antennas"
