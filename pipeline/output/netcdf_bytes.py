@@ -70,7 +70,7 @@ def _define(group: netCDF4.Dataset, dataset: xr.Dataset, checksums: bool) -> lis
 
         dims = [str(dim) for dim in variable.dims]
         if values.dtype.kind in "OU":
-            values = np.array([valid_unicode(text) for text in values.flat], dtype=object).reshape(values.shape)
+            values = np.array([valid_unicode(str(text)) for text in values.flat], dtype=object).reshape(values.shape)
             stored = group.createVariable(str(name), str, dims)
         else:
             may_be_missing = values.dtype.kind == "f" and name not in dataset.dims  # CF allows an axis no gaps

@@ -75,7 +75,7 @@ def test_every_campaign_links_to_its_result(opened):
 def test_numbers_sort_as_numbers_and_names_as_people_count(opened):
     page = opened.page
     page.get_by_role("button", name="Peak gain error").click()
-    assert [round(float(text)) for text in column(page, 9)] == [-6, 0, 0, 0, 1, 1, 1, 1, 4]
+    assert [round(float(text)) for text in column(page, 10)] == [-6, 0, 0, 0, 1, 1, 1, 1, 4]
     page.get_by_role("button", name="Peak gain error").click()
     assert column(page, 1)[0] == "run9"
     page.get_by_role("button", name="Campaign").click()

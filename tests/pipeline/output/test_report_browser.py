@@ -20,7 +20,8 @@ FITS = WINDOW_FITS | {"cif", "abg"}
 AUDITED = {"intercept-audited", "exponent-audited"}
 DELAYS = {"delay-profiles", "time-of-flight", "spread-by-distance"}
 SPREADS = {"shadowing", "delay-spread"}
-ALL = AUDIT | LOSS | FITS | DELAYS | SPREADS
+CHANNEL = {"channel-exponent", "channel-intercept", "channel-loss"}
+ALL = AUDIT | CHANNEL | LOSS | FITS | DELAYS | SPREADS
 pytestmark = pytest.mark.browser
 
 
@@ -127,7 +128,7 @@ def test_printing_at_once_draws_every_figure_at_the_width_of_the_paper(browser, 
     assert len(page.evaluate(widths)) == 1
     page.evaluate(f"addEventListener('beforeprint', () => {{ window.printed = {widths} }})")
     assert page.pdf().startswith(b"%PDF")
-    assert sorted(page.evaluate("printed")) == [466] * 10 + [960] * 6
+    assert sorted(page.evaluate("printed")) == [466] * 12 + [960] * 7
     page.close()
 
 
@@ -169,11 +170,11 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
     ("build", "expected"),
     [
         (campaigns.one_sweep, AUDIT - {"extrapolation"} | LOSS | DELAYS),
-        (campaigns.one_window, AUDIT | LOSS | WINDOW_FITS | DELAYS | {"delay-spread"}),
-        (campaigns.one_frequency, AUDIT | LOSS | WINDOW_FITS),
+        (campaigns.one_window, AUDIT | CHANNEL | LOSS | WINDOW_FITS | DELAYS | {"delay-spread"}),
+        (campaigns.one_frequency, AUDIT | CHANNEL | LOSS | WINDOW_FITS),
         (campaigns.magnitude_only_with_gaps, ALL - DELAYS - SPREADS),
         (campaigns.no_audited_sweep, ALL - {"gain-error", "budget", "shadowing"}),
-        (campaigns.a_group_for_each_sweep, ALL - FITS - SPREADS | AUDITED),
+        (campaigns.a_group_for_each_sweep, ALL - FITS - SPREADS - CHANNEL | AUDITED | {"channel-exponent"}),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
@@ -194,7 +195,8 @@ def test_the_extrapolation_shows_an_offset_and_the_odd_sweep(browser, tmp_path):
 
 def test_groups_get_their_own_fits_and_published_models_lie_over_them(browser, tmp_path):
     with open_page(browser, campaigns.write_report(tmp_path, campaigns.groups_and_published_models)[1]) as opened:
-        assert set(opened.figures()) == ALL | {f"{key}-2" for key in FITS}
+        # Four positions in a group are too few to show a distribution, however often they are repeated.
+        assert set(opened.figures()) == ALL - {"shadowing"} | {f"{key}-2" for key in FITS}
         opened.page.select_option("#figure-loss-by-distance select", "26.95 GHz")
         traces = by_name(opened, "loss-by-distance")
         assert (opened.undrawn(), opened.problems) == ([], [])
@@ -226,7 +228,7 @@ def test_long_sweeps_are_thinned_and_keep_their_extremes(browser, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "gain", "expected"),
-    [("perth-horns", 11, ALL - {"shadowing"}), ("bochum-hall", "gain.csv", AUDIT | LOSS | WINDOW_FITS)],
+    [("perth-horns", 11, ALL - {"shadowing"}), ("bochum-hall", "gain.csv", AUDIT | CHANNEL | LOSS | WINDOW_FITS)],
 )
 def test_public_measurements_draw(browser, shared, tmp_path, name, gain, expected):
     friis.process(shared / "real" / name, gain=gain).save(tmp_path)
