@@ -16,6 +16,7 @@ STAGES = {
     "average_windows",
     "fit",
     "audit_gains",
+    "isolate_channel",
     "save",
 }
 
@@ -38,6 +39,15 @@ def test_the_flow_gives_the_direct_runs_results_and_can_be_read_back(server, cam
     exponent = json.loads(done.stdout)["fits"][0]["parameters"]["exponent"]
     for expected in (r"# \<b\>los\</b\>", "Verdict: gain_error", f"| {exponent:.3f} ± "):
         assert expected in server.artifact(run)
+
+
+def test_the_flow_takes_a_pair(server, campaign, tmp_path):
+    cli("gain", campaign, "--out", tmp_path / "reference")
+    flags = ("--pair", tmp_path / "reference/pair.nc", "--json", "--no-report")
+    direct = cli("run", campaign, *flags, "--out", tmp_path / "direct")
+    done = server.friis("run", campaign, *flags)
+    assert (done.returncode, done.stdout) == (0, direct.stdout)
+    assert json.loads(done.stdout)["pair"]["circular"]
 
 
 def test_bad_input_is_told_as_without_prefect_and_is_not_retried(server, campaign):

@@ -50,7 +50,8 @@ def flags():
 def parameters(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
-        position = "" if parameter.kind is parameter.KEYWORD_ONLY else f", at {place}"
+        has_no_place = parameter.kind in (parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD)
+        position = "" if has_no_place else f", at {place}"
         yield f"{name}({parameter.name}{default}{position})"
 
 

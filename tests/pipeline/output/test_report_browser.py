@@ -69,6 +69,7 @@ def test_every_axis_but_the_exponents_carries_a_unit(wrong_table):
     units = ("(dB)", "(GHz)", "(m)", "(1/m)", "(ns)")
     assert {title for title in titles if not title.endswith(units)} == {
         "Path-loss exponent",
+        "Channel exponent",
         "Distance (sweep number)",
         "Cumulative probability",
     }
