@@ -1,4 +1,4 @@
-"""The main job beside the hand script, as whole processes on simulated campaigns.
+"""The main job beside bare_script.py, as whole processes on simulated campaigns.
 
 Usage: python benchmarks/run.py [--repeats 7]
 """
@@ -21,7 +21,7 @@ import numpy as np
 from friis.pipeline.simulate import Truth, campaign_files, write_campaign
 
 ROOT = Path(__file__).resolve().parent.parent
-HAND_SCRIPT = ROOT.parent / "shared/baseline/hand_script.py"
+BARE_SCRIPT = ROOT / "benchmarks/bare_script.py"
 FRIIS = [sys.executable, "-m", "friis"]
 # A process inherits its parent's peak memory, so a small go-between starts it and does the measuring.
 METER = """
@@ -75,7 +75,7 @@ def main(repeats: int) -> None:
         for folder, truth in truths.items():
             write_campaign(scratch / folder, truth)
         commands = {
-            "hand script": [sys.executable, HAND_SCRIPT, scratch, scratch / "usual"],
+            "the bare script": [sys.executable, BARE_SCRIPT, scratch, scratch / "usual"],
             "friis --help": [*FRIIS, "--help"],
             "friis run --no-report": [*FRIIS, "run", scratch / "usual", "--no-report"],
             "friis run": [*FRIIS, "run", scratch / "usual"],
@@ -84,9 +84,9 @@ def main(repeats: int) -> None:
         }
         rounds = [[measure(command) for command in commands.values()] for _ in range(repeats + 1)][1:]
         medians = np.median(rounds, axis=0)
-        print("| Process | Time | Of the hand script | Peak memory |\n|---|---|---|---|")
+        print("| Process | Time | Ratio to the bare script | Peak memory |\n|---|---|---|---|")
         for label, (seconds, megabytes) in zip(commands, medians, strict=True):
-            print(f"| {label} | {seconds:.2f} s | {seconds / medians[0, 0]:.2f}x | {megabytes:.0f} MB |")
+            print(f"| {label} | {seconds:.2f} s | {seconds / medians[0, 0]:.2f} | {megabytes:.0f} MB |")
         delays_s = watch_delays_s(scratch / "live", usual)
         print(f"watch, {len(delays_s)} sweeps: median {statistics.median(delays_s):.2f} s, worst {max(delays_s):.2f} s")
 

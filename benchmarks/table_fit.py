@@ -33,7 +33,7 @@ def write_table(path: Path, *, labelled: bool = False, swept: bool = False) -> N
     pd.DataFrame(columns).to_csv(path, index=False)
 
 
-def by_hand(path: Path) -> list[float]:
+def by_bare_libraries(path: Path) -> list[float]:
     """The exponents of CI, CIF and ABG."""
     table = pd.read_csv(path)
     frequency_ghz, loss_db = table["frequency_ghz"].to_numpy(), table["path_loss_db"].to_numpy()
@@ -51,8 +51,8 @@ def by_friis(path: Path) -> list[float]:
 
 
 def compare(path: Path, what: str) -> None:
-    np.testing.assert_allclose(by_friis(path), by_hand(path), rtol=1e-9)
-    ours, bare = best_times_s(7, lambda: by_friis(path), lambda: by_hand(path))
+    np.testing.assert_allclose(by_friis(path), by_bare_libraries(path), rtol=1e-9)
+    ours, bare = best_times_s(7, lambda: by_friis(path), lambda: by_bare_libraries(path))
     print(f"{what}: {ours:.2f} s against {bare:.2f} s, {ours / bare:.2f}x")
 
 
