@@ -32,7 +32,7 @@ from friis.pipeline.gain import measure_gain
 from friis.pipeline.output.charts.audit import sweep_excess_db
 from friis.pipeline.output.charts.channel import flight_chart
 from friis.pipeline.output.charts.chart import BLACK, BLUE, VERMILION, Chart, Scale, Series, points, ramp
-from friis.pipeline.output.paper import draw
+from friis.pipeline.output.printed import draw
 from friis.pipeline.results import outcome_of
 from friis.pipeline.simulate import Truth, write_campaign
 

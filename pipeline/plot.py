@@ -5,6 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
 from ..data.errors import InputError, Problem, Problems, suggest
 from ..data.findings import KINDS, Audit
 from ..data.outcome import Outcome
@@ -13,7 +16,7 @@ from .output.channel import omitted_channel_warnings
 from .output.charts.catalogue import FIGURES, Selection, chart_named, figure_name
 from .output.charts.chart import Chart
 from .output.files import write_files
-from .output.paper import FORMATS, figure_files
+from .output.printed import FORMATS, draw, draw_into, figure_files
 from .stages.fit import with_scans_at
 
 
@@ -25,6 +28,15 @@ class Plotted(NamedTuple):
     not_drawn: list[str]
     """The figures that do not apply."""
     warnings: list[Problem]
+
+
+def draw_figure(outcome: Outcome, name: str, selection: Selection, columns: int, axes: Axes | None) -> Figure:
+    """One figure, in a figure of its own that is 1 or 2 `columns` wide, or on the user's `axes`."""
+    chart = chart_named(with_scans_at(outcome, selection.frequency_hz), figure_name(name), selection)
+    stamp = "Simulated" if outcome.simulated else ""
+    if axes is None:
+        return draw(chart, columns=columns, stamp=stamp)
+    return draw_into(chart, axes, stamp=stamp)
 
 
 def write_figures(

@@ -39,7 +39,7 @@ from .output.netcdf import (
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
 from .stages.average_windows import with_noise_floor
-from .stages.fit import group_windows, with_model_choice, with_scans_at, with_statistics
+from .stages.fit import group_windows, with_model_choice, with_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -117,7 +117,7 @@ class _AnyResult:
         name: str = "loss-by-distance",
         *,
         columns: int = 1,
-        frequency: float | str | None = None,
+        frequency: float | str | Sequence[float | str] | None = None,
         distance: float | str | Sequence[float | str] | None = None,
         model: str | Sequence[str] | None = None,
         ax: Axes | None = None,
@@ -132,14 +132,14 @@ class _AnyResult:
             One of `figures`, such as "loss-by-distance", "exponent" or "gain-error".
         columns : int
             The width, in columns of an IEEE journal: 1 or 2.
-        frequency : float or str, optional
-            The window or band of "loss-by-distance" and of a scan: Hz, or text with a unit.
+        frequency : float, str or list, optional
+            The windows or bands of "loss-by-distance" and of a scan: Hz, or text with a unit.
         distance : float, str or list, optional
             The sweeps of "loss-by-frequency" and "delay-profiles", or the scan: metres, or text with a unit.
         model : str or list of str, optional
             The fitted models to draw, such as "ci".
         ax : matplotlib.axes.Axes, optional
-            Axes of your own to draw on. Your size and style then hold.
+            Axes of your own to draw on. They keep their size, and take the style for print.
         channel : bool
             Whether to draw the channel's own fits and losses, in place of the plain ones.
         **labels
@@ -150,17 +150,12 @@ class _AnyResult:
         matplotlib.figure.Figure
             Its `savefig` embeds the fonts as publishers ask.
         """
-        from .output.charts.catalogue import chart_named, figure_name, select
-        from .output.paper import draw, draw_into
+        from .output.charts.catalogue import select
+        from .plot import draw_figure
 
-        known_name = figure_name(name)
         channel, labels = _switch_or_label(channel, labels)
         selection = select(self._outcome, frequency, distance, model, labels, channel=channel)
-        chart = chart_named(with_scans_at(outcome_of(self), selection.frequency_hz), known_name, selection)
-        stamp = "Simulated" if self._outcome.simulated else ""
-        if ax is None:
-            return draw(chart, columns=columns, stamp=stamp)
-        return draw_into(chart, ax, stamp=stamp)
+        return draw_figure(outcome_of(self), name, selection, columns, ax)
 
     @property
     def figures(self) -> list[str]:

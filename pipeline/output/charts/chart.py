@@ -108,7 +108,7 @@ class Scale(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """All that one figure shows. `paper.py` draws it for print, and `screen.py` for a report."""
+    """All that one figure shows. `printed.py` draws it for print, and `screen.py` for a report."""
 
     series: Sequence[Series]
     x: Scale
