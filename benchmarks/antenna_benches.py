@@ -749,3 +749,21 @@ def with_gain_error(bench: Bench) -> Bench:
     """The same bench, with gains whose sum is declared 1-2 dB too high or too low."""
     random = np.random.default_rng([bench.seed, 2])
     return replace(bench, gain_error_db=float(random.choice([-1, 1]) * random.uniform(1, 2)))
+
+
+def describe_bench(bench: Bench) -> dict[str, str | float]:
+    """The columns that every study's table of trials has: the antennas, the band, the span and the faults."""
+    return {
+        "tx": bench.tx.kind,
+        "rx": bench.rx.kind,
+        "alike": bench.tx == bench.rx,
+        "tx_aperture_m": bench.tx.aperture_m,
+        "rx_aperture_m": bench.rx.aperture_m,
+        "start_hz": bench.band_hz[0],
+        "stop_hz": bench.band_hz[1],
+        "nearest_m": min(bench.distances_m),
+        "farthest_m": max(bench.distances_m),
+        "exponent": bench.exponent,
+        "scatter_db": bench.scatter_db,
+        "gain_error_db": bench.gain_error_db,
+    }

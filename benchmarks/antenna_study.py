@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from antenna_benches import ROWS, Bench, draw, near_range_loss_db, with_gain_error, write_campaign
+from antenna_benches import ROWS, Bench, describe_bench, draw, near_range_loss_db, with_gain_error, write_campaign
 
 import friis
 
@@ -46,27 +46,14 @@ def absent_causes(bench: Bench, audit: friis.Audit) -> list[str]:
 
 def describe(bench: Bench) -> dict[str, Any]:
     """What is true of a bench, for whoever looks into a failure. The near-range loss is that at mid-band."""
-    nearest_m = min(bench.distances_m)
-    farthest_m = max(bench.distances_m)
-    nearest_db, farthest_db = near_range_loss_db(bench, np.mean(bench.band_hz), [nearest_m, farthest_m])
-    return {
-        "tx": bench.tx.kind,
-        "rx": bench.rx.kind,
-        "alike": bench.tx == bench.rx,
-        "tx_aperture_m": bench.tx.aperture_m,
-        "rx_aperture_m": bench.rx.aperture_m,
-        "start_hz": bench.band_hz[0],
-        "stop_hz": bench.band_hz[1],
+    ends_m = [min(bench.distances_m), max(bench.distances_m)]
+    nearest_db, farthest_db = near_range_loss_db(bench, np.mean(bench.band_hz), ends_m)
+    return describe_bench(bench) | {
         "sweeps": len(bench.distances_m),
-        "nearest_m": nearest_m,
-        "farthest_m": farthest_m,
         "nearest_loss_db": nearest_db,
         "farthest_loss_db": farthest_db,
-        "exponent": bench.exponent,
         "vapour_g_m3": bench.air.vapour_g_m3 if bench.air else 0.0,
-        "scatter_db": bench.scatter_db,
         "echo_db": bench.echo_db,
-        "gain_error_db": bench.gain_error_db,
     }
 
 

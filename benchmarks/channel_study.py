@@ -25,6 +25,7 @@ from antenna_benches import (
     Random,
     channel_loss_db,
     coupling,
+    describe_bench,
     draw,
     draw_horn,
     far_gain_dbi,
@@ -287,24 +288,12 @@ def score(bench: Bench, result: friis.Result | None) -> dict[str, float]:
 def describe(bench: Bench) -> dict[str, Any]:
     """What is true of a campaign, for whoever looks into a failure."""
     positions = len(set(bench.distances_m))
-    return {
-        "tx": bench.tx.kind,
-        "rx": bench.rx.kind,
-        "alike": bench.tx == bench.rx,
-        "tx_aperture_m": bench.tx.aperture_m,
-        "rx_aperture_m": bench.rx.aperture_m,
-        "start_hz": bench.band_hz[0],
-        "stop_hz": bench.band_hz[1],
+    return describe_bench(bench) | {
         "positions": positions,
         "repeats": len(bench.distances_m) // positions,
-        "nearest_m": min(bench.distances_m),
-        "farthest_m": max(bench.distances_m),
         "d0_m": bench.d0_m,
-        "exponent": bench.exponent,
         "b": bench.b,
-        "scatter_db": bench.scatter_db,
         "shadowing_db": bench.shadowing_db,
-        "gain_error_db": bench.gain_error_db,
         "gain_uncertainty_db": bench.gain_uncertainty_db,
     }
 
