@@ -22,7 +22,7 @@ from prefect.types.entrypoint import EntrypointType
 from ..data.errors import InputError, Problem, name_some
 from ..instruments.files import valid_unicode
 from ..pipeline.output.text_table import TextTable
-from .artifacts import TASK_OPTIONS, bullets, escaped, folder_key, publish, table
+from .artifacts import bullets, escaped, folder_key, publish, table, task_options
 from .batch.changes import MOVE_HEADER, BriefChange, move_cells
 from .batch.job import ArchiveBusyError, Services, only_run, refuse_to_wait, update_archive
 from .batch.overview import Entry, Overview
@@ -190,7 +190,7 @@ def _close_dead_runs(archive: Archive, deployment: str) -> None:
 # Prefect's task runners as pools: this PC's cores, or a Dask cluster
 
 
-@task(name="update-campaign", task_run_name="{name}", **TASK_OPTIONS)
+@task(**task_options("update-campaign") | {"task_run_name": "{name}"})
 def update(name: str, batch: Batch) -> dict[str, Updated]:
     """Update a batch of campaigns, as a task that Prefect shows under `name`."""
     return update_batch(batch)

@@ -1,25 +1,18 @@
-"""What the flows share: their tasks' options, and Markdown for Prefect's artifacts, in which users' text stays text."""
+"""What the flows share: their tasks' options, their log, and Markdown for artifacts, where users' text stays text."""
 
 import hashlib
+import logging
 import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from prefect import get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
 from ..data.errors import RETRY_DELAYS_S, may_pass
 from ..instruments.files import valid_unicode
 from ..pipeline.output.text_table import TextTable
-
-TASK_OPTIONS: dict[str, Any] = {
-    "retries": len(RETRY_DELAYS_S),
-    "retry_delay_seconds": list(RETRY_DELAYS_S),
-    "retry_condition_fn": lambda task, task_run, state: may_pass(state.data),
-    # Whatever the user's defaults: Prefect must neither hash the arguments nor answer from a cache.
-    "persist_result": False,
-}
-"""Keywords of Prefect's `Task`. Only a file error that may pass is tried again."""
 
 _MARKUP = re.compile(
     r"""
@@ -33,6 +26,24 @@ _LINK = re.compile(r"(?<=www)\.|:(?=//)|@", re.IGNORECASE)
 _NUMBERING = re.compile(r"^(\d+)([.)] )")
 _KEY_NAME_LENGTH = 40
 _KEY_HASH_LENGTH = 8
+
+
+def task_options(name: str, *, retries: bool = True) -> dict[str, Any]:
+    """Keywords of Prefect's `task`, whose runs show under `name`. Only a file error that may pass is tried again."""
+    return {
+        "name": name,
+        "task_run_name": name,
+        "retries": len(RETRY_DELAYS_S) if retries else 0,
+        "retry_delay_seconds": list(RETRY_DELAYS_S),
+        "retry_condition_fn": lambda task, task_run, state: may_pass(state.data),
+        # Whatever the user's defaults: Prefect must neither hash the arguments nor answer from a cache.
+        "persist_result": False,
+    }
+
+
+def log(sentence: str, level: int = logging.INFO) -> None:
+    """Write a line in the log of the task or flow that is running."""
+    get_run_logger().log(level, "%s", valid_unicode(sentence))
 
 
 def publish(kind: str, folder: Path, blocks: Iterable[str]) -> None:

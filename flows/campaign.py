@@ -1,21 +1,20 @@
 """One campaign as a flow, with a task for each stage."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Unpack
 
-from prefect import Task, flow
-from prefect.utilities.annotations import quote
+from prefect import flow, task
 
 from ..data.outcome import Outcome, campaign_of
-from ..instruments.campaign.opening import open_campaign
+from ..instruments.campaign import opening
 from ..instruments.campaign.overrides import Overrides
 from ..pipeline.output.channel import describe_exponent, describe_omitted_channels, main_channel_fits, shows_channel
-from ..pipeline.output.save import save
 from ..pipeline.output.tables import fit_table
-from ..pipeline.process import run_stages
+from ..pipeline.output.wording import counted
 from ..pipeline.results import Result, outcome_of
-from .artifacts import TASK_OPTIONS, bullets, escaped, publish, table
+from .artifacts import bullets, escaped, log, publish, table, task_options
+from .stage_tasks import run_stage_tasks
 
 _MOST_FITS = 500  # in the artifact
 
@@ -28,6 +27,7 @@ class CampaignRun:
         self.files = files
 
 
+# Prefect's form takes each parameter's description from a docstring in Google's style, and from no other.
 @flow(name="friis-campaign", persist_result=False)
 def campaign_flow(
     campaign: str,
@@ -41,34 +41,41 @@ def campaign_flow(
 ) -> CampaignRun:
     """Path loss, fitted models and a gain audit from a folder of sweeps, as `friis run` gives them.
 
-    Parameters
-    ----------
-    campaign : str
-        The path of a folder, a zip, a manifest or one file of sweeps.
-    out : str, optional
-        The folder for the results, in place of the campaign's own.
-    report : bool
-        Whether to write report.html.
-    gain, tx_gain, rx_gain : float or str, optional
-        The gain of each antenna, or of one: in dBi, or the path of a table.
-    overrides : dict, optional
-        Any other keywords of `friis.process`, such as `pattern`.
-    pair : str, optional
-        The path of a pair.nc, in place of both gains.
+    Args:
+        campaign: The path of a folder, a zip, a manifest or one file of sweeps.
+        out: The folder for the results, in place of the campaign's own.
+        report: Whether to write report.html.
+        gain: The gain of each antenna: in dBi, or the path of a table. It replaces the manifest's.
+        tx_gain: The gain of the transmitting antenna alone.
+        rx_gain: The gain of the receiving antenna alone.
+        overrides: Any other keywords of `friis.process`, like {"distance_unit": "cm"}.
+        pair: The path of a pair.nc from `friis gain`, in place of both gains.
 
-    Returns
-    -------
-    CampaignRun
-        With the `result`, and the `files` that were written.
+    Returns:
+        A `CampaignRun`, with the `result` and the `files` that were written.
     """
-    keywords = {"pair": pair, **(overrides or {})}
-    opened = _as_task(open_campaign)(campaign, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, **keywords)
-    result = run_stages(opened, wrap=_as_task)
-    outcome = outcome_of(result)
-    folder = Path(out) if out else opened.results_folder
-    files = _as_task(save)(outcome, folder, report=report)
-    publish("campaign", opened.source or opened.home, _artifact(outcome))
+    keywords = {"gain": gain, "tx_gain": tx_gain, "rx_gain": rx_gain, "pair": pair, **(overrides or {})}
+    opened = open_campaign(campaign, keywords)
+    result = run_stage_tasks(opened)
+    files = save(result, Path(out) if out else opened.results_folder, report)
+    publish("campaign", opened.source or opened.home, _artifact(outcome_of(result)))
     return CampaignRun(result, files)
+
+
+@task(**task_options("open_campaign"))
+def open_campaign(path: str, overrides: dict[str, Any]) -> opening.Campaign:
+    """Read the manifest, and find the files."""
+    campaign = opening.open_campaign(path, **overrides)
+    log(f"{campaign.name} has {counted(len(campaign.files), 'input file')}.")
+    return campaign
+
+
+@task(**task_options("save"))
+def save(result: Result, folder: Path, report: bool) -> list[Path]:
+    """Write the result's files and its report."""
+    files = result.save(folder, report=report)
+    log(f"Wrote {', '.join(file.name for file in files)} in {folder}.")
+    return files
 
 
 def run_as_flow(
@@ -82,17 +89,6 @@ def run_as_flow(
     pair = others.pop("pair", None)
     run = campaign_flow(str(campaign), str(out) if out else None, report, gain, tx_gain, rx_gain, others, pair)
     return run.result, run.files
-
-
-def _as_task(stage: Callable[..., Any]) -> Callable[..., Any]:
-    """The stage, run as a task of its own name."""
-    task = Task(stage, task_run_name=stage.__name__, **TASK_OPTIONS)
-
-    def run_task(*arguments: Any, **keywords: Any) -> Any:
-        # Quoted arguments reach the stage as they are; others Prefect would walk and copy.
-        return task(*map(quote, arguments), **keywords)
-
-    return run_task
 
 
 def _artifact(outcome: Outcome) -> Iterator[str]:

@@ -2,10 +2,10 @@
 
 import os
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -16,6 +16,7 @@ from ..data.fits import FitOptions
 from ..data.outcome import Outcome
 from ..data.schema import WINDOWS, as_json_attributes, file_attributes, variables, warning_attributes, warnings_of
 from ..data.settings import settings_of
+from ..data.sweep import DelayProfile
 from ..instruments.campaign.opening import open_campaign
 from ..instruments.campaign.overrides import Gain, Overrides, PairPath, given_keys
 from ..instruments.campaign.reading import Progress
@@ -28,9 +29,6 @@ from .stages.de_embed import de_embed
 from .stages.fit import fit, with_band_fits, with_channel_fits, with_statistics
 from .stages.isolate_channel import isolate_channel
 from .stages.open_sweeps import SweepSource, open_sweeps
-
-Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
-"""Applied to each stage before it is called: a flow makes it a task."""
 
 
 def process(
@@ -108,10 +106,15 @@ def process(
     return run_stages(sweeps, gain=gain, tx_gain=tx_gain, rx_gain=rx_gain, pair=pair)
 
 
-def run_stages(
-    source: SweepSource, *, progress: Progress | None = None, wrap: Wrap = lambda stage: stage, **gains: Gain | None
-) -> Result:
-    """Run the stages.
+class Delays(NamedTuple):
+    """Each sweep's power delay profile, or None; and a sentence for those that have none or an aliased one."""
+
+    profiles: Sequence[DelayProfile | None]
+    notes: Sequence[str]
+
+
+def run_stages(source: SweepSource, *, progress: Progress | None = None, **gains: Gain | None) -> Result:
+    """Run the stages. `flows/campaign.py` makes the same calls, as Prefect's tasks.
 
     Parameters
     ----------
@@ -119,8 +122,6 @@ def run_stages(
         Anything that `open_sweeps` takes.
     progress : callable, optional
         Told how far the reading of the files has come.
-    wrap : callable, optional
-        Applied to each stage before it is called.
     **gains
         `gain`, `tx_gain`, `rx_gain` and `pair`, for `de_embed`.
 
@@ -128,23 +129,36 @@ def run_stages(
     -------
     Result
     """
-    sweeps = wrap(open_sweeps)(source, progress=progress)
-    loss = wrap(de_embed)(sweeps, **gains)
-    windows = wrap(average_windows)(loss)
+    sweeps = open_sweeps(source, progress=progress)
+    loss = de_embed(sweeps, **gains)
+    windows = average_windows(loss)
+    windows, delays = measure_multipath(loss, windows)
+    fitted = fit_as_measured(loss, windows)
+    audit = audit_gains(loss, windows)
+    channel = isolate_channel(loss, windows, audit)
+    return fit_channel(loss, channel, fitted, audit, delays)
 
-    profiles, delay_problems = delay_profiles(loss)
+
+def measure_multipath(loss: xr.Dataset, windows: xr.Dataset) -> tuple[xr.Dataset, Delays]:
+    """The windows with each sweep's delay spread, K-factor and coherence bandwidths; and the delay profiles."""
+    profiles, problems = delay_profiles(loss)
     windows = windows.assign(variables(WINDOWS, multipath_values(loss, profiles)))
+    return windows, Delays(profiles, [str(problem) for problem in problems])
 
-    fitted = with_statistics(wrap(fit)([windows], FitOptions()))
-    audit = wrap(audit_gains)(loss, windows)
-    windows = wrap(isolate_channel)(loss, windows, audit)
+
+def fit_as_measured(loss: xr.Dataset, windows: xr.Dataset) -> Outcome:
+    """The plain fits of a campaign, in each window and over the band."""
+    fitted = with_statistics(fit([windows], FitOptions()))
     if settings_of(windows).analysis.fit_on == "points":
-        fitted = with_band_fits(fitted, wrap(fit)([loss], FitOptions()))
-    fitted = with_channel_fits(fitted, windows)
+        return with_band_fits(fitted, fit([loss], FitOptions()))
+    return fitted
 
-    windows = _with_results(windows, fitted, audit)
-    delay_notes = [str(problem) for problem in delay_problems]
-    return Result(campaign_outcome(fitted, windows, loss, audit, profiles, delay_notes))
+
+def fit_channel(loss: xr.Dataset, channel: xr.Dataset, fitted: Outcome, audit: Audit, delays: Delays) -> Result:
+    """The result: the channel's own fits beside the `fitted` ones, with all that the stages before have found."""
+    fitted = with_channel_fits(fitted, channel)
+    windows = _with_results(channel, fitted, audit)
+    return Result(campaign_outcome(fitted, windows, loss, audit, delays.profiles, delays.notes))
 
 
 def _with_results(windows: xr.Dataset, fitted: Outcome, audit: Audit) -> xr.Dataset:

@@ -10,15 +10,18 @@ from prefect_server import environment, eventually, is_gone, started
 from support import UTF8_OUTPUT, cli, friis_process
 
 STAGES = {
-    "open_campaign",
-    "open_sweeps",
-    "de_embed",
-    "average_windows",
-    "fit",
-    "audit_gains",
-    "isolate_channel",
-    "save",
+    "open_campaign": set(),
+    "open_sweeps": {"open_campaign"},
+    "de_embed": {"open_sweeps"},
+    "average_windows": {"de_embed"},
+    "measure_multipath": {"de_embed", "average_windows"},
+    "fit": {"de_embed", "measure_multipath"},
+    "audit_gains": {"de_embed", "measure_multipath"},
+    "isolate_channel": {"de_embed", "measure_multipath", "audit_gains"},
+    "fit_channel": {"de_embed", "measure_multipath", "fit", "audit_gains", "isolate_channel"},
+    "save": {"fit_channel"},
 }
+"""Each task, with those whose results it takes."""
 
 
 @pytest.fixture
@@ -35,7 +38,10 @@ def test_the_flow_gives_the_direct_runs_results_and_can_be_read_back(server, cam
 
     run = server.last_run()
     assert (run["state_type"], run["parameters"]["campaign"]) == ("COMPLETED", str(campaign))
-    assert set(server.tasks(run, len(STAGES))) == STAGES
+    assert server.graph(run, len(STAGES)) == STAGES
+    lines = server.findings(run, len(STAGES))
+    assert lines["open_sweeps"] == "Read 6 sweeps at 35.56 cm to 86.36 cm, 110 to 119 GHz."
+    assert lines["audit_gains"].startswith("Verdict: gain_error.")
     exponent = json.loads(done.stdout)["fits"][0]["parameters"]["exponent"]
     for expected in (r"# \<b\>los\</b\>", "Verdict: gain_error", f"| {exponent:.3f} ± "):
         assert expected in server.artifact(run)

@@ -8,7 +8,7 @@ from markdown_it import MarkdownIt
 from prefect_server import environment
 
 import friis
-from friis.flows.artifacts import TASK_OPTIONS
+from friis.flows.artifacts import task_options
 from friis.flows.server_settings import server_is_configured, user_setting
 
 PROFILES = """
@@ -78,7 +78,7 @@ def test_only_file_errors_that_may_pass_are_retried():
         OSError(errno.ENOSPC, ""),
         friis.InputError(""),
     ]
-    retried = [TASK_OPTIONS["retry_condition_fn"](None, None, SimpleNamespace(data=error)) for error in errors]
+    retried = [task_options("read")["retry_condition_fn"](None, None, SimpleNamespace(data=error)) for error in errors]
     assert retried == [True, True, False, False]
 
 

@@ -118,6 +118,24 @@ class Server:
 
         return {task["name"]: task for task in eventually(ended)}
 
+    def graph(self, run, count):
+        """The name of each of a run's tasks, with those from which Prefect draws an edge to it."""
+        self.tasks(run, count)
+        nodes = dict(self.ask("GET", f"flow_runs/{run['id']}/graph-v2")["nodes"])
+        return {node["label"]: {nodes[edge["id"]]["label"] for edge in node["parents"]} for node in nodes.values()}
+
+    def findings(self, run, count):
+        """The first line that each task logged, by the task's name, once that many have logged one of their own."""
+        names = {task["id"]: name for name, task in self.tasks(run, count).items()}
+
+        def logged():
+            logs = self.read("logs", logs={"flow_run_id": {"any_": [run["id"]]}}, sort="TIMESTAMP_DESC")
+            own = [log for log in logs if log["task_run_id"] in names and not log["message"].startswith("Finished")]
+            lines = {names[log["task_run_id"]]: log["message"] for log in own}
+            return len(lines) >= count and lines
+
+        return eventually(logged)
+
     def artifact(self, run):
         found = self.read(
             "artifacts", flow_runs={"id": {"any_": [run["id"]]}}, artifacts={"type": {"any_": ["markdown"]}}
