@@ -381,6 +381,8 @@ class AuditSettings(Section):
 
 class Corrections(Section):
     distance_offset_m: SignedDistance | None = Field(None, alias="distance_offset")
+    offset_fitted: bool = False
+    """Whether that offset is the audit's, which assumes free space, and was not measured."""
     thru: FileName | None = None
     thru_attenuation_db: Annotated[Decibels, Field(ge=0)] | None = Field(None, alias="thru_attenuation")
     system_loss: CurveSource | None = None

@@ -103,6 +103,9 @@ def de_embed(
     warnings = [warning for curve in curves.values() for warning in curve.warnings]
 
     sweeps = _moved(sweeps, (corrections.distance_offset_m or 0.0) - applied_offset_m(sweeps))
+    if corrections.distance_offset_m and corrections.offset_fitted:
+        text = "the distance offset was fitted to free space, so an exponent near 2 is assumed, and not measured."
+        warnings.append(Problem.at("[corrections]", "offset_fitted_by_friis", text))
     measured = pair_gains(settings.pair, home, sweeps, settings) if settings.pair else None
     if measured:
         curves |= dict.fromkeys(SIDES, measured.half_far_field)
@@ -371,7 +374,8 @@ def _describe(
     if edited:
         sentences.append("S21 was edited after it was read.")
     if corrections.distance_offset_m:
-        sentences.append(f"Added {format_distance(corrections.distance_offset_m)} to every distance.")
+        origin = ", as fitted to free space: the exponent is 2 by construction" if corrections.offset_fitted else ""
+        sentences.append(f"Added {format_distance(corrections.distance_offset_m)} to every distance{origin}.")
     if system_loss:
         source = f"the thru {corrections.thru}" if corrections.thru else system_loss.source
         if corrections.thru and corrections.thru_attenuation_db:
