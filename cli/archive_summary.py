@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ..data.errors import Problem, name_some
 from ..flows.batch.changes import BriefChange
 from ..flows.batch.overview import ANTENNAS, CAMPAIGNS, INDEX, Overview
-from .terminal import condense, headline, next_step, report_errors, say, say_each, say_written, warn, whole
+from .terminal import condense, headline, report_errors, say, say_each, say_written, warn, whole
 
 _MOST_LINES = 8  # of a list; the index has the rest
 
@@ -24,11 +24,11 @@ def show_attention(overview: Overview) -> None:
 
     index = whole(overview.archive.top / INDEX)
     if overview.counts["failed"] or overview.unwritten:
-        next_step("mend the errors below, and run this again.")
+        say("Mend the errors below, and run this again.")
     elif needs:
-        next_step(f"look these up in {index}")
+        say(f"Look these up in {index}")
     else:
-        next_step(f"open {index}")
+        say(f"Open {index}")
 
 
 def _needing_attention(overview: Overview) -> dict[str, list[str]]:

@@ -27,7 +27,6 @@ from .terminal import (
     NOT_CONSISTENT,
     condense_findings,
     headline,
-    next_step,
     print_json,
     progress_bar,
     reporting_errors,
@@ -134,14 +133,14 @@ def _show_conclusion(measured: "MeasuredGain", table_path: Path | None, pair_pat
     say_each(condense_findings(measured.findings, _FULL_LIST))
 
     if pair_path and not table_path:
-        next_step("for another campaign with these antennas, give `friis run`:", "--pair", pair_path)
+        say(f"For another campaign with these antennas, give `friis run` the flag --pair {whole(pair_path)}")
     elif not table_path:
-        next_step("see to the first finding, and measure again. `friis plan` lays out the distances.")
+        say("See to the first finding, and measure again. `friis plan` lays out the distances.")
     elif not measured.antenna:
-        next_step("to tell the two gains apart, name a reference with --tx-gain or --rx-gain.")
+        say("To tell the two gains apart, name a reference with --tx-gain or --rx-gain.")
     else:
         flag = "--gain" if measured.antenna == "each" else f"--{measured.antenna}-gain"
-        next_step("name the table in a manifest, or give it to `friis run`:", flag, table_path)
+        say(f"For another campaign, name the table in its manifest, or give `friis run` {flag} {whole(table_path)}")
     if pair_path and table_path:
         say(f"With these same two antennas, --pair {whole(pair_path)} takes out their near field too.")
 

@@ -69,8 +69,10 @@ def init(
 
     sweeps = "1 sweep" if len(draft.sweeps) == 1 else f"{len(draft.sweeps)} sweeps"
     headline(f"Wrote a draft for {sweeps}: {whole(draft.path)}")
-    advice = f"fill in {', '.join(draft.to_do)}" if draft.to_do else "check it against the list below"
-    next_step(f"{advice}, then:", "friis", "run", folder)
+    if draft.to_do:
+        say(f"Before `friis run`, fill in {', '.join(draft.to_do)}.")
+    else:
+        next_step("Check it against the list below.", "friis", "run", folder)
     warn(draft.warnings)
     if draft.pattern:
         say("", "The names follow the pattern " + whole(f'"{draft.pattern}".'))

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from .options import GAINS, OUTPUT, BothGains, RxGain, TxGain, option, switch
-from .terminal import headline, next_step, print_json, reporting_errors, say, say_each, show
+from .terminal import headline, print_json, reporting_errors, say, say_each, show
 
 _BENCH = "The bench"
 _CHANNEL = "The channel"
@@ -74,7 +74,7 @@ def plan(
         )
         then = "`friis run` gives the exponent"
     say_each(planned.notes)
-    next_step(f"measure in this order. Then {then}.")
+    say(f"Measure in this order. Then {then}.")
     say("")
     for index, distance_m in enumerate(planned.order_m):
         line = f"{index + 1:4}  {format_distance(distance_m):>8}"

@@ -7,7 +7,7 @@ import typer
 
 from ..data.errors import InputError, Problem, Problems
 from .options import OUTPUT, option, switch
-from .terminal import headline, next_step, print_json, reporting_errors, say, show, warn, whole, wrap
+from .terminal import headline, print_json, reporting_errors, say, show, warn, whole, wrap
 
 if TYPE_CHECKING:
     from ..pipeline.models.published import ReferenceModel
@@ -141,7 +141,7 @@ def _list_models(kind: str | None, search: str, *, as_json: bool) -> None:
         warn([Problem("no_model_matches", f'No model matches "{search}". Try fewer words.')])
         return
     headline("1 published model" if len(models) == 1 else f"{len(models)} published models")
-    next_step("evaluate one with `friis reference NAME`, or narrow the list with --kind or --search.")
+    say("Evaluate one with `friis reference NAME`, or narrow the list with --kind or --search.")
     for listed_kind in dict.fromkeys(model.kind for model in models):
         say("", f"{listed_kind}:")
         for model in models:

@@ -89,4 +89,4 @@ def simulate(
             truth = truth.with_antennas(kind or "pyramidal", gain)
         write_campaign(folder, truth)
     say(f"Wrote {len(truth.declared_m)} simulated sweeps, and their truth.json, to {whole(folder)}")
-    next_step("see what the audit makes of them:", "friis", "run", folder)
+    next_step("See what the audit makes of them.", "friis", "run", folder)

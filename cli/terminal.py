@@ -18,6 +18,7 @@ import typer
 
 from ..data.errors import InputError, Problem, file_problem, name_some
 from ..pipeline.output.text_table import TextTable
+from .shell import command_line
 
 if TYPE_CHECKING:  # it needs numpy, which the help does not wait for
     from ..data.findings import Finding
@@ -88,16 +89,16 @@ def headline(text: str, colour: str | None = None) -> None:
     typer.secho("\n".join(wrap(text)), bold=True, fg=colour)
 
 
-def next_step(advice: str, *command: str | Path) -> None:
-    """Print what to do next. The words of a `command` to go with the advice get a line of their own."""
-    say(f"Next: {advice}")
-    if command:
-        show(["  " + " ".join(map(_for_the_shell, command))])
+def next_step(purpose: str, *command: str | Path) -> None:
+    """Print a sentence on what a command is for, and then `Next:` with the whole of it, ready to paste.
 
-
-def _for_the_shell(word: str | Path) -> str:
-    """Double quotes serve in Windows' shells as well as in the others."""
-    return str(word) if re.fullmatch(r"[\w./\\:-]+", str(word)) else f'"{word}"'
+    The `command` starts with "friis", and is known to run. Advice that is no command is for `say`.
+    """
+    say(purpose)
+    if command[:1] == ("friis",):
+        show([f"Next: {command_line(command[1:])}"])
+    elif command:
+        show(["  " + " ".join(map(str, command))])
 
 
 def print_json(document: Any) -> None:
@@ -133,7 +134,8 @@ def reporting_errors() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        problems = error.records
+        report_errors(error.records)
+        raise typer.Exit(BAD_INPUT) from error
     except MemoryError:
         text = (
             "this computer has too little memory for so many points. Split the campaign into folders, and pool their "

@@ -33,7 +33,9 @@ WALLS = "Number_of_reinforced_concrete_walls_between_the_two_antennas_on_the_dir
 def assert_fits(text):
     """Only what is copied as one piece may be longer than the line: a path, or a command."""
     for line in text.splitlines():
-        assert len(line) <= 80 or " " not in line.removeprefix("- ").strip() or re.match("  (friis |--)", line), line
+        assert (
+            len(line) <= 80 or " " not in line.removeprefix("- ").strip() or re.match("Next: |  (friis |--)", line)
+        ), line
         assert not re.search(r"…|\w\.\.\.$|\0| $", line), line
 
 
@@ -142,20 +144,12 @@ def test_the_help_keeps_brackets_braces_and_defaults():
     ],
     ids=lambda text: text[:20],
 )
-def test_the_conclusion_and_one_next_step_come_before_warnings_and_tables(line, start, lab):
+def test_the_conclusion_comes_first_and_next_is_one_command_at_most(line, start, lab):
     done = cli(*line.split())
     assert (done.exit_code, done.output.startswith(start)) == (0, True), done.output
-    ahead, _ = done.output.split("\nNext: ")
-    assert not re.search("^(warning:|---|$)", ahead, re.MULTILINE)
+    assert len(re.findall("^Next: ", done.output, re.MULTILINE)) <= 1
+    assert not re.search("^Next: (?!friis )", done.output, re.MULTILINE)
     assert_fits(done.output)
-
-
-def test_the_next_steps_after_a_gain_error_lead_to_the_figures(lab):
-    flags = re.search(r"Next: .*:\n  (.*)", cli("run", "lab/b", "--no-report").stdout)[1]
-    shown = cli("run", "lab/b", *flags.split()).stdout
-    assert shown.startswith("Verdict: consistent.")
-    assert f"corrected{os.sep}report.html" in shown
-    assert "\n  friis plot corrected --out figures --format pdf\n" in shown
 
 
 def test_simulated_sweeps_are_called_so(lab):
@@ -196,7 +190,7 @@ def test_an_archive_starts_with_what_needs_attention_and_names_every_failure(lab
     for week in range(6):
         write_cut_off(add_campaign(lab / "lab", f"2026/week {week}") / "1m.s2p", 2 + week)
     done = cli("archive", "lab", "--no-prefect", "--no-report")
-    ahead = done.output.partition("\nNext: ")[0]
+    ahead = done.output.partition("\nMend the errors below")[0]
     assert (done.exit_code, "- Failed: 2026/week 0" in ahead, "- gain_error: b" in ahead) == (1, True, True)
     assert done.stderr.count("error:") == 1
     assert all(f"2026/week {week}" in done.stderr for week in range(6))

@@ -95,7 +95,7 @@ def test_init_drafts_a_manifest_that_runs_once_it_is_filled_in(tmp_path):
     for name, distance_m in (("los_40cm", 0.4), ("los_80cm", 0.8), ("nlos_60cm", 0.6), ('far "one"', 1.2)):
         write_s2p(tmp_path / f"{name.replace(chr(34), chr(39))}.s2p", DBAND_HZ, link(DBAND_HZ, distance_m))
     (tmp_path / "horn.csv").write_text("GHz,dBi\n110,20\n170,20\n")
-    assert "Next: fill in the distance of 1 sweep" in cli("init", tmp_path).stdout
+    assert "fill in the distance of 1 sweep" in cli("init", tmp_path).stdout
     assert "has no distance" in cli("run", tmp_path).stderr
     manifest = tmp_path / "campaign.toml"
     manifest.write_text(manifest.read_text().replace('# distance = "35.56 cm"', 'distance = "1.2 m"'))

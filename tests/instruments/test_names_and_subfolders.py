@@ -283,7 +283,7 @@ def test_init_shows_what_it_understood_and_leaves_the_unit_to_the_user(tmp_path)
     write_named(write_named(tmp_path, "LOS/d{cm}_{n}.s2p"), "NLOS/d{cm}_{n}.s2p", extra_db=6)
     done = cli("init", tmp_path, "--gain", 20)
     assert 'pattern "{condition}/d{distance}_*.s2p"' in done.stdout
-    assert "Next: fill in distance_unit under [names]" in done.stdout
+    assert "fill in distance_unit under [names]" in done.stdout
     assert "--distance-unit" in refusal(tmp_path)
     manifest = tmp_path / "campaign.toml"
     manifest.write_text(manifest.read_text().replace("# distance_unit", "distance_unit"))

@@ -1,0 +1,151 @@
+"""Which settings would mend a campaign's verdict, found by trying them on the sweeps that are already read.
+
+A remedy helps only if it leads to a better verdict. So a user who follows one after another comes to an end.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ..data.errors import InputError
+from ..data.findings import KINDS, Audit, bench_facts
+from ..data.outcome import CampaignOutcome
+from ..data.result_names import TABLE_NAMES
+from ..data.schema import warnings_of
+from ..data.units import format_distance
+from ..instruments.campaign.folder import locate
+from ..instruments.files import as_folder
+from .stages.audit_gains import audit_gains
+from .stages.average_windows import average_windows
+from .stages.de_embed import de_embed
+from .stages.open_sweeps import open_sweeps
+
+_BETTER_VERDICTS = {
+    "gain_error": ("consistent", "distance_offset"),
+    "distance_offset": ("consistent",),
+    "inconclusive": ("consistent",),
+}
+_GAIN_OF_TABLE: dict[str, str] = dict(zip(TABLE_NAMES, ("gain", "tx_gain", "rx_gain"), strict=True))
+_ECHO_STAYS = ("echo_in_gate", "aliased_echo_in_gate")  # the codes of those warnings
+_OFFSET_DIGITS = 3
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """What to change in a run.
+
+    Attributes
+    ----------
+    gains : mapping
+        The corrected tables, under the keywords "gain", "tx_gain" or "rx_gain".
+    offset : str or None
+        The whole distance offset, with its unit. Like the tables, it was found by assuming free space.
+    gate : bool
+        Whether to gate out the echo between the antennas.
+    exclude : tuple of str
+        The sweeps to leave out.
+    """
+
+    gains: Mapping[str, Path] = field(default_factory=dict)
+    offset: str | None = None
+    gate: bool = False
+    exclude: tuple[str, ...] = ()
+
+    @property
+    def settings(self) -> dict[str, str | bool]:
+        """The offset and the gate, as keys of the manifest."""
+        keys: dict[str, str | bool] = {}
+        if self.offset:
+            keys["corrections.distance_offset"] = self.offset
+            keys["corrections.offset_fitted"] = True
+        if self.gate:
+            keys["corrections.gate"] = "auto"
+        return keys
+
+
+class TriedRemedy(NamedTuple):
+    """A remedy, the audit that it leads to, and whether that is better than the one before."""
+
+    remedy: Remedy
+    audit: Audit
+    helps: bool
+
+
+def find_remedy(campaign: CampaignOutcome, folder: Path) -> TriedRemedy | None:
+    """Try the remedies that a campaign's audit points to, the most complete one first.
+
+    Parameters
+    ----------
+    campaign : CampaignOutcome
+        As it was just processed.
+    folder : Path
+        Where its results were saved, with any corrected gain tables.
+
+    Returns
+    -------
+    TriedRemedy or None
+        The first that helps, or else the last that was tried. None if there is none, or none can be applied.
+    """
+    audit = campaign.audit
+    if any(KINDS[finding.kind].comes_first for finding in audit.findings):  # no setting mends the bench
+        return None
+    if audit.verdict == "consistent":  # which it reached without the odd sweeps, so that needs no trial
+        odd_sweeps = _odd_sweeps(audit)
+        return TriedRemedy(Remedy(exclude=odd_sweeps), audit, helps=True) if odd_sweeps else None
+
+    tried = None
+    for remedy in _candidates(campaign, folder):
+        new_audit = _audit_with(remedy, campaign)
+        if new_audit is None:
+            continue
+        tried = TriedRemedy(remedy, new_audit, helps=new_audit.verdict in _BETTER_VERDICTS[audit.verdict])
+        if tried.helps:
+            break
+    return tried
+
+
+def _candidates(campaign: CampaignOutcome, folder: Path) -> Iterator[Remedy]:
+    audit = campaign.audit
+    if audit.verdict == "inconclusive":
+        # No sweep is left out here: among few that scatter, the rest can agree by chance.
+        if any(finding.kind == "standing_wave" for finding in audit.findings):
+            yield Remedy(gate=True)
+        return
+
+    gains = {_GAIN_OF_TABLE[name]: _unmistakable(folder / name, campaign) for name in audit.corrected_tables}
+    remedy = Remedy(gains, exclude=_odd_sweeps(audit))
+    offset_m = next((finding.offset_m for finding in audit.findings if finding.offset_m), None)
+    if offset_m and (gains or audit.verdict == "distance_offset"):
+        whole_offset_m = offset_m + (campaign.settings.corrections.distance_offset_m or 0.0)
+        yield replace(remedy, offset=format_distance(whole_offset_m, _OFFSET_DIGITS))
+    if gains:
+        yield remedy
+
+
+def _odd_sweeps(audit: Audit) -> tuple[str, ...]:
+    """The outliers and the mislabelled sweeps, with their repeats."""
+    bench = bench_facts(audit)
+    if bench is None:
+        return ()
+    faults = zip(bench.files, bench.faults, strict=True)
+    return tuple(file for file, kind in faults if kind and KINDS[kind].odd_sweep)
+
+
+def _unmistakable(table: Path, campaign: CampaignOutcome) -> Path:
+    """A table is looked for in the campaign's folder too. If another lies there, only the full path will do."""
+    home = as_folder(Path(campaign.loss.attrs.get("folder", ".")))
+    return table.absolute() if locate(home, table.as_posix()).exists() and home.resolve() != Path.cwd() else table
+
+
+def _audit_with(remedy: Remedy, campaign: CampaignOutcome) -> Audit | None:
+    """The audit of a run with this remedy. None if it cannot be applied, as a gate cannot without phase."""
+    try:
+        sweeps = open_sweeps(campaign.loss, exclude=remedy.exclude, settings=remedy.settings)
+        gains = remedy.gains
+        loss = de_embed(sweeps, gain=gains.get("gain"), tx_gain=gains.get("tx_gain"), rx_gain=gains.get("rx_gain"))
+        if remedy.gate and any(warning.code in _ECHO_STAYS for warning in warnings_of(loss)):
+            return None
+        return audit_gains(loss, average_windows(loss))
+    except InputError:
+        return None
