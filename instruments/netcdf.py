@@ -16,13 +16,22 @@ NETCDF_ERRORS = (OSError, RuntimeError, LookupError, ValueError, TypeError, Attr
 def decode_netcdf(data: bytes) -> dict[str, xr.Dataset]:
     """Every group of a netCDF file, by name."""
     with _without_plugins(), xr.open_datatree(data, engine="netcdf4", decode_timedelta=False) as tree:
-        return {node.name or "/": node.to_dataset(inherit=False).load() for node in tree.subtree}
+        return {node.name or "/": _with_plain_texts(node.to_dataset(inherit=False).load()) for node in tree.subtree}
 
 
 def decode_group(data: bytes, name: str) -> xr.Dataset:
     """One group of a netCDF file."""
     with _without_plugins(), xr.open_dataset(data, engine="netcdf4", group=name) as dataset:
-        return dataset.load()
+        return _with_plain_texts(dataset.load())
+
+
+def _with_plain_texts(dataset: xr.Dataset) -> xr.Dataset:
+    """xarray gives stored characters as objects. They become arrays of `str`, as they were before they were saved."""
+    texts = {}
+    for name, variable in dataset.variables.items():
+        if variable.dtype == object:
+            texts[name] = xr.Variable(variable.dims, variable.values.astype(str), variable.attrs)
+    return dataset.assign(texts)
 
 
 @contextmanager

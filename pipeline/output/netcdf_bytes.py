@@ -1,4 +1,7 @@
-"""Groups of datasets as the bytes of a netCDF file, so that HDF5 never meets a share or a file that is in use."""
+"""Groups of datasets as the bytes of a netCDF file, so that HDF5 never meets a share or a file that is in use.
+
+All text is stored as UTF-8 in NC_CHAR, since Octave cannot read NC_STRING, nor even list a file that has any.
+"""
 
 import tempfile
 from collections.abc import Mapping
@@ -70,17 +73,37 @@ def _define(group: netCDF4.Dataset, dataset: xr.Dataset, checksums: bool) -> lis
 
         dims = [str(dim) for dim in variable.dims]
         if values.dtype.kind in "OU":
-            values = np.array([valid_unicode(str(text)) for text in values.flat], dtype=object).reshape(values.shape)
-            stored = group.createVariable(str(name), str, dims)
+            values = _as_characters(values)
+            stored = group.createVariable(str(name), "S1", [*dims, _text_dimension(group, values.shape[-1])])
+            attrs["_Encoding"] = "utf-8"  # by which xarray and netCDF4 give texts again
         else:
             may_be_missing = values.dtype.kind == "f" and name not in dataset.dims  # CF allows an axis no gaps
             fill_value = np.nan if may_be_missing else None
             stored = group.createVariable(str(name), values.dtype, dims, fill_value=fill_value, fletcher32=checksums)
-        stored.setncatts(attrs)
+        stored.setncatts(_with_text_as_bytes(attrs))
         defined.append((stored, values))
 
-    attrs = {key: valid_unicode(value) if isinstance(value, str) else value for key, value in dataset.attrs.items()}
+    attrs = dict(dataset.attrs)
     if unclaimed:
         attrs["coordinates"] = " ".join(sorted(unclaimed))
-    group.setncatts(attrs)
+    group.setncatts(_with_text_as_bytes(attrs))
     return defined
+
+
+def _as_characters(texts: np.ndarray) -> np.ndarray:
+    """The texts' bytes along a new last axis, padded with zeros."""
+    encoded = np.array([valid_unicode(str(text)).encode() for text in texts.flat], dtype=bytes)
+    return encoded.view("S1").reshape(*texts.shape, encoded.itemsize)
+
+
+def _text_dimension(group: netCDF4.Dataset, length: int) -> str:
+    """The dimension for texts of up to so many bytes, named as xarray names it. It is made if need be."""
+    name = f"string{length}"
+    if name not in group.dimensions:
+        group.createDimension(name, length)
+    return name
+
+
+def _with_text_as_bytes(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """netCDF4 stores bytes as NC_CHAR, but a `str` as NC_STRING unless it is ASCII."""
+    return {key: valid_unicode(value).encode() if isinstance(value, str) else value for key, value in attrs.items()}

@@ -1,5 +1,6 @@
 """The writer of netCDF files, against xarray's own."""
 
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -42,6 +43,27 @@ def test_every_group_of_a_campaign_reads_back(tmp_path):
     folder = write_campaign(tmp_path / "link", frequency_hz=DBAND_HZ[::4])
     write_s2p(folder / "nlos_50cm.s2p", DBAND_HZ[::8], link(DBAND_HZ[::8], 0.5, 20))
     assert_reads_back_as_from_xarray(campaign_file_groups(outcome_of(friis.process(folder))), tmp_path)
+
+
+def test_text_attributes_are_stored_as_characters_which_octave_reads(tmp_path):
+    """netCDF4 does not tell an attribute's type. But without dimensions, only NC_STRING needs HDF5's global heap."""
+    texts = xr.Dataset({"level": ((), 1.0, {"units": "°"})}, attrs={"title": "廊下 at 23 ± 1 °C", "empty": ""})
+    texts.to_netcdf(path := tmp_path / "texts.nc")
+    assert b"GCOL" in path.read_bytes()
+
+    path.write_bytes(encode_netcdf({"/": texts, "part": texts}))
+    assert b"GCOL" not in path.read_bytes()
+    xr.testing.assert_identical(xr.load_dataset(path, group="part"), texts)
+
+
+def test_text_variables_are_stored_as_characters_too(tmp_path):
+    names = ["廊下_50cm.s2p", "", "Büro"]
+    texts = xr.Dataset({"blank": ("file", ["", "", ""])}, {"file": names})
+    (path := tmp_path / "texts.nc").write_bytes(encode_netcdf({"/": texts}))
+    with netCDF4.Dataset(path) as file:
+        assert file["file"].dtype == file["blank"].dtype == np.dtype("S1")
+        assert file["file"][:].tolist() == names
+    xr.testing.assert_identical(xr.load_dataset(path), texts)
 
 
 @pytest.mark.parametrize("checksums", [False, True])
