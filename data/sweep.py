@@ -75,6 +75,30 @@ class Sweep:
         """The number of points without a value."""
         return int(np.isnan(self.s21_db).sum())
 
+    def __repr__(self) -> str:
+        frequency_hz = np.ravel(self.frequency_hz)  # a user's own sweep may hold lists, or nothing
+        if not frequency_hz.size:
+            return "<friis.Sweep: no points>"
+        points = f"{frequency_hz.size} points, {format_band(frequency_hz.min(), frequency_hz.max())}"
+
+        level_db = np.ma.masked_invalid(self.s21_db).compressed()
+        levels = [f"{level_db.min():.1f} to {level_db.max():.1f} dB" if level_db.size else "no values"]
+        levels.append("without phase" if self.s21 is None else "with phase")
+        if self.masked_points:
+            levels.append(f"{self.masked_points} masked")
+
+        facts = []
+        if reflections := [name.upper() for name in ("s11", "s22") if getattr(self, name) is not None]:
+            facts.append(f"with {' and '.join(reflections)}")
+        if self.date or self.time:
+            facts.append(" ".join(filter(None, (self.date, self.time))))
+        if self.calibrated is not None:
+            facts.append("calibrated" if self.calibrated else "not calibrated")
+        if self.simulated:
+            facts.append("simulated")
+        facts.append(f"warnings: {len(self.warnings) or 'none'}")
+        return f"<friis.Sweep: {points}\n  S21: {', '.join(levels)}\n  {', '.join(facts)}>"
+
     @classmethod
     def from_network(cls, network: Any, *, parameter: str | None = None) -> Self:
         """Take the link from a scikit-rf network, with the checks that a file gets.

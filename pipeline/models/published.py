@@ -9,7 +9,7 @@ import csv
 import math
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
@@ -134,14 +134,17 @@ class ReferenceModel:
     title: str
     kind: str
     source: str
-    note: str = field(repr=False)
-    parameters: Mapping[str, float] = field(repr=False)
-    defaults: Mapping[str, float] = field(repr=False)
-    ranges: Mapping[str, tuple[float, float]] = field(repr=False)
-    _form: Callable[..., Values] = field(repr=False)
-    _sigma_db: float | None = field(repr=False)
-    _floor: "ReferenceModel | None" = field(repr=False)
+    note: str
+    parameters: Mapping[str, float]
+    defaults: Mapping[str, float]
+    ranges: Mapping[str, tuple[float, float]]
+    _form: Callable[..., Values]
+    _sigma_db: float | None
+    _floor: "ReferenceModel | None"
     """The LOS model below which an NLOS one may not fall."""
+
+    def __repr__(self) -> str:
+        return f"<friis.ReferenceModel {self.name!r}: {self.title}>"
 
     @property
     def inputs(self) -> tuple[str, ...]:
