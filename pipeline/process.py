@@ -50,8 +50,8 @@ def process(
 
     Parameters
     ----------
-    campaign : path, mapping or xarray.Dataset
-        Anything that `open_sweeps` takes: a folder, a zip, a manifest, one file, networks by distance, or a dataset.
+    campaign : path, list, mapping or xarray.Dataset
+        Anything that `open_sweeps` takes: a folder, a zip, a manifest, a file, networks or paths, or a dataset.
     gain, tx_gain, rx_gain : float, path or dict, optional
         The gain of each antenna, or of one: in dBi, as a table, or as points like {"110 GHz": 22, "170 GHz": 23}.
         It replaces the manifest's, and with it no manifest is needed.

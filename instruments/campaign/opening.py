@@ -116,7 +116,12 @@ def sweep_key(name: str, sha256: str, declared: FileDeclarations) -> str:
 
 
 def open_campaign(
-    path: str | os.PathLike[str], *, needs_gains: bool = True, has_flags: bool = True, **overrides: Unpack[Overrides]
+    path: str | os.PathLike[str],
+    *,
+    only: Sequence[str] = (),
+    needs_gains: bool = True,
+    has_flags: bool = True,
+    **overrides: Unpack[Overrides],
 ) -> Campaign:
     """Read a campaign's manifest, and list its files.
 
@@ -124,6 +129,8 @@ def open_campaign(
     ----------
     path : path
         A folder, a zip of one, a manifest, or one file of sweeps.
+    only : sequence of str
+        The sweeps' paths from that folder. Its other files, its manifest and its positions table are then not used.
     needs_gains : bool
         Whether an antenna without a gain is a problem.
     has_flags : bool
@@ -137,7 +144,7 @@ def open_campaign(
         With most of its faults in `problems`, to be raised together with those of the sweeps.
     """
     path = Path(path)
-    home, manifest_path = find_manifest(path)
+    home, manifest_path = (path, None) if only else find_manifest(path)
     is_one_file = not manifest_path and not as_folder(path).is_dir()
     problems = Problems()
 
@@ -155,12 +162,12 @@ def open_campaign(
     other_files = _named_files(manifest, manifest_path, home)
 
     folder = _folder_of_sweeps(manifest, home, problems)
-    if not manifest.positions and not is_one_file:
+    if not (manifest.positions or is_one_file or only):
         manifest = manifest.replace(positions=table_in(folder, manifest.folder or "", problems))
 
     not_sweeps = [*other_files.values(), *replaced_tables]
     source = path if is_one_file else folder
-    listed = list_sweeps(home, source, manifest, not_sweeps, _with_faulty_distance(manifest, faulty), problems)
+    listed = list_sweeps(home, source, manifest, not_sweeps, _with_faulty_distance(manifest, faulty), problems, only)
     warnings = list(listed.warnings)
     if is_one_file and (unused := find_manifest(home)[1]):
         text = "is not used, as one file was given. To use it, give its folder."
@@ -206,17 +213,8 @@ def _read_manifest(
     name = path.name if path else MANIFEST
     data = read_file(path, name) if path else b""
 
-    # The gains' flags count as keys, so that --set can add the column of a table that a flag names.
     gain_problems = Problems()
-    gain_keys = {}
-    for side in SIDES:
-        gain = given_gain(overrides, side)
-        if gain is not None:
-            with gain_problems.collect():
-                gain_keys[f"{side}.gain"] = given_curve(gain, home).model_dump(by_alias=True)
-    if (pair := overrides.get("pair")) is not None:
-        gain_keys["pair"] = given_pair(pair, home)
-    keys = with_displaced({**gain_keys, **given_keys(overrides)})
+    keys = _keys_with_gains(overrides, home, gain_problems)
     if gain_problems.found and overrides.get("settings"):  # such a column would be refused for the wrong reason
         gain_problems.raise_if_any()
 
@@ -225,6 +223,19 @@ def _read_manifest(
     problems.found += gain_problems.found
     as_written = parse_settings(data, name, Manifest, Problems())[0] if keys and data else manifest
     return manifest, faulty, [locate(home, table) for table in curve_files(as_written)]
+
+
+def _keys_with_gains(overrides: Overrides, home: Path, problems: Problems) -> GivenKeys:
+    """The gains' flags count as keys, so that --set can add the column of a table that a flag names."""
+    gain_keys = {}
+    for side in SIDES:
+        gain = given_gain(overrides, side)
+        if gain is not None:
+            with problems.collect():
+                gain_keys[f"{side}.gain"] = given_curve(gain, home).model_dump(by_alias=True)
+    if (pair := overrides.get("pair")) is not None:
+        gain_keys["pair"] = given_pair(pair, home)
+    return with_displaced({**gain_keys, **given_keys(overrides)})
 
 
 def _gain_keys(manifest: Manifest) -> list[str]:
@@ -326,8 +337,8 @@ def _check_together(corrections: Corrections, instrument: Profile, problems: Pro
 
 def with_overrides(settings: Settings, overrides: Overrides, home: Path) -> tuple[Settings, Sequence[str]]:
     """The settings of sweeps that are already in memory, with the overrides; and the patterns of those to exclude."""
-    keys = with_displaced(given_keys(overrides))
     problems = Problems()
+    keys = _keys_with_gains(overrides, home, problems)
     given, _ = parse_settings(b"", SET, Manifest, problems, {**_partly_given_curves(settings, keys), **keys})
     for key in keys:
         if key.partition(".")[0] in _FOR_FILES:

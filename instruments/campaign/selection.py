@@ -79,6 +79,7 @@ def list_sweeps(
     other_inputs: Collection[Path],
     faulty: Collection[str],
     problems: Problems,
+    only: Sequence[str] = (),
 ) -> SweepList:
     """List a campaign's files of sweeps, with what their names, the tables and the manifest say of each.
 
@@ -96,6 +97,8 @@ def list_sweeps(
         The `file` of each entry under [[sweeps]] that has an error on its distance already.
     problems : Problems
         Collects the errors. That there are no sweeps has the code "no_sweeps".
+    only : sequence of str, optional
+        The sweeps' paths from the folder, which is then not searched.
 
     Returns
     -------
@@ -104,7 +107,7 @@ def list_sweeps(
     """
     folder = source if source.is_dir() else source.parent
     pattern = manifest.names.pattern
-    choice = _choose_files(home, source, manifest, other_inputs, problems)
+    choice = _choose_files(home, source, manifest, other_inputs, only, problems)
     require_few_sweeps(len(choice.sweeps), folder)
 
     left_out = [*choice.excluded, *choice.unfitting]
@@ -136,13 +139,18 @@ def list_sweeps(
 
 
 def _choose_files(
-    home: Path, source: Path, manifest: Manifest, other_inputs: Collection[Path], problems: Problems
+    home: Path,
+    source: Path,
+    manifest: Manifest,
+    other_inputs: Collection[Path],
+    only: Sequence[str],
+    problems: Problems,
 ) -> _Choice:
     pattern = manifest.names.pattern
     entries = _entries_by_name(source, manifest, problems)
-    listing = Listing(sweeps=[source.name])
-    deep = False
-    if source.is_dir():
+    listing = Listing(sweeps=list(only) or [source.name])
+    deep = any("/" in name for name in only)
+    if source.is_dir() and not only:
         listing = list_folder(source, other_inputs)
         deep = _searches_subfolders(home, source, listing, entries, manifest)
         if deep:

@@ -1,7 +1,8 @@
 """The first stage: from files or memory to a dataset of sweeps."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Set as AbstractSet
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from ...data.settings import settings_of, with_settings
 from ...data.sweep import Sweep, problems_of
 from ...instruments.campaign.folder import locate, matches
 from ...instruments.campaign.gains import read_curves
+from ...instruments.campaign.listed import open_listed
 from ...instruments.campaign.opening import Campaign, open_campaign, with_overrides
 from ...instruments.campaign.overrides import Overrides
 from ...instruments.campaign.reading import (
@@ -31,7 +33,7 @@ from ...instruments.campaign.reading import (
 from ...instruments.files import as_folder, is_zip, read_file, sha256
 from ...instruments.pair_file import read_pair
 
-SweepSource = str | os.PathLike[str] | xr.Dataset | Mapping[Any, Any] | Campaign
+SweepSource = str | os.PathLike[str] | xr.Dataset | Mapping[Any, Any] | Iterable[Any] | Campaign
 
 
 def open_sweeps(
@@ -50,10 +52,11 @@ def open_sweeps(
 
     Parameters
     ----------
-    source : path, mapping or xarray.Dataset
-        A folder, a zip of one, a manifest, or one file that holds a campaign. Or a mapping from distance (metres, or
-        text with a unit) to a `skrf.Network`, a `Sweep`, a path, or a list of them. Or a dataset with `s21_db` or `s21`
-        by `distance` in m and `frequency` in Hz.
+    source : path, list, mapping or xarray.Dataset
+        A folder, a zip of one, a manifest, or one file that holds a campaign. Or a list of paths or `skrf.Network`
+        objects, whose names are read as those in a folder are. Or a mapping from distance (metres, or text with a unit)
+        to a network, a `Sweep`, a path, or a list of them. Or a dataset with `s21_db` or `s21` by `distance` in m and
+        `frequency` in Hz.
     pattern : str, optional
         How a file's path gives its distance and labels, like "{condition}/d{distance}_*.s2p".
     distance_unit : str, optional
@@ -77,21 +80,26 @@ def open_sweeps(
         `s21_db` in dB by (distance, frequency), and `s21`, `s11` and `s22` where they were measured. Its attributes
         carry the manifest's settings and any warnings to the later stages.
     """
-    if isinstance(source, str | os.PathLike):
-        campaign = open_campaign(
-            source,
-            needs_gains=False,
-            pattern=pattern,
-            distance_unit=distance_unit,
-            distance=distance,
-            exclude=exclude,
-            d0=d0,
-            window=window,
-            settings=settings,
-        )
-        return _read(campaign, progress)
+    overrides = Overrides(
+        pattern=pattern,
+        distance_unit=distance_unit,
+        distance=distance,
+        exclude=exclude,
+        d0=d0,
+        window=window,
+        settings=settings,
+    )
+    return open_overridden(source, overrides, progress)
 
-    if pattern or distance_unit or distance:
+
+def open_overridden(source: SweepSource, overrides: Overrides, progress: Progress | None = None) -> xr.Dataset:
+    """As `open_sweeps`, with its keywords in `overrides`. Any gains among them go into the dataset's settings."""
+    if isinstance(source, str | os.PathLike):
+        return _read(open_campaign(source, needs_gains=False, **overrides), progress)
+    if isinstance(source, Sequence | AbstractSet | ValuesView | Iterator):
+        return _read(open_listed(source, **overrides), progress)
+
+    if overrides.get("pattern") or overrides.get("distance_unit") or overrides.get("distance"):
         text = "pattern, distance_unit and distance are for files. Sweeps in memory have their distances."
         raise InputError(Problem("keyword_for_files", text))
     if isinstance(source, xr.Dataset | xr.DataArray):
@@ -101,12 +109,12 @@ def open_sweeps(
     elif isinstance(source, Campaign):
         sweeps = _read(source, progress)
     else:
-        text = f"A {type(source).__name__} is not a campaign. Give a path, a Dataset or sweeps by distance."
-        raise InputError(Problem("not_a_campaign", text))
+        cure = "Give a path, a list of networks or paths, sweeps by distance, or a Dataset."
+        raise InputError(Problem("not_a_campaign", f"A {type(source).__name__} is not a campaign. {cure}"))
 
-    if exclude is None and d0 is None and window is None and settings is None:
+    if all(value is None for value in overrides.values()):
         return sweeps
-    return _overridden(sweeps, Overrides(exclude=exclude, d0=d0, window=window, settings=settings))
+    return _overridden(sweeps, overrides)
 
 
 def _read(declared: Campaign, progress: Progress | None) -> xr.Dataset:

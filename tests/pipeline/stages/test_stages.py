@@ -264,7 +264,7 @@ def test_sweeps_on_different_grids_can_be_cut_saved_and_loaded(tmp_path):
         (lambda s, w: friis.fit(w.assign(path_loss=-w.path_loss)), "negative.*sign"),
         (lambda s, w: friis.fit(7), "int cannot be fitted"),
         (lambda s, w: friis.open_sweeps({}), "no sweeps"),
-        (lambda s, w: friis.open_sweeps([network(1)]), "list is not a campaign"),
+        (lambda s, w: friis.open_sweeps(network(1)), "Network is not a campaign"),
         (lambda s, w: friis.open_sweeps({"35": network(1)}), '"35" is not a distance with its unit'),
         (lambda s, w: friis.open_sweeps({1: np.ones(3)}), "1 m: a ndarray is not a sweep"),
         (lambda s, w: friis.open_sweeps({1: network(1).s21}), "1-port network"),
