@@ -34,8 +34,6 @@ from antenna_benches import (
 from scipy.constants import speed_of_light
 
 import friis
-from friis.instruments.campaign.opening import open_campaign
-from friis.pipeline.gain import measure_gain
 
 ONE_REPEAT = "1 repeat"
 MANY_REPEATS = "2-100 repeats"
@@ -303,9 +301,10 @@ def _process(folder: Path, trial: Trial, bench: Bench, reference: Bench | None) 
     pair = None
     if reference:
         write_campaign(folder / "reference", reference)
-        pair = measure_gain(open_campaign(folder / "reference")).save_pair(folder / "pair")
-        if pair is None:
+        measured = friis.measure_gain(folder / "reference")
+        if not measured.has_pair:
             return None
+        pair = measured.save(folder / "pair")[-1]
     write_campaign(folder / "channel", bench, declare=trial.group == "declared", by_side=trial.by_side)
     return friis.process(folder / "channel", pair=pair)
 

@@ -116,7 +116,7 @@ def trial(row: str, seed: int) -> dict[str, float | str]:
 def planned_trial(plan: Plan, set_up: str, seed: int) -> dict[str, float | str]:
     """A bench that is measured as the plan says, with the scatter that it assumes, an echo and some drift."""
     truth, random = draw("plain horns", 3 * seed + list(SET_UPS).index(set_up)), np.random.default_rng([seed, 13])
-    truth = replace(truth, distances_m=plan.order_m, scatter_db=0.1, drift_db=random.uniform(-0.5, 0.5))
+    truth = replace(truth, distances_m=plan.distances_m, scatter_db=0.1, drift_db=random.uniform(-0.5, 0.5))
     with tempfile.TemporaryDirectory() as folder:
         write_campaign(Path(folder), truth)
         return score(truth, friis.process(folder).audit)
@@ -130,7 +130,7 @@ def show_plans(pool: ProcessPoolExecutor, campaigns: int, first_seed: int) -> No
         seeds = range(first_seed, first_seed + campaigns)
         trials = pd.DataFrame(pool.map(partial(planned_trial, plan, set_up), seeds))
         print(
-            f"| {set_up} | {length_m:g} m | {len(plan.order_m)} | {plan.expected_95_db:.3f} dB | "
+            f"| {set_up} | {length_m:g} m | {len(plan.distances_m)} | {plan.expected_95_db:.3f} dB | "
             f"{(trials.half_width_db <= plan.expected_95_db).mean():.0%} | {trials.half_width_db.median():.3f} dB | "
             f"{trials.covered.mean():.1%} |"
         )

@@ -1,11 +1,11 @@
 """`friis gain`: the antennas' far-field gain, measured with none declared."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..data.errors import InputError, Problem
+from ..data.errors import Problem
 from ..data.result_names import PAIR
 from ..pipeline.output.text_table import TextTable
 from .options import (
@@ -69,30 +69,29 @@ def gain(
       friis gain sweeps --tx-gain horn.csv --out rx
     """
     from ..instruments.campaign.opening import open_campaign
-    from ..instruments.campaign.overrides import Overrides, parse_assignments
+    from ..instruments.campaign.overrides import parse_assignments
     from ..pipeline.gain import measure_gain
 
     with reporting_errors():
-        reference = _reference_side(tx_gain, rx_gain)
-        overrides = Overrides(
-            tx_gain=tx_gain,
-            rx_gain=rx_gain,
-            pattern=pattern,
-            distance_unit=distance_unit,
-            distance=distance,
-            exclude=exclude,
-            d0=d0,
-            window=window,
-            settings=parse_assignments(keys or ()),
-        )
-        opened = open_campaign(campaign, needs_gains=False, **overrides)
+        keywords: dict[str, Any] = {
+            "tx_gain": tx_gain,
+            "rx_gain": rx_gain,
+            "pattern": pattern,
+            "distance_unit": distance_unit,
+            "distance": distance,
+            "exclude": exclude,
+            "d0": d0,
+            "window": window,
+            "settings": parse_assignments(keys or ()),
+        }
         with progress_bar("Reading sweeps", "Extrapolating") as progress:
-            measured = measure_gain(opened, reference, progress)
-        folder = out or opened.results_folder
-        table_path = measured.save(folder) if measured.usable else None
-        pair_path = measured.save_pair(folder)
+            measured = measure_gain(campaign, progress=progress, **keywords)
+        folder = out or open_campaign(campaign, needs_gains=False, **keywords).results_folder
+        written = measured.save(folder) if measured.usable or measured.has_pair else []
+    table_path = written[0] if measured.usable else None
+    pair_path = written[-1] if measured.has_pair else None
 
-    warnings = list(measured.warnings)
+    warnings = list(measured.warning_records)
     if not pair_path and (folder / PAIR).exists():
         text = "is from an earlier run, and these sweeps give no pair. Delete it, unless you know it to be right."
         warnings.append(Problem.in_file(str(folder / PAIR), "earlier_pair_left", text))
@@ -109,23 +108,15 @@ def gain(
         raise typer.Exit(NOT_CONSISTENT)
 
 
-def _reference_side(tx_gain: str | None, rx_gain: str | None) -> Literal["tx", "rx"] | None:
-    """Which antenna's gain is known, if either's is."""
-    if tx_gain and rx_gain:
-        text = "With both gains given there is none to measure. Give one, or check both with `friis run`."
-        raise InputError(Problem("both_gains_given", text))
-    if tx_gain:
-        return "tx"
-    return "rx" if rx_gain else None
-
-
 def _text(path: Path | None) -> str | None:
     return str(path) if path else None
 
 
 def _show_conclusion(measured: "MeasuredGain", table_path: Path | None, pair_path: Path | None) -> None:
+    from ..pipeline.gain import describe_gain
+
     if table_path:
-        headline(f"Usable. {_describe_gain(measured)}", "green")
+        headline(f"Usable. {describe_gain(measured)}", "green")
     elif pair_path:
         headline("Not usable as a far-field gain, so no table was written. The pair is usable.", "yellow")
     else:
@@ -145,24 +136,6 @@ def _show_conclusion(measured: "MeasuredGain", table_path: Path | None, pair_pat
         say(f"With these same two antennas, --pair {whole(pair_path)} takes out their near field too.")
 
 
-def _describe_gain(measured: "MeasuredGain") -> str:
-    """The range of the gain over the band, and its widest 95 % interval."""
-    import numpy as np
-
-    if measured.antenna:
-        subject = "Each antenna's gain" if measured.antenna == "each" else f"The {measured.antenna} antenna's gain"
-        gain_dbi = measured.gain_dbi
-        half_width_db = measured.gain_95_db
-    else:
-        subject = "The sum of both gains"
-        gain_dbi = measured.sum_dbi
-        half_width_db = measured.sum_95_db
-    lowest = f"{np.nanmin(gain_dbi):.2f}"
-    highest = f"{np.nanmax(gain_dbi):.2f}"
-    span = lowest if lowest == highest else f"{lowest} to {highest}"
-    return f"{subject} is {span} dBi, within ±{np.nanmax(half_width_db):.2f} dB."
-
-
 def _show_table(measured: "MeasuredGain", table_path: Path | None) -> None:
     """The gain in a few windows, evenly spread over those where it is known."""
     import numpy as np
@@ -176,12 +149,12 @@ def _show_table(measured: "MeasuredGain", table_path: Path | None) -> None:
     header = ["frequency", "sum of both, dBi"]
     if measured.antenna:
         header.append(f"{measured.antenna} antenna, dBi")
-    known_windows = np.flatnonzero(np.isfinite(measured.sum_dbi))
+    known_windows = np.flatnonzero(np.isfinite(measured.gain_sum_dbi))
     even_steps = np.linspace(0, known_windows.size - 1, _MOST_ROWS).round().astype(int)
     rows = []
     for window in known_windows[np.unique(even_steps)]:
         row = [format_frequency(float(measured.frequency_hz[window]))]
-        row.append(f"{measured.sum_dbi[window]:.2f} ± {measured.sum_95_db[window]:.2f}")
+        row.append(f"{measured.gain_sum_dbi[window]:.2f} ± {measured.gain_sum_95_db[window]:.2f}")
         if measured.antenna:
             row.append(f"{measured.gain_dbi[window]:.2f} ± {measured.gain_95_db[window]:.2f}")
         rows.append(row)

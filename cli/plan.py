@@ -34,33 +34,28 @@ def plan(
       friis plan --band "110-170 GHz" --gain 22.5 --length "3 m"
       friis plan --band ka --gain 10 --length "2 m" --exponent-uncertainty 0.05
     """
-    from ..calibration.near_range import DeclaredAntenna
-    from ..data.settings import AntennaSettings
-    from ..data.units import format_distance, parse_distance_m
-    from ..pipeline.plan import parse_band, plan_campaign, rough_gains_dbi
+    from ..data.units import format_distance
+    from ..pipeline import plan as planner
 
     with reporting_errors():
-        profile = parse_band(band)
-        tx_dbi, rx_dbi = rough_gains_dbi(profile, tx_gain or gain, rx_gain or gain)
-        declared = AntennaSettings.from_keywords(kind=kind, aperture=aperture)
-        nearest_m = None if nearest is None else parse_distance_m(nearest)
-        length_m = parse_distance_m(length)
-        planned = plan_campaign(
-            profile,
-            tx_dbi + rx_dbi,
-            length_m,
-            uncertainty,
-            scatter,
-            nearest_m,
-            tx_over_rx_db=tx_dbi - rx_dbi,
-            antenna=DeclaredAntenna(declared.kind, declared.aperture_m),
-            wanted_exponent=exponent_uncertainty,
+        planned = planner.plan(
+            band,
+            length=length,
+            nearest=nearest,
+            scatter=scatter,
+            gain=gain,
+            tx_gain=tx_gain,
+            rx_gain=rx_gain,
+            kind=kind,
+            aperture=aperture,
+            uncertainty=uncertainty,
+            exponent_uncertainty=exponent_uncertainty,
         )
     if as_json:
         print_json(planned.summary())
         return
 
-    sweeps = f"With {len(planned.order_m)} sweeps"
+    sweeps = f"With {len(planned.distances_m)} sweeps"
     if planned.expected_exponent_95 is None:
         headline(
             f"{sweeps}, expect ±{planned.expected_95_db:.2f} dB or better on the sum of both gains (95 %), if each "
@@ -76,9 +71,9 @@ def plan(
     say_each(planned.notes)
     say(f"Measure in this order. Then {then}.")
     say("")
-    for index, distance_m in enumerate(planned.order_m):
+    for index, distance_m in enumerate(planned.distances_m):
         line = f"{index + 1:4}  {format_distance(distance_m):>8}"
-        if distance_m in planned.order_m[:index]:
+        if distance_m in planned.distances_m[:index]:
             line += "  (again, to show any drift)"
         show([line])
     say(

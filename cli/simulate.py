@@ -56,37 +56,34 @@ def simulate(
       friis simulate bench --setup thz --horns --drift 0.5
       friis simulate lenses --kind lens --gain 40
     """
-    from ..data.settings import AntennaSettings
-    from ..data.units import parse_distance_m
-    from ..pipeline.simulate import Truth, write_campaign
+    from ..pipeline import simulate as simulator
 
     with reporting_errors():
-        distances_m = sorted(parse_distance_m(text) for text in distance or ())
-        truth = Truth(
-            set_up=setup,
-            seed=seed,
-            distances_m=tuple(distances_m) or None,
+        simulator.simulate(
+            folder,
+            setup=setup,
+            distance=distance,
+            repeat=repeat,
             points=points,
-            gain_error_db=gain_error,
+            seed=seed,
+            ideal=ideal,
+            gain_error=gain_error,
             error_shape=error_shape,
-            offset_m=parse_distance_m(offset),
+            offset=offset,
             exponent=exponent,
-            scatter_db=0.0 if ideal else scatter,
-            echo_db=None if ideal else -abs(echo),
-            noise=noise and not ideal,
-            outlier_db=outlier,
-            shift_widths=shift,
-            table_reflection=table,
-            table_below_m=parse_distance_m(table_below),
-            drift_db=drift,
-            repeats_m=tuple(map(parse_distance_m, repeat or ())),
-            compression_db=compression,
-            leakage_db=None if leakage is None else -abs(leakage),
+            scatter=scatter,
+            echo=echo,
+            outlier=outlier,
+            horns=horns,
+            kind=kind,
+            gain=gain,
+            shift=shift,
+            table=table,
+            table_below=table_below,
+            drift=drift,
+            compression=compression,
+            leakage=leakage,
+            noise=noise,
         )
-        kind = AntennaSettings.from_keywords(kind=kind).kind
-        needs_size = any((horns, shift, table))  # only real horns have a beam to shift, or to light a table with
-        if kind or needs_size or gain is not None:
-            truth = truth.with_antennas(kind or "pyramidal", gain)
-        write_campaign(folder, truth)
-    say(f"Wrote {len(truth.declared_m)} simulated sweeps, and their truth.json, to {whole(folder)}")
+    say(f"Wrote {simulator.count_sweeps(folder)} simulated sweeps, and their truth.json, to {whole(folder)}")
     next_step("See what the audit makes of them.", "friis", "run", folder)

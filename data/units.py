@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 from .errors import InputError, Problem
@@ -150,6 +151,15 @@ def parse_positive(value: Any, parse: Callable[[str], float] = float) -> float:
 def parse_length_m(value: Any) -> float:
     """A length above zero, from metres or from text with a unit."""
     return parse_positive(value, parse_distance_m)
+
+
+def parse_signed_length_m(value: Any) -> float:
+    """As `parse_length_m`, but it may be zero or less."""
+    if isinstance(value, str):
+        return parse_distance_m(value)
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(Problem("not_a_length", f'{value!r} is not a length. Give metres, or text like "35 cm".'))
+    return float(value)
 
 
 def parse_carrier_hz(value: Any) -> float:

@@ -27,8 +27,6 @@ import friis
 from friis.calibration.air import absorption_db_per_m
 from friis.calibration.free_space import free_space_loss_db
 from friis.data.outcome import campaign_of
-from friis.instruments.campaign.opening import open_campaign
-from friis.pipeline.gain import measure_gain
 from friis.pipeline.output.charts.audit import sweep_excess_db
 from friis.pipeline.output.charts.channel import flight_chart
 from friis.pipeline.output.charts.chart import BLACK, BLUE, VERMILION, Chart, Scale, Series, points, ramp
@@ -113,7 +111,7 @@ def gains_or_pair() -> Figure:
         hall = Path(folder, "hall")
         write_campaign(reference, lenses)
         write_campaign(hall, replace(lenses, exponent=1.8, seed=1))
-        pair = measure_gain(open_campaign(reference)).save_pair(Path(folder))
+        pair = friis.measure_gain(reference).save(folder)[-1]
         ways = [
             ("Far-field gains", friis.process(hall), VERMILION, "square"),
             ("Measured pair", friis.process(hall, pair=pair), BLUE, "circle"),

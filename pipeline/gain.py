@@ -1,6 +1,7 @@
 """The far-field gain of a pair of antennas, measured with none declared: the work of `friis gain`."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,15 +11,15 @@ import xarray as xr
 
 from ..calibration.planning import WIDEST_USABLE_DB, helpful_distances_m
 from ..data.antennas import MEASURED_MARK, gain_frequencies_hz
-from ..data.arrays import FloatArray
-from ..data.datasets import analysed_band_hz
+from ..data.arrays import FloatArray, finite_or_none
 from ..data.errors import InputError, Problem
 from ..data.findings import Finding, combined_u_db
 from ..data.pair import Pair
+from ..data.result_names import PAIR
 from ..data.schema import json_attribute, warnings_of
 from ..data.settings import SIDES, Settings, settings_of
 from ..data.units import format_distance
-from ..instruments.campaign.opening import Campaign
+from ..instruments.campaign.overrides import Gain, Overrides, given_gain
 from ..instruments.campaign.reading import Progress
 from ..instruments.files import sha256
 from .audit.bands import AuditedBand
@@ -32,10 +33,10 @@ from .audit.pair import pair_band
 from .audit.plausibility import CABLES_IN_LEVEL
 from .audit.verdict import Judgement, far_field_out_of_reach, is_sharp_enough, say_distances
 from .output.files import write_files
-from .output.pair import save_pair
+from .output.pair import pair_bytes
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
-from .stages.open_sweeps import open_sweeps
+from .stages.open_sweeps import SweepSource, open_overridden
 
 GAIN_TABLE = "measured-gain.csv"
 SUM_TABLE = "measured-gain-sum.csv"
@@ -48,7 +49,9 @@ _AT_ONE_DISTANCE = (
 
 @dataclass(frozen=True, eq=False)
 class MeasuredGain:
-    """A pair's far-field gain. Arrays are by window unless stated, and NaN where the gain cannot be known.
+    """Two antennas' far-field gain, from `measure_gain`. Attributes that are not listed here may change.
+
+    Arrays are by window, and NaN where the gain cannot be known.
 
     Attributes
     ----------
@@ -56,13 +59,14 @@ class MeasuredGain:
         The campaign's name.
     simulated : bool
         Whether its sweeps are simulated.
-    distance_m : ndarray
-        Of each sweep that the gain rests on, in metres.
-    band_hz : tuple of float
-        The lowest and the highest frequency that was analysed, in Hz.
+    usable : bool
+        False where a finding shows that the level is not the antennas', or that their far-field gain is too unsure.
+        The arrays are then no gain to use.
+    has_pair : bool
+        Whether the sweeps give the gain sum by frequency and distance, for which the far field need not be in reach.
     frequency_hz : ndarray
         The windows' centres, in Hz.
-    sum_dbi, sum_u_db, sum_95_db : ndarray
+    gain_sum_dbi, gain_sum_u_db, gain_sum_95_db : ndarray
         Both gains together in dBi; and in dB its standard uncertainty, and half the width of its 95 % interval.
     antenna : str or None
         Whose gain `gain_dbi` is: "each", "tx" or "rx". None where only the sum is known.
@@ -72,83 +76,126 @@ class MeasuredGain:
         Sentences on what the gain rests on.
     findings : tuple of Finding
         What bears on the gain.
-    warnings : tuple of Problem
-        On the input.
-    usable : bool
-        False where a finding shows that the level is not the antennas', or that their far-field gain is too unsure.
-    pair : Pair or None
-        The gain sum by frequency and distance. None unless the link is free space, and the level the antennas'.
-    input_sha256 : frozenset of str
-        The hashes of the files that were read, none of which may be replaced.
-    bands : tuple of AuditedBand
-        Those that the gain is known in.
+    warnings : tuple of str
+        `measure_gain` prints nothing, so read them here.
     """
 
     name: str
     simulated: bool
-    distance_m: FloatArray
-    band_hz: tuple[float, float]
+    usable: bool
     frequency_hz: FloatArray
-    sum_dbi: FloatArray
-    sum_u_db: FloatArray
-    sum_95_db: FloatArray
+    gain_sum_dbi: FloatArray
+    gain_sum_u_db: FloatArray
+    gain_sum_95_db: FloatArray
     antenna: str | None
     gain_dbi: FloatArray
     gain_u_db: FloatArray
     gain_95_db: FloatArray
     assumptions: tuple[str, ...]
     findings: tuple[Finding, ...]
-    warnings: tuple[Problem, ...]
-    usable: bool
-    pair: Pair | None
-    input_sha256: frozenset[str]
-    bands: tuple[AuditedBand, ...]
+    warning_records: tuple[Problem, ...]
+    distance_m: FloatArray
+    """Of each sweep that the gain rests on."""
+    _pair: Pair | None
+    _input_sha256: frozenset[str]  # of the files that were read, none of which may be replaced
+    _bands: tuple[AuditedBand, ...]  # those that the gain is known in
+
+    @property
+    def has_pair(self) -> bool:
+        return self._pair is not None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(str(warning) for warning in self.warning_records)
 
     def summary(self) -> dict[str, Any]:
-        """As `friis gain --json` prints it, with None for NaN."""
+        """As `friis gain --json` prints it, without the files' paths and with None for NaN."""
         return {
             "name": self.name,
             "simulated": self.simulated,
             "usable": self.usable,
             "antenna": self.antenna,
-            "frequency_hz": _json_numbers(self.frequency_hz),
-            "gain_sum_dbi": _json_numbers(self.sum_dbi),
-            "gain_sum_u_db": _json_numbers(self.sum_u_db),
-            "gain_sum_95_db": _json_numbers(self.sum_95_db),
-            "gain_dbi": _json_numbers(self.gain_dbi),
-            "gain_95_db": _json_numbers(self.gain_95_db),
+            "frequency_hz": finite_or_none(self.frequency_hz),
+            "gain_sum_dbi": finite_or_none(self.gain_sum_dbi),
+            "gain_sum_u_db": finite_or_none(self.gain_sum_u_db),
+            "gain_sum_95_db": finite_or_none(self.gain_sum_95_db),
+            "gain_dbi": finite_or_none(self.gain_dbi),
+            "gain_95_db": finite_or_none(self.gain_95_db),
             "assumptions": list(self.assumptions),
             "findings": [finding.as_dict() for finding in self.findings],
-            "warnings": [str(warning) for warning in self.warnings],
+            "warnings": list(self.warnings),
         }
 
-    def save(self, folder: Path) -> Path:
-        """Write the table of the antenna's gain, or else of the sum, into `folder`, and return its path."""
-        path = folder / (GAIN_TABLE if self.antenna else SUM_TABLE)
-        if path.is_file() and sha256(path.read_bytes()) in self.input_sha256:
-            text = "is an input, and would be replaced. Name another folder with --out."
-            raise InputError(Problem.in_file(str(path), "gain_table_is_input", text).proposing("--out"))
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the gain's table if it is `usable`, and pair.nc if it `has_pair`, and return their paths.
+
+        The table is measured-gain.csv, or measured-gain-sum.csv where only the sum is known. With neither file to
+        write, it raises an `InputError` that says why.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+        """
+        contents = {}
+        if self.usable:
+            contents[GAIN_TABLE if self.antenna else SUM_TABLE] = self._table().encode()
+        if self._pair:
+            contents[PAIR] = pair_bytes(self._pair)
+        if not contents:
+            refusal = Problem.at(self.name, "no_gain_to_save", "gives no usable gain, so there is nothing to save.")
+            raise InputError(refusal, *(finding.as_problem() for finding in self.findings))
+
+        for name in contents:
+            path = Path(folder, name)
+            if path.is_file() and sha256(path.read_bytes()) in self._input_sha256:
+                text = "is an input, and would be replaced. Name another folder with --out."
+                raise InputError(Problem.in_file(str(path), "gain_file_is_input", text).proposing("--out"))
+        return write_files(Path(folder), contents)
+
+    def __repr__(self) -> str:
+        if self.usable:
+            conclusion = describe_gain(self)
+        else:
+            conclusion = "Not usable as a far-field gain. The pair is usable." if self.has_pair else "Not usable."
+        bullets = [f"- {finding.message}" for finding in self.findings]
+        origin = " (simulated)" if self.simulated else ""
+        return "\n  ".join([f"<friis.MeasuredGain {self.name!r}{origin}: {conclusion}", *bullets]) + ">"
+
+    def _table(self) -> str:
+        """The CSV text of the antenna's gain, or else of the sum."""
         origin = f"{MEASURED_MARK}, from simulated sweeps" if self.simulated else MEASURED_MARK
         statement = (
             f"{origin}. {' '.join(self.assumptions)} The gain is held beyond the outer windows' centres. The standard "
             "uncertainty does not cover these assumptions."
         )
-        frequency_hz, gain_dbi, u_db = np.hstack([self._table_columns(band) for band in self.bands])
-        table = gain_table_text(statement, frequency_hz, gain_dbi, u_db)
-        return write_files(folder, {path.name: table.encode()})[0]
-
-    def save_pair(self, folder: Path) -> Path | None:
-        """Write pair.nc into `folder` if there is a pair, and return its path."""
-        return save_pair(self.pair, folder, self.input_sha256) if self.pair else None
+        frequency_hz, gain_dbi, u_db = np.hstack([self._table_columns(band) for band in self._bands])
+        return gain_table_text(statement, frequency_hz, gain_dbi, u_db)
 
     def _table_columns(self, band: AuditedBand) -> list[FloatArray]:
         """A band's part of the table, in Hz, dBi and dB."""
-        gain_dbi = self.gain_dbi if self.antenna else self.sum_dbi
-        u_db = self.gain_u_db if self.antenna else self.sum_u_db
-        known = band.columns & np.isfinite(self.sum_dbi)
+        gain_dbi = self.gain_dbi if self.antenna else self.gain_sum_dbi
+        u_db = self.gain_u_db if self.antenna else self.gain_sum_u_db
+        known = band.columns & np.isfinite(self.gain_sum_dbi)
         centres_hz = self.frequency_hz[known]
         rows_hz = _rows_hz(band, self.frequency_hz)
         return [rows_hz, np.interp(rows_hz, centres_hz, gain_dbi[known]), np.interp(rows_hz, centres_hz, u_db[known])]
+
+
+def describe_gain(measured: MeasuredGain) -> str:
+    """The range of the gain over the band, and its widest 95 % interval."""
+    if measured.antenna:
+        subject = "Each antenna's gain" if measured.antenna == "each" else f"The {measured.antenna} antenna's gain"
+        gain_dbi = measured.gain_dbi
+        half_width_db = measured.gain_95_db
+    else:
+        subject = "The sum of both gains"
+        gain_dbi = measured.gain_sum_dbi
+        half_width_db = measured.gain_sum_95_db
+    lowest = f"{np.nanmin(gain_dbi):.2f}"
+    highest = f"{np.nanmax(gain_dbi):.2f}"
+    span = lowest if lowest == highest else f"{lowest} to {highest}"
+    return f"{subject} is {span} dBi, within ±{np.nanmax(half_width_db):.2f} dB."
 
 
 class _UncertainGain(NamedTuple):
@@ -159,32 +206,65 @@ class _UncertainGain(NamedTuple):
     half_width_db: FloatArray
 
 
-def measure_gain(campaign: Campaign, reference: str | None = None, progress: Progress | None = None) -> MeasuredGain:
-    """Measure a pair's far-field gain by extrapolation to infinite distance, as gain ranges do [1]_.
+def measure_gain(
+    campaign: SweepSource,
+    *,
+    tx_gain: Gain | None = None,
+    rx_gain: Gain | None = None,
+    pattern: str | None = None,
+    distance_unit: str | None = None,
+    distance: float | str | None = None,
+    exclude: str | Sequence[str] | None = None,
+    d0: float | str | None = None,
+    window: float | str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> MeasuredGain:
+    """Measure two antennas' far-field gain, as `friis gain` does. Writes nothing.
 
-    Each unknown gain is declared as 0 dBi, and the campaign is audited: true sum = declared sum - gain error. One
-    antenna's gain is the sum less the reference's, or else half the sum.
+    The level is extrapolated to infinite distance, as on a gain range (Newell, Baird and Wacker, 1973). That gives the
+    sum of both gains. One antenna's gain is the sum less the reference's, or else half the sum.
 
     Parameters
     ----------
-    campaign : Campaign
-        Sweeps in free space, at several distances if possible.
-    reference : str, optional
-        "tx" or "rx": the side whose declared gain is taken as right. By default the manifest says.
-    progress : callable, optional
-        Is told how far the reading has come.
+    campaign : path, list, mapping or xarray.Dataset
+        Anything that `open_sweeps` takes: sweeps in free space, at several distances if possible.
+    tx_gain, rx_gain : float, path or dict, optional
+        Give one if that antenna is a reference, whose gain is taken as right: in dBi, as a table, or as points.
+    pattern, distance_unit, distance, exclude, d0, window, settings, progress : optional
+        As for `open_sweeps`.
 
     Returns
     -------
     MeasuredGain
-
-    References
-    ----------
-    .. [1] Newell, Baird and Wacker, 1973.
+        Check that it is `usable`.
     """
-    as_declared = campaign.settings()
-    reference = reference or _declared_reference(as_declared)
-    sweeps = open_sweeps(campaign, progress=progress)
+    if tx_gain is not None and rx_gain is not None:
+        text = "With both gains given there is none to measure. Give one, or check both with `friis run`."
+        raise InputError(Problem("both_gains_given", text))
+    overrides = Overrides(
+        tx_gain=tx_gain,
+        rx_gain=rx_gain,
+        pattern=pattern,
+        distance_unit=distance_unit,
+        distance=distance,
+        exclude=exclude,
+        d0=d0,
+        window=window,
+        settings=settings,
+    )
+    sweeps = open_overridden(campaign, overrides, progress)
+    given_sides = [side for side in SIDES if given_gain(overrides, side) is not None]
+    reference = given_sides[0] if given_sides else _declared_reference(settings_of(sweeps))
+    return _extrapolated_gain(sweeps, reference)
+
+
+def _extrapolated_gain(sweeps: xr.Dataset, reference: str | None) -> MeasuredGain:
+    """Declare each unknown gain as 0 dBi, and audit the campaign: true sum = declared sum - gain error.
+
+    The `reference` is "tx" or "rx" if that side's declared gain is taken as right.
+    """
+    as_declared = settings_of(sweeps)
     loss = de_embed(sweeps, tx_gain=None if reference == "tx" else 0, rx_gain=None if reference == "rx" else 0)
     windows = average_windows(loss)
     settings = settings_of(windows)
@@ -225,23 +305,22 @@ def measure_gain(campaign: Campaign, reference: str | None = None, progress: Pro
     return MeasuredGain(
         name=settings.name,
         simulated=settings.simulated,
-        distance_m=windows["distance"].values[audited_rows(shown)],
-        band_hz=analysed_band_hz(loss, settings.analysis.band_hz),
+        usable=_fit_in_one_table(usable_bands, examination.bands),
         frequency_hz=windows["frequency"].values,
-        sum_dbi=gain_sum.gain_dbi,
-        sum_u_db=gain_sum.u_db,
-        sum_95_db=gain_sum.half_width_db,
+        gain_sum_dbi=gain_sum.gain_dbi,
+        gain_sum_u_db=gain_sum.u_db,
+        gain_sum_95_db=gain_sum.half_width_db,
         antenna=antenna,
         gain_dbi=gain.gain_dbi,
         gain_u_db=gain.u_db,
         gain_95_db=gain.half_width_db,
         assumptions=tuple(assumptions),
         findings=in_order(findings, examination.about_set_up),
-        warnings=_warnings(windows, examination.bands),
-        usable=_fit_in_one_table(usable_bands, examination.bands),
-        pair=_pair([band for band in judged if _gives_pair(band, tolerance_db)], windows, as_declared),
-        input_sha256=frozenset(json_attribute(windows, "sha256").values()),
-        bands=tuple(shown),
+        warning_records=_warnings(windows, examination.bands),
+        distance_m=windows["distance"].values[audited_rows(shown)],
+        _pair=_pair([band for band in judged if _gives_pair(band, tolerance_db)], windows, as_declared),
+        _input_sha256=frozenset(json_attribute(windows, "sha256").values()),
+        _bands=tuple(shown),
     )
 
 
@@ -458,8 +537,3 @@ def _warnings(windows: xr.Dataset, bands: Sequence[AuditedBand]) -> tuple[Proble
             warning = Problem("cables_in_level", CABLES_IN_LEVEL)
             warnings.append(warning if band.is_alone else warning.within(band.name))
     return tuple(warnings)
-
-
-def _json_numbers(values: FloatArray) -> list[float | None]:
-    """The values, with None for each that is not finite."""
-    return [value if np.isfinite(value) else None for value in values.tolist()]

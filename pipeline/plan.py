@@ -1,8 +1,11 @@
 """A plan for a campaign that is to measure the gains or an exponent: the work of `friis plan`."""
 
+import json
+import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +23,13 @@ from ..calibration.planning import (
 )
 from ..data.arrays import FloatArray
 from ..data.errors import InputError, Problem, Problems
-from ..data.settings import PROFILES, Profile, Settings
-from ..data.units import format_distance, parse_frequency_hz
-from ..instruments.campaign.gains import given_gain_sum_dbi
+from ..data.settings import PROFILES, AntennaSettings, Profile, Settings
+from ..data.units import format_distance, parse_carrier_hz, parse_frequency_hz, parse_signed_length_m
+from ..instruments.campaign.gains import given_gains_dbi
+from ..instruments.campaign.overrides import Gain
+from .output.files import write_files
+
+GivenBand = str | float | Sequence[float | str]
 
 _DISTANCE_COUNTS = (5, 7, 10, 14, 20, 28)
 _MORE_DISTANCE_COUNTS = (40, 56, 80, 112, 160)  # that are tried against shadowing
@@ -45,12 +52,12 @@ _BETWEEN_BAND_ENDS = re.compile(r"\s*(?:(?<![eE])[-–:]|\bto\b|\.\.)\s*")  # bu
 
 @dataclass(frozen=True)
 class Plan:
-    """Which distances to measure, and what to expect of them.
+    """Which distances to measure, and what to expect of them. It comes from `plan`.
 
     Attributes
     ----------
-    order_m : tuple of float
-        The distances as they are to be measured, in m. The first comes twice more.
+    distances_m : tuple of float
+        The distances in the order in which to measure them, in m. The first comes twice more, to show any drift.
     expected_95_db : float or None
         Half the width of the 95 % interval on the sum of both gains, which nine benches in ten reach, in dB.
     wanted_95_db : float or None
@@ -63,7 +70,7 @@ class Plan:
         In a plan for an exponent: the same two for the channel's floating-intercept exponent.
     """
 
-    order_m: tuple[float, ...]
+    distances_m: tuple[float, ...]
     expected_95_db: float | None
     wanted_95_db: float | None
     farthest_s21_db: float
@@ -74,14 +81,91 @@ class Plan:
     def summary(self) -> dict[str, Any]:
         """The plan as `friis plan --json` prints it."""
         return {
-            "distances_m": self.order_m,
+            "distances_m": list(self.distances_m),
             "expected_95_db": self.expected_95_db,
             "wanted_95_db": self.wanted_95_db,
             "expected_exponent_95": self.expected_exponent_95,
             "wanted_exponent_95": self.wanted_exponent_95,
             "farthest_s21_db": self.farthest_s21_db,
-            "notes": self.notes,
+            "notes": list(self.notes),
         }
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the `summary` as plan.json, and return the paths of what was written.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be.
+        """
+        return write_files(Path(folder), {"plan.json": f"{json.dumps(self.summary(), indent=1)}\n".encode()})
+
+    def __repr__(self) -> str:
+        span = f"{format_distance(min(self.distances_m))} to {format_distance(max(self.distances_m))}"
+        if self.expected_exponent_95 is None:
+            expected = f"±{self.expected_95_db:.2f} dB on the sum of both gains"
+        else:
+            expected = f"±{self.expected_exponent_95:.2g} on the exponent"
+        return "\n  ".join([f"<friis.Plan: {len(self.distances_m)} sweeps from {span}, {expected}", *self.notes]) + ">"
+
+
+def plan(
+    band: GivenBand,
+    *,
+    length: float | str,
+    nearest: float | str | None = None,
+    scatter: float = 0.1,
+    gain: Gain | None = None,
+    tx_gain: Gain | None = None,
+    rx_gain: Gain | None = None,
+    kind: str | None = None,
+    aperture: float | str | None = None,
+    uncertainty: float = 0.15,
+    exponent_uncertainty: float | None = None,
+) -> Plan:
+    """Choose the distances for measuring two gains or an exponent, as `friis plan` does. Writes nothing.
+
+    Each keyword is a flag of that command. A length is in metres, or is text with its unit, like "3 m".
+
+    Parameters
+    ----------
+    band : str, float or pair
+        Like "110-170 GHz" or (110e9, 170e9); one frequency; or a set-up with its noise floor: "ka", "dband" or "thz".
+    length : length
+        The farthest that the antennas can stand apart.
+    nearest : length, optional
+        The nearest that they can stand. By default the plan keeps to their far field.
+    scatter : float
+        The RMS error of aligning, with any shadowing, in dB.
+    gain, tx_gain, rx_gain : float, path or dict
+        The gain of each antenna, or of one, within a few dB: in dBi, as a table, or as points.
+    kind, aperture : str and length, optional
+        The kind of the larger antenna, such as "pyramidal", "lens" or "dish", and its largest dimension.
+    uncertainty : float
+        Half the width of the 95 % interval that is wanted on the sum of the gains, in dB.
+    exponent_uncertainty : float, optional
+        Aim at the channel's exponent instead, with this half-width.
+
+    Returns
+    -------
+    Plan
+    """
+    profile = _profile_of(band)
+    tx_dbi, rx_dbi = _rough_gains_dbi(
+        profile, gain if tx_gain is None else tx_gain, gain if rx_gain is None else rx_gain
+    )
+    declared = AntennaSettings.from_keywords(kind=kind, aperture=aperture)
+    return plan_campaign(
+        profile,
+        gain_sum_dbi=tx_dbi + rx_dbi,
+        length_m=parse_signed_length_m(length),
+        wanted_db=float(uncertainty),
+        scatter_db=float(scatter),
+        nearest_m=None if nearest is None else parse_signed_length_m(nearest),
+        tx_over_rx_db=tx_dbi - rx_dbi,
+        antenna=DeclaredAntenna(declared.kind, declared.aperture_m),
+        wanted_exponent=None if exponent_uncertainty is None else float(exponent_uncertainty),
+    )
 
 
 def plan_campaign(
@@ -300,26 +384,17 @@ def _shortest_run(
     return best_m, expected
 
 
-def parse_band(text: str) -> Profile:
-    """Read the value of --band.
-
-    Parameters
-    ----------
-    text : str
-        A profile's name, one frequency, or two like "110-170 GHz" and "900 MHz to 9 GHz".
-
-    Returns
-    -------
-    Profile
-        The named one, or else one that holds only the band, in Hz.
-    """
-    name = text.strip().lower()
-    if name in PROFILES:
-        return PROFILES[name]
-    ends_hz = _band_ends_hz(text)
+def _profile_of(band: GivenBand) -> Profile:
+    """The set-up of that name; or else a profile that holds only the band, from one frequency or two."""
+    if not isinstance(band, str):
+        ends_hz = [parse_carrier_hz(end) for end in np.array(band, dtype=object).flat]
+    elif band.strip().lower() in PROFILES:
+        return PROFILES[band.strip().lower()]
+    else:
+        ends_hz = _band_ends_hz(band)
     if not 1 <= len(ends_hz) <= 2 or min(ends_hz) <= 0:
         cure = f'Write it like "110-170 GHz", or name {", ".join(PROFILES)}.'
-        raise InputError(Problem.at(f'--band "{text}"', "not_a_band", f"is no band. {cure}"))
+        raise InputError(Problem.at(f'--band "{band}"', "not_a_band", f"is no band. {cure}"))
     return Profile(band_hz=(min(ends_hz), max(ends_hz)))
 
 
@@ -337,25 +412,11 @@ def _band_ends_hz(text: str) -> list[float]:
     return ends_hz
 
 
-def rough_gains_dbi(profile: Profile, tx_gain: str | None, rx_gain: str | None) -> tuple[float, float]:
-    """Average each of two antennas' gains over a band, in dB.
-
-    Parameters
-    ----------
-    profile : Profile
-        Holds the band, in Hz.
-    tx_gain, rx_gain : str or None
-        Each a number in dBi, or the path of a table. None is refused.
-
-    Returns
-    -------
-    tuple of float
-        The mean of each, in dBi.
-    """
-    if not (tx_gain and rx_gain and profile.band_hz):
+def _rough_gains_dbi(profile: Profile, tx_gain: Gain | None, rx_gain: Gain | None) -> tuple[float, float]:
+    """Each antenna's mean gain over the profile's band, in dBi."""
+    if tx_gain is None or rx_gain is None or not profile.band_hz:
         text = "A plan needs the antennas' gains, within a few dB. Add --gain, or --tx-gain and --rx-gain."
         raise InputError(Problem("plan_without_gains", text).proposing("--gain", "--tx-gain", "--rx-gain"))
     frequency_hz = np.linspace(*profile.band_hz)
-    tx_dbi = given_gain_sum_dbi(tx_gain, "0", frequency_hz)[0]
-    rx_dbi = given_gain_sum_dbi("0", rx_gain, frequency_hz)[0]
-    return float(tx_dbi.mean()), float(rx_dbi.mean())
+    gains_dbi, _, _ = given_gains_dbi(tx_gain, rx_gain, frequency_hz)
+    return float(gains_dbi["tx"].mean()), float(gains_dbi["rx"].mean())

@@ -2,12 +2,14 @@
 
 import io
 import json
+import operator
+import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -17,10 +19,13 @@ from ..calibration.free_space import far_field_distance_m
 from ..calibration.horns import Horn, e_plane_pattern, far_gain_dbi, near_field_factor
 from ..data.arrays import ComplexArray, FloatArray
 from ..data.errors import InputError, Problem, Problems, suggest
-from ..data.settings import PROFILES
+from ..data.settings import PROFILES, AntennaSettings
 from ..data.sweep import SIMULATED
-from ..data.units import SPEED_OF_LIGHT_M_S, format_distance
+from ..data.units import SPEED_OF_LIGHT_M_S, format_distance, parse_signed_length_m
 from ..instruments.campaign.folder import MANIFEST, is_stray
+
+ErrorShape = Literal["flat", "low-edge", "high-edge"]
+Distances = float | str | Sequence[float | str] | FloatArray
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,7 @@ _KNOTS = 41  # the horns' integrals change slowly with frequency, so they are wo
 _EDGE_INWARD_SHARES = (0, 1 / 24, 1 / 6, 1 / 4)
 _EDGE_ERROR_SHARES = (1, 0.58, 1 / 3, 0)
 
+_TRUTH = "truth.json"
 _GAIN_TABLE_ROWS = 25
 _FIRST_SWEEP = datetime(2026, 1, 15, 9)
 _BETWEEN_SWEEPS = timedelta(minutes=4)
@@ -90,7 +96,7 @@ class Truth:
     """In each sweep."""
     gain_error_db: float = 0.0
     """Declared minus true gain of both antennas together, at its peak."""
-    error_shape: Literal["flat", "low-edge", "high-edge"] = "flat"
+    error_shape: ErrorShape = "flat"
     """Where in the band the gain error lies."""
     offset_m: float = 0.0
     """True minus declared distance."""
@@ -138,6 +144,9 @@ class Truth:
             nearest = format_distance(1.05 * _NEAREST_SHARE * self.far_field_m, 2)  # clear of the rounding
             text = f"Antennas of this size cannot be simulated nearer than {nearest}. Give longer distances."
             problems.add(Problem("simulated_distance_too_near", text).proposing("--distance"))
+        if self.error_shape not in get_args(ErrorShape):
+            text = f'"{self.error_shape}" is not a shape. {suggest(str(self.error_shape), get_args(ErrorShape))}'
+            problems.add(Problem("unknown_error_shape", text))
         if not 2 <= self.points <= _MOST_POINTS:
             text = f"{self.points} points cannot be simulated. Give from 2 to {_MOST_POINTS:,}."
             problems.add(Problem("simulated_points_out_of_range", text))
@@ -246,6 +255,126 @@ class Truth:
         inward_hz = frequency_hz - start_hz if self.error_shape == "low-edge" else stop_hz - frequency_hz
         inward_share = inward_hz / (stop_hz - start_hz)
         return self.gain_error_db * np.interp(inward_share, _EDGE_INWARD_SHARES, _EDGE_ERROR_SHARES)
+
+
+def simulate(
+    folder: str | os.PathLike[str],
+    *,
+    setup: str = "dband",
+    distance: Distances | None = None,
+    repeat: Distances | None = None,
+    points: int = 801,
+    seed: int = 0,
+    ideal: bool = False,
+    gain_error: float = 0.0,
+    error_shape: ErrorShape = "flat",
+    offset: float | str = 0.0,
+    exponent: float = 2.0,
+    scatter: float = 0.08,
+    echo: float = 40.0,
+    outlier: float = 0.0,
+    horns: bool = False,
+    kind: str | None = None,
+    gain: float | None = None,
+    shift: float = 0.0,
+    table: float = 0.0,
+    table_below: float | str = 0.05,
+    drift: float = 0.0,
+    compression: float = 0.0,
+    leakage: float | None = None,
+    noise: bool = True,
+) -> Path:
+    """Write a simulated campaign with a known truth, as `friis simulate` does.
+
+    Each keyword is a flag of that command. A length is in metres, or is text with its unit, like "35 cm".
+
+    Parameters
+    ----------
+    folder : path
+        A new or empty folder, or one that holds this very campaign already.
+    setup : {"ka", "dband", "thz"}
+        The band, the noise floor, and the usual distances and gains.
+    distance : length or list, optional
+        In place of the set-up's distances.
+    repeat : length or list, optional
+        Distances that are measured again at the end.
+    points : int
+        In each sweep.
+    seed : int
+        The same seed gives the same files.
+    ideal : bool
+        Whether to leave out the scatter, the echo and the noise.
+    gain_error : float
+        The declared minus the true gain of both antennas together, in dB.
+    error_shape : {"flat", "low-edge", "high-edge"}
+        Where in the band that error lies.
+    offset : length
+        The true minus the declared distance.
+    exponent : float
+        The path-loss exponent beyond 10 cm.
+    scatter : float
+        Each sweep's RMS error of alignment, in dB.
+    echo : float
+        How far the echo between the antennas lies under the direct path, in dB.
+    outlier : float
+        The extra loss of one sweep, in dB.
+    horns : bool
+        Whether the antennas are real pyramidal horns, with their near field. By default they are points.
+    kind, gain : str and float, optional
+        Real antennas of this kind, such as "lens" or "dish", and their gain at the top of the band in dBi.
+    shift : float
+        How far one horn stands to the side, in widths of its aperture.
+    table, table_below : float and length
+        The share of the field that a table under the horns reflects, and how far under them it lies.
+    drift : float
+        The extra loss that builds up over the run, in dB.
+    compression : float
+        How low the receiver reads the strongest sweep, in dB.
+    leakage : float, optional
+        S21 of a path past the antennas, in dB, like -50.
+    noise : bool
+        Whether there is noise, at the set-up's floor.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder, which `process` takes. It holds the sweeps, a manifest, the declared gain in horn.csv, and
+        truth.json. With a gain error, horn-true.csv holds the right gain.
+    """
+    truth = Truth(
+        set_up=setup,
+        seed=operator.index(seed),
+        distances_m=tuple(sorted(_distances_m(distance))) or None,
+        points=operator.index(points),
+        gain_error_db=float(gain_error),
+        error_shape=error_shape,
+        offset_m=parse_signed_length_m(offset),
+        exponent=float(exponent),
+        scatter_db=0.0 if ideal else float(scatter),
+        echo_db=None if ideal else -abs(float(echo)),
+        noise=bool(noise and not ideal),
+        outlier_db=float(outlier),
+        shift_widths=float(shift),
+        table_reflection=float(table),
+        table_below_m=parse_signed_length_m(table_below),
+        drift_db=float(drift),
+        repeats_m=_distances_m(repeat),
+        compression_db=float(compression),
+        leakage_db=None if leakage is None else -abs(float(leakage)),
+    )
+    kind = AntennaSettings.from_keywords(kind=kind).kind
+    needs_size = any((horns, shift, table))  # only real horns have a beam to shift, or to light a table with
+    if kind or needs_size or gain is not None:
+        truth = truth.with_antennas(kind or "pyramidal", gain)
+    write_campaign(Path(folder), truth)
+    return Path(folder)
+
+
+def _distances_m(given: Distances | None) -> tuple[float, ...]:
+    """None, one or several distances, each in metres or as text with its unit."""
+    if given is None:
+        return ()
+    return tuple(parse_signed_length_m(distance) for distance in np.array(given, dtype=object).flat)
 
 
 def simulate_s21(truth: Truth) -> tuple[FloatArray, ComplexArray]:
@@ -468,6 +597,11 @@ def write_campaign(folder: Path, truth: Truth) -> list[Path]:
     return [folder / name for name in files]
 
 
+def count_sweeps(folder: Path) -> int:
+    """How many sweeps the simulated campaign in this folder has."""
+    return len(json.loads((folder / _TRUTH).read_bytes())["distances_m"])
+
+
 def _is_occupied(folder: Path) -> bool:
     """Whether the path is a file, or a folder with more in it than stray files."""
     if folder.is_dir():
@@ -515,7 +649,7 @@ def campaign_files(truth: Truth) -> dict[str, str]:
     described |= {"distances_m": truth.declared_m, "outlier_index": truth.outlier, "outlier": outlier_file}
     if truth.aperture:
         described["aperture"] = truth.aperture._asdict()
-    files["truth.json"] = json.dumps(described, indent=1) + "\n"
+    files[_TRUTH] = json.dumps(described, indent=1) + "\n"
     return files
 
 

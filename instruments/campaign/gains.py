@@ -107,14 +107,6 @@ def given_gains_dbi(
     return gains_dbi, hashes, list(warnings)
 
 
-def given_gain_sum_dbi(
-    tx_gain: Gain, rx_gain: Gain, frequency_hz: FloatArray
-) -> tuple[FloatArray, dict[str, str], list[Problem]]:
-    """As `given_gains_dbi`, with the sum of both gains in dBi."""
-    gains_dbi, hashes, warnings = given_gains_dbi(tx_gain, rx_gain, frequency_hz)
-    return gains_dbi["tx"] + gains_dbi["rx"], hashes, warnings
-
-
 def _antenna_gain(
     settings: Settings,
     side: str,

@@ -1,18 +1,11 @@
-"""Writing pair.nc. docs/results.md describes its layout."""
-
-from collections.abc import Collection
-from pathlib import Path
+"""The content of pair.nc. docs/results.md describes its layout."""
 
 import xarray as xr
 
 from ..._version import __version__
-from ...data.errors import InputError, Problem
 from ...data.pair import Pair, PairBand
-from ...data.result_names import PAIR
 from ...data.schema import PAIR_BAND, PAIR_CONVENTION, PAIR_FORMAT, as_json_attributes, build
 from ...data.settings import with_settings
-from ...instruments.files import sha256
-from .files import write_files
 from .netcdf_bytes import encode_netcdf
 
 _COMMENT = (
@@ -21,31 +14,8 @@ _COMMENT = (
 )
 
 
-def save_pair(pair: Pair, folder: Path, input_hashes: Collection[str] = ()) -> Path:
-    """Write pair.nc, whole or not at all.
-
-    Parameters
-    ----------
-    pair : Pair
-    folder : Path
-        It is made if need be.
-    input_hashes : collection of str
-        The SHA-256 of the reference's inputs other than its sweeps. No input is replaced.
-
-    Returns
-    -------
-    Path
-        The file.
-    """
-    path = folder / PAIR
-    if path.is_file() and sha256(path.read_bytes()) in {*pair.sweep_sha256, *input_hashes}:
-        text = "is an input, and would be replaced. Name another folder with --out."
-        raise InputError(Problem.in_file(str(path), "pair_is_input", text).proposing("--out"))
-    return write_files(folder, {PAIR: pair_bytes(pair)})[0]
-
-
 def pair_bytes(pair: Pair) -> bytes:
-    """The content of pair.nc. It holds no time of writing, so the same pair keeps the same hash."""
+    """The file holds no time of writing, so the same pair keeps the same hash."""
     attrs = {
         "Conventions": f"{PAIR_CONVENTION}-{PAIR_FORMAT}",
         "title": pair.name,

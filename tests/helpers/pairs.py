@@ -5,7 +5,7 @@ from campaigns import C, link, name_of, write_s2p
 
 from friis.data.pair import Pair, PairBand
 from friis.data.settings import Settings
-from friis.pipeline.output.pair import save_pair
+from friis.pipeline.output.pair import pair_bytes
 
 WAIST_M = 0.03
 LENS_HZ = np.linspace(110e9, 119e9, 61)
@@ -39,7 +39,9 @@ def lens_band(start_hz=110e9, stop_hz=119e9, extra_db=0.0):
 def write_pair(folder, *bands, simulated=False, hashes=(), **settings):
     """`settings` are the reference's, as a manifest would hold them."""
     pair = Pair(bands or (lens_band(),), "bench", simulated, frozenset(hashes), Settings.model_validate(settings))
-    return save_pair(pair, folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "pair.nc").write_bytes(pair_bytes(pair))
+    return folder / "pair.nc"
 
 
 def write_channel(folder, exponent=1.8, distances_m=LENS_M, frequency_hz=LENS_HZ, manifest=None):

@@ -251,10 +251,6 @@ def test_a_file_that_is_no_sound_pair_is_refused(hall, pair, tmp_path):
     assert refusal(friis.de_embed, sweeps, pair=pair).code == "newer_pair_format"
 
 
-def test_a_pair_never_replaces_an_input(pair):
-    assert refusal(write_pair, pair.parent, hashes=[digest(pair)]).code == "pair_is_input"
-
-
 # In an archive
 
 
