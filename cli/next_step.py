@@ -99,18 +99,13 @@ def pointing_to_gain(context: typer.Context) -> Iterator[None]:
 
 def _offer_gain(context: typer.Context) -> None:
     """Measure the gain as `friis gain` would, and offer that command if it gives a table."""
-    from ..instruments.campaign.opening import open_campaign
     from ..instruments.campaign.overrides import parse_assignments
     from ..pipeline.gain import measure_gain
 
     given = context.params
     flags = {name: given[name] for name in _FLAGS_FOR_READING}
-    reference = next((side for side in ("tx", "rx") if given[f"{side}_gain"]), None)
     try:
-        campaign = open_campaign(
-            given["campaign"], needs_gains=False, settings=parse_assignments(given["keys"]), **flags
-        )
-        is_usable = measure_gain(campaign, reference).usable
+        is_usable = measure_gain(given["campaign"], settings=parse_assignments(given["keys"]), **flags).usable
     except InputError:
         is_usable = False
     if not is_usable:

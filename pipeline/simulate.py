@@ -24,7 +24,7 @@ from ..data.sweep import SIMULATED
 from ..data.units import SPEED_OF_LIGHT_M_S, format_distance, parse_signed_length_m
 from ..instruments.campaign.folder import MANIFEST, is_stray
 
-ErrorShape = Literal["flat", "low-edge", "high-edge"]
+GainErrorShape = Literal["flat", "low-edge", "high-edge"]
 Distances = float | str | Sequence[float | str] | FloatArray
 
 
@@ -96,7 +96,7 @@ class Truth:
     """In each sweep."""
     gain_error_db: float = 0.0
     """Declared minus true gain of both antennas together, at its peak."""
-    error_shape: ErrorShape = "flat"
+    error_shape: GainErrorShape = "flat"
     """Where in the band the gain error lies."""
     offset_m: float = 0.0
     """True minus declared distance."""
@@ -144,8 +144,8 @@ class Truth:
             nearest = format_distance(1.05 * _NEAREST_SHARE * self.far_field_m, 2)  # clear of the rounding
             text = f"Antennas of this size cannot be simulated nearer than {nearest}. Give longer distances."
             problems.add(Problem("simulated_distance_too_near", text).proposing("--distance"))
-        if self.error_shape not in get_args(ErrorShape):
-            text = f'"{self.error_shape}" is not a shape. {suggest(str(self.error_shape), get_args(ErrorShape))}'
+        if self.error_shape not in get_args(GainErrorShape):
+            text = f'"{self.error_shape}" is not a shape. {suggest(str(self.error_shape), get_args(GainErrorShape))}'
             problems.add(Problem("unknown_error_shape", text))
         if not 2 <= self.points <= _MOST_POINTS:
             text = f"{self.points} points cannot be simulated. Give from 2 to {_MOST_POINTS:,}."
@@ -267,7 +267,7 @@ def simulate(
     seed: int = 0,
     ideal: bool = False,
     gain_error: float = 0.0,
-    error_shape: ErrorShape = "flat",
+    error_shape: GainErrorShape = "flat",
     offset: float | str = 0.0,
     exponent: float = 2.0,
     scatter: float = 0.08,
