@@ -304,7 +304,7 @@ class ChannelFit:
     def as_dict(self) -> dict[str, Any]:
         """As in summary.json."""
         return {
-            **_estimates_as_dict(self.parameters, self.intervals),
+            **estimates_as_dict(self.parameters, self.intervals),
             "sigma_db": self.sigma_db,
             "points": self.points,
             "exponent_shares": dict(self.exponent_shares),
@@ -349,7 +349,7 @@ class Fit:
             "frequency_hz": self.frequency_hz,
             "points": self.points,
             "sigma_db": self.sigma_db,
-            **_estimates_as_dict(self.parameters, self.intervals),
+            **estimates_as_dict(self.parameters, self.intervals),
             "channel": None if self.channel is None else self.channel.as_dict(),
         }
 
@@ -369,7 +369,7 @@ class OmittedFit:
 
 @dataclass(frozen=True)
 class Advice:
-    """The fit whose channel has the exponent to quote for a group, and what would narrow its interval most."""
+    """Which fit a group's answer is, and what would narrow the interval of its exponent most."""
 
     group: Group
     model: str
@@ -413,7 +413,7 @@ class Score:
 
 @dataclass(frozen=True)
 class Choice:
-    """The prediction tests of one group, and the model that they recommend, if any."""
+    """The prediction tests of one group, and what they say of its answer's model."""
 
     group: Group
     model: str | None
@@ -447,7 +447,7 @@ def intervals_around(parameters: Mapping[str, float], half_widths: Iterable[floa
     return intervals
 
 
-def _estimates_as_dict(values: Mapping[str, float], intervals: Mapping[str, Interval]) -> dict[str, Any]:
+def estimates_as_dict(values: Mapping[str, float], intervals: Mapping[str, Interval]) -> dict[str, Any]:
     """As in summary.json, where the terms stand apart from the model's own parameters."""
     ends = {name: None if interval is None else list(interval) for name, interval in intervals.items()}
     parameters, terms = _split_terms(values)

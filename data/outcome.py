@@ -9,6 +9,7 @@ from typing import Any
 
 import xarray as xr
 
+from .answer import Answer
 from .arrays import FloatArray
 from .datasets import sweeps_of
 from .errors import Problem
@@ -167,13 +168,15 @@ class Outcome:
         A sentence for each thing that was done to the points.
     warnings : sequence of Problem
     fits : sequence of Fit
+    answers : sequence of Answer
+        What to quote for each group, in the order of `groups`.
     omitted : sequence of OmittedFit
     omitted_channels : sequence of OmittedFit
         Why a fit has no `channel`.
     channel_notes : sequence of str
         A sentence for each thing that was done or assumed for the channel's fits.
     channel_advice : sequence of Advice
-        For each group whose channel has an exponent with an interval.
+        For each group whose answer is a fit of the channel.
     channel_groups : sequence of PointGroup
         The points of the channel's fits, where `friis fit` had a campaign among its inputs.
     choices : sequence of Choice
@@ -198,6 +201,7 @@ class Outcome:
     notes: Sequence[str]
     warnings: Sequence[Problem]
     fits: Sequence[Fit] = ()
+    answers: Sequence[Answer] = ()
     omitted: Sequence[OmittedFit] = ()
     omitted_channels: Sequence[OmittedFit] = ()
     channel_notes: Sequence[str] = ()

@@ -21,6 +21,7 @@ from .fitting.options import GainOrTable, Length, Texts, parse_options
 from .process import process
 from .results import FitResult, Result, load, outcome_of, result_file
 from .stages.fit import fit as fit_stage
+from .stages.fit import with_advice, with_answers
 
 FitInput = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Result
 
@@ -169,7 +170,8 @@ def fit(
     stale: list[Problem] = []
     items = _open_campaigns(inputs, options, stale)
     outcome = fit_stage(items, options)
-    return FitResult(replace(outcome, warnings=[*stale, *outcome.warnings]))
+    outcome = replace(outcome, warnings=[*stale, *outcome.warnings])
+    return FitResult(with_advice(with_answers(outcome), items))
 
 
 def _open_campaigns(inputs: Sequence[Any], options: FitOptions, stale: list[Problem]) -> list[Any]:

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from ..calibration.free_space import excess_loss_db
+from ..data.answer import Answer
 from ..data.arrays import FloatArray, finite_or_none
 from ..data.datasets import analysed_band_hz
 from ..data.errors import InputError, Problem
@@ -20,7 +21,7 @@ from ..data.findings import Audit
 from ..data.fits import SWEEP_VALUES
 from ..data.outcome import CampaignOutcome, Outcome, campaign_of
 from ..data.result_names import DATASET, FIT_DATASET, SUMMARY
-from ..data.schema import FORMAT, json_attribute, set_origin, warnings_of
+from ..data.schema import FORMAT, as_json_attributes, json_attribute, set_origin, warnings_of
 from ..data.settings import settings_of
 from ..data.sweep import DelayProfile, Sweep
 from ..instruments.campaign.folder import RESULTS
@@ -28,6 +29,7 @@ from ..instruments.netcdf import NETCDF_ERRORS, decode_netcdf
 from .audit.corrections import effects_on_fits
 from .fitting.fits import sweep_fields
 from .fitting.predict import Places, predict_path_loss
+from .output.answer import describe_answers
 from .output.netcdf import (
     points_dataset,
     restore_audit,
@@ -39,13 +41,15 @@ from .output.netcdf import (
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
 from .stages.average_windows import with_noise_floor
-from .stages.fit import group_windows, with_model_choice, with_statistics
+from .stages.fit import group_windows, with_advice, with_answers, with_model_choice, with_shadowing, with_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 else:  # `friis run` must not pay for importing Matplotlib
     Axes = Figure = Any
+
+_MOST_ANSWERS_IN_REPR = 6
 
 
 class _AnyResult:
@@ -63,6 +67,11 @@ class _AnyResult:
     def warnings(self) -> tuple[str, ...]:
         """The warnings on the input."""
         return tuple(str(warning) for warning in self._outcome.warnings)
+
+    @property
+    def answer(self) -> list[Answer]:
+        """What to quote for each group, with the fields that `answer` has in summary.json."""
+        return list(self._outcome.answers)
 
     @cached_property
     def fits(self) -> pd.DataFrame:
@@ -164,6 +173,16 @@ class _AnyResult:
 
         return [name for name, figure in FIGURES.items() if figure.chart(outcome_of(self), Selection())]
 
+    def _repr_with(self, facts: str) -> str:
+        """A line with these facts, and then the first answers, each under its grave caveats."""
+        lines = [f"<friis.{type(self).__name__} {self.name!r}: {facts}>"]
+        texts = describe_answers(self._outcome)
+        for text in texts[:_MOST_ANSWERS_IN_REPR]:
+            lines += [*(caveat for caveat in text.above if caveat not in lines), text.headline]
+        if len(texts) > _MOST_ANSWERS_IN_REPR:
+            lines.append(f"`answer` has all {len(self._outcome.answers)} groups.")
+        return "\n".join(lines)
+
     def _repr_html_(self) -> str:
         from .output.report.notebook import render_cell
 
@@ -193,6 +212,7 @@ class Result(_AnyResult):
     Attributes
     ----------
     name : str
+    answer : list
     dataset : xarray.Dataset
     fits : pandas.DataFrame
     audit : Audit
@@ -223,7 +243,7 @@ class Result(_AnyResult):
 
     def __repr__(self) -> str:
         sweeps, windows = self._campaign.path_loss_db.shape
-        return f"<friis.Result {self.name!r}: {sweeps} sweeps, {windows} windows, {self.audit.verdict}>"
+        return self._repr_with(f"{sweeps} sweeps, {windows} windows, {self.audit.verdict}")
 
     # Shorthands, which are no part of the documented interface.
 
@@ -266,6 +286,7 @@ class FitResult(_AnyResult):
     Attributes
     ----------
     name : str
+    answer : list
     dataset : xarray.Dataset
     fits : pandas.DataFrame
     warnings : tuple of str
@@ -301,7 +322,7 @@ class FitResult(_AnyResult):
         outcome = self._outcome
         verdicts = dict.fromkeys(source.verdict for source in outcome.sources if source.verdict)
         facts = ", ".join([f"{len(outcome.fits)} fits in {len(outcome.groups)} groups", *verdicts])
-        return f"<friis.FitResult {self.name!r}: {facts}>"
+        return self._repr_with(facts)
 
 
 def outcome_of(result: _AnyResult) -> Outcome:
@@ -310,7 +331,7 @@ def outcome_of(result: _AnyResult) -> Outcome:
     A pooled fit gets its statistics and its prediction tests here, once, so that the fitted numbers come quickly.
     """
     if result._outcome.campaign is None and not result._outcome.choices:
-        result._outcome = with_model_choice(with_statistics(result._outcome))
+        result._outcome = with_model_choice(with_shadowing(with_statistics(result._outcome)))
     return result._outcome
 
 
@@ -322,12 +343,12 @@ def campaign_outcome(
     profiles: Sequence[DelayProfile | None],
     delay_notes: Sequence[str],
 ) -> Outcome:
-    """Put a campaign's outcome together, in the same way whether it was just processed or loaded.
+    """Find the answers of a campaign that was just processed, and put its outcome together.
 
     Parameters
     ----------
     fitted : Outcome
-        The groups of its windows, and their fits.
+        The groups of its windows, their fits and their statistics.
     windows : xarray.Dataset
         The root of campaign.nc.
     loss : xarray.Dataset
@@ -340,6 +361,27 @@ def campaign_outcome(
     -------
     Outcome
     """
+    fitted = with_shadowing(with_advice(_with_campaign_answers(fitted, audit), [windows]))
+    windows = windows.assign_attrs(as_json_attributes(statistics=fitted.statistics))
+    return _assembled(fitted, windows, loss, audit, profiles, delay_notes)
+
+
+def _with_campaign_answers(fitted: Outcome, audit: Audit) -> Outcome:
+    """A campaign is fitted before it is audited, so its source learns of the findings only here."""
+    findings = [finding.as_dict() for finding in audit.findings]
+    sources = [replace(source, verdict=audit.verdict, findings=findings) for source in fitted.sources]
+    return replace(fitted, answers=with_answers(replace(fitted, sources=sources)).answers)
+
+
+def _assembled(
+    fitted: Outcome,
+    windows: xr.Dataset,
+    loss: xr.Dataset,
+    audit: Audit,
+    profiles: Sequence[DelayProfile | None],
+    delay_notes: Sequence[str],
+) -> Outcome:
+    """A campaign's outcome from its parts, in the same way whether they were just worked out or loaded."""
     settings = settings_of(windows)
     campaign = CampaignOutcome(
         windows=windows,
@@ -360,6 +402,7 @@ def campaign_outcome(
         comparisons=json_attribute(windows, "comparisons"),
         statistics=json_attribute(windows, "statistics", []),
         scans=json_attribute(windows, "scans", []),
+        channel_groups=(),  # the windows hold those points
         campaign=campaign,
     )
 
@@ -396,7 +439,8 @@ def load(path: str | os.PathLike[str]) -> Result | FitResult:
             set_origin(groups["/"], file)
             return Result(_restore_campaign(groups))
         summary = json_attribute(groups["fits"], "summary") or _summary_beside(file)
-        return FitResult(restore_pooled(groups, summary))
+        pooled = restore_pooled(groups, summary)
+        return FitResult(pooled if pooled.answers else with_answers(pooled))
     except InputError:
         raise
     except NETCDF_ERRORS:
@@ -422,7 +466,9 @@ def _restore_campaign(groups: Mapping[str, xr.Dataset]) -> Outcome:
     fitted = with_stored_fits(group_windows(windows), groups["fits"])
     audit = restore_audit(windows, groups["audit"])
     profiles, delay_notes = restore_delays(windows, groups["delay"])
-    return campaign_outcome(fitted, windows, loss, audit, profiles, delay_notes)
+    if not fitted.answers:  # as earlier releases wrote it
+        fitted = _with_campaign_answers(fitted, audit)
+    return _assembled(fitted, windows, loss, audit, profiles, delay_notes)
 
 
 def _summary_beside(file: Path) -> dict[str, Any]:

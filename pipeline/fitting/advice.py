@@ -1,11 +1,9 @@
-"""The exponent to quote for each group, and what would narrow its interval most."""
+"""What would narrow the interval of a quoted exponent most."""
 
 from collections.abc import Sequence
 
 from ...data.fits import SCATTER, Advice, Fit
 from ...data.settings import Settings
-
-_FLOATING_MODELS = ("abg", "fi")  # a wrong level leaves their exponents alone
 
 _CURES = {
     SCATTER: ("the scatter of the positions", "measure more positions, over a wider span of distances"),
@@ -34,23 +32,22 @@ _CURES = {
 _DESCRIBE_ANTENNAS = "declare each antenna's `kind` and `aperture` under [tx] and [rx]"
 
 
-def advise(fits: Sequence[Fit], campaigns: Sequence[Settings]) -> Advice | None:
-    """Say which of a group's fits has the exponent to quote, and what would narrow that exponent's interval most.
+def advise(fit: Fit, campaigns: Sequence[Settings]) -> Advice | None:
+    """Say what would narrow the interval of the channel's exponent most.
 
     Parameters
     ----------
-    fits : sequence of Fit
-        All of one group, with their channels.
+    fit : Fit
+        That of a group's answer.
     campaigns : sequence of Settings
         Those of the campaigns among the inputs, for what they declare of their antennas.
 
     Returns
     -------
     Advice or None
-        None where no exponent of the channel has an interval.
+        None where the fit has no channel, or is exact.
     """
-    fit = _fit_to_quote([fit for fit in fits if fit.channel and fit.channel.exponent_shares])
-    if fit is None or fit.channel is None:
+    if fit.channel is None or not fit.channel.exponent_shares:
         return None
     shares = fit.channel.exponent_shares
     source = max(shares, key=shares.__getitem__)
@@ -60,17 +57,6 @@ def advise(fits: Sequence[Fit], campaigns: Sequence[Settings]) -> Advice | None:
         cure = _DESCRIBE_ANTENNAS
     sentence = f"To narrow its interval, {cure}: {100 * shares[source]:.0f} % of its variance is due to {subject}."
     return Advice(fit.group, fit.model, fit.frequency_hz, source, sentence)
-
-
-def _fit_to_quote(fits: Sequence[Fit]) -> Fit | None:
-    """A fit over the band before one of a window, and then a floating intercept first. Of windows, the middle one."""
-    candidates = [fit for fit in fits if fit.frequency_hz is None] or fits
-    if not candidates:
-        return None
-    models = [fit.model for fit in candidates]
-    model = next((name for name in _FLOATING_MODELS if name in models), models[0])
-    of_model = [fit for fit in candidates if fit.model == model]
-    return of_model[len(of_model) // 2]
 
 
 def _describes_antennas(settings: Settings) -> bool:

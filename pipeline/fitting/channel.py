@@ -6,7 +6,7 @@ sweeps share. Those ride along with its points as further columns. A table's poi
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,8 +31,10 @@ from ...data.fits import (
     samples_of,
     used_texts,
 )
+from ...data.outcome import Outcome
 from ...data.schema import json_attribute
 from ...data.units import format_frequency
+from ..models.choice import BenchErrors
 from ..models.model import Need
 from ..models.registry import MODELS
 from ..models.sensitivity import parameter_changes
@@ -224,6 +226,10 @@ def _error_columns(points: pd.DataFrame) -> list[str]:
     return [name for name in points.columns if name.startswith(_ERROR)]
 
 
+def _error_source(column: str) -> str:
+    return column.removeprefix(_ERROR).rpartition(":")[0]
+
+
 def _is_left_out(points: pd.DataFrame) -> BoolArray:
     return np.isnan(points[_CORRECTION].to_numpy()) & points[_CAMPAIGN].notna().to_numpy()
 
@@ -241,6 +247,28 @@ def _corrected(points: pd.DataFrame) -> pd.DataFrame:
                 name += f" of input {campaign_number}"
             columns[name] = ((step == step_number) & (campaign == campaign_number)).astype(float)
     return points.assign(**columns)
+
+
+def channel_group_of(outcome: Outcome, group: PointGroup) -> PointGroup:
+    """The points to which the channel of one of an outcome's groups was fitted. A table's are its own."""
+    for channel_group in outcome.channel_groups:
+        if channel_group.labels == group.labels:
+            return channel_group
+    return _channel_group(group) if has_campaign(group.points) else group  # as in a stored campaign
+
+
+def _channel_group(group: PointGroup) -> PointGroup:
+    both = None if group.with_co_polarized is None else _channel_points(group.with_co_polarized)
+    return replace(group, points=_channel_points(group.points), with_co_polarized=both)
+
+
+def bench_errors(points: pd.DataFrame, without: Collection[str] = ()) -> BenchErrors:
+    """The errors that the channel's points share, `without` those of some sources. A table's points have none."""
+    columns = [name for name in _error_columns(points) if _error_source(name) not in without]
+    if not columns:
+        return BenchErrors(np.empty((len(points), 0)), np.zeros(len(points), dtype=int))
+    errors_db = np.nan_to_num(points[columns].to_numpy(dtype=float))  # an input has only its own
+    return BenchErrors(errors_db, _campaign_numbers(points))
 
 
 def _channel_points(points: pd.DataFrame) -> pd.DataFrame:
@@ -343,8 +371,7 @@ def fit_channel(
     if not has_campaign(all_points):
         return GroupChannel({(fit.model, fit.frequency_hz): _of_a_table(fit) for fit in fits}, [], group)
 
-    both = None if group.with_co_polarized is None else _channel_points(group.with_co_polarized)
-    group = replace(group, points=_channel_points(group.points), with_co_polarized=both)
+    group = _channel_group(group)
     if group.points.empty:
         return _without_channel(fits, "every point is left out")
     fitted_models = {fit.model for fit in fits}
@@ -401,12 +428,10 @@ class _SharedErrors:
     """The errors that some points share. Each is independent of the others, and of its namesake in another campaign."""
 
     def __init__(self, points: pd.DataFrame) -> None:
-        columns = _error_columns(points)
-        column_sources = [name.removeprefix(_ERROR).rpartition(":")[0] for name in columns]
+        column_sources = [_error_source(name) for name in _error_columns(points)]
         self.sources = list(dict.fromkeys(column_sources))
         self.is_of_source = np.equal.outer(np.array(column_sources, dtype=str), np.array(self.sources, dtype=str))
-        self.errors_db = np.nan_to_num(points[columns].to_numpy(dtype=float))  # an input has only its own
-        self.campaigns = _campaign_numbers(points)
+        self.errors_db, self.campaigns = bench_errors(points)
         self.samples: Samples = samples_of(points)
 
     def variances(self, fits: Sequence[Fit], held: Sequence[str], d0_m: float) -> dict[str, list[list[float]]]:

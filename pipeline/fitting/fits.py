@@ -30,7 +30,7 @@ from ..models.linear import only_frequency_hz
 from ..models.model import Need
 from ..models.registry import MODELS, fit_each_frequency
 from ..models.regression import UndeterminedError, is_censored
-from ..models.shadowing import MOST_SORTED, check_shadowing
+from ..models.shadowing import MOST_SORTED
 from ..models.validation import MOST_SIGMA_DB, WHAT_TO_LOOK_AT, choose, make_splits, run_trials
 from .groups import COMBINED
 from .points import meaning
@@ -144,8 +144,13 @@ def cautions(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0_m: 
     return [warning.within(describe_group(group.labels)) for warning in warnings]
 
 
+def nearer_than_d0(group: PointGroup, d0_m: float) -> int:
+    """How many of a group's points lie nearer than the reference distance, which is in metres."""
+    return int(np.count_nonzero(group.samples.distance_m < d0_m * (1 - _ROUNDING)))
+
+
 def _group_cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iterator[Problem]:
-    nearer_count = np.count_nonzero(group.samples.distance_m < d0_m * (1 - _ROUNDING))
+    nearer_count = nearer_than_d0(group, d0_m)
     if nearer_count:
         text = (
             f"{nearer_count} points are nearer than the reference distance, {format_distance(d0_m)}, where the "
@@ -266,23 +271,19 @@ def compare_group(group: PointGroup, options: FitOptions) -> list[dict[str, Any]
     return entries
 
 
-def group_statistics(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> dict[str, Any]:
-    """The channel statistics of one group: its shadowing, and the spread of its positions' multipath values.
+def group_statistics(group: PointGroup) -> dict[str, Any]:
+    """The spread of one group's multipath values over its positions.
 
     Parameters
     ----------
     group : PointGroup
         The points that were fitted. Only those of a campaign have sweeps.
-    fits : sequence of Fit
-        All that were made to it. The shadowing is taken round the best.
-    d0_m : float
-        Their reference distance, in metres.
 
     Returns
     -------
     dict
-        The group's entry of `statistics` in a summary: `group`, `shadowing`, and the spread of each of the
-        `sweep_fields`. What cannot be found is None.
+        The group's entry of `statistics` in a summary: `group`, and the spread of each of the `sweep_fields`.
+        What cannot be found is None, and so is `shadowing` until the group has an answer.
     """
     if "sweep" in group.points:
         one_row_a_sweep = group.points.drop_duplicates([LABEL + INPUT, "sweep"])
@@ -297,7 +298,7 @@ def group_statistics(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> dic
     if delay_spread := spreads["rms_delay_spread_s"]:
         ranks = evenly(delay_spread["sweeps"], MOST_SORTED)
         delay_spread["sorted"] = np.sort(fields["rms_delay_spread_s"])[ranks].tolist()  # NaN sorts last
-    return {"group": dict(group.labels), "shadowing": check_shadowing(group.samples, fits, d0_m), **spreads}
+    return {"group": dict(group.labels), "shadowing": None, **spreads}
 
 
 def sweep_fields(values: Mapping[str, FloatArray]) -> dict[str, FloatArray]:

@@ -1,5 +1,6 @@
 """Splitting the points into groups, and making each group ready to fit."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -49,7 +50,7 @@ def prepare_groups(
     groups : list of PointGroup
         Censored points stay in them only for a censored fit.
     warnings : list of Problem
-        Each comes once, however many groups it is true of.
+        One that is true of all groups comes once.
     """
     warnings = list(_blank_label_warnings(points, options.by))
     for name, label in labels_of(points).items():
@@ -69,10 +70,14 @@ def prepare_groups(
         raise InputError(Problem("too_many_groups", text))
 
     groups = []
+    mixed_groups = defaultdict(list)
     for group, rows in split:
         group_points = points if len(split) == 1 else points.iloc[rows]
-        warnings += _mixture_warnings(group_points, options)
+        for warning in _mixture_warnings(group_points, options):
+            mixed_groups[warning].append(group)
         groups.append(_prepare(group, group_points, options))
+    for warning, mixed in mixed_groups.items():
+        warnings += [warning] if len(mixed) == len(split) else [warning.within(describe_group(one)) for one in mixed]
     if needs_polarization(options) and options.polarization in options.by:
         groups = _across_polarizations(groups, points, labels, options)
     return groups, list(dict.fromkeys(warnings))

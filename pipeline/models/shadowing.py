@@ -1,6 +1,5 @@
 """Whether what a model leaves is Gaussian in dB, as its sigma and its intervals assume."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,6 @@ from scipy.special import log_ndtr, ndtr
 
 from ...data.arrays import FloatArray, evenly
 from ...data.fits import Fit, Samples
-from .model import Need
 from .registry import MODELS, predict_db
 from .regression import is_censored
 
@@ -22,38 +20,34 @@ _LEAST_GAP = 0.02  # of the distribution function: many points make a smaller de
 _MOST_STATISTIC = 100  # the formula for the p-value would rise again past 153
 
 
-def check_shadowing(samples: Samples, fits: Sequence[Fit], d0_m: float) -> dict[str, Any] | None:
+def check_shadowing(samples: Samples, fit: Fit, d0_m: float) -> dict[str, Any] | None:
     """Test whether the shadowing, the measured less the fitted path loss, is Gaussian in dB.
 
     Parameters
     ----------
     samples : Samples
         Path losses in dB. Those of one position are averaged to one value.
-    fits : sequence of Fit
-        Of those made to all these samples, the one with the least sigma is used.
+    fit : Fit
+        The one that is quoted for these samples.
     d0_m : float
-        Their reference distance, in metres.
+        Its reference distance, in metres.
 
     Returns
     -------
     dict or None
         The entry `shadowing` of a summary: the `model`, the fields of `gaussian_test`, `mean_db`, `std_db`, whether
-        clusters were `averaged`, and up to 500 values as `sorted_db`. None with no such fit, with censored samples,
-        with fewer than eight values, or with no scatter.
+        clusters were `averaged`, and up to 500 values as `sorted_db`. None with censored samples, with fewer than
+        eight values, or with no scatter.
     """
-    of_all_samples = [
-        fit for fit in fits if fit.points == len(samples) and Need.BOTH_POLARIZATIONS not in MODELS[fit.model].needs
-    ]
-    if not of_all_samples or is_censored(samples).any():
+    if is_censored(samples).any():
         return None
-    best = min(of_all_samples, key=lambda fit: fit.sigma_db)
-    shadowing_db = _residuals_db(samples, best, d0_m)
+    shadowing_db = residuals_db(samples, fit, d0_m)
     if samples.clusters is not None:
         shadowing_db = np.bincount(samples.clusters, shadowing_db) / np.bincount(samples.clusters)
     if shadowing_db.size < _LEAST_VALUES or shadowing_db.std() < _LEAST_SCATTER_DB:
         return None
     return {
-        "model": best.model,
+        "model": fit.model,
         **gaussian_test(shadowing_db),
         "mean_db": float(shadowing_db.mean()),
         "std_db": float(shadowing_db.std()),
@@ -62,17 +56,17 @@ def check_shadowing(samples: Samples, fits: Sequence[Fit], d0_m: float) -> dict[
     }
 
 
-def _residuals_db(samples: Samples, fit: Fit, d0_m: float) -> FloatArray:
+def residuals_db(samples: Samples, fit: Fit, d0_m: float) -> FloatArray:
     """Measured less fitted path loss. A sample at the very distance of a jump goes to the side that its level shows."""
-    residuals_db = samples.path_loss_db - predict_db(fit.model, fit.parameters, samples, d0_m)
+    left_db = samples.path_loss_db - predict_db(fit.model, fit.parameters, samples, d0_m)
     jump = MODELS[fit.model].jump
     if jump is None:
-        return residuals_db
+        return left_db
     jump_m, jump_db = jump(fit.parameters)
     if jump_db:
-        has_jumped = (samples.distance_m == jump_m) & (residuals_db / jump_db > 0.5)
-        residuals_db[has_jumped] -= jump_db
-    return residuals_db
+        has_jumped = (samples.distance_m == jump_m) & (left_db / jump_db > 0.5)
+        left_db[has_jumped] -= jump_db
+    return left_db
 
 
 def gaussian_test(values: FloatArray) -> dict[str, Any]:

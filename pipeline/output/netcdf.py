@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ..._version import __version__
+from ...data.answer import Answer, Caveat
 from ...data.arrays import FloatArray, IntArray
 from ...data.datasets import detail_fields, frequency_table_hz, points_in_sweep, scatter, sweep_details, sweeps_dataset
 from ...data.findings import Audit, BandVerdict, Finding
@@ -79,7 +80,31 @@ def _fits_group(outcome: Outcome) -> xr.Dataset:
     if any(fit.channel for fit in fits):
         arrays |= _channel_arrays([fit.channel or NO_CHANNEL for fit in fits])
     attrs = as_json_attributes(omitted=[entry.as_dict() for entry in outcome.omitted], channel=channel_summary(outcome))
+    attrs |= as_json_attributes(answers=[_stored_answer(answer) for answer in outcome.answers])
     return build({**FITS, **CHANNEL_FITS}, arrays, attrs)
+
+
+def _stored_answer(answer: Answer) -> dict[str, Any]:
+    """Its fit is among the stored ones, and is named by its model and frequency."""
+    chosen = answer.chosen and [answer.chosen.model, answer.chosen.frequency_hz]
+    return vars(answer) | {
+        "group": dict(answer.group),
+        "chosen": chosen,
+        "caveats": [vars(one) for one in answer.caveats],
+    }
+
+
+def _restore_answer(stored: Mapping[str, Any], outcome: Outcome) -> Answer:
+    fits = outcome.fits_of(stored["group"])
+    fit = next((fit for fit in fits if [fit.model, fit.frequency_hz] == stored["chosen"]), None)
+    return Answer(
+        group=stored["group"],
+        chosen=fit and (fit.of_channel() or fit),
+        distance_m=stored["distance_m"] and tuple(stored["distance_m"]),
+        frequency_hz=stored["frequency_hz"] and tuple(stored["frequency_hz"]),
+        caveats=tuple(Caveat(**caveat) for caveat in stored["caveats"]),
+        biased=tuple(stored["biased"]),
+    )
 
 
 def _channel_arrays(channels: Sequence[ChannelFit]) -> dict[str, np.ndarray]:
@@ -117,7 +142,7 @@ def _estimate_tables(fits: Sequence[Fit | ChannelFit]) -> tuple[np.ndarray, Floa
 
 
 def with_stored_fits(outcome: Outcome, group: xr.Dataset) -> Outcome:
-    """The outcome with all that the group "fits" holds. The fits of an earlier release have no channel."""
+    """The outcome with all that the group "fits" holds. An earlier release stored no channel and no answers."""
     stored = {name: group[name].values.tolist() for name in (*FITS, *CHANNEL_FITS) if name in FITS or name in group}
     fits = []
     for row, model in enumerate(stored["model"]):
@@ -136,7 +161,7 @@ def with_stored_fits(outcome: Outcome, group: xr.Dataset) -> Outcome:
         fits.append(fit)
 
     channel = json_attribute(group, "channel", {})
-    return replace(
+    outcome = replace(
         outcome,
         fits=fits,
         omitted=[OmittedFit(**entry) for entry in json_attribute(group, "omitted")],
@@ -144,6 +169,7 @@ def with_stored_fits(outcome: Outcome, group: xr.Dataset) -> Outcome:
         channel_notes=channel.get("channel_notes", []),
         channel_advice=[Advice(**entry) for entry in channel.get("channel_advice", [])],
     )
+    return replace(outcome, answers=[_restore_answer(entry, outcome) for entry in json_attribute(group, "answers", [])])
 
 
 def _restore_channel(stored: Mapping[str, list[Any]], row: int) -> ChannelFit | None:

@@ -13,6 +13,7 @@ from ...data.fits import NO_CHANNEL, ChannelFit, Fit
 from ...data.outcome import CampaignOutcome, Outcome
 from ...data.schema import FORMAT
 from ...data.settings import describe_group
+from .answer import describe_caveats
 from .channel import channel_fits, require_channel, shows_channel
 from .tables import caption, latex_table, markdown_table
 
@@ -86,6 +87,7 @@ def _fits_summary(outcome: Outcome) -> dict[str, Any]:
     return {
         "simulated": outcome.simulated,
         "reference_distance_m": outcome.reference_distance_m,
+        "answer": [answer.as_dict() for answer in outcome.answers],
         "fits": [fit.as_dict() for fit in outcome.fits],
         "omitted_fits": [omitted.as_dict() for omitted in outcome.omitted],
         **channel_summary(outcome),
@@ -194,6 +196,5 @@ def _fits_and_caption(outcome: Outcome, *, channel: bool) -> tuple[Sequence[Fit]
         fits = channel_fits(outcome)
     if shows_channel(outcome):
         notes.insert(0, _OF_THE_CHANNEL if channel else _AS_MEASURED)
-    if simulated := [source.name for source in outcome.sources if source.simulated]:
-        notes.append(f"Simulated data: {', '.join(simulated)}.")
+    notes += describe_caveats(outcome, channel=channel)
     return fits, caption(outcome.name, outcome.reference_distance_m, notes)

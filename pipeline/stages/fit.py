@@ -17,6 +17,7 @@ from ...data.schema import SWEEPS, WINDOWS
 from ...data.settings import default_reference_distance_m, settings_of
 from ...data.units import format_distance
 from ..fitting.advice import advise
+from ..fitting.answer import find_answer, fitted_group
 from ..fitting.channel import (
     channel_notes,
     fit_channel,
@@ -35,6 +36,7 @@ from ..fitting.predict import window_spans_hz
 from ..fitting.repeats import unlike_repeats
 from ..fitting.scans import describe_scans, with_gains
 from ..models.linear import only_frequency_hz
+from ..models.shadowing import check_shadowing
 
 WINDOW_MODELS = ("fi", "ci")
 BAND_MODELS = ("ci", "cif", "abg")
@@ -53,7 +55,7 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
     Returns
     -------
     Outcome
-        Without the statistics and the model choice, which are slow: `with_statistics` and `with_model_choice` add them.
+        Without its answers, which need the audit; and without the statistics and the prediction tests, which are slow.
     """
     items = [_checked(item) for item in items]
     unfitted, points = _pool_and_group(items, options)
@@ -85,8 +87,7 @@ def fit(items: Sequence[Any], options: FitOptions) -> Outcome:
     if (options.omni or options.bin_width_m) and has_campaign(points):
         labels = None if dataset is None else [name for group in groups for name in group.labels]
         groups = merged_again(points, lambda points: prepare_groups(points, options, labels)[0], options)
-    campaigns = [windows for windows in map(_dataset_of, items) if windows is not None]
-    return _with_channels(fitted, groups, models, in_each_window, campaigns)
+    return _with_channels(fitted, groups, models, in_each_window)
 
 
 def with_channel_fits(fitted: Outcome, windows: xr.Dataset) -> Outcome:
@@ -108,8 +109,8 @@ def with_channel_fits(fitted: Outcome, windows: xr.Dataset) -> Outcome:
     groups = []
     for group in fitted.groups:
         groups.append(replace(group, points=with_channel_columns(group.points, windows, fitted.options)))
-    fitted = _with_channels(fitted, groups, BAND_MODELS, WINDOW_MODELS, [windows])
-    return replace(fitted, channel_notes=channel_notes(windows), channel_groups=())  # the windows hold those points
+    fitted = _with_channels(fitted, groups, BAND_MODELS, WINDOW_MODELS)
+    return replace(fitted, channel_notes=channel_notes(windows))
 
 
 def _with_channels(
@@ -117,10 +118,10 @@ def _with_channels(
     groups: Sequence[PointGroup],
     models: Sequence[str],
     in_each_window: Sequence[str],
-    campaigns: Sequence[xr.Dataset],
 ) -> Outcome:
-    """The outcome with the channel's fits, from groups whose points have the channel columns of these campaigns."""
+    """The outcome with the channel's fits, from groups whose points have their campaigns' channel columns."""
     by_labels = {frozenset(group.labels.items()): group for group in groups}
+    has_campaigns = any(source.kind == "campaign" for source in fitted.sources)
     channels = {}
     omitted = []
     channel_groups = []
@@ -136,18 +137,26 @@ def _with_channels(
         )
         channels[labels] = channel.fits
         omitted += channel.omitted
-        if campaigns and channel.group:
+        if has_campaigns and channel.group:
             channel_groups.append(channel.group)
 
     fits = []
     for fit in fitted.fits:
         of_group = channels.get(frozenset(fit.group.items()), {})
         fits.append(replace(fit, channel=of_group.get((fit.model, fit.frequency_hz))))
-    fitted = replace(fitted, fits=fits, omitted_channels=omitted, channel_groups=channel_groups)
+    return replace(fitted, fits=fits, omitted_channels=omitted, channel_groups=channel_groups)
 
-    settings = [settings_of(windows) for windows in campaigns]
-    advice = [advise(fitted.fits_of(group.labels), settings) for group in fitted.groups]
-    return replace(fitted, channel_advice=[entry for entry in advice if entry])
+
+def with_answers(outcome: Outcome) -> Outcome:
+    """The outcome with what to quote for each group. Its sources must hold the verdicts of their audits."""
+    return replace(outcome, answers=[find_answer(outcome, group) for group in outcome.groups])
+
+
+def with_advice(outcome: Outcome, items: Sequence[Any]) -> Outcome:
+    """The outcome with what would narrow each answer's interval most. `items` are its inputs, as `fit` takes them."""
+    settings = [settings_of(windows) for windows in map(_dataset_of, items) if windows is not None]
+    advice = [advise(answer.fit, settings) for answer in outcome.answers if answer.fit]
+    return replace(outcome, channel_advice=[entry for entry in advice if entry])
 
 
 def _dataset_of(item: Any) -> xr.Dataset | None:
@@ -185,9 +194,19 @@ def group_windows(windows: xr.Dataset) -> Outcome:
 
 
 def with_statistics(outcome: Outcome) -> Outcome:
-    """The outcome with the shadowing and the multipath statistics of each group."""
-    d0_m = outcome.reference_distance_m
-    statistics = [group_statistics(group, outcome.fits_of(group.labels), d0_m) for group in outcome.groups]
+    """The outcome with the multipath statistics of each group."""
+    return replace(outcome, statistics=[group_statistics(group) for group in outcome.groups])
+
+
+def with_shadowing(outcome: Outcome) -> Outcome:
+    """The outcome whose statistics also test the shadowing of each group, round the fit of its answer."""
+    statistics = []
+    for group, answer, entry in zip(outcome.groups, outcome.answers, outcome.statistics, strict=True):
+        shadowing = None
+        if answer.chosen:
+            samples = fitted_group(outcome, group, answer.chosen).samples
+            shadowing = check_shadowing(samples, answer.chosen, outcome.reference_distance_m)
+        statistics.append({**entry, "shadowing": shadowing})
     return replace(outcome, statistics=statistics)
 
 
