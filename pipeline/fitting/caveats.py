@@ -106,8 +106,8 @@ def data_caveats(outcome: Outcome, group: PointGroup, *, of_channel: bool) -> li
     if group.lost_points and not outcome.options.censored:
         text = "Lost points are left out, which can bias the exponent low."
         caveats.append(Caveat("lost_points", "limit", text))
-    if simulated := [source for source in sources if source.simulated]:
-        caveats.append(Caveat("simulated", "limit", f"The data are simulated{_among(outcome, simulated)}."))
+    if simulated := [source.name for source in sources if source.simulated]:
+        caveats.append(Caveat("simulated", "limit", f"Simulated data: {', '.join(simulated)}."))
     return caveats
 
 

@@ -74,7 +74,7 @@ def describe_answer(outcome: Outcome, answer: Answer) -> AnswerText:
 
 
 def describe_answers(outcome: Outcome) -> list[AnswerText]:
-    """The words of all answers, by group. Groups with nothing to quote for the same reasons share theirs, at the end."""
+    """The words of all answers, by group. Groups that have nothing to quote come last, and like ones share theirs."""
     texts = [describe_answer(outcome, answer) for answer in outcome.answers if answer.fit]
     alike = defaultdict(list)
     for answer in outcome.answers:

@@ -1,7 +1,6 @@
 """The channel's own fit reaches every output, and nothing else passes for it."""
 
 import json
-from dataclasses import replace
 
 import channels
 import numpy as np
@@ -16,14 +15,14 @@ from friis.data.schema import WINDOWS, variables
 from friis.flows.batch.changes import change_between, state_of
 from friis.pipeline.output.netcdf import campaign_file_groups
 from friis.pipeline.output.netcdf_bytes import encode_netcdf
-from friis.pipeline.results import outcome_of
+from friis.pipeline.results import campaign_outcome, outcome_of
 from friis.pipeline.stages.fit import with_channel_fits
 
 DISTANCES_M = np.array([0.2, 0.3, 0.4, 0.6, 0.8, 1.2, 1.6])
 FREQUENCY_HZ = np.linspace(110e9, 113e9, 31)
 DESCRIPTION = {"kind": "pyramidal", "aperture": "12 mm"}
 NOTE = "The antennas add 0.6 dB m / d <b>here</b>."
-HEADLINE = "The channel's exponent is 2.000 ± 0.078, by ABG; CI gives 2.000 ± 0.078."  # 1.96 times the tilt of 0.04
+HEADLINE = "exponent is 2.000 ± 0.078, by CI."  # 1.96 times the tilt of 0.04
 
 
 def with_channel(result, source="antennas", gain=1.0):
@@ -41,9 +40,9 @@ def with_channel(result, source="antennas", gain=1.0):
     }
     windows = windows.assign(variables(WINDOWS, arrays)).assign_coords(variables(WINDOWS, {"error_source": [source]}))
     windows = windows.assign_attrs(channel_notes=json.dumps([NOTE]))
-    return friis.Result(
-        replace(with_channel_fits(outcome, windows), campaign=replace(outcome.campaign, windows=windows))
-    )
+    campaign = outcome.campaign
+    parts = (campaign.loss, campaign.audit, campaign.profiles, campaign.delay_notes)
+    return friis.Result(campaign_outcome(with_channel_fits(outcome, windows), windows, *parts))
 
 
 def process(folder, manifest=""):
