@@ -1,14 +1,14 @@
 """The work of `friis plot`: every figure that applies to a result, as files."""
 
-import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..data.errors import InputError, Problem, Problems, suggest
+from ..data.errors import InputError, Problem, Problems
 from ..data.findings import KINDS, Audit
 from ..data.outcome import Outcome
 from ..instruments.campaign.folder import is_figure_table
@@ -16,7 +16,7 @@ from .output.channel import omitted_channel_warnings
 from .output.charts.catalogue import FIGURES, Selection, chart_named, figure_name
 from .output.charts.chart import Chart
 from .output.files import write_files
-from .output.printed import FORMATS, draw, draw_into, figure_files
+from .output.printed import checked_formats, draw, draw_into, drawing_warnings, figure_files
 from .stages.fit import with_scans_at
 
 
@@ -27,12 +27,13 @@ class Plotted(NamedTuple):
     """For each figure that was drawn, what it leaves out."""
     not_drawn: list[str]
     """The figures that do not apply."""
+    formats: Sequence[str]
     warnings: list[Problem]
 
 
 def draw_figure(outcome: Outcome, name: str, selection: Selection, columns: int, axes: Axes | None) -> Figure:
     """One figure, in a figure of its own that is 1 or 2 `columns` wide, or on the user's `axes`."""
-    chart = chart_named(with_scans_at(outcome, selection.frequency_hz), figure_name(name), selection)
+    chart = chart_named(_with_chosen_scans(outcome, selection), figure_name(name), selection)
     stamp = "Simulated" if outcome.simulated else ""
     if axes is None:
         return draw(chart, columns=columns, stamp=stamp)
@@ -56,18 +57,16 @@ def write_figures(
     columns : int
         The width, in columns of an IEEE journal: 1 or 2.
     selection : Selection
-        The labels, distances, models and frequency to draw.
+        The labels, distances, models and frequencies to draw.
 
     Returns
     -------
     Plotted
     """
-    outcome = with_scans_at(outcome, selection.frequency_hz)
+    outcome = _with_chosen_scans(outcome, selection)
     problems = Problems()
-    for suffix in formats:
-        if suffix not in FORMATS:
-            text = f'"{suffix}" is not one that Friis writes. {suggest(suffix, FORMATS)}'
-            problems.add(Problem.at("--format", "unknown_figure_format", text))
+    with problems.collect():
+        formats = checked_formats(formats)
     charts = {}
     for given in names:
         with problems.collect():
@@ -80,7 +79,10 @@ def write_figures(
         charts = _charts_that_apply(outcome, selection)
         not_drawn = [name for name in FIGURES if name not in charts]
 
-    files, drawing_warnings = _draw(charts, formats, columns, simulated=outcome.simulated)
+    files = {}
+    with drawing_warnings() as raised:
+        for name, chart in charts.items():
+            files |= figure_files(name, chart, formats, columns=columns, simulated=outcome.simulated)
     _refuse_to_replace_foreign_tables(folder, files)
     write_files(folder, files)
 
@@ -90,7 +92,15 @@ def write_figures(
     if selection.channel:
         doubts += omitted_channel_warnings(outcome)
     notes = {name: chart.note for name, chart in charts.items()}
-    return Plotted(notes, not_drawn, [*doubts, *outcome.warnings, *drawing_warnings])
+    return Plotted(notes, not_drawn, formats, [*doubts, *outcome.warnings, *raised])
+
+
+def _with_chosen_scans(outcome: Outcome, selection: Selection) -> Outcome:
+    """The outcome with its scans taken at each frequency that was asked for."""
+    scans = []
+    for frequency_hz in selection.frequencies_hz or (None,):
+        scans += [scan for scan in with_scans_at(outcome, frequency_hz).scans if scan not in scans]
+    return replace(outcome, scans=scans)
 
 
 def _charts_that_apply(outcome: Outcome, selection: Selection) -> dict[str, Chart]:
@@ -102,20 +112,6 @@ def _charts_that_apply(outcome: Outcome, selection: Selection) -> dict[str, Char
         text = "has nothing to draw for this choice of labels, distances and frequency."
         raise InputError(Problem.at(outcome.name, "nothing_to_draw", text))
     return charts
-
-
-def _draw(
-    charts: Mapping[str, Chart], formats: Sequence[str], columns: int, *, simulated: bool
-) -> tuple[dict[str, bytes], list[Problem]]:
-    """The content of each file by its name, and the warnings that drawing them raised."""
-    files = {}
-    with warnings.catch_warnings(record=True) as raised:
-        warnings.simplefilter("always", UserWarning)
-        warnings.filterwarnings("ignore", "Glyph ")  # the choice of fonts has warned of it, with a cure
-        for name, chart in charts.items():
-            files |= figure_files(name, chart, formats, columns=columns, simulated=simulated)
-    sentences = dict.fromkeys(str(warning.message) for warning in raised if warning.category is UserWarning)
-    return files, [Problem("", sentence) for sentence in sentences]
 
 
 def _refuse_to_replace_foreign_tables(folder: Path, files: Mapping[str, bytes]) -> None:

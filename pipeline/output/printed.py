@@ -3,10 +3,11 @@
 import io
 import math
 import warnings
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from textwrap import fill
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -16,21 +17,28 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.projections.polar import PolarAxes
 from matplotlib.ticker import AutoLocator, FixedLocator, FuncFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from ...data.csv_text import csv_bytes
-from ...data.errors import InputError, Problem
-from .charts.chart import GREY, INTERVAL, ORANGE, SHADED, Chart, Series, alone, joined, log_ticks, unbroken_runs
+from ...data.errors import InputError, Problem, suggest
+from .charts.chart import BLACK, GREY, INTERVAL, ORANGE, SHADED, Chart, Series, alone, joined, log_ticks, unbroken_runs
 
 FORMATS = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
 """The metadata of each. Without a date, the same result gives the same bytes."""
 
-_WIDTHS_IN = {1: 3.5, 2: 7.16}  # by the number of columns
+WIDTHS_IN = {1: 3.5, 2: 7.16}
+"""By the number of columns."""
+LETTERS_PER_IN = 19
+
 _HEIGHTS_IN = {1: 2.2, 2: 2.9}  # without the legend
 _POLAR_HEIGHT_IN = 3.0
-_LETTERS_PER_IN = 19
+_TALLEST_LEGEND_IN = 2.6
+_FRAME_IN = 0.6  # of a figure's height, what the title and the x axis take
+_X_AXIS_IN = 0.4  # its ticks and its title
 _LEGEND_HANDLE_IN = 0.4
 _LEAST_LEGEND_MARKER_PT = 3.4
 
@@ -85,12 +93,20 @@ _MARKERS = {
 _SHADING: dict[str, Any] = {"facecolor": (ORANGE, 0.08), "edgecolor": (ORANGE, 0.7), "hatch": "////", "linewidth": 0.4}
 
 
+class LegendEntry(NamedTuple):
+    """One line of a legend."""
+
+    artist: Artist
+    name: str
+    detail: str = ""
+
+
 class PaperFigure(Figure):
     """Matplotlib chooses the kind of font only when a figure is saved, so the settings must hold then too."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         """As Matplotlib's, with the fonts embedded as publishers ask."""
-        with _style():
+        with print_style():
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
@@ -115,34 +131,82 @@ def draw(chart: Chart, *, columns: int = 1, stamp: str = "") -> Figure:
     -------
     matplotlib.figure.Figure
     """
-    if columns not in _WIDTHS_IN:
+    if columns not in WIDTHS_IN:
         raise InputError(Problem.at("columns", "figure_columns", f"is {columns!r}. A figure is 1 or 2 columns wide."))
-    width_in = _WIDTHS_IN[columns]
+    width_in = WIDTHS_IN[columns]
     height_in = _POLAR_HEIGHT_IN if chart.polar else _HEIGHTS_IN[columns]
-    users_text = chart.title + "".join(series.name for series in chart.series)
 
-    with _style(**{"font.family": _font_families(users_text)}):
+    with print_style(_users_text(chart)):
         figure = PaperFigure((width_in, height_in), dpi=150, layout="constrained")
-        entries = _draw_on(figure.add_subplot(polar=chart.polar), chart, stamp, width_in)
-        legend = _legend_below(figure, entries)
-        for line in legend.get_lines():
-            line.set_markersize(max(line.get_markersize(), _LEAST_LEGEND_MARKER_PT))
-        figure.set_figheight(height_in + legend.get_window_extent().height / figure.dpi)
+        entries = draw_on(figure.add_subplot(polar=chart.polar), chart, stamp)
+        legend_in = legend_below(figure, entries)
+        figure.set_figheight(max(height_in, legend_in + _FRAME_IN) + legend_in)  # the plot grows with a tall legend
         figure.draw_without_rendering()  # the ticks take their font when they are first drawn
     return figure
 
 
 def draw_into(chart: Chart, axes: Axes, *, stamp: str = "") -> Figure:
-    """As `draw`, but on the user's own axes and in the user's own style. It returns the figure that holds them."""
+    """As `draw`, but on the user's own axes, whose room the legend shares. It returns the figure that holds them."""
     if isinstance(axes, PolarAxes) != chart.polar:
         kind = "polar" if chart.polar else "plain"
         raise InputError(Problem.at("ax", "wrong_kind_of_axes", f"this figure needs {kind} axes."))
-    with matplotlib.rc_context({"text.parse_math": False, "lines.scale_dashes": False}):
-        entries = _draw_on(axes, chart, stamp, _WIDTHS_IN[1])
-        axes.legend(entries.values(), entries, handlelength=3)
     figure = axes.get_figure(root=True)
     assert figure
+    width_in = axes.bbox.width / figure.dpi
+    height_in = axes.bbox.height / figure.dpi
+
+    with print_style(_users_text(chart)):
+        _restyle(axes)
+        entries = draw_on(axes, chart, stamp)
+        under_x_axis = axes.transAxes + ScaledTranslation(0, -_X_AXIS_IN, figure.dpi_scale_trans)
+        place = partial(axes.legend, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under_x_axis)
+        legend_in = _add_legend(place, entries, width_in, 0.4 * height_in)
+    if figure.get_layout_engine() is None:  # nothing else would make room for the legend
+        box = axes.get_position()
+        axes.set_position(box.shrunk(1, 1 - legend_in / height_in).anchored("N", box))
     return figure
+
+
+def _users_text(chart: Chart) -> str:
+    return chart.title + "".join(series.name for series in chart.series)
+
+
+# Files
+
+
+def checked_formats(given: Iterable[str]) -> list[str]:
+    """The keys of `FORMATS` that the user means, in any case and with or without a dot."""
+    formats = list(dict.fromkeys(str(name).lower().lstrip(".") for name in given))
+    problems = []
+    for suffix in formats:
+        if suffix not in FORMATS:
+            text = f'"{suffix}" is not one that Friis writes. {suggest(suffix, FORMATS)}'
+            problems.append(Problem.at("--format", "unknown_figure_format", text))
+    if problems:
+        raise InputError(*problems)
+    return formats
+
+
+def picture_files(name: str, figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
+    """A figure in each of these formats, by the name of its file."""
+    files = {}
+    for suffix in formats:
+        picture = io.BytesIO()
+        figure.savefig(picture, format=suffix, metadata=FORMATS[suffix])
+        files[f"{name}.{suffix}"] = picture.getvalue()
+    return files
+
+
+@contextmanager
+def drawing_warnings() -> Iterator[list[Problem]]:
+    """Turn the warnings that drawing raises into records. The list is filled when the block ends."""
+    records: list[Problem] = []
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always", UserWarning)
+        warnings.filterwarnings("ignore", "Glyph ")  # the choice of fonts has warned of it, with a cure
+        yield records
+    sentences = dict.fromkeys(str(warning.message) for warning in raised if warning.category is UserWarning)
+    records += [Problem("", sentence) for sentence in sentences]
 
 
 def figure_files(name: str, chart: Chart, formats: Sequence[str], *, columns: int, simulated: bool) -> dict[str, bytes]:
@@ -166,11 +230,7 @@ def figure_files(name: str, chart: Chart, formats: Sequence[str], *, columns: in
         The content of each file, by its name.
     """
     figure = draw(chart, columns=columns, stamp="Simulated" if simulated else "")
-    files = {}
-    for suffix in formats:
-        picture = io.BytesIO()
-        figure.savefig(picture, format=suffix, metadata=FORMATS[suffix])
-        files[f"{name}.{suffix}"] = picture.getvalue()
+    files = picture_files(name, figure, formats)
 
     table = _chart_table(chart)
     table.insert(0, "figure", name)
@@ -199,15 +259,33 @@ def _chart_table(chart: Chart) -> pd.DataFrame:
 # Style and fonts
 
 
-def _style(**more: Any) -> AbstractContextManager:
-    """The style for print, whatever the user's own settings are."""
-    return matplotlib.style.context(["default", _STYLE | more])  # pyright: ignore[reportArgumentType]
+def print_style(users_text: str = "") -> AbstractContextManager:
+    """The style for print, whatever the user's own settings are, with fonts that have the letters of this text."""
+    style = _STYLE | {"font.family": _font_families(users_text)}
+    return matplotlib.style.context(["default", style])  # pyright: ignore[reportArgumentType]
+
+
+def _restyle(axes: Axes) -> None:
+    """Give the style for print to axes that were made under other settings."""
+    font = {"size": _STYLE["font.size"], "family": matplotlib.rcParams["font.family"]}
+    for label in (axes.xaxis.label, axes.yaxis.label):
+        label.set(**font)
+    for spine in axes.spines.values():
+        spine.set_linewidth(_STYLE["axes.linewidth"])
+    axes.tick_params(direction="in", width=_STYLE["xtick.major.width"])
+    axes.tick_params(labelsize=font["size"], labelfontfamily=font["family"])
+    axes.tick_params("x", pad=_STYLE["xtick.major.pad"])
+    axes.ticklabel_format(useOffset=False, scilimits=_STYLE["axes.formatter.limits"], axis="y")
+    axes.grid(visible=True, color=_STYLE["grid.color"], linewidth=_STYLE["grid.linewidth"])
+    axes.set_axisbelow(True)
 
 
 def _font_families(text: str) -> list[str]:
     """The bundled fonts, and then installed ones for any letters that those lack, such as Chinese."""
     families: list[str] = list(_BUNDLED_FONTS)
     missing = {ord(letter) for letter in text if not letter.isascii()}
+    if not missing:
+        return families
     upright = [font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400]
     for font in sorted(upright, key=lambda font: (font.name not in _BUNDLED_FONTS, font.name)):
         if not missing:
@@ -235,7 +313,7 @@ def _letters_in(font: font_manager.FontEntry) -> set[int]:
 # The series
 
 
-def _draw_on(axes: Axes, chart: Chart, stamp: str, width_in: float) -> dict[str, Artist]:
+def draw_on(axes: Axes, chart: Chart, stamp: str = "") -> list[LegendEntry]:
     """Draw all but the legend, and return its entries."""
     if isinstance(axes, PolarAxes):
         _polar_frame(axes, chart)
@@ -243,18 +321,15 @@ def _draw_on(axes: Axes, chart: Chart, stamp: str, width_in: float) -> dict[str,
         in_radians = [series._replace(x=np.radians(series.x), y=series.y.clip(centre_db)) for series in chart.series]
         chart = chart._replace(series=in_radians)
 
-    entries: dict[str, Artist] = {}
-    letters_per_line = int(_LETTERS_PER_IN * (width_in - _LEGEND_HANDLE_IN))
+    entries = []
     for place, series in enumerate(chart.series):
-        label = f"{series.name}: {series.detail}" if series.detail else series.name
-        line = _draw_series(axes, series, chart, place)
-        entries.setdefault(fill(label, letters_per_line), line)
+        entries.append(LegendEntry(_draw_series(axes, series, chart, place), series.name, series.detail))
         _draw_spread(axes, series)
-    intervals = [_draw_interval(axes, series) for series in chart.series if series.interval]
+    intervals = [_draw_interval(axes, series, chart) for series in chart.series if series.interval]
     if intervals and chart.interval_in_legend:
-        entries[INTERVAL] = intervals[0]
+        entries.append(LegendEntry(intervals[0], INTERVAL))
     for start, stop in chart.shaded:
-        entries[SHADED] = axes.axvspan(start, stop, zorder=0.6, **_SHADING)
+        entries.append(LegendEntry(axes.axvspan(start, stop, zorder=0.6, **_SHADING), SHADED))
     if chart.zero_line:
         axes.axhline(0, color=GREY, linewidth=0.5, zorder=0.9)
 
@@ -262,7 +337,7 @@ def _draw_on(axes: Axes, chart: Chart, stamp: str, width_in: float) -> dict[str,
         _plain_frame(axes, chart)
     if heading := joined(stamp, chart.title):
         position: dict[str, Any] = {"y": 1, "pad": 22} if chart.polar else {"loc": "right", "pad": 3}
-        axes.set_title(heading, style="italic", **position)
+        axes.set_title(heading, style="italic", family=matplotlib.rcParams["font.family"], **position)
     return entries
 
 
@@ -346,11 +421,12 @@ def _draw_spread(axes: Axes, series: Series) -> None:
         axes.fill_between(series.x, least, greatest, color=series.colour, alpha=0.2, linewidth=0)
 
 
-def _draw_interval(axes: Axes, series: Series) -> Artist:
+def _draw_interval(axes: Axes, series: Series, chart: Chart) -> Artist:
     """A shaded band, or error bars where there are few points or no two are neighbours."""
     assert series.interval
     low, high = series.interval
-    if series.x.size > _MOST_ERROR_BARS and any(run.size != 1 for run in unbroken_runs(low + high)):
+    is_shaded = chart.shades_intervals or series.x.size > _MOST_ERROR_BARS
+    if is_shaded and any(run.size != 1 for run in unbroken_runs(low + high)):
         axes.fill_between(series.x, low, high, color=series.colour, alpha=0.22, linewidth=0)
         return Patch(color=series.colour, alpha=0.22, linewidth=0)
 
@@ -365,7 +441,7 @@ def _draw_interval(axes: Axes, series: Series) -> Artist:
     return bars  # pyright: ignore[reportReturnType]
 
 
-# The frame and the legend
+# The frame
 
 
 def _plain_frame(axes: Axes, chart: Chart) -> None:
@@ -433,12 +509,68 @@ def _with_minus_sign(text: str) -> str:
     return text.replace("-", "−")
 
 
-def _legend_below(figure: Figure, entries: dict[str, Artist]) -> Legend:
-    """Under the plot, where it hides no point, in as few rows as the width allows."""
-    for row_count in range(1, len(entries)):
-        column_count = math.ceil(len(entries) / row_count)
-        legend = figure.legend(entries.values(), entries, loc="outside lower center", ncols=column_count)
-        if legend.get_window_extent().width < 0.97 * figure.bbox.width:
+# The legend
+
+
+def legend_below(figure: Figure, entries: Sequence[LegendEntry]) -> float:
+    """Put one legend under all of a figure's plots, where it hides no point. It returns its height, in inches."""
+    place = partial(figure.legend, loc="outside lower center")
+    return _add_legend(place, entries, 0.97 * figure.get_figwidth(), _TALLEST_LEGEND_IN)
+
+
+def _add_legend(place: Callable[..., Legend], entries: Sequence[LegendEntry], width_in: float, most_in: float) -> float:
+    """Add the fullest legend that is no taller than `most_in`, and return its height. All sizes are in inches."""
+    for shown, loss in _ever_shorter(entries):
+        legend = _in_fewest_rows(place, shown, width_in)
+        height_in = _size_in(legend)[1]
+        if height_in <= most_in or len(shown) == 1:
+            if loss:
+                warnings.warn(f"The legend has no room for {loss}. Draw less, or in a larger figure.", stacklevel=2)
+            for line in legend.get_lines():
+                line.set_markersize(max(line.get_markersize(), _LEAST_LEGEND_MARKER_PT))
+            return height_in
+        legend.remove()
+    return 0.0
+
+
+def _ever_shorter(entries: Sequence[LegendEntry]) -> Iterator[tuple[dict[str, Artist], str]]:
+    """Legends by their labels, each with what it lacks: the whole, then the names alone, then ever fewer of them."""
+    yield _by_label([(f"{name}: {detail}" if detail else name, artist) for artist, name, detail in entries]), ""
+    names = list(_by_label([(name, artist) for artist, name, _ in entries]).items())
+    yield dict(names), "the details after its names"
+    blank = Line2D([], [], linestyle="none")
+    for count in reversed(range(len(names) - 1)):
+        rest = len(names) - count
+        yield dict(names[:count]) | {f"and {rest} more": blank}, f"{rest} of its names"
+
+
+def _by_label(labelled: Sequence[tuple[str, Artist]]) -> dict[str, Artist]:
+    """One artist for each label. A black line stands for lines of several colours."""
+    artists: dict[str, Artist] = {}
+    for label, artist in labelled:
+        first = artists.setdefault(label, artist)
+        if isinstance(first, Line2D) and isinstance(artist, Line2D) and first.get_color() != artist.get_color():
+            black = Line2D([], [])
+            black.update_from(first)
+            black.set_color(BLACK)
+            artists[label] = black
+    return artists
+
+
+def _in_fewest_rows(place: Callable[..., Legend], artists: dict[str, Artist], width_in: float) -> Legend:
+    letters_per_line = max(int(LETTERS_PER_IN * (width_in - _LEGEND_HANDLE_IN)), 10)
+    labels = [fill(label, letters_per_line) for label in artists]
+    column_counts = {math.ceil(len(labels) / row_count) for row_count in range(1, len(labels))}
+    for column_count in sorted(column_counts, reverse=True):
+        legend = place(artists.values(), labels, ncols=column_count)
+        if _size_in(legend)[0] < width_in:
             return legend
         legend.remove()
-    return figure.legend(entries.values(), entries, loc="outside lower center")
+    return place(artists.values(), labels)
+
+
+def _size_in(legend: Legend) -> tuple[float, float]:
+    figure = legend.get_figure(root=True)
+    assert figure
+    width_px, height_px = legend.get_window_extent().size
+    return width_px / figure.dpi, height_px / figure.dpi

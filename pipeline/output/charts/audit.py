@@ -61,13 +61,13 @@ def gain_error_chart(campaign: CampaignOutcome) -> Chart | None:
     half_width_db = audit.gain_error_95_db
     interval = (error_db - half_width_db, error_db + half_width_db) if np.isfinite(half_width_db).any() else None
     marker = "circle" if error_db.size < _FEW_WINDOWS else None
-    series = [
-        Series(name, frequency_ghz, error_db, BLUE, marker=marker, interval=interval),
-        _tolerance_lines(audit.tolerance_db, x),
-    ]
+    curve = Series(name, frequency_ghz, error_db, BLUE, marker=marker, interval=interval)
+    if audit.extrapolation and not shows_gain_error(audit):
+        curve = _as_measured(curve, campaign)
+    series = [curve, _tolerance_lines(audit.tolerance_db, x)]
     is_cut = campaign.windows["window_cut"].values
     if is_cut.any():
-        series.append(points("Cut window", frequency_ghz[is_cut], error_db[is_cut], BLACK, "square-open"))
+        series.append(points("Cut window", frequency_ghz[is_cut], curve.y[is_cut], BLACK, "square-open"))
 
     blamed_ghz = []
     for finding in audit.findings:
@@ -77,6 +77,13 @@ def gain_error_chart(campaign: CampaignOutcome) -> Chart | None:
     column = "gain_error_db" if shows_gain_error(audit) else "excess_loss_db"
     y = Scale(f"{name} (dB)", column, "+.2f")
     return Chart(series, x, y, zero_line=True, shaded=blamed_ghz, interval_in_legend=True)
+
+
+def _as_measured(curve: Series, campaign: CampaignOutcome) -> Series:
+    """The audited sweeps' own loss over free space. The audit's figure is what another exponent leaves of that."""
+    excess_db = campaign.excess_db[campaign.audit.audited]
+    spread = (np.fmin.reduce(excess_db), np.fmax.reduce(excess_db))
+    return curve._replace(y=finite_mean(excess_db, axis=0), interval=None, spread=spread, detail="mean and range")
 
 
 def _tolerance_lines(tolerance_db: float, x: Scale) -> Series:

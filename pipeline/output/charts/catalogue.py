@@ -22,6 +22,7 @@ from .audit import extrapolation_chart, gain_error_chart
 from .channel import (
     Statistics,
     delay_spread_chart,
+    overlaid,
     pattern_chart,
     profile_chart,
     rows_with_profile,
@@ -63,7 +64,7 @@ _MOST_CURVE_POINTS = 5001
 class Selection(NamedTuple):
     """The part of a result that the user wants drawn. What is empty leaves the choice to the figure."""
 
-    frequency_hz: float | None = None
+    frequencies_hz: tuple[float, ...] = ()
     distances_m: tuple[float, ...] = ()
     models: tuple[str, ...] = ()
     labels: Group = MappingProxyType({})
@@ -83,10 +84,13 @@ class Selection(NamedTuple):
         return not self.models or model in self.models
 
     def takes_band(self, band_hz: Sequence[float]) -> bool:
-        """Whether this band holds the frequency that was asked for."""
-        if not self.frequency_hz:
-            return True
-        return band_hz[0] * (1 - _NEAR) <= self.frequency_hz <= band_hz[1] * (1 + _NEAR)
+        """Whether this band is wanted."""
+        return not self.frequencies_hz or bool(self.frequencies_in(band_hz))
+
+    def frequencies_in(self, band_hz: Sequence[float]) -> list[float]:
+        """Those of the frequencies that were asked for which this band holds."""
+        start_hz, stop_hz = band_hz
+        return [at_hz for at_hz in self.frequencies_hz if start_hz * (1 - _NEAR) <= at_hz <= stop_hz * (1 + _NEAR)]
 
 
 class PrintFigure(NamedTuple):
@@ -150,7 +154,7 @@ def select(
     ----------
     outcome : Outcome
         Of a campaign or of pooled fits.
-    frequency : float, str or None
+    frequency : float, str, a list of those, or None
         Hz, or text with a unit.
     distance : float, str, a list of those, or None
         Metres, or text with a unit.
@@ -164,30 +168,33 @@ def select(
     Returns
     -------
     Selection
-        With the very frequency and distances that the outcome holds.
+        With the very frequencies and distances that the outcome holds.
     """
     problems = Problems()
-    frequency_hz = None
+    frequencies_hz = ()
     distances_m = ()
     models = ()
     chosen_labels = {}
-    if frequency is not None:
-        with problems.collect():
-            frequency_hz = _chosen_frequency_hz(outcome, frequency)
     with problems.collect():
-        distances_m = tuple(_chosen_distance_m(outcome, given) for given in _listed(distance))
+        frequencies_hz = tuple(sorted({_chosen_frequency_hz(outcome, given) for given in listed(frequency)}))
+    if len(frequencies_hz) > _MOST_ASKED_FOR:
+        text = f"a figure has room for {_MOST_ASKED_FOR}, and {len(frequencies_hz)} are given. Give fewer."
+        problems.add(Problem.at("frequency", "too_many_frequencies_to_draw", text))
     with problems.collect():
-        models = tuple(_chosen_model(outcome, given) for given in _listed(model))
+        distances_m = tuple(_chosen_distance_m(outcome, given) for given in listed(distance))
+    with problems.collect():
+        models = tuple(_chosen_model(outcome, given) for given in listed(model))
     with problems.collect():
         chosen_labels = dict(_chosen_label(outcome, keyword, given) for keyword, given in labels.items())
     if channel:
         with problems.collect():
             require_channel(outcome)
     problems.raise_if_any()
-    return Selection(frequency_hz, distances_m, models, chosen_labels, channel)
+    return Selection(frequencies_hz, distances_m, models, chosen_labels, channel)
 
 
-def _listed(given: Any) -> list[Any]:
+def listed(given: Any) -> list[Any]:
+    """What a keyword holds, whether that is nothing, one value or several."""
     if given is None:
         return []
     return np.atleast_1d(np.asarray(given, dtype=object)).tolist()
@@ -291,16 +298,16 @@ def _of_the_fits(
 def _loss_by_distance(outcome: Outcome, selection: Selection) -> Chart | None:
     groups = [group for group in fitted_groups(outcome) if selection.takes_labels(group.labels)]
     if outcome.campaign:
-        parts, note = _groups_in_one_window(outcome.campaign, groups, selection)
+        parts, note = _groups_in_windows(outcome.campaign, groups, selection)
     else:
         parts, note = _groups_in_bands(groups, selection)
     if not parts:
         return None
-    chart = distance_chart(outcome, parts, selection.frequency_hz)
+    chart = distance_chart(outcome, parts)
     return _noted(_with_chosen_models(chart, selection), note)
 
 
-def _groups_in_one_window(
+def _groups_in_windows(
     campaign: CampaignOutcome, groups: Sequence[FittedGroup], selection: Selection
 ) -> tuple[list[GroupBand], str]:
     """The groups with the most distances, audited ones first; and a note of what is left out."""
@@ -309,19 +316,28 @@ def _groups_in_one_window(
         is_audited = campaign.audit.audited[list(group.sweeps)].any()
         return -distance_count(campaign, group), not is_audited
 
-    centre_hz = selection.frequency_hz or float(campaign.frequency_hz[middle_window(campaign)])
-    measured = [group for group in groups if centre_hz in group.samples.frequency_hz]
-    shown, note = _first(sorted(measured, key=rank), _MOST_GROUPS, "groups", choose_by="label")
-    if not selection.frequency_hz:
+    centres_hz = selection.frequencies_hz or (float(campaign.frequency_hz[middle_window(campaign)]),)
+    measured = [group for group in groups if np.isin(centres_hz, group.samples.frequency_hz).any()]
+    room = min(_MOST_GROUPS, max(_MOST_ASKED_FOR // len(centres_hz), 1))
+    shown, note = _first(sorted(measured, key=rank), room, "groups", choose_by="label")
+    parts = []
+    for centre_hz in centres_hz:
+        parts += in_window([group for group in shown if centre_hz in group.samples.frequency_hz], centre_hz)
+    if not selection.frequencies_hz:
         note += _left_out(1, campaign.frequency_hz.size, "windows", choose_by="frequency")
-    return in_window(shown, centre_hz), note
+    return parts, note
 
 
 def _groups_in_bands(groups: Sequence[FittedGroup], selection: Selection) -> tuple[list[GroupBand], str]:
     """The first few groups and bands, and a note of what is left out."""
     parts = []
     for group in groups:
-        parts += [part for part in group_bands(group) if selection.takes_band(part.band_hz)]
+        parts += group_bands(group)
+    if selection.frequencies_hz:
+        parts = [part._replace(near_hz=at_hz) for part in parts for at_hz in selection.frequencies_in(part.band_hz)]
+    if len(selection.frequencies_hz) > 1:
+        shown, note = _first(parts, _MOST_ASKED_FOR, "groups and bands", choose_by="label or frequency")
+        return list(shown), note
     total = len(parts)
 
     if total > _MOST_GROUPS and len({part.group for part in parts}) > 1:  # groups are compared in one band
@@ -448,8 +464,12 @@ def _of_a_scan(
     scans = [scan for scan in scans if selection.takes_band(scan["band_hz"])]
     if not scans:
         return None
-    note = _left_out(1, len(scans), "scans", choose_by="distance, label or frequency")
-    return _noted(make_chart(scans[0]), note)
+    shown = scans[:1]
+    if len(selection.frequencies_hz) > 1:  # the first link, at each of them
+        link = (scans[0]["distance_m"], scans[0]["labels"])
+        shown = [scan for scan in scans if (scan["distance_m"], scan["labels"]) == link]
+    note = _left_out(len(shown), len(scans), "scans", choose_by="distance, label or frequency")
+    return _noted(overlaid(make_chart, shown), note)
 
 
 # Leaving things out, and saying so
@@ -501,7 +521,7 @@ FIGURES = {
     ),
     "delay-spread": PrintFigure(
         partial(_distribution, with_delay_spread, delay_spread_chart),
-        "a group of three sweeps or more with phase",
+        "a group of three sweeps or more with phase, whose spreads are not all that of a single path",
         from_statistics=True,
     ),
     "angle-scan": PrintFigure(

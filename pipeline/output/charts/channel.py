@@ -1,10 +1,11 @@
 """The channel: a campaign's time domain, the distributions of shadowing and of delay spread, and angle scans."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from ....data.arrays import FloatArray, evenly
@@ -29,6 +30,7 @@ from .chart import (
     peaks,
     points,
     shortened,
+    style_at,
     sweep_curves,
     sweep_points,
 )
@@ -43,6 +45,8 @@ _LEAST_MARGIN_RESOLUTIONS = 20  # before the first path and after the last
 _PROBABILITY_SCALE = Scale("Cumulative probability", "probability", ".3f", (0, 1))
 _LEAST_SWEEPS = 3  # for a distribution
 _FEW_SWEEPS = 60  # fewer get a marker each
+_LEAST_CHANGE = 0.1  # of the delay spread from sweep to sweep, as a share
+_LEAST_SHADOWING_DB = 0.005  # less reads as 0.00 dB
 _NORMAL_REACH_SIGMAS = 2.6  # holds 99 % of a normal distribution
 _NORMAL_POINTS = 80
 
@@ -125,13 +129,20 @@ def flight_chart(campaign: CampaignOutcome) -> Chart | None:
 
 
 def spread_chart(campaign: CampaignOutcome) -> Chart | None:
-    """Each position's RMS delay spread against distance. None without a time domain."""
+    """Each position's RMS delay spread against distance. None without a time domain, or if all are the same."""
     rows = rows_with_profile(campaign)
     if not rows:
         return None
     spread_ns = 1e9 * campaign.windows["rms_delay_spread"].values
+    if not _varies(spread_ns[rows]):
+        return None
     y = Scale("RMS delay spread (ns)", "rms_delay_spread_ns", ".3~g", from_zero(spread_ns, least=0.01))
     return Chart([sweep_points(campaign, rows, spread_ns, "Sweeps", BLUE)], _distance_scale(campaign), y)
+
+
+def _varies(delay_spreads: ArrayLike) -> bool:
+    """False where every sweep is a single path: each then shows the one width that the bandwidth gives it."""
+    return bool(np.max(delay_spreads) > (1 + _LEAST_CHANGE) * np.min(delay_spreads))
 
 
 def _distance_scale(campaign: CampaignOutcome) -> Scale:
@@ -143,21 +154,22 @@ def _distance_scale(campaign: CampaignOutcome) -> Scale:
 
 def with_shadowing(statistics: Statistics) -> Statistics:
     """The groups whose shadowing can be drawn."""
-    return [entry for entry in statistics if entry["shadowing"] and "sorted_db" in entry["shadowing"]]
+    tested = [entry for entry in statistics if entry["shadowing"] and "sorted_db" in entry["shadowing"]]
+    return [entry for entry in tested if entry["shadowing"]["std_db"] >= _LEAST_SHADOWING_DB]
 
 
 def with_delay_spread(statistics: Statistics) -> Statistics:
-    """The groups that have enough delay spreads for a distribution."""
+    """The groups that have enough delay spreads for a distribution, and not all the same."""
     usable = []
     for entry in statistics:
         spread = entry["rms_delay_spread_s"]
-        if spread and len(spread.get("sorted", ())) >= _LEAST_SWEEPS:
+        if spread and len(spread.get("sorted", ())) >= _LEAST_SWEEPS and _varies(spread["sorted"]):
             usable.append(entry)
     return usable
 
 
 def shadowing_chart(statistics: Statistics) -> Chart | None:
-    """What the best model leaves of each link, beside the normal distribution of the same mean and spread."""
+    """What the model to quote leaves of each link, beside the normal distribution of the same mean and spread."""
     entries = with_shadowing(statistics)
     if not entries:
         return None
@@ -220,8 +232,12 @@ def with_cuts(scans: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
 
 def scan_title(scan: Mapping[str, Any]) -> str:
     """Like "10 m, 28 GHz, LOS"."""
+    return _link_title(scan, format_band(*scan["band_hz"]))
+
+
+def _link_title(scan: Mapping[str, Any], band: str = "") -> str:
     labels = {name: text for name, text in scan["labels"].items() if name != INPUT}
-    return joined(format_distance(scan["distance_m"]), format_band(*scan["band_hz"]), label_words(labels))
+    return joined(format_distance(scan["distance_m"]), band, label_words(labels))
 
 
 def scan_chart(scan: Mapping[str, Any]) -> Chart:
@@ -236,6 +252,26 @@ def pattern_chart(scan: Mapping[str, Any]) -> Chart | None:
     y = Scale(f"Gain of the {scan['antenna']} antenna (dBi)", "gain_dbi", ".1f")
     note = "It assumes free space, and that the other antenna has its declared gain."
     return _polar_chart(scan, scan["best_gain_dbi"], y)._replace(note=note)
+
+
+def overlaid(
+    make_chart: Callable[[Mapping[str, Any]], Chart | None], scans: Sequence[Mapping[str, Any]]
+) -> Chart | None:
+    """One link's scans at one frequency or at several, in one chart."""
+    charts = {format_band(*scan["band_hz"]): chart for scan in scans if (chart := make_chart(scan))}
+    first = next(iter(charts.values()), None)
+    if first is None or len(charts) == 1:
+        return first
+
+    series = []
+    limits_db = []
+    for band, chart in charts.items():
+        limits_db += chart.y.limits or ()
+        for cut in chart.series:
+            colour, dash = style_at(len(series))
+            series.append(cut._replace(name=f"{band}, {cut.name}", colour=colour, dash=dash, marker=None))
+    y = first.y._replace(limits=(min(limits_db), max(limits_db)))
+    return first._replace(series=series, y=y, title=shortened(_link_title(scans[0]), 60))
 
 
 def _polar_chart(scan: Mapping[str, Any], best_db: float, y: Scale) -> Chart:

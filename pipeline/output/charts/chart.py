@@ -54,6 +54,7 @@ MARKERS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross
 SHADED = "Range of the finding"
 INTERVAL = "95 % interval"
 
+FREE_SPACE = "Free space"
 SIGMA = "\N{GREEK SMALL LETTER SIGMA}"
 
 _MOST_LABEL_LETTERS = 36
@@ -120,8 +121,26 @@ class Chart(NamedTuple):
     polar: bool = False
     """Then x is an angle in degrees."""
     interval_in_legend: bool = False
+    shades_intervals: bool = False
+    """Even those of a few points, whose error bars would crowd a small plot."""
     note: str = ""
     """What was left out for want of room, and how to ask for it."""
+
+
+class Surface(NamedTuple):
+    """A model over distance and frequency, with the points that it was fitted to. `panels.py` draws it."""
+
+    model: str
+    """Its title, like "CIF"."""
+    colour: str
+    distance_m: FloatArray
+    frequency_ghz: FloatArray
+    loss_db: FloatArray
+    """By (distance, frequency)."""
+    points_name: str
+    points: tuple[FloatArray, FloatArray, FloatArray]
+    """The distance in m, the frequency in GHz and the loss in dB of each."""
+    loss_title: str
 
 
 def titled_as_channel(chart: Chart | None) -> Chart | None:
@@ -140,9 +159,9 @@ def points(name: str, x: FloatArray, y: FloatArray, colour: str, marker: str = "
     return Series(name, x, y, colour, dash=None, marker=marker)
 
 
-def free_space(x: FloatArray, y: FloatArray, name: str = "Free space") -> Series:
+def free_space(x: FloatArray, y: FloatArray, name: str = FREE_SPACE, colour: str = BLACK) -> Series:
     """The thin dotted line that stands for free space in every figure."""
-    return Series(name, x, y, BLACK, DOTTED, thin=True)
+    return Series(name, x, y, colour, DOTTED, thin=True)
 
 
 def sweep_points(

@@ -14,6 +14,7 @@ from ...models.registry import MODELS
 from .chart import (
     MARKERS,
     Chart,
+    Dash,
     Scale,
     Series,
     at_least,
@@ -64,21 +65,38 @@ def parameter_chart(outcome: Outcome, fits: Sequence[Fit], parameter: str) -> Ch
         band_hz = (float(frequency_hz[0]), float(frequency_hz[-1]))
     else:
         return None
+    return parameter_curves(
+        fits, parameter, model_styles(outcome.fits), frequency_hz, band_hz, outcome.reference_distance_m
+    )
 
+
+def parameter_curves(
+    fits: Sequence[Fit],
+    parameter: str,
+    styles: Mapping[str, tuple[str, Dash]],
+    frequency_hz: FloatArray,
+    band_hz: tuple[float, float],
+    d0_m: float,
+) -> Chart | None:
+    """As `parameter_chart`, at these frequencies across this band, and with each model's colour and dash given."""
+    curves = _fits_by_curve(fits, parameter)
+    if not curves:
+        return None
     several_groups = len({labels for _, labels in curves}) > 1
-    styles = model_styles(outcome.fits)
     series = []
     for place, (model, labels) in enumerate(curves):
         name = MODELS[model].title
         colour, dash = styles[model]
+        look = list(styles).index(model)
         if several_groups:
             name += f", {label_words(dict(labels))}"
             colour, dash = style_at(place)
-        marker = MARKERS[place % len(MARKERS)] if frequency_hz.size <= _MOST_MARKED_FREQUENCIES else None
+            look = place
+        marker = MARKERS[look % len(MARKERS)] if frequency_hz.size <= _MOST_MARKED_FREQUENCIES else None
         values, low, high = _values_and_ends(curves[model, labels], parameter, frequency_hz)
         interval = (low, high) if np.isfinite(low).any() else None
         series.append(Series(name, frequency_hz / 1e9, values, colour, dash, marker, interval=interval))
-    return _beside_free_space(series, parameter, band_hz, outcome.reference_distance_m)
+    return _beside_free_space(series, parameter, band_hz, d0_m)
 
 
 def without_frequency(labels: Group) -> tuple[tuple[str, str], ...]:
@@ -86,12 +104,16 @@ def without_frequency(labels: Group) -> tuple[tuple[str, str], ...]:
     return tuple((name, text) for name, text in labels.items() if name.casefold() != FREQUENCY)
 
 
+def leaves_residuals(fit: Fit) -> bool:
+    """False where the fit passes through all its points, as FI does through two. That sigma of zero says nothing."""
+    return fit.points > len(fit.intervals)
+
+
 def _fits_by_curve(fits: Sequence[Fit], parameter: str) -> dict[_CurveKey, dict[float, Fit]]:
     """The fits that have the parameter, by their curve and then by their frequency in Hz."""
     curves: dict[_CurveKey, dict[float, Fit]] = defaultdict(dict)
     for fit in fits:
-        # At one distance CI passes through its point, and that sigma of zero says nothing.
-        has_sigma = parameter == "sigma_db" and fit.points > 1
+        has_sigma = parameter == "sigma_db" and leaves_residuals(fit)
         if fit.frequency_hz and (parameter in fit.parameters or has_sigma):
             curves[fit.model, without_frequency(fit.group)][fit.frequency_hz] = fit
     return curves

@@ -1,16 +1,16 @@
 """Path loss against distance, with the fitted models, the published ones and free space; and against frequency."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ....calibration.free_space import free_space_loss_db
-from ....data.arrays import FloatArray, finite_mean, in_band
+from ....data.arrays import FloatArray, IntArray, finite_mean, in_band
 from ....data.datasets import by_sweep
-from ....data.fits import TERM, Fit, FitOptions, Group, PointGroup, Samples, samples_of
+from ....data.fits import STEP_TERM, TERM, Fit, FitOptions, Group, PointGroup, Samples, samples_of
 from ....data.labels import campaign_groups, label_table
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.settings import describe_group
@@ -68,6 +68,17 @@ class FittedGroup:
     fits: Sequence[Fit]
     sweeps: Sequence[int] = ()
     """In a campaign, the rows of its sweeps; those that gave no point too."""
+    steps: Samples | None = None
+    """Its measured distances, with a count of 1 for the term of each step in the level that they lie after."""
+
+    def predict_db(self, fit: Fit, distance_m: FloatArray, frequency_hz: FloatArray, d0_m: float) -> FloatArray:
+        """A fit's loss in dB, with the step that the nearest measured distance has. Other terms count as zero."""
+        counts = {}
+        if self.steps is not None and self.steps.counts:
+            nearest = np.abs(distance_m[:, None] - self.steps.distance_m).argmin(axis=1)
+            counts = {term: values[nearest] for term, values in self.steps.counts.items()}
+        at = Samples(distance_m, frequency_hz, np.zeros(distance_m.size), counts=counts)
+        return predict_db(fit.model, fit.parameters, at, d0_m)
 
 
 class GroupBand(NamedTuple):
@@ -75,6 +86,8 @@ class GroupBand(NamedTuple):
 
     group: FittedGroup
     band_hz: tuple[float, float]
+    near_hz: float | None = None
+    """It is drawn at the frequency that is nearest to this, and by default at its middle one."""
 
 
 class GroupLink(NamedTuple):
@@ -87,7 +100,7 @@ class GroupLink(NamedTuple):
 class _Cloud(NamedTuple):
     """One group's markers at one frequency, and the models that hold there."""
 
-    labels: Group
+    group: FittedGroup | None
     frequency_hz: float
     marks: Sequence[Series]
     fits: Sequence[Fit]
@@ -100,7 +113,10 @@ def fitted_groups(outcome: Outcome) -> list[FittedGroup]:
     """The outcome's groups, each with its fits, and in a campaign with its sweeps."""
     campaign = outcome.campaign
     if campaign is None:
-        return [FittedGroup(group.labels, group.samples, outcome.fits_of(group.labels)) for group in outcome.groups]
+        return [
+            FittedGroup(group.labels, group.samples, outcome.fits_of(group.labels), steps=_steps_among(group.samples))
+            for group in outcome.groups
+        ]
 
     # Sweeps without a usable window are among no points, yet they keep their place and their group.
     samples_by_labels = {frozenset(group.labels.items()): group.samples for group in outcome.groups}
@@ -108,8 +124,26 @@ def fitted_groups(outcome: Outcome) -> list[FittedGroup]:
     for labels, rows in campaign_groups(label_table(campaign.windows), campaign.settings.analysis.group_by):
         samples = samples_by_labels.get(frozenset(labels.items()), _NO_SAMPLES)
         fits = [] if outcome.is_scan_at_one_distance else outcome.fits_of(labels)
-        groups.append(FittedGroup(labels, samples, fits, rows.tolist()))
+        groups.append(FittedGroup(labels, samples, fits, rows.tolist(), _steps_of_sweeps(campaign, rows)))
     return groups
+
+
+def _steps_among(samples: Samples) -> Samples:
+    return replace(
+        samples, counts={term: count for term, count in samples.counts.items() if term.startswith(STEP_TERM)}
+    )
+
+
+def _steps_of_sweeps(campaign: CampaignOutcome, rows: IntArray) -> Samples | None:
+    if "after_step" not in campaign.windows:
+        return None
+    numbers = campaign.windows["after_step"].values[rows]
+    counts = {}
+    for number in range(1, int(numbers.max()) + 1):
+        term = STEP_TERM if number == 1 else f"{STEP_TERM} {number}"
+        counts[term] = (numbers == number).astype(float)
+    unused = np.zeros(rows.size)
+    return Samples(campaign.distance_m[rows], unused, unused, counts=counts)
 
 
 def group_bands(group: FittedGroup) -> list[GroupBand]:
@@ -157,20 +191,20 @@ def distance_chart(
     parts : sequence of GroupBand
         The points to draw. Each band is drawn at one of its frequencies, and its points are referred there.
     near_hz : float, optional
-        That frequency is the nearest to this, in Hz. By default it is the band's middle one.
+        The centre of the window in which the `other_sweeps` are drawn, in Hz.
     other_sweeps : sequence of int
-        A campaign's sweeps outside these groups. They are drawn in grey, in the window at `near_hz`.
+        A campaign's sweeps outside these groups. They are drawn in grey.
 
     Returns
     -------
     Chart
     """
-    clouds = _clouds(outcome, parts, near_hz, is_alone=len(parts) == 1 and not other_sweeps)
+    clouds = _clouds(outcome, parts, is_alone=len(parts) == 1 and not other_sweeps)
     if other_sweeps:
         assert near_hz
-        name = "Other groups" if parts else _measured_or_simulated(outcome)
+        name = "Other groups" if parts else measured_or_simulated(outcome)
         marks = _sweep_marks(campaign_of(outcome), other_sweeps, near_hz, name, GREY, "x")
-        clouds.append(_Cloud({}, near_hz, [marks], []))
+        clouds.append(_Cloud(None, near_hz, [marks], []))
 
     series = []
     for cloud in clouds:
@@ -192,32 +226,33 @@ def distance_chart(
     return Chart(series, _log_distance_scale(clouds), Scale(title, "path_loss_db"))
 
 
-def _clouds(outcome: Outcome, parts: Sequence[GroupBand], near_hz: float | None, *, is_alone: bool) -> list[_Cloud]:
+def _clouds(outcome: Outcome, parts: Sequence[GroupBand], *, is_alone: bool) -> list[_Cloud]:
     several_groups = len({part.group for part in parts}) > 1
-    several_bands = len({part.band_hz for part in parts}) > 1
+    several_bands = len({(part.band_hz, part.near_hz) for part in parts}) > 1
     if is_alone:
         colours = [BLACK]
     elif several_bands and not several_groups:
         colours = ramp(np.linspace(0, 0.85, len(parts)))
     else:
         colours = COLOURS
-    unlabelled = NO_LABELS if outcome.campaign and not is_alone else _measured_or_simulated(outcome)
+    unlabelled = NO_LABELS if outcome.campaign and not is_alone else measured_or_simulated(outcome)
 
     clouds = []
     for part, colour, marker in zip(parts, colours, MARKERS, strict=False):
         group = part.group
         samples = group.samples.select(in_band(group.samples.frequency_hz, part.band_hz))
-        frequency_hz = _drawn_frequency_hz(samples, part.band_hz, near_hz)
+        frequency_hz = _drawn_frequency_hz(samples, part.band_hz, part.near_hz)
         name = _part_name(part, frequency_hz, several_bands=several_bands) or unlabelled
         if outcome.campaign:
             marks = [_sweep_marks(outcome.campaign, group.sweeps, frequency_hz, name, colour, marker)]
         else:
             marks = _referred_marks(samples, frequency_hz, name, colour, marker, MOST_POINTS // len(parts))
-        clouds.append(_Cloud(group.labels, frequency_hz, marks, _fits_at(group.fits, frequency_hz)))
+        clouds.append(_Cloud(group, frequency_hz, marks, _fits_at(group.fits, frequency_hz)))
     return clouds
 
 
-def _measured_or_simulated(outcome: Outcome) -> str:
+def measured_or_simulated(outcome: Outcome) -> str:
+    """What a legend calls the points."""
     return "Simulated" if outcome.simulated else "Measured"
 
 
@@ -322,33 +357,36 @@ def _log_distance_scale(clouds: Sequence[_Cloud]) -> Scale:
 
 
 def _model_curves(outcome: Outcome, clouds: Sequence[_Cloud]) -> list[Series]:
-    """One group's models differ in colour and dash. Among groups, each has its group's colour and its own dash."""
-    several_groups = any(cloud.labels != clouds[0].labels for cloud in clouds)
+    """One cloud's models differ in colour and dash. Among clouds, each has its cloud's colour and its own dash."""
+    several_groups = len({cloud.group for cloud in clouds}) > 1
     several_frequencies = len({cloud.frequency_hz for cloud in clouds}) > 1
     styles = model_styles(outcome.fits)
-    dashes: dict[tuple[Any, ...], Dash] = {}
+    dashes: dict[str, Dash] = {}
 
     curves = []
     for cloud in clouds:
-        labels = label_words(cloud.labels) if several_groups else ""
+        if cloud.group is None:
+            continue
+        labels = label_words(cloud.group.labels) if several_groups else ""
         span_m = _curve_distances_m([cloud])
         has_fit_at_frequency = any(fit.frequency_hz is not None for fit in cloud.fits)
         for fit in cloud.fits:
+            name = _curve_name(fit, labels, several_frequencies=several_frequencies)
             colour, dash = styles[fit.model]
-            if several_groups:
+            if len(clouds) > 1:
                 colour = cloud.marks[0].colour
-                next_dash = DASHES[len(dashes) % len(DASHES)]
-                dash = dashes.setdefault((*cloud.labels.items(), fit.model), next_dash)
+                dash = dashes.setdefault(name, DASHES[len(dashes) % len(DASHES)])
 
             detail = _fit_detail(fit)
             aside = False
             if fit.frequency_hz is None and has_fit_at_frequency:
                 detail += " over the band"
-                # A campaign's groups are compared by their fits in the window, unless more is asked for.
-                aside = outcome.campaign is not None and several_groups
+                # A campaign's groups and windows are compared by their fits in the window, unless more is asked for.
+                aside = outcome.campaign is not None and len(clouds) > 1
 
-            name = _curve_name(fit, labels, several_frequencies=several_frequencies)
-            distance_m, loss_db = _fitted_curve(fit, outcome.reference_distance_m, span_m, cloud.frequency_hz)
+            distance_m = _with_corner(span_m, fit)
+            at_hz = np.full(distance_m.size, cloud.frequency_hz)
+            loss_db = cloud.group.predict_db(fit, distance_m, at_hz, outcome.reference_distance_m)
             facts = {"frequency_hz": cloud.frequency_hz, "model": fit.model}
             curves.append(Series(name, distance_m, loss_db, colour, dash, detail=detail, facts=facts, aside=aside))
     return curves
@@ -367,21 +405,21 @@ def _curve_name(fit: Fit, labels: str, *, several_frequencies: bool) -> str:
 def _fit_detail(fit: Fit) -> str:
     """The main numbers of a fit, and what its curve takes for granted."""
     words = [text.format(fit.parameters[name]) for name, text in _LEGEND_FORMATS.items() if name in fit.parameters]
+    words += [f"step {size_db:.1f} dB" for name, size_db in fit.parameters.items() if name.startswith(STEP_TERM)]
     words.append(f"{SIGMA} = {fit.sigma_db:.2f} dB")
-    if any(name.startswith(TERM) for name in fit.parameters):
+    if any(name.startswith(TERM) and not name.startswith(STEP_TERM) for name in fit.parameters):
         words.append("terms at zero")
     if Need.HEIGHTS in MODELS[fit.model].needs:  # samples with no height are at h0
         words.append(f"at a height of {fit.parameters['h0_m']:.3g} m")
     return ", ".join(words)
 
 
-def _fitted_curve(fit: Fit, d0_m: float, distance_m: FloatArray, frequency_hz: float) -> tuple[FloatArray, FloatArray]:
-    """Distances and losses, with a point on each side of a breakpoint, so that a step stands upright."""
+def _with_corner(distance_m: FloatArray, fit: Fit) -> FloatArray:
+    """With a point on each side of the fit's breakpoint, so that a step stands upright."""
     corner_m = fit.parameters.get("breakpoint_m", 0)
     if distance_m[0] < corner_m < distance_m[-1]:
-        distance_m = np.sort([*distance_m, corner_m, corner_m * 1.0001])
-    along_curve = Samples(distance_m, np.full(distance_m.size, frequency_hz), np.zeros(distance_m.size))
-    return distance_m, predict_db(fit.model, fit.parameters, along_curve, d0_m)
+        return np.sort([*distance_m, corner_m, corner_m * 1.0001])
+    return distance_m
 
 
 def _reference_curves(
@@ -499,10 +537,10 @@ def _uncensored(group: PointGroup) -> pd.DataFrame:
 
 
 def _frequency_chart(series: Sequence[Series], distance_m: FloatArray, band_hz: tuple[float, float]) -> Chart:
-    """These series, with free space at each of their distances."""
-    span_hz = np.append(frequency_span_hz(band_hz), np.nan)  # the gap parts one distance's curve from the next
-    distinct_m = np.unique(distance_m)
-    at_m = np.repeat(distinct_m, span_hz.size)
-    at_hz = np.tile(span_hz, distinct_m.size)
-    reference = free_space(at_hz / 1e9, free_space_loss_db(at_hz, at_m))._replace(facts={"distance_m": at_m})
-    return Chart([*series, reference], frequency_scale(band_hz), Scale("Path loss (dB)", "path_loss_db"))
+    """These series, with free space at the distance of each and in its colour."""
+    span_hz = frequency_span_hz(band_hz)
+    references = {}
+    for curve, at_m in zip(series, distance_m.tolist(), strict=True):
+        reference = free_space(span_hz / 1e9, free_space_loss_db(span_hz, at_m), colour=curve.colour)
+        references.setdefault(at_m, reference._replace(facts={"distance_m": at_m}))
+    return Chart([*series, *references.values()], frequency_scale(band_hz), Scale("Path loss (dB)", "path_loss_db"))
