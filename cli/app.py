@@ -10,6 +10,7 @@ from .fit import fit
 from .gain import gain
 from .init import init
 from .options import GroupedCommand
+from .paper import paper
 from .plan import plan
 from .plot import plot
 from .reference import reference
@@ -44,5 +45,5 @@ def _friis(
     """
 
 
-for _command in (run, plot, init, gain, plan, simulate, watch, archive, serve, fit, reference):
+for _command in (run, paper, plot, init, gain, plan, simulate, watch, archive, serve, fit, reference):
     app.command(cls=GroupedCommand)(_command)

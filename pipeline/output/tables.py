@@ -31,6 +31,7 @@ FAULT_TITLES = {
 _POINTS = NumberFormat("Points", "Points", digits=0)
 _SIGMA = NumberFormat("Sigma (dB)", r"$\sigma$ (dB)", digits=2)
 _EXTRAPOLATED_TAG = Markup(' <span class="tag doubtful">extrapolated</span>')
+_GREEK = "alpha beta gamma delta epsilon theta lambda mu pi rho sigma tau phi omega"
 _LATEX_ESCAPES = str.maketrans(
     {
         **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -44,6 +45,13 @@ _LATEX_ESCAPES = str.maketrans(
         "[": "{[}",
         "]": "{]}",
         "*": "{*}",
+        # pdfLaTeX knows accented letters, but few signs.
+        "±": r"$\pm$",
+        "−": "$-$",
+        "≥": r"$\geq$",
+        "≤": r"$\leq$",
+        "†": r"\dag{}",
+        **{letter: rf"$\{name}$" for letter, name in zip("αβγδεθλμπρστφω", _GREEK.split(), strict=True)},
     }
 )
 
@@ -189,21 +197,21 @@ def latex_table(fits: Sequence[Fit], caption_text: str) -> str:
     """The fits under a caption in plain text, as a LaTeX `table` that needs only the booktabs package."""
     table = fit_table(fits)
     number_columns = _number_columns(_parameter_names(fits))
-    headings = [_latex_text(heading) for heading in table.header[: table.left]]
-    headings += [column.latex or _latex_text(column.text) for column in number_columns]
+    headings = [latex_text(heading) for heading in table.header[: table.left]]
+    headings += [column.latex or latex_text(column.text) for column in number_columns]
     alignment = "l" * table.left + "r" * len(number_columns)
 
     body = []
     for row in table.rows:
-        words = [_latex_text(cell) for cell in row[: table.left]]
-        numbers = [_latex_number(cell) for cell in row[table.left :]]
+        words = [latex_text(cell) for cell in row[: table.left]]
+        numbers = [latex_number(cell) for cell in row[table.left :]]
         body.append(" & ".join(words + numbers) + r" \\")
 
     lines = [
         r"% Needs \usepackage{booktabs}",
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{_latex_text(caption_text)}}}",
+        rf"\caption{{{latex_text(caption_text)}}}",
         rf"\begin{{tabular}}{{{alignment}}}",
         r"\toprule",
         " & ".join(headings) + r" \\",
@@ -216,12 +224,15 @@ def latex_table(fits: Sequence[Fit], caption_text: str) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _latex_text(text: str) -> str:
-    escaped = _one_line(text).translate(_LATEX_ESCAPES)
+def latex_text(text: str, *, strip: bool = True) -> str:
+    """Plain text, to be set as it stands. Without `strip`, a space at either end stays."""
+    line = _one_line(text)
+    escaped = (line.strip() if strip else line).translate(_LATEX_ESCAPES)
+    escaped = re.sub(r'"([^"]*)"', r"``\1''", escaped)
     return re.sub(r"-(?=-)", "-{}", escaped)  # two hyphens would become a dash
 
 
-def _latex_number(text: str) -> str:
+def latex_number(text: str) -> str:
     """A cell like "2.01 ± 0.02" or "2.1 (1.9 to 2.4)", as mathematics."""
     if not text:
         return ""
@@ -234,19 +245,21 @@ def markdown_table(fits: Sequence[Fit], caption_text: str) -> str:
     table = fit_table(fits)
     number_count = len(table.header) - table.left
     alignment = [":--"] * table.left + ["--:"] * number_count
-    lines = [_markdown_text(caption_text), "", _markdown_row(table.header), _markdown_row(alignment)]
-    lines += [_markdown_row(row) for row in table.rows]
+    lines = [markdown_text(caption_text), "", markdown_row(table.header), markdown_row(alignment)]
+    lines += [markdown_row(row) for row in table.rows]
     return "\n".join(lines) + "\n"
 
 
-def _markdown_row(cells: Sequence[str]) -> str:
-    return "| " + " | ".join(_markdown_text(cell) for cell in cells) + " |"
+def markdown_row(cells: Sequence[str]) -> str:
+    """A table's row of plain texts."""
+    return "| " + " | ".join(markdown_text(cell) for cell in cells) + " |"
 
 
-def _markdown_text(text: str) -> str:
-    return re.sub(r"([\\`*_\[\]<>|&~$#!@^])", r"\\\1", _one_line(text))
+def markdown_text(text: str) -> str:
+    """Plain text on one line, to be shown as it stands."""
+    return re.sub(r"([\\`*_\[\]<>|&~$#!@^])", r"\\\1", _one_line(text).strip())
 
 
 def _one_line(text: str) -> str:
     """With one space for each run of white space and control characters."""
-    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text).strip()
+    return re.sub(r"[\s\x00-\x1f\x7f]+", " ", text)
