@@ -32,7 +32,7 @@ TERM_NAMES = {
     "tables": "Gain tables",
     "extrapolation": "Extrapolation",
 }
-"""The terms of the uncertainty budget."""
+"""The terms of the uncertainty budget. `term_names` has them for one campaign."""
 
 _FEW_WINDOWS = 30  # fewer get a marker each
 _FAR_OFF_DB = 5  # sweeps that were not audited are set aside if they widen the axis by more
@@ -94,12 +94,17 @@ def _tolerance_lines(tolerance_db: float, x: Scale) -> Series:
     return Series(f"Tolerance, ±{tolerance_db:g} dB", np.tile(across_ghz, 2), level_db, VERMILION, DASHED, thin=True)
 
 
+def term_names(campaign: CampaignOutcome) -> dict[str, str]:
+    """What to call the terms of the uncertainty budget. A measured pair stands in for the gain tables."""
+    return TERM_NAMES | {"tables": "Measured pair"} if campaign.pair else TERM_NAMES
+
+
 def budget_chart(campaign: CampaignOutcome) -> Chart | None:
     """The gain error's standard uncertainty and its terms, against frequency. None where none is known."""
     audit = campaign.audit
     frequency_ghz = audit.frequency_hz / 1e9
     curves = [Series("Combined", frequency_ghz, audit.gain_error_u_db, BLACK)]
-    for (term, name), colour, dash in zip(TERM_NAMES.items(), COLOURS, DASHES[1:], strict=False):
+    for (term, name), colour, dash in zip(term_names(campaign).items(), COLOURS, DASHES[1:], strict=False):
         curves.append(Series(name, frequency_ghz, audit.budget_db[term], colour, dash))
 
     known = [curve for curve in curves if np.isfinite(curve.y).any()]

@@ -12,13 +12,13 @@ from ....calibration.time_domain import SPREAD_RANGE_DB
 from ....calibration.windows import describe_left_over
 from ....data.arrays import BoolArray, FloatArray, evenly
 from ....data.datasets import by_sweep
-from ....data.findings import Audit, blamed_error_db, shows_gain_error
+from ....data.findings import blamed_error_db, shows_gain_error
 from ....data.fits import Fit, Group
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.settings import describe_group
 from ....data.units import format_distance, format_frequency
 from ..channel import channel_outcome, shows_channel
-from ..charts.audit import TERM_NAMES, budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db
+from ..charts.audit import budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db, term_names
 from ..charts.channel import flight_chart, profile_chart, rows_with_profile, spread_chart
 from ..charts.chart import Chart, RepeatRows, name_files, position_means, titled_as_channel
 from ..charts.parameters import audited_charts
@@ -137,7 +137,7 @@ def render_report(outcome: Outcome) -> str:
         map_columns=map_columns(campaign),
         spread_range_db=SPREAD_RANGE_DB,
         effects_table=fault_table(() if is_scan else campaign.effects),
-        budget_table=_budget_table(audit),
+        budget_table=_budget_table(campaign),
         band_table=fit_table([fit for fit in outcome.fits if fit.frequency_hz is None]),
         window_table=_window_table(window_fits, outcome.reference_distance_m),
         window_rows=len(window_fits),
@@ -266,11 +266,13 @@ def _model_sets(outcome: Outcome, groups: Sequence[FittedGroup], *, titled: bool
 # The uncertainty budget
 
 
-def _budget_table(audit: Audit) -> TextTable:
+def _budget_table(campaign: CampaignOutcome) -> TextTable:
+    audit = campaign.audit
+    sources = _TERM_SOURCES | {"tables": campaign.pair["file"]} if campaign.pair else _TERM_SOURCES
     rows = []
-    for term, name in TERM_NAMES.items():
+    for term, name in term_names(campaign).items():
         if_missing = "not stated" if term in _USERS_TERMS else "unknown"
-        rows.append(_budget_row(name, _TERM_SOURCES[term], audit.budget_db[term], if_missing))
+        rows.append(_budget_row(name, sources[term], audit.budget_db[term], if_missing))
     rows += [
         _budget_row("Combined", "Root sum of squares of the terms that are stated", audit.gain_error_u_db),
         _budget_row("Smallest significant error", "At 95 %, allowing for the number of windows", audit.threshold_db),
