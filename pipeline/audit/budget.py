@@ -14,6 +14,9 @@ from .estimate import COVERAGE_95, Estimate
 MEASURED_TERMS = ("scatter", "distance", "extrapolation")
 """The terms that the measurement itself gives. The user states the others."""
 
+DATASHEET_U_DB = 0.5
+"""The standard uncertainty of a gain for which none is declared."""
+
 
 def whole_budget_db(
     estimate: Estimate, instrument_u_db: float | None, tables_u_db: FloatArray | None

@@ -1,5 +1,6 @@
 """The sixth stage: the channel's own loss, without what the bench adds and without the sweeps that are faulty."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +10,18 @@ from ...calibration.free_space import excess_loss_db, free_space_loss_db
 from ...data.antennas import Antenna, antenna_of, gain_frequencies_hz
 from ...data.arrays import BoolArray, FloatArray
 from ...data.datasets import by_sweep, checked, same_sweeps
-from ...data.errors import InputError, Problem, name_some
+from ...data.errors import InputError, Problem
 from ...data.findings import Audit, BenchFacts, bench_facts
 from ...data.labels import position_numbers
 from ...data.schema import SWEEPS, WINDOWS, as_json_attributes, json_attribute, variables
-from ...data.settings import SIDES, Settings, settings_of
-from ...data.units import DB_PER_NEPER, format_distance, format_frequency
+from ...data.settings import Settings, settings_of
+from ...data.units import DB_PER_NEPER
 from ..audit.bench import Bench
-from ..audit.budget import is_one_source
+from ..audit.budget import DATASHEET_U_DB, is_one_source
 from ..audit.channel import BenchLoss, find_bench_loss
+from ..audit.channel_notes import channel_notes
 from ..audit.near_field import declared_pair
 from ..fitting.channel import channel_witnesses
-
-DATASHEET_U_DB = 0.5
-"""The standard uncertainty of a gain for which none is declared."""
 
 # An error of a gain or of the instrument is mostly the same over the band. Besides, it changes by this share of itself
 # for each unit of ln f, as a standard deviation.
@@ -32,14 +31,6 @@ _PAIR_SHAPE_U_DB = 0.02  # how well a pair's far-field gain is known from one wi
 _SUSPECTED_SHARE = 0.6  # of a suspected fault's size, as a standard deviation
 _LEAST_STRETCH = 0.1  # the true over the declared distance
 _SHADOWED_DB = 0.5  # where the sweeps scatter by more, an odd level is the channel's own
-_NOTABLE_DB = 0.005
-
-_WHY_LEFT_OUT = {
-    "outlier": "outliers",
-    "distance_label": "mislabelled",
-    "leakage": "swamped by leakage",
-    "near_field": "too deep in the near field to correct",
-}
 
 _Error = tuple[str, FloatArray]
 """A shared error's source, and the loss in dB that one standard deviation of it adds, by (sweep, window)."""
@@ -78,54 +69,57 @@ def isolate_channel(loss: xr.Dataset, windows: xr.Dataset, audit: Audit) -> xr.D
         raise InputError(Problem("audit_of_other_windows", text))
 
     windows = windows.drop_vars(["channel_error", "error_source", "after_step"], errors="ignore")  # of an earlier call
-    settings = settings_of(windows)
-    distance_m = windows["distance"].values
-    path_loss_db = windows["path_loss"].values
-    air_db = np.outer(distance_m, facts.air_db_per_m)
-    sound_db = np.where(facts.noisy, np.nan, path_loss_db - air_db)
-
-    channel_db = np.full(path_loss_db.shape, np.nan)
-    faults = facts.faults.copy()
-    errors: list[_Error] = [
-        ("air", np.outer(distance_m, error_db_per_m)) for error_db_per_m in facts.air_errors_db_per_m.T
-    ]
+    air_db = np.outer(windows["distance"].values, facts.air_db_per_m)
+    sound_db = np.where(facts.noisy, np.nan, windows["path_loss"].values - air_db)
     bands = [_isolate_band(loss, windows, facts, sound_db, columns) for columns in facts.band_columns]
-    for cells, bench_loss, band_errors in bands:
-        rows = cells[0].ravel()
+    faults = _faults_in_channel(facts, bands)
+
+    channel_db = np.full(sound_db.shape, np.nan)
+    for cells, bench_loss, _ in bands:
         channel_db[cells] = sound_db[cells] - bench_loss.antennas_db - bench_loss.drift_db[:, None]
-        faults[rows[bench_loss.too_deep]] = "near_field"
-        if bench_loss.scatter_db > _SHADOWED_DB:
-            faults[rows[faults[rows] == "outlier"]] = ""
-        for source, band_error_db in band_errors:
-            error_db = np.zeros(path_loss_db.shape)
-            error_db[cells] = band_error_db
-            errors.append((source, error_db))
     channel_db[faults != ""] = np.nan
     if "near_range_loss" in loss:
         channel_db += _pair_loss_off_boresight_db(loss, windows, facts.faces)
-    for source, by_sweep_db in _errors_along_rail_db(distance_m, audit, settings):
-        errors.append((source, np.outer(by_sweep_db, np.ones(path_loss_db.shape[1]))))
-    has_leakage = np.isfinite(facts.leakage_excess_db).any()
-    if has_leakage:
-        errors.append(("leakage", _leakage_error_db(windows, facts.leakage_excess_db)))
 
+    errors = _shared_errors(windows, audit, facts, bands)
     arrays = {
         "channel_loss": channel_db,
         "channel_error": np.stack([error_db for _, error_db in errors], axis=-1).astype(np.float32),
     }
     if facts.step_db.any():
         arrays["after_step"] = _step_numbers(facts.step_db)
-    notes = _what_is_left_out(windows, faults, facts)
-    notes += _what_is_removed(loss, facts, [band.bench_loss for band in bands], faults == "", air_db)
-    for kind in dict.fromkeys(finding.kind for finding in audit.findings):
-        if kind in ("distance_offset", "compression"):
-            notes.append(f"The suspected {kind.replace('_', ' ')} is not taken out, but it widens the intervals.")
-    if has_leakage:
-        notes.append("The leakage in the sweeps that remain is not taken out, but it widens the intervals.")
-    notes += _what_is_assumed(loss, settings)
+    notes = channel_notes(loss, windows, audit.findings, facts, [band.bench_loss for band in bands], faults)
     isolated = windows.assign(variables(WINDOWS, arrays)).assign_attrs(as_json_attributes(channel_notes=notes))
     isolated = isolated.assign(variables(WINDOWS, channel_witnesses(isolated)))
     return isolated.assign_coords(variables(WINDOWS, {"error_source": [source for source, _ in errors]}))
+
+
+def _faults_in_channel(facts: BenchFacts, bands: Sequence[_Band]) -> np.ndarray:
+    """By sweep: the kind of fault for which the channel goes without it, or ""."""
+    faults = facts.faults.copy()
+    for cells, bench_loss, _ in bands:
+        rows = cells[0].ravel()
+        faults[rows[bench_loss.too_deep]] = "near_field"
+        if bench_loss.scatter_db > _SHADOWED_DB:
+            faults[rows[faults[rows] == "outlier"]] = ""
+    return faults
+
+
+def _shared_errors(windows: xr.Dataset, audit: Audit, facts: BenchFacts, bands: Sequence[_Band]) -> list[_Error]:
+    """All the independent errors that the sweeps share: of the air, of each band, along the rail, and of any leak."""
+    distance_m = windows["distance"].values
+    shape = windows["path_loss"].shape
+    errors = [("air", np.outer(distance_m, error_db_per_m)) for error_db_per_m in facts.air_errors_db_per_m.T]
+    for band in bands:
+        for source, band_error_db in band.errors_db:
+            error_db = np.zeros(shape)
+            error_db[band.cells] = band_error_db
+            errors.append((source, error_db))
+    for source, by_sweep_db in _errors_along_rail_db(distance_m, audit, settings_of(windows)):
+        errors.append((source, np.outer(by_sweep_db, np.ones(shape[1]))))
+    if np.isfinite(facts.leakage_excess_db).any():
+        errors.append(("leakage", _leakage_error_db(windows, facts.leakage_excess_db)))
+    return errors
 
 
 def _isolate_band(
@@ -250,75 +244,3 @@ def _pair_loss_off_boresight_db(loss: xr.Dataset, windows: xr.Dataset, faces: Bo
         if known.any():
             taken_db[row] = np.interp(windows["frequency"].values, frequency_hz[row][known], near_range_db[row][known])
     return taken_db
-
-
-def _what_is_left_out(windows: xr.Dataset, faults: np.ndarray, facts: BenchFacts) -> list[str]:
-    """A sentence for each reason for which sweeps or windows are left out."""
-    notes = []
-    for kind, reason in _WHY_LEFT_OUT.items():
-        files = windows["file"].values[faults == kind].tolist()
-        if files:
-            notes.append(f"Left out as {reason}: {name_some(files)}.")
-
-    is_measured = np.isfinite(windows["path_loss"].values)
-    noisy_count = np.count_nonzero((facts.noisy & is_measured)[faults == ""])
-    if noisy_count:
-        where = "at the noise floor"
-        if settings_of(windows).instrument.floor_db is None:
-            where += ", or in multipath that looks like noise"
-        notes.append(
-            f"Left out {where}: {noisy_count} of {np.count_nonzero(is_measured)} windows. Without the greatest losses, "
-            "a shadowed channel's exponents come out too low."
-        )
-    is_between_bands = is_measured.any(axis=0) & ~np.any(facts.band_columns, axis=0)
-    if is_between_bands.any():
-        centres = [format_frequency(centre_hz) for centre_hz in windows["frequency"].values[is_between_bands]]
-        notes.append(f"Left out as shared by two bands: the windows at {name_some(centres)}.")
-    return notes
-
-
-def _what_is_removed(
-    loss: xr.Dataset, facts: BenchFacts, bench_losses: list[BenchLoss], is_kept: BoolArray, air_db: FloatArray
-) -> list[str]:
-    """A sentence for each loss that is taken out."""
-    notes = []
-    antennas_db = max(part.antennas_db[~part.too_deep].max(initial=0) for part in bench_losses)
-    if "near_range_loss" in loss:
-        notes.append("The measured pair took out the antennas' near-range loss.")
-    elif antennas_db > _NOTABLE_DB:
-        antennas = [antenna_of(loss, side) for side in SIDES]
-        known = ["gains"]
-        if any(antenna.kind for antenna in antennas):
-            known.append("kind")
-        if any(antenna.aperture_m for antenna in antennas):
-            known.append("aperture")
-        source = " and ".join([", ".join(known[:-1]), known[-1]]) if len(known) > 1 else "gains alone"
-        notes.append(f"Took out the antennas' near-range loss of up to {antennas_db:.2f} dB, as their {source} imply.")
-    if facts.faces.any() and not facts.faces[is_kept].all():
-        notes.append("Sweeps that are obstructed, turned or cross-polarized keep the far-field gains.")
-
-    drift_db = max(np.abs(part.drift_db).max(initial=0) for part in bench_losses)
-    if drift_db:
-        notes.append(f"Took out a drift of {drift_db:.2f} dB over the run, which the repeated positions show.")
-    if air_db.any():
-        notes.append(f"Took out up to {np.abs(air_db).max():.2f} dB of the air's absorption, as its vapour line shows.")
-    if facts.step_db.any():
-        notes.append("The step in the level has a term of its own. The intercept holds for the sweeps before it.")
-        if not facts.faces.all() and not facts.step_db[~facts.faces].any():
-            notes.append("Sweeps that are obstructed, turned or cross-polarized have no such term, and keep any step.")
-    return notes
-
-
-def _what_is_assumed(loss: xr.Dataset, settings: Settings) -> list[str]:
-    """Sentences on the shared errors that the user has not declared."""
-    notes = []
-    undeclared = [side for side in SIDES if antenna_of(loss, side).gain.uncertainty_db is None]
-    if undeclared:
-        which = "either gain" if len(undeclared) > 1 else f"the {undeclared[0]} gain"
-        notes.append(
-            f"No uncertainty is declared for {which}, so the intervals assume a datasheet's ±{DATASHEET_U_DB:g} dB."
-        )
-    distance_u = format_distance(settings.audit.distance_uncertainty_m)
-    instrument = "" if settings.instrument.uncertainty_db else ", and the instrument to be exact"
-    notes.append(f"The distances are taken to be right to ±{distance_u}{instrument}.")
-    return notes
