@@ -26,7 +26,6 @@ _MOST_ALIGNMENT_DB = 0.3  # more scatter than this is the room's
 _RIPPLE_PER_SHADOWING = 0.2
 
 _CANDIDATE_STEPS = 16  # even in lg d, from the nearest distance to the reach
-_LITTLE_LOSS_DB = 0.5  # the audit's default tolerance, beyond which it says that a sweep lies in the near field
 _REACH_SLACK = 1.05  # rounding to two digits can carry a distance this far past the reach
 
 
@@ -165,7 +164,7 @@ def _simulated_readings(rail: Rail, scatter_db: float) -> Iterator[Readings]:
         yield Readings(level_db, tilt_db if pair.spread_hz else np.full(sweeps, np.nan), ripple_u_db, ripple_u_db)
 
 
-def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
+def helpful_distances_m(posterior: Extrapolation, tolerance_db: float) -> tuple[float, ...]:
     """Choose the one or two further distances in the far field that would narrow the far level most.
 
     Let C be the joint covariance of the far level and of the levels at the possible distances, at the end of the run.
@@ -179,6 +178,8 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
     ----------
     posterior : Extrapolation
         The extrapolation of the sweeps so far. Its far level is their loss over free space at infinite distance, in dB.
+    tolerance_db : float
+        The greatest loss that does not matter, in dB. Where the antennas lose more, they are in their near field.
 
     Returns
     -------
@@ -186,7 +187,7 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
         The distances in m, up to twice the farthest so far, or twice the start of the far field.
     """
     rail = posterior.rail
-    nearest_m = rail.nearest_m if rail.pair.is_removed else _clear_of_near_field_m(posterior)
+    nearest_m = rail.nearest_m if rail.pair.is_removed else _clear_of_near_field_m(posterior, tolerance_db)
     farthest_m = max(float(rail.distance_m.max()), nearest_m)
     candidates_m = _candidates_m(rail.distance_m, nearest_m, 2 * farthest_m)
     # The rail may end where the campaign did, so the second distance is one within its reach.
@@ -204,11 +205,11 @@ def helpful_distances_m(posterior: Extrapolation) -> tuple[float, ...]:
     return tuple(dict.fromkeys(chosen_m))
 
 
-def _clear_of_near_field_m(posterior: Extrapolation) -> float:
+def _clear_of_near_field_m(posterior: Extrapolation, tolerance_db: float) -> float:
     """The nearest distance worth advising, in m: past 2 D^2 / wavelength, and where the antennas lose little."""
     start_m = max(posterior.rail.nearest_m, posterior.rail.pair.far_field_m)
     distance_m = np.geomspace(start_m, 2 * start_m, _CANDIDATE_STEPS + 1)
-    loses_little = posterior.antennas_loss_db(distance_m) <= _LITTLE_LOSS_DB
+    loses_little = posterior.antennas_loss_db(distance_m) <= tolerance_db
     return float(distance_m[loses_little.argmax()] if loses_little.any() else distance_m[-1])
 
 

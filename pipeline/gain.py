@@ -521,7 +521,7 @@ def _findings(band: AuditedBand, tolerance_db: float) -> list[Finding]:
     elif judgement.doubt and not judgement.next_m:
         findings.append(Finding.new("inconclusive", judgement.doubt))
     elif why_unsure and _sound_judgement(band):
-        advice = say_distances(helpful_distances_m(estimate.posterior))
+        advice = say_distances(helpful_distances_m(estimate.posterior, tolerance_db))
         findings.append(Finding.new("inconclusive", f"{why_unsure} {advice}"))
     elif judgement.next_m and estimate.distances_m.size > 1 and not judgement.has_trend:
         doubt = "The sweeps are too few, too close together or too scattered to show that the link is free space."

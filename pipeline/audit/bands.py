@@ -150,7 +150,7 @@ def gravest_first(bands: Sequence[AuditedBand]) -> list[AuditedBand]:
     return sorted(bands, key=lambda band: _GRAVEST_FIRST.index(band.verdict))
 
 
-def campaign_confidence(bands: Sequence[AuditedBand], tolerance_db: float) -> float | None:
+def campaign_confidence(bands: Sequence[AuditedBand]) -> float | None:
     """The probability of the campaign's verdict, under the extrapolation's priors.
 
     The gains are right only if they are in every band, so a verdict that clears them has the product of the bands'
@@ -160,8 +160,6 @@ def campaign_confidence(bands: Sequence[AuditedBand], tolerance_db: float) -> fl
     ----------
     bands : sequence of AuditedBand
         All of the campaign's bands.
-    tolerance_db : float
-        The greatest gain error that does not matter, in dB.
 
     Returns
     -------
@@ -175,7 +173,7 @@ def campaign_confidence(bands: Sequence[AuditedBand], tolerance_db: float) -> fl
     probabilities = []
     for band in bands:
         if band.judgement and (clears_the_gains or band.verdict == verdict):
-            probabilities.append(band.judgement.probability(tolerance_db) or 0.0)
+            probabilities.append(band.judgement.probability() or 0.0)
     return math.prod(probabilities) if clears_the_gains else max(probabilities)
 
 

@@ -208,12 +208,12 @@ def _judge_band(band: AuditedBand, bench: Bench, seen: Observations) -> Judgemen
     if leakage:
         estimate = estimate.widened(leakage.ripple_db)
     if step:  # either side of it may be the right one
-        return Judgement("inconclusive", estimate.widened(abs(step.size_db)))
+        return Judgement("inconclusive", estimate.widened(abs(step.size_db)), tolerance_db)
     if odd.scale:
         band.faults.append(scale_finding(odd.scale))
         scale_db = abs(20 * np.log10(odd.scale))
         if scale_db > tolerance_db:
-            return Judgement("inconclusive", estimate.widened(scale_db))
+            return Judgement("inconclusive", estimate.widened(scale_db), tolerance_db)
     return _with_doubts(judge(estimate, tolerance_db), bench, odd, seen)
 
 

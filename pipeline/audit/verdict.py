@@ -47,6 +47,8 @@ class Judgement:
         One of the five verdicts.
     estimate : Estimate
         The gain error that it rests on.
+    tolerance_db : float
+        The greatest gain error that does not matter, in dB.
     doubt : str or None
         Why the verdict is inconclusive, unless another finding says.
     next_m : tuple of float
@@ -59,6 +61,7 @@ class Judgement:
 
     verdict: Verdict
     estimate: Estimate
+    tolerance_db: float
     doubt: str | None = None
     next_m: tuple[float, ...] = ()
     exponent: float | None = None
@@ -76,16 +79,11 @@ class Judgement:
 
     def in_doubt(self, doubt: str | None = None, *, wants_distances: bool = False) -> Self:
         """Made inconclusive for this reason; with the distances that would help most, if it `wants_distances`."""
-        next_m = helpful_distances_m(self.estimate.posterior) if wants_distances else ()
+        next_m = helpful_distances_m(self.estimate.posterior, self.tolerance_db) if wants_distances else ()
         return replace(self, verdict="inconclusive", doubt=doubt, next_m=next_m)
 
-    def probability(self, tolerance_db: float) -> float | None:
+    def probability(self) -> float | None:
         """The posterior probability of what the verdict says, under the extrapolation's priors.
-
-        Parameters
-        ----------
-        tolerance_db : float
-            The greatest gain error that does not matter, in dB.
 
         Returns
         -------
@@ -96,6 +94,7 @@ class Judgement:
         if self.verdict == "inconclusive":
             return None
         posterior = self.estimate.posterior
+        tolerance_db = self.tolerance_db
         if self.verdict == "not_free_space":
             not_free_space = posterior.has_other_exponent | (posterior.scatters_db > tolerance_db)
             return min(float(posterior.weight[not_free_space].sum()), 1.0)
@@ -136,7 +135,7 @@ def judge(estimate: Estimate, tolerance_db: float) -> Judgement:
     -------
     Judgement
     """
-    unsettled = Judgement("inconclusive", estimate)
+    unsettled = Judgement("inconclusive", estimate, tolerance_db)
     distance_m = estimate.distances_m
     if distance_m.size < _LEAST_DISTANCES or distance_m[-1] < _LEAST_SPAN * distance_m[0]:
         return unsettled.in_doubt(_too_few_distances(estimate, tolerance_db), wants_distances=True)
@@ -165,7 +164,7 @@ def judge(estimate: Estimate, tolerance_db: float) -> Judgement:
     out_of_reach = far_field_out_of_reach(estimate)
     if out_of_reach:
         return unsettled.in_doubt(out_of_reach, wants_distances=True)
-    return _judge_gains(unsettled, tolerance_db)
+    return _judge_gains(unsettled)
 
 
 def far_field_out_of_reach(estimate: Estimate, most_db: float = MOST_FARTHEST_LOSS_DB) -> str | None:
@@ -185,13 +184,14 @@ def is_sharp_enough(estimate: Estimate, tolerance_db: float) -> bool:
     return bool(np.nanmedian(estimate.half_width_db) <= max(WIDEST_USABLE_DB, _MOST_HIDDEN * tolerance_db))
 
 
-def _judge_gains(unsettled: Judgement, tolerance_db: float) -> Judgement:
+def _judge_gains(unsettled: Judgement) -> Judgement:
     """Settle the verdict on a sound band in free space, by its gain error against the tolerance in dB.
 
     The gains are cleared only if, in three quarters of the windows, the error is within the tolerance and its whole
     interval is within twice the tolerance. The rule is Friis's own.
     """
     estimate = unsettled.estimate
+    tolerance_db = unsettled.tolerance_db
     is_gross = (np.abs(estimate.gain_error_db) > _GROSS * estimate.half_width_db).any()
     if not (is_sharp_enough(estimate, tolerance_db) or is_gross):
         return unsettled.in_doubt(wants_distances=True)

@@ -144,7 +144,7 @@ def _with_verdict(audit: Audit, examination: Examination, windows: xr.Dataset) -
         audit,
         verdict=bands[0].verdict,
         message=" ".join(headlines),
-        confidence=campaign_confidence(bands, audit.tolerance_db),
+        confidence=campaign_confidence(bands),
         findings=in_order(about_gains, [*examination.faults, *examination.about_set_up]),
         notes=(*notes, ONE_PAIR_LIMIT),
         next_distances_m=next_distances_m,
