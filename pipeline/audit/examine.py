@@ -15,6 +15,7 @@ from ...data.datasets import applied_offset_m
 from ...data.findings import KINDS, BenchFacts, Finding
 from ...data.labels import label_table
 from ...data.settings import Settings, default_reference_distance_m
+from ...data.units import format_distance
 from .absorption import Absorption, estimate_absorption
 from .bands import AuditedBand, find_bands
 from .bench import Bench
@@ -251,8 +252,9 @@ def _without_odd_sweeps(
     is_clear = clear_of_deep_near_field(bench.distance_m, with_antennas(bench).excess_db, explained_db)
     too_near = int((~is_clear).sum())
     if too_near:
-        nearest = f"The {too_near} nearest sweeps lose" if too_near > 1 else "The nearest sweep loses"
-        band.notes.append(f"{nearest} far more than the antennas explain, which the audit cannot extrapolate from.")
+        sweeps = f"{too_near} sweeps" if too_near > 1 else "sweep"
+        nearest_clear = format_distance(bench.distance_m[is_clear].min())
+        band.notes.append(f"The audit leaves out the {sweeps} nearer than {nearest_clear}, deep in the near field.")
         bench = _set_aside(band, bench, bench.select(~is_clear).files, "near_field")
 
     if step or too_near:

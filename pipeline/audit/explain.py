@@ -7,10 +7,10 @@ from ...calibration.rail import DRIFT
 from ...data.arrays import FloatArray
 from ...data.datasets import applied_offset_m
 from ...data.findings import Finding
-from ...data.units import format_band, format_distance
+from ...data.units import format_distance
 from .bands import AuditedBand
 from .estimate import Estimate, error_ranges
-from .verdict import Judgement, Offset, plausible_offset, say_distances, unexplained_loss
+from .verdict import Judgement, Offset, plausible_offset, say_band, say_distances, unexplained_loss
 
 UNDECIDED = "These sweeps cannot tell whether the gains are right."
 ONE_PAIR_LIMIT = (
@@ -58,7 +58,7 @@ def explain_band(
     if judgement.has_gain_error and not is_contested:  # another exponent would explain the same trend
         offset, compression_db = unexplained_loss(judgement.estimate, tolerance_db)
         if offset:
-            findings.append(_offset_finding(offset, applied_offset_m(windows), only_band=band.is_alone))
+            findings.append(_offset_finding(offset, applied_offset_m(windows)))
         if compression_db:
             findings.append(_compression_finding(compression_db, has_offset=offset is not None))
     findings += drift_findings(judgement, tolerance_db)
@@ -92,11 +92,9 @@ def not_free_space_finding(judgement: Judgement) -> Finding:
     if exponent is None:
         symptom = f"The sweeps scatter by {judgement.estimate.scatter_db:.1f} dB, as under multipath or shadowing."
     else:
-        cause = (
-            "reflections add to the direct path" if exponent < 2 else "something obstructs or cancels the direct path"
-        )
-        symptom = f"The loss grows with an exponent of {exponent:.2f}, not 2, as where {cause}."
-    advice = "The fits describe the link. To audit the gains, measure line of sight, with absorber, at short range."
+        cause = "reflections add to the direct path" if exponent < 2 else "the direct path is blocked or cancelled"
+        symptom = f"The loss grows with an exponent of {exponent:.2f}, not 2, as when {cause}."
+    advice = "To audit the gains, measure a short line of sight, with absorber."
     return Finding.new("not_free_space", f"{symptom} {advice}", exponent=exponent)
 
 
@@ -114,9 +112,7 @@ def drift_findings(judgement: Judgement, tolerance_db: float) -> list[Finding]:
     else:
         symptom = f"The level seems to drift by {size}, but the files have no times."
     cure = "Let the VNA and its extenders warm up, fix the cables in place, and calibrate again."
-    return [
-        Finding.new("drift", f"{symptom} The gain error allows for it; the plain fits do not. {cure}", peak_db=drift_db)
-    ]
+    return [Finding.new("drift", f"{symptom} That biases the plain fits. {cure}", peak_db=drift_db)]
 
 
 def _headline(judgement: Judgement, half_width_db: FloatArray, tolerance_db: float, *, has_offset: bool) -> str:
@@ -136,7 +132,7 @@ def _headline(judgement: Judgement, half_width_db: FloatArray, tolerance_db: flo
             size_db = abs(estimate.gain_error_db[worst])
             return f"The declared gains are off by up to {size_db:.1f} dB on their sum{offset}{rival}."
         case "distance_offset":
-            return f"The loss over free space fades with distance, and far away the declared gains fit. {caveat}"
+            return f"The declared gains fit, but the distances seem to be offset. {caveat}"
         case "not_free_space":
             return "The link is not free space, so the gains cannot be audited against it."
     return UNDECIDED
@@ -163,17 +159,20 @@ def _too_wide_finding(judgement: Judgement, half_width_db: FloatArray) -> Findin
     worst = judgement.estimate.worst_window
     peak_db = float(judgement.estimate.gain_error_db[worst])
     size = f"{peak_db:+.2f} ± {half_width_db[worst]:.2f} dB"
-    sentences = [f"The gain error is up to {size}, too unsure for a verdict."]
     if judgement.exponent:
-        rival = f"A path-loss exponent of {judgement.exponent:.2f}, as a corridor or a room can give,"
-        sentences = [f"{rival} fits as well as a gain error of up to {size}."]
-    if judgement.next_m:
-        sentences.append(say_distances(judgement.next_m))
-        if judgement.exponent:
-            sentences.append("So would absorber on the walls and the floor.")
+        doubt = (
+            f"A path-loss exponent of {judgement.exponent:.2f}, as in a corridor, fits as well as a gain error of "
+            f"{size}."
+        )
     else:
-        sentences.append("The instrument's stated uncertainty could explain it, so only a better calibration helps.")
-    return Finding.new("inconclusive", " ".join(sentences), peak_db=peak_db)
+        doubt = f"The worst gain error, {size}, is too uncertain for a verdict."
+    if not judgement.next_m:
+        cure = "The instrument's stated uncertainty could explain it, so only a better calibration helps."
+    elif judgement.exponent:
+        cure = f"{say_distances(judgement.next_m)} So would absorber."
+    else:
+        cure = say_distances(judgement.next_m)
+    return Finding.new("inconclusive", f"{doubt} {cure}", peak_db=peak_db)
 
 
 def _gain_error_findings(
@@ -188,32 +187,32 @@ def _gain_error_findings(
         peak_db = float(estimate.gain_error_db[worst])
         message = (
             f"The declared gains are up to {abs(peak_db):.2f} ± {half_width_db[worst]:.2f} dB too "
-            f"{'high' if peak_db > 0 else 'low'} from {format_band(start_hz, stop_hz)}."
+            f"{'high' if peak_db > 0 else 'low'} {say_band(start_hz, stop_hz)}."
         )
         if number == 1 and estimate.posterior.rail.pair.is_removed:
             message += " Rule out a changed cable or adapter, then measure the pair again."
         elif number == 1:
-            message += " Rule out a cable or adapter loss, then use the corrected table or calibrate the antennas."
+            message += " Rule out a cable or adapter loss, then use the corrected table."
         if number == _MOST_RANGES and len(ranges) > _MOST_RANGES:
             message += f" audit.csv shows {len(ranges) - _MOST_RANGES} lesser ranges."
         findings.append(Finding.new("gain_error", message, start_hz=start_hz, stop_hz=stop_hz, peak_db=peak_db))
     return findings
 
 
-def _offset_finding(offset: Offset, applied_m: float, *, only_band: bool) -> Finding:
-    """The finding on a distance offset. The setting that it proposes includes the one in force, `applied_m`."""
+def _offset_finding(offset: Offset, applied_m: float) -> Finding:
+    """The finding on a distance offset, beyond the `applied_m` that is in force.
+
+    It proposes no setting. One that is fitted to free space gives an exponent of 2 by construction, and may not help.
+    """
     half_width_m = 2 * offset.offset_u_m
-    precision_m = half_width_m / 3
-    size = _to_precision(abs(offset.offset_m), precision_m)
+    size = _to_precision(abs(offset.offset_m), half_width_m / 3)
     half_width = format_distance(float(f"{half_width_m:.1g}"))
-    setting = _to_precision(offset.offset_m + applied_m, precision_m)
     is_longer = offset.offset_m > 0
-    causes = " A mistaken origin fits, and so do deep phase centres." if is_longer else ""
-    purpose = "the fits" if only_band else "this band alone"  # the setting moves every sweep of a run
+    declared = "declared with the offset" if applied_m else "declared"
+    rival = " Deep phase centres look the same." if is_longer else ""
     message = (
-        f"The distances act {size} ± {half_width} {'longer' if is_longer else 'shorter'} than declared, worth "
-        f"{offset.nearest_db:+.1f} dB at the nearest.{causes} Check from where you measured; for {purpose}, set "
-        f'distance_offset = "{setting}" under [corrections].'
+        f"The distances seem {size} ± {half_width} {'longer' if is_longer else 'shorter'} than {declared}, worth "
+        f"{offset.nearest_db:+.1f} dB at the nearest. Check from where you measured.{rival}"
     )
     return Finding.new("distance_offset", message, offset_m=offset.offset_m, offset_u_m=offset.offset_u_m)
 
@@ -228,11 +227,9 @@ def _to_precision(distance_m: float, precision_m: float) -> str:
 
 def _compression_finding(compression_db: float, *, has_offset: bool) -> Finding:
     """The finding on a receiver that may read the nearest sweep this many dB low, with the rival causes."""
-    rivals = "A horn standing to one side"
-    if has_offset:
-        rivals += ", or the offset alone,"
+    rival = " The offset alone fits as well." if has_offset else ""
     message = (
-        f"The receiver may compress, by about {compression_db:.1f} dB at the nearest distance. {rivals} fits "
-        "as well. Check the alignment, and repeat the nearest sweep with 10 dB less power."
+        f"The receiver may compress by about {compression_db:.1f} dB at the nearest distance, or a horn may stand to "
+        f"one side.{rival} Check the alignment, and repeat the nearest sweep with 10 dB less power."
     )
     return Finding.new("compression", message, peak_db=compression_db)

@@ -228,13 +228,13 @@ def _finding(bench: Bench, delay_s: float, leak_db: float, first_swamped: int | 
         advice = f"The audit leaves out {swamped_sweeps} {'sweeps' if swamped_sweeps > 1 else 'sweep'}. {_CURE}"
     if first_swamped is not None:
         message = (
-            f"From {format_distance(bench.distance_m[first_swamped])} on, the strongest path stays {path} long and its "
-            f"level hardly falls. It is leakage, not the link. {advice}"
+            f"From {format_distance(bench.distance_m[first_swamped])} on, the strongest path is leakage past the "
+            f"antennas, as it stays {path} long. {advice}"
         )
         return Finding.new("leakage", message, file=bench.files[first_swamped])
     message = (
-        f"A path of {path} stays put as the distance changes. This leakage is {-leak_db:.0f} dB under the direct "
-        f"path at {format_distance(bench.distance_m[-1])}, and ripples the far sweeps. {advice}"
+        f"Leakage past the antennas, over a fixed path of {path}, is {-leak_db:.0f} dB under the direct path at "
+        f"{format_distance(bench.distance_m[-1])}. {advice}"
     )
     peak_db = float(20 * np.log10(1 + 10 ** (leak_db / 20)))  # where the two paths add in phase
     return Finding.new("leakage", message, peak_db=peak_db)

@@ -123,18 +123,21 @@ def near_field_findings(bands: Sequence[AuditedBand], seen: Observations) -> lis
     if not is_near.any():
         return []
 
-    text = "still in the antennas' near field, which fades only slowly past 2 D²/λ."
-    if within_fraunhofer.any():
-        start = format_distance(far_field_m.max(), 2)
-        if not (seen.tx.aperture_m and seen.rx.aperture_m):
-            start += " (estimated from the gain)"
-        text = f"nearer than the far field, which starts at up to {start}."
-    size = f" by up to {loss_db.max():.1f} dB" if loses_much.any() else ""
-    text += (
-        f" There the gain falls short{size}, which biases only the plain fits. Measure farther out, or use a measured "
-        "pair."
-    )
-    return [seen.finding_in(is_near, "near_field", text)]
+    rows = np.flatnonzero(is_near.any(axis=1))
+    farthest_m = seen.bench.distance_m[rows].max()
+    if rows.size == 1:
+        sweeps = f"The sweep at {format_distance(farthest_m)} is"
+    else:
+        sweeps = f"The {rows.size} sweeps out to {format_distance(farthest_m)} are"
+    effect = f"adds up to {loss_db.max():.1f} dB to" if loses_much.any() else "can bias"
+    where = "farther out"  # the antennas can lose much even past the Fraunhofer distance
+    if far_field_m.max() > farthest_m:
+        about = "" if seen.tx.aperture_m and seen.rx.aperture_m else "about "
+        where = f"beyond {about}{format_distance(far_field_m.max(), 2)}"
+    message = f"{sweeps} in the near field, which {effect} the plain fits. Measure {where}, or use a measured pair."
+    start_hz, stop_hz = seen.band_of(is_near)
+    file = seen.bench.files[rows[0]] if rows.size == 1 else None
+    return [Finding.new("near_field", message, file=file, start_hz=start_hz, stop_hz=stop_hz)]
 
 
 def _antennas_loss_db(bands: Sequence[AuditedBand], seen: Observations) -> FloatArray:

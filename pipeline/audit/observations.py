@@ -14,7 +14,6 @@ from ...data.antennas import Antenna, antenna_of, gain_frequencies_hz
 from ...data.arrays import BoolArray, FloatArray
 from ...data.datasets import by_grid, sweeps_of
 from ...data.errors import name_some
-from ...data.findings import Finding
 from ...data.labels import position_numbers
 from ...data.settings import PlacedSweep, Settings
 from ...data.sweep import Sweep
@@ -93,12 +92,6 @@ class Observations:
         """The start of the first window and the end of the last that a mask by (sweep, window) marks, in Hz."""
         columns = np.flatnonzero(cells.any(axis=0))
         return float(self.windows["window_start"][columns[0]]), float(self.windows["window_stop"][columns[-1]])
-
-    def finding_in(self, cells: BoolArray, kind: str, text: str) -> Finding:
-        """A finding on the sweeps and the frequencies of a mask by (sweep, window). Their names go before `text`."""
-        files = self.windows["file"].values[cells.any(axis=1)].tolist()
-        start_hz, stop_hz = self.band_of(cells)
-        return Finding.in_files(kind, files, text, start_hz=start_hz, stop_hz=stop_hz)
 
 
 def observe(loss: xr.Dataset, windows: xr.Dataset, settings: Settings, *, declared: bool) -> Observations:

@@ -209,8 +209,8 @@ def scale_finding(scale: float) -> Finding:
     """The finding on distances that are all wrong by one factor, `scale` = true / declared, worth 20 lg(scale) dB."""
     message = (
         f"The times of flight grow {scale:.3g} times as fast as the declared distances, which looks like a gain error "
-        f"of {20 * np.log10(scale):+.1f} dB. Check each distance and its unit, and that the files hold the radio "
-        "frequency, not the one that drives an extender."
+        f"of {20 * np.log10(scale):+.1f} dB. Check the distances and their unit. With extenders, check that the "
+        "files hold the radio frequency."
     )
     return Finding.new("distance_label", message)
 
@@ -339,7 +339,7 @@ def _shape_finding(file: str, frequency_hz: float, extra_db: float) -> Finding:
     """The finding on a sweep whose loss over frequency is unlike the others': by `extra_db` at its worst frequency."""
     text = (
         f"its frequency response differs from the other sweeps', by {extra_db:+.1f} dB at "
-        f"{format_frequency(frequency_hz)}. Look for a loose flange or a reflection, and measure it again; or "
+        f"{format_frequency(frequency_hz)}. Look for a loose flange or a reflection, then measure it again or "
         "exclude it."
     )
     return Finding.in_files("outlier", [file], text, peak_db=extra_db)
@@ -350,10 +350,10 @@ def _level_finding(bench: Bench, declared_m: FloatArray, place: int, outliers_db
     files = [bench.files[place]]
     extra_db = outliers_db[place]
     side = "more" if extra_db > 0 else "less"
-    symptom = f"has {abs(extra_db):.1f} dB {side} loss than the other sweeps lead one to expect."
+    symptom = f"has {abs(extra_db):.1f} dB {side} loss than the other sweeps predict."
     partner = _swap_partner(bench.distance_m, place, outliers_db)
     if partner is None:
-        cure = "Check the alignment and the flanges, and measure it again; or exclude it from the plain fits too."
+        cure = "Check the alignment and the flanges, then measure it again or exclude it."
         return Finding.in_files("outlier", files, f"{symptom} {cure}", peak_db=extra_db)
     text = f"{symptom} By their levels, it and {bench.files[partner]} have swapped distances: check your notes."
     likely_m = float(declared_m[partner])

@@ -52,8 +52,8 @@ def implausible_level(s21_db: FloatArray, error_db: FloatArray | None, *, uncali
     else:
         cause = "Check the gains, and look for an amplifier or a normalised trace"
     message = (
-        f"The level is {abs(median_db):.0f} dB too {'low' if median_db > 0 else 'high'} for the declared gains, and "
-        f"no datasheet is so far out. {cause}. Calibrate, or {_DECLARE}."
+        f"The level is {abs(median_db):.0f} dB too {'low' if median_db > 0 else 'high'} for the declared gains. "
+        f"{cause}. Calibrate, or {_DECLARE}."
     )
     return Finding.new("implausible_level", message, peak_db=median_db)
 

@@ -270,12 +270,11 @@ def _finding(sightings: Sequence[_Sighting], *, is_sure: bool, can_gate: bool) -
     else:
         shown = strongest
         period = "too fine for the frequency step"
-    runs = "runs" if is_sure else "seems to run"
+    echo = "An echo" if is_sure else "What seems to be an echo"
     gate = ', or set gate = "auto" under [corrections]' if can_gate else ""
     message = (
-        f"An echo {runs} between the antennas, up to {-strongest.level_db:.0f} dB under the direct path. In "
-        f"{shown.witness.file} it makes a ripple of {_ripple_db(shown.level_db):.1f} dB from peak to peak, {period}. "
-        f"Put absorber on the test heads{gate}."
+        f"{echo} between the antennas ripples {shown.witness.file} by {_ripple_db(shown.level_db):.1f} dB from peak to "
+        f"peak, {period}. Put absorber on the test heads{gate}."
     )
     return Finding.new("standing_wave", message, peak_db=_ripple_db(strongest.level_db) / 2)
 

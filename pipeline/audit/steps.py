@@ -90,8 +90,7 @@ def step_finding(bench: Bench, step: Step) -> Finding:
     delay = f", and the delay jumps by {jump_m / SPEED_OF_LIGHT_M_S * 1e9:+.3g} ns" if jump_m else ""
     message = (
         f"The loss steps {'up' if step.size_db > 0 else 'down'} by {abs(step.size_db):.1f} dB between {before} and "
-        f"{after}{delay}. Find what was changed there, such as a cable or the power. Then measure again, or exclude "
-        "one side."
+        f"{after}{delay}. Look for a change of cable or power, then measure again or exclude one side."
     )
     return Finding.new("level_step", message, file=bench.files[step.between[1]], peak_db=step.size_db)
 

@@ -13,7 +13,7 @@ from ...data.arrays import BoolArray
 from ...data.findings import Verdict
 from ...data.labels import campaign_groups
 from ...data.settings import describe_group
-from ...data.units import DB_PER_NEPER, format_distance
+from ...data.units import DB_PER_NEPER, format_band, format_distance, format_frequency
 from .estimate import Estimate, fitted_drift_db, in_free_space
 
 _LEAST_DISTANCES = 3
@@ -336,3 +336,9 @@ def say_distances(distances_m: tuple[float, ...]) -> str:
     """The advice to measure at these distances, which are in metres."""
     distances = " and ".join(format_distance(distance_m, 4) for distance_m in distances_m)
     return f"Sweeps at {distances} would help most."
+
+
+def say_band(start_hz: float, stop_hz: float) -> str:
+    """Like "from 110 to 120 GHz", or "at 67 GHz" where the two are one."""
+    preposition = "at" if format_frequency(start_hz) == format_frequency(stop_hz) else "from"
+    return f"{preposition} {format_band(start_hz, stop_hz)}"

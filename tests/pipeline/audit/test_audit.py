@@ -90,7 +90,7 @@ def test_an_offset_is_not_blamed_on_the_gains_and_its_correction_removes_it(run,
     result = run(lambda f, d: link(f, d + 0.06))
     assert result.audit.verdict == "distance_offset"
     assert result.audit.findings[0].offset_m == pytest.approx(0.06, rel=0.1)
-    assert re.search(r'distance_offset = "(5\.[5-9]|6(\.[0-5])?) cm"', result.audit.findings[0].message)
+    assert re.search(r"seem (5\.[5-9]|6(\.[0-5])?) cm ± .* longer", result.audit.findings[0].message)
     write_manifest(tmp_path, '[corrections]\ndistance_offset = "6 cm"')
     corrected = friis.process(tmp_path)
     assert corrected.audit.verdict == "consistent"
@@ -182,7 +182,7 @@ def test_windows_near_the_noise_floor_are_named_and_left_out(run, instrument):
 def test_the_near_field_is_taken_from_the_aperture_where_it_is_declared(run):
     # 2 D^2 / wavelength is 40 cm at 150 GHz for D = 2 cm, and 45 cm at the band's end.
     (finding,) = findings_of(run(manifest='aperture = "2 cm"'), "near_field")
-    assert finding.message.startswith("35.56cm.s2p, 40.64cm.s2p: nearer")
+    assert finding.message.startswith("The 2 sweeps out to 40.64 cm are in the near field")
     assert finding.start_hz == pytest.approx(0.3556 * C / (2 * 0.02**2), abs=0.9e9)
 
 

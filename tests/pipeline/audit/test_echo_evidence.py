@@ -35,7 +35,7 @@ def write_levels(folder, s21, distances_m, frequency_hz):
 
 def test_at_one_distance_a_resolved_ripple_is_reported_with_its_period(tmp_path):
     (message,) = echoes(write_campaign(tmp_path, echoing, [0.97], FINE_HZ))
-    assert "seems to run" in message
+    assert "seems to be an echo" in message
     assert "every 150 MHz" in message  # c / 2 m
 
 
@@ -58,7 +58,7 @@ def test_a_public_scan_at_an_unknown_distance_has_no_echo(shared, declared_m):
 def test_an_aliased_echo_that_follows_the_distance_is_reported_without_a_period_or_a_useless_gate(tmp_path):
     distances_m = [1.0, 1.2, 1.5, 1.8, 2.0, 2.3]  # at 1.5 m it falls on the direct path
     (message,) = echoes(write_campaign(tmp_path, echoing, distances_m, COARSE_HZ))
-    assert "An echo runs" in message
+    assert message.startswith("An echo between")
     assert "too fine for the frequency step" in message
     assert "gate" not in message
 
