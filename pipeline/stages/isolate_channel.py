@@ -109,7 +109,9 @@ def _shared_errors(windows: xr.Dataset, audit: Audit, facts: BenchFacts, bands: 
     """All the independent errors that the sweeps share: of the air, of each band, along the rail, and of any leak."""
     distance_m = windows["distance"].values
     shape = windows["path_loss"].shape
-    errors = [("air", np.outer(distance_m, error_db_per_m)) for error_db_per_m in facts.air_errors_db_per_m.T]
+    errors: list[_Error] = [
+        ("air", np.outer(distance_m, error_db_per_m)) for error_db_per_m in facts.air_errors_db_per_m.T
+    ]
     for band in bands:
         for source, band_error_db in band.errors_db:
             error_db = np.zeros(shape)
