@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from ..data.errors import InputError, Problem
-from .options import OUTPUT, option, switch
+from .next_step import show_step_after_fit
+from .options import OUTPUT, Verbose, option, switch
 from .terminal import print_json, reporting_errors, warn
 
 # Only some are named: the table of models needs numpy, which the help does not wait for.
@@ -22,6 +23,7 @@ _TESTS = "Testing and comparing the models"
 
 
 def fit(
+    context: typer.Context,
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Campaigns, results or path-loss tables.")],
     model: Annotated[list[str] | None, option("NAME", _MODEL_HELP, _FITS)] = None,
     by: Annotated[
@@ -80,6 +82,7 @@ def fit(
     ue_height: Annotated[str | None, option("H", "Of the terminal, for --compare.", _TESTS)] = None,
     out: Annotated[Path | None, option("DIR", "Write results, tables and a report there.", OUTPUT)] = None,
     no_report: Annotated[bool, switch("--no-report", "With --out, do not write report.html.", OUTPUT)] = False,
+    verbose: Verbose = False,
     table: Annotated[str | None, option("FORMAT", "Print a latex or markdown table, and nothing else.", OUTPUT)] = None,
     channel: Annotated[
         bool, switch("--channel", "Put the channel's own fits in the LaTeX and Markdown tables.", OUTPUT)
@@ -155,11 +158,10 @@ def fit(
         as_text = result.latex if table == "latex" else result.markdown
         print(as_text(channel=channel), end="")
     else:
-        from .fit_summary import show_conclusion, show_fits
+        from .fit_summary import show_fit
 
-        show_conclusion(outcome, files)
-        warn(outcome.warnings, full_list)
-        show_fits(outcome, files)
+        show_fit(outcome, files, full_list, verbose=verbose)
+        show_step_after_fit(context, outcome, files)
 
 
 def _check_output_flags(table: str | None, *, as_json: bool) -> None:

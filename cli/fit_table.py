@@ -4,28 +4,22 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from ..data.fits import TERM, Fit
-from ..data.outcome import Outcome
 from ..data.settings import describe_group
 from ..data.units import format_frequency
-from ..pipeline.models.registry import MODELS, format_parameter, term_unit
-from ..pipeline.output.channel import describe_exponent, describe_omitted_channels, shows_channel
+from ..pipeline.output.answer import describe_parameter
 from ..pipeline.output.text_table import TextTable
-from .terminal import headline, say, table_lines, whole, wrap
-
-_MOST_EXPONENTS = 4
-_MOST_OMITTED = 3
+from .terminal import table_lines, whole, wrap
 
 
-def show_channel(outcome: Outcome) -> None:
-    """Print each group's exponent of the channel in bold, what would narrow its interval, and why any has none."""
-    if shows_channel(outcome) and outcome.channel_advice:
-        say("")
-        for advice in outcome.channel_advice[:_MOST_EXPONENTS]:
-            headline(describe_exponent(outcome, advice))
-            say(advice.sentence)
-        if len(outcome.channel_advice) > _MOST_EXPONENTS:
-            say("The summary and the report have the exponents of more groups.")
-    say(*describe_omitted_channels(outcome)[:_MOST_OMITTED])
+def channel_lines(fits: Sequence[Fit]) -> list[str]:
+    """The tables of these fits' channels under a title, or nothing if none has one."""
+    of_channel = [channel for fit in fits if (channel := fit.of_channel())]
+    if not of_channel:
+        return []
+    return [
+        *wrap("The channel alone, without what the bench adds, and with its shared errors:"),
+        *fit_lines(of_channel),
+    ]
 
 
 def fit_lines(fits: Sequence[Fit]) -> list[str]:
@@ -60,17 +54,9 @@ def _parameters_cell(fit: Fit) -> str:
     parameters = []
     terms = []
     for name in fit.parameters:
+        text = describe_parameter(fit, name)
         if name.startswith(TERM):
-            loss = whole(f"{format_parameter(fit, name)} {term_unit(name)}")
-            terms.append(f"{name.removeprefix(TERM)} {loss}")
+            terms.append(text)
         else:
-            parameters.append(whole(_describe_parameter(fit, name)))
+            parameters.append(whole(text.replace("frequency ", "freq. ")))  # the line is narrow
     return "\n".join([", ".join(parameters), *terms])
-
-
-def _describe_parameter(fit: Fit, name: str) -> str:
-    """Like "intercept 61.40 ± 0.12 dB"."""
-    model = MODELS[fit.model]
-    parameter = {**model.parameters, **model.constants}[name]
-    title = parameter.title.lower().replace("frequency ", "freq. ")  # the line is narrow
-    return f"{title} {format_parameter(fit, name)} {parameter.unit}".rstrip()

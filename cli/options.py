@@ -62,6 +62,7 @@ Keys = Annotated[
 ]
 Out = Annotated[Path | None, option("DIR", "Where the results go. [default: CAMPAIGN/results]", OUTPUT)]
 NoReport = Annotated[bool, switch("--no-report", "Do not write report.html.", OUTPUT)]
+Verbose = Annotated[bool, switch("--verbose", "Print every fit, finding and warning.", OUTPUT)]
 
 
 class GroupedCommand(TyperCommand):

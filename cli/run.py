@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from .next_step import pointing_to_gain, show_step_after_run
 from .options import (
     D0,
     OUTPUT,
@@ -19,6 +20,7 @@ from .options import (
     Pattern,
     RxGain,
     TxGain,
+    Verbose,
     Window,
     switch,
 )
@@ -28,6 +30,7 @@ _AUTOMATION = "Automation"
 
 
 def run(
+    context: typer.Context,
     campaign: CampaignPath,
     gain: BothGains = None,
     tx_gain: TxGain = None,
@@ -42,6 +45,7 @@ def run(
     keys: Keys = None,
     out: Out = None,
     no_report: NoReport = False,
+    verbose: Verbose = False,
     as_json: Annotated[bool, switch("--json", "Print summary.json, and nothing else.", OUTPUT)] = False,
     strict: Annotated[bool, switch("--strict", "Exit with 3 unless the verdict is consistent.", _AUTOMATION)] = False,
     prefect: Annotated[bool, switch("--prefect", "Run as a Prefect flow.", _AUTOMATION)] = False,
@@ -59,7 +63,7 @@ def run(
     from ..pipeline.process import run_stages
     from ..pipeline.results import outcome_of
 
-    with reporting_errors():
+    with pointing_to_gain(context), reporting_errors():
         overrides = Overrides(
             gain=gain,
             tx_gain=tx_gain,
@@ -91,10 +95,9 @@ def run(
         warn(outcome.warnings, "summary.json")
         print_json(result.summary())
     else:
-        from .run_summary import show_details, show_verdict
+        from .run_summary import show_run
 
-        show_verdict(outcome, files)
-        warn(outcome.warnings, "summary.json" if no_report else "summary.json and the report")
-        show_details(outcome, files)
+        show_run(outcome, files, verbose=verbose)
+        show_step_after_run(context, outcome, files)
     if strict and result.audit.verdict != "consistent":
         raise typer.Exit(NOT_CONSISTENT)

@@ -94,6 +94,7 @@ def show_news(news: "News") -> None:
     for change in news.changes:
         say(change.line)
         say_each(f"{finding.kind}: {finding.text}" for finding in change.findings)
+    say(*news.answer)
     if news.verdict:
         say(news.verdict)
     say_each(f"{finding.kind}: {finding.message}" for finding in news.findings)

@@ -23,12 +23,15 @@ class Caveat:
         As it holds for the answer's fit.
     plain_text : str or None
         As it holds for the plain fits of a campaign, where that differs.
+    with_cure : str or None
+        As the user is told it where it leaves nothing to quote: with what to do, which no caption needs.
     """
 
     code: str
     weight: Weight
     text: str
     plain_text: str | None = None
+    with_cure: str | None = None
 
     def __str__(self) -> str:
         return self.text

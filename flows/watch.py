@@ -23,6 +23,7 @@ from ..instruments.campaign.overrides import Overrides
 from ..instruments.campaign.reading import read_sweep_file
 from ..instruments.formats.columns import Place
 from ..pipeline.audit.verdict import say_distances
+from ..pipeline.output.answer import brief_answer
 from ..pipeline.process import run_stages
 from ..pipeline.results import Result, outcome_of
 
@@ -59,6 +60,8 @@ class News:
     Attributes
     ----------
     changes : sequence of SweepNews
+    answer : sequence of str
+        What to quote so far, under its grave caveats, if that has changed.
     verdict : str or None
         A line with the verdict, if that has changed.
     findings : sequence of Finding
@@ -71,6 +74,7 @@ class News:
     """
 
     changes: Sequence[SweepNews] = ()
+    answer: Sequence[str] = ()
     verdict: str | None = None
     findings: Sequence[Finding] = ()
     advice: str | None = None
@@ -347,7 +351,7 @@ def _differ(before: Result, result: Result) -> bool:
 
 
 def _news_since(before: Result | None, result: Result) -> News:
-    """Each sweep that is new, changed or gone, and what is new in the audit."""
+    """Each sweep that is new, changed or gone, and what is new in the answer and the audit."""
     campaign = campaign_of(outcome_of(result))
     audit = campaign.audit
     earlier_audit = before.audit if before else None
@@ -375,7 +379,11 @@ def _news_since(before: Result | None, result: Result) -> News:
     a_finding_names_them = any(finding.kind == "inconclusive" for finding in findings)
     if audit.next_distances_m and distances_are_new and not a_finding_names_them:
         advice = say_distances(audit.next_distances_m)
-    return News(changes, verdict, findings, advice)
+
+    answer = brief_answer(outcome_of(result))
+    if before and answer == brief_answer(outcome_of(before)):
+        answer = []
+    return News(changes, answer, verdict, findings, advice)
 
 
 def _changed_sweeps(campaign: CampaignOutcome, earlier_sha256: Mapping[str, str]) -> list[str]:

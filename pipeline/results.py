@@ -29,7 +29,7 @@ from ..instruments.netcdf import NETCDF_ERRORS, decode_netcdf
 from .audit.corrections import effects_on_fits
 from .fitting.fits import sweep_fields
 from .fitting.predict import Places, predict_path_loss
-from .output.answer import describe_answers
+from .output.answer import brief_answer
 from .output.netcdf import (
     points_dataset,
     restore_audit,
@@ -41,15 +41,13 @@ from .output.netcdf import (
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
 from .stages.average_windows import with_noise_floor
-from .stages.fit import group_windows, with_advice, with_answers, with_model_choice, with_shadowing, with_statistics
+from .stages.fit import group_windows, with_advice, with_answers, with_prediction_tests, with_shadowing, with_statistics
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 else:  # `friis run` must not pay for importing Matplotlib
     Axes = Figure = Any
-
-_MOST_ANSWERS_IN_REPR = 6
 
 
 class _AnyResult:
@@ -174,14 +172,9 @@ class _AnyResult:
         return [name for name, figure in FIGURES.items() if figure.chart(outcome_of(self), Selection())]
 
     def _repr_with(self, facts: str) -> str:
-        """A line with these facts, and then the first answers, each under its grave caveats."""
-        lines = [f"<friis.{type(self).__name__} {self.name!r}: {facts}>"]
-        texts = describe_answers(self._outcome)
-        for text in texts[:_MOST_ANSWERS_IN_REPR]:
-            lines += [*(caveat for caveat in text.above if caveat not in lines), text.headline]
-        if len(texts) > _MOST_ANSWERS_IN_REPR:
-            lines.append(f"`answer` has all {len(self._outcome.answers)} groups.")
-        return "\n".join(lines)
+        """A line with these facts, and then the answer."""
+        title = f"<friis.{type(self).__name__} {self.name!r}: {facts}>"
+        return "\n".join([title, *brief_answer(self._outcome)])
 
     def _repr_html_(self) -> str:
         from .output.report.notebook import render_cell
@@ -331,7 +324,7 @@ def outcome_of(result: _AnyResult) -> Outcome:
     A pooled fit gets its statistics and its prediction tests here, once, so that the fitted numbers come quickly.
     """
     if result._outcome.campaign is None and not result._outcome.choices:
-        result._outcome = with_model_choice(with_shadowing(with_statistics(result._outcome)))
+        result._outcome = with_prediction_tests(with_shadowing(with_statistics(result._outcome)))
     return result._outcome
 
 

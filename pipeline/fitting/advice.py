@@ -55,7 +55,9 @@ def advise(fit: Fit, campaigns: Sequence[Settings]) -> Advice | None:
     subject, cure = _CURES.get(source, (f'"{source}"', "reduce that error"))  # a user's dataset may name others
     if source == "antennas" and not all(map(_describes_antennas, campaigns)):
         cure = _DESCRIBE_ANTENNAS
-    sentence = f"To narrow its interval, {cure}: {100 * shares[source]:.0f} % of its variance is due to {subject}."
+    sentence = (
+        f"To narrow the quoted interval, {cure}: {100 * shares[source]:.0f} % of its variance is due to {subject}."
+    )
     return Advice(fit.group, fit.model, fit.frequency_hz, source, sentence)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.answer import Answer, Caveat, Weight
 from ...data.arrays import in_band
+from ...data.errors import name_some
 from ...data.fits import INPUT, TERM, Fit, PointGroup, Source, labels_of
 from ...data.outcome import Outcome
 from ...data.units import format_frequency
@@ -15,10 +16,10 @@ from ..models.choice import simplest_supported
 from ..models.linear import log_distance_db
 from ..models.registry import MODELS, format_parameter
 from ..models.regression import is_censored
-from ..models.validation import MOST_SIGMA_DB, bands_hz
-from .caveats import LEVEL_FAULTS, data_caveats, faults_of, sources_of
+from ..models.validation import bands_hz
+from .caveats import data_caveats, has_wrong_level, sources_of
 from .channel import bench_errors, channel_group_of
-from .fits import nearer_than_d0
+from .fits import MOST_SIGMA_DB, nearer_than_d0
 
 _INTERCEPT = "intercept_db"
 _MOVED_BY_LEVEL = (_INTERCEPT, "frequency_exponent")
@@ -48,9 +49,9 @@ def find_answer(outcome: Outcome, group: PointGroup) -> Answer:
     channel_fits = [of_channel for fit in plain_fits if (of_channel := fit.of_channel())]
     sources = sources_of(outcome, group)
     caveats = data_caveats(outcome, group, of_channel=bool(channel_fits) or not plain_fits)
-    level_is_known = not any(kind in LEVEL_FAULTS for source in sources for kind in faults_of(source))
+    with_wrong_level = [source.name for source in sources if has_wrong_level(source)]
 
-    fits = _candidates(channel_fits or plain_fits, level_is_known=level_is_known)
+    fits = _candidates(channel_fits or plain_fits, level_is_known=not with_wrong_level)
     if not fits:
         return _answer(outcome, group, None, [_why_none(outcome, group, channel_fits or plain_fits), *caveats])
 
@@ -61,12 +62,15 @@ def find_answer(outcome: Outcome, group: PointGroup) -> Answer:
     caveats += _fit_caveats(outcome, fitted, fit)
     if any(source.kind == "campaign" for source in sources):
         caveats += _floating_exponent(fit, fits)
-    if level_is_known:
+    if not with_wrong_level:
         return _answer(outcome, fitted, fit, caveats)
 
     if not _shares_its_distances(group):
-        text = "Inputs or bands at unlike distances are pooled, so a wrong level biases every exponent. Fit them apart."
-        caveats.append(Caveat("levels_pooled", "void", text))
+        text = (
+            f"The wrong level of {name_some(with_wrong_level)} biases every exponent, as unlike distances are pooled."
+        )
+        cure = "Correct it, or fit each input and band apart."
+        caveats.append(Caveat("levels_pooled", "void", text, with_cure=f"{text} {cure}"))
     biased = [name for name in fit.intervals if name in _MOVED_BY_LEVEL]
     return _answer(outcome, fitted, fit, caveats, biased)
 
@@ -113,7 +117,7 @@ def _why_none(outcome: Outcome, group: PointGroup, fits: Sequence[Fit]) -> Cavea
     has_floating_fit = any(_INTERCEPT in fit.parameters for fit in fits)
     if not has_floating_fit and any(fit.intervals.get("exponent") for fit in fits):
         text = "The level biases every close-in model, and neither FI nor ABG was fitted."
-        return Caveat("only_close_in", "void", text)
+        return Caveat("only_close_in", "void", text, with_cure=f"{text} Add --model fi or --model abg.")
     return Caveat("too_few_positions", "void", "There are too few positions to give the exponent an interval.")
 
 

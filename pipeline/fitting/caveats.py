@@ -9,23 +9,22 @@ from ...data.fits import INPUT, PointGroup, Source, labels_of, used_texts
 from ...data.outcome import Outcome
 from ...data.settings import describe_group
 
-LEVEL_FAULTS = ("implausible_level", "level_step", "gain_error")
-"""The kinds of finding after which the level of the loss is wrong or unknown."""
+_LEVEL_FAULTS = ("implausible_level", "level_step", "gain_error")
 
 
 class _Fault(NamedTuple):
-    """How a kind of finding is told. The plain fits take every fault as it is."""
+    """How a kind of finding is told."""
 
     weight: Weight
     fact: str
     in_channel: str = ""
-    """What the channel's fit does about it."""
+    """What the channel's fit does about it. Empty for an error of the level, which all fits take as it is."""
 
 
 _WIDENS = "the intervals allow for that"
 _FAULTS = {
-    "implausible_level": _Fault("grave", "The level of S21 is implausible or uncalibrated"),
-    "level_step": _Fault("grave", "The level steps during the run", "the step has a term of its own"),
+    "implausible_level": _Fault("grave", "S21 has an implausible level"),
+    "level_step": _Fault("grave", "The level steps during the run", "the step is fitted, but the level is unknown"),
     "gain_error": _Fault("grave", "The declared gains are wrong"),
     "leakage": _Fault("grave", "A signal leaks past the antennas", "sweeps that it swamps are left out"),
     "distance_offset": _Fault("limit", "The distances seem to be offset", _WIDENS),
@@ -40,7 +39,7 @@ _FAULTS = {
 
 _BY_CONSTRUCTION = "agree with free space by construction."
 _WARNINGS: dict[str, tuple[Weight, str]] = {
-    "los_and_nlos_together": ("void", "LOS and NLOS points are fitted together, and one slope describes neither."),
+    "los_and_nlos_together": ("void", "LOS and NLOS points are fitted together."),
     "unlabelled_link": ("void", "Sweeps that are named as NLOS or cross-polarized are fitted with the others."),
     "circular_pair": ("grave", f"The result is circular: the pair's own sweeps {_BY_CONSTRUCTION}"),
     "gain_corrected_by_friis": (
@@ -50,6 +49,10 @@ _WARNINGS: dict[str, tuple[Weight, str]] = {
     "gain_measured_by_friis": ("grave", f"The gains were measured by Friis: the sweeps behind that {_BY_CONSTRUCTION}"),
     "offset_fitted_by_friis": ("grave", "The distances were fitted to free space: the exponent is 2 by construction."),
     "pair_of_other_antennas": ("grave", "The pair was measured with other antennas."),
+    "offset_fitted": (
+        "grave",
+        f"The distance offset was fitted to free space: the sweeps behind it {_BY_CONSTRUCTION}",
+    ),
     "polarizations_together": ("grave", "Co- and cross-polarized points are fitted together."),
     "repeats_differ": ("grave", "Sweeps that count as repeats of one position differ widely."),
     "unlike_repeats": ("grave", "Sweeps that count as repeats of one position differ widely."),
@@ -68,7 +71,12 @@ def sources_of(outcome: Outcome, group: PointGroup) -> list[Source]:
     return [source for source in outcome.sources if source.name in names]
 
 
-def faults_of(source: Source) -> list[str]:
+def has_wrong_level(source: Source) -> bool:
+    """Whether the audit found the level of an input's loss to be wrong or unknown."""
+    return any(kind in _LEVEL_FAULTS for kind in _faults_of(source))
+
+
+def _faults_of(source: Source) -> list[str]:
     """The kinds of fault that the audit found in an input, and that bias its plain fits."""
     kinds = {source.verdict, *(finding["kind"] for finding in source.findings)}
     return [kind for kind in _FAULTS if kind in kinds]
@@ -94,10 +102,7 @@ def data_caveats(outcome: Outcome, group: PointGroup, *, of_channel: bool) -> li
     caveats = list(_from_warnings(outcome, group, sources))
     caveats += _from_findings(outcome, sources, of_channel=of_channel)
 
-    if any(kind in LEVEL_FAULTS for source in sources for kind in faults_of(source)):
-        text = "The level biases intercepts, frequency terms and close-in exponents."
-        caveats.append(Caveat("level_unknown", "limit", text))
-    elif unchecked := [source for source in sources if _has_unchecked_gains(source)]:
+    if unchecked := [source for source in sources if _has_unchecked_gains(source)]:
         text = f"The gains are unchecked{_among(outcome, unchecked)}; intercepts and close-in exponents rest on them."
         caveats.append(Caveat("gains_unchecked", "limit", text))
 
@@ -114,7 +119,8 @@ def data_caveats(outcome: Outcome, group: PointGroup, *, of_channel: bool) -> li
 
 def _has_unchecked_gains(source: Source) -> bool:
     """An offset leaves the gains cleared. A table's losses are taken as they are."""
-    return source.kind == "campaign" and source.verdict not in ("consistent", "distance_offset")
+    is_cleared = source.verdict in ("consistent", "distance_offset")
+    return source.kind == "campaign" and not is_cleared and not has_wrong_level(source)
 
 
 def _among(outcome: Outcome, sources: Sequence[Source]) -> str:
@@ -124,13 +130,13 @@ def _among(outcome: Outcome, sources: Sequence[Source]) -> str:
 
 def _from_findings(outcome: Outcome, sources: Sequence[Source], *, of_channel: bool) -> Iterator[Caveat]:
     for kind, fault in _FAULTS.items():
-        faulty = [source for source in sources if kind in faults_of(source)]
+        faulty = [source for source in sources if kind in _faults_of(source)]
         if not faulty:
             continue
         fact = fault.fact + _among(outcome, faulty)
         plain_text = f"{fact}, which biases the fits."
         if not fault.in_channel:
-            yield Caveat(kind, fault.weight, f"{fact}.")
+            yield Caveat(kind, fault.weight, f"{fact}, which biases CI, intercepts and frequency terms.")
         elif of_channel:
             yield Caveat(kind, fault.weight, f"{fact}; {fault.in_channel}.", plain_text)
         else:
@@ -141,11 +147,17 @@ def _from_warnings(outcome: Outcome, group: PointGroup, sources: Sequence[Source
     warnings = [warning for warning in outcome.warnings if warning.code in _WARNINGS or not warning.code]
     warnings = _bearing_on(group, sources, outcome, warnings)
     for code, (weight, text) in _WARNINGS.items():
-        if any(warning.code == code for warning in warnings):
-            yield Caveat(code, weight, text)
+        if warning := next((warning for warning in warnings if warning.code == code), None):
+            yield Caveat(code, weight, text, with_cure=_without_group(warning, group) if weight == "void" else None)
     if any(not warning.code for warning in warnings):
         text = "An earlier release stored warnings that cannot be weighed here. Read them first."
         yield Caveat("unweighed_warnings", "grave", text)
+
+
+def _without_group(warning: Problem, group: PointGroup) -> str:
+    """Its sentence, for a place that names the group already."""
+    places = [place for place in warning.places if place != describe_group(group.labels)]
+    return ": ".join([*places, warning.text])
 
 
 def _bearing_on(

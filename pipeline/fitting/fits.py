@@ -1,4 +1,4 @@
-"""All that is worked out for one group of points: its fits, their cautions, the choice of a model, and statistics."""
+"""All that is worked out for one group of points: its fits, their cautions, prediction tests, and statistics."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -31,7 +31,7 @@ from ..models.model import Need
 from ..models.registry import MODELS, fit_each_frequency
 from ..models.regression import UndeterminedError, is_censored
 from ..models.shadowing import MOST_SORTED
-from ..models.validation import MOST_SIGMA_DB, WHAT_TO_LOOK_AT, choose, make_splits, run_trials
+from ..models.validation import make_splits, run_trials, sum_up
 from .groups import COMBINED
 from .points import meaning
 from .repeats import position_of_points
@@ -39,6 +39,8 @@ from .repeats import position_of_points
 MOST_FREQUENCIES = 2000
 """At which a model without a frequency term is fitted apart."""
 MOST_ENVIRONMENTS = 50
+MOST_SIGMA_DB = 20.0
+"""Shadowing seldom passes 12 dB. A model that misses its points by this much describes nothing."""
 
 _ROUNDING = 1e-9  # as a share of d0: a point this much nearer is at d0
 _NO_K_DB = -999.0  # stands for a K-factor of zero while the quantiles are found
@@ -166,7 +168,11 @@ def _group_cautions(group: PointGroup, fits: Sequence[Fit], d0_m: float) -> Iter
             yield Problem("term_never_varies", text)
     least_sigma_db = min(fit.sigma_db for fit in fits)
     if least_sigma_db > MOST_SIGMA_DB:
-        text = f"every model misses its own points by {least_sigma_db:.0f} dB RMS or more. {WHAT_TO_LOOK_AT}"
+        text = (
+            f"every model misses its own points by {least_sigma_db:.0f} dB RMS or more. Plot the points, and check the "
+            "columns, their units and the sign of the loss. Look for a number that stands for an outage, and for "
+            "unlike links that --by, --term or a step would tell apart."
+        )
         yield Problem("every_model_misses", text).proposing("--by", "--term")
 
 
@@ -183,8 +189,10 @@ def _fit_caution(fit: Fit, options: FitOptions, d0_m: float) -> Problem | None:
     return None
 
 
-def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0_m: float) -> Choice:
-    """Recommend one of a group's fitted models, by how well each predicts points that it was not fitted on.
+def try_predictions(
+    group: PointGroup, fits: Sequence[Fit], model: str | None, options: FitOptions, d0_m: float
+) -> Choice:
+    """Find how well each of a group's models predicts points that it was not fitted on.
 
     Parameters
     ----------
@@ -192,6 +200,8 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0
         The points that were fitted.
     fits : sequence of Fit
         All that were made to it. A model without a frequency term is tested only if the group has one frequency.
+    model : str or None
+        That of the group's answer.
     options : FitOptions
         For the label that names the environments. Without one, each input is an environment.
     d0_m : float
@@ -200,11 +210,11 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0
     Returns
     -------
     Choice
-        The recommendation, with the scores and trials behind it.
+        The scores and the trials, and what they say of that model.
     """
     fitted = list(dict.fromkeys(fit.model for fit in fits))
     if not fitted:
-        return choose(group.labels, [], [])
+        return sum_up(group.labels, model, [], [])
 
     points = group.points
     borrows_co_polarized = False
@@ -231,8 +241,7 @@ def choose_model(group: PointGroup, fits: Sequence[Fit], options: FitOptions, d0
         if jump := MODELS[fit.model].jump:
             steps_m[fit.model], _ = jump(fit.parameters)
     trials = run_trials(tested, samples, splits, d0_m, steps_m, options.breakpoint_m)
-    least_sigma_db = min(fit.sigma_db for fit in fits)
-    return choose(group.labels, fitted, trials, least_sigma_db, options.stated_parameters)
+    return sum_up(group.labels, model, fitted, trials, options.stated_parameters)
 
 
 def compare_group(group: PointGroup, options: FitOptions) -> list[dict[str, Any]]:

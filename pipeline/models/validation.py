@@ -1,7 +1,6 @@
-"""Which model to use: the one with the fewest parameters among those that predict about as well as the best.
+"""How well each model predicts: the prediction and stability tests of Sun et al. 2016, section IV.
 
-The evidence is that of the prediction and stability tests of Sun et al. 2016, section IV: fit on some points, and
-predict the others. `make_splits` divides the points, `run_trials` fits and predicts, and `choose` decides.
+`make_splits` divides the points, `run_trials` fits on some and predicts the others, and `sum_up` scores the models.
 """
 
 from collections import defaultdict
@@ -25,18 +24,6 @@ TESTS = {
     "environment": "each environment, from the others",
 }
 """What each test predicts."""
-
-# More parameters must lower the held-out error by both of these.
-MARGIN_DB = 0.1
-MARGIN_SHARE = 0.05
-
-# Shadowing seldom passes 12 dB. A model that misses its own or held-out points by this much describes nothing.
-MOST_SIGMA_DB = 20.0
-_MOST_ERROR_DB = 28.0
-WHAT_TO_LOOK_AT = (
-    "Plot the points, and check the columns, their units and the sign of the loss. Look for a number that stands for "
-    "an outage, and for unlike links that --by, --term or a step would tell apart."
-)
 
 _LEAST_DISTANCES = 3  # to fit on, and on each side of a step
 _GAP_WIDTHS = 5  # tried between the fitted and the held-out distances
@@ -262,57 +249,33 @@ def _rms_error_db(held_out: Samples, predicted_db: FloatArray, sigma_db: float) 
     return float(np.sqrt(np.average(square_db2, weights=held_out.position_weights())))
 
 
-def choose(
-    group: Group,
-    fitted: Sequence[str],
-    trials: Sequence[Trial],
-    least_sigma_db: float = 0.0,
-    stated: Collection[str] = (),
+def sum_up(
+    group: Group, model: str | None, fitted: Sequence[str], trials: Sequence[Trial], stated: Collection[str] = ()
 ) -> Choice:
-    """Recommend a model, on the evidence of its trials.
-
-    By Friis's own rule, it is the one with the fewest parameters among those whose held-out error is within 0.1 dB or
-    5 % of the least, whichever is more.
+    """Score the models by their trials, and say how the one that is quoted fares.
 
     Parameters
     ----------
     group : mapping of str to str
         The labels to put on the choice.
+    model : str or None
+        That of the group's answer.
     fitted : sequence of str
         The models that could be fitted to all the group's points.
     trials : sequence of Trial
         How well each model predicted the held-out samples of each split, in dB.
-    least_sigma_db : float
-        The least RMS residual of those fits, in dB.
     stated : collection of str
         The parameters that the user gave. They do not count as fitted.
 
     Returns
     -------
     Choice
-        The model and the reason, with the scores from the best down. The model is None if nothing could be tested, or
-        if even the best misses by far.
+        With the scores from the best down.
     """
     scores = sorted(_score_models(trials, stated), key=lambda score: score.error_db)
     scored = {score.model for score in scores}
     untested = tuple(name for name in fitted if name not in scored)
-
-    model = None
-    if not fitted:
-        sentence = "No model can be recommended, as none was fitted to these points."
-    elif least_sigma_db > MOST_SIGMA_DB:
-        sentence = _none_describes("its own", least_sigma_db)
-    elif not scores:
-        sentence = "No model can be recommended: there are too few points to fit on some and predict the others."
-    elif scores[0].error_db > _MOST_ERROR_DB:
-        sentence = _none_describes("held-out", scores[0].error_db)
-    else:
-        least_error_db = scores[0].error_db
-        enough_db = least_error_db + max(MARGIN_DB, MARGIN_SHARE * least_error_db)
-        good_enough = [score for score in scores if score.error_db <= enough_db]
-        chosen = min(good_enough, key=lambda score: score.fitted_parameters)
-        model = chosen.model
-        sentence = _recommendation(chosen, scores)
+    sentence = _recommendation(model, scores) if model else "No model can be recommended."
     return Choice(group, model, sentence, tuple(scores), untested, tuple(trials), _dropped_tests(scores, trials))
 
 
@@ -367,33 +330,19 @@ def _rms(values: Sequence[float]) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
 
 
-def _none_describes(which_points: str, miss_db: float) -> str:
-    """The sentence for when even the best model misses "its own" or "held-out" points by `miss_db` RMS."""
-    return (
-        f"None of these models describes the data: the best misses {which_points} points by {miss_db:.0f} dB RMS. "
-        f"{WHAT_TO_LOOK_AT}"
-    )
-
-
-def _recommendation(chosen: Score, scores: Sequence[Score]) -> str:
-    """The sentence that sets the chosen model against its chief rival. `scores` run from the best down."""
-    title = MODELS[chosen.model].title
-    count = chosen.fitted_parameters
-    noun = "parameters" if count > 1 else "parameter"
-    merit = f"predicts held-out points to {chosen.error_db:.2f} dB RMS with {count} {noun}"
-    others = [score for score in scores if score is not chosen]
-    if not others:
-        return f"{title} {merit}; no other model was compared with it."
-    if chosen is not scores[0]:
-        return f"Use {title}: it {merit}, too close to {_describe_rival(scores[0])} to justify more."
-    simpler = [score for score in others if score.fitted_parameters < count]
-    rival = simpler[0] if simpler else others[0]
-    return f"Use {title}: it {merit}, against {_describe_rival(rival)}."
-
-
-def _describe_rival(rival: Score) -> str:
-    """A model's held-out error and its number of parameters, as words like "3.20 dB for FI with 2"."""
-    return f"{rival.error_db:.2f} dB for {MODELS[rival.model].title} with {rival.fitted_parameters}"
+def _recommendation(model: str, scores: Sequence[Score]) -> str:
+    """The sentences that set a model against its best rival. `scores` run from the best down."""
+    advice = f"Use {MODELS[model].title}, the simplest model that the data support."
+    chosen = next((score for score in scores if score.model == model), None)
+    if chosen is None:
+        return f"{advice} Its predictions could not be tested."
+    noun = "parameters" if chosen.fitted_parameters > 1 else "parameter"
+    merit = f"It predicts held-out points to {chosen.error_db:.2f} dB RMS with {chosen.fitted_parameters} {noun}"
+    rival = next((score for score in scores if score is not chosen), None)
+    if rival is None:
+        return f"{advice} {merit}; no other model was compared with it."
+    title = MODELS[rival.model].title
+    return f"{advice} {merit}, against {rival.error_db:.2f} dB for {title} with {rival.fitted_parameters}."
 
 
 def _dropped_tests(scores: Sequence[Score], trials: Sequence[Trial]) -> dict[str, str]:

@@ -1,13 +1,13 @@
 """The answer and its caveats in sentences, for the terminal, the reports and the captions alike."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from ...data.answer import Answer
 from ...data.errors import name_some
-from ...data.fits import TERM, Fit
+from ...data.fits import STEP_TERM, TERM, Fit
 from ...data.outcome import Outcome
 from ...data.settings import describe_group
 from ...data.units import format_band, format_distance
@@ -15,6 +15,7 @@ from ..models.registry import MODELS, format_parameter, term_unit
 from .wording import in_group
 
 _MOST_NAMED_GROUPS = 3
+_MOST_BRIEF_ANSWERS = 6
 _OF_ONE_FIT = (
     "wide_interval",
     "floating_exponent",
@@ -63,9 +64,9 @@ def describe_answer(outcome: Outcome, answer: Answer) -> AnswerText:
     texts = defaultdict(list)
     for caveat in answer.caveats:
         if caveat.code != "simulated" or answer.fit is None:  # the headline says that itself
-            texts[caveat.weight].append(caveat.text)
+            texts[caveat.weight].append(caveat.with_cure or caveat.text)
     if answer.fit is None:
-        headline = " ".join(["Nothing can be quoted.", *texts["void"]])
+        headline = " ".join(["No model can be quoted.", *texts["void"]])
         return AnswerText([], in_group(answer.group, headline), "", [*texts["grave"], *texts["limit"]], "")
 
     headline = in_group(answer.group, _what_to_quote(answer, answer.fit))
@@ -90,6 +91,18 @@ def describe_answers(outcome: Outcome) -> list[AnswerText]:
     return texts
 
 
+def brief_answer(outcome: Outcome) -> list[str]:
+    """The headlines of the first answers, each after those of its grave caveats that are not told yet."""
+    texts = describe_answers(outcome)
+    sentences = []
+    for text in texts[:_MOST_BRIEF_ANSWERS]:
+        sentences += [caveat for caveat in text.above if caveat not in sentences]
+        sentences.append(text.headline)
+    if len(texts) > _MOST_BRIEF_ANSWERS:
+        sentences.append(f"The summary has the answers of all {len(outcome.answers)} groups.")
+    return sentences
+
+
 def _in_groups(outcome: Outcome, groups: Sequence[str], sentence: str) -> str:
     """The sentence, after the labels of the groups that it is true of, unless those are all."""
     if len(groups) == len(outcome.answers):
@@ -107,7 +120,8 @@ def _what_to_quote(answer: Answer, fit: Fit) -> str:
         return f"Quote {title}: {parameters}, sigma {fit.sigma_db:.2f} dB{remark}."
 
     # An error of the level that changes with frequency can only add to the residuals.
-    parameters = ", ".join(describe_parameter(fit, name) for name in fit.intervals if name not in answer.biased)
+    sound = [name for name in fit.intervals if name not in answer.biased and not name.startswith(STEP_TERM)]
+    parameters = ", ".join(describe_parameter(fit, name) for name in sound)
     return f"Quote only {title}'s {parameters}, with sigma at most {fit.sigma_db:.2f} dB{remark}."
 
 
@@ -128,7 +142,17 @@ def _scope(outcome: Outcome, answer: Answer) -> str:
     return f"It holds at {nearest} to {farthest} and {format_band(*answer.frequency_hz)} (d0 = {d0}; ± is 95 %)."
 
 
-def describe_caveats(outcome: Outcome, *, channel: bool = True) -> list[str]:
+def describe_limits(outcome: Outcome, told: Collection[str] = ()) -> list[str]:
+    """The lesser caveats of all answers that can be quoted, each once; but for those whose codes are `told`."""
+    groups_of = defaultdict(list)
+    for answer in outcome.answers:
+        for caveat in answer.caveats:
+            if answer.fit and caveat.weight == "limit" and caveat.code not in (*told, "simulated"):
+                groups_of[caveat.text].append(describe_group(answer.group))
+    return [_in_groups(outcome, groups, text) for text, groups in groups_of.items()]
+
+
+def describe_caveats(outcome: Outcome, *, channel: bool = True, told: Collection[str] = ()) -> list[str]:
     """Say all that the reader of an outcome's fits must be told, for a caption or a methods section.
 
     Parameters
@@ -136,6 +160,8 @@ def describe_caveats(outcome: Outcome, *, channel: bool = True) -> list[str]:
     outcome : Outcome
     channel : bool
         Whether the channel's fits are shown, or else the plain ones. Those take every fault as it is.
+    told : collection of str
+        The codes of caveats that the caller tells in its own words.
 
     Returns
     -------
@@ -145,7 +171,7 @@ def describe_caveats(outcome: Outcome, *, channel: bool = True) -> list[str]:
     groups_of = defaultdict(list)
     for answer in outcome.answers:
         for caveat in answer.caveats:
-            if caveat.code not in _OF_ONE_FIT:
+            if caveat.code not in (*told, *_OF_ONE_FIT):
                 text = caveat.text if channel else caveat.plain_text or caveat.text
                 groups_of[text].append(describe_group(answer.group))
     return [_in_groups(outcome, groups, text) for text, groups in groups_of.items()]

@@ -196,5 +196,5 @@ def _fits_and_caption(outcome: Outcome, *, channel: bool) -> tuple[Sequence[Fit]
         fits = channel_fits(outcome)
     if shows_channel(outcome):
         notes.insert(0, _OF_THE_CHANNEL if channel else _AS_MEASURED)
-    notes += describe_caveats(outcome, channel=channel)
+    notes += describe_caveats(outcome, channel=channel, told=["lost_points"])  # a note counts those
     return fits, caption(outcome.name, outcome.reference_distance_m, notes)

@@ -19,6 +19,7 @@ from ...data.units import format_distance
 from ..fitting.advice import advise
 from ..fitting.answer import find_answer, fitted_group
 from ..fitting.channel import (
+    channel_group_of,
     channel_notes,
     fit_channel,
     has_campaign,
@@ -27,7 +28,7 @@ from ..fitting.channel import (
     stale_warnings,
     with_channel_columns,
 )
-from ..fitting.fits import cautions, choose_model, compare_group, fit_group, group_statistics
+from ..fitting.fits import cautions, compare_group, fit_group, group_statistics, try_predictions
 from ..fitting.groups import describe_preparation, prepare_groups
 from ..fitting.inputs import open_inputs, pool
 from ..fitting.options import regroups
@@ -210,12 +211,13 @@ def with_shadowing(outcome: Outcome) -> Outcome:
     return replace(outcome, statistics=statistics)
 
 
-def with_model_choice(outcome: Outcome) -> Outcome:
-    """The outcome with the prediction tests of each group."""
-    choices = [
-        choose_model(group, outcome.fits_of(group.labels), outcome.options, outcome.reference_distance_m)
-        for group in outcome.groups
-    ]
+def with_prediction_tests(outcome: Outcome) -> Outcome:
+    """The outcome with the prediction tests of each group, on the channel's points if its answer is."""
+    choices = []
+    for group, answer in zip(outcome.groups, outcome.answers, strict=True):
+        tested = channel_group_of(outcome, group) if answer.chosen and answer.chosen.channel else group
+        fits = outcome.fits_of(group.labels)
+        choices.append(try_predictions(tested, fits, answer.model, outcome.options, outcome.reference_distance_m))
     return replace(outcome, choices=choices)
 
 
