@@ -14,10 +14,7 @@ from ...data.fits import Fit, Samples
 from .linear import log_distance_db
 from .regression import UndeterminedError, is_censored, solve
 from .shadowing import residuals_db
-
-# More parameters must lower the RMS residual by both of these.
-MARGIN_DB = 0.1
-MARGIN_SHARE = 0.05
+from .validation import MARGIN_DB, MARGIN_SHARE
 
 # In half-widths of a 95 % interval. A model that wins by chance has the very parameters that chance has moved, so its
 # intervals would miss. The test must therefore err far less often than they do.

@@ -72,9 +72,11 @@ def test_while_the_verdict_is_open_the_watch_says_where_to_measure_next(tmp_path
     assert "Sweeps at 1.2 m" in bench.wait()
 
 
-def test_a_new_sweep_gets_one_line_and_enters_the_results(bench):
+def test_a_new_sweep_gets_one_line_and_enters_the_results_and_the_answer(bench):
     bench.save(0.7, extra_db=0.2)
-    assert bench.wait() == "70cm.s2p: 70 cm, +0.20 dB over free space"
+    line, answer = bench.wait().splitlines()
+    assert line == "70cm.s2p: 70 cm, +0.20 dB over free space"
+    assert answer.startswith(f"Quote CI: exponent {friis.load(bench.folder).answer[0].parameters['exponent']:.3f} ±")
     assert bench.distances_m()[-1] == 0.7
     assert bench.wait(5) == ""
 
@@ -120,7 +122,7 @@ def test_an_overwrite_that_keeps_size_and_time_is_seen(bench):
 
 def test_a_deleted_sweep_leaves_the_results(bench):
     (bench.folder / name_of(DBAND_M[0])).unlink()
-    assert bench.wait() == "35.56cm.s2p: removed"
+    assert bench.wait().startswith("35.56cm.s2p: removed\nQuote CI")
     assert bench.distances_m() == pytest.approx(DBAND_M[1:6])
 
 

@@ -151,7 +151,7 @@ def test_the_near_field_is_not_fitted_silently(tmp_path):
     """A 3 cm aperture has its far field beyond 2 D^2 / wavelength = 1 m at 170 GHz."""
     write_campaign(tmp_path, scattered(), manifest='aperture = "3 cm"')
     assert inherited_kinds(friis.fit(tmp_path)) == ["near_field"]
-    assert "These fits inherit near_field" in cli("fit", tmp_path).stdout
+    assert "Some sweeps are in the near field" in cli("fit", tmp_path).stdout
 
 
 def test_the_table_of_kinds_has_every_kind_that_is_raised_or_documented():

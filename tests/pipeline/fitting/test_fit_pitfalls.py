@@ -214,7 +214,7 @@ def test_models_that_all_miss_widely_are_not_recommended():
     result = fit(table, model=["ci", "fi"])
     (choice,) = result.summary()["model_choice"]
     assert choice["model"] is None
-    assert choice["recommendation"].startswith("None of these models describes the data")
+    assert result.answer[0].caveats[0].code == "every_model_misses"
     assert "check the columns" in said(result)
 
 

@@ -1,4 +1,4 @@
-"""The prediction and stability tests, and the recommendation that rests on them."""
+"""The choice of the simplest model that the data support, and the prediction and stability tests."""
 
 from dataclasses import replace
 
@@ -7,12 +7,28 @@ import pytest
 from campaigns import free_space_db
 from links import lg, simulate
 
-from friis.data.fits import Trial
-from friis.pipeline.models.validation import bands_hz, choose, make_splits, run_trials
+from friis.data.fits import Samples, Trial
+from friis.pipeline.models.choice import BenchErrors, simplest_supported
+from friis.pipeline.models.registry import MODELS
+from friis.pipeline.models.validation import bands_hz, make_splits, run_trials, sum_up
 
 
 def choice_for(samples, names, environments=None):
-    return choose({}, names, run_trials(names, samples, make_splits(samples, environments or {}), 1.0))
+    return sum_up({}, names[0], names, run_trials(names, samples, make_splits(samples, environments or {}), 1.0))
+
+
+def chosen(samples, names, errors_db=None):
+    fits = [MODELS[name].fit(samples, 1.0, {}) for name in names]
+    errors_db = np.empty((len(samples), 0)) if errors_db is None else errors_db
+    return simplest_supported(fits, samples, 1.0, BenchErrors(errors_db, np.zeros(len(samples), dtype=int))).model
+
+
+def rail(extra_db, windows=1):
+    """Free space at 8 positions and 28 GHz, with a further loss that all windows of a position share."""
+    distance_m = np.geomspace(2, 20, 8)
+    frequency_hz = 28e9 + 1e6 * np.arange(windows)
+    loss_db = free_space_db(frequency_hz, distance_m[:, None]) + np.reshape(extra_db, (-1, 1))
+    return Samples.from_table(distance_m, frequency_hz, loss_db).renumbered()
 
 
 def test_no_split_predicts_a_point_that_it_was_fitted_on():
@@ -62,11 +78,29 @@ def test_an_environment_that_is_a_band_is_tested_once():
 @pytest.mark.parametrize("seed", range(3))
 def test_the_model_that_made_the_data_is_recommended(truth, seed):
     samples = simulate(truth, 800, sigma_db=2, seed=seed)
-    assert choice_for(samples, ["ci", "cif", "abg", "cih", "cix"]).model == truth
+    assert chosen(samples, ["ci", "cif", "abg", "cih", "cix"]) == truth
 
 
 def test_a_true_break_is_worth_its_parameters():
-    assert choice_for(simulate("dual-ci", 200, sigma_db=2), ["ci", "ab", "dual-ci"]).model == "dual-ci"
+    assert chosen(simulate("dual-ci", 200, sigma_db=2), ["ci", "ab", "dual-ci"]) == "dual-ci"
+
+
+@pytest.mark.parametrize("windows", [1, 40])
+def test_shadowing_alone_seldom_buys_an_intercept_however_many_windows_repeat_it(windows):
+    random = np.random.default_rng(5)
+    models = [chosen(rail(random.normal(0, 4, 8), windows), ["ci", "ab"]) for _ in range(100)]
+    assert models.count("ab") <= 4
+
+
+def test_a_level_that_is_plainly_off_needs_an_intercept_unless_the_bench_can_explain_it():
+    samples = rail(2 + 0.05 * (-1) ** np.arange(8))
+    assert chosen(samples, ["ci", "fi"]) == "fi"
+    assert chosen(samples, ["ci", "fi"], errors_db=np.full((8, 1), 0.9)) == "fi"  # 2 dB is 2.2 sigmas
+    assert chosen(samples, ["ci", "fi"], errors_db=np.full((8, 1), 1.2)) == "ci"
+
+
+def test_a_gain_that_is_sure_but_too_small_to_matter_buys_no_parameter():
+    assert chosen(rail(np.full(8, 0.2)), ["ci", "fi"]) == "ci"  # CI then misses by 0.08 dB RMS
 
 
 def test_ci_is_steadier_than_abg_as_the_paper_found():
@@ -86,22 +120,12 @@ def test_lost_points_count_so_that_the_true_model_scores_its_sigma():
     assert choice_for(censored, ["ci"]).scores[0].error_db == pytest.approx(8, abs=0.3)
 
 
-@pytest.mark.parametrize(
-    ("errors_db", "sentence"),
-    [
-        ((8.0, 7.7), "CI: it predicts held-out points to 8.00 dB RMS with 1 parameter, too close to 7.70 dB for ABG"),
-        (
-            (8.0, 7.5),
-            "ABG: it predicts held-out points to 7.50 dB RMS with 3 parameters, against 8.00 dB for CI with 1.",
-        ),
-        ((0.15, 0.06), "CI: it predicts held-out points to 0.15 dB RMS with 1 parameter, too close to 0.06 dB"),
-    ],
-)
-def test_more_parameters_must_earn_their_place(errors_db, sentence):
-    trials = [
-        Trial(name, "near", "1 m", 9, 9, 0, error, {}) for name, error in zip(("ci", "abg"), errors_db, strict=True)
-    ]
-    assert choose({}, ["ci", "abg"], trials).recommendation.startswith(f"Use {sentence}")
+def test_the_recommendation_sets_the_quoted_model_against_its_best_rival():
+    errors_db = {"ci": 8.0, "cif": 7.9, "abg": 7.7}
+    trials = [Trial(name, "near", "1 m", 9, 9, 0, error_db, {}) for name, error_db in errors_db.items()]
+    sentence = sum_up({}, "ci", list(errors_db), trials).recommendation
+    assert sentence.startswith("Use CI")
+    assert sentence.endswith("8.00 dB RMS with 1 parameter, against 7.70 dB for ABG with 3.")
 
 
 def test_models_are_scored_only_on_the_splits_that_all_could_be_fitted_on():
@@ -109,6 +133,7 @@ def test_models_are_scored_only_on_the_splits_that_all_could_be_fitted_on():
     assert [set(score.test_error_db) for score in found.scores] == [{"near", "far", "between"}] * 2
 
 
-def test_three_points_give_no_recommendation():
+def test_three_points_test_no_prediction():
     found = choice_for(simulate("fi", 8).select(np.arange(3)), ["ci", "fi"])
-    assert (found.model, found.untested) == (None, ("ci", "fi"))
+    assert found.untested == ("ci", "fi")
+    assert found.recommendation.endswith("could not be tested.")

@@ -10,7 +10,7 @@ from campaigns import free_space_db, link, write_campaign
 from support import cli
 
 import friis
-from friis.cli.run_summary import show_details
+from friis.cli.run_summary import show_run
 from friis.data.schema import WINDOWS, variables
 from friis.flows.batch.changes import change_between, state_of
 from friis.pipeline.output.netcdf import campaign_file_groups
@@ -115,13 +115,15 @@ def test_a_label_that_is_called_channel_still_chooses_a_group():
     )
 
 
-def test_the_terminal_of_run_ends_on_the_channels_exponent_and_what_would_narrow_it(result, files, capsys):
-    show_details(outcome_of(result), files)
-    assert f"{HEADLINE} To narrow its interval, declare each antenna's `kind`" in one_line(capsys.readouterr().out)
+def test_the_terminal_of_run_starts_with_the_channels_exponent_and_says_what_would_narrow_it(result, files, capsys):
+    show_run(outcome_of(result), files, verbose=False)
+    shown = one_line(capsys.readouterr().out)
+    assert shown.startswith("Quote CI: exponent 2.000 ± 0.078")
+    assert "To narrow the quoted interval, declare each antenna's `kind`" in shown
 
 
-def test_the_terminal_of_fit_has_the_channels_exponent(files):
-    assert HEADLINE in one_line(cli("fit", files[0]).stdout)
+def test_the_terminal_of_fit_starts_with_the_channels_exponent(files):
+    assert cli("fit", files[0]).stdout.startswith("Quote CI: exponent 2.000 ± 0.078")
 
 
 @pytest.mark.parametrize(("source", "words"), [("pair", "reference campaign again"), ("gains", "calibrated")])
