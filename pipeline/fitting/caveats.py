@@ -49,10 +49,6 @@ _WARNINGS: dict[str, tuple[Weight, str]] = {
     "gain_measured_by_friis": ("grave", f"The gains were measured by Friis: the sweeps behind that {_BY_CONSTRUCTION}"),
     "offset_fitted_by_friis": ("grave", "The distances were fitted to free space: the exponent is 2 by construction."),
     "pair_of_other_antennas": ("grave", "The pair was measured with other antennas."),
-    "offset_fitted_by_friis": (
-        "grave",
-        f"The distance offset was fitted to free space: the sweeps behind it {_BY_CONSTRUCTION}",
-    ),
     "polarizations_together": ("grave", "Co- and cross-polarized points are fitted together."),
     "repeats_differ": ("grave", "Sweeps that count as repeats of one position differ widely."),
     "unlike_repeats": ("grave", "Sweeps that count as repeats of one position differ widely."),

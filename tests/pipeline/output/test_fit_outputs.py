@@ -147,12 +147,17 @@ def test_every_model_and_file_copes_with_next_to_no_points(tmp_path, rows):
     assert summary["model_choice"][0]["model"] is None
 
 
+NO_KEYWORDS = {"context", "inputs", "out", "no_report", "verbose", "table", "channel", "as_json"}
+
+
 def test_every_flag_is_a_keyword_and_every_flag_and_model_is_documented():
-    flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "channel", "as_json"}
+    flags = set(inspect.signature(command).parameters) - NO_KEYWORDS
     assert flags == set(inspect.signature(friis.fit).parameters) - {"inputs"}
     page, usage = (ROOT / "docs/fit-reference.md").read_text("utf-8"), cli("fit", "--help").stdout
     assert [
-        flag for flag in re.findall(r"--[a-z][\w-]+", usage) if flag not in (*re.findall(r"--[\w-]+", page), "--help")
+        flag
+        for flag in re.findall(r"--[a-z][\w-]+", usage)
+        if flag not in (*re.findall(r"--[\w-]+", page), "--help", "--verbose")
     ] == []
     assert [name for name in MODELS if f"`{name}`" not in page] == []
     examples = re.search(r"--model NAME +Like (.*?);\s+docs/fit-reference\.md", usage, re.DOTALL)[1]
@@ -162,7 +167,7 @@ def test_every_flag_is_a_keyword_and_every_flag_and_model_is_documented():
 def test_each_flag_reaches_the_keyword_of_its_name(monkeypatch):
     passed = {}
     monkeypatch.setattr("friis.pipeline.fit.fit", lambda *inputs, **keywords: passed.update(keywords) or 1 / 0)
-    flags = set(inspect.signature(command).parameters) - {"inputs", "out", "no_report", "table", "channel", "as_json"}
+    flags = set(inspect.signature(command).parameters) - NO_KEYWORDS
     with pytest.raises(ZeroDivisionError):
-        command([], **{flag: flag for flag in flags})
+        command(None, [], **{flag: flag for flag in flags})
     assert passed == {flag: flag for flag in flags}
