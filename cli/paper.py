@@ -57,7 +57,7 @@ def paper(
     \b
     Examples:
       friis paper lab/a lab/b --out paper
-      friis paper sweeps --gain 22.5 --plain --frequency "140 GHz"
+      friis paper sweeps --gain 22.5 --plain --frequency "115 GHz"
     """
     from ..instruments.campaign.overrides import parse_assignments
     from ..pipeline.output.wording import counted
