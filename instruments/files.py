@@ -234,8 +234,8 @@ def _checked_members(archive: zipfile.ZipFile, name: str) -> dict[tuple[str, ...
     size_bytes = sum(member.file_size for member in members)
     if size_bytes > MAX_UNPACKED_BYTES or len(members) > MAX_MEMBERS:
         text = (
-            f"unpacks to {size_bytes / MEGABYTE:,.0f} MB in {len(members):,} files, and a zip may have "
-            f"{MAX_UNPACKED_BYTES // MEGABYTE:,} MB in {MAX_MEMBERS:,}. Unpack it yourself, and give its folder."
+            f"unpacks to {size_bytes / MEGABYTE:,.0f} MB in {len(members):,} files, and the limits are "
+            f"{MAX_UNPACKED_BYTES // MEGABYTE:,} MB and {MAX_MEMBERS:,} files. Unpack it yourself, and give its folder."
         )
         raise InputError(Problem.in_file(name, "zip_too_large", text))
 

@@ -290,7 +290,7 @@ def _doubtful_minus(distances: Mapping[str, StatedLength], has_offset: bool) -> 
         text = f"the hyphen could be a minus. {if_minus}; {if_not}"
     else:
         code = "hyphen_taken_as_no_minus"
-        text = f"the hyphen could be a minus, and is taken as none. {if_minus} and declare distance_offset; {if_not}"
+        text = f"the hyphen could be a minus, but is not read as one. {if_minus} and declare distance_offset; {if_not}"
     return Problem.in_files(negated, code, text).proposing("--pattern")
 
 
@@ -332,7 +332,7 @@ def _one_distance_at_many_positions(distances: Mapping[str, StatedLength]) -> li
         return []
     name, stated = next(iter(distances.items()))
     text = (
-        f"several positions, yet all are taken to be at {stated.text_in(name)}. "
+        f"the names give several positions, but all are read as {stated.text_in(name)} away. "
         "If that is a height or the like, list the distances in a positions.csv."
     )
     return [Problem.in_files(distances, "positions_at_one_distance", text)]

@@ -152,7 +152,7 @@ def _system_loss(
     else:
         loss = _curve(source, "the system loss", "loss", ["corrections.system_loss"], contents, band_hz)
     if loss and loss.uncertainty_db is not None:
-        text = "its uncertainty is not part of the audit's. To count it, declare `uncertainty` under [instrument]."
+        text = "the audit does not use its uncertainty. To count it, declare `uncertainty` under [instrument]."
         loss = _with_warning(loss, _problem(loss, contents, "system_loss_uncertainty_unused", text))
     if loss and np.median(loss.value_db) < 0:
         text = "the loss is negative, so it is taken as an amplifier's gain."

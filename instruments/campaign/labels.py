@@ -66,8 +66,8 @@ def with_labels_from_hints(files: Sequence[SweepFile], warnings: list[Problem]) 
                     files[index] = _with_label(files[index], hint, value)
         elif is_angle(hint):
             text = (
-                f"each distance has its own {hint}, so that is no label, "
-                "and all are taken as aligned. Exclude any sweep whose antennas did not face each other."
+                f"each distance has its own {hint}, so the sweeps are fitted together and taken as aligned. Exclude "
+                "any sweep whose antennas did not face each other."
             )
             warnings.append(Problem.in_files([file.name for file in files], "angle_for_each_distance", text))
     return _with_series(files, warnings)
@@ -183,7 +183,7 @@ def inner_sweeps(file: SweepFile, sweeps: Mapping[Place, Sweep], naming: Naming)
         name = sweep_name(file.name, place) if len(sweeps) > 1 else file.name
         values = dict(place)
         if len(values) < len(place):
-            text = "has two values of one name. Give each its own, like az and el, or d and h."
+            text = "has two variables with the same name. Name them differently, like az and el, or d and h."
             raise InputError(Problem.in_file(name, "variable_twice", text))
 
         if values.pop(UNPLACED, None) and not distance_variable and (file.stated or file.distance_m is None):
@@ -233,7 +233,7 @@ def _distance_variable(file: SweepFile, places: Sequence[Place], naming: Naming)
         candidates = _possible_distances(file, values)
         if candidates and is_placed:
             text = (
-                f"has a distance already, yet its sweeps differ in {candidates[0]}. If that is it, add "
+                f"has a distance already, yet its sweeps differ in {candidates[0]}. If that is the distance, add "
                 f'--set "names.distance_column={candidates[0]}"; '
                 "if it is a label, give the distance with --distance."
             )

@@ -308,8 +308,9 @@ def _differences(reference: Settings, campaign: Settings) -> Iterator[tuple[str,
         yield "pair_without_system_loss", text
     if _removes_system_loss(ours) and not _removes_system_loss(theirs):
         text = (
-            "holds its reference's system loss, and this campaign removes a thru or a system loss besides. If the "
-            "cables and the calibration are the same, their loss is removed twice: declare it in both, or in neither."
+            "already includes the system loss of its reference, and this campaign removes a thru or a system loss "
+            "too. With the same cables and calibration, their loss is removed twice: declare it in both, or in "
+            "neither."
         )
         yield "pair_holds_system_loss", text
 
@@ -357,7 +358,7 @@ def _off_boresight(settings: Settings) -> Iterator[Problem]:
             files.append(file)
     if files:
         text = (
-            "turned or cross-polarized, but the pair was measured on boresight and co-polarized. Their path loss is "
-            "relative to that link, and its near-range loss need not be theirs. Fit them apart from the aligned sweeps."
+            "turned or cross-polarized, but the pair was measured on boresight and co-polarized. Its near-range loss "
+            "may not hold for these sweeps, so fit them apart from the aligned ones."
         )
         yield Problem.in_files(files, "pair_off_boresight", text)

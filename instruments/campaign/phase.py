@@ -73,14 +73,14 @@ def with_usual_phase(files: Sequence[SweepFile], warnings: list[Problem]) -> lis
 
     if conjugated:
         text = (
-            "the phase has the opposite sign to a VNA's, as the delay falls by just as much as it should grow with "
-            "distance. The complex conjugate is used, which changes no level."
+            "the phase has the opposite sign to a VNA's, so that the delay falls with distance. The complex conjugate "
+            "is used, which changes no level."
         )
         warnings.append(Problem.in_files(conjugated, "phase_conjugated", text))
     if doubted:
         text = (
-            "the time of flight goes as minus distance / c, so the phase may have the opposite sign to a VNA's. "
-            "No level depends on that. For right delays, save the complex conjugate, or add sweeps at other distances."
+            "the time of flight seems negative, so the phase may have the opposite sign to a VNA's. That affects only "
+            "the delays. Save the complex conjugate, or add sweeps at other distances so that Friis can tell."
         )
         warnings.append(Problem.in_files(doubted, "phase_may_be_conjugate", text))
     return [replace(file, sweep=conjugated[file.name]) if file.name in conjugated else file for file in files]

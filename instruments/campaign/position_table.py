@@ -215,7 +215,7 @@ def _row_of(
     labels_differ = any(_labels_in_row(label_texts, row) != _labels_in_row(label_texts, first) for row in rows[1:])
     if distances_differ or labels_differ:
         row_numbers = name_some([str(table.rows[row]) for row in rows])
-        text = f"the rows {row_numbers} all match {sweep}, and differ. Keep one, or name files."
+        text = f"the rows {row_numbers} all match {sweep}, and differ. Keep one, or add a column of file names."
         raise InputError(table.problem("positions_differ", text))
     cell = distances.text.get(first, "")
     if _DIGIT.search(cell):
@@ -241,7 +241,7 @@ def _shared_row(table: Table, rows_by_sweep: Rows) -> list[Problem]:
         obstructed = {bool(OBSTRUCTED.search(sweep)) for sweep in sweeps if len(rows_by_sweep[sweep]) == 1}
         depths = {sweep.count("/") for sweep in sweeps}
         if len(first_words) > 1 or len(obstructed) > 1 or len(depths) > 1:
-            text = f"is used for {name_some(sweeps)}. If they are not one position, list the files."
+            text = f"is used for {name_some(sweeps)}. If they were not measured at one position, give each file a row."
             return [_also_about(table.problem("position_shared", text, row=row), sweeps)]
     return []
 

@@ -67,8 +67,8 @@ def with_reference_sweeps(files: Sequence[SweepFile], warnings: list[Problem]) -
 
     if unexpected := [file.name for file in beside_scan if file.name in references and file.audit is None]:
         text = (
-            "beside a scan, yet without an angle, so taken as reference sweeps: no part of the scan, and not audited. "
-            "If one is a direction of the scan, put the angle in its name."
+            "without an angle, unlike the scan beside them. They are taken as reference sweeps, and are left out of "
+            "the scan and the audit. If one belongs to the scan, put its angle in its name."
         )
         warnings.append(Problem.in_files(unexpected, "reference_beside_scan", text))
     return [references.get(file.name, file) for file in files]
@@ -139,7 +139,9 @@ def _unlike_repeats(
 
     text += f" What is the {unexplained[0].example}?"
     if len({file.distance_m for file in files}) == 1 and (suggestion := suggested_flags(files)):
-        text += f" The times of flight fit it as the distance. If it is that, give {suggestion} in place of --distance."
+        text += (
+            f" The times of flight suggest that it is the distance. If so, give {suggestion} in place of --distance."
+        )
         return Problem.in_files(levels_db, "number_is_distance", text).proposing(*suggestion.flags)
     if as_angle := pattern_with_label("angle", [number for number in unexplained if number.may_be_angle], files):
         text += f' If it is an angle in degrees, add --pattern "{as_angle}".'
@@ -158,7 +160,7 @@ def _audited_together(files: Sequence[SweepFile]) -> list[Problem]:
         return []
     text = (
         f"their levels span {np.ptp(list(levels_db.values())):.1f} dB, yet the audit and `friis gain` average them as "
-        "one pair of antennas, facing each other. For the gain of one, exclude the others."
+        "one aligned link. Exclude the sweeps that do not belong to the link whose gain you want."
     )
     return [Problem.in_files(levels_db, "unlike_sweeps_audited", text)]
 

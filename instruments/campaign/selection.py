@@ -349,8 +349,8 @@ def _unread_file_warnings(choice: _Choice, unread: Sequence[str], pattern: str |
     tables = [name for name in unread if name in all_tables]
     if tables and not pattern:
         text = (
-            "not read, being neither a VNA export nor named with a distance. "
-            "List a sweep under [[sweeps]]; put anything else in `exclude` to silence this."
+            "not read, being neither a VNA export nor named with a distance. If it is a sweep, list it under "
+            "[[sweeps]]. If not, add it to `exclude`."
         )
         warnings.append(Problem.in_files(tables, "unread_table", text))
 
@@ -398,7 +398,7 @@ def _unlisted_sweep_warnings(choice: _Choice, manifest: Manifest) -> list[Proble
     unlisted = [name for name in choice.sweeps if name not in choice.entries]
     if not unlisted or len(with_distance) < 2 or manifest.positions:
         return []
-    text = "read, though not listed under [[sweeps]]. Use `exclude` to leave out."
+    text = "read, though not listed under [[sweeps]]. To leave a sweep out, add it to `exclude`."
     return [Problem.in_files(unlisted, "unlisted_sweep", text)]
 
 

@@ -288,8 +288,8 @@ def settled_labels(labels: Sequence[Label], columns: Sequence[np.ndarray], sourc
 def _refuse_path_loss(labels: Sequence[Label], source: SourceFile) -> None:
     if any(label.kind == "path loss" for label in labels):
         text = (
-            "holds path loss, from which the gains may be removed already. Fit it with `friis fit`; or, if it "
-            f'is just -S21, call that column "loss" in {how_to_declare("`columns`")}.'
+            "holds path loss, so the antennas' gains may already have been removed. Fit it with `friis fit`. If it "
+            f'is only -S21, call that column "loss" in {how_to_declare("`columns`")}.'
         )
         raise source.error("export_holds_path_loss", text)
 

@@ -397,8 +397,8 @@ def _check_mixed_mode(source: SourceFile) -> None:
     cause = "its comments list mixed-mode parameters"
     if not source.declared.parameter:
         text = (
-            f"{cause}, so the place of S21 holds another. Save single-ended S-parameters, or name the link by "
-            f"its place in the matrix with {how_to_declare('`parameter`')}."
+            f"{cause}, so another parameter stands where S21 should. Save single-ended S-parameters, or name the "
+            f"link by its place in the matrix with {how_to_declare('`parameter`')}."
         )
         raise source.error("mixed_mode_refused", text)
     source.note("mixed_mode_read_by_place", f"{cause}. {source.declared.link} is read by its place in the matrix.")
@@ -416,13 +416,17 @@ def _check_listed_order(header: Header, s: ComplexArray, source: SourceFile) -> 
         return
     if listed[1] == "S12":
         if not np.array_equal(s[:, 0, 1], s[:, 1, 0]):
-            text = "a comment lists S12 before S21, against Touchstone's order. If it is right, choose `parameter`."
+            text = (
+                "a comment lists S12 before S21, against Touchstone's order. If the comment is right, the two are "
+                "swapped: choose the other one with `parameter`."
+            )
             source.note("comment_lists_s12_first", text)
         return
 
     cure = how_to_declare(f'parameter = "{_TWO_PORT_ORDER[listed.index("S21")]}"')
     text = (
-        f"a comment lists {', '.join(listed)}, against Touchstone's order. If it is right, take S21's place with {cure}"
+        f"a comment lists {', '.join(listed)}, against Touchstone's order. "
+        f"If the comment is right, read S21 by declaring {cure}"
     )
     heads_the_columns = re.match(r"\W*F(REQ|\b)", comment.upper())
     if heads_the_columns and not source.declared.parameter:

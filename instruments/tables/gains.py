@@ -161,8 +161,8 @@ def _require_no_other_part(table: Table, value_column: Column, request: _CurveRe
         flags = request.flags("column", pastable_name(table, value_column))
         others = name_some([excerpt(column.heading) for column in parts])
         text = (
-            f"has {others} beside {excerpt(value_column.heading)}, and only one column is read. What is part of the "
-            f"link belongs in one column of system loss. To read this one alone, delete the rest{or_add(flags)}."
+            f"has {others} beside {excerpt(value_column.heading)}, and only one column is read. If they are part of "
+            f"the link, add them up in one column of system loss. If not, delete them{or_add(flags)}."
         )
         raise InputError(proposing(table.problem("curve_has_other_parts", text), flags))
 
@@ -171,32 +171,21 @@ def _require_no_other_part(table: Table, value_column: Column, request: _CurveRe
 
 
 def _unit_of_values(table: Table, column: Column, request: _CurveRequest) -> str | None:
-    """The unit that the user, the heading, a note or the first cell gives. None if there is none to doubt either."""
+    """The unit that the user declares, or else the one that the table states. None if neither gives one."""
     quantity = QUANTITIES[request.quantity]
-    heading = excerpt(column.heading)
+    declared = _declared_unit(table, request)
     flags = request.flags("unit", "UNIT")
-    declared = parse_heading(f"({request.unit})").unit if request.unit else None
-    if request.unit and not (declared and quantity.has_unit(declared)):
-        units = "dBi, dBd, dBic, dB/m or linear" if request.quantity == "gain" else "dB, dB/m or dB/100 ft"
-        text = f'"{request.unit}" is no unit of a {quantity.name}. Give one like {units}.'
-        raise InputError(table.problem("curve_unit_unknown", text))
-
     is_named = bool(request.column)
     unit = settle_unit(table, column, quantity, request.warnings, declared=declared, is_named=is_named, flag=flags)
     if declared:
         return unit
-    unit = unit or column.unit_of_cells()
-    if not holds_quantity(column, request.quantity) and (unit not in GAIN_UNITS or column.parsed.is_derived):
-        text = f"by its heading, {heading} is no {quantity.name}. Choose another of {table.headings()}."
-        raise InputError(table.problem("curve_column_is_other_quantity", text))
 
-    doubts = [doubt for doubt in column.parsed.possible_units if quantity.has_unit(doubt) and doubt != "db"]
-    if unit is None and doubts and doubts != ["dbi"]:
-        text = f"{heading} may be {' or '.join(map(unit_name, doubts))}. {unit_cure(quantity, flags)}"
-        raise InputError(proposing(table.problem("curve_unit_in_doubt", text), flags))
-    length = _DATASHEET_LENGTH.search(column.words)
-    if length and request.quantity == "loss" and unit in (None, "db"):
-        return "db/100 m" if length["unit"] == "m" else "db/100 ft"
+    unit = unit or column.unit_of_cells()
+    _require_right_quantity(table, column, unit, request)
+    if unit is None:
+        _require_no_hint_of_unit(table, column, request)
+    if request.quantity == "loss" and unit in (None, "db"):
+        unit = _unit_per_datasheet_length(column) or unit
     if unit is None and not is_antenna_factor(column):
         text = (
             f"the {quantity.name} has no unit and is taken as {quantity.example_unit}. "
@@ -204,6 +193,48 @@ def _unit_of_values(table: Table, column: Column, request: _CurveRequest) -> str
         )
         request.warnings.append(table.problem("curve_unit_assumed", text))
     return unit
+
+
+def _declared_unit(table: Table, request: _CurveRequest) -> str | None:
+    """The manifest's `unit`, if it has one. It must be a unit of the quantity."""
+    if not request.unit:
+        return None
+    quantity = QUANTITIES[request.quantity]
+    unit = parse_heading(f"({request.unit})").unit
+    if unit and quantity.has_unit(unit):
+        return unit
+    units = "dBi, dBd, dBic, dB/m or linear" if request.quantity == "gain" else "dB, dB/m or dB/100 ft"
+    text = f'"{request.unit}" is no unit of a {quantity.name}. Give one like {units}.'
+    raise InputError(table.problem("curve_unit_unknown", text))
+
+
+def _require_right_quantity(table: Table, column: Column, unit: str | None, request: _CurveRequest) -> None:
+    """Refuse a column like "VSWR". One like "Horn A (dBi)" is known by its unit alone."""
+    is_known_by_unit = unit in GAIN_UNITS and not column.parsed.is_derived
+    if holds_quantity(column, request.quantity) or is_known_by_unit:
+        return
+    quantity = QUANTITIES[request.quantity]
+    text = f"by its heading, {excerpt(column.heading)} is no {quantity.name}. Choose another of {table.headings()}."
+    raise InputError(table.problem("curve_column_is_other_quantity", text))
+
+
+def _require_no_hint_of_unit(table: Table, column: Column, request: _CurveRequest) -> None:
+    """Refuse a heading that hints at a unit without stating it, unless that is the dB or dBi that would be assumed."""
+    quantity = QUANTITIES[request.quantity]
+    hinted = [unit for unit in column.parsed.possible_units if quantity.has_unit(unit) and unit != "db"]
+    if hinted in ([], ["dbi"]):
+        return
+    flags = request.flags("unit", "UNIT")
+    text = f"{excerpt(column.heading)} may be {' or '.join(map(unit_name, hinted))}. {unit_cure(quantity, flags)}"
+    raise InputError(proposing(table.problem("curve_unit_in_doubt", text), flags))
+
+
+def _unit_per_datasheet_length(column: Column) -> str | None:
+    """The unit of a cable's loss under a heading like "Loss at 100 ft"."""
+    length = _DATASHEET_LENGTH.search(column.words)
+    if not length:
+        return None
+    return "db/100 m" if length["unit"] == "m" else "db/100 ft"
 
 
 def _gain_dbi(
@@ -251,8 +282,8 @@ def _loss_db(table: Table, column: Column, values: FloatArray, unit: str | None,
         raise InputError(table.problem("curve_seems_linear", text))
     if _PASSIVE_WORDS.match(column.words) and not is_transmission(column) and np.median(values) < -_ROUNDING_DB:
         text = (
-            f'{heading} is negative, which no cable\'s loss is. Head it "S21 (dB)" if it is that, '
-            'or "System loss (dB)" if an amplifier makes it so.'
+            f'{heading} is negative, but a cable\'s loss is positive. Head it "S21 (dB)" if it is an S21, '
+            'or "System loss (dB)" if it includes an amplifier.'
         )
         raise InputError(table.problem("passive_loss_negative", text))
     if is_transmission(column):
@@ -401,8 +432,8 @@ def _one_row_a_frequency(
     if differs.any():
         clash = int(differs.argmax())
         text = (
-            f"a second, different {quantity} at {format_frequency(frequency_hz[clash])}. "
-            "Keep one row for each frequency: of a pattern, the direction of the link."
+            f"a second, different {quantity} at {format_frequency(frequency_hz[clash])}. Keep one row for each "
+            "frequency. If the table is an antenna pattern, keep the direction of the link."
         )
         raise InputError(table.problem("curve_frequency_repeated", text, row=rows[clash]))
     return first_index

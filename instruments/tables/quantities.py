@@ -140,7 +140,7 @@ def settle_unit(
     elif declared and declared != unit:
         text = (
             f'{excerpt(column.heading)} is declared to be in "{unit_name(declared)}", against its heading. '
-            "Correct the one or the other."
+            "Correct the heading or the declaration."
         )
         raise InputError(table.problem("level_unit_contradicted", text))
     elif is_open:
@@ -272,7 +272,7 @@ def _not_understood(table: Table, column: Column, quantity: Quantity, *, is_name
         return []
     quoted = name_some([f'"{word}"' for word in dict.fromkeys(words)])
     text = (
-        f"{excerpt(column.heading)} is read as the plain {quantity.name}, and Friis makes nothing of {quoted}. "
+        f"{excerpt(column.heading)} is read as the plain {quantity.name}, and {quoted} in its heading is ignored. "
         "Check that this is right."
     )
     return [table.problem("heading_not_understood", text)]

@@ -117,8 +117,8 @@ def _table_of_lines(lines: Sequence[Line], file: str, sheet: str | None, delimit
     for line in rows:
         if len(line.cells) != width and _cells_may_have_moved(line.cells, width, delimiter):
             text = (
-                f"{len(line.cells)} cells under {width} headings, so it is unclear which is which. "
-                "Give each column a heading; with decimal commas or empty cells, separate by semicolons."
+                f"{len(line.cells)} cells under {width} headings, so it is unclear which is which. Give each column a "
+                "heading. If the table has decimal commas or empty cells, separate the cells by semicolons."
             )
             raise InputError(table_problem(file, sheet, "table_row_misaligned", text, at=f"line {line.number}"))
     if width * len(rows) > MAX_CELLS:

@@ -332,7 +332,7 @@ def test_a_zip_that_is_too_large_or_damaged_is_refused(tmp_path, monkeypatch):
     (tmp_path / "cut.zip").write_bytes(path.read_bytes()[:-300])
     assert "cannot be unpacked" in refusal(tmp_path / "cut.zip")
     monkeypatch.setattr("friis.instruments.files.MAX_UNPACKED_BYTES", 1000)
-    assert "a zip may have" in refusal(path)
+    assert "the limits are" in refusal(path)
 
 
 def test_an_archive_keeps_campaigns_in_containers_up_to_date(tmp_path):

@@ -118,7 +118,7 @@ def test_reference_sweeps_are_in_no_scan_and_not_audited(tmp_path, pattern):
     (scan,) = result.summary()["scans"]
     assert (scan["directions"], scan["best_gain_dbi"]) == (5, pytest.approx(20, abs=0.01))
     assert np.array(result.files)[result.audit.audited].tolist() == ["0deg.s2p"]
-    assert result.warnings[0].startswith("free.s2p: beside a scan")
+    assert result.warnings[0].startswith("free.s2p: without an angle")
 
 
 def test_a_sweep_that_only_lacks_the_angle_is_the_scans_boresight(tmp_path):

@@ -245,4 +245,4 @@ def test_the_gsm_drive_test_is_refused_in_metres_and_right_in_the_unit_proposed(
 
 def test_the_tolerance_of_a_system_loss_is_said_to_be_unused(tmp_path):
     write_campaign(tmp_path, lambda f, d: link(f, d, 5), [0.5, 1, 2], BAND_HZ, '[corrections]\nsystem_loss = "5 +/- 1"')
-    assert any("not part of the audit's" in warning for warning in friis.process(tmp_path).warnings)
+    assert any("audit does not use its uncertainty" in warning for warning in friis.process(tmp_path).warnings)
