@@ -18,7 +18,7 @@ from .fits import Advice, Choice, Fit, FitOptions, Group, OmittedFit, PointGroup
 from .labels import campaign_groups, label_table, position_numbers
 from .pair import PairUse
 from .schema import json_attribute
-from .settings import Settings
+from .settings import Settings, describe_group
 from .sweep import DelayProfile, Sweep
 
 _MOST_NAMED_SOURCES = 4
@@ -221,6 +221,11 @@ class Outcome:
     def fits_of(self, labels: Group) -> list[Fit]:
         """The fits of the group with these labels."""
         return self._fits_by_group.get(frozenset(labels.items()), [])
+
+    @cached_property
+    def group_names(self) -> frozenset[str]:
+        """The groups' labels in words, as the place of a warning has them."""
+        return frozenset(describe_group(group.labels) for group in self.groups)
 
     @cached_property
     def _fits_by_group(self) -> dict[frozenset[tuple[str, str]], list[Fit]]:

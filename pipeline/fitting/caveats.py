@@ -160,8 +160,6 @@ def _bearing_on(
     group: PointGroup, sources: Sequence[Source], outcome: Outcome, warnings: Sequence[Problem]
 ) -> list[Problem]:
     """The warnings but for those whose place is another group, or an input that has no point in this one."""
-    if not warnings:
-        return []
-    elsewhere = {describe_group(other.labels) for other in outcome.groups if other.labels != group.labels}
-    elsewhere |= {source.name for source in outcome.sources} - {source.name for source in sources}
+    here = {describe_group(group.labels), *(source.name for source in sources)}
+    elsewhere = outcome.group_names.union(source.name for source in outcome.sources) - here
     return [warning for warning in warnings if elsewhere.isdisjoint(warning.places[:1])]

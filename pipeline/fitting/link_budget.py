@@ -18,6 +18,7 @@ from ...instruments.files import excerpt
 from ...instruments.tables.grammar import GAIN_UNITS, MILLIWATTS_PER_UNIT
 from ...instruments.tables.quantities import GAINS, LOSSES, POWERS, in_decibels, settle_unit
 from ...instruments.tables.table import Column, Table
+from .options import named_labels
 from .outages import POWER_FLAGS
 
 _TX = r"\b(?:tx|transmit\w*|bs|sender)\b"
@@ -45,6 +46,8 @@ _ROLES = {
 }
 # In dB, these bear on the budget too, but their sign or their end of the link is open.
 _UNCLEAR_IN_DB = rf"{_AMPLIFIER}|\b(?:cables?|coax|feeder|pad|loss|losses|correction|offset)\b"
+# Without a unit these may be the power fed in, but also the number of a pin or of a transmitter.
+_MAYBE_SENT = re.compile(r"p[ _-]?in|input|tx|transmit(?:ted)?|sent|source|gen(?:erator)?", re.IGNORECASE)
 _POWER_UNITS = ("dbm", "dbw", *MILLIWATTS_PER_UNIT)
 _LEVEL_UNITS = ("db", *GAIN_UNITS, *_POWER_UNITS)
 _QUANTITIES = {"eirp": POWERS, "tx_power": POWERS, "tx_gain": GAINS, "rx_gain": GAINS}
@@ -134,11 +137,14 @@ def link_budget(
 def _columns_by_role(table: Table, received: Column, options: FitOptions) -> dict[str, list[Column]]:
     """Cables and amplifiers add up. Of any other role there may be only one column."""
     terms = {term.casefold() for term in options.terms}
+    labels = {label.casefold() for label in named_labels(options)}
     columns: dict[str, list[Column]] = {}
     for column in table.columns:
         if column is received or column.heading.casefold() in terms or not column.has_numbers():
             continue
-        if role := _role_of(table, column):
+        role = _role_of(table, column)
+        is_a_label = role == "unknown" and column.heading.casefold() in labels
+        if role and not is_a_label:
             columns.setdefault(role, []).append(column)
 
     for role, role_columns in columns.items():
@@ -151,10 +157,12 @@ def _columns_by_role(table: Table, received: Column, options: FitOptions) -> dic
 
 
 def _role_of(table: Table, column: Column) -> str | None:
-    """One of `_ROLES`; or "unknown", for a level that no word explains.
+    """One of `_ROLES`; or "unknown", for what may be a level, but which no word explains.
 
     A unit counts as the word "power" or "gain", so that "Tx (dBm)" and "Rx antenna (dBi)" are understood.
     """
+    if _MAYBE_SENT.fullmatch(column.heading.strip()) and not column.unit_of_cells():
+        return "unknown"
     if column.unit in ("%", *METRES_PER_UNIT) or _counts_rows(table, column):
         return None
     words = column.words
@@ -195,7 +203,7 @@ def _varying_levels(table: Table, columns: list[Column], rows: BoolArray) -> lis
     headings = [excerpt(column.heading) for column in columns if _varies(_as_written(table, column)[rows])]
     if not headings:
         return []
-    text = f"the levels under {name_some(headings)} change from row to row, and are left out. {_HOW_TO_HEAD}"
+    text = f"the numbers under {name_some(headings)} change from row to row, and are left out. {_HOW_TO_HEAD}"
     return [table.problem("budget_levels_unused", text)]
 
 

@@ -53,6 +53,22 @@ def test_each_way_to_write_the_level_gives_the_exponent(tmp_path, columns, optio
     assert exponent(path, **options) == pytest.approx(3)
 
 
+@pytest.mark.parametrize("heading", ["Pin", "P_in", "Tx"])
+def test_a_bare_column_that_may_be_the_power_sent_is_not_dropped_in_silence(tmp_path, heading):
+    def table(heading, sent_dbm=STEP_DB):
+        return write_columns(tmp_path, {"Distance (m)": DISTANCE_M, heading: sent_dbm, "RSSI": sent_dbm - LOSS_DB})
+
+    def warnings(path, **options):
+        return friis.fit(path, frequency=2.4e9, tx_power=0, gain=0, **options).warnings
+
+    assert any(
+        f'"{heading}" change from row to row' in text and '"Tx power"' in text for text in warnings(table(heading))
+    )
+    assert not any(heading in text for text in warnings(table(heading), link=heading))  # it names the transmitter
+    assert not any(heading in text for text in warnings(table(heading, sent_dbm=0)))
+    assert exponent(table("Tx power"), gain=0) == pytest.approx(3)
+
+
 @pytest.mark.parametrize(
     ("columns", "named"),
     [
