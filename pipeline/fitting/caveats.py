@@ -25,7 +25,7 @@ _WIDENS = "the intervals allow for that"
 _FAULTS = {
     "implausible_level": _Fault("grave", "S21 has an implausible level"),
     "level_step": _Fault("grave", "The level steps during the run", "the step is fitted, but the level is unknown"),
-    "gain_error": _Fault("grave", "The declared gains are wrong"),
+    "gain_error": _Fault("grave", "The declared gains seem wrong"),
     "leakage": _Fault("grave", "A signal leaks past the antennas", "sweeps that it swamps are left out"),
     "distance_offset": _Fault("limit", "The distances seem to be offset", _WIDENS),
     "compression": _Fault("limit", "The receiver seems to compress", _WIDENS),

@@ -18,8 +18,8 @@ def _terminal(monkeypatch, tmp_path):
 @pytest.mark.parametrize(
     ("line", "first_lines"),
     [
-        ("run perth-horns --gain 11", r"The declared gains are wrong.* Quote only ABG's exponent .* 1 m to 3.63 m"),
-        ("run horn-60ghz --gain 0", r"The declared gains are wrong.* exponent 1\.7\d\d .* 12 cm to 40 cm"),
+        ("run perth-horns --gain 11", r"The declared gains seem wrong.* Quote only ABG's exponent .* 1 m to 3.63 m"),
+        ("run horn-60ghz --gain 0", r"The declared gains seem wrong.* exponent 1\.7\d\d .* 12 cm to 40 cm"),
         (
             "run uwb-mat --gain 0 --pattern mes{distance}1.mat --distance-unit m",
             r"S21 has an implausible level.* steps .* Quote only ABG's exponent 1\.6\d\d",

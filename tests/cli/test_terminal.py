@@ -131,10 +131,10 @@ def test_the_help_keeps_brackets_braces_and_defaults():
 @pytest.mark.parametrize(
     ("line", "start"),
     [
-        ("run long --gain 20 --no-report", "The declared gains are wrong"),
+        ("run long --gain 20 --no-report", "The declared gains seem wrong"),
         ("gain long", "Usable. Each antenna's gain is 19.2"),  # 20 dBi, less half of 1.5 dB
         ("init long", "Wrote a draft for 22 sweeps"),
-        ("fit lab/a lab/b", "The declared gains are wrong in b"),
+        ("fit lab/a lab/b", "The declared gains seem wrong in b"),
         ("fit lab/a --model ci --model abg", "Quote CI"),
         (f"fit links.csv --frequency 28GHz --by Site --term {WALLS} --model dual-fi --model step-ci", "Site = Eng"),
         ("plan --band dband --gain 22.5 --length 3m", "With "),

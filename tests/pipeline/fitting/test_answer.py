@@ -87,7 +87,7 @@ def test_after_a_gain_error_only_a_floating_exponent_is_quoted(wrong):
     assert codes(answer, "grave") == ["gain_error"]
     assert holds(answer, 2)
     _, caveat, headline = repr(wrong).splitlines()
-    assert caveat.startswith("The declared gains are wrong")
+    assert caveat.startswith("The declared gains seem wrong")
     assert headline.startswith("Quote only ABG's exponent")
     assert "intercept" not in headline
 
