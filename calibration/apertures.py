@@ -218,7 +218,7 @@ def coupling(tx: Aperture, rx: Aperture, frequency_hz: Broadcast, distance_m: Br
     rx_sent = rx_field * np.exp(-1j * rx_rim_rad[..., None] * squared_radius)
     ring_to_ring = j0(across_rad[..., None, None] * np.sqrt(np.outer(squared_radius, squared_radius)))
 
-    near_coupling = np.einsum("...i,...ij,...j->...", tx_sent, ring_to_ring, rx_sent)
+    near_coupling = (tx_sent[..., None, :] @ ring_to_ring @ rx_sent[..., None])[..., 0, 0]
     return near_coupling / (tx_field.sum(axis=-1) * rx_field.sum(axis=-1))
 
 

@@ -97,6 +97,7 @@ CAUSES = 4
 
 TABULATED_DETUNINGS = np.array([-1.5, 0.0, 1.5])
 """The frequencies at which the curves are worked out, in spreads from the band's middle. A parabola joins them."""
+_TO_PARABOLA = np.linalg.inv(np.vander(TABULATED_DETUNINGS, 3))
 _MOST_SPREAD = 0.15  # of the frequency. No fixed mouth serves a wider band, and a ridged one changes less
 _LOWEST_EDGE = 0.1  # of a band, as a share of its middle
 _STEP_SD = 0.01  # for the derivatives
@@ -422,7 +423,7 @@ class Curves:
 
 def between_detunings(detuning: FloatArray) -> FloatArray:
     """The matrix that carries values at `TABULATED_DETUNINGS` to these detunings, along the parabola through them."""
-    return np.vander(detuning, 3) @ np.linalg.inv(np.vander(TABULATED_DETUNINGS, 3))
+    return np.vander(detuning, 3) @ _TO_PARABOLA
 
 
 def tabulate(

@@ -10,6 +10,7 @@ to the side. The sizes of that room are Friis's own.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -88,7 +89,7 @@ class Rail:
         """The shortest distance, in m."""
         return float(self.distance_m.min())
 
-    @property
+    @cached_property
     def has_repeat(self) -> bool:
         """Whether any distance was measured more than once."""
         return np.unique(self.distance_m).size < self.distance_m.size

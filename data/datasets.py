@@ -136,7 +136,7 @@ def scatter(rows: Sequence[np.ndarray | None], in_sweep: BoolArray, blank: compl
 
 def frequency_table_hz(sweeps: xr.Dataset) -> FloatArray:
     """Each cell's frequency, by (sweep, point)."""
-    frequency_hz = sweeps["frequency"].values
+    frequency_hz = sweeps.variables["frequency"].values  # `variables` spares building a DataArray, which is slow
     return np.broadcast_to(frequency_hz, (sweeps.sizes["distance"], frequency_hz.shape[-1]))
 
 
@@ -150,7 +150,7 @@ def points_in_sweep(sweeps: xr.Dataset) -> BoolArray:
 def by_sweep(sweeps: xr.Dataset, name: str) -> list[np.ndarray]:
     """The variable `name` at each sweep's own points."""
     in_sweep = points_in_sweep(sweeps)
-    table = np.broadcast_to(sweeps[name].values, in_sweep.shape)
+    table = np.broadcast_to(sweeps.variables[name].values, in_sweep.shape)
     if in_sweep.all():
         return list(table)
     return [row[cells] for row, cells in zip(table, in_sweep, strict=True)]
@@ -253,16 +253,16 @@ def _lacks(name: str, schema: Schema) -> Problem:
 
 def _with_dimensions(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
     """Undo what selecting one value, transposing and `where` do to dimensions."""
-    if dataset["distance"].ndim == 0:
+    if dataset.variables["distance"].ndim == 0:
         of_the_sweep = [name for name in dataset.coords if dataset[name].ndim == 0 and name not in CELL]
         along_distance = {name: dataset[name].variable.set_dims(SWEEP) for name in of_the_sweep}
         dataset = dataset.expand_dims("distance").assign_coords(along_distance)
-    if dataset["frequency"].ndim == 0:
+    if dataset.variables["frequency"].ndim == 0:
         dataset = dataset.expand_dims("frequency")
     if "shared_error" not in dataset.dims:  # one error alone would give too narrow an interval
         dataset = dataset.drop_vars(["channel_error", "error_source"], errors="ignore")
 
-    is_ragged = "point" in dataset["frequency"].dims
+    is_ragged = "point" in dataset.variables["frequency"].dims
     coordinates = {}
     data = {}
     for name, definition in schema.items():
@@ -316,12 +316,12 @@ def _in_order(dataset: xr.Dataset) -> xr.Dataset:
     for dim in CELL:
         if dim not in dataset.dims:
             continue
-        if dataset[dim].dtype != float:
+        if dataset.variables[dim].dtype != float:
             dataset = dataset.assign_coords({dim: dataset[dim].astype(float)})
-        if (np.diff(dataset[dim].values) < 0).any():
+        if (np.diff(dataset.variables[dim].values) < 0).any():
             dataset = dataset.isel({dim: np.argsort(dataset[dim].values, kind="stable")})
 
-    frequency_hz = dataset["frequency"].values
+    frequency_hz = dataset.variables["frequency"].values
     has_gap = frequency_hz.ndim == 1 and np.isnan(frequency_hz).any()  # only ragged rows are padded
     if has_gap or (np.diff(frequency_hz) <= 0).any():
         text = 'In the dataset, a "frequency" is missing, repeated or out of order. Keep each once.'
@@ -458,4 +458,7 @@ def same_sweeps(loss: xr.Dataset, windows: xr.Dataset) -> xr.Dataset:
         raise InputError(Problem.in_files(missing, "windows_without_loss", text))
     if list(row_of_file) != files:
         loss = loss.isel(distance=[row_of_file[file] for file in files])
-    return loss.assign_coords(distance=windows["distance"].values)
+    distance_m = windows["distance"].values
+    if np.array_equal(loss["distance"].values, distance_m):
+        return loss
+    return loss.assign_coords(distance=distance_m)
