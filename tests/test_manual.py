@@ -69,7 +69,7 @@ def test_the_tutorial_also_leads_from_public_measurements_to_a_figure(shared, tm
     (tmp_path / "data/examples/messy").chmod(0o755)
     run_examples(text_of("docs/tutorial.md").replace("--gain 22.5", "--gain 11"), "tutorial", compare=False)
     assert (tmp_path / "figures/loss-by-distance.pdf").read_bytes().startswith(b"%PDF")
-    assert "ABG" in (tmp_path / "table/fits.tex").read_text(encoding="utf-8")
+    assert "ABG" in (tmp_path / "paper/table.tex").read_text(encoding="utf-8")
 
 
 def test_the_notebook_is_the_python_tutorial_and_shows_its_figures(tmp_path):

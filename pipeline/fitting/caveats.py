@@ -37,16 +37,13 @@ _FAULTS = {
     "absorption": _Fault("limit", "The air absorbs", "that loss is taken out"),
 }
 
-_BY_CONSTRUCTION = "agree with free space by construction."
+_DERIVED_GAINS = "Friis derived the gains from a campaign, which therefore agrees with free space by construction."
 _WARNINGS: dict[str, tuple[Weight, str]] = {
     "los_and_nlos_together": ("void", "LOS and NLOS points are fitted together."),
     "unlabelled_link": ("void", "Sweeps that are named as NLOS or cross-polarized are fitted with the others."),
-    "circular_pair": ("grave", f"The result is circular: the pair's own sweeps {_BY_CONSTRUCTION}"),
-    "gain_corrected_by_friis": (
-        "grave",
-        f"The gains were corrected by Friis: the sweeps behind that {_BY_CONSTRUCTION}",
-    ),
-    "gain_measured_by_friis": ("grave", f"The gains were measured by Friis: the sweeps behind that {_BY_CONSTRUCTION}"),
+    "circular_pair": ("grave", "The result is circular: the pair's own sweeps agree with free space by construction."),
+    "gain_corrected_by_friis": ("grave", _DERIVED_GAINS),
+    "gain_measured_by_friis": ("grave", _DERIVED_GAINS),
     "offset_fitted_by_friis": ("grave", "The distances were fitted to free space: the exponent is 2 by construction."),
     "pair_of_other_antennas": ("grave", "The pair was measured with other antennas."),
     "polarizations_together": ("grave", "Co- and cross-polarized points are fitted together."),
