@@ -134,6 +134,9 @@ def _fit_caveats(outcome: Outcome, fitted: PointGroup, fit: Fit) -> Iterator[Cav
     elif _exponent_width(fit) > _WIDEST_USEFUL_INTERVAL:
         text = f"These positions do not bound the exponent: {title} gives {format_parameter(fit, 'exponent')}."
         yield Caveat("wide_interval", "void", text)
+    elif fit.parameters["exponent"] < 0:
+        text = f"The loss falls with distance: {title} gives the exponent {format_parameter(fit, 'exponent')}."
+        yield Caveat("negative_exponent", "void", text)
     if nearer_than_d0(fitted, outcome.reference_distance_m):
         yield Caveat("nearer_than_d0", "limit", "Some points are nearer than the reference distance.")
     if fit.frequency_hz and any(other.frequency_hz != fit.frequency_hz for other in outcome.fits_of(fit.group)):

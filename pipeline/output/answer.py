@@ -18,6 +18,7 @@ _MOST_NAMED_GROUPS = 3
 _MOST_BRIEF_ANSWERS = 6
 _OF_ONE_FIT = (
     "wide_interval",
+    "negative_exponent",
     "floating_exponent",
     "one_of_several",
     "only_close_in",

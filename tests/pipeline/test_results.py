@@ -103,11 +103,11 @@ def test_json_is_all_that_goes_to_standard_output(folder, tmp_path):
 
 def test_the_summary_fits_one_screen_and_shows_users_text_as_it_is(folder, tmp_path):
     lines = cli("run", folder, "--no-report", "--out", tmp_path).stdout.splitlines()
-    assert len(lines) <= 59
+    assert len(lines) <= 30
     assert max(len(line) for line in lines if str(tmp_path) not in line) <= 80
-    assert lines[0].startswith("Verdict: gain_error")
+    assert lines[0].startswith("The declared gains seem wrong")
     assert any("[bold]ü" in line for line in lines)
-    assert str(tmp_path) in lines[-1]
+    assert any(str(tmp_path) in line for line in lines)
 
 
 def test_process_writes_nothing(tmp_path):

@@ -145,10 +145,11 @@ def test_a_step_may_stand_for_the_corner_between_los_and_nlos():
         ([10, 10, 10], [80, 81, 83], "ci", "one_distance"),
         ([10, 20], [80, 87], "fi", "too_few_positions"),
         ([10, 11, 12, 13], [80, 88, 79, 85], "fi", "wide_interval"),
+        ([10, 20, 40, 80], [90, 87.1, 83.9, 81], "fi", "negative_exponent"),
         ([10, 20, 40], [80, 87, 92], "abg", "not_fitted"),
     ],
 )
-def test_too_little_data_leaves_nothing_to_quote_and_says_why(distance_m, loss_db, model, code):
+def test_points_that_give_no_exponent_leave_nothing_to_quote_and_say_why(distance_m, loss_db, model, code):
     table = pd.DataFrame({"distance_m": distance_m, "PL": loss_db})
     (answer,) = friis.fit(table, frequency=28e9, model=model).answer
     assert (answer.model, answer.caveats[0].code) == (None, code)

@@ -174,7 +174,8 @@ def test_the_interval_reaches_over_leakage_that_swamps_no_sweep(tmp_path):
     result = friis.process(write_campaign(tmp_path, leaky, np.geomspace(1, 9, 12), np.linspace(26e9, 30e9, 401)))
     assert exponents(result)[1].max() < 1.95
     assert holds(result, 2)
-    assert result.summary()["channel_advice"][0]["source"] == "leakage"
+    (abg,) = [fit for fit in result.summary()["fits"] if fit["model"] == "abg"]
+    assert abg["channel"]["exponent_shares"]["leakage"] > 0.5
 
 
 def test_a_window_that_two_bands_share_is_listed_as_left_out(tmp_path):

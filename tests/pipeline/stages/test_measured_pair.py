@@ -197,7 +197,7 @@ def test_a_renamed_sweep_of_the_reference_makes_the_result_circular(hall, tmp_pa
     pair = write_pair(tmp_path, hashes=[digest(hall / "80cm.s2p")])
     (hall / "80cm.s2p").rename(hall / "again_80cm.s2p")
     run = cli("run", hall, "--pair", pair)
-    assert run.stdout.startswith("This result is circular: the pair was measured on 1 of these sweeps")
+    assert run.stdout.startswith("The result is circular")
     assert "This result is circular" in (hall / "results/report.html").read_text("utf-8").partition("</header>")[0]
     summary = json.loads((hall / "results/summary.json").read_bytes())
     assert (summary["pair"]["circular"], summary["pair"]["shared_sweeps"]) == (True, ["again_80cm.s2p"])
