@@ -101,9 +101,9 @@ def audit_of(truth: Truth, swap: Random | None = None) -> tuple[friis.Result, se
         return friis.process(name), {path.name for path in odd}
 
 
-def trial(name: str, seed: int) -> Outcome:
+def trial(name: str, seed: int, points: int = 801) -> Outcome:
     row, (truth, random) = ROWS[name], draw(seed, list(SET_UPS)[seed % 3])
-    truth = row.fault(truth, random)
+    truth = replace(row.fault(truth, random), points=points)
     result, odd = audit_of(truth, random if row.swap else None)
     audit = result.audit
     named = {one.file for one in audit.findings if one.kind == ("distance_label" if row.swap else "outlier")}

@@ -106,8 +106,8 @@ def score(truth: Truth, audit: friis.Audit) -> dict[str, float | str]:
     }
 
 
-def trial(row: str, seed: int) -> dict[str, float | str]:
-    truth = draw(row, seed)
+def trial(row: str, seed: int, points: int = 801) -> dict[str, float | str]:
+    truth = replace(draw(row, seed), points=points)
     with tempfile.TemporaryDirectory() as folder:
         write_campaign(Path(folder), truth)
         return {"row": row, **score(truth, friis.process(folder).audit)}

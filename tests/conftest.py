@@ -2,6 +2,8 @@ import gc
 import os
 import ssl
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import certifi
@@ -55,6 +57,27 @@ def one_certificate(tmp_path_factory):
     path = tmp_path_factory.mktemp("tls") / "one.pem"
     path.write_text(f"{first}{footer}\n", encoding="utf-8")
     os.environ["SSL_CERT_FILE"] = str(path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def remembered_plan_trials():
+    """Many tests plan the same bench. Its Monte Carlo trials are seeded and take seconds, so they run only once."""
+    import numpy as np
+
+    from friis.calibration.planning import expected_half_width_db
+
+    remembered = cache(lambda order_m, *bench: expected_half_width_db(np.array(order_m), *bench))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            "friis.pipeline.plan.expected_half_width_db", lambda order_m, *bench: remembered((*order_m,), *bench)
+        )
+        yield
+
+
+@pytest.fixture
+def no_worker_processes(monkeypatch):
+    """`friis archive --no-prefect` works in a thread, which loads no library again. tests/flows has the real pool."""
+    monkeypatch.setattr("friis.flows.batch.workers.worker_pool", lambda make_executor, workers: ThreadPoolExecutor(1))
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ import sys
 import tomllib
 import typing
 from collections import Counter
+from functools import cache
 from importlib.util import resolve_name
 
 import pytest
@@ -36,9 +37,15 @@ LAYERS = {
 SOURCES = sorted(path for folder in LAYERS if "/" not in folder for path in (ROOT / folder).rglob("*.py"))
 
 
+@cache
+def imports_and_calls(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return [node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom | ast.Call)]
+
+
 def imports_of(path):
     package = ".".join(("friis", *path.relative_to(ROOT).parts[:-1]))
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    for node in imports_and_calls(path):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -89,8 +96,8 @@ def test_no_stage_imports_another():
 
 def calls_of(name):
     for path in SOURCES:
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Call) and ast.unparse(node.func) == name:
+        for node in imports_and_calls(path):
+            if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id == name:
                 yield path.relative_to(ROOT).as_posix(), node
 
 

@@ -35,6 +35,7 @@ def pages_with_examples():
 
 
 @pytest.mark.parametrize("page", [*pages_with_examples()])
+@pytest.mark.usefixtures("no_worker_processes")
 def test_the_examples_run_and_print_what_the_page_quotes(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / ".prefect"))

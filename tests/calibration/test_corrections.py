@@ -15,10 +15,8 @@ GRIDS = {
 
 
 def excess_db(folder):
-    result = friis.process(folder)
-    return result.dataset.path_loss.values - 20 * np.log10(
-        4 * np.pi * np.outer(result.dataset.distance, result.dataset.frequency) / C
-    )
+    windows = friis.average_windows(friis.de_embed(friis.open_sweeps(folder)))
+    return windows.path_loss.values - 20 * np.log10(4 * np.pi * np.outer(windows.distance, windows.frequency) / C)
 
 
 @pytest.mark.parametrize("setting", ['thru = "thru.s2p"', 'system_loss = "cable.csv"'])

@@ -31,13 +31,18 @@ def interrupt(*command, env, after_s, once=lambda: True):
     return process.returncode, [line for line in errors.splitlines() if not line.startswith("Starting Prefect")]
 
 
+def lab_of(tmp_path, campaigns):
+    return horn_archive(tmp_path / "lab", *(f"c{number}" for number in range(campaigns)))
+
+
 @pytest.fixture
 def root(tmp_path):
-    return horn_archive(tmp_path / "lab", *(f"c{number}" for number in range(12)))
+    return lab_of(tmp_path, 12)
 
 
 @pytest.mark.parametrize("command", ["run", "fit", "gain", "plan", "simulate", "init", "watch", "archive"])
-def test_a_command_ends_with_one_line_at_any_moment(root, tmp_path, command):
+def test_a_command_ends_with_one_line_at_any_moment(tmp_path, command):
+    root = lab_of(tmp_path, 12 if command == "archive" else 1)  # the others touch one campaign at the most
     moments = random.Random(command)
     for turn in range(TURNS):
         arguments = {

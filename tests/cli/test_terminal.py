@@ -80,7 +80,7 @@ def inputs(tmp_path_factory):
 
 
 @pytest.fixture
-def lab(inputs, tmp_path, monkeypatch):
+def lab(inputs, tmp_path, monkeypatch, no_worker_processes):
     """A copy of the inputs as the current folder, at 80 columns, where `watch` and `serve` come to an end."""
     monkeypatch.chdir(shutil.copytree(inputs, tmp_path / "home"))
     monkeypatch.setenv("COLUMNS", "80")

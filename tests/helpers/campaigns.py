@@ -19,11 +19,15 @@ def link(frequency_hz, distance_m, extra_db=0.0, gain_dbi=20.0):
 
 def write_s2p(path, frequency_hz, s21, s11=0.01, s22=0.01, comment=""):
     path.parent.mkdir(parents=True, exist_ok=True)
-    columns = [frequency_hz]
-    for values in (s11, s21, s21, s22):
-        values = np.broadcast_to(values, frequency_hz.shape)
-        columns += [values.real, values.imag]
-    np.savetxt(path, np.column_stack(columns), "%.15g", header=f"{comment}# Hz S RI R 50", comments="")
+    s11, s21, s22 = (_as_pairs(values, frequency_hz.size) for values in (s11, s21, s22))
+    rows = map("{:.15g} {} {} {} {}\n".format, frequency_hz.tolist(), s11, s21, s21, s22)
+    path.write_text(f"{comment}# Hz S RI R 50\n{''.join(rows)}", encoding="utf-8")
+
+
+def _as_pairs(values, points):
+    """Each point's real and imaginary part, as text. A constant is formatted only once, since that takes the time."""
+    pairs = [f"{value.real:.15g} {value.imag:.15g}" for value in np.ravel(values).tolist()]
+    return pairs * points if len(pairs) == 1 else pairs
 
 
 def name_of(distance_m):

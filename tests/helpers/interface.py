@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import typer
 import xarray as xr
-from support import ROOT, cli, friis_process
+from support import ROOT, cli
 
 import friis
 from friis.cli.app import app
@@ -154,11 +154,11 @@ def output_fields(scratch):
     offices = pd.DataFrame({"distance_m": [2, 4, 5, 8, 9], "walls": [0, 1, 0, 2, 1], "PL": [50, 62, 57, 76, 69]})
     yield from fields("fit with a term", friis.fit(offices, frequency=3.5e9, model="ci", term="walls").summary())
     cli("simulate", lab / "a", "--setup", "thz", "--points", 101, "--gain-error", 1.5)
-    friis_process("archive", lab, "--no-report")
+    cli("archive", lab, "--no-report", "--no-prefect")
     (lab / "a/horn-true.csv").replace(lab / "a/horn.csv")
-    yield from fields("archive --json", json.loads(friis_process("archive", lab, "--no-report", "--json").stdout))
+    yield from printed_fields("archive", "archive", lab, "--no-report", "--no-prefect")
     for path in sorted(scratch.rglob("[!.]*.*")):
-        if path.suffix != ".s2p" and not path.is_relative_to(scratch / ".prefect"):
+        if path.suffix != ".s2p":
             yield from file_fields(path.relative_to(scratch).as_posix(), path)
     yield from fields("reference --json", json.loads(cli("reference", "--search", "38.901 umi", "--json").stdout))
     evaluated = cli("reference", "tr38901-umi-los", "--frequency", "28GHz", "--distance", "100m", "--json")

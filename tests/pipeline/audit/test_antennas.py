@@ -51,8 +51,8 @@ def test_three_pairs_give_each_of_three_antennas(measure):
 
 
 def test_an_instruments_uncertainty_does_not_average_down_over_its_campaigns(measure):
-    top = "instrument.uncertainty = 0.3"
-    records = {str(turn): measure("D", "A", tx_keys="reference = true", top=top) for turn in range(16)}
+    options = {"tx_keys": "reference = true", "top": "instrument.uncertainty = 0.3", "frequency_hz": DBAND_HZ[:61]}
+    records = {str(turn): measure("D", "A", **options) for turn in range(16)}
     assert audit_antennas(records).antennas[0].gain_error_u_db == pytest.approx(0.32, abs=0.03)
 
 

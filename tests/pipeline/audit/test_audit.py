@@ -25,7 +25,7 @@ study, horn_study = benchmark("audit_study"), benchmark("horn_study")
 
 @pytest.mark.parametrize("row", study.ROWS)
 def test_a_small_study_is_right(row):
-    outcomes = [study.trial(row, seed) for seed in range(900, 906)]
+    outcomes = [study.trial(row, seed, points=201) for seed in range(900, 906)]
     # On the short 300 GHz bench, horns of that gain could explain a small offset, which is then not named.
     fair = [outcome for outcome in outcomes if "offset" not in row or outcome.set_up != "thz"]
     assert sum(outcome.right for outcome in fair) >= (3 if "offset" in row else 6)
@@ -34,7 +34,9 @@ def test_a_small_study_is_right(row):
 
 @pytest.mark.slow
 def test_a_small_study_of_real_horns_meets_the_targets_as_far_as_it_can_show():
-    trials = pd.DataFrame(horn_study.trial(row, seed) for row in horn_study.ROWS for seed in range(900, 906))
+    trials = pd.DataFrame(
+        horn_study.trial(row, seed, points=201) for row in horn_study.ROWS for seed in range(900, 906)
+    )
     assert trials.blamed.sum() <= 1 and (trials.found == 0).sum() <= 1
     assert trials.covered.mean() > 0.92
     assert trials.half_width_db.median() < 0.5

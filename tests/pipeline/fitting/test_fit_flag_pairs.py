@@ -1,5 +1,6 @@
 """The flags of `friis fit` in pairs, against the manual's steps written out with pandas, scipy and statsmodels."""
 
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -36,6 +37,7 @@ FLAGS = {
 PAIRS = [pair for pair in combinations(FLAGS, 2) if not ("censored" in pair and {"bins", "power bins"} & {*pair})]
 
 
+@cache
 def truth():
     random = np.random.default_rng(0)
     links = pd.DataFrame({"Rx": range(48), "d": 5 * 30 ** random.random(48), "walls": random.integers(0, 3, 48)})
