@@ -72,7 +72,7 @@ def init(
     if draft.to_do:
         say(f"Before `friis run`, fill in {', '.join(draft.to_do)}.")
     else:
-        next_step("Check it against the list below.", "friis", "run", folder)
+        next_step("Check it against the list below.", "run", folder)
     warn(draft.warnings)
     if draft.pattern:
         say("", "The names follow the pattern " + whole(f'"{draft.pattern}".'))

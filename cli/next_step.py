@@ -2,7 +2,7 @@
 
 Give the command a parameter `context: typer.Context`, which Typer fills in. The user's flags are taken from it::
 
-    with pointing_to_gain(context):  # in `friis run`, outside reporting_errors
+    with pointing_to_gain(context), reporting_errors():  # in `friis run`
         ...
     show_step_after_run(context, outcome, files)
     show_step_after_fit(context, outcome, files)
@@ -13,9 +13,9 @@ The last two print up to four lines. Do not call them where the standard output 
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import typer
 
@@ -23,7 +23,6 @@ from ..data.errors import InputError
 from .terminal import next_step, say
 
 if TYPE_CHECKING:  # these need numpy, which the help does not wait for
-    from ..data.findings import Audit
     from ..data.outcome import Outcome
     from ..pipeline.remedy import Remedy, TriedRemedy
 
@@ -32,7 +31,7 @@ _FLAGS_FOR_READING = ("pattern", "distance_unit", "distance", "exclude", "d0", "
 
 
 def show_step_after_run(context: typer.Context, outcome: "Outcome", files: Sequence[Path]) -> None:
-    """Print a run with a remedy that was tried and helps; or why to stop; or else the command for the figures.
+    """Print a run with a remedy that was tried and helps; or else the command for the figures, if they are sound.
 
     Parameters
     ----------
@@ -49,22 +48,28 @@ def show_step_after_run(context: typer.Context, outcome: "Outcome", files: Seque
     campaign = campaign_of(outcome)
     folder = files[0].parent
     if outcome.is_scan_at_one_distance:
-        _offer_figures("Draw the scan.", folder, "--figure", "angle-scan", "--figure", "antenna-pattern")
+        figures = ("--figure", "angle-scan", "--figure", "antenna-pattern")
+        _offer_output("Draw the scan.", "plot", folder, *figures)
         return
 
     tried = find_remedy(campaign, folder)
     if tried and tried.helps:
         # A new folder, since the step reads its tables from this one, and the user may want to compare the two.
         changes = _flags_with(tried.remedy, context.params) | {"out": folder / "corrected"}
-        next_step(_purpose(tried), "friis", "run", *_arguments(context, changes))
-    elif reason := _reason_to_stop(campaign.audit, tried):
-        say(reason)
+        next_step(_purpose(tried.remedy), "run", *_arguments(context, changes))
+        return
+    if tried and not tried.remedy.gate:
+        say(_why_no_remedy(tried))
+    if not _is_worth_drawing(outcome):
+        return
+    if _suits_a_paper(outcome):
+        _offer_output("Make the figures, the table and the methods for a paper.", "paper", folder)
     else:
-        _offer_figures("Draw the figures.", folder)
+        _offer_output("Draw the figures.", "plot", folder)
 
 
 def show_step_after_fit(context: typer.Context, outcome: "Outcome", files: Sequence[Path]) -> None:
-    """Print the command that saves the fits, or the one that draws them. Without fits there is no next step.
+    """Print the fit that separates unlike links; or else, if the fits are sound, the one that saves or draws them.
 
     Parameters
     ----------
@@ -75,13 +80,18 @@ def show_step_after_fit(context: typer.Context, outcome: "Outcome", files: Seque
     files : sequence of Path
         The results that were written, if any.
     """
-    if not outcome.fits:
+    from ..pipeline.remedy import separating_labels
+
+    given = context.params
+    if labels := separating_labels(outcome, given["inputs"], given):
+        next_step("Fit the unlike links apart.", "fit", *_arguments(context, {"by": [*given["by"], *labels]}))
+    elif not _is_worth_drawing(outcome):
         return
-    if files:
-        _offer_figures("Draw the figures.", files[0].parent)
+    elif files:
+        _offer_output("Draw the figures.", "plot", files[0].parent)
     elif os.access(os.curdir, os.W_OK):
-        arguments = _arguments(context, {"out": _unused_folder("fits")})
-        next_step("Save the fits, with their tables and residuals.", "friis", "fit", *arguments)
+        arguments = _arguments(context, {"out": _unused(Path("fits"))})
+        next_step("Save the fits, with their tables and residuals.", "fit", *arguments)
 
 
 @contextmanager
@@ -113,47 +123,58 @@ def _offer_gain(context: typer.Context) -> None:
         return
     of_run_alone = dict.fromkeys(given.keys() - {"campaign", "keys", "out", *_FLAGS_FOR_READING})
     purpose = "If the link is free space, these sweeps can give the gain."
-    next_step(purpose, "friis", "gain", *_arguments(context, of_run_alone))
+    next_step(purpose, "gain", *_arguments(context, of_run_alone))
 
 
-def _offer_figures(purpose: str, results: Path, *flags: str) -> None:
-    """They go beside their results, where they replace no other campaign's."""
-    next_step(purpose, "friis", "plot", results, *flags, "--out", results / "figures")
+def _is_worth_drawing(outcome: "Outcome") -> bool:
+    """Whether some group has an answer that can be quoted whole."""
+    return any(answer.fit and not answer.biased for answer in outcome.answers)
 
 
-def _unused_folder(stem: str) -> Path:
-    """The first of stem, stem-2, stem-3 and so on that the working folder lacks."""
-    folders = (Path(stem if number == 1 else f"{stem}-{number}") for number in count(1))
-    return next(folder for folder in folders if not os.path.lexists(folder))
+def _suits_a_paper(outcome: "Outcome") -> bool:
+    """`friis paper` needs the channel's own fit in each group, and a page has room for only a few."""
+    from ..data.manuscript import MOST_SCENARIOS
+
+    answers = outcome.answers
+    return len(answers) <= MOST_SCENARIOS and all(answer.fit and answer.fit.channel for answer in answers)
 
 
-def _purpose(tried: "TriedRemedy") -> str:
+def _offer_output(purpose: str, command: Literal["plot", "paper"], results: Path, *flags: str) -> None:
+    """Offer to draw these results into a new folder: in the working folder, or else among the results."""
+    parent = Path() if os.access(os.curdir, os.W_OK) else results
+    name = "paper" if command == "paper" else "figures"
+    next_step(purpose, command, results, *flags, "--out", _unused(parent / name))
+
+
+def _unused(folder: Path) -> Path:
+    """This folder, or the first of folder-2, folder-3 and so on that does not exist. So no earlier work is lost."""
+    numbered = (folder.with_name(f"{folder.name}-{number}") for number in count(2))
+    return next(path for path in chain([folder], numbered) if not os.path.lexists(path))
+
+
+def _purpose(remedy: "Remedy") -> str:
     """What a remedy does, and what it assumes."""
-    remedy = tried.remedy
     if remedy.gate:
-        return "A time gate makes the verdict consistent. It takes out late reflections of the room too."
-    corrected = [name for name, is_set in (("the gains", remedy.gains), ("the distances", remedy.offset)) if is_set]
-    if not corrected:
+        return "To clear the gains, gate out the echo. The room's late reflections go with it."
+    if not (remedy.gains or remedy.offset):
         return "Leave the odd sweeps out of the plain fits too."
     without = ", without the odd sweeps" if remedy.exclude else ""
-    return f"If the link is surely free space, correct {' and '.join(corrected)} to fit it{without}."
+    return f"If the link is surely free space, correct {_corrected_by(remedy)} to fit it{without}."
 
 
-def _reason_to_stop(audit: "Audit", tried: "TriedRemedy | None") -> str | None:
-    """What must be done at the bench, before the fits are worth drawing."""
-    from ..data.findings import KINDS
+def _why_no_remedy(tried: "TriedRemedy") -> str:
+    """What came of a correction that did not help, and where to measure if that would."""
     from ..pipeline.audit.verdict import say_distances
 
-    for finding in audit.findings:
-        if KINDS[finding.kind].comes_first:
-            return f"See to {KINDS[finding.kind].subject} before you rely on the fits."
-    if audit.verdict != "gain_error":
-        return None
-    if tried is None:
-        return "See to the gain error before you rely on the fits."
-    reason = f"The corrected gains do not settle it: their verdict is {tried.audit.verdict}."
+    outcome = f"Correcting {_corrected_by(tried.remedy)} does not help: the verdict would be {tried.audit.verdict}."
     distances_m = tried.audit.next_distances_m
-    return f"{reason} {say_distances(distances_m)}" if distances_m else reason
+    return f"{outcome} {say_distances(distances_m)}" if distances_m else outcome
+
+
+def _corrected_by(remedy: "Remedy") -> str:
+    if remedy.gains and remedy.offset:
+        return "the gains and the distances"
+    return "the gains" if remedy.gains else "the distances"
 
 
 def _flags_with(remedy: "Remedy", given: Mapping[str, Any]) -> dict[str, Any]:

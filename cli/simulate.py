@@ -86,4 +86,4 @@ def simulate(
             noise=noise,
         )
     say(f"Wrote {simulator.count_sweeps(folder)} simulated sweeps, and their truth.json, to {whole(folder)}")
-    next_step("See what the audit makes of them.", "friis", "run", folder)
+    next_step("See what the audit makes of them.", "run", folder)

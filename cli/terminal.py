@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 from unicodedata import combining, east_asian_width
 
 import typer
@@ -89,16 +89,13 @@ def headline(text: str, colour: str | None = None) -> None:
     typer.secho("\n".join(wrap(text)), bold=True, fg=colour)
 
 
-def next_step(purpose: str, *command: str | Path) -> None:
-    """Print a sentence on what a command is for, and then `Next:` with the whole of it, ready to paste.
+def next_step(purpose: str, command: Literal["run", "fit", "gain", "plot", "paper"], *arguments: str | Path) -> None:
+    """Print a sentence on what a command of Friis is for, and then `Next:` with the whole of it, ready to paste.
 
-    The `command` starts with "friis", and is known to run. Advice that is no command is for `say`.
+    The caller has checked that it helps and can run. Advice that is no command is for `say`.
     """
     say(purpose)
-    if command[:1] == ("friis",):
-        show([f"Next: {command_line(command[1:])}"])
-    elif command:
-        show(["  " + " ".join(map(str, command))])
+    show([f"Next: {command_line([command, *arguments])}"])
 
 
 def print_json(document: Any) -> None:

@@ -25,7 +25,7 @@ class Kind(NamedTuple):
     comes_first : bool
         Whether it is listed before whatever is said of the gains.
     urgent : bool
-        Whether a run's next step is to see to it. The verdicts have next steps of their own.
+        Whether it is a fault of the bench, to be mended there, and no limit of the set-up or verdict.
     odd_sweep : bool
         Whether leaving out the sweep that it names mends the fits.
     check : str or None
@@ -44,7 +44,7 @@ class Kind(NamedTuple):
 # fmt: off
 KINDS = {
     #                         subject                 biases_fits  comes_first  urgent  odd_sweep  check
-    # Faults of the bench. Of several that are urgent, the next step names the one that is highest here.
+    # Faults of the bench.
     "implausible_level": Kind("the level of S21",     True,        True,        True,   False,     None),
     "level_step":        Kind("the step in the loss", True,        True,        True,   False,     None),
     "leakage":           Kind("the leakage",          True,        True,        True,   False,     None),
@@ -102,6 +102,7 @@ class Finding:
     exponent: float | None = None
     likely_distance_m: float | None = None
     _problem: Problem | None = field(default=None, repr=False, compare=False)  # the message's parts; never stored
+    _can_gate: bool = field(default=False, repr=False, compare=False)  # never stored either
 
     @classmethod
     def new(cls, kind: str, message: str, **details: Any) -> Self:
@@ -153,7 +154,7 @@ class Finding:
 
     def as_dict(self) -> dict[str, str | float]:
         """The fields that are set, as in summary.json."""
-        return {name: value for name, value in vars(self).items() if value is not None and name != "_problem"}
+        return {name: value for name, value in vars(self).items() if value is not None and not name.startswith("_")}
 
 
 @dataclass(frozen=True)
@@ -294,6 +295,11 @@ class Audit:
 def bench_facts(audit: Audit) -> BenchFacts | None:
     """What an audit that was just made found of the bench. A stored one no longer has that."""
     return audit._bench
+
+
+def proposes_gate(audit: Audit) -> bool:
+    """Whether an audit that was just made found an echo that a time gate would take out of every sweep."""
+    return any(finding._can_gate for finding in audit.findings)
 
 
 def combined_u_db(budget_db: Mapping[str, FloatArray], *terms: str) -> FloatArray:

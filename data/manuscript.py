@@ -10,6 +10,7 @@ from .settings import describe_group
 
 SINGLE_FREQUENCY = ("fi", "ci")
 MULTI_FREQUENCY = ("cif", "abg")
+MOST_SCENARIOS = 6  # that a page has room for
 
 
 @dataclass(frozen=True, eq=False)

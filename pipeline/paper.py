@@ -15,7 +15,7 @@ from ..data.arrays import FloatArray
 from ..data.datasets import distinct_names
 from ..data.errors import InputError, Problem, Problems, name_some, suggest
 from ..data.fits import Fit, FitOptions, Group, OmittedFit
-from ..data.manuscript import MULTI_FREQUENCY, Manuscript, Scenario
+from ..data.manuscript import MOST_SCENARIOS, MULTI_FREQUENCY, Manuscript, Scenario
 from ..data.outcome import Outcome, campaign_of
 from ..data.result_names import DATASET, FIT_DATASET
 from ..data.settings import describe_group, label_text, with_settings
@@ -28,7 +28,6 @@ from .fitting.table_windows import is_swept, usual_centres_hz, with_channel_of
 from .output.channel import channel_fits
 from .output.charts.catalogue import listed
 from .output.charts.path_loss import FittedGroup, distance_count, fitted_groups
-from .output.paper_figures import MOST_SCENARIOS
 from .output.paper_files import draw_figures, paper_files, store_paper
 from .output.paper_table import table_frame
 from .output.printed import checked_formats, drawing_warnings

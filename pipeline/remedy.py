@@ -1,33 +1,30 @@
-"""Which settings would mend a campaign's verdict, found by trying them on the sweeps that are already read.
+"""Which settings would mend a campaign's verdict or a fit's groups, found by trying them.
 
-A remedy helps only if it leads to a better verdict. So a user who follows one after another comes to an end.
+A remedy helps only if it leads to a better verdict, or to an answer. So a chain of them always ends.
 """
 
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ..data.answer import Answer
 from ..data.errors import InputError
-from ..data.findings import KINDS, Audit, bench_facts
-from ..data.outcome import CampaignOutcome
+from ..data.findings import KINDS, Audit, bench_facts, proposes_gate
+from ..data.outcome import CampaignOutcome, Outcome
 from ..data.result_names import TABLE_NAMES
-from ..data.schema import warnings_of
 from ..data.units import format_distance
 from ..instruments.campaign.folder import locate
 from ..instruments.files import as_folder
+from .fit import FitInput, fit
 from .stages.audit_gains import audit_gains
 from .stages.average_windows import average_windows
 from .stages.de_embed import de_embed
 from .stages.open_sweeps import open_sweeps
 
-_BETTER_VERDICTS = {
-    "gain_error": ("consistent", "distance_offset"),
-    "distance_offset": ("consistent",),
-    "inconclusive": ("consistent",),
-}
 _GAIN_OF_TABLE: dict[str, str] = dict(zip(TABLE_NAMES, ("gain", "tx_gain", "rx_gain"), strict=True))
-_ECHO_STAYS = ("echo_in_gate", "aliased_echo_in_gate")  # the codes of those warnings
+_POOLED_LINKS = "los_and_nlos_together"
 _OFFSET_DIGITS = 3
 
 
@@ -99,7 +96,7 @@ def find_remedy(campaign: CampaignOutcome, folder: Path) -> TriedRemedy | None:
         new_audit = _audit_with(remedy, campaign)
         if new_audit is None:
             continue
-        tried = TriedRemedy(remedy, new_audit, helps=new_audit.verdict in _BETTER_VERDICTS[audit.verdict])
+        tried = TriedRemedy(remedy, new_audit, _helps(remedy, new_audit))
         if tried.helps:
             break
     return tried
@@ -109,7 +106,7 @@ def _candidates(campaign: CampaignOutcome, folder: Path) -> Iterator[Remedy]:
     audit = campaign.audit
     if audit.verdict == "inconclusive":
         # No sweep is left out here: among few that scatter, the rest can agree by chance.
-        if any(finding.kind == "standing_wave" for finding in audit.findings):
+        if proposes_gate(audit):
             yield Remedy(gate=True)
         return
 
@@ -121,6 +118,13 @@ def _candidates(campaign: CampaignOutcome, folder: Path) -> Iterator[Remedy]:
         yield replace(remedy, offset=format_distance(whole_offset_m, _OFFSET_DIGITS))
     if gains:
         yield remedy
+
+
+def _helps(remedy: Remedy, new_audit: Audit) -> bool:
+    """It must settle the verdict. Gains alone need only be cleared, as they cannot take an offset away."""
+    if remedy.offset or remedy.gate:
+        return new_audit.verdict == "consistent"
+    return new_audit.verdict in ("consistent", "distance_offset")
 
 
 def _odd_sweeps(audit: Audit) -> tuple[str, ...]:
@@ -139,13 +143,44 @@ def _unmistakable(table: Path, campaign: CampaignOutcome) -> Path:
 
 
 def _audit_with(remedy: Remedy, campaign: CampaignOutcome) -> Audit | None:
-    """The audit of a run with this remedy. None if it cannot be applied, as a gate cannot without phase."""
+    """The audit of a run with this remedy. None if that run would be refused."""
     try:
         sweeps = open_sweeps(campaign.loss, exclude=remedy.exclude, settings=remedy.settings)
         gains = remedy.gains
         loss = de_embed(sweeps, gain=gains.get("gain"), tx_gain=gains.get("tx_gain"), rx_gain=gains.get("rx_gain"))
-        if remedy.gate and any(warning.code in _ECHO_STAYS for warning in warnings_of(loss)):
-            return None
         return audit_gains(loss, average_windows(loss))
     except InputError:
         return None
+
+
+def separating_labels(outcome: Outcome, inputs: Sequence[FitInput], options: Mapping[str, Any]) -> list[str]:
+    """Find the labels by which to separate LOS from NLOS, where a fit pools them and so has nothing to quote.
+
+    Parameters
+    ----------
+    outcome : Outcome
+        Of that fit.
+    inputs : sequence
+        What was fitted.
+    options : mapping
+        The keywords of `fit` that it was made with. Any others are passed over.
+
+    Returns
+    -------
+    list of str
+        Further labels for `by`. Empty unless more groups have an answer with them.
+    """
+    if not any(caveat.code == _POOLED_LINKS for answer in outcome.answers for caveat in answer.caveats):
+        return []
+    known = inspect.signature(fit).parameters.keys() - {"inputs"}
+    keywords = {name: value for name, value in options.items() if name in known and value != ()}
+    labels = [warning.flags[-1] for warning in outcome.warnings if warning.code == _POOLED_LINKS][:1]
+    try:
+        separated = fit(inputs, **keywords | {"by": [*outcome.options.by, *labels]})
+    except InputError:
+        return []
+    return labels if _quotable_count(separated.answer) > _quotable_count(outcome.answers) else []
+
+
+def _quotable_count(answers: Sequence[Answer]) -> int:
+    return sum(answer.fit is not None for answer in answers)

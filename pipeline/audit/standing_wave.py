@@ -249,7 +249,9 @@ def _is_lone_ripple(echo: _Sighting) -> bool:
 def _gate_would_work(seen: Observations, detour_s: float) -> bool:
     """Whether gate = "auto" can be applied to every sweep, and would remove an echo of this detour from each."""
     for sweep, profile, distance_m in zip(seen.sweeps, seen.bench.profiles, seen.bench.distance_m, strict=True):
-        if profile is None:
+        if profile is None or sweep.s21 is None:
+            return False
+        if not np.nan_to_num(sweep.s21.imag).any():  # some files fill the phase with zeros
             return False
         round_trip_s = 2 * float(distance_m) / SPEED_OF_LIGHT_M_S
         width_s = automatic_gate_s(round_trip_s, profile.period_s, sweep.frequency_hz.size)
@@ -276,7 +278,7 @@ def _finding(sightings: Sequence[_Sighting], *, is_sure: bool, can_gate: bool) -
         f"{echo} between the antennas ripples {shown.witness.file} by {_ripple_db(shown.level_db):.1f} dB from peak to "
         f"peak, {period}. Put absorber on the test heads{gate}."
     )
-    return Finding.new("standing_wave", message, peak_db=_ripple_db(strongest.level_db) / 2)
+    return Finding.new("standing_wave", message, peak_db=_ripple_db(strongest.level_db) / 2, _can_gate=can_gate)
 
 
 def _ripple_db(echo_db: float) -> float:

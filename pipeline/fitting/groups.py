@@ -106,7 +106,7 @@ def _mixture_warnings(points: pd.DataFrame, options: FitOptions) -> Iterator[Pro
         varies = len({text.casefold() for text in texts if text}) > 1
         if {"LOS", "NLOS"} <= meanings or (flags_line_of_sight(name) and varies):
             text = f'LOS and NLOS points are fitted together. Separate them with --by "{name}".'
-            yield Problem("los_and_nlos_together", text).proposing("--by")
+            yield Problem("los_and_nlos_together", text).proposing("--by", name)
         if {"co", "cross"} <= meanings and not all_models_want_both:
             text = f'Co- and cross-polarized points are fitted as combined polarization. --by "{name}" separates them.'
             yield Problem("polarizations_together", text).proposing("--by")

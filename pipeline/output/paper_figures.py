@@ -32,8 +32,6 @@ from .panels import CurveLabel, Panel, PanelGrid, lettered
 from .paper_wording import describe_fits, describe_simulated, in_a_list
 
 FIGURE_NAMES = ("loss-by-frequency", "single-frequency", "multi-frequency")
-MOST_SCENARIOS = 6
-"""That a page has room for."""
 
 _STYLES = {model: style_at(place) for place, model in enumerate(SINGLE_FREQUENCY)}
 _SURFACE_COLOURS = {"cif": style_at(0)[0], "abg": style_at(1)[0]}

@@ -33,9 +33,7 @@ WALLS = "Number_of_reinforced_concrete_walls_between_the_two_antennas_on_the_dir
 def assert_fits(text):
     """Only what is copied as one piece may be longer than the line: a path, or a command."""
     for line in text.splitlines():
-        assert (
-            len(line) <= 80 or " " not in line.removeprefix("- ").strip() or re.match("Next: |  (friis |--)", line)
-        ), line
+        assert len(line) <= 80 or " " not in line.removeprefix("- ").strip() or line.startswith("Next: "), line
         assert not re.search(r"…|\w\.\.\.$|\0| $", line), line
 
 
