@@ -49,6 +49,7 @@ def init(
       friis init sweeps --gain 22.5
     """
     from ..instruments.campaign.draft import write_draft
+    from ..instruments.campaign.opening import open_campaign
     from ..instruments.campaign.overrides import Overrides, parse_assignments
 
     with reporting_errors():
@@ -66,12 +67,13 @@ def init(
             settings=parse_assignments(keys or ()),
         )
         draft = write_draft(folder, **overrides)
+        can_run = not draft.to_do and not open_campaign(folder).problems  # any others are among the warnings
 
     sweeps = "1 sweep" if len(draft.sweeps) == 1 else f"{len(draft.sweeps)} sweeps"
     headline(f"Wrote a draft for {sweeps}: {whole(draft.path)}")
     if draft.to_do:
         say(f"Before `friis run`, fill in {', '.join(draft.to_do)}.")
-    else:
+    elif can_run:
         next_step("Check it against the list below.", "run", folder)
     warn(draft.warnings)
     if draft.pattern:

@@ -175,8 +175,9 @@ def separating_labels(outcome: Outcome, inputs: Sequence[FitInput], options: Map
     known = inspect.signature(fit).parameters.keys() - {"inputs"}
     keywords = {name: value for name, value in options.items() if name in known and value != ()}
     labels = [warning.flags[-1] for warning in outcome.warnings if warning.code == _POOLED_LINKS][:1]
+    keywords["by"] = [*outcome.options.by, *labels]
     try:
-        separated = fit(inputs, **keywords | {"by": [*outcome.options.by, *labels]})
+        separated = fit(inputs, **keywords)
     except InputError:
         return []
     return labels if _quotable_count(separated.answer) > _quotable_count(outcome.answers) else []
