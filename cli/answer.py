@@ -1,9 +1,9 @@
 """The answer, as `friis run` and `friis fit` begin with it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from ..data.outcome import Outcome
-from ..pipeline.output.answer import describe_answers, describe_limits
+from ..pipeline.output.answer import describe_answers, describe_limits, shared_above
 from ..pipeline.output.channel import shows_channel
 from ..pipeline.output.wording import in_group
 from .page import ALWAYS, VERBOSE, Page
@@ -14,7 +14,7 @@ def add_answers(page: Page, outcome: Outcome) -> None:
     """What to quote for each group, under whatever must be read first. What all groups share is said once."""
     texts = describe_answers(outcome)
     quoted = [text for text in texts if text.scope]
-    shared = _in_all([text.above for text in quoted])
+    shared = shared_above(texts)
     for caveat in shared:
         page.add_headline(caveat, "red")
 
@@ -29,11 +29,6 @@ def add_answers(page: Page, outcome: Outcome) -> None:
             scope = text.scope.replace("It holds", "Each holds") if has_one_scope and len(quoted) > 1 else text.scope
             group.add_lines(wrap(scope, first="  "), ALWAYS)
         page.add_together(group, rank=min(place, 1 + place // 2), noun="group")
-
-
-def _in_all(lists: Sequence[Sequence[str]]) -> list[str]:
-    """The sentences that each list has, in their order."""
-    return [sentence for sentence in lists[0] if all(sentence in other for other in lists)] if lists else []
 
 
 def add_limits(page: Page, outcome: Outcome, told: Collection[str] = ()) -> None:

@@ -11,7 +11,7 @@ from ...data.fits import STEP_TERM, TERM, Fit
 from ...data.outcome import Outcome
 from ...data.settings import describe_group
 from ...data.units import format_band, format_distance
-from ..models.registry import MODELS, format_parameter, term_unit
+from ..models.registry import MODELS, PARAMETER_COLUMNS, format_parameter, term_unit
 from .wording import in_group
 
 _MOST_NAMED_GROUPS = 3
@@ -92,6 +92,12 @@ def describe_answers(outcome: Outcome) -> list[AnswerText]:
     return texts
 
 
+def shared_above(texts: Sequence[AnswerText]) -> list[str]:
+    """The grave caveats of every answer that can be quoted, which need to be said only once."""
+    lists = [text.above for text in texts if text.scope]
+    return [sentence for sentence in lists[0] if all(sentence in other for other in lists)] if lists else []
+
+
 def brief_answer(outcome: Outcome) -> list[str]:
     """The headlines of the first answers, each after those of its grave caveats that are not told yet."""
     texts = describe_answers(outcome)
@@ -116,12 +122,15 @@ def _what_to_quote(answer: Answer, fit: Fit) -> str:
     title = MODELS[fit.model].title
     is_simulated = any(caveat.code == "simulated" for caveat in answer.caveats)
     remark = " (simulated data)" if is_simulated else ""
+    terms = [name for name in fit.parameters if name.startswith(TERM)]
+    names = [name for name in (*PARAMETER_COLUMNS, *terms) if name in fit.parameters]  # a file keeps no such order
     if not answer.biased:
-        parameters = ", ".join(describe_parameter(fit, name) for name in fit.parameters)
+        parameters = ", ".join(describe_parameter(fit, name) for name in names)
         return f"Quote {title}: {parameters}, sigma {fit.sigma_db:.2f} dB{remark}."
 
     # An error of the level that changes with frequency can only add to the residuals.
-    sound = [name for name in fit.intervals if name not in answer.biased and not name.startswith(STEP_TERM)]
+    fitted = [name for name in names if name in fit.intervals]
+    sound = [name for name in fitted if name not in answer.biased and not name.startswith(STEP_TERM)]
     parameters = ", ".join(describe_parameter(fit, name) for name in sound)
     return f"Quote only {title}'s {parameters}, with sigma at most {fit.sigma_db:.2f} dB{remark}."
 
