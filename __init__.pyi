@@ -11,6 +11,8 @@ from .pipeline.models.published import ExtrapolationWarning as ExtrapolationWarn
 from .pipeline.models.published import ReferenceModel as ReferenceModel
 from .pipeline.models.published import reference_model as reference_model
 from .pipeline.models.published import reference_models as reference_models
+from .pipeline.paper import Paper as Paper
+from .pipeline.paper import paper as paper
 from .pipeline.plan import Plan as Plan
 from .pipeline.plan import plan as plan
 from .pipeline.process import process as process
