@@ -3,12 +3,12 @@
 import json
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
 
-import jupytext
-import nbclient
+import nbformat
 import pytest
 from browser import chromium
 from examples import blocks, commands, has_examples, is_run_here, run_examples, starts_a_server
@@ -73,16 +73,23 @@ def test_the_tutorial_also_leads_from_public_measurements_to_a_figure(shared, tm
     assert "ABG" in (tmp_path / "paper/table.tex").read_text(encoding="utf-8")
 
 
-def test_the_notebook_is_the_python_tutorial_and_shows_its_figures(tmp_path):
-    notebook, page = (jupytext.read(ROOT / f"docs/python-tutorial.{kind}") for kind in ("ipynb", "md"))
-    assert [cell.source for cell in notebook.cells] == [cell.source for cell in page.cells]
-    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
-    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in data for data in shown) == 2
-    verdicts = [
-        data["text/plain"].split(":")[0] for data in shown if re.match(r"\w+: The ", data.get("text/plain", ""))
+def outputs_of(notebook):
+    """Each cell's source, what it printed, and how many pictures it showed."""
+    for cell in notebook.cells:
+        outputs = cell.get("outputs", [])
+        printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
+        yield cell.source, printed, sum("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_notebook_is_the_python_tutorial_and_holds_the_outputs_of_a_run():
+    stored = list(outputs_of(nbformat.read(ROOT / "docs/python-tutorial.ipynb", as_version=4)))
+    assert stored == list(outputs_of(runpy.run_path(ROOT / "docs/make_notebook.py")["run_tutorial"]()))
+    assert sum(pictures for _, _, pictures in stored) == 2
+
+    on_the_page = [
+        code.split() for language, code in blocks(text_of("docs/python-tutorial.md")) if language == "output"
     ]
-    assert verdicts == ["gain_error", "consistent"]
+    assert on_the_page == [printed.split() for _, printed, _ in stored if printed]
 
 
 @pytest.mark.browser

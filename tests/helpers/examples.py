@@ -1,9 +1,11 @@
 """Running the examples of a page of the manual."""
 
+import io
 import re
 import shlex
 import shutil
 import tomllib
+from contextlib import redirect_stdout
 
 from support import cli, friis_process
 
@@ -57,17 +59,22 @@ def run_command(command):
 
 
 def run_examples(text, name, *, compare=True):
-    """In the current folder, one after the other. An `output` block quotes the command before it, with … for a cut."""
+    """In the current folder, one after the other. An `output` block quotes the block before it, with … for a cut."""
     namespace, found = {}, blocks(text)
     for (language, code), (following, quoted) in zip(found, [*found[1:], ("", "")], strict=True):
+        quoted = quoted if compare and following == "output" else ""
+        printed = ""
         if language == "python":
-            exec(compile(code, name, "exec"), namespace)
+            with redirect_stdout(io.StringIO()) as stream:
+                exec(compile(code, name, "exec"), namespace)
+            printed = stream.getvalue()
         elif language == "toml":
             Manifest.model_validate(tomllib.loads(code))
         elif language == "sh":
-            quoted, printed = quoted if compare and following == "output" else "", ""
             for command in filter(is_run_here, commands(code)):
                 status, printed = run_command(command)
                 assert status == (2 if quoted.startswith("error:") else 0), printed
-            for part in quoted.split("…"):
-                assert " ".join(part.split()) in " ".join(printed.replace("\\", "/").split())
+        else:
+            continue
+        for part in quoted.split("…"):
+            assert " ".join(part.split()) in " ".join(printed.replace("\\", "/").split())
