@@ -198,7 +198,7 @@ def screenshot(result: friis.Result) -> bytes:
         page = browser.new_page(viewport={"width": 1100, "height": 900}, offline=True)
         page.goto(Path(folder, "report.html").as_uri())
         page.wait_for_selector("html[data-drawn]", state="attached", timeout=120_000)
-        box = page.locator(".pair").first.bounding_box()
+        box = page.locator(".opening").bounding_box()
         assert box
         return page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": 1100, "height": box["y"] + box["height"]})
 

@@ -63,7 +63,7 @@ def chromium():
 
 @contextmanager
 def open_page(browser, path):
-    """Open a file at laptop size, and wait without scrolling until its figures are drawn."""
+    """Open a file at laptop size and unfold all of it, and wait without scrolling until its figures are drawn."""
     context = browser.new_context(viewport=LAPTOP, offline=True)
     context.set_default_timeout(120_000)
     opened = Opened(context.new_page())
@@ -84,6 +84,8 @@ def open_page(browser, path):
     try:
         page.goto(Path(path).resolve().as_uri())
         if opened.figures():
+            page.eval_on_selector_all(".fold", "folds => folds.forEach(fold => { fold.open = true })")
+            page.wait_for_function("[...document.querySelectorAll('.plot')].every(plot => plot.hasChildNodes())")
             page.wait_for_selector("html[data-drawn]", state="attached")
         yield opened
     finally:

@@ -1,4 +1,4 @@
-"""report.html for a campaign: its verdict, figures, fits and provenance."""
+"""report.html for a campaign: its answer, verdict, figures, fits and provenance."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,10 +17,9 @@ from ....data.fits import Fit, Group
 from ....data.outcome import CampaignOutcome, Outcome, campaign_of
 from ....data.settings import describe_group
 from ....data.units import format_distance, format_frequency
-from ..channel import channel_outcome, shows_channel
 from ..charts.audit import budget_chart, extrapolation_chart, gain_error_chart, quantity, sweep_excess_db, term_names
 from ..charts.channel import flight_chart, profile_chart, rows_with_profile, spread_chart
-from ..charts.chart import Chart, RepeatRows, name_files, position_means, titled_as_channel
+from ..charts.chart import Chart, RepeatRows, name_files, position_means
 from ..charts.parameters import audited_charts
 from ..charts.path_loss import (
     NO_LABELS,
@@ -36,8 +35,9 @@ from ..screen import Figure, on_screen, views_on_screen
 from ..tables import by_group, fault_table, fit_table, parameter_cell, published_table
 from ..text_table import MISSING, TextTable, number
 from ..wording import describe_circular, describe_windows
+from .answer import answer_chart
 from .maps import map_columns, residual_figure, surface_figure
-from .parts import SWEEP_COLUMNS, Figures, channel_figures, parameter_figures, render_outcome
+from .parts import FIRST_FIGURE_PX, SWEEP_COLUMNS, Figures, channel_figures, parameter_figures, render_outcome
 
 _VERDICT_TITLES = {
     "consistent": "Consistent with free space",
@@ -107,7 +107,6 @@ def render_report(outcome: Outcome) -> str:
         "budget": on_screen(budget_chart(campaign), height=300),
         "loss-by-frequency": _frequency_figure(campaign),
         "loss-by-distance": None if is_scan else _distance_figure(outcome, drawn_groups),
-        "channel-loss": _channel_distance_figure(outcome),
         "residuals": None if is_scan else residual_figure(campaign),
         "delay-profiles": _profile_figure(campaign),
         "time-of-flight": on_screen(flight_chart(campaign), height=330),
@@ -209,37 +208,26 @@ def _paged(
 
 
 def _distance_figure(outcome: Outcome, groups: Sequence[FittedGroup]) -> Figure | None:
-    """A menu of a few windows across the band. It opens on the worst gain error, if there is one."""
+    """A menu: the answer, and the measurements in a few windows. One of those has the worst gain error, if any."""
     campaign = campaign_of(outcome)
     if campaign.audit.verdict == "gain_error":
-        first_column = int(np.nanargmax(np.abs(blamed_error_db(campaign.audit))))
+        telling_column = int(np.nanargmax(np.abs(blamed_error_db(campaign.audit))))
     else:
-        first_column = middle_window(campaign)
-    columns = np.union1d(evenly(campaign.frequency_hz.size, _WINDOW_VIEWS), [first_column])
+        telling_column = middle_window(campaign)
+    columns = np.union1d(evenly(campaign.frequency_hz.size, _WINDOW_VIEWS), [telling_column])
 
     other_sweeps = set(range(len(campaign.files)))
     for group in groups:
         other_sweeps -= set(group.sweeps)
 
     views = {}
+    if chart := answer_chart(outcome):
+        has_fit = any(answer.fit for answer in outcome.answers)
+        views["the answer" if has_fit else "the points alone"] = chart
     for centre_hz in campaign.frequency_hz[columns].tolist():
-        parts = in_window(groups, centre_hz)
-        views[format_frequency(centre_hz)] = distance_chart(outcome, parts, centre_hz, sorted(other_sweeps))
-    first_view = format_frequency(float(campaign.frequency_hz[first_column]))
-    return views_on_screen("Window at", views, height=450, first=first_view)
-
-
-def _channel_distance_figure(outcome: Outcome) -> Figure | None:
-    """The channel's loss and its fits, in the middle window."""
-    if not shows_channel(outcome):
-        return None
-    channel = channel_outcome(outcome)
-    campaign = campaign_of(channel)
-    groups = _groups_to_draw(campaign, [group for group in fitted_groups(channel) if group.fits])
-    if not groups:
-        return None
-    centre_hz = float(campaign.frequency_hz[middle_window(campaign)])
-    return on_screen(titled_as_channel(distance_chart(channel, in_window(groups, centre_hz), centre_hz)), height=450)
+        chart = distance_chart(outcome, in_window(groups, centre_hz), centre_hz, sorted(other_sweeps))
+        views[f"all models at {format_frequency(centre_hz)}"] = chart
+    return views_on_screen("Show", views, height=FIRST_FIGURE_PX)
 
 
 def _model_sets(outcome: Outcome, groups: Sequence[FittedGroup], *, titled: bool) -> list[_ModelSet]:

@@ -1,4 +1,4 @@
-"""report.html for pooled fits: which model to use, the fits, and each group's points and prediction tests."""
+"""report.html for pooled fits: the answer, the fits, and each group's points and prediction tests."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -16,11 +16,12 @@ from ...models.registry import MODELS, format_number, parameter_column
 from ...models.validation import MARGIN_DB, MARGIN_SHARE, TESTS
 from ..charts.chart import Dash
 from ..charts.path_loss import MOST_POINTS, FittedGroup, distance_chart, fitted_groups, group_bands, model_styles
-from ..screen import LEGEND_ROW_PX, Figure, PlotTrace, axis, choice, figure, line, plain, views_on_screen
+from ..screen import LEGEND_ROW_PX, Figure, PlotTrace, axis, choice, figure, line, on_screen, plain, views_on_screen
 from ..tables import fit_table, published_table
 from ..text_table import TextTable, number
 from ..wording import describe_source, in_group
-from .parts import channel_figures, parameter_figures, render_outcome
+from .answer import answer_chart
+from .parts import FIRST_FIGURE_PX, channel_figures, parameter_figures, render_outcome
 
 MOST_GROUPS = 12
 MOST_ROWS = 1000
@@ -65,6 +66,7 @@ def render_report(outcome: Outcome) -> str:
     for group in groups:
         drawn_fits += group.fits
     figures = channel_figures(outcome) | parameter_figures(outcome, drawn_fits)
+    figures["loss-by-distance"] = on_screen(answer_chart(outcome), height=FIRST_FIGURE_PX)
     sections = []
     for place, (group, model_choice) in enumerate(zip(groups, choices, strict=True), start=1):
         figures[f"loss-{place}"] = _loss_figure(outcome, group)

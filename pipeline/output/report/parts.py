@@ -13,7 +13,6 @@ from ...models.registry import MODELS
 from ..channel import (
     channel_fits,
     channel_outcome,
-    describe_exponent,
     describe_omitted_channels,
     main_channel_fits,
     shows_channel,
@@ -33,14 +32,17 @@ from ..screen import Figure, on_screen, views_on_screen
 from ..tables import by_group, fit_table, input_table
 from ..text_table import TextTable, number
 from ..wording import describe_omitted, describe_scans, describe_shadowing
+from .answer import answer_section
 from .page import render_page
 
 Figures = dict[str, Figure | None]
 """By the key under which a template places each. None leaves its place empty."""
 
+FIRST_FIGURE_PX = 390
+"""The height of the figure beside the answer, which leaves it whole on a laptop's first screen."""
+
 _MOST_SCANS = 200
 _MOST_ROWS = 200
-_MOST_EXPONENTS = 12
 _MOST_CHANNEL_CURVES = 4  # groups in a figure
 
 
@@ -80,8 +82,6 @@ class _ChannelSection(NamedTuple):
 class _ChannelFitsSection(NamedTuple):
     """What stands under "The channel alone"."""
 
-    exponents: list[tuple[str, str]]
-    """For each group, its exponent and what would narrow the interval."""
     main_fits: TextTable
     shares: TextTable
     window_fits: TextTable
@@ -91,7 +91,7 @@ class _ChannelFitsSection(NamedTuple):
 
 
 def render_outcome(template: str, outcome: Outcome, figures: Figures, **context: Any) -> str:
-    """A report, with the parts that every outcome has: the channel statistics, the omitted fits and the inputs.
+    """A report, with the parts that every outcome has: the answer, the statistics, the omitted fits and the inputs.
 
     Parameters
     ----------
@@ -114,6 +114,7 @@ def render_outcome(template: str, outcome: Outcome, figures: Figures, **context:
         figures | _channel_fit_figures(outcome),
         stamp="Simulated" if outcome.simulated else "",
         outcome=outcome,
+        answer=answer_section(outcome),
         channel=_channel_section(outcome),
         channel_fits=_channel_fits_section(outcome),
         omitted_channels=describe_omitted_channels(outcome),
@@ -140,7 +141,7 @@ def channel_figures(outcome: Outcome) -> Figures:
     return {
         "shadowing": on_screen(shadowing_chart(outcome.statistics)),
         "delay-spread": on_screen(delay_spread_chart(outcome.statistics)),
-        "angle-scan": views_on_screen("Scan", scan_views, height=460),
+        "angle-scan": views_on_screen("Scan", scan_views, height=FIRST_FIGURE_PX),
         "antenna-pattern": views_on_screen("Scan", pattern_views, height=460),
     }
 
@@ -167,9 +168,7 @@ def _channel_fits_section(outcome: Outcome) -> _ChannelFitsSection | None:
     window_fits = []
     if main_fits[0].frequency_hz is None:
         window_fits = [fit for fit in channel_fits(outcome) if fit.frequency_hz]
-    advice = outcome.channel_advice[:_MOST_EXPONENTS]
     return _ChannelFitsSection(
-        exponents=[(describe_exponent(outcome, entry), entry.sentence) for entry in advice],
         main_fits=fit_table(main_fits[:_MOST_ROWS]),
         shares=_share_table(main_fits[:_MOST_ROWS]),
         window_fits=fit_table(window_fits[:_MOST_ROWS]),

@@ -22,7 +22,7 @@ DISTANCES_M = np.array([0.2, 0.3, 0.4, 0.6, 0.8, 1.2, 1.6])
 FREQUENCY_HZ = np.linspace(110e9, 113e9, 31)
 DESCRIPTION = {"kind": "pyramidal", "aperture": "12 mm"}
 NOTE = "The antennas add 0.6 dB m / d <b>here</b>."
-HEADLINE = "exponent is 2.000 ± 0.078, by CI."  # 1.96 times the tilt of 0.04
+HEADLINE = "Quote CI: exponent 2.000 ± 0.078"  # 1.96 times the tilt of 0.04
 
 
 def with_channel(result, source="antennas", gain=1.0):
@@ -142,9 +142,10 @@ def test_antennas_that_are_described_already_call_for_a_pair(tmp_path):
 
 def test_the_report_has_the_exponent_the_notes_and_the_figures(files):
     page = files[0].with_name("report.html").read_text(encoding="utf-8")
-    assert HEADLINE.replace("'", "&#39;") in page
+    assert HEADLINE in page
     assert "0.6 dB m / d &lt;b&gt;here" in page
-    assert all(f'id="figure-channel-{name}"' in page for name in ("exponent", "intercept", "loss"))
+    assert all(f'id="figure-channel-{name}"' in page for name in ("exponent", "intercept"))
+    assert "Channel loss at" in page
 
 
 def test_a_figure_of_the_channel_says_so_and_shows_its_numbers(result):

@@ -119,10 +119,10 @@ def test_the_report_draws_its_figures_offline_and_keeps_text_as_text(table, tmp_
     summary = json.loads(cli("fit", table, *options, "--out", tmp_path / "out", "--json").stdout)
     choice = summary["model_choice"][0]
     with chromium() as browser, open_page(browser, tmp_path / "out/report.html") as opened:
-        assert opened.figures() == [
-            f"{name}-{group}" for group in (1, 2) for name in ("loss", "prediction", "stability")
-        ]
-        assert f"Site = {ODD}: {choice['recommendation']}" in opened.page.locator(".verdict").inner_text()
+        by_group = [f"{name}-{group}" for group in (1, 2) for name in ("loss", "prediction", "stability")]
+        assert opened.figures() == ["loss-by-distance", *by_group]
+        assert f"Site = {ODD}: Quote" in opened.page.locator("#answer").inner_text()
+        assert f"Site = {ODD}: {choice['recommendation']}" in opened.page.locator("#choice").inner_text()
         assert {"CIF", "72 GHz, lost above", "tr38901-umi-nlos (extrapolated)"} <= {
             t["name"].rpartition("(u), ")[2] for t in opened.traces("loss-1")
         }

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import report_campaigns as campaigns
-from browser import chromium, open_page
+from browser import LAPTOP, chromium, open_page
 from report_campaigns import MARKUP, MARKUP_FILE
 
 import friis
@@ -18,9 +18,10 @@ LOSS = {"loss-by-frequency", "loss-by-distance", "residuals"}
 WINDOW_FITS = {"intercept", "exponent", "sigma"}
 FITS = WINDOW_FITS | {"cif", "abg"}
 AUDITED = {"intercept-audited", "exponent-audited"}
-DELAYS = {"delay-profiles", "time-of-flight", "spread-by-distance"}
-SPREADS = {"shadowing", "delay-spread"}
-CHANNEL = {"channel-exponent", "channel-intercept", "channel-loss"}
+DELAYS = {"delay-profiles", "time-of-flight"}
+MULTIPATH = {"spread-by-distance", "delay-spread"}  # which a single path does not have
+SPREADS = {"shadowing"}
+CHANNEL = {"channel-exponent", "channel-intercept"}
 ALL = AUDIT | CHANNEL | LOSS | FITS | DELAYS | SPREADS
 pytestmark = pytest.mark.browser
 
@@ -31,6 +32,14 @@ def free_space_db(frequency_ghz, distance_m):
 
 def by_name(opened, key):
     return {trace["name"]: trace for trace in opened.traces(key)}
+
+
+def page_with_one_figure(browser):
+    """A page on which the queue of figures is held after its first."""
+    page = browser.new_page(offline=True)
+    page.set_default_timeout(120_000)
+    page.add_init_script("window.setTimeout = () => 0")
+    return page
 
 
 def saved_svg(opened, key):
@@ -97,15 +106,44 @@ def test_the_figures_show_the_simulated_truth(wrong_table):
     assert farthest["x"][np.argmax(farthest["y"])] == pytest.approx(0.8636 / 0.29979 + 0.4, abs=0.01)
 
 
-def test_at_1280_px_the_toolbar_covers_no_legend_and_no_plot_and_the_extrapolation_is_under_the_verdict(wrong_table):
+def test_at_1280_px_the_toolbar_covers_no_legend_and_no_plot(wrong_table):
     page = wrong_table.page
     page.set_viewport_size({"width": 1280, "height": 800})
     for plot in page.locator(".plot").all():
         toolbar = plot.locator(".modebar").bounding_box()
         for part in plot.locator(".legend, .nsewdrag").all():
             assert toolbar["y"] + toolbar["height"] <= part.bounding_box()["y"] + 1
-    assert wrong_table.figures()[0] == "extrapolation"
-    assert page.locator("#figure-extrapolation").bounding_box()["y"] < 500
+
+
+def several_groups(folder):
+    files = campaigns.simulate(folder, set_up="ka", points=41, outlier_db=5, gain_error_db=2)
+    campaigns.label(folder, files, [("room", f"hall {place % 5}") for place in range(len(files))])
+
+
+def test_the_first_screen_holds_the_answer_the_verdict_and_loss_against_distance(browser, wrong_table_path, tmp_path):
+    result, grouped_path = campaigns.write_report(tmp_path, several_groups)
+    friis.fit(result, by="room").save(tmp_path / "fit")
+    page = page_with_one_figure(browser)
+    for path in (wrong_table_path, grouped_path, tmp_path / "fit/report.html"):
+        page.goto(path.as_uri())
+        assert page.locator("#answer .headline").first.inner_text().count("Quote") == 1
+        assert page.locator(".opening .xtitle").text_content() == "Distance (m)"
+        for size in ({"width": 1280, "height": 800}, LAPTOP):
+            page.set_viewport_size(size)
+            for part in ("#answer", "#verdict > :nth-child(2)", "#figure-loss-by-distance .plot"):
+                box = page.locator(part).bounding_box()
+                assert box["y"] + box["height"] < size["height"], (path, part)
+                assert box["x"] + box["width"] < size["width"], (path, part)
+    page.close()
+
+
+def test_the_first_figure_has_all_the_points_of_the_answer_and_its_model_alone(wrong_table):
+    traces = wrong_table.traces("loss-by-distance")
+    (points,) = [trace for trace in traces if "referred to 140.15 GHz" in trace["name"]]
+    assert sorted(trace["name"] for trace in traces if trace is not points) == ["ABG", "Free space"]
+    over_free_space_db = np.array(points["y"]) - free_space_db(140.15, points["x"])
+    assert len(over_free_space_db) == 11 * 66
+    assert (np.median(over_free_space_db), over_free_space_db.max()) == pytest.approx((0, 1.5), abs=0.2)
 
 
 def test_a_menu_changes_the_view(wrong_table):
@@ -121,15 +159,28 @@ def test_a_figure_saves_as_an_svg_that_still_says_simulated(wrong_table, key):
     assert "Simulated" in text
 
 
-def test_printing_at_once_draws_every_figure_at_the_width_of_the_paper(browser, wrong_table_path):
-    page = browser.new_page(offline=True)
-    page.add_init_script("window.setTimeout = () => 0")  # holds the queue of figures after its first
+def test_a_figure_in_a_fold_is_drawn_at_its_full_width_once_that_opens(wrong_table):
+    plot = wrong_table.page.locator(".fold #figure-budget .plot")
+    wrong_table.page.wait_for_function(
+        "plot => plot.querySelector('.main-svg').clientWidth === plot.clientWidth", arg=plot.element_handle()
+    )
+    assert plot.bounding_box()["width"] > 1000
+
+
+def test_printing_at_once_unfolds_all_and_draws_every_figure_at_the_width_of_the_paper(browser, wrong_table_path):
+    page = page_with_one_figure(browser)
     page.goto(wrong_table_path.as_uri())
     widths = "[...document.querySelectorAll('.plot > div > div > .main-svg:first-child')].map(svg => svg.clientWidth)"
     assert len(page.evaluate(widths)) == 1
     page.evaluate(f"addEventListener('beforeprint', () => {{ window.printed = {widths} }})")
+    folds = page.locator(".fold").count()
+    page.evaluate(
+        "addEventListener('beforeprint', () => { window.unfolded = document.querySelectorAll('[open]').length })"
+    )
     assert page.pdf().startswith(b"%PDF")
-    assert sorted(page.evaluate("printed")) == [466] * 12 + [960] * 7
+    printed = page.evaluate("printed")
+    assert (len(printed), set(printed)) == (len(ALL), {466, 960})
+    assert (page.evaluate("unfolded"), page.locator("[open]").count()) == (folds, 0)
     page.close()
 
 
@@ -155,8 +206,9 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
         page = opened.page
         assert page.locator("h1").text_content() == MARKUP
         assert page.title().startswith(MARKUP)
-        assert MARKUP_FILE in page.locator(".findings").text_content()
+        assert MARKUP_FILE in page.locator("#verdict").text_content()
         assert f"id = {MARKUP}" in page.locator("#provenance").text_content()
+        page.select_option("#figure-loss-by-distance select", index=1)
         assert "<i> = <b>&lt;%{y}" in page.locator("#figure-loss-by-distance .legendtext").all_text_contents()
         assert "<i> = <b>&lt;%{y}" in saved_svg(opened, "loss-by-distance").itertext()
 
@@ -171,7 +223,7 @@ def test_users_text_stays_text_in_the_page_legends_hover_labels_and_svg(browser,
     ("build", "expected"),
     [
         (campaigns.one_sweep, AUDIT - {"extrapolation"} | LOSS | DELAYS),
-        (campaigns.one_window, AUDIT | CHANNEL | LOSS | WINDOW_FITS | DELAYS | {"delay-spread"}),
+        (campaigns.one_window, AUDIT | CHANNEL | LOSS | WINDOW_FITS | DELAYS),
         (campaigns.one_frequency, AUDIT | CHANNEL | LOSS | WINDOW_FITS),
         (campaigns.magnitude_only_with_gaps, ALL - DELAYS - SPREADS),
         (campaigns.no_audited_sweep, ALL - {"gain-error", "budget", "shadowing"}),
@@ -198,7 +250,7 @@ def test_groups_get_their_own_fits_and_published_models_lie_over_them(browser, t
     with open_page(browser, campaigns.write_report(tmp_path, campaigns.groups_and_published_models)[1]) as opened:
         # Four positions in a group are too few to show a distribution, however often they are repeated.
         assert set(opened.figures()) == ALL - {"shadowing"} | {f"{key}-2" for key in FITS}
-        opened.page.select_option("#figure-loss-by-distance select", "26.95 GHz")
+        opened.page.select_option("#figure-loss-by-distance select", "all models at 26.95 GHz")
         traces = by_name(opened, "loss-by-distance")
         assert (opened.undrawn(), opened.problems) == ([], [])
     assert {"condition = LOS", "FI, NLOS", "tr38901-umi-los (extrapolated)"} <= set(traces)
@@ -208,7 +260,7 @@ def test_groups_get_their_own_fits_and_published_models_lie_over_them(browser, t
 
 def test_many_sweeps_are_paged_and_none_is_lost(browser, tmp_path):
     with open_page(browser, campaigns.write_report(tmp_path, campaigns.many_sweeps)[1]) as opened:
-        assert len(opened.traces("loss-by-frequency")) == 13
+        assert len(set(by_name(opened, "loss-by-frequency")) - {"Free space"}) == 12
         names = set()
         for view in (1, 2, 3):
             opened.page.select_option("#figure-loss-by-frequency select", index=view)
@@ -229,7 +281,10 @@ def test_long_sweeps_are_thinned_and_keep_their_extremes(browser, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "gain", "expected"),
-    [("perth-horns", 11, ALL - {"shadowing"}), ("bochum-hall", "gain.csv", AUDIT | CHANNEL | LOSS | WINDOW_FITS)],
+    [
+        ("perth-horns", 11, ALL - {"shadowing"} | MULTIPATH),
+        ("bochum-hall", "gain.csv", AUDIT | CHANNEL | LOSS | WINDOW_FITS),
+    ],
 )
 def test_public_measurements_draw(browser, shared, tmp_path, name, gain, expected):
     friis.process(shared / "real" / name, gain=gain).save(tmp_path)

@@ -7,6 +7,7 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import report_campaigns as campaigns
 from hypothesis import given
@@ -16,6 +17,7 @@ from hypothesis.extra.numpy import arrays
 import friis
 from friis.data.fits import Fit
 from friis.pipeline.output.charts.chart import extremes, peaks
+from friis.pipeline.output.report.answer import answer_chart
 from friis.pipeline.output.report.campaign import render_report
 from friis.pipeline.output.screen import band, line
 from friis.pipeline.output.tables import parameter_cell
@@ -38,13 +40,52 @@ def wrong_table(tmp_path_factory):
     return campaigns.write_report(tmp_path_factory.mktemp("wrong-table"), campaigns.wrong_table)
 
 
-def test_the_verdict_findings_and_notes_come_before_any_figure(wrong_table):
+def test_what_invalidates_the_answer_stands_above_it_and_the_verdict_follows_before_any_figure(wrong_table):
     result, path = wrong_table
     page = path.read_text(encoding="utf-8")
     top = words(page[: page.index("<figure")] + "</main>")
-    assert re.search(r"Simulated campaign.*Verdict: gain error The declared", top)
-    for sentence in (result.audit.message, result.audit.findings[0].message, *result.audit.notes):
-        assert sentence in top
+    assert re.search(r"Simulated campaign.*gains \w+ wrong.* Quote only ABG.*Verdict: gain error.*What limits", top)
+    assert all(sentence in top for sentence in (result.audit.message, result.audit.findings[0].message))
+    assert all(note in words(page) for note in result.audit.notes)
+    assert page.index("<figure") == page.index('<figure id="figure-loss-by-distance"')
+
+
+def test_a_notebook_begins_with_the_answer_too(wrong_table):
+    cell = words(f"<main>{wrong_table[0]._repr_html_()}</main>")
+    assert re.match(r"The declared gains \w+ wrong.* Quote only ABG.*Verdict: gain_error", cell)
+
+
+def test_budgets_and_long_tables_fold_away(wrong_table):
+    page = wrong_table[1].read_text(encoding="utf-8")
+    body = page[page.index("<main>") : page.index("</main>")]
+    unfolded = re.sub(r"(?s)<details class=.fold.>.*?</details>", "", body)
+    assert max(table.count("<tr>") for table in re.findall(r"(?s)<tbody>.*?</tbody>", unfolded)) <= 12
+    for part in ('id="figure-budget"', "Smallest significant error", "Scatter (%)", "FI sigma (dB)"):
+        assert (part in body, part in unfolded) == (True, False), part
+
+
+def test_each_group_has_its_own_caveats_above_it_and_none_is_lost_in_the_fold(tmp_path):
+    errors_db = {"a": 0, "b": 3, "c": 0, "d": 3}
+    for name, error_db in errors_db.items():
+        friis.simulate(tmp_path / name, setup="thz", points=21, gain_error=error_db, seed=ord(name))
+    results = [friis.process(tmp_path / name, settings={"name": name}) for name in errors_db]
+    friis.fit(results, by="input").save(tmp_path / "fit")
+    page = (tmp_path / "fit/report.html").read_text(encoding="utf-8")
+    box = page[page.index('id="answer"') : page.index('id="verdict"')]
+    order = re.findall(r"wrong in \w|input = \w|<details", box)
+    assert order == ["input = a", "wrong in b", "input = b", "input = c", "<details", "wrong in d", "input = d"]
+
+
+def test_where_nothing_can_be_quoted_the_first_figure_draws_no_model():
+    distance_m = np.tile([10, 20, 40, 80], 2)
+    loss_db = 61.4 + np.repeat([20, 35], 4) * np.log10(distance_m)
+    links = pd.DataFrame({"distance_m": distance_m, "PL": loss_db, "condition": ["LOS"] * 4 + ["NLOS"] * 4})
+
+    def models_drawn(**options):
+        chart = answer_chart(outcome_of(friis.fit(links, frequency="28 GHz", **options)))
+        return [series.facts["model"] for series in chart.series if "model" in series.facts]
+
+    assert (models_drawn(), models_drawn(by="condition")) == ([], ["ci", "ci"])
 
 
 def test_a_saved_result_gives_the_same_report_again(wrong_table):
