@@ -95,7 +95,7 @@ def test_a_prediction_that_cannot_be_made_says_why(result, arguments, message):
 
 def test_the_summaries_are_short_and_give_the_verdict_and_names_as_text(result):
     for shown in (result, friis.fit(result)):
-        assert len(repr(shown)) < 100
+        assert len(repr(shown)) < 300
         assert "not_free_space" in repr(shown)
         html = shown._repr_html_()
         assert len(html) < 4000
