@@ -3,6 +3,7 @@
 A remedy helps only if it leads to a better verdict, or to an answer. So a chain of them always ends.
 """
 
+import glob
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -128,12 +129,12 @@ def _helps(remedy: Remedy, new_audit: Audit) -> bool:
 
 
 def _odd_sweeps(audit: Audit) -> tuple[str, ...]:
-    """The outliers and the mislabelled sweeps, with their repeats."""
+    """The outliers and the mislabelled sweeps, with their repeats, as patterns that fit no other name."""
     bench = bench_facts(audit)
     if bench is None:
         return ()
     faults = zip(bench.files, bench.faults, strict=True)
-    return tuple(file for file, kind in faults if kind and KINDS[kind].odd_sweep)
+    return tuple(glob.escape(file) for file, kind in faults if kind and KINDS[kind].odd_sweep)
 
 
 def _unmistakable(table: Path, campaign: CampaignOutcome) -> Path:

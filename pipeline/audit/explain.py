@@ -10,7 +10,7 @@ from ...data.findings import Finding
 from ...data.units import format_distance
 from .bands import AuditedBand
 from .estimate import Estimate, error_ranges
-from .verdict import Judgement, Offset, plausible_offset, say_band, say_distances, unexplained_loss
+from .verdict import Judgement, Offset, is_sharp_enough, plausible_offset, say_band, say_distances, unexplained_loss
 
 UNDECIDED = "These sweeps cannot tell whether the gains are right."
 ONE_PAIR_LIMIT = (
@@ -191,6 +191,8 @@ def _gain_error_findings(
         )
         if number == 1 and estimate.posterior.rail.pair.is_removed:
             message += " Rule out a changed cable or adapter, then measure the pair again."
+        elif number == 1 and not is_sharp_enough(estimate, tolerance_db):  # a corrected table would settle nothing
+            message += " Rule out a cable or adapter loss, then measure at more distances."
         elif number == 1:
             message += " Rule out a cable or adapter loss, then use the corrected table."
         if number == _MOST_RANGES and len(ranges) > _MOST_RANGES:

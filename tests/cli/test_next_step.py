@@ -173,6 +173,7 @@ def test_corrected_gains_that_only_make_the_verdict_inconclusive_are_not_offered
     steps, (output,) = obey("run", shared / "real/perth-horns", "--gain", 11, "--no-report", "--out", "results")
     assert steps == []
     assert "does not help: the verdict would be inconclusive" in " ".join(output.split())
+    assert "corrected table" not in " ".join(output.split())
 
 
 # Remedies
@@ -230,6 +231,15 @@ def test_an_odd_sweep_is_excluded_beside_those_that_the_user_excluded():
     bench(extra_db=lambda frequency_hz, distance_m: 3.0 * (distance_m == DBAND_M[4]))
     steps, _ = obey("run", "bench", "--exclude", "86*", "--no-report")
     assert (names(steps), value_of("--exclude", steps[0])) == ("run paper", ["86*", name_of(DBAND_M[4])])
+
+
+@pytest.mark.usefixtures("_undrawn")
+def test_brackets_in_an_odd_sweeps_name_exclude_no_other_sweep():
+    folder = bench()
+    write_s2p(folder / "45cm_a1.s2p", BAND_HZ, link(BAND_HZ, 0.45))
+    write_s2p(folder / "45cm_a[1].s2p", BAND_HZ, link(BAND_HZ, 0.45, 3))
+    (run, _), _ = obey("run", folder, "--no-report")
+    assert friis.load(*value_of("--out", run)).settings["excluded"] == ["45cm_a[1].s2p"]
 
 
 @pytest.mark.usefixtures("_undrawn")
