@@ -62,6 +62,8 @@ def test_the_audit_advises_no_distance_that_it_finds_in_the_near_field(shared):
     result = friis.process(shared / "cases/antennas/horns-channel")
     assert findings_of(result, "near_field")[0].file == "los_35.56cm.s2p"
     assert min(result.audit.next_distances_m) > 0.36
+    stricter = friis.process(shared / "cases/antennas/horns-channel", settings={"audit.tolerance": 0.25})
+    assert min(stricter.audit.next_distances_m) > min(result.audit.next_distances_m)
 
 
 @pytest.mark.parametrize("antennas", ["horns", "lenses"])
