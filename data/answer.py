@@ -87,6 +87,10 @@ class Answer:
         """The RMS residual, in dB."""
         return self.fit.sigma_db if self.fit else None
 
+    def __repr__(self) -> str:
+        fields = [f"{name}={value!r}" for name, value in self.as_dict().items() if value or name == "model"]
+        return f"Answer({', '.join(fields)})"
+
     def as_dict(self) -> dict[str, Any]:
         """As in summary.json."""
         return {

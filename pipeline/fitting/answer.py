@@ -7,16 +7,15 @@ from typing import get_args
 import numpy as np
 
 from ...data.answer import Answer, Caveat, Weight
-from ...data.arrays import in_band
+from ...data.arrays import numbered
 from ...data.errors import name_some
-from ...data.fits import INPUT, TERM, Fit, PointGroup, Source, labels_of
+from ...data.fits import INPUT, TERM, Fit, PointGroup, Source, WindowSpans, labels_of
 from ...data.outcome import Outcome
 from ...data.units import format_frequency
 from ..models.choice import simplest_supported
 from ..models.linear import log_distance_db
 from ..models.registry import MODELS, format_parameter
 from ..models.regression import is_censored
-from ..models.validation import bands_hz
 from .caveats import data_caveats, has_wrong_level, sources_of
 from .channel import bench_errors, channel_group_of
 from .fits import MOST_SIGMA_DB, nearer_than_d0
@@ -25,6 +24,7 @@ _INTERCEPT = "intercept_db"
 _MOVED_BY_LEVEL = (_INTERCEPT, "frequency_exponent")
 _ERRORS_OF_LEVEL = ("gains", "instrument")
 _SAME_MEAN_DISTANCE_DB = 0.1  # of 10 lg d
+_LEAST_GAP = 0.01  # between two bands, as a share of the frequency
 _WIDEST_USEFUL_INTERVAL = 3.0  # of an exponent: it then spans free space and a blocked link alike
 
 
@@ -58,17 +58,16 @@ def find_answer(outcome: Outcome, group: PointGroup) -> Answer:
     fitted = fitted_group(outcome, group, fits[0])
     fit = _choose(outcome, fitted, fits, sources)
     if _tells_links_apart(fit):
-        caveats = [caveat for caveat in caveats if caveat.code != "los_and_nlos_together"]
+        caveats = [_as_limit(caveat) if caveat.code == "los_and_nlos_together" else caveat for caveat in caveats]
     caveats += _fit_caveats(outcome, fitted, fit)
     if any(source.kind == "campaign" for source in sources):
         caveats += _floating_exponent(fit, fits)
     if not with_wrong_level:
         return _answer(outcome, fitted, fit, caveats)
 
-    if not _shares_its_distances(group):
-        text = (
-            f"The wrong level of {name_some(with_wrong_level)} biases every exponent, as unlike distances are pooled."
-        )
+    if not _shares_its_distances(group, outcome.spans_hz):
+        inputs = name_some(with_wrong_level)
+        text = f"The wrong level of {inputs} biases every exponent, as unlike distances are pooled."
         cure = "Correct it, or fit each input and band apart."
         caveats.append(Caveat("levels_pooled", "void", text, with_cure=f"{text} {cure}"))
     biased = [name for name in fit.intervals if name in _MOVED_BY_LEVEL]
@@ -126,6 +125,10 @@ def _tells_links_apart(fit: Fit) -> bool:
     return "breakpoint_m" in fit.parameters or any(name.startswith(TERM) for name in fit.parameters)
 
 
+def _as_limit(caveat: Caveat) -> Caveat:
+    return Caveat(caveat.code, "limit", caveat.text)
+
+
 def _fit_caveats(outcome: Outcome, fitted: PointGroup, fit: Fit) -> Iterator[Caveat]:
     title = MODELS[fit.model].title
     if fit.sigma_db > MOST_SIGMA_DB:
@@ -149,7 +152,7 @@ def _floating_exponent(fit: Fit, fits: Sequence[Fit]) -> Iterator[Caveat]:
     surest = min(fits, key=_exponent_width)
     if _INTERCEPT not in fit.parameters and _INTERCEPT in surest.parameters:
         exponent = format_parameter(surest, "exponent")
-        text = f"The exponent of {MODELS[surest.model].title}, which no error of the gains moves, is {exponent}."
+        text = f"{MODELS[surest.model].title}, which depends less on the gains, gives the exponent {exponent}."
         yield Caveat("floating_exponent", "limit", text)
 
 
@@ -158,16 +161,21 @@ def _exponent_width(fit: Fit) -> float:
     return high - low
 
 
-def _shares_its_distances(group: PointGroup) -> bool:
+def _shares_its_distances(group: PointGroup, spans_hz: WindowSpans) -> bool:
     """Whether each input and band has the same mean distance. Only then does the level of one leave the slope alone."""
-    samples = group.samples
-    x_db = log_distance_db(samples.distance_m, 1.0)
-    inputs = labels_of(group.points)[INPUT].codes
-    means_db = []
-    for band_hz in bands_hz(samples.frequency_hz):
-        inside = in_band(samples.frequency_hz, band_hz)
-        means_db += [x_db[inside & (inputs == number)].mean() for number in np.unique(inputs[inside])]
+    centres_hz, windows = np.unique(group.samples.frequency_hz, return_inverse=True)
+    starts_hz, stops_hz = np.transpose([_span_hz(centre_hz, spans_hz) for centre_hz in centres_hz.tolist()])
+    follows_a_gap = starts_hz[1:] > stops_hz[:-1] * (1 + _LEAST_GAP)
+    bands = np.cumsum([False, *follows_a_gap])[windows]
+
+    blocks = numbered(labels_of(group.points)[INPUT].codes, bands)
+    means_db = np.bincount(blocks, log_distance_db(group.samples.distance_m, 1.0)) / np.bincount(blocks)
     return bool(np.ptp(means_db) < _SAME_MEAN_DISTANCE_DB)
+
+
+def _span_hz(centre_hz: float, spans_hz: WindowSpans) -> tuple[float, float]:
+    """Where a window starts and stops. A table's frequency has no width."""
+    return spans_hz.get(centre_hz, (centre_hz, centre_hz))
 
 
 def _answer(
@@ -182,9 +190,7 @@ def _answer(
     if not is_measured.any():
         return Answer(fitted.labels, fit, None, None, tuple(caveats))
     distance_m = samples.distance_m[is_measured]
-    lowest_hz = float(samples.frequency_hz[is_measured].min())
-    highest_hz = float(samples.frequency_hz[is_measured].max())
-    start_hz, _ = outcome.spans_hz.get(lowest_hz, (lowest_hz, lowest_hz))
-    _, stop_hz = outcome.spans_hz.get(highest_hz, (highest_hz, highest_hz))
+    start_hz, _ = _span_hz(float(samples.frequency_hz[is_measured].min()), outcome.spans_hz)
+    _, stop_hz = _span_hz(float(samples.frequency_hz[is_measured].max()), outcome.spans_hz)
     ends_m = (float(distance_m.min()), float(distance_m.max()))
     return Answer(fitted.labels, fit, ends_m, (start_hz, stop_hz), tuple(caveats), tuple(biased))

@@ -136,7 +136,8 @@ def test_los_and_nlos_together_leave_nothing_to_quote_in_the_groups_that_mix_the
 def test_a_step_may_stand_for_the_corner_between_los_and_nlos():
     table = links(sigma_db=1, condition=np.where(DISTANCE_M < 30, "LOS", "NLOS"))
     table["PL"] += 25 * (DISTANCE_M >= 30)
-    assert friis.fit(table, model=["ci", "step-ci"]).answer[0].model == "step-ci"
+    (answer,) = friis.fit(table, model=["ci", "step-ci"]).answer
+    assert (answer.model, codes(answer, "limit")) == ("step-ci", ["los_and_nlos_together"])
 
 
 @pytest.mark.parametrize(
