@@ -20,6 +20,7 @@ from .validation import MARGIN_DB, MARGIN_SHARE
 # intervals would miss. The test must therefore err far less often than they do.
 _CLEARANCE = 1.5
 _SIGMAS_IN_HALF_WIDTH = 1.96
+_MOST_COMPARED = 100_000  # samples: a random draw of so many tells an RMS to a fraction of the margins
 
 
 class BenchErrors(NamedTuple):
@@ -59,10 +60,12 @@ def simplest_supported(
     """
     if len(fits) == 1:
         return fits[0]
-    is_measured = ~is_censored(samples)
-    if not is_measured.all():
-        samples = samples.select(is_measured).renumbered()
-        bench = BenchErrors(bench.errors_db[is_measured], bench.campaigns[is_measured])
+    rows = np.flatnonzero(~is_censored(samples))
+    if rows.size > _MOST_COMPARED:
+        rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_COMPARED, replace=False))
+    if rows.size < len(samples):
+        samples = samples.select(rows).renumbered()
+        bench = BenchErrors(bench.errors_db[rows], bench.campaigns[rows])
 
     candidates = []
     for fit in fits:
