@@ -123,10 +123,9 @@ def test_the_overview_gives_the_channels_exponent_of_a_lone_group_and_reads_olde
     manifest.write_text(manifest.read_text() + '[[sweeps]]\nfile = "35.56cm.s2p"\nlabels = { room = "hall" }\n')
     overview = refresh(tmp_path)
     one, two = csv.DictReader(io.StringIO(overview.campaigns_csv().decode()))
-    fits = json.loads((tmp_path / "one/results/summary.json").read_text())["fits"]
-    (abg,) = [fit["channel"] for fit in fits if fit["model"] == "abg"]
-    exponent = abg["parameters"]["exponent"]
-    half_width = np.ptp(abg["intervals"]["exponent"]) / 2
+    (answer,) = json.loads((tmp_path / "one/results/summary.json").read_text())["answer"]
+    exponent = answer["parameters"]["exponent"]
+    half_width = np.ptp(answer["intervals"]["exponent"]) / 2
     assert [float(one["channel_exponent"]), float(one["channel_exponent_95"])] == pytest.approx([exponent, half_width])
     assert f"{exponent:.3f} ± {half_width:.3f}" in render_index(overview)
     assert two["channel_exponent"] == two["channel_exponent_95"] == ""
