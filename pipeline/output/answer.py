@@ -42,11 +42,6 @@ class AnswerText(NamedTuple):
     advice: str
     """What would narrow the exponent's interval most. It may be empty."""
 
-    @property
-    def sentences(self) -> list[str]:
-        """All but the advice."""
-        return [text for text in (*self.above, self.headline, self.scope, *self.limits) if text]
-
 
 def describe_answer(outcome: Outcome, answer: Answer) -> AnswerText:
     """Put one of `outcome.answers` into words.
