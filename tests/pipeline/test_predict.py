@@ -108,10 +108,12 @@ def test_a_saved_fit_of_every_model_opens_as_it_was(tmp_path):
         lambda r: 30 * np.log10(np.maximum(r["distance_m"] / 20, 1)) + 9 * (r["pol"] == "VH") + noise(0, 1, len(r)),
         **{"frequency_ghz": [28, 73], "pol": ["VV", "VH"], "height": [4, 8]},
     )
-    options = {"by": "pol", "censored": True, "max_loss_db": 140, "compare": "tr38901-umi-los"}
+    # The limit cuts only the cross-polarized links: censored dual slopes are slow, and one group of them will do.
+    options = {"by": "pol", "censored": True, "max_loss_db": 149, "compare": "tr38901-umi-los"}
     models = [name for name in MODELS if "step" not in name]  # these links have none
     fitted = friis.fit(rows, model=list(MODELS), **options)
     assert set(fitted.fits["model"]) == set(models)
+    assert fitted.dataset["lost"].any()
     paths = fitted.save(tmp_path / "first")
     loaded = friis.load(shutil.copy(tmp_path / "first/fits.nc", tmp_path))
     assert (type(loaded), loaded.summary()) == (friis.FitResult, fitted.summary())
