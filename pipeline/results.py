@@ -40,6 +40,7 @@ from .output.netcdf import (
 )
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
+from .output.wording import counted
 from .stages.average_windows import with_noise_floor
 from .stages.fit import group_windows, with_advice, with_answers, with_prediction_tests, with_shadowing, with_statistics
 
@@ -314,7 +315,9 @@ class FitResult(_AnyResult):
     def __repr__(self) -> str:
         outcome = self._outcome
         verdicts = dict.fromkeys(source.verdict for source in outcome.sources if source.verdict)
-        facts = ", ".join([f"{len(outcome.fits)} fits in {len(outcome.groups)} groups", *verdicts])
+        facts = ", ".join(
+            [f"{counted(len(outcome.fits), 'fit')} in {counted(len(outcome.groups), 'group')}", *verdicts]
+        )
         return self._repr_with(facts)
 
 

@@ -116,8 +116,5 @@ def _unused_files(folder: Path, campaign: Campaign) -> list[Problem]:
     names += [name for name in positions_tables(folder) if name not in campaign.other_files]
     if not names:
         return []
-    return [
-        Problem.in_files(
-            names, "unused_beside_list", "not used, as a list of files was given. If that matters, give their folder."
-        )
-    ]
+    text = "not used, as a list of files was given. If that matters, give their folder."
+    return [Problem.in_files(names, "unused_beside_list", text)]
