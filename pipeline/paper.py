@@ -206,7 +206,8 @@ def _open(item: Any, place: str, overrides: Overrides) -> Outcome:
     result = item
     if isinstance(item, str | os.PathLike):
         if not _stands_for_results(Path(item), has_changes=bool(changes)):
-            return _processed(Path(item), overrides)
+            outcome = _processed(Path(item), overrides)
+            return outcome if changes else _beside_other_results(outcome, Path(item, RESULTS))
         result = load(item)
 
     if not isinstance(result, Result):
@@ -222,21 +223,32 @@ def _open(item: Any, place: str, overrides: Overrides) -> Outcome:
 
 
 def _stands_for_results(path: Path, *, has_changes: bool) -> bool:
-    if path.suffix.lower() == ".nc" or (path / DATASET).is_file() or (path / FIT_DATASET).is_file():
+    if path.suffix.lower() == ".nc":
         return True
-    has_manifest = find_manifest(path)[1] is not None
-    return (path / RESULTS / DATASET).is_file() and not has_manifest and not has_changes
+    if find_manifest(path)[1]:
+        return False
+    is_results_folder = (path / DATASET).is_file() or (path / FIT_DATASET).is_file()
+    return is_results_folder or ((path / RESULTS / DATASET).is_file() and not has_changes)
 
 
 def _processed(path: Path, overrides: Overrides) -> Outcome:
     try:
         return outcome_of(process(path, **overrides))
     except InputError as error:
-        records = [record.within(str(path)) for record in error.records]
-        if path.is_file() and path.suffix.lower() != ".toml":
-            text = "was read as sweeps of S21. If it is a table of path loss, use `friis fit` and `friis plot`."
-            records.append(Problem.at(str(path), "paper_of_a_table", text))
-        raise InputError(*records) from None
+        text = "cannot be processed. A paper takes sweeps at several distances. For a table of losses, use `friis fit`."
+        raise InputError(*error.records, Problem.at(str(path), "paper_input_not_processed", text)) from None
+
+
+def _beside_other_results(outcome: Outcome, folder: Path) -> Outcome:
+    """With a warning if the campaign's last run had flags, such as --exclude, that its manifest does not have."""
+    try:
+        last_run = outcome_of(load(folder)).campaign
+    except InputError:  # there was none
+        return outcome
+    if last_run is None or last_run.settings == campaign_of(outcome).settings:
+        return outcome
+    text = f"was processed as its manifest says, but its last run had other settings. To use that run, give {folder}."
+    return replace(outcome, warnings=[Problem("paper_unlike_last_run", text), *outcome.warnings])
 
 
 def _with_staleness(outcome: Outcome, path: Path) -> Outcome:

@@ -26,7 +26,7 @@ gc.set_threshold(100_000)  # as the command does
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-pytest.register_assert_rewrite("support", "layouts")
+pytest.register_assert_rewrite("support", "layouts", "printed_figures")
 
 from support import SHARED, skip_or_fail  # noqa: E402
 

@@ -46,15 +46,15 @@ def usual_centres_hz(campaign: CampaignOutcome) -> FloatArray:
     for band_hz in bands:
         own_in_band_hz = own_hz[in_band(own_hz, band_hz)]
         round_hz = _round_frequencies_hz(campaign, band_hz, wanted) if own_in_band_hz.size > 1 else []
-        if len(round_hz) >= _LEAST_COUNT:
-            centres_hz += round_hz
-        else:  # the band is narrow, or was measured at a few odd frequencies
-            centres_hz += own_in_band_hz[evenly(own_in_band_hz.size, wanted)].tolist()
+        centres_hz += round_hz or own_in_band_hz[evenly(own_in_band_hz.size, wanted)].tolist()
     return np.array(centres_hz)
 
 
 def _round_frequencies_hz(campaign: CampaignOutcome, band_hz: tuple[float, float], wanted: int) -> list[float]:
-    """The swept multiples of a round step that come nearest to the wanted number. Their windows do not overlap."""
+    """The swept multiples of a round step that come nearest to the wanted number, and whose windows do not overlap.
+
+    There are none if the band is too narrow, or was measured at a few odd frequencies.
+    """
     start_hz, stop_hz = band_hz
     least_step_hz = 2 * float(_width(campaign).at(np.array(stop_hz)))
     decade = math.floor(math.log10((stop_hz - start_hz) / wanted))
@@ -65,6 +65,7 @@ def _round_frequencies_hz(campaign: CampaignOutcome, band_hz: tuple[float, float
             last = math.floor((stop_hz + _SAME_HZ) / step_hz)
             multiples_hz = step_hz * np.arange(first, last + 1)
             choices.append(multiples_hz[is_swept(campaign, multiples_hz)].tolist())
+    choices = [multiples_hz for multiples_hz in choices if len(multiples_hz) >= _LEAST_COUNT]
     return min(choices, key=lambda multiples_hz: abs(len(multiples_hz) - wanted), default=[])
 
 

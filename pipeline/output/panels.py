@@ -13,20 +13,20 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ...data.arrays import FloatArray, evenly
-from .charts.chart import BLACK, FREE_SPACE, INTERVAL, Chart, Surface, log_ticks
-from .printed import LETTERS_PER_IN, WIDTHS_IN, LegendEntry, PaperFigure, draw_on, legend_below, print_style
+from .charts.chart import BLACK, FREE_SPACE, INTERVAL, Chart, Surface, log_ticks, shortened
+from .printed import LETTERS_PER_IN, WIDTHS_IN, LegendEntry, PaperFigure, draw_on, legend_below, print_style, restyle
 
 _LINE_IN = 0.125  # of text
 _Y_AXIS_IN = 0.55  # its ticks and its title
 _X_AXIS_IN = 0.35
 _TITLE_IN = 0.2
 _STAMP_IN = 0.15
-_MOST_TITLE_LINES = 2
+_TITLE_LINES = 1.6  # of text, which come to two when it is broken at its spaces
 
 _SURFACE_OPACITY = 0.25
 _SURFACE_LINES = 7  # of the mesh, each way
 _SURFACE_TICKS = 4
-_SURFACE_MARGINS_IN = (0.4, 0.08, 0.24)  # to the left, to the right and below: Matplotlib writes outside such axes
+_SURFACE_MARGINS_IN = (0.39, 0.14, 0.28)  # to the left, to the right and below: Matplotlib writes outside such axes
 
 
 class CurveLabel(NamedTuple):
@@ -86,13 +86,13 @@ def draw_panels(grid: PanelGrid, row_height_in: float, stamp: str = "") -> Figur
             _draw_charts(figure, grid, row_height_in)
         if stamp:
             figure.suptitle(stamp, x=0.995, ha="right", style="italic", size="medium")
-        figure.draw_without_rendering()  # the ticks take their font when they are first drawn
     return figure
 
 
 def _heading(letter: str, panel: Panel, width_in: float) -> str:
+    """A long title loses its middle, since its ends tell the model and the group."""
     letters_per_line = int(0.9 * LETTERS_PER_IN * width_in)  # a name may have many capitals
-    return fill(f"({letter}) {panel.title}", letters_per_line, max_lines=_MOST_TITLE_LINES, placeholder="…")
+    return fill(shortened(f"({letter}) {panel.title}", int(_TITLE_LINES * letters_per_line)), letters_per_line)
 
 
 # Charts
@@ -110,7 +110,7 @@ def _draw_charts(figure: Figure, grid: PanelGrid, row_height_in: float) -> None:
         assert isinstance(chart, Chart)
         axes = figure.add_subplot(places[row, column])
         entries += draw_on(axes, chart)
-        axes.set_title(_heading(letter, panel, plot_width_in), loc="left", pad=3)
+        axes.set_title(_heading(letter, panel, plot_width_in), loc="left", y=1, va="bottom", pad=2, linespacing=1)
         axes.locator_params(axis="x", nbins="auto", steps=[1, 2, 5, 10])
         _label_curves(axes, panel.curve_labels, _LINE_IN / plot_height_in)
 
@@ -165,18 +165,20 @@ def _draw_surfaces(figure: Figure, grid: PanelGrid, row_height_in: float) -> Non
     figure.set_figheight(figure.get_figheight() + legend_in)
     size_in = figure.get_size_inches()
     left_in, right_in, below_in = _SURFACE_MARGINS_IN
+    heading_in = _LINE_IN * max(len(heading.splitlines()) for _, heading, _, _ in drawn) + 0.05
     for axes, heading, row, column in drawn:
         x_in = column * cell_width_in
         y_in = legend_in + (len(grid) - 1 - row) * row_height_in
         corner_in = (x_in + left_in, y_in + below_in)
-        extent_in = (cell_width_in - left_in - right_in, row_height_in - below_in - _TITLE_IN)
+        extent_in = (cell_width_in - left_in - right_in, row_height_in - below_in - heading_in)
         axes.set_position((*(corner_in / size_in), *(extent_in / size_in)))
-        x, y = (x_in + cell_width_in / 2, y_in + row_height_in - _TITLE_IN - 0.05) / size_in
-        figure.text(x, y, heading, ha="center", va="bottom")
+        x, y = (x_in + cell_width_in / 2, y_in + row_height_in - heading_in) / size_in
+        figure.text(x, y, heading, ha="center", va="bottom", linespacing=1)
 
 
 def _draw_surface(axes: Any, surface: Surface) -> list[LegendEntry]:
     """The distance is on a logarithmic axis, and the points lie over the surface wherever they are."""
+    restyle(axes)
     frequency_ghz, lg_distance = np.meshgrid(surface.frequency_ghz, np.log10(surface.distance_m))
     look = {"facecolor": to_rgba(surface.colour, _SURFACE_OPACITY), "edgecolor": surface.colour, "linewidth": 0.3}
     mesh = {"rcount": _SURFACE_LINES, "ccount": _SURFACE_LINES}

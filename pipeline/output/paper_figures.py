@@ -22,7 +22,6 @@ from .charts.chart import (
     label_words,
     position_means,
     ramp,
-    shortened,
     style_at,
     titled_as_channel,
 )
@@ -38,7 +37,6 @@ _SURFACE_COLOURS = {"cif": style_at(0)[0], "abg": style_at(1)[0]}
 _MOST_DISTANCES = 6
 _MOST_CURVE_POINTS = 2001
 _SURFACE_POINTS = 43  # each way
-_MOST_NAME_LETTERS = 30
 _END_SHARE = 0.05  # of a curve: the part whose level its label takes
 
 
@@ -80,7 +78,7 @@ def _points_name(manuscript: Manuscript) -> str:
 def _panel_title(manuscript: Manuscript, scenario: Scenario, model: str = "") -> str:
     """Among measurements, a simulated campaign is marked before its name, where no lack of room can cut the mark."""
     is_marked = scenario.outcome.simulated and not _all_simulated(manuscript)
-    title = joined(model, shortened(scenario.name, _MOST_NAME_LETTERS), label_words(scenario.labels))
+    title = joined(model, scenario.name, label_words(scenario.labels))
     return f"Simulated: {title}" if is_marked else title
 
 
@@ -209,7 +207,7 @@ def _multi_frequency(manuscript: Manuscript) -> Plate | None:
     return _plate(
         manuscript,
         grid,
-        1.7 if len(grid[0]) > 3 else 2.0 if len(grid) > 2 else 2.2,
+        1.8 if len(grid[0]) > 3 else 2.0,  # narrow panels are also lower
         "The multi-frequency CIF and ABG models (surfaces) over distance and frequency, with the loss in each window "
         f"(dots): {_key(grid, columns, scenarios)}.",
         f"A panel shows at most {MOST_POINTS:,} of the dots." if is_thinned else "",

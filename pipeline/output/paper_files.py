@@ -19,6 +19,7 @@ from .paper_wording import MARK
 from .printed import FORMATS, picture_files
 from .tables import latex_text, markdown_text
 
+_CAPTIONS = "figures.tex"
 _HEAD_BYTES = 200  # of a file, which show whether a paper wrote it
 
 
@@ -37,7 +38,7 @@ def paper_files(manuscript: Manuscript, figures: Mapping[str, Figure], formats: 
 
     drawn = {name: plate for name, plate in plates(manuscript).items() if name in figures}
     texts = {
-        "figures.tex": _figures_latex(drawn),
+        _CAPTIONS: _figures_latex(drawn),
         "figures.md": _figures_markdown(drawn, "png" if "png" in formats else formats[0]),
         "table.tex": table_latex(manuscript),
         "table.md": table_markdown(manuscript),
@@ -79,10 +80,9 @@ def _figures_markdown(drawn: Mapping[str, Plate], suffix: str) -> str:
 def store_paper(folder: Path, files: Mapping[str, bytes]) -> tuple[list[Path], list[Problem]]:
     """Write the files. It returns their paths, and a warning of any figure that an earlier run has left."""
     pictures = [f"{name}.{suffix}" for name in FIGURE_NAMES for suffix in FORMATS]
-    foreign = [name for name in files if name not in pictures and _is_foreign(folder / name)]
-    if (folder / "loss-by-frequency.csv").exists():  # `friis plot` has a figure of that name too
-        foreign.insert(0, "the figures of `friis plot`")
-    if foreign:
+    # A picture bears no mark, so it counts as a paper's where that paper's captions lie beside it.
+    witnesses = {name: folder / (_CAPTIONS if name in pictures else name) for name in files}
+    if foreign := [name for name in files if (folder / name).exists() and not _is_of_a_paper(witnesses[name])]:
         text = f"holds {name_some(foreign)}, which this paper would replace. Name another folder with --out."
         raise InputError(Problem.at(str(folder), "paper_would_replace_files", text).proposing("--out"))
 
@@ -93,10 +93,10 @@ def store_paper(folder: Path, files: Mapping[str, bytes]) -> tuple[list[Path], l
     return written, []
 
 
-def _is_foreign(path: Path) -> bool:
-    """Whether it is a file of the user's own, such as a manuscript's references.bib."""
+def _is_of_a_paper(path: Path) -> bool:
+    """False for a file of the user's own, such as a manuscript's references.bib."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES).removeprefix(codecs.BOM_UTF8)
-    return MARK.encode() not in head and not head.startswith(",".join(FIRST_COLUMNS).encode())
+    return MARK.encode() in head or head.startswith(",".join(FIRST_COLUMNS).encode())

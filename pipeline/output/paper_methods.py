@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PureWindowsPath
 from typing import NamedTuple
 
 import numpy as np
@@ -116,8 +117,8 @@ def _fits_and_intervals(*, channel: bool) -> str:
     if channel:
         return (
             "The fits are of the channel alone: the antennas' near-range loss was taken out without assuming an "
-            f"exponent, faulty sweeps were left out, and repeats were averaged in decibels. {intervals} They cover "
-            "the scatter and the errors that all sweeps share, such as those of the gains and the distances."
+            f"exponent, any faulty sweeps were left out, and any repeats were averaged in decibels. {intervals} They "
+            "cover the scatter and the errors that all sweeps share, such as those of the gains and the distances."
         )
     return (
         "The fits are the plain ones: they take all sweeps with the far-field gains or the measured pair, so any "
@@ -167,13 +168,13 @@ def _set_up(scenarios: Sequence[Scenario], *, channel: bool) -> Iterator[str]:
     if not campaign.pair:  # the corrections tell of that
         yield _antennas(campaign)
 
-    windows = f"The loss was averaged in {describe_windows(campaign)}"
+    windows = f"We used {describe_windows(campaign)}"
     if not any(scenario.fit(model) for scenario in scenarios for model in MULTI_FREQUENCY):
         yield f"{windows}."
     elif campaign.settings.analysis.fit_on == "points" and not channel:  # the channel's loss is known by window
-        yield f"{windows}, but CIF and ABG were fitted to every frequency point."
+        yield f"{windows}, but fitted CIF and ABG to every frequency point."
     else:
-        yield f"{windows}, to which CIF and ABG were fitted."
+        yield f"{windows}, and fitted CIF and ABG to them all."
 
 
 def _distances(distance_m: np.ndarray) -> str:
@@ -215,7 +216,7 @@ def _antenna(campaign: CampaignOutcome, side: str) -> str:
     gain_dbi = _range(campaign.windows[f"{side}_gain"].values, ".1f").replace("-", "−")
     text = f"has a declared gain of {gain_dbi} dBi"
     if antenna.gain and antenna.gain.file:
-        text += f", from the table {antenna.gain.file.rpartition('/')[2]}"
+        text += f", from the table {_without_folders(antenna.gain.file, campaign)}"
     elif antenna.gain and antenna.gain.points_hz_db:
         text += f", interpolated between {counted(len(antenna.gain.points_hz_db), 'stated value')}"
     elif antenna.gain:
@@ -237,7 +238,8 @@ def _details(scenarios: Sequence[Scenario], *, channel: bool) -> Iterator[str]:
     d0 = format_distance(outcome.reference_distance_m)
     yield f"The {averaged} was averaged in each window, and the models' reference distance is {d0}."
 
-    yield from map(_in_prose, campaign.corrections or ["The sweeps were not gated, masked or otherwise corrected."])
+    for correction in campaign.corrections or ["The sweeps were not gated, masked or otherwise corrected."]:
+        yield _in_prose(_without_folders(correction, campaign))
     if channel:
         yield from map(_in_prose, outcome.channel_notes)
 
@@ -245,6 +247,14 @@ def _details(scenarios: Sequence[Scenario], *, channel: bool) -> Iterator[str]:
     verdict = f'The audit\'s verdict is "{audit.verdict.replace("_", " ")}"'
     yield f"{verdict}, with a tolerance of {audit.tolerance_db:g} dB. {audit.message}"
     yield from caveats_of(scenarios, channel=channel)
+
+
+def _without_folders(text: str, campaign: CampaignOutcome) -> str:
+    """A table or a pair from outside the campaign is known by its whole path, which is nothing to publish."""
+    for path in campaign.sha256:
+        if PureWindowsPath(path).anchor:  # it knows the paths of both systems
+            text = text.replace(path, PureWindowsPath(path).name)
+    return text
 
 
 def _in_prose(sentence: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from ...data.answer import Answer
 from ...data.manuscript import Manuscript, Scenario
 from .answer import describe_answer, describe_caveats
 from .wording import describe_omitted
@@ -20,7 +21,7 @@ def describe_fits(*, channel: bool) -> str:
     """Which fits a caption's figure or table shows."""
     if channel:
         return "The fits are of the channel alone, without the antennas' near-range loss or any faulty sweep."
-    return "The fits are the plain ones, of all sweeps with the antennas' near-range loss left in."
+    return "The fits are the plain ones, of all sweeps and without a model of the antennas' near-range loss."
 
 
 def describe_simulated(manuscript: Manuscript) -> str:
@@ -36,12 +37,20 @@ def caveats_of(scenarios: Sequence[Scenario], *, channel: bool) -> list[str]:
     """For these groups of one campaign: whether nothing can be quoted, the caveats, and why any fit is missing."""
     outcome = scenarios[0].outcome
     shown = [scenario.labels for scenario in scenarios]
-    answers = [answer for answer in outcome.answers if answer.group in shown]
+    answers = [_without_name(answer) for answer in outcome.answers if answer.group in shown]
     refusals = [describe_answer(outcome, answer).headline for answer in answers if answer.fit is None]
     caveats = describe_caveats(replace(outcome, answers=answers), channel=channel)
     caveats = [caveat for caveat in caveats if not any(caveat in refusal for refusal in refusals)]
     omitted = [entry for scenario in scenarios for entry in scenario.omitted]
     return [*refusals, *caveats, *describe_omitted(omitted)]
+
+
+def _without_name(answer: Answer) -> Answer:
+    """One caveat names the campaign, which the paper may call otherwise."""
+    caveats = []
+    for caveat in answer.caveats:
+        caveats.append(replace(caveat, text="The data are simulated.") if caveat.code == "simulated" else caveat)
+    return replace(answer, caveats=tuple(caveats))
 
 
 def caveats_by_campaign(manuscript: Manuscript) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
+from itertools import islice
 from textwrap import fill
 from typing import Any, NamedTuple
 
@@ -39,6 +40,7 @@ _POLAR_HEIGHT_IN = 3.0
 _TALLEST_LEGEND_IN = 2.6
 _FRAME_IN = 0.6  # of a figure's height, what the title and the x axis take
 _X_AXIS_IN = 0.4  # its ticks and its title
+_LEGEND_GAP_IN = 0.1
 _LEGEND_HANDLE_IN = 0.4
 _LEAST_LEGEND_MARKER_PT = 3.4
 
@@ -101,6 +103,10 @@ class LegendEntry(NamedTuple):
     detail: str = ""
 
 
+_Labels = tuple[dict[str, Artist], str]
+"""A legend's artists by their labels, and words for what it lacks."""
+
+
 class PaperFigure(Figure):
     """Matplotlib chooses the kind of font only when a figure is saved, so the settings must hold then too."""
 
@@ -141,7 +147,6 @@ def draw(chart: Chart, *, columns: int = 1, stamp: str = "") -> Figure:
         entries = draw_on(figure.add_subplot(polar=chart.polar), chart, stamp)
         legend_in = legend_below(figure, entries)
         figure.set_figheight(max(height_in, legend_in + _FRAME_IN) + legend_in)  # the plot grows with a tall legend
-        figure.draw_without_rendering()  # the ticks take their font when they are first drawn
     return figure
 
 
@@ -152,18 +157,20 @@ def draw_into(chart: Chart, axes: Axes, *, stamp: str = "") -> Figure:
         raise InputError(Problem.at("ax", "wrong_kind_of_axes", f"this figure needs {kind} axes."))
     figure = axes.get_figure(root=True)
     assert figure
-    width_in = axes.bbox.width / figure.dpi
-    height_in = axes.bbox.height / figure.dpi
+    layout = figure.get_layout_engine()
 
     with print_style(_users_text(chart)):
-        _restyle(axes)
         entries = draw_on(axes, chart, stamp)
+        if layout:  # which may give the axes more room than they have yet
+            layout.execute(figure)
+        width_in = axes.bbox.width / figure.dpi
+        height_in = axes.bbox.height / figure.dpi
         under_x_axis = axes.transAxes + ScaledTranslation(0, -_X_AXIS_IN, figure.dpi_scale_trans)
         place = partial(axes.legend, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under_x_axis)
-        legend_in = _add_legend(place, entries, width_in, 0.4 * height_in)
-    if figure.get_layout_engine() is None:  # nothing else would make room for the legend
+        legend_in = _add_legend(place, list(_ever_shorter(entries)), width_in, 0.4 * height_in)
+    if layout is None:  # nothing else would make room for the legend
         box = axes.get_position()
-        axes.set_position(box.shrunk(1, 1 - legend_in / height_in).anchored("N", box))
+        axes.set_position(box.shrunk(1, 1 - (legend_in + _LEGEND_GAP_IN) / height_in).anchored("N", box))
     return figure
 
 
@@ -265,8 +272,8 @@ def print_style(users_text: str = "") -> AbstractContextManager:
     return matplotlib.style.context(["default", style])  # pyright: ignore[reportArgumentType]
 
 
-def _restyle(axes: Axes) -> None:
-    """Give the style for print to axes that were made under other settings."""
+def restyle(axes: Axes) -> None:
+    """Give axes the style for print. Their ticks, which are made only when they are drawn, then have it too."""
     font = {"size": _STYLE["font.size"], "family": matplotlib.rcParams["font.family"]}
     for label in (axes.xaxis.label, axes.yaxis.label):
         label.set(**font)
@@ -315,6 +322,7 @@ def _letters_in(font: font_manager.FontEntry) -> set[int]:
 
 def draw_on(axes: Axes, chart: Chart, stamp: str = "") -> list[LegendEntry]:
     """Draw all but the legend, and return its entries."""
+    restyle(axes)
     if isinstance(axes, PolarAxes):
         _polar_frame(axes, chart)
         centre_db = axes.get_ylim()[0]  # a weaker direction would be drawn through the centre
@@ -515,29 +523,31 @@ def _with_minus_sign(text: str) -> str:
 def legend_below(figure: Figure, entries: Sequence[LegendEntry]) -> float:
     """Put one legend under all of a figure's plots, where it hides no point. It returns its height, in inches."""
     place = partial(figure.legend, loc="outside lower center")
-    return _add_legend(place, entries, 0.97 * figure.get_figwidth(), _TALLEST_LEGEND_IN)
+    with_all_names = list(islice(_ever_shorter(entries), 2))  # a figure of our own can grow to hold them
+    return _add_legend(place, with_all_names, 0.97 * figure.get_figwidth(), _TALLEST_LEGEND_IN)
 
 
-def _add_legend(place: Callable[..., Legend], entries: Sequence[LegendEntry], width_in: float, most_in: float) -> float:
-    """Add the fullest legend that is no taller than `most_in`, and return its height. All sizes are in inches."""
-    for shown, loss in _ever_shorter(entries):
-        legend = _in_fewest_rows(place, shown, width_in)
-        height_in = _size_in(legend)[1]
-        if height_in <= most_in or len(shown) == 1:
-            if loss:
-                warnings.warn(f"The legend has no room for {loss}. Draw less, or in a larger figure.", stacklevel=2)
-            for line in legend.get_lines():
-                line.set_markersize(max(line.get_markersize(), _LEAST_LEGEND_MARKER_PT))
-            return height_in
+def _add_legend(place: Callable[..., Legend], choices: Sequence[_Labels], width_in: float, most_in: float) -> float:
+    """Add the first legend that is no taller than `most_in`, or else the last. It returns its height, in inches."""
+    (artists, lacking), *shorter = choices
+    legend = _in_fewest_rows(place, artists, width_in)
+    height_in = _size_in(legend)[1]
+    if height_in > most_in and shorter:
         legend.remove()
-    return 0.0
+        return _add_legend(place, shorter, width_in, most_in)
+
+    if lacking:
+        warnings.warn(f"The legend has no room for {lacking}. Draw less, or in a larger figure.", stacklevel=2)
+    for line in legend.get_lines():
+        line.set_markersize(max(line.get_markersize(), _LEAST_LEGEND_MARKER_PT))
+    return height_in
 
 
-def _ever_shorter(entries: Sequence[LegendEntry]) -> Iterator[tuple[dict[str, Artist], str]]:
-    """Legends by their labels, each with what it lacks: the whole, then the names alone, then ever fewer of them."""
+def _ever_shorter(entries: Sequence[LegendEntry]) -> Iterator[_Labels]:
+    """The whole legend, then the names alone, then ever fewer of them."""
     yield _by_label([(f"{name}: {detail}" if detail else name, artist) for artist, name, detail in entries]), ""
     names = list(_by_label([(name, artist) for artist, name, _ in entries]).items())
-    yield dict(names), "the details after its names"
+    yield dict(names), "the details after its names" if any(entry.detail for entry in entries) else ""
     blank = Line2D([], [], linestyle="none")
     for count in reversed(range(len(names) - 1)):
         rest = len(names) - count

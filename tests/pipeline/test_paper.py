@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from campaigns import DBAND_M, fits_of, write_campaign
-from support import ROOT
+from support import ROOT, cli
 
 import friis
 
@@ -26,18 +26,36 @@ def rebuilt(shared, tmp_path_factory):
         centres = ", ".join(f'"{value} GHz"' for value in rows.frequency_ghz)
         frequency_hz, manifest = np.linspace(*BANDS_HZ[set_up], 801), f"[analysis]\ncentres = [{centres}]"
         folder = write_campaign(tmp_path_factory.mktemp(name), s21, DISTANCES_M[set_up], frequency_hz, manifest, gain=0)
-        results[name] = rows, friis.process(folder)
+        results[name] = rows, friis.process(folder), folder
     return results
 
 
 def test_the_ci_column_follows_from_the_fi_columns(rebuilt):
     misses = [
         fit["parameters"]["exponent"] - published
-        for rows, result in rebuilt.values()
+        for rows, result, _ in rebuilt.values()
         for fit, published in zip(fits_of(result, "ci"), rows.ci_exponent, strict=True)
     ]
     assert len(misses) == 27
     assert np.abs(misses).max() < 0.006
+
+
+def test_the_plain_table_of_friis_paper_has_the_fi_and_ci_columns(rebuilt, tmp_path, monkeypatch):
+    """The campaigns lose their declared centres here, so that the windows are averaged afresh."""
+    monkeypatch.setattr("friis.pipeline.paper.draw_figures", lambda _: {})  # which would take most of the time
+    published = pd.concat(rows for rows, _, _ in rebuilt.values())
+    flags = [f"--frequency={value} GHz" for value in published.frequency_ghz.unique()]
+    flags += [f"--name={name}" for name in rebuilt]
+    folders = [folder for _, _, folder in rebuilt.values()]
+    done = cli("paper", *folders, "--plain", "--set", "analysis.centres=", *flags, "--out", tmp_path)
+    assert done.exit_code == 0, done.stderr
+
+    table = pd.read_csv(tmp_path / "table.csv")
+    assert (table.campaign.tolist(), len(table)) == (published.campaign.tolist(), 27)
+    assert table.frequency_hz.values == pytest.approx(published.frequency_ghz.values * 1e9)
+    for column in ("fi_exponent", "ci_exponent", "fi_intercept_db"):
+        assert table[column].values == pytest.approx(published[column].values, abs=0.006)
+    assert "66 windows" in (tmp_path / "methods.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(("name", "exponent"), [("ka", 1.982), ("dband", 1.997)])
@@ -46,7 +64,7 @@ def test_the_abg_exponent_follows_too(rebuilt, name, exponent):
 
 
 def test_the_audit_tells_the_papers_wrong_gains_from_its_right_ones(rebuilt):
-    verdicts = {name: result.audit.verdict for name, (_, result) in rebuilt.items()}
+    verdicts = {name: result.audit.verdict for name, (_, result, _) in rebuilt.items()}
     assert verdicts == {
         "ka": "consistent",
         "dband": "consistent",

@@ -5,16 +5,16 @@ import json
 import re
 import shutil
 from base64 import b64decode
-from itertools import combinations
 
 import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 import report_campaigns as campaigns
+from campaigns import DBAND_HZ, link, scattered, write_campaign, write_s2p
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from matplotlib.text import Text
+from printed_figures import assert_legible
 from scipy import stats
 from support import ROOT, cli
 
@@ -209,24 +209,9 @@ def test_the_users_own_settings_neither_spoil_a_figure_nor_are_changed(street_fi
     assert (b"/Type3" in pdf.getvalue(), b"/MediaBox [ 0 0 252 " in pdf.getvalue()) == (False, True)
 
 
-def shown_texts(figure):
-    """Matplotlib keeps labels for ticks beyond the limits, which it does not draw."""
-    axes, hidden = figure.axes[0], set()
-    for axis in () if axes.name == "polar" else (axes.xaxis, axes.yaxis):
-        low, high = axis.get_view_interval()
-        hidden |= {tick.label1 for tick in axis.majorTicks if not low - 1e-9 <= tick.get_loc() <= high + 1e-9}
-        hidden |= {tick.label1 for tick in axis.majorTicks[len(axis.get_majorticklocs()) :]}
-    return [text for text in figure.findobj(Text) if text.get_text() and text.get_visible() and text not in hidden]
-
-
 def assert_fit_to_print(figure):
-    figure.savefig(io.BytesIO(), format="png", dpi=figure.dpi)
-    texts = shown_texts(figure)
-    boxes = {text: text.get_window_extent().padded(-1) for text in texts}
-    assert {text.get_fontsize() for text in texts} == {8}
-    assert [text for text, box in boxes.items() if figure.bbox.count_contains(box.corners()) < 4] == []
-    assert [(a, b) for a, b in combinations(texts, 2) if boxes[a].overlaps(boxes[b])] == []
-    assert not figure.legends[0].get_window_extent().overlaps(figure.axes[0].get_tightbbox())
+    assert_legible(figure)
+    assert figure.legends[0].get_window_extent().height <= figure.axes[0].bbox.height
     # In grey, a curve is known by its dash and its marker alone.
     in_grey = [
         (line._unscaled_dash_pattern[1], line.get_linestyle(), line.get_marker(), line.get_markerfacecolor() == "none")
@@ -287,11 +272,100 @@ def test_users_text_stays_text(street, tmp_path):
     assert "Normal, =1+1 <b>é\ufffd" in set(table.series)
 
 
-def test_a_figure_goes_onto_the_users_own_axes(street_fit):
-    left, right = (figure := Figure()).subplots(1, 2)
-    assert street_fit.plot("exponent", ax=right) is figure
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_a_figure_goes_onto_the_users_own_axes_in_its_own_style_with_the_legend_below(street_fit, layout):
+    with matplotlib.rc_context({"font.size": 20, "font.family": "monospace"}):
+        left, right = (figure := Figure((7, 3.5), layout=layout)).subplots(1, 2)
+        assert street_fit.plot("exponent", ax=right) is figure
+        figure.draw_without_rendering()
+    legend = right.get_legend()
     assert (left.has_data(), right.get_ylabel()) == (False, "Path-loss exponent")
-    assert "FI, NLOS" in [text.get_text() for text in right.get_legend().get_texts()]
+    assert "FI, NLOS" in [text.get_text() for text in legend.get_texts()]
+    texts = [right.xaxis.label, *right.get_xticklabels(), *right.get_yticklabels(), *legend.get_texts()]
+    assert {(text.get_fontsize(), text.get_fontfamily()[0]) for text in texts} == {(8, "STIXGeneral")}
+    assert left.xaxis.label.get_fontsize() == 20
+    assert (
+        0 <= legend.get_window_extent().y0 < legend.get_window_extent().y1 <= right.xaxis.label.get_window_extent().y0
+    )
+
+
+def test_a_long_legend_is_never_taller_than_its_plot(street):
+    table = street.assign(room=np.repeat([f"the {name} floor of the old building" for name in "abcd"], 30))
+    result = friis.fit(table, by="room", model=["ci", "fi", "cif", "abg"], compare=["tr38901-umi-los"])
+    everything = {"model": ["ci", "fi", "cif", "abg"], "frequency": "28 GHz"}
+    with pytest.warns(UserWarning, match="no room for the details"):
+        figure = result.plot(**everything)
+    figure.draw_without_rendering()
+    assert len(legend_of(figure)) == 4 * 5 + 2
+    assert figure.legends[0].get_window_extent().height <= figure.axes[0].bbox.height
+
+    axes = Figure((3, 2.5)).subplots()
+    with pytest.warns(UserWarning, match=r"no room for \d+ of its names"):
+        result.plot(ax=axes, **everything)
+    assert axes.get_legend().get_window_extent().height <= axes.bbox.height
+
+
+def test_each_frequency_that_is_asked_for_is_drawn(bench, street_fit, tmp_path):
+    asked = ("--frequency", "112 GHz", "--frequency", "160 GHz")
+    table = plotted(bench, tmp_path, "--figure", "loss-by-distance", *asked)["loss-by-distance"]
+    for centre_ghz in (112.25, 159.95):
+        for series in (f"{centre_ghz} GHz", f"FI, {centre_ghz} GHz"):
+            own = rows(table, series)
+            assert (own.path_loss_db - free_space_db(centre_ghz, own.distance_m)).mean() == pytest.approx(1, abs=0.2)
+    assert_fit_to_print(friis.load(bench).plot(frequency=[112e9, 140e9, 160e9]))
+    assert {"28 GHz", "73 GHz"} <= {text[-6:] for text in legend_of(street_fit.plot(frequency=[28e9, 73e9]))}
+
+
+def test_a_scan_is_drawn_at_each_frequency_that_is_asked_for(tmp_path):
+    for angle_deg in (-30, 0, 30):
+        extra_db = abs(angle_deg) * np.where(DBAND_HZ < 140e9, 0.1, 0.5)
+        write_s2p(tmp_path / f"1m_az{angle_deg}.s2p", DBAND_HZ, link(DBAND_HZ, 1, extra_db))
+    result = friis.process(tmp_path, gain=20, pattern="{distance}_az{azimuth}.s2p")
+    low, high = result.plot("angle-scan", frequency=["120 GHz", "160 GHz"]).axes[0].lines
+    assert (np.nanmin(low.get_ydata()), np.nanmin(high.get_ydata())) == pytest.approx((-3, -15))
+
+
+def test_free_space_has_the_colour_of_its_distance(bench):
+    figure = friis.load(bench).plot("loss-by-frequency", distance=[0.3556, 0.8636])
+    near, far, free_near, free_far = figure.axes[0].lines
+    assert free_far.get_ydata() == pytest.approx(free_space_db(free_far.get_xdata(), 0.8636), abs=1e-3)
+    assert free_near.get_color() == near.get_color() != far.get_color() == free_far.get_color()
+    assert legend_of(figure) == ["35.56 cm", "86.36 cm", "Free space"]
+
+
+def test_single_paths_give_no_delay_spread_and_a_perfect_fit_no_shadowing(tmp_path):
+    figures = friis.process(write_campaign(tmp_path, frequency_hz=DBAND_HZ[:60])).figures
+    assert ("delay-profiles" in figures, "delay-spread" in figures) == (True, False)
+    exact = pd.DataFrame({"distance_m": np.arange(1.0, 21), "PL": free_space_db(28, np.arange(1, 21))})
+    assert "shadowing" not in friis.fit(exact, frequency="28 GHz").figures
+
+
+def test_the_shadowing_is_round_the_model_to_quote(bench, tables):
+    (answer,) = friis.load(bench).summary()["answer"]
+    assert f"Around {answer['model'].upper()}" in set(tables["shadowing"].series)
+
+
+def test_out_of_free_space_the_excess_loss_is_that_of_the_sweeps(tmp_path):
+    distances_m = np.geomspace(0.5, 4, 8)
+    corridor = scattered(lambda _, distance_m: 8 * np.log10(distance_m / 0.5), scatter_db=0.01)
+    result = friis.process(write_campaign(tmp_path, corridor, distances_m, DBAND_HZ[:60]))
+    assert result.audit.verdict == "not_free_space"
+    result.save(tmp_path / "results")
+    curve = rows(plotted(tmp_path, tmp_path / "out", "--figure", "gain-error")["gain-error"], "Excess loss")
+    expected_db = 8 * np.log10(8) * np.array([0, 0.5, 1])
+    drawn_db = curve[["excess_loss_db_least", "excess_loss_db", "excess_loss_db_greatest"]].mean()
+    assert drawn_db.values == pytest.approx(expected_db, abs=0.03)
+    assert "The bar there" not in (tmp_path / "results/report.html").read_text(encoding="utf-8")
+
+
+def test_the_channels_curve_follows_its_points_over_a_step(tmp_path):
+    stepped = scattered(lambda _, distance_m: 6.0 * (distance_m > 0.6), scatter_db=0.02)
+    result = friis.process(write_campaign(tmp_path, stepped, frequency_hz=DBAND_HZ[:60]))
+    for drawn in (result, friis.fit(result, model="abg")):
+        figure = drawn.plot(channel=True, model="abg")
+        marks, curve, _ = figure.axes[0].lines
+        assert np.interp(marks.get_xdata(), *curve.get_data()) == pytest.approx(marks.get_ydata(), abs=0.15)
+        assert re.search(r"step (5\.9|6\.[01]) dB", legend_of(figure)[1])
 
 
 @pytest.mark.parametrize(
