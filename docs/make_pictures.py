@@ -15,7 +15,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -181,13 +180,10 @@ def marked_simulated(result: friis.FitResult) -> friis.FitResult:
     return friis.FitResult(replace(outcome_of(result), simulated=True))
 
 
-def overview(result: friis.Result) -> Figure:
-    with matplotlib.rc_context({"font.size": 8, "axes.titlesize": 8}):
-        figure = Figure((8, 3.1), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        result.plot("loss-by-distance", frequency="110.45 GHz", model=["fi", "ci"], ax=left)
-        result.plot("gain-error", ax=right)
-    return figure
+def paper_figures(dband: friis.Result) -> dict[str, Figure]:
+    """Those of `friis paper data/examples/ka data/examples/dband data/examples/thz`. The README shows the first."""
+    figures = friis.paper(EXAMPLES / "ka", dband, EXAMPLES / "thz").figures
+    return {"overview": figures.pop("loss-by-frequency"), **figures}
 
 
 def screenshot(result: friis.Result) -> bytes:
@@ -196,8 +192,9 @@ def screenshot(result: friis.Result) -> bytes:
         result.save(folder)
         browser = playwright.chromium.launch(executable_path=program)
         page = browser.new_page(viewport={"width": 1100, "height": 900}, offline=True)
+        page.set_default_timeout(120_000)
         page.goto(Path(folder, "report.html").as_uri())
-        page.wait_for_selector("html[data-drawn]", state="attached", timeout=120_000)
+        page.wait_for_selector("html[data-drawn]", state="attached")
         box = page.locator(".opening").bounding_box()
         assert box
         return page.screenshot(full_page=True, clip={"x": 0, "y": 0, "width": 1100, "height": box["y"] + box["height"]})
@@ -217,14 +214,13 @@ def main(folder: Path) -> None:
         corrected = friis.process(EXAMPLES / "messy", gain=table, distance_unit="cm", exclude="*_old*")
     room = simulated(replace(ROOM, echo_db=-15))
     figures = {
-        "overview": overview(dband),
+        **paper_figures(dband),
         "tutorial": corrected.plot("loss-by-distance", model=["fi", "ci"], columns=2),
         "pair": gains_or_pair(),
         "fit": links.plot("loss-by-distance"),
         "shadowing": links.plot("shadowing"),
         "angle-scan": scan().plot("angle-scan"),
-        **{name: room.plot(name) for name in ("delay-profiles", "delay-spread")},
-        **{name: dband.plot(name) for name in ("loss-by-frequency", "intercept", "exponent", "sigma")},
+        "delay-profiles": room.plot("delay-profiles"),
         **{name: dband.plot(name) for name in ("gain-error", "extrapolation")},
         **{f"audit-{kind.replace('_', '-')}": figure for kind, figure in verdicts_and_findings().items()},
     }
