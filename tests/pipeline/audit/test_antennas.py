@@ -29,7 +29,7 @@ def measure(tmp_path):
         seed = len(list(tmp_path.iterdir()))
         pair_db = lambda f: ERRORS_DB[tx](f) + ERRORS_DB[rx](f) + extra_db  # noqa: E731
         s21 = scattered(lambda f, d: pair_db(f) + 20 * np.log10(1 + offset_m / d), 0.1, seed)
-        folder = write_campaign(tmp_path / str(seed), s21, **options)
+        folder = write_campaign(tmp_path / str(seed), s21, **{"frequency_hz": DBAND_HZ[::2], **options})
         manifest = f'{top}\n[tx]\nid = "{tx}"\ngain = {declared}\n{tx_keys}\n[rx]\nid = "{rx}"\ngain = 20\n'
         (folder / "campaign.toml").write_text(manifest)
         return json.loads(json.dumps(pair_record(campaign_of(outcome_of(friis.process(folder)))), allow_nan=False))
