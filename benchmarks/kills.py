@@ -23,7 +23,7 @@ from pathlib import Path
 import psutil
 
 import friis
-from friis.flows.batch.job import Services, update_archive
+from friis.flows.batch.job import Job, update_archive
 from friis.flows.batch.record import open_archive
 from friis.flows.batch.workers import Pool, update_batch
 from friis.flows.server import local_server
@@ -45,7 +45,7 @@ def one_thread(most_workers: int) -> Iterator[Pool]:
 
 def finish(root: Path) -> None:
     """The next run, in this process, which saves starting its workers."""
-    counts = update_archive(open_archive(root, None), Services(one_thread), report=False, force=False).counts
+    counts = update_archive(Job(open_archive(root, None), report=False), open_pool=one_thread).counts
     assert counts["failed"] == 0 and counts.total() == CAMPAIGNS, counts
 
 

@@ -10,8 +10,8 @@ from .options import OUTPUT, option, switch
 from .terminal import BAD_INPUT, SOME_FAILED, print_json, progress_bar, reporting_errors, warn
 
 if TYPE_CHECKING:  # these need numpy, which the help does not wait for
+    from ..flows.batch.job import Job
     from ..flows.batch.overview import Overview
-    from ..flows.batch.record import Archive
 
 # Headings in the help
 WORK = "How the work is done"
@@ -23,6 +23,7 @@ ArchiveOut = Annotated[
 ]
 NoReports = Annotated[bool, switch("--no-report", "Do not write each campaign's report.html.", OUTPUT)]
 Dask = Annotated[str | None, option("ADDRESS", "A Dask scheduler, in place of this PC's cores.", WORK)]
+Stages = Annotated[bool, switch("--stages", "Show each campaign's stages in Prefect. Slower.", WORK)]
 
 _STEPS = ("Updating campaigns", "Writing the overview")
 
@@ -39,6 +40,10 @@ def archive(
         str | None,
         option("CRON", 'When a scheduler runs this, like "0 2 * * *", so that index.html can warn.', SCHEDULE),
     ] = None,
+    stages: Stages = False,
+    forget: Annotated[
+        list[str] | None, option("FOLDER", "The missing campaigns in this folder of ROOT are gone for good.", WORK)
+    ] = None,
 ) -> None:
     """Update every campaign under a folder; audit its antennas.
 
@@ -46,20 +51,24 @@ def archive(
     Example:
       friis archive lab --out overview --no-prefect
     """
-    from ..flows.batch.record import expect_runs, open_archive
+    from ..flows.batch.job import Job, update_archive
+    from ..flows.batch.record import open_archive
+    from ..flows.batch.schedule import expect_runs
     from .archive_summary import show_attention, show_details, show_trouble
 
     with reporting_errors():
-        if no_prefect and dask:
-            text = "--dask works through Prefect, so it cannot go with --no-prefect. Keep one."
-            raise InputError(Problem("dask_without_prefect", text))
-        opened = open_archive(root, out)
+        if no_prefect and (dask or stages):
+            flag = "--dask" if dask else "--stages"
+            text = f"{flag} works through Prefect, so it cannot go with --no-prefect. Keep one."
+            raise InputError(Problem("flag_needs_prefect", text))
+        job = Job(open_archive(root, out), not no_report, force, dask, stages, forget or ())
         if expect:
-            expect_runs(opened, expect, None)
+            expect_runs(job.archive, expect, None)
         if no_prefect:
-            overview = _update_directly(opened, report=not no_report, force=force)
+            with progress_bar(*_STEPS) as progress:
+                overview = update_archive(job, progress)
         else:
-            overview = _update_as_flow(opened, report=not no_report, force=force, dask=dask)
+            overview = _update_as_flow(job)
     if as_json:
         show_trouble(overview)
         print_json(overview.as_dict())
@@ -73,17 +82,12 @@ def archive(
         raise typer.Exit(BAD_INPUT)
 
 
-def _update_directly(archive: "Archive", *, report: bool, force: bool) -> "Overview":
-    from ..flows.batch.job import Services, update_archive
-
-    with progress_bar(*_STEPS) as progress:
-        return update_archive(archive, Services(progress=progress), report=report, force=force)
-
-
-def _update_as_flow(archive: "Archive", *, report: bool, force: bool, dask: str | None) -> "Overview":
+def _update_as_flow(job: "Job") -> "Overview":
     from ..flows.server import prefect_session
+    from ..flows.server_settings import server_is_configured
 
+    has_embedded_server = not server_is_configured()
     with prefect_session(warn=warn), progress_bar(*_STEPS) as progress:
         from ..flows.archive import run_archive_flow  # within the session: Prefect reads its settings as it loads
 
-        return run_archive_flow(archive, progress, report=report, force=force, dask=dask)
+        return run_archive_flow(job, progress, has_embedded_server=has_embedded_server)

@@ -34,7 +34,8 @@ def show_attention(overview: Overview) -> None:
 def _needing_attention(overview: Overview) -> dict[str, list[str]]:
     """Campaigns and antennas, by the reason."""
     needs = {
-        "Failed": [entry.path for entry in overview.entries if entry.status == "failed"],
+        "Failed": [entry.path for entry in overview.entries if entry.problems and not entry.is_missing],
+        "Missing": [entry.path for entry in overview.entries if entry.is_missing],
         "New verdict": [entry.path for entry, _ in overview.new_verdicts()],
         "References that the campaigns contradict": list(overview.audit.contradicted),
         "Disagreeing with the rest": list(overview.audit.disagreeing),

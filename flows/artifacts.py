@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -28,11 +29,11 @@ _KEY_NAME_LENGTH = 40
 _KEY_HASH_LENGTH = 8
 
 
-def task_options(name: str, *, retries: bool = True) -> dict[str, Any]:
-    """Keywords of Prefect's `task`, whose runs show under `name`. Only a file error that may pass is tried again."""
+def task_options(name: str, *, run_name: str | None = None, retries: bool = True) -> dict[str, Any]:
+    """Keywords of Prefect's `task`. Only a file error that may pass is tried again."""
     return {
         "name": name,
-        "task_run_name": name,
+        "task_run_name": run_name or name,
         "retries": len(RETRY_DELAYS_S) if retries else 0,
         "retry_delay_seconds": list(RETRY_DELAYS_S),
         "retry_condition_fn": lambda task, task_run, state: may_pass(state.data),
@@ -44,6 +45,12 @@ def task_options(name: str, *, retries: bool = True) -> dict[str, Any]:
 def log(sentence: str, level: int = logging.INFO) -> None:
     """Write a line in the log of the task or flow that is running."""
     get_run_logger().log(level, "%s", valid_unicode(sentence))
+
+
+def tell_user(sentence: str) -> None:
+    """Say why a run stands still: in Prefect's log, and on the terminal, which does not show that log."""
+    log(sentence)
+    print(sentence, file=sys.stderr)
 
 
 def publish(kind: str, folder: Path, blocks: Iterable[str]) -> None:

@@ -38,6 +38,7 @@ _ANY_PORT = 0
 _HELLO_WAIT_S = 15
 _HEALTH_WAIT_S = 5
 _HEALTH_POLL_S = 0.1
+_RESTART_POLL_S = 2
 _LAST_EVENTS_WAIT_S = 1  # a server that stops drops the events that it has received but not yet looked at
 _STOP_WAIT_S = 10
 
@@ -51,10 +52,10 @@ def prefect_session(*, warn: Warn, schedules: bool = False) -> Iterator[None]:
     Parameters
     ----------
     warn : callable
-        Is told if Prefect can keep no record of the run.
+        Is told if Prefect can keep no record of the run, or if the server on loopback is restarted.
     schedules : bool
-        With it, the server on loopback is a full one, and Prefect's log shows. Without, it is the embedded one, and the
-        log only goes to the server. A user who has set Prefect's log level sees the log either way.
+        With it, the server on loopback is a full one that is restarted if it ends, and Prefect's log shows. Without, it
+        is the embedded one, and the log only goes to the server. With Prefect's log level set, it shows either way.
 
     Raises
     ------
@@ -63,7 +64,7 @@ def prefect_session(*, warn: Warn, schedules: bool = False) -> Iterator[None]:
     """
     if not user_setting("logging.level") and not user_setting("debug_mode"):
         _quieten_log(schedules=schedules)
-    if user_setting("client.max_retries") is None:
+    if not schedules and user_setting("client.max_retries") is None:  # a schedule has time to wait
         os.environ["PREFECT_CLIENT_MAX_RETRIES"] = "1"  # by default, each call waits over a minute for a dead server
     url = user_setting("api.url") or _start_server(warn, schedules=schedules)
 
@@ -97,7 +98,7 @@ def _start_server(warn: Warn, *, schedules: bool) -> str:
     """Start one for the rest of this process, and point Prefect to it, past any proxy. Returns the URL of its API."""
     until_exit = ExitStack()
     atexit.register(until_exit.close)
-    server = local_server(embedded=False, port=_USUAL_PORT) if schedules else _embedded_server(warn)
+    server = _lasting_server(warn) if schedules else _embedded_server(warn)
     url = f"{until_exit.enter_context(server)}/api"
 
     users_hosts = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
@@ -148,6 +149,32 @@ def _embedded_server(warn: Warn) -> Iterator[str]:
             address = stack.enter_context(local_server(embedded=True, settings=settings))
         yield address
         time.sleep(_LAST_EVENTS_WAIT_S)
+
+
+@contextmanager
+def _lasting_server(warn: Warn) -> Iterator[str]:
+    """A full server. Whenever it ends, another is started at the same address."""
+    is_over = threading.Event()
+    with local_server(embedded=False, port=_USUAL_PORT) as address:
+        threading.Thread(target=_keep_restarting, args=(address, is_over, warn), daemon=True).start()
+        try:
+            yield address
+        finally:
+            is_over.set()
+
+
+def _keep_restarting(address: str, is_over: threading.Event, warn: Warn) -> None:
+    port = int(address.rpartition(":")[2])
+    with ExitStack() as restarted:
+        while not is_over.wait(_RESTART_POLL_S):
+            if _free_port(port) != port:  # a server that is only slow still holds its port
+                continue
+            warn([Problem("server_restarted", "Prefect's server has stopped, and is started again.")])
+            restarted.close()
+            try:
+                restarted.enter_context(local_server(embedded=False, port=port))
+            except InputError as error:
+                warn(list(error.records))
 
 
 @contextmanager

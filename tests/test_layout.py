@@ -11,12 +11,15 @@ import tomllib
 import typing
 from collections import Counter
 from functools import cache
+from importlib.metadata import packages_distributions
 from importlib.util import resolve_name
 
 import pytest
 import skrf
 import xarray as xr
 from campaigns import write_campaign
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 from support import ROOT, UTF8_OUTPUT
 
 import friis
@@ -146,6 +149,15 @@ def test_every_public_function_explains_each_parameter_and_has_hints_that_resolv
     assert parameters <= set(typing.get_type_hints(function))
 
 
+def test_every_library_that_is_imported_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    requirements = [*project["dependencies"], *project["optional-dependencies"]["dask"]]
+    declared = {canonicalize_name(Requirement(line).name) for line in requirements}
+    libraries = {top for path in SOURCES for top, *_ in imports_of(path)} - {"friis", *sys.stdlib_module_names}
+    sources = packages_distributions()
+    assert [name for name in libraries if not declared & set(map(canonicalize_name, sources[name]))] == []
+
+
 def test_every_package_is_listed():
     listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]["packages"]
     found = {".".join(("friis", *path.relative_to(ROOT).parts[:-1])) for path in SOURCES}
@@ -176,4 +188,4 @@ def test_the_main_job_loads_no_heavy_library_of_its_own(tmp_path):
     loaded = modules_after("run", write_campaign(tmp_path, distances_m=[0.3, 0.5, 0.7])) - by_skrf
     assert "netCDF4" in loaded
     assert "matplotlib" not in loaded | by_skrf
-    assert not {"prefect", "plotly", "scipy.stats", "scipy.optimize"} & loaded
+    assert not {"prefect", "plotly.graph_objs._figure", "scipy.stats", "scipy.optimize"} & loaded

@@ -1,7 +1,6 @@
 """The manual's examples that need a Prefect server run as they are printed."""
 
 import csv
-import json
 import os
 import re
 import shlex
@@ -10,12 +9,15 @@ import signal
 import sys
 import sysconfig
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import pytest
-from archives import horn_archive
+from archives import horn_archive, refresh, write_horn
 from examples import blocks
-from prefect_server import eventually, is_gone, started
+from filelock import FileLock
+from prefect_server import eventually, is_gone, kill_tree, started
 from support import ROOT, UTF8_OUTPUT, cli
 
 pytestmark = pytest.mark.xdist_group("schedules")  # these mostly wait, so they run beside the other flows
@@ -28,6 +30,7 @@ COMMANDS = [
     if language == "console"
     for line in re.findall(r"^\$ (.*)", code.replace("\\\n", " "), re.MULTILINE)
 ]
+QUICK_WORKER = {"PREFECT_WORKER_QUERY_SECONDS": "1"}
 SERVE, CREATE_POOL, DEPLOY, WORKER = "friis serve", "prefect work-pool create", "prefect deploy", "prefect worker start"
 
 
@@ -48,7 +51,7 @@ def typed(line, server):
     launcher = shutil.which(name, path=sysconfig.get_path("scripts"))
     assert launcher or os.name == "nt", f"{name} is not installed"
     program, *first = [launcher] if launcher else [sys.executable, "-P", "-m", name]
-    with started(*first, *arguments, program=program, env=server.env | UTF8_OUTPUT) as process:
+    with started(*first, *arguments, program=program, env=server.env | UTF8_OUTPUT | QUICK_WORKER) as process:
         yield process
 
 
@@ -73,7 +76,7 @@ def added(server, tmp_path, monkeypatch):
     """Lists what the test, in an empty folder, has added to the server. That is removed, as others share the server."""
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")
-    kinds = ("automations", "deployments", "work_pools")
+    kinds = ("deployments", "work_pools")
     before = {item["id"] for kind in kinds for item in server.read(kind)}
 
     def new(kind):
@@ -112,10 +115,14 @@ def test_serve_registers_the_schedule_and_ctrl_c_pauses_it(server, added):
     assert deployment["paused"] or not deployment["schedules"][0]["active"]
 
 
-def test_a_worker_of_the_pool_processes_an_archive(server, added, tmp_path):
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_a_work_pool_processes_an_archive_expects_its_next_run_and_tells_of_a_lost_share_or_a_crash(
+    server, added, tmp_path
+):
     root = tmp_path / "lab"
     assert cli("simulate", root / "dband", "--points", 101, "--gain-error", 1.5).exit_code == 0
-    (tmp_path / "work/prefect.yaml").write_text(the_block("yaml", "deployments:"), encoding="utf-8")
+    deployments = the_block("yaml", "deployments:").replace("/data/campaigns", str(root))
+    (tmp_path / "work/prefect.yaml").write_text(deployments, encoding="utf-8")
     run_to_end(the_command(CREATE_POOL), server)
     run_to_end(the_command(DEPLOY), server)
     (pool,), (deployment,) = added("work_pools"), added("deployments")
@@ -124,42 +131,53 @@ def test_a_worker_of_the_pool_processes_an_archive(server, added, tmp_path):
     assert schedule["active"]
     assert (schedule["schedule"]["cron"], schedule["schedule"]["timezone"]) == ("0 2 * * *", "Europe/Berlin")
 
-    # The page's root is not the test's to touch: no scheduled run may start, and ours gets another root.
-    assert "root" in deployment["parameters"]
-    server.ask("DELETE", f"deployments/{deployment['id']}/schedules/{schedule['id']}")
-    order = {"parameters": {"root": str(root)}, "state": {"type": "SCHEDULED"}}
-    run = server.ask("POST", f"deployments/{deployment['id']}/create_flow_run", order)
+    def run_now():
+        run = server.ask("POST", f"deployments/{deployment['id']}/create_flow_run", {"state": {"type": "SCHEDULED"}})
+        return lambda: server.read("flow_runs", flow_runs={"id": {"any_": [run["id"]]}})[0]["state"]
 
-    def ending():
-        state = server.read("flow_runs", flow_runs={"id": {"any_": [run["id"]]}})[0]["state"]
-        return state["type"] not in ("SCHEDULED", "PENDING", "RUNNING") and state
+    def ending(state):
+        while_running(worker, lambda: state()["type"] not in ("SCHEDULED", "PENDING", "RUNNING"))
+        return state()["name"], state()["message"]
 
-    with typed(the_command(WORKER), server) as worker:
-        state = while_running(worker, ending)
+    with typed(the_command(WORKER), server) as worker, server.guides_trigger() as causes:
+        assert ending(run_now()) == ("Completed", "1 campaign: 1 processed, 0 unchanged, 0 failed.")
+        with FileLock(root / ".friis-archive.lock"):  # it keeps the run waiting
+            state = run_now()
+            while_running(worker, lambda: state()["type"] == "RUNNING")
+            for process in worker.children():
+                kill_tree(process)
+            assert ending(state)[0] == "Crashed"
+        unmounted = root.rename(tmp_path / "unmounted")
+        name, message = ending(run_now())
+        assert (name, f"{root}: no such folder" in message) == ("Failed", True)
+        eventually(lambda: {"Crashed", "Failed"} <= {cause["resource"]["prefect.state-name"] for cause in causes()})
         family = worker.children(recursive=True)
     eventually(lambda: all(map(is_gone, family)))
-    assert state["name"] == "Completed", state["message"]
-    (row,) = csv.DictReader((root / "campaigns.csv").read_text(encoding="utf-8-sig").splitlines())
+
+    (row,) = csv.DictReader((unmounted / "campaigns.csv").read_text(encoding="utf-8-sig").splitlines())
     assert (row["path"], row["status"], row["verdict"]) == ("dband", "processed", "gain_error")
-    assert (root / "dband/results/report.html").is_file()
+    assert (unmounted / "dband/results/report.html").is_file()
+    index = (unmounted / "index.html").read_text(encoding="utf-8")
+    due = datetime.fromisoformat(re.search(r"The next is due on (\S+) at (\S+) UTC", index).expand(r"\1T\2Z"))
+    assert (due.astimezone(ZoneInfo("Europe/Berlin")).hour, 'id="overdue"' in index) in [(2, True), (3, True)]
 
 
-def test_the_trigger_fires_once_for_each_new_failure(server, added, tmp_path):
-    trigger = json.loads(the_block("json", '"posture"'))
-    automation = {"name": "Failures", "trigger": trigger, "actions": [{"type": "do-nothing"}]}
-    own_id = server.ask("POST", "automations/", automation)["id"]
+def test_the_trigger_fires_once_for_each_new_failure_whoever_met_it_first(server, tmp_path):
+    root = horn_archive(tmp_path / "lab", "a", "b", "fine", "nas/c", "nas/d")
+    refresh(root)
+    write_horn(root / "horn.csv", 21)
+    for name in "ab":
+        (root / name / "campaign.toml").write_text("[tx", encoding="utf-8")
+    assert cli("archive", root, "--no-prefect", "--no-report").exit_code == 1
 
-    def notified():
-        return sorted(
-            event["payload"]["triggering_event"]["payload"]["path"]
-            for event in server.events("prefect.automation.triggered")
-            if event["resource"]["prefect.resource.id"].endswith(own_id)
-        )
+    def failed():
+        return sorted(cause["payload"]["path"] for cause in causes())
 
-    root = horn_archive(tmp_path / "lab", "a", "b", "c")
-    for broken in ("ab", "c"):  # in the second run, a and b fail as before, and their events come ahead of c's
-        for name in broken:
-            (root / name / "campaign.toml").write_text("[tx", encoding="utf-8")
+    with server.guides_trigger() as causes:
         server.archive(root, exit_code=1)
-    eventually(lambda: "c" in notified())
-    assert notified() == ["a", "b", "c"]
+        shutil.rmtree(root / "nas")
+        server.archive(root, exit_code=1)  # a and b fail as before, and their events come ahead of the others
+        eventually(lambda: "nas/d" in failed())
+        assert failed() == ["a", "b", "nas/c", "nas/d"]
+    changes = [event["payload"] for event in server.events("friis.campaign.verdict-changed")]
+    assert sorted(change["path"] for change in changes if change["root"] == str(root)) == ["fine", "nas/c", "nas/d"]

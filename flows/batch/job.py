@@ -1,18 +1,18 @@
-"""One run of an archive. A flow gives it Prefect's workers and events; without, it needs neither."""
+"""One run of an archive, step by step and without Prefect. The flow makes a task of each step."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from ...data.errors import InputError, Problem, file_problem, stop_if_interrupted
-from ...pipeline.output.files import write_files
-from .overview import ANTENNAS, CAMPAIGNS, INDEX, Entry, Overview, render_index, require_free_names
+from ...instruments.campaign.reading import Progress
+from ...pipeline.output.files import locked, write_files
+from .overview import ANTENNAS, CAMPAIGNS, INDEX, Entry, Overview, antenna_audit, render_index, require_free_names
 from .record import MEMORY, Archive, Updated, code_version, memory_bytes
-from .survey import survey
+from .survey import Survey, survey
 from .workers import Batch, OpenPool, WorkerDiedError, run_batches, standard_pool
 
 _SETTINGS_OF_FLAGS = {
@@ -23,8 +23,29 @@ _SETTINGS_OF_FLAGS = {
     "--set": "the key that it names",
     "--window": "`window` under [analysis]",
 }
-_LOCK_POLL_S = 0.5
-_ANYONE_MAY_WRITE = 0o666
+_FIRST_WAIT_S = 0.2  # on a share without locks, the first try only clears what a killed run has left
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a run is asked to do."""
+
+    archive: Archive
+    report: bool = True
+    """Whether each campaign gets a report.html."""
+    force: bool = False
+    """Whether to redo every campaign from its sweep files."""
+    dask: str | None = None
+    """The address of a Dask scheduler. Only the flow uses it, as it does `stages`."""
+    stages: bool = False
+    """Whether each campaign's stages are tasks."""
+    forget: Collection[str] = ()
+    """Folders, from the root, whose missing campaigns are gone for good."""
+
+    def __post_init__(self) -> None:
+        if self.dask and self.stages:
+            text = "--stages runs the campaigns on this PC, so it cannot go with --dask. Keep one."
+            raise InputError(Problem("stages_with_dask", text))
 
 
 class ArchiveBusyError(Exception):
@@ -36,75 +57,69 @@ def refuse_to_wait(sentence: str) -> None:
     raise ArchiveBusyError(sentence)
 
 
-@dataclass(frozen=True)
-class Services:
-    """What a run is given by whoever starts it."""
-
-    open_pool: OpenPool = standard_pool
-    announce: Callable[[Overview], bool] = lambda overview: True
-    """Tells others the news, and says whether they have heard it."""
-    progress: Callable[[int, int], None] = lambda done, total: None
-    """Is told how many stale campaigns are done, and of how many."""
-    on_busy: Callable[[str], None] = lambda sentence: print(sentence, file=sys.stderr)
-    """Is told that the run must wait for another. It may raise instead."""
-
-
-def update_archive(archive: Archive, services: Services, *, report: bool, force: bool) -> Overview:
-    """Bring every stale campaign up to date, and write the overview. A campaign that fails stops no other.
+def update_archive(
+    job: Job, progress: Progress = lambda done, total: None, open_pool: OpenPool = standard_pool
+) -> Overview:
+    """Bring every stale campaign up to date, and write the overview. Its news waits for a run under Prefect.
 
     Parameters
     ----------
-    archive : Archive
-    services : Services
-    report : bool
-        Whether each campaign gets a report.html.
-    force : bool
-        Whether to redo every campaign from its sweep files.
+    job : Job
+    progress : callable, optional
+        Is told how many stale campaigns are done, and of how many.
+    open_pool : callable, optional
+        Gives the workers.
 
     Returns
     -------
     Overview
     """
-    with only_run(archive, services.on_busy):
-        started = datetime.now(UTC)
-        require_free_names(archive)
-        surveyed = survey(archive, report=report, force=force)
-        records = surveyed.records
-        entries = {path: Entry(path, "unchanged", record) for path, record in records.items()}
-        for path, problem in surveyed.out_of_reach.items():
-            entries[path] = Entry(path, "failed", records[path], problems=(problem,))
-
-        work = Batch(archive, tuple(surveyed.stale), report, reuse=not force, code=code_version())
-        services.progress(0, len(work.paths))
-        with closing(run_batches(services.open_pool, work)) as outcomes:
-            for done, (path, outcome) in enumerate(outcomes, start=1):
-                stop_if_interrupted()
-                if isinstance(outcome, Updated):
-                    entries[path] = Entry(path, "processed", outcome.record, outcome.changed)
-                else:
-                    entries[path] = Entry(path, "failed", records[path], problems=_problems_of(outcome))
-                services.progress(done, len(work.paths))
-
-        overview = Overview(archive, list(entries.values()), surveyed.warnings, surveyed.last, started)
-        announced = services.announce(overview)  # first, so that a full disk is heard of
-        _write_overview(overview, announced=announced)
+    with only_run(job.archive, on_busy=lambda sentence: print(sentence, file=sys.stderr)):
+        surveyed = survey_archive(job)
+        entries = update_campaigns(job, surveyed, open_pool, progress)
+        overview = Overview(job.archive, surveyed, entries, antenna_audit(entries))
+        write_overview(overview, announced=False)
     return overview
 
 
 @contextmanager
 def only_run(archive: Archive, on_busy: Callable[[str], None]) -> Iterator[None]:
-    """Hold the archive's lock. The system frees it when its process ends, however it ends."""
+    """Hold the archive's lock. `on_busy` is told if the run must wait for another, and may raise instead."""
     archive.top.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(archive.top / f"{MEMORY}.lock", mode=_ANYONE_MAY_WRITE)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        on_busy("Another run is at work on this archive. Waiting for it to end.")
-        lock.acquire(poll_interval=_LOCK_POLL_S)
-    try:
+    file = archive.top / f"{MEMORY}.lock"
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(locked(file, wait_s=_FIRST_WAIT_S))
+        except Timeout:
+            on_busy("Another run is at work on this archive. Waiting for it to end.")
+            stack.enter_context(locked(file, wait_s=None))
         yield
-    finally:
-        lock.release()
+
+
+def survey_archive(job: Job) -> Survey:
+    """Find the campaigns, and tell which need work."""
+    require_free_names(job.archive)
+    return survey(job.archive, report=job.report, force=job.force, gone_for_good=job.forget)
+
+
+def update_campaigns(job: Job, surveyed: Survey, open_pool: OpenPool, progress: Progress) -> list[Entry]:
+    """Every campaign, in the order of the paths, once the stale ones are updated. One that fails stops no other."""
+    records = surveyed.records
+    entries = {path: Entry(path, "unchanged", record) for path, record in records.items()}
+    for path, problem in surveyed.out_of_reach.items():
+        entries[path] = Entry(path, "failed", records[path], problems=(problem,))
+
+    work = Batch(job.archive, tuple(surveyed.stale), job.report, reuse=not job.force, code=code_version())
+    progress(0, len(work.paths))
+    with closing(run_batches(open_pool, work)) as outcomes:
+        for done, (path, outcome) in enumerate(outcomes, start=1):
+            stop_if_interrupted()
+            if isinstance(outcome, Updated):
+                entries[path] = Entry(path, "processed", outcome.record, outcome.changed)
+            else:
+                entries[path] = Entry(path, "failed", records[path], problems=_problems_of(outcome))
+            progress(done, len(work.paths))
+    return list(entries.values())
 
 
 def _problems_of(error: Exception) -> tuple[Problem, ...]:
@@ -131,8 +146,8 @@ def _where_flags_go(problems: Sequence[Problem]) -> list[Problem]:
     return [Problem("flags_in_archive", f"In an archive, such flags go into campaign.toml: {settings}.")]
 
 
-def _write_overview(overview: Overview, *, announced: bool) -> None:
-    """The index is written even where a table is held open, since it is what says so."""
+def write_overview(overview: Overview, *, announced: bool) -> None:
+    """Write the tables, the memory and the index; the last even where a table is held open, since it says so."""
     _try_to_write(overview, {CAMPAIGNS: overview.campaigns_csv()})
     _try_to_write(overview, {ANTENNAS: overview.audit.csv()})
     index = render_index(overview).encode("utf-8", "backslashreplace")

@@ -19,7 +19,10 @@ from ...pipeline.output.report.page import render_page
 from ...pipeline.output.screen import Figure, PlotTrace, axis, band, choice, figure, level, line, plain, points
 from ...pipeline.output.text_table import TextTable
 from .changes import MOVE_HEADER, BriefChange, move_cells
-from .record import CHANGES, MEMORY, RECORD, Archive, LastRun, Record, Standing, next_run
+from .missing import MISSING
+from .record import CHANGES, MEMORY, RECORD, Archive, LastRun, Record, Standing
+from .schedule import next_run
+from .survey import Survey
 
 INDEX = "index.html"
 CAMPAIGNS = "campaigns.csv"
@@ -69,6 +72,11 @@ class Entry:
         return None if self.status == "failed" else self.record
 
     @property
+    def is_missing(self) -> bool:
+        """Whether it failed because it has gone with its share."""
+        return any(problem.code == MISSING for problem in self.problems)
+
+    @property
     def verdict(self) -> str | None:
         return self.current_record.digest.verdict if self.current_record else None
 
@@ -96,7 +104,7 @@ class Entry:
         }
 
 
-def _antenna_audit(entries: Sequence[Entry]) -> AntennaAudit:
+def antenna_audit(entries: Sequence[Entry]) -> AntennaAudit:
     """The audit of the antennas, from the campaigns that declare their gains."""
     records = {}
     left_out = {}
@@ -132,18 +140,16 @@ class Overview:
         Why a file of this overview could not be written.
     """
 
-    def __init__(
-        self, archive: Archive, entries: Sequence[Entry], warnings: Sequence[Problem], last: LastRun, started: datetime
-    ) -> None:
+    def __init__(self, archive: Archive, surveyed: Survey, entries: Sequence[Entry], audit: AntennaAudit) -> None:
         self.archive = archive
         self.entries = entries
-        self._last = last
+        self._last = surveyed.last
         self.counts = Counter(entry.status for entry in entries)
-        self.audit = _antenna_audit(entries)
+        self.audit = audit
         self.ended = datetime.now(UTC)
-        self.next_run = next_run(archive, self.ended, self.ended - started)
+        self.next_run = next_run(archive, self.ended, self.ended - surveyed.started)
         self.vanished = self._vanished()
-        self.warnings = [*warnings, *map(self._vanishing, self.vanished)]
+        self.warnings = [*surveyed.warnings, *map(self._vanishing, self.vanished)]
         self.unwritten: list[Problem] = []
 
     def _vanished(self) -> list[str]:
@@ -170,6 +176,8 @@ class Overview:
         """Like "3 campaigns: 1 processed, 2 unchanged, 0 failed"."""
         noun = "campaign" if len(self.entries) == 1 else "campaigns"
         counts = ", ".join(f"{self.counts[status]} {status}" for status in ("processed", "unchanged", "failed"))
+        if missing_count := sum(entry.is_missing for entry in self.entries):
+            counts += f" ({missing_count} missing)"
         return f"{len(self.entries)} {noun}: {counts}"
 
     def verdicts(self) -> list[tuple[str, int]]:
@@ -194,30 +202,48 @@ class Overview:
         return new_verdicts + same_verdicts
 
     def is_new_failure(self, entry: Entry) -> bool:
-        """Whether a failed campaign's errors are news. Sentences are compared, as earlier releases kept only those."""
+        """Whether a campaign has failed in a way that Prefect has yet to hear of."""
+        last = self._last_standing(entry)
+        # Sentences are compared, as earlier releases kept only those.
         errors = [str(problem) for problem in entry.problems]
-        last_errors = [str(problem) for problem in self._last_standing(entry).problems]
-        return errors != last_errors
+        last_errors = [str(problem) for problem in last.problems]
+        return bool(errors) and (errors != last_errors or last.failure_is_unannounced)
 
     def new_verdicts(self) -> Iterator[tuple[Entry, str]]:
         """Each entry whose verdict changed, with the earlier one. What a killed run changed is told by the next."""
         for entry in self.entries:
-            before = self._last_standing(entry).verdict
-            if not before and entry.change:
-                before = entry.change["verdict"]["before"]
+            before = self._last_verdict(entry)
             if before and entry.verdict and entry.verdict != before:
                 yield entry, before
 
-    def standings(self, *, announced: bool) -> LastRun:
-        """What the next run must know of this one. News that could not be announced stays news."""
-        standings = {path: replace(self._last[path], vanished=True) for path in self.vanished}
-        verdicts_before = {entry.path: before for entry, before in self.new_verdicts()}
+    def unannounced_verdicts(self) -> Iterator[tuple[Entry, str]]:
+        """Each entry whose verdict is not the one that Prefect last heard of, with that one."""
         for entry in self.entries:
-            verdict = entry.verdict or self._last_standing(entry).verdict
-            if announced:
-                standings[entry.path] = Standing(verdict, entry.problems)
-            else:
-                standings[entry.path] = Standing(verdicts_before.get(entry.path, verdict))
+            before = self._announced_verdict(entry)
+            if before and entry.verdict and entry.verdict != before:
+                yield entry, before
+
+    def _last_verdict(self, entry: Entry) -> str | None:
+        before_change = entry.change["verdict"]["before"] if entry.change else None
+        return self._last_standing(entry).verdict or before_change
+
+    def _announced_verdict(self, entry: Entry) -> str | None:
+        return self._last_standing(entry).announced_verdict or self._last_verdict(entry)
+
+    def standings(self, *, announced: bool) -> LastRun:
+        """What the next run must know of this one. News stays news until it has been `announced`."""
+        standings = {path: replace(self._last[path], vanished=True) for path in self.vanished}
+        for entry in self.entries:
+            last = self._last_standing(entry)
+            standings[entry.path] = replace(
+                last,
+                verdict=entry.verdict or last.verdict,
+                problems=entry.problems,
+                announced_verdict=None if announced and entry.verdict else self._announced_verdict(entry),
+                failure_is_unannounced=not announced and self.is_new_failure(entry),
+                fingerprint=entry.record.fingerprint if entry.record else last.fingerprint,
+                vanished=False,
+            )
         return standings
 
     def as_dict(self) -> dict[str, Any]:

@@ -1,34 +1,26 @@
 """An archive's places, and what it keeps there from one run to the next.
 
 Beside each campaign's results lies their record, so that a run need not open those of an unchanged campaign. Beside the
-overview lie the memory of the last run, and the schedule. Those that earlier releases wrote are read too.
+overview lies the memory of the last run. Those that earlier releases wrote are read too.
 """
 
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, Self, TypedDict
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from typing import Any, Self, TypedDict
 
 from ...data.errors import InputError, Problem, as_problem
 from ...instruments.campaign.folder import RESULTS
 from ...instruments.campaign.opening import Campaign
 from ...instruments.files import sha256
-from ...pipeline.output.files import write_files
 from .changes import BriefChange, State
 
 RECORD = ".friis-record"
 CHANGES = "changes.json"
 MEMORY = ".friis-archive"
-_SCHEDULE = ".friis-schedule"
-
-NEVER = "never"
-"""In place of a schedule, it says that there is none."""
-_MOST_GRACE = timedelta(hours=1)  # for a scheduled run to start
 
 _PACKAGE = Path(__file__).parents[2]
 _CODE = (
@@ -114,8 +106,8 @@ class Digest:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        fields: dict[str, Any] = stored | {"warnings": _stored_problems(stored["warnings"])}
-        return cls(**fields)
+        values: dict[str, Any] = stored | {"warnings": _stored_problems(stored["warnings"])}
+        return cls(**values)
 
 
 class AntennaRecord(TypedDict):
@@ -170,8 +162,8 @@ class Record:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        fields: dict[str, Any] = stored | {"digest": Digest.from_dict(stored["digest"])}
-        return cls(**fields)
+        values: dict[str, Any] = stored | {"digest": Digest.from_dict(stored["digest"])}
+        return cls(**values)
 
 
 @dataclass(frozen=True)
@@ -276,22 +268,29 @@ class Standing:
     """What the next run must know of a campaign, to tell what is news."""
 
     verdict: str | None = None
-    """The latest that was announced."""
+    """The latest that it has had."""
     problems: tuple[Problem, ...] = ()
-    """Why it failed, if that was announced."""
+    """Why it failed."""
+    announced_verdict: str | None = None
+    """The verdict that Prefect last heard of, where it has yet to hear of the latest."""
+    failure_is_unannounced: bool = False
+    """Whether Prefect has yet to hear of these problems."""
+    fingerprint: str | None = None
+    """That of its record, by which it is known after a move."""
+    mount_point: str | None = None
+    """That of the share below the root on which it lies, if it lies on one."""
+    missing_with: str | None = None
+    """The folder with which it has gone missing, until it is back or the keeper says that it is gone."""
     vanished: bool = False
     """Whether it was told of as gone."""
 
     def as_dict(self) -> dict[str, Any]:
-        stored = {"verdict": self.verdict, "problems": [problem.as_dict() for problem in self.problems]}
-        if self.vanished:
-            return stored | {"vanished": True}
-        return stored
+        return vars(self) | {"problems": [problem.as_dict() for problem in self.problems]}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        problems = _stored_problems(stored.get("problems", ()))
-        return cls(stored.get("verdict"), problems, bool(stored.get("vanished")))
+        known: dict[str, Any] = {field.name: stored[field.name] for field in fields(cls) if field.name in stored}
+        return replace(cls(**known), problems=_stored_problems(stored.get("problems", ())))
 
 
 LastRun = dict[str, Standing]
@@ -310,87 +309,3 @@ def last_run(archive: Archive) -> LastRun:
 def memory_bytes(standings: LastRun) -> bytes:
     """The file that `last_run` reads."""
     return json.dumps({path: standing.as_dict() for path, standing in standings.items()}).encode()
-
-
-# The schedule
-
-
-class NextRun(NamedTuple):
-    """When the next scheduled run is due, and from when its overview is overdue. Both are in UTC."""
-
-    due: datetime
-    overdue: datetime
-
-
-def parse_schedule(cron: str, timezone: str | None, flag: str) -> tuple[str, datetime]:
-    """Check a schedule.
-
-    Parameters
-    ----------
-    cron : str
-        Like "0 2 * * *".
-    timezone : str or None
-        Like "Europe/Berlin". None is this computer's.
-    flag : str
-        The flag that gave `cron`, for a message.
-
-    Returns
-    -------
-    zone : str
-        The time zone's name.
-    due : datetime
-        When the schedule is next due, in that zone.
-    """
-    zone = _time_zone(timezone)
-    try:
-        return zone.key, _next_due(cron, datetime.now(zone))
-    except ValueError:
-        text = (
-            f'"{cron}" is no schedule that ever comes due. Give minute, hour, day, month and weekday, in '
-            'quotes: "0 2 * * *" is every night at two.'
-        )
-        raise InputError(Problem.at(flag, "schedule_never_due", text)) from None
-
-
-def _time_zone(name: str | None) -> ZoneInfo:
-    from tzlocal import get_localzone_name
-
-    try:
-        return ZoneInfo(name or get_localzone_name() or "UTC")
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        subject = f'"{name}"' if name else "this computer's time zone"
-        text = f"{subject} is not known. Give one like Europe/Berlin or UTC."
-        raise InputError(Problem.at("--timezone", "unknown_time_zone", text)) from None
-
-
-def _next_due(cron: str, after: datetime) -> datetime:
-    from croniter import croniter
-
-    return croniter(cron, after).get_next(datetime)
-
-
-def expect_runs(archive: Archive, cron: str, timezone: str | None) -> None:
-    """Note the schedule on which the archive is run; or, with `NEVER`, that there is none."""
-    if cron == NEVER:
-        write_files(archive.top, {}, [_SCHEDULE])
-        return
-    zone, _ = parse_schedule(cron, timezone, "--expect")
-    schedule = {"cron": cron, "timezone": zone}
-    write_files(archive.top, {_SCHEDULE: json.dumps(schedule).encode()})
-
-
-def next_run(archive: Archive, ended: datetime, took: timedelta) -> NextRun | None:
-    """The scheduled run after one that `ended` then and `took` so long. None without a schedule.
-
-    It is given one period, but at most an hour, to start; and twice this run's time to finish.
-    """
-    try:
-        schedule = json.loads((archive.top / _SCHEDULE).read_bytes())
-        cron = schedule["cron"]
-        due = _next_due(cron, ended.astimezone(ZoneInfo(schedule["timezone"])))
-    except (FileNotFoundError, ValueError, LookupError, TypeError):
-        return None
-    period = _next_due(cron, due) - due
-    grace = min(period, _MOST_GRACE) + 2 * took
-    due_utc = due.astimezone(UTC)
-    return NextRun(due_utc, due_utc + grace)

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -28,7 +28,7 @@ from ...instruments.netcdf import decode_group
 from ...pipeline.output.netcdf import restore_sweeps
 from ...pipeline.output.save import render_files, store_files
 from ...pipeline.process import run_stages
-from ...pipeline.results import load, outcome_of
+from ...pipeline.results import Result, load, outcome_of
 from .changes import BriefChange, Change, State, change_between, in_brief, state_of
 from .record import (
     CHANGES,
@@ -51,7 +51,9 @@ _BRIEF_CHANGES = 3  # how many of the latest the record keeps for the overview
 _DECIMALS = 5  # of the values in dB that it keeps
 
 
-def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> Updated:
+def update_campaign(
+    home: Path, results: Path, *, report: bool, reuse: bool, stages: Callable[[Campaign], Result] = run_stages
+) -> Updated:
     """Process a campaign, and write its results with their record: all or nothing.
 
     Parameters
@@ -64,6 +66,8 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
         Whether to write report.html.
     reuse : bool
         Whether the earlier campaign.nc may be opened, for its sweeps or to compare with.
+    stages : callable, optional
+        Runs the stages. A flow gives its own, in which each is a task.
 
     Returns
     -------
@@ -78,7 +82,7 @@ def update_campaign(home: Path, results: Path, *, report: bool, reuse: bool) -> 
     if reuse and is_same_code and earlier_netcdf and earlier_state:
         campaign = replace(campaign, parsed=_stored_sweeps(earlier_netcdf, earlier_state, campaign))
 
-    outcome = outcome_of(run_stages(campaign))
+    outcome = outcome_of(stages(campaign))
     state = state_of(outcome, campaign.manifest_name, code)
 
     if earlier_state is None:

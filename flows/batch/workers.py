@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.connection import Connection
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from ...data.errors import RETRY_DELAYS_S, InputError, Problem, may_pass
 from ...pipeline.output.files import swapping
@@ -30,8 +30,6 @@ _BATCHES_OUT = 2  # for each worker, at a time
 _CHECK_EVERY_S = 3
 _WINDOWS_MOST_WORKERS = 61
 _GC_THRESHOLD = 100_000  # the libraries' objects live to the end, and need not be searched again and again
-
-_Executor = TypeVar("_Executor")
 
 
 class WorkerDiedError(Exception):
@@ -63,6 +61,7 @@ class Pool(NamedTuple):
     workers: int
     check: Callable[[], None] = lambda: None
     """Raises if the pool as a whole has gone."""
+    largest_batch: int = _LARGEST_BATCH
 
 
 OpenPool = Callable[[int], AbstractContextManager[Pool]]
@@ -133,7 +132,7 @@ def _until_a_death(
     is_healthy = True
     while True:
         while is_healthy and (waiting or singles) and len(futures) < most_out:
-            paths = _next_paths(waiting, singles, pool.workers)
+            paths = _next_paths(waiting, singles, pool)
             futures[paths] = _submitted(pool, replace(work, paths=paths))
             futures[paths].add_done_callback(lambda _, paths=paths: finished.put(paths))
         if not futures:
@@ -149,12 +148,12 @@ def _until_a_death(
         yield paths, outcome
 
 
-def _next_paths(waiting: deque[str], singles: deque[str], workers: int) -> tuple[str, ...]:
+def _next_paths(waiting: deque[str], singles: deque[str], pool: Pool) -> tuple[str, ...]:
     """Batches shrink as the work runs out, so that the workers finish together."""
     if singles:
         return (singles.popleft(),)
-    share = len(waiting) // (_BATCHES_TO_COME * workers)
-    size = min(max(share, 1), _LARGEST_BATCH)
+    share = len(waiting) // (_BATCHES_TO_COME * pool.workers)
+    size = min(max(share, 1), pool.largest_batch)
     return tuple(waiting.popleft() for _ in range(size))
 
 
@@ -193,57 +192,40 @@ def _outcome_of(future: Any, pool: Pool) -> dict[str, Updated] | Exception:
     return outcome
 
 
-# Pools of processes
+# This PC's cores
 
 
 @contextmanager
-def standard_pool(most_workers: int) -> Iterator[Pool]:
-    """This PC's cores, without Prefect."""
-    make_executor = partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn"))
-    workers = worker_count(most_workers)
-    with worker_pool(make_executor, workers) as executor:
-        yield Pool(partial(executor.submit, _update_with_retries), workers)
+def standard_pool(most_workers: int, wanted: int | None = None) -> Iterator[Pool]:
+    """Processes that end with this one, or at once when the block raises. They load no Prefect, which takes seconds.
 
-
-def worker_count(jobs: int, wanted: int | None = None) -> int:
-    """As many as are `wanted`, or else one for each core; but no more than there are `jobs`, and at least one."""
-    count = min(wanted or _core_count(), jobs)
+    Parameters
+    ----------
+    most_workers : int
+        As many as there is work for.
+    wanted : int, optional
+        How many to start at most. By default, one for each core.
+    """
+    workers = min(wanted or _core_count(), most_workers)
     if os.name == "nt":
-        count = min(count, _WINDOWS_MOST_WORKERS)
-    return max(count, 1)
+        workers = min(workers, _WINDOWS_MOST_WORKERS)
+    # The workers inherit this. Each has a core, and its matrices are small: more threads would only spin.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    lifeline, held_end = multiprocessing.Pipe(duplex=False)
+    executor = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_worker, (lifeline,))
+    with lifeline, held_end, executor:
+        try:
+            yield Pool(partial(executor.submit, _update_with_retries), workers)
+        except BaseException:
+            held_end.close()  # or the executor would wait for the batches in hand
+            raise
 
 
 def _core_count() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-@contextmanager
-def worker_pool(make_executor: Callable[..., AbstractContextManager[_Executor]], workers: int) -> Iterator[_Executor]:
-    """An executor whose processes end with this one, or at once when the block raises.
-
-    Parameters
-    ----------
-    make_executor : callable
-        Takes `max_workers`, `initializer` and `initargs`, as the standard pool and Prefect's both do.
-    workers : int
-        How many processes.
-    """
-    # The workers inherit this. Each has a core, and its matrices are small: more threads would only spin.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    lifeline, held_end = multiprocessing.Pipe(duplex=False)
-    with (
-        lifeline,
-        held_end,
-        make_executor(max_workers=workers, initializer=_prepare_worker, initargs=(lifeline,)) as executor,
-    ):
-        try:
-            yield executor
-        except BaseException:
-            held_end.close()  # or the executor would wait for the batches in hand
-            raise
 
 
 # In a worker

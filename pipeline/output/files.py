@@ -5,12 +5,12 @@ import os
 import shutil
 import threading
 import time
-from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, SoftFileLock
 
 from ...data.errors import FileInUseError, InputError, Problem, stop_if_interrupted
 
@@ -19,6 +19,8 @@ _STAGE = ".friis-stage"  # holds the new files, and the old ones, until all are 
 _LOCK_WAIT_S = 120
 _RETRY_WAITS_S = (0.05, 0.2, 0.5)  # a virus scanner lets go of a file within moments
 _IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY)
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+_ANYONE_MAY_WRITE = 0o666
 
 swapping = threading.Lock()
 """Held while files are renamed into place. A thread that ends the process takes it first."""
@@ -48,7 +50,7 @@ def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[
         raise InputError(Problem.in_file(str(folder), "out_is_a_file", "is a file. Name a folder for the results."))
     folder.mkdir(parents=True, exist_ok=True)
     stage = folder / _STAGE
-    with FileLock(folder / _LOCK, timeout=_LOCK_WAIT_S, mode=0o666):
+    with locked(folder / _LOCK, _LOCK_WAIT_S):
         shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
         stage.mkdir(exist_ok=True)
         try:
@@ -62,6 +64,22 @@ def write_files(folder: Path, contents: Mapping[str, bytes], remove: Collection[
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     return [folder / name for name in contents]
+
+
+@contextmanager
+def locked(file: Path, wait_s: float | None) -> Iterator[None]:
+    """Hold a lock, which is freed however this process ends. Raises filelock's `Timeout` after `wait_s`, if given."""
+    timeout_s = -1 if wait_s is None else wait_s
+    try:
+        held = FileLock(file, mode=_ANYONE_MAY_WRITE, fallback_to_soft=False).acquire(timeout_s)
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        # On a share without locks, a file's presence serves as one. It has a name of its own, since `file` outlives
+        # every lock, and would look taken for ever.
+        held = SoftFileLock(f"{file}-held").acquire(timeout_s)
+    with held:
+        yield
 
 
 def was_interrupted(folder: Path) -> bool:

@@ -1,6 +1,6 @@
 """A chart as a Plotly figure; and the parts of such figures, for those that only a screen can show.
 
-A figure is the plain dict that plotly.js reads, so the plotly package is never imported.
+A figure is the plain dict that plotly.js reads, so plotly's slow classes for figures are never imported.
 """
 
 import html

@@ -92,7 +92,7 @@ def lab(inputs, tmp_path, monkeypatch, no_worker_processes):
     monkeypatch.setattr("friis.cli.watch.time", SimpleNamespace(monotonic=lambda: clock.now_s, sleep=sleep))
     # test_serve.py starts the real server, which takes longer than all of this file.
     schedule = SimpleNamespace(serve_archive=lambda *given, **_: given[3]("http://127.0.0.1:4200", "archive/lab"))
-    monkeypatch.setitem(sys.modules, "friis.flows.archive", schedule)
+    monkeypatch.setitem(sys.modules, "friis.flows.serve", schedule)
     monkeypatch.setitem(sys.modules, "friis.flows.server", SimpleNamespace(prefect_session=lambda **_: nullcontext()))
     return tmp_path / "home"
 

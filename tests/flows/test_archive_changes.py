@@ -9,6 +9,7 @@ from archives import add_campaign, contents, history, horn_archive, redone, refr
 from support import cli
 
 from friis.flows.batch.changes import move_cells
+from friis.flows.batch.job import write_overview
 from friis.flows.batch.overview import render_index
 from friis.flows.batch.record import Digest
 
@@ -114,7 +115,21 @@ def test_a_failed_campaign_gives_no_number_to_the_table_or_the_antennas(tmp_path
     assert (good["verdict"], float(good["ci_exponent"])) == ("consistent", pytest.approx(2, abs=0.02))
     assert (bad["status"], bad["verdict"], bad["ci_exponent"]) == ("failed", "", "")
     assert "35.56cm.s2p: is empty" in bad["error"]
-    assert [run.is_new_failure(run.entries[2]) for run in (overview, refresh(tmp_path))] == [True, False]
+
+
+def test_news_is_told_on_the_terminal_once_and_is_kept_for_prefect_until_it_is_sent(tmp_path):
+    def news(overview):
+        failures = [entry.path for entry in overview.entries if overview.is_new_failure(entry)]
+        return failures, [(entry.path, before) for entry, before in overview.unannounced_verdicts()]
+
+    refresh(horn_archive(tmp_path, "a", "b"))
+    write_horn(tmp_path / "horn.csv", 21)
+    (tmp_path / "b/35.56cm.s2p").write_text("")
+    first, second = refresh(tmp_path), refresh(tmp_path)
+    assert [len(list(run.new_verdicts())) for run in (first, second)] == [1, 0]
+    assert news(first) == news(second) == (["b"], [("a", "consistent")])
+    write_overview(second, announced=True)
+    assert news(refresh(tmp_path)) == news(refresh(tmp_path)) == ([], [])
 
 
 def test_the_overview_gives_the_channels_exponent_of_a_lone_group_and_reads_older_records(tmp_path):

@@ -8,7 +8,8 @@ from archives import add_campaign, horn_archive, refresh, write_horn
 from browser import chromium, open_page
 
 from friis.flows.batch.overview import render_index
-from friis.flows.batch.record import expect_runs, open_archive
+from friis.flows.batch.record import open_archive
+from friis.flows.batch.schedule import expect_runs
 
 HOSTILE = "<img src=x onerror=alert(1)> & %{y}"
 ODD_FOLDER = "50% #1 & more"

@@ -73,7 +73,7 @@ def test_a_record_and_a_memory_of_sentences_are_read_with_their_history(root):
     (root / "a/results/.friis-record").write_bytes(hashlib.sha256(body).hexdigest().encode() + b"\n" + body)
     (root / "a/results/changes.json").unlink()
     memory = json.loads((root / ".friis-archive").read_bytes())
-    memory["b"]["problems"] = as_sentences(memory["b"]["problems"])
+    memory["b"] = {"verdict": "consistent", "problems": as_sentences(memory["b"]["problems"])}
     (root / ".friis-archive").write_text(json.dumps(memory))
 
     write_horn(root / "horn.csv", 20)

@@ -1,5 +1,6 @@
 """An archive on a share, as people and file servers leave it."""
 
+import errno
 import json
 import os
 import shutil
@@ -12,6 +13,8 @@ from archives import add_campaign, contents, history, horn_archive, refresh, wri
 from support import cli, friis_process, skip_or_fail
 
 import friis
+from friis.flows.batch.job import ArchiveBusyError, only_run, refuse_to_wait
+from friis.flows.batch.record import open_archive
 
 posix = pytest.mark.skipif(os.name == "nt", reason="links need privileges, and modes mean nothing")
 windows = pytest.mark.skipif(os.name != "nt", reason="only Windows does this")
@@ -103,22 +106,34 @@ def test_a_copy_of_a_campaign_counts_once_for_the_antennas(tmp_path):
     assert (again.csv(), again.left_out) == (once.csv(), {"AB - Copy": "its sweeps are a copy of those of AB"})
 
 
-@pytest.mark.parametrize(("new", "status"), [("2025/x/a", "unchanged"), ("2024/renamed", "processed")])
-def test_results_and_history_follow_a_campaign_that_moves(tmp_path, new, status):
-    root, out = tmp_path / "lab", tmp_path / "out"
-    for gain in ("20", "21"):
-        add_campaign(root, "2024/a", gain=gain)
-        add_campaign(root, "2024/b")
-        refresh(root, out)
-    before, changes = contents(out / "2024/a"), history(out / "2024/a")
-    (root / new).parent.mkdir(parents=True, exist_ok=True)
-    (root / "2024/a").rename(root / new)
-    add_campaign(root, "2024/0 another")
-    overview = refresh(root, out)
-    assert statuses(overview) == {new: status, "2024/b": "unchanged", "2024/0 another": "processed"}
-    assert (history(out / new), overview.warnings, (out / "2024/a").exists()) == (changes, [], False)
-    assert (friis.load(out / new).name, contents(out / new)["fits.csv"]) == (new.rpartition("/")[2], before["fits.csv"])
-    assert not (out / "2024/0 another/changes.json").exists()
+@posix
+@pytest.mark.parametrize("refusal", [errno.ENOLCK, errno.ENOSYS], ids=errno.errorcode.get)
+def test_on_a_share_without_locks_runs_keep_apart_and_go_on_after_a_kill(tmp_path, monkeypatch, refusal):
+    def flock(*arguments):
+        raise OSError(refusal, os.strerror(refusal))
+
+    archive = open_archive(horn_archive(tmp_path, "a"), None)
+    refresh(tmp_path)  # from a PC that has locks, which leaves their files behind
+    write_horn(tmp_path / "horn.csv", 21)
+    holder = f"""
+import fcntl, sys
+from friis.flows.batch import job, record
+def flock(*arguments):
+    raise OSError({refusal}, "no locks")
+fcntl.flock = flock
+with job.only_run(record.open_archive({str(tmp_path)!r}, None), job.refuse_to_wait):
+    print(flush=True)
+    sys.stdin.read()
+"""
+    monkeypatch.setattr("fcntl.flock", flock)
+    with subprocess.Popen([sys.executable, "-c", holder], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
+        assert other.stdout.readline()
+        with pytest.raises(ArchiveBusyError), only_run(archive, refuse_to_wait):
+            pass
+        other.kill()
+    with only_run(archive, refuse_to_wait):
+        pass
+    assert refresh(tmp_path).entries[0].verdict == "gain_error"
 
 
 def test_advice_in_an_archive_names_the_manifest(tmp_path):

@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import random
+import re
 import shutil
 import socket
 import time
@@ -15,6 +16,13 @@ from support import cli, friis_process
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX")
 
 PATHS = [f"c{number}" for number in range(8)]
+STEPS = {
+    "survey": set(),
+    "update_campaigns": {"survey"},
+    "audit_antennas": {"update_campaigns"},
+    "write_overview": {"survey", "update_campaigns", "audit_antennas"},
+}
+"""Each task, with those whose results it takes."""
 KILLS = int(os.environ.get("FRIIS_KILLS", "2"))
 
 
@@ -72,11 +80,13 @@ def test_a_bad_campaign_fails_alone_and_a_changed_verdict_is_announced(server, t
     assert (out / "antennas.csv").read_text().startswith("antenna,frequency_hz,gain_error_db,gain_error_u_db\nA,")
 
     run = server.last_run()
-    tasks = server.tasks(run, 2)
-    assert {name: (task["state_type"], task["run_count"]) for name, task in tasks.items()} == {
-        "2023/a": ("COMPLETED", 1),
-        "2024/bad": ("FAILED", 1),
-    }
+    ending = [run["state"][key] for key in ("type", "name", "message")]
+    assert ending == ["COMPLETED", "CampaignsFailed", "3 campaigns: 1 processed, 1 unchanged, 1 failed."]
+    tasks = server.tasks(run, 6)
+    states = {name: task["state_type"] for name, task in tasks.items()}
+    assert states == dict.fromkeys([*STEPS, "2023/a"], "COMPLETED") | {"2024/bad": "FAILED"}
+    assert server.graph(run, 6).items() >= STEPS.items()
+    assert server.findings(run, 6)["survey"] == "Found 3 campaigns: 2 to update, and 0 out of reach."
     assert tasks["2023/a"]["start_time"] < tasks["2023/a"]["end_time"]
     for expected in ("2024/bad: 35.56cm.s2p: is empty", "../horn.csv changed", "from consistent to **gain_error**"):
         assert expected in server.artifact(run)
@@ -90,18 +100,31 @@ def test_a_bad_campaign_fails_alone_and_a_changed_verdict_is_announced(server, t
     assert [change["payload"][key] for key in ("path", "before", "after")] == ["2023/a", "consistent", "gain_error"]
 
 
-def test_a_campaign_that_fails_in_a_batch_gets_a_task_of_its_own(server, tmp_path):
+def test_a_campaign_that_fails_in_a_batch_gets_a_task_of_its_own_and_no_worker_loads_prefect(server, tmp_path):
     paths = [f"c{number:02}" for number in range(12)]
     horn_archive(tmp_path, *paths)
     (tmp_path / "c04/35.56cm.s2p").write_text("")
-    one_worker = {**server.env, "PREFECT_TASKS_RUNNER_PROCESS_POOL_MAX_WORKERS": "1"}
+    one_worker = {**server.env, "PREFECT_TASKS_RUNNER_PROCESS_POOL_MAX_WORKERS": "1", "PYTHONPROFILEIMPORTTIME": "1"}
     with started("-m", "friis", "archive", tmp_path, "--no-report", "--json", env=one_worker) as process:
-        campaigns = json.loads(process.communicate()[0])["campaigns"]
+        output, imports = process.communicate()
+    campaigns = json.loads(output)["campaigns"]
+    assert [len(re.findall(rf"\| +{name}$", imports, re.MULTILINE)) for name in ("prefect", "xarray")] == [1, 1]
     assert [one["status"] for one in campaigns] == ["failed" if path == "c04" else "processed" for path in paths]
-    tasks = server.tasks(server.last_run(), 8)
+    tasks = server.tasks(server.last_run(), 8 + len(STEPS))
     states = {name: task["state_type"] for name, task in tasks.items()}
     assert (states.pop("c04"), states["c00 and 3 more"], states["c04 and 1 more"]) == ("FAILED", *["COMPLETED"] * 2)
     assert set(states.values()) == {"COMPLETED"}
+
+
+def test_on_request_each_campaign_is_a_subflow_of_its_stages(server, tmp_path):
+    root = horn_archive(tmp_path, "{a}", "bad")
+    (root / "bad/35.56cm.s2p").write_text("")
+    campaigns = server.archive(root, "--stages", exit_code=1)
+    assert (campaigns["{a}"]["verdict"], campaigns["bad"]["error"][:21]) == ("consistent", "35.56cm.s2p: is empty")
+    runs = {run["name"]: run for run in server.read("flow_runs", sort="START_TIME_DESC", limit=2)}
+    assert {name: run["state_type"] for name, run in runs.items()} == {"{a}": "COMPLETED", "bad": "FAILED"}
+    assert server.graph(runs["{a}"], 8)["audit_gains"] == {"de_embed", "measure_multipath"}
+    assert refresh(root).entries[1].status == "unchanged"
 
 
 def test_a_missing_root_is_told_before_any_server_starts(tmp_path):
@@ -142,7 +165,7 @@ def test_when_the_server_dies_the_work_is_finished_and_the_news_is_kept(server, 
     assert [line[:45] for line in errors.splitlines()[1:]] == ["warning: The Prefect server stopped answering"]
     assert "stopped answering" in (stale / "index.html").read_text(encoding="utf-8")
     assert_finished(stale, old_and_new)
-    assert len(list(refresh(stale).new_verdicts())) == 8
+    assert len(list(refresh(stale).unannounced_verdicts())) == 8
 
 
 def test_when_the_dask_scheduler_dies_the_run_stops_and_no_campaign_is_blamed(server, stale, old_and_new):
@@ -152,6 +175,7 @@ def test_when_the_dask_scheduler_dies_the_run_stops_and_no_campaign_is_blamed(se
     address, overview = f"tcp://127.0.0.1:{port}", (stale / "campaigns.csv").read_bytes()
     on_loopback = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
     with (
+        server.guides_trigger() as causes,
         started("-m", "dask", "scheduler", "--port", port, *on_loopback, env=server.env) as scheduler,
         started("-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny", *on_loopback, env=server.env),
         server.start("archive", stale, "--no-report", "--dask", address) as process,
@@ -159,6 +183,8 @@ def test_when_the_dask_scheduler_dies_the_run_stops_and_no_campaign_is_blamed(se
         wait_for_first_result(stale)
         kill_tree(scheduler)
         errors = [line for line in process.communicate(timeout=180)[1].splitlines() if "no workers" not in line]
+        (cause,) = eventually(causes)
+    assert "the Dask scheduler was lost" in cause["resource"]["prefect.state-message"]
     assert (process.returncode, len(errors)) == (2, 1), errors
     assert "the Dask scheduler was lost" in errors[0]
     assert (stale / "campaigns.csv").read_bytes() == overview

@@ -71,6 +71,15 @@ print(os.environ.get("PREFECT_SERVER_ANALYTICS_ENABLED"), os.environ.get("DO_NOT
     )
 
 
+def test_prefects_form_explains_every_parameter_of_both_flows(home):
+    from friis.flows.archive import archive_flow
+    from friis.flows.campaign import campaign_flow
+
+    for flow in (archive_flow, campaign_flow):
+        fields = flow.parameters.properties
+        assert [name for name, field in fields.items() if not field.get("description", "").endswith(".")] == []
+
+
 def test_only_file_errors_that_may_pass_are_retried():
     errors = [
         PermissionError(errno.EACCES, ""),

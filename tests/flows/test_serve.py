@@ -1,5 +1,6 @@
 import os
 import signal
+from contextlib import suppress
 
 import httpx
 import pytest
@@ -10,15 +11,40 @@ from support import cli
 
 pytestmark = pytest.mark.xdist_group("schedules")  # these mostly wait, so they run beside the other flows
 
+# Prefect then gives up on a lost server within seconds, as it otherwise does within minutes.
+IMPATIENT = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_CLIENT_MAX_RETRIES": "0"}
+
+
+def read_until(stream, words):
+    assert any(words in line for line in stream)
+
+
+def answers(url):
+    with suppress(httpx.TransportError):
+        return httpx.get(url, trust_env=False, verify=False)
+
+
+def run_now(server, root):
+    """Press Run on the archive's deployment. Returns a function that gives the name of that run's state."""
+    (deployment,) = eventually(
+        lambda: [one for one in server.read("deployments") if one["parameters"]["root"] == str(root)]
+    )
+    run = server.ask("POST", f"deployments/{deployment['id']}/create_flow_run", {"state": {"type": "SCHEDULED"}})
+    return lambda: server.read("flow_runs", flow_runs={"id": {"any_": [run["id"]]}})[0]["state_name"]
+
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
-def test_serve_starts_a_server_whose_schedule_processes_a_changed_campaign_and_stops_it(server, tmp_path):
+def test_serve_starts_a_server_restarts_it_processes_on_its_schedule_and_stops_it(server, tmp_path):
     root = horn_archive(tmp_path / "lab", "a")
     refresh(root)
     write_horn(root / "horn.csv", 21)
     command = ("-m", "friis", "serve", root, "--no-report", "--cron", "* * * * * */10", "--timezone", "Asia/Tokyo")
-    with started(*command, env=server.another_home(tmp_path / "home")) as process:
+    with started(*command, env=server.another_home(tmp_path / "home") | IMPATIENT) as process:
         ui = process.stdout.readline().removeprefix("Prefect's UI: ").strip()
+        (first_server,) = process.children()
+        kill_tree(first_server)
+        read_until(process.stderr, "Prefect's server has stopped, and is started again.")
+        eventually(lambda: answers(ui))
         assert ui.startswith("http://127.0.0.1:")
         assert "<html" in httpx.get(ui, follow_redirects=True, trust_env=False).text
         own = Server(f"{ui}/api")
@@ -37,35 +63,40 @@ def test_serve_starts_a_server_whose_schedule_processes_a_changed_campaign_and_s
 
         children = process.children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
-        output, errors = process.communicate(timeout=120)
-    assert output.endswith("Stopped.\n")
-    assert (process.returncode, "Traceback" in errors) == (0, False), errors
+        output, _ = process.communicate(timeout=120)
+    assert (process.returncode, output.endswith("Stopped.\n")) == (0, True)
     eventually(lambda: all(map(is_gone, children)))
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
-@pytest.mark.parametrize("ending", ["killed", "terminal closed"])
-def test_after_serve_dies_during_a_run_the_next_serve_runs_as_usual(server, tmp_path, ending):
+def test_serve_goes_on_after_it_was_killed_in_a_run_and_after_the_configured_server_was_stopped(server, tmp_path):
     root = horn_archive(tmp_path / "lab", "a")
     refresh(root)
     write_horn(root / "horn.csv", 21)
-    command = ("serve", root, "--no-report", "--cron", "* * * * * */10")
+    command = ("-m", "friis", "serve", root, "--no-report", "--cron", "0 0 29 2 *")
+    env = server.env | IMPATIENT
 
-    def runs(state):
-        found = server.read("flow_runs", flow_runs={"state": {"name": {"any_": [state]}}})
-        return {run["id"] for run in found if run["parameters"].get("root") == str(root)}
+    interrupted = []
+    for end in (kill_tree, lambda job: os.killpg(job.pid, signal.SIGHUP)):  # the latter as when a terminal is closed
+        with FileLock(root / "a/results/.friis.lock"), started(*command, env=env) as job:  # the lock keeps it at work
+            read_until(job.stdout, "Serving")
+            interrupted.append(run_now(server, root))
+            eventually(lambda: len(job.children(recursive=True)) > 2 and interrupted[-1]() == "Running")
+            family = job.children(recursive=True)
+            end(job)
+            eventually(lambda: all(map(is_gone, family)))  # noqa: B023
 
-    with FileLock(root / "a/results/.friis.lock"), server.start(*command) as first:  # the lock keeps its run at work
-        interrupted = eventually(lambda: len(first.children(recursive=True)) > 2 and runs("Running"))
-        family = first.children(recursive=True)
-        kill_tree(first) if ending == "killed" else os.killpg(first.pid, signal.SIGHUP)
-        eventually(lambda: all(map(is_gone, family)))
-    with server.start(*command) as second:
-        eventually(lambda: runs("Completed"))
-        second.send_signal(signal.SIGINT)
-        second.communicate(timeout=120)
+    with started(*command, env=env) as job:
+        read_until(job.stdout, "Serving")
+        with server.stopped():
+            read_until(job.stderr, "The Prefect server has stopped answering. Waiting for it")
+        read_until(job.stdout, "Serving")
+        state = run_now(server, root)
+        eventually(lambda: state() == "Completed")
+        job.send_signal(signal.SIGINT)
+        job.communicate(timeout=120)
     assert history(root / "a/results")[0]["verdict"]["after"] == "gain_error"
-    assert not interrupted & runs("Running")
+    assert [state() for state in interrupted] == ["Crashed", "Crashed"]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import numpy as np
 from campaigns import DBAND_M, scattered, write_campaign
 
 import friis
-from friis.flows.batch.job import Services, update_archive
+from friis.flows.batch.job import Job, update_archive
 from friis.flows.batch.record import open_archive
 from friis.flows.batch.workers import Pool, update_batch
 
@@ -47,8 +47,8 @@ def in_this_process(most_workers):
     yield Pool(submit, 1)
 
 
-def refresh(root, out=None, *, report=False, force=False):
-    return update_archive(open_archive(root, out), Services(in_this_process), report=report, force=force)
+def refresh(root, out=None, *, report=False, force=False, forget=()):
+    return update_archive(Job(open_archive(root, out), report, force, forget=forget), open_pool=in_this_process)
 
 
 def redone(root, out=None, **options):

@@ -8,13 +8,15 @@ import ssl
 import subprocess
 import sys
 import time
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import httpx
 import psutil
-from support import friis_process
+from examples import blocks
+from support import ROOT, friis_process
 
 from friis.flows.server import local_server
 
@@ -70,6 +72,36 @@ class Server:
     url: str
     home: Path | None = None
     last_question: tuple | None = None
+    process: ExitStack = field(default_factory=ExitStack)
+
+    def launch(self, port=0):
+        settings = {"PREFECT_HOME": str(self.home), "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5"}
+        self.url = self.process.enter_context(local_server(embedded=False, port=port, settings=settings)) + "/api"
+
+    @contextmanager
+    def stopped(self):
+        self.process.close()
+        try:
+            yield
+        finally:
+            self.launch(urlsplit(self.url).port)
+
+    @contextmanager
+    def guides_trigger(self):
+        """An automation with the trigger of the manual. Yields a function that gives the events which have fired it."""
+        (trigger,) = [code for kind, code in blocks((ROOT / "docs/archives.md").read_text("utf-8")) if kind == "json"]
+        automation = {"name": "Failures", "trigger": json.loads(trigger), "actions": [{"type": "do-nothing"}]}
+        own_id = self.ask("POST", "automations/", automation)["id"]
+
+        def causes():
+            firings = self.events("prefect.automation.triggered")
+            own = [firing for firing in firings if firing["resource"]["prefect.resource.id"].endswith(own_id)]
+            return [firing["payload"]["triggering_event"] for firing in own]
+
+        try:
+            yield causes
+        finally:
+            self.ask("DELETE", f"automations/{own_id}")
 
     @property
     def env(self):
@@ -160,6 +192,7 @@ class Server:
 
 @contextmanager
 def running_server(home):
-    settings = {"PREFECT_HOME": str(home), "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5"}
-    with local_server(embedded=False, settings=settings) as address:
-        yield Server(f"{address}/api", home)
+    server = Server("", home)
+    server.launch()
+    with server.process:
+        yield server

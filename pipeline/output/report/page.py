@@ -7,7 +7,6 @@ import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -106,11 +105,9 @@ def _read(name: str) -> str:
 
 @cache
 def _plotly_js() -> str:
-    """The library, read from its file: importing the plotly package would take longer than the whole report."""
-    spec = find_spec("plotly")
-    if not spec or not spec.origin:
-        raise ModuleNotFoundError("The report needs the plotly package. Install it, or pass --no-report.")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes().decode("utf-8")
+    from plotly.offline import get_plotlyjs  # a run without a report does without it
+
+    return get_plotlyjs()
 
 
 def _script_json(value: Any) -> str:
