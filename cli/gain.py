@@ -140,8 +140,9 @@ def _show_table(measured: "MeasuredGain", table_path: Path | None) -> None:
     """The gain in a few windows, evenly spread over those where it is known."""
     import numpy as np
 
+    from ..data.errors import counted
     from ..data.units import format_frequency
-    from ..pipeline.output.wording import counted, describe_distances
+    from ..pipeline.output.wording import describe_distances
 
     sweeps = describe_distances(measured.distance_m, simulated=measured.simulated)
     say("", f"{measured.name}: the far-field gain, from {sweeps}", "")

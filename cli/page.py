@@ -7,8 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from ..data.errors import Problem
-from ..pipeline.output.wording import counted
+from ..data.errors import Problem, counted
 from .terminal import condense, headline, message_lines, say, show, whole, wrap
 
 ALWAYS = 0

@@ -59,8 +59,8 @@ def paper(
       friis paper lab/a lab/b --out paper
       friis paper sweeps --gain 22.5 --plain --frequency "115 GHz"
     """
+    from ..data.errors import counted
     from ..instruments.campaign.overrides import parse_assignments
-    from ..pipeline.output.wording import counted
     from ..pipeline.paper import paper as make_paper
     from ..pipeline.paper import records_of
 

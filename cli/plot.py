@@ -46,8 +46,8 @@ def plot(
       friis plot sweeps/results
       friis plot sweeps/results --figure gain-error --format png --columns 2
     """
+    from ..data.errors import counted
     from ..pipeline.output.charts.catalogue import select
-    from ..pipeline.output.wording import counted
     from ..pipeline.plot import write_figures
     from ..pipeline.results import load, outcome_of
 

@@ -170,6 +170,11 @@ def name_some(names: Collection[str], most: int = 4) -> str:
     return shown
 
 
+def counted(count: int, noun: str) -> str:
+    """Like "1 sweep" or "3 sweeps"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A cure for an unknown name: the nearest known one, or else all of them."""
     by_lower = {name.lower(): name for name in known}

@@ -15,10 +15,9 @@ from prefect.runtime import deployment, flow_run
 from prefect.states import Completed
 from prefect.utilities.annotations import opaque
 
-from ..data.errors import InputError, Problem
+from ..data.errors import InputError, Problem, counted
 from ..instruments.campaign.reading import Progress
 from ..pipeline.audit.antennas import AntennaAudit
-from ..pipeline.output.wording import counted
 from .artifacts import log, task_options, tell_user
 from .batch import job as steps
 from .batch.job import ArchiveBusyError, Job, only_run, refuse_to_wait

@@ -6,12 +6,13 @@ from typing import Any, Unpack
 
 from prefect import flow, task
 
+from ..data.errors import counted
 from ..data.outcome import Outcome, campaign_of
 from ..instruments.campaign import opening
 from ..instruments.campaign.overrides import Overrides
-from ..pipeline.output.channel import describe_exponent, describe_omitted_channels, main_channel_fits, shows_channel
+from ..pipeline.output.answer import brief_answer
+from ..pipeline.output.channel import describe_omitted_channels, main_channel_fits, shows_channel
 from ..pipeline.output.tables import fit_table
-from ..pipeline.output.wording import counted
 from ..pipeline.results import Result, outcome_of
 from .artifacts import bullets, escaped, log, publish, table, task_options
 from .stage_tasks import run_stage_tasks
@@ -92,17 +93,16 @@ def run_as_flow(
 
 
 def _artifact(outcome: Outcome) -> Iterator[str]:
-    """Paragraphs of Markdown: the verdict, the findings, the fits and the warnings."""
+    """Paragraphs of Markdown: the answer, the verdict, the findings, the fits and the warnings."""
     audit = campaign_of(outcome).audit
     title = escaped(outcome.name)
     yield f"# {title} (simulated)" if outcome.simulated else f"# {title}"
+    yield from map(escaped, brief_answer(outcome))
     yield f"**Verdict: {audit.verdict}.** {escaped(audit.message)}"
     yield bullets(finding.message for finding in audit.findings)
 
     if shows_channel(outcome):
         yield "## The channel alone"
-        for advice in outcome.channel_advice[:_MOST_FITS]:
-            yield f"**{escaped(describe_exponent(outcome, advice))}** {escaped(advice.sentence)}"
         yield table(fit_table(main_channel_fits(outcome)[:_MOST_FITS]))
         yield bullets(outcome.channel_notes)
     yield bullets(describe_omitted_channels(outcome))

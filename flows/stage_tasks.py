@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from prefect import task
 
+from ..data.errors import counted
 from ..data.findings import Audit
 from ..data.outcome import Outcome
 from ..data.schema import json_attribute
@@ -11,8 +12,8 @@ from ..data.settings import settings_of
 from ..data.units import format_band
 from ..instruments.campaign.opening import Campaign
 from ..pipeline import process
-from ..pipeline.output.channel import describe_exponent
-from ..pipeline.output.wording import counted, describe_distances
+from ..pipeline.output.answer import brief_answer
+from ..pipeline.output.wording import describe_distances
 from ..pipeline.process import Delays
 from ..pipeline.results import Result, outcome_of
 from .artifacts import log, task_options
@@ -94,9 +95,7 @@ def isolate_channel(loss: xr.Dataset, windows: xr.Dataset, audit: Audit) -> xr.D
 def fit_channel(loss: xr.Dataset, channel: xr.Dataset, fitted: Outcome, audit: Audit, delays: Delays) -> Result:
     """Fit the channel alone, and choose what to quote."""
     result = process.fit_channel(loss, channel, fitted, audit, delays)
-    outcome = outcome_of(result)
-    for advice in outcome.channel_advice:
-        log(describe_exponent(outcome, advice))
+    log(" ".join(brief_answer(outcome_of(result))))
     return result
 
 

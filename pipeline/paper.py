@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from ..data.arrays import FloatArray
 from ..data.datasets import distinct_names
-from ..data.errors import InputError, Problem, Problems, name_some, suggest
+from ..data.errors import InputError, Problem, Problems, counted, name_some, suggest
 from ..data.fits import Fit, FitOptions, Group, OmittedFit
 from ..data.manuscript import MOST_SCENARIOS, MULTI_FREQUENCY, Manuscript, Scenario
 from ..data.outcome import Outcome, campaign_of
@@ -31,7 +31,7 @@ from .output.charts.path_loss import FittedGroup, distance_count, fitted_groups
 from .output.paper_files import draw_figures, paper_files, store_paper
 from .output.paper_table import table_frame
 from .output.printed import checked_formats, drawing_warnings
-from .output.wording import counted, omitted_warnings
+from .output.wording import omitted_warnings
 from .process import process
 from .results import FitResult, Result, load, outcome_of, result_file
 from .stages.average_windows import average_windows

@@ -201,17 +201,13 @@ def _digest(outcome: Outcome) -> Digest:
 
 
 def _exponent_to_quote(outcome: Outcome) -> tuple[float, float] | tuple[None, None]:
-    """The channel's exponent and the half-width of its interval, if all fits are of one group."""
-    if not outcome.channel_advice:
-        return None, None
-    advice = outcome.channel_advice[0]
-    if any(fit.group != advice.group for fit in outcome.fits):
-        return None, None
-    quoted = next(fit for fit in outcome.fits if (fit.model, fit.frequency_hz) == (advice.model, advice.frequency_hz))
-    if quoted.channel is None or not (ends := quoted.channel.intervals["exponent"]):
+    """The answer's exponent and the half-width of its interval, if it is the channel's and there is one group."""
+    answer, *others = outcome.answers
+    ends = answer.intervals.get("exponent")
+    if others or not ends or not outcome.channel_advice:
         return None, None
     low, high = ends
-    return quoted.channel.parameters["exponent"], (high - low) / 2
+    return answer.parameters["exponent"], (high - low) / 2
 
 
 def _only_ci_fit(fits: Sequence[Fit]) -> Fit | None:

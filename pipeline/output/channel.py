@@ -3,11 +3,9 @@
 from dataclasses import replace
 
 from ...data.errors import InputError, Problem
-from ...data.fits import Advice, Fit
+from ...data.fits import Fit
 from ...data.outcome import Outcome
-from ...data.units import format_frequency
-from ..models.registry import MODELS, format_parameter
-from .wording import in_group, omitted_warnings
+from .wording import omitted_warnings
 
 
 def shows_channel(outcome: Outcome) -> bool:
@@ -55,18 +53,3 @@ def omitted_channel_warnings(outcome: Outcome) -> list[Problem]:
 def describe_omitted_channels(outcome: Outcome) -> list[str]:
     """The same as sentences."""
     return [str(warning) for warning in omitted_channel_warnings(outcome)]
-
-
-def describe_exponent(outcome: Outcome, advice: Advice) -> str:
-    """Like "The channel's exponent is 1.98 ± 0.11, by ABG; CI gives 2.03 ± 0.17.", for the group of the advice."""
-    of_group = outcome.fits_of(advice.group)
-    fits = {fit.model: fit.of_channel() for fit in of_group if fit.frequency_hz == advice.frequency_hz}
-    fit = fits[advice.model]
-    assert fit
-    sentence = f"The channel's exponent is {format_parameter(fit, 'exponent')}, by {MODELS[fit.model].title}"
-    if fit.frequency_hz:
-        sentence += f" at {format_frequency(fit.frequency_hz)}"
-    close_in = fits.get("ci")
-    if close_in and close_in is not fit and close_in.intervals["exponent"]:
-        sentence += f"; CI gives {format_parameter(close_in, 'exponent')}"
-    return in_group(fit.group, f"{sentence}.")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._version import __version__
+from ...data.errors import counted
 from ...data.manuscript import MULTI_FREQUENCY, Manuscript, Scenario
 from ...data.outcome import CampaignOutcome
 from ...data.settings import PROFILES, SIDES, describe_group
@@ -15,7 +16,7 @@ from ...data.units import format_band, format_distance, format_frequency
 from .charts.chart import SIGMA
 from .paper_wording import MARK, caveats_of, describe_simulated, in_a_list, shared_apart
 from .tables import latex_text, markdown_text
-from .wording import counted, describe_windows
+from .wording import describe_windows
 
 
 class _Reference(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...data.arrays import FloatArray
-from ...data.errors import Problem, name_some
+from ...data.errors import Problem, counted, name_some
 from ...data.fits import INPUT, Group, OmittedFit, Source
 from ...data.outcome import CampaignOutcome, Outcome, campaign_of
 from ...data.settings import describe_group
@@ -14,11 +14,6 @@ from ..models.registry import MODELS
 
 _MOST_SCANS = 8
 _ONE_POINT_WIDTH_HZ = 2  # a window that is no wider holds a single frequency
-
-
-def counted(count: int, noun: str) -> str:
-    """Like "1 sweep" or "3 sweeps"."""
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def in_group(group: Group, sentence: str) -> str:

@@ -9,7 +9,7 @@ import sys
 
 import netCDF4
 import pytest
-from archives import add_campaign, contents, history, horn_archive, refresh, write_horn
+from archives import add_campaign, contents, horn_archive, refresh, write_horn
 from support import cli, friis_process, skip_or_fail
 
 import friis
