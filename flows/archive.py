@@ -16,11 +16,10 @@ from prefect.states import Completed
 from prefect.utilities.annotations import opaque
 
 from ..data.errors import InputError, Problem, counted
-from ..instruments.campaign.reading import Progress
 from ..pipeline.audit.antennas import AntennaAudit
 from .artifacts import log, task_options, tell_user
 from .batch import job as steps
-from .batch.job import ArchiveBusyError, Job, only_run, refuse_to_wait
+from .batch.job import ArchiveBusyError, Job, UpdateProgress, Updates, only_run, refuse_to_wait
 from .batch.overview import INDEX, Entry, Overview, antenna_audit
 from .batch.record import Archive, open_archive
 from .batch.schedule import expect_planned_runs
@@ -42,7 +41,7 @@ _SERVER_LOST = Problem(
 class _Caller:
     """What a command hands to the flow and gets back, as a flow's parameters must be plain values."""
 
-    progress: Progress = lambda done, total: None
+    progress: UpdateProgress = lambda done, total: None
     has_embedded_server: bool = False
     overview: Overview | None = None
 
@@ -85,9 +84,11 @@ def _run(job: Job) -> Any:
     try:
         with only_run(job.archive, _on_busy):
             surveyed = survey(job)
-            entries = update_campaigns(job, _whole(surveyed), caller.progress)
+            # Only its batches are tasks. Within one task, a batch that fails would roll the others back.
+            updates = steps.update_campaigns(job, surveyed, partial(flow_pool, job), caller.progress)
+            entries = collect_results(_whole(surveyed), {path: _whole(update) for path, update in updates.items()})
             audit = audit_antennas(_whole(entries))
-            overview = write_overview(job.archive, _whole(surveyed), _whole(entries), _whole(audit), caller)
+            overview = write_overview(_whole(surveyed), _whole(entries), _whole(audit), caller)
     except ArchiveBusyError:
         return Completed(name="Skipped", message="Another run is at work on this archive.")
 
@@ -118,10 +119,10 @@ def survey(job: Job) -> Survey:
     return surveyed
 
 
-@task(**task_options("update_campaigns", retries=False))
-def update_campaigns(job: Job, surveyed: Survey, progress: Progress) -> list[Entry]:
-    """Process each campaign that is new or has changed."""
-    entries = steps.update_campaigns(job, surveyed, partial(flow_pool, job), progress)
+@task(**task_options("collect_results", retries=False))
+def collect_results(surveyed: Survey, updates: Updates) -> list[Entry]:
+    """List every campaign with its result, or with why it failed."""
+    entries = steps.collect_results(surveyed, updates)
     processed = counted(sum(entry.status == "processed" for entry in entries), "campaign")
     log(f"Processed {processed}. A fit or the verdict moved in {sum(entry.changed for entry in entries)}.")
     return entries
@@ -136,17 +137,15 @@ def audit_antennas(entries: list[Entry]) -> AntennaAudit:
 
 
 @task(**task_options("write_overview", retries=False))
-def write_overview(
-    archive: Archive, surveyed: Survey, entries: list[Entry], audit: AntennaAudit, caller: _Caller
-) -> Overview:
+def write_overview(surveyed: Survey, entries: list[Entry], audit: AntennaAudit, caller: _Caller) -> Overview:
     """Send the news, and write index.html and the tables."""
     with suppress(Exception):  # the warning of an overdue run must not cost this run its overview
-        _note_planned_runs(archive)
-    overview = Overview(archive, surveyed, entries, audit)
+        _note_planned_runs(surveyed.archive)
+    overview = Overview(surveyed, entries, audit)
     announced = _announce_if_heard(overview, caller)  # first, so that a full disk is heard of
     steps.write_overview(overview, announced=announced)
     if not overview.unwritten:
-        log(f"Wrote {archive.top / INDEX}.")
+        log(f"Wrote {surveyed.archive.top / INDEX}.")
     return overview
 
 
@@ -205,7 +204,7 @@ def flow_parameters(job: Job) -> dict[str, Any]:
     }
 
 
-def run_archive_flow(job: Job, progress: Progress, *, has_embedded_server: bool) -> Overview:
+def run_archive_flow(job: Job, progress: UpdateProgress, *, has_embedded_server: bool) -> Overview:
     """Call `archive_flow` for `friis archive`. Whenever the server is lost, the work is still finished.
 
     Parameters

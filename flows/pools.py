@@ -14,7 +14,7 @@ from ..data.errors import InputError, Problem, name_some
 from ..instruments.files import valid_unicode
 from .artifacts import log, task_options, tell_user
 from .batch.job import Job
-from .batch.record import Updated
+from .batch.record import Archive, Updated
 from .batch.workers import Batch, Pool, PoolLostError, standard_pool, update_batch
 from .server import server_answers
 
@@ -60,12 +60,12 @@ def _local_pool(most_workers: int) -> Iterator[Pool]:
 
 
 def _submit_locally(runner: TaskRunner, pool: Pool, batch: Batch) -> Any:
-    return runner.submit(wait_for_batch, {"name": _name(batch), "work": pool.submit(batch)})
+    return runner.submit(wait_for_batch, {"name": _name(batch), "batch": batch, "work": pool.submit(batch)})
 
 
 @task(**task_options("update-campaign", run_name="{name}", retries=False))  # the worker itself tries again
-def wait_for_batch(name: str, work: Future[dict[str, Updated]]) -> dict[str, Updated]:
-    """Update a batch of campaigns in a process of this PC."""
+def wait_for_batch(name: str, batch: Batch, work: Future[dict[str, Updated]]) -> dict[str, Updated]:
+    """Update a batch of campaigns in a process of this PC. By `batch`, Prefect traces it to the survey."""
     updated = work.result()
     _log_verdicts(updated)
     return updated
@@ -137,11 +137,11 @@ def _run_with_stages(batch: Batch) -> Future[dict[str, Updated]]:
     results = batch.archive.results(path)
     update = partial(update_campaign, home, results, report=batch.report, reuse=batch.reuse, stages=run_stage_tasks)
     done: Future[dict[str, Updated]] = Future()
-    done.set_result({path: update_with_stages(_name(batch), update)})
+    done.set_result({path: update_with_stages(_name(batch), batch.archive, update)})
     return done
 
 
 @flow(name="friis-archive-campaign", flow_run_name="{name}", persist_result=False)
-def update_with_stages(name: str, update: Callable[[], Updated]) -> Updated:
-    """Update one campaign of an archive, with a task for each stage."""
+def update_with_stages(name: str, archive: Archive, update: Callable[[], Updated]) -> Updated:
+    """Update one campaign of an archive, with a task for each stage. By `archive`, Prefect traces it to the survey."""
     return update()

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from filelock import Timeout
 
 from ...data.errors import InputError, Problem, file_problem, stop_if_interrupted
-from ...instruments.campaign.reading import Progress
 from ...pipeline.output.files import locked, write_files
 from .overview import ANTENNAS, CAMPAIGNS, INDEX, Entry, Overview, antenna_audit, render_index, require_free_names
 from .record import MEMORY, Archive, Updated, code_version, memory_bytes
@@ -24,6 +23,11 @@ _SETTINGS_OF_FLAGS = {
     "--window": "`window` under [analysis]",
 }
 _FIRST_WAIT_S = 0.2  # on a share without locks, the first try only clears what a killed run has left
+
+UpdateProgress = Callable[[int, int], None]
+"""Is told how many stale campaigns are done, and of how many."""
+Updates = dict[str, Updated | Exception]
+"""What became of each stale campaign, by its path."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ def refuse_to_wait(sentence: str) -> None:
 
 
 def update_archive(
-    job: Job, progress: Progress = lambda done, total: None, open_pool: OpenPool = standard_pool
+    job: Job, progress: UpdateProgress = lambda done, total: None, open_pool: OpenPool = standard_pool
 ) -> Overview:
     """Bring every stale campaign up to date, and write the overview. Its news waits for a run under Prefect.
 
@@ -66,7 +70,6 @@ def update_archive(
     ----------
     job : Job
     progress : callable, optional
-        Is told how many stale campaigns are done, and of how many.
     open_pool : callable, optional
         Gives the workers.
 
@@ -76,8 +79,9 @@ def update_archive(
     """
     with only_run(job.archive, on_busy=lambda sentence: print(sentence, file=sys.stderr)):
         surveyed = survey_archive(job)
-        entries = update_campaigns(job, surveyed, open_pool, progress)
-        overview = Overview(job.archive, surveyed, entries, antenna_audit(entries))
+        updates = update_campaigns(job, surveyed, open_pool, progress)
+        entries = collect_results(surveyed, updates)
+        overview = Overview(surveyed, entries, antenna_audit(entries))
         write_overview(overview, announced=False)
     return overview
 
@@ -102,23 +106,30 @@ def survey_archive(job: Job) -> Survey:
     return survey(job.archive, report=job.report, force=job.force, gone_for_good=job.forget)
 
 
-def update_campaigns(job: Job, surveyed: Survey, open_pool: OpenPool, progress: Progress) -> list[Entry]:
-    """Every campaign, in the order of the paths, once the stale ones are updated. One that fails stops no other."""
+def update_campaigns(job: Job, surveyed: Survey, open_pool: OpenPool, progress: UpdateProgress) -> Updates:
+    """Process the stale campaigns. One that fails stops no other."""
+    work = Batch(surveyed.archive, tuple(surveyed.stale), job.report, reuse=not job.force, code=code_version())
+    updates = {}
+    progress(0, len(work.paths))
+    with closing(run_batches(open_pool, work)) as outcomes:
+        for path, outcome in outcomes:
+            stop_if_interrupted()
+            updates[path] = outcome
+            progress(len(updates), len(work.paths))
+    return updates
+
+
+def collect_results(surveyed: Survey, updates: Updates) -> list[Entry]:
+    """Every campaign after the updates, in the order of the paths."""
     records = surveyed.records
     entries = {path: Entry(path, "unchanged", record) for path, record in records.items()}
     for path, problem in surveyed.out_of_reach.items():
         entries[path] = Entry(path, "failed", records[path], problems=(problem,))
-
-    work = Batch(job.archive, tuple(surveyed.stale), job.report, reuse=not job.force, code=code_version())
-    progress(0, len(work.paths))
-    with closing(run_batches(open_pool, work)) as outcomes:
-        for done, (path, outcome) in enumerate(outcomes, start=1):
-            stop_if_interrupted()
-            if isinstance(outcome, Updated):
-                entries[path] = Entry(path, "processed", outcome.record, outcome.changed)
-            else:
-                entries[path] = Entry(path, "failed", records[path], problems=_problems_of(outcome))
-            progress(done, len(work.paths))
+    for path, outcome in updates.items():
+        if isinstance(outcome, Updated):
+            entries[path] = Entry(path, "processed", outcome.record, outcome.changed)
+        else:
+            entries[path] = Entry(path, "failed", records[path], problems=_problems_of(outcome))
     return list(entries.values())
 
 

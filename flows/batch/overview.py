@@ -140,14 +140,14 @@ class Overview:
         Why a file of this overview could not be written.
     """
 
-    def __init__(self, archive: Archive, surveyed: Survey, entries: Sequence[Entry], audit: AntennaAudit) -> None:
-        self.archive = archive
+    def __init__(self, surveyed: Survey, entries: Sequence[Entry], audit: AntennaAudit) -> None:
+        self.archive = surveyed.archive
         self.entries = entries
         self._last = surveyed.last
         self.counts = Counter(entry.status for entry in entries)
         self.audit = audit
         self.ended = datetime.now(UTC)
-        self.next_run = next_run(archive, self.ended, self.ended - surveyed.started)
+        self.next_run = next_run(self.archive, self.ended, self.ended - surveyed.started)
         self.vanished = self._vanished()
         self.warnings = [*surveyed.warnings, *map(self._vanishing, self.vanished)]
         self.unwritten: list[Problem] = []

@@ -33,6 +33,7 @@ from .search import search
 class Survey:
     """An archive before a run's work."""
 
+    archive: Archive
     records: dict[str, Record | None]
     """Of every campaign, by its path."""
     stale: list[str]
@@ -78,7 +79,7 @@ def survey(archive: Archive, *, report: bool, force: bool, gone_for_good: Collec
 
     records = inspector.records | {path: _record_if_readable(archive.results(path)) for path in out_of_reach}
     warnings += _unread_sweeps(archive.root, tree.loose, inspector.read_folders)
-    return Survey(dict(sorted(records.items())), inspector.stale(), out_of_reach, last, warnings, started)
+    return Survey(archive, dict(sorted(records.items())), inspector.stale(), out_of_reach, last, warnings, started)
 
 
 @dataclass

@@ -18,11 +18,11 @@ posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX")
 PATHS = [f"c{number}" for number in range(8)]
 STEPS = {
     "survey": set(),
-    "update_campaigns": {"survey"},
-    "audit_antennas": {"update_campaigns"},
-    "write_overview": {"survey", "update_campaigns", "audit_antennas"},
+    "collect_results": {"survey", "2023/a", "2024/bad"},
+    "audit_antennas": {"collect_results"},
+    "write_overview": {"survey", "collect_results", "audit_antennas"},
 }
-"""Each task, with those whose results it takes."""
+"""Each task beside the batches, with those whose results it takes in the first test."""
 KILLS = int(os.environ.get("FRIIS_KILLS", "2"))
 
 
@@ -85,7 +85,7 @@ def test_a_bad_campaign_fails_alone_and_a_changed_verdict_is_announced(server, t
     tasks = server.tasks(run, 6)
     states = {name: task["state_type"] for name, task in tasks.items()}
     assert states == dict.fromkeys([*STEPS, "2023/a"], "COMPLETED") | {"2024/bad": "FAILED"}
-    assert server.graph(run, 6).items() >= STEPS.items()
+    assert server.graph(run, 6) == STEPS | {"2023/a": {"survey"}, "2024/bad": {"survey"}}
     assert server.findings(run, 6)["survey"] == "Found 3 campaigns: 2 to update, and 0 out of reach."
     assert tasks["2023/a"]["start_time"] < tasks["2023/a"]["end_time"]
     for expected in ("2024/bad: 35.56cm.s2p: is empty", "../horn.csv changed", "from consistent to **gain_error**"):
