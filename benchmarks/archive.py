@@ -1,4 +1,4 @@
-"""`friis archive --no-report` on simulated campaigns, beside the hand script, as whole processes. POSIX only.
+"""`friis archive --no-report` on simulated campaigns, beside the bare script, as whole processes. POSIX only.
 
 Run `python benchmarks/archive.py [--campaigns 300]`, with Friis installed without Dask. A third of the campaigns is in
 each set-up. A Prefect server is started for its passes, and is not timed, though it shares the cores.
@@ -22,7 +22,7 @@ from friis.flows.server import local_server
 from friis.pipeline.simulate import SET_UPS, Truth, write_campaign
 
 ROOT = Path(__file__).resolve().parents[1]
-HAND_SCRIPT = ROOT.parent / "shared/baseline/hand_script.py"
+BARE_SCRIPT = ROOT / "benchmarks/bare_script.py"
 SETTLE_S = 5
 
 
@@ -62,20 +62,20 @@ def main(scratch: Path, campaigns: int) -> None:
         write_campaign(folder, Truth(list(SET_UPS)[seed % 3], seed))
     for layer in ("instruments", "calibration", "pipeline", "flows", "cli"):
         compileall.compile_dir(ROOT / layer, quiet=1)
-    measure(HAND_SCRIPT, scratch, folders[0])
+    measure(BARE_SCRIPT, scratch, folders[0])
 
     # The machine's speed wanders, so the baseline runs before and after.
-    hand_s = [measure(HAND_SCRIPT, scratch, *folders)[0]]
+    bare_s = [measure(BARE_SCRIPT, scratch, *folders)[0]]
     alone = three_passes(original, scratch / "alone", "--no-prefect")
     with local_server(embedded=False) as address:
         os.environ["PREFECT_API_URL"] = f"{address}/api"
         archive(shutil.copytree(folders[0], scratch / "warm-up"), "processed")
         served = three_passes(original, scratch / "served")
-    hand_s.append(measure(HAND_SCRIPT, scratch, *folders)[0])
-    print(f"{campaigns} campaigns on {os.cpu_count()} cores. The hand script: {hand_s[0]:.1f} s and {hand_s[1]:.1f} s.")
+    bare_s.append(measure(BARE_SCRIPT, scratch, *folders)[0])
+    print(f"{campaigns} campaigns on {os.cpu_count()} cores. The bare script: {bare_s[0]:.1f} s and {bare_s[1]:.1f} s.")
     print("| Pass | With a server | `--no-prefect` |\n|---|---|---|")
     for name in alone:
-        cells = [f"{own[name]:.1f} s, {own[name] / np.mean(hand_s):.2f}x" for own in (served, alone)]
+        cells = [f"{own[name]:.1f} s, {own[name] / np.mean(bare_s):.2f}x" for own in (served, alone)]
         print(f"| {name} | {' | '.join(cells)} |")
 
 

@@ -24,7 +24,7 @@ from friis.flows.server import local_server
 _TLS = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
-def eventually(look, patience_s=int(os.environ.get("P",180))):
+def eventually(look, patience_s=180):
     """The first true value of `look()`. The limit only keeps a broken test from hanging."""
     deadline = time.monotonic() + patience_s
     while not (found := look()):
