@@ -16,7 +16,7 @@ from ..models.choice import simplest_supported
 from ..models.linear import log_distance_db
 from ..models.registry import MODELS, format_parameter
 from ..models.regression import is_censored
-from .caveats import data_caveats, has_wrong_level, sources_of
+from .caveats import DERIVED_GAINS, data_caveats, has_wrong_level, sources_of
 from .channel import bench_errors, channel_group_of
 from .fits import MOST_SIGMA_DB, nearer_than_d0
 
@@ -55,6 +55,8 @@ def find_answer(outcome: Outcome, group: PointGroup) -> Answer:
     if not fits:
         return _answer(outcome, group, None, [_why_none(outcome, group, channel_fits or plain_fits), *caveats])
 
+    if any(caveat.code in DERIVED_GAINS for caveat in caveats):  # they put a close-in model's level where it assumes
+        fits = [fit for fit in fits if _INTERCEPT in fit.parameters] or fits
     fitted = fitted_group(outcome, group, fits[0])
     fit = _choose(outcome, fitted, fits, sources)
     if _tells_links_apart(fit):

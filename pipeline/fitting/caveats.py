@@ -37,13 +37,14 @@ _FAULTS = {
     "absorption": _Fault("limit", "The air absorbs", "that loss is taken out"),
 }
 
-_DERIVED_GAINS = "Friis derived the gains from a campaign, which therefore agrees with free space by construction."
+DERIVED_GAINS = ("gain_corrected_by_friis", "gain_measured_by_friis")
+"""The codes of gains that Friis found by assuming free space."""
+_BY_CONSTRUCTION = "Friis derived the gains from a campaign, which therefore agrees with free space by construction."
 _WARNINGS: dict[str, tuple[Weight, str]] = {
     "los_and_nlos_together": ("void", "LOS and NLOS points are fitted together."),
     "unlabelled_link": ("void", "Sweeps that are named as NLOS or cross-polarized are fitted with the others."),
     "circular_pair": ("grave", "The result is circular: the pair's own sweeps agree with free space by construction."),
-    "gain_corrected_by_friis": ("grave", _DERIVED_GAINS),
-    "gain_measured_by_friis": ("grave", _DERIVED_GAINS),
+    **dict.fromkeys(DERIVED_GAINS, ("grave", _BY_CONSTRUCTION)),
     "offset_fitted_by_friis": ("grave", "The distances were fitted to free space: the exponent is 2 by construction."),
     "pair_of_other_antennas": ("grave", "The pair was measured with other antennas."),
     "polarizations_together": ("grave", "Co- and cross-polarized points are fitted together."),

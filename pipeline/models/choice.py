@@ -14,7 +14,10 @@ from ...data.fits import Fit, Samples
 from .linear import log_distance_db
 from .regression import UndeterminedError, is_censored, solve
 from .shadowing import residuals_db
-from .validation import MARGIN_DB, MARGIN_SHARE
+
+# More parameters must lower the RMS residual by both of these.
+_MARGIN_DB = 0.1
+_MARGIN_SHARE = 0.05
 
 # In half-widths of a 95 % interval. A model that wins by chance has the very parameters that chance has moved, so its
 # intervals would miss. The test must therefore err far less often than they do.
@@ -90,7 +93,7 @@ class _Candidate(NamedTuple):
 
 def _improves(rich: _Candidate, simple: _Candidate, samples: Samples, d0_m: float, bench: BenchErrors) -> bool:
     """Whether the richer model describes the samples better by a margin that matters, and that is no accident."""
-    if simple.rms_db - rich.rms_db <= max(MARGIN_DB, MARGIN_SHARE * rich.rms_db):
+    if simple.rms_db - rich.rms_db <= max(_MARGIN_DB, _MARGIN_SHARE * rich.rms_db):
         return False
 
     added_db = simple.residuals_db - rich.residuals_db

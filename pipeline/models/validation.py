@@ -25,10 +25,6 @@ TESTS = {
 }
 """What each test predicts."""
 
-# More parameters must lower the RMS residual by both of these.
-MARGIN_DB = 0.1
-MARGIN_SHARE = 0.05
-
 _LEAST_DISTANCES = 3  # to fit on, and on each side of a step
 _GAP_WIDTHS = 5  # tried between the fitted and the held-out distances
 _FOLDS = 5

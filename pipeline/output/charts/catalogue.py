@@ -521,7 +521,7 @@ FIGURES = {
     ),
     "delay-spread": PrintFigure(
         partial(_distribution, with_delay_spread, delay_spread_chart),
-        "a group of three sweeps or more with phase, whose spreads are not all that of a single path",
+        "a group of three sweeps or more with phase",
         from_statistics=True,
     ),
     "angle-scan": PrintFigure(

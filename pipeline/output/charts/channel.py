@@ -154,18 +154,27 @@ def _distance_scale(campaign: CampaignOutcome) -> Scale:
 
 def with_shadowing(statistics: Statistics) -> Statistics:
     """The groups whose shadowing can be drawn."""
-    tested = [entry for entry in statistics if entry["shadowing"] and "sorted_db" in entry["shadowing"]]
-    return [entry for entry in tested if entry["shadowing"]["std_db"] >= _LEAST_SHADOWING_DB]
+    return [entry for entry in statistics if entry["shadowing"] and "sorted_db" in entry["shadowing"]]
 
 
 def with_delay_spread(statistics: Statistics) -> Statistics:
-    """The groups that have enough delay spreads for a distribution, and not all the same."""
+    """The groups that have enough delay spreads for a distribution."""
     usable = []
     for entry in statistics:
         spread = entry["rms_delay_spread_s"]
-        if spread and len(spread.get("sorted", ())) >= _LEAST_SWEEPS and _varies(spread["sorted"]):
+        if spread and len(spread.get("sorted", ())) >= _LEAST_SWEEPS:
             usable.append(entry)
     return usable
+
+
+def with_telling_shadowing(statistics: Statistics) -> Statistics:
+    """The groups whose shadowing a report shows unasked: not those that a model fits exactly."""
+    return [entry for entry in with_shadowing(statistics) if entry["shadowing"]["std_db"] >= _LEAST_SHADOWING_DB]
+
+
+def with_telling_delay_spread(statistics: Statistics) -> Statistics:
+    """The groups whose delay spreads a report shows unasked: not those whose sweeps are all single paths."""
+    return [entry for entry in with_delay_spread(statistics) if _varies(entry["rms_delay_spread_s"]["sorted"])]
 
 
 def shadowing_chart(statistics: Statistics) -> Chart | None:

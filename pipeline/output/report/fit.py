@@ -13,7 +13,7 @@ from ....data.settings import describe_group
 from ....data.units import format_band
 from ...models.model import Need
 from ...models.registry import MODELS, format_number, parameter_column
-from ...models.validation import MARGIN_DB, MARGIN_SHARE, TESTS
+from ...models.validation import TESTS
 from ..charts.chart import Dash
 from ..charts.path_loss import MOST_POINTS, FittedGroup, distance_chart, fitted_groups, group_bands, model_styles
 from ..screen import LEGEND_ROW_PX, Figure, PlotTrace, axis, choice, figure, line, on_screen, plain, views_on_screen
@@ -86,8 +86,6 @@ def render_report(outcome: Outcome) -> str:
         published_table=published_table(outcome.comparisons[:MOST_ROWS]),
         sources=[describe_source(source) for source in outcome.sources],
         settings_table=_settings_table(outcome.options),
-        margin_db=MARGIN_DB,
-        margin_percent=MARGIN_SHARE * 100,
         most_points=MOST_POINTS,
         most_tested=MOST_TESTED_POINTS,
     )

@@ -25,6 +25,8 @@ from ..charts.channel import (
     scan_title,
     shadowing_chart,
     with_cuts,
+    with_telling_delay_spread,
+    with_telling_shadowing,
 )
 from ..charts.chart import titled_as_channel
 from ..charts.parameters import PARAMETERS, parameter_chart, without_frequency
@@ -139,8 +141,8 @@ def channel_figures(outcome: Outcome) -> Figures:
         if outcome.is_scan_at_one_distance and (pattern := pattern_chart(scan)):
             pattern_views[title] = pattern
     return {
-        "shadowing": on_screen(shadowing_chart(outcome.statistics)),
-        "delay-spread": on_screen(delay_spread_chart(outcome.statistics)),
+        "shadowing": on_screen(shadowing_chart(with_telling_shadowing(outcome.statistics))),
+        "delay-spread": on_screen(delay_spread_chart(with_telling_delay_spread(outcome.statistics))),
         "angle-scan": views_on_screen("Scan", scan_views, height=FIRST_FIGURE_PX),
         "antenna-pattern": views_on_screen("Scan", pattern_views, height=460),
     }

@@ -175,6 +175,7 @@ def test_gains_that_were_corrected_from_free_space_are_a_caveat_of_the_answer_an
     folder = write_campaign(tmp_path / "sweeps", scattered(scatter_db=0.03), FAR_M, BAND_HZ)
     result = friis.fit(friis.process(folder, gain=tmp_path / "first/corrected-gain.csv"))
     assert codes(result.answer[0], "grave") == ["gain_corrected_by_friis"]
+    assert (result.answer[0].model, result.answer[0].biased) == ("abg", ())  # CI would only repeat the assumption
     result.save(tmp_path / "fit", report=False)
     assert all("by construction" in (tmp_path / "fit" / name).read_text("utf-8") for name in ("fits.tex", "fits.md"))
 

@@ -333,11 +333,17 @@ def test_free_space_has_the_colour_of_its_distance(bench):
     assert legend_of(figure) == ["35.56 cm", "86.36 cm", "Free space"]
 
 
-def test_single_paths_give_no_delay_spread_and_a_perfect_fit_no_shadowing(tmp_path):
-    figures = friis.process(write_campaign(tmp_path, frequency_hz=DBAND_HZ[:60])).figures
-    assert ("delay-profiles" in figures, "delay-spread" in figures) == (True, False)
+def test_a_report_leaves_out_the_delay_spread_of_single_paths_and_the_shadowing_of_a_perfect_fit(tmp_path):
     exact = pd.DataFrame({"distance_m": np.arange(1.0, 21), "PL": free_space_db(28, np.arange(1, 21))})
-    assert "shadowing" not in friis.fit(exact, frequency="28 GHz").figures
+    results = {
+        "delay-spread": friis.process(write_campaign(tmp_path, frequency_hz=DBAND_HZ[:60])),
+        "shadowing": friis.fit(exact, frequency="28 GHz"),
+    }
+    for name, result in results.items():
+        result.save(tmp_path / name)
+        report = (tmp_path / name / "report.html").read_text(encoding="utf-8")
+        assert ('id="figure-loss-by-distance"' in report, f'id="figure-{name}"' in report) == (True, False)
+        assert name in result.figures  # whoever asks for it still gets it
 
 
 def test_the_shadowing_is_round_the_model_to_quote(bench, tables):
