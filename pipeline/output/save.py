@@ -109,9 +109,24 @@ def _belongs_to_a_campaign(folder: Path) -> bool:
 
 def _shared_files(outcome: Outcome) -> dict[str, bytes]:
     """Those that a campaign and pooled fits both have."""
-    summary = json.dumps(summary_of(outcome), indent=1, allow_nan=False) + "\n"
+    summary = _json_text(summary_of(outcome)) + "\n"
     fits = fits_frame(outcome.fits)
     return {SUMMARY: summary.encode(), "fits.csv": csv_bytes(list(fits.columns), fits.to_numpy().tolist())}
+
+
+def _json_text(value: object, indent: str = "") -> str:
+    """Strict JSON with a line for each key, and for each fit, sweep or sentence of a list.
+
+    The `indent` of `json.dumps` would give each number a line, and take several times as long.
+    """
+    deeper = f"{indent} "
+    if isinstance(value, dict) and value:
+        lines = [f"{deeper}{json.dumps(key)}: {_json_text(item, deeper)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], dict | str):
+        lines = [deeper + json.dumps(item, allow_nan=False) for item in value]
+        return "[\n" + ",\n".join(lines) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
 
 
 def _audit_csv(audit: Audit) -> bytes:
