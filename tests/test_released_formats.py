@@ -1,10 +1,12 @@
 """Results and manifests that a release stored must open, whole, in every later one."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
 import xarray as xr
+from archives import history, refresh
 from support import ROOT
 
 import friis
@@ -93,3 +95,18 @@ def test_stored_results_pool_to_the_stored_fit():
     inputs = (STORED / "release-d84ffc3/campaign/results", STORED / "format-1/results")
     summary = friis.fit(*inputs, model=["ci", "fi", "abg"], by="condition").summary()
     assert_same_numbers(summary["fits"], json.loads((POOLED / "summary.json").read_bytes())["fits"], "fits")
+
+
+@pytest.mark.parametrize("path", ["a", "renamed"])
+def test_an_archive_that_a_release_last_ran_keeps_its_history_its_schedule_and_what_it_has_told(tmp_path, path):
+    stored = shutil.copytree(STORED / "release-d84ffc3/archive", tmp_path / "archive")
+    earlier = history(stored / "out/a")
+    assert [change["verdict"] for change in earlier] == [{"before": "gain_error", "after": "consistent"}]
+    (stored / "lab/a").rename(stored / "lab" / path)
+
+    overview = refresh(stored / "lab", stored / "out")
+    entries = {entry.path: entry for entry in overview.entries}
+    assert {name: entry.status for name, entry in entries.items()} == {path: "processed", "broken": "failed"}
+    assert history(stored / "out" / path)[:1] == earlier
+    assert (overview.is_new_failure(entries["broken"]), overview.warnings) == (False, [])
+    assert overview.next_run.due.hour == 2
