@@ -1,4 +1,4 @@
-"""Makes every picture of the manual, from simulated data.
+"""Makes every picture of the manual but that of make_flow_picture.py, from simulated data.
 
     python docs/make_pictures.py [FOLDER]
 

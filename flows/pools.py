@@ -6,8 +6,9 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from prefect import flow, task
+from prefect import State, flow, task
 from prefect.settings import get_current_settings
+from prefect.states import Failed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ..data.errors import InputError, Problem, name_some
@@ -64,9 +65,12 @@ def _submit_locally(runner: TaskRunner, pool: Pool, batch: Batch) -> Any:
 
 
 @task(**task_options("update-campaign", run_name="{name}", retries=False))  # the worker itself tries again
-def wait_for_batch(name: str, batch: Batch, work: Future[dict[str, Updated]]) -> dict[str, Updated]:
+def wait_for_batch(name: str, batch: Batch, work: Future[dict[str, Updated]]) -> dict[str, Updated] | State:
     """Update a batch of campaigns in a process of this PC. By `batch`, Prefect traces it to the survey."""
-    updated = work.result()
+    try:
+        updated = work.result()
+    except (InputError, OSError) as error:  # its sentence says all, and a traceback would bury it
+        return Failed(message=valid_unicode(str(error)), data=error)
     _log_verdicts(updated)
     return updated
 

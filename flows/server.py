@@ -85,9 +85,7 @@ def prefect_session(*, warn: Warn, schedules: bool = False) -> Iterator[None]:
 
 
 def _quieten_log(*, schedules: bool) -> None:
-    if schedules:  # the archive's flow reports each failed task itself, without a traceback
-        os.environ["PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL"] = "CRITICAL"
-    else:
+    if not schedules:
         os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
     # A lost server is told of once, and not by each of the logs and events that miss it.
     os.environ.setdefault("PREFECT_INTERNAL_LOGGING_LEVEL", "CRITICAL")
