@@ -9,8 +9,8 @@ import numpy as np
 
 from ..calibration.free_space import free_space_loss_db
 from ..calibration.windows import describe_left_over
-from ..data.arrays import IntArray
-from ..data.findings import Audit, Finding, shows_gain_error
+from ..data.arrays import FloatArray, IntArray, finite_mean
+from ..data.findings import Finding, shows_gain_error
 from ..data.fits import Fit
 from ..data.outcome import CampaignOutcome, Outcome, campaign_of
 from ..data.result_names import REPORT
@@ -115,8 +115,14 @@ def _window_lines(outcome: Outcome) -> list[str]:
         "CI\nexponent",
         "gain error\ndB" if shows_gain_error(audit) else "excess loss\ndB",
     ]
+    error_db = audit.gain_error_db
+    half_width_db = audit.gain_error_95_db
+    if not shows_gain_error(audit):  # the audit's figure is only what another exponent leaves of the excess
+        error_db = finite_mean(campaign.excess_db[audit.audited], axis=0)
+        half_width_db = np.full(error_db.shape, np.nan)
+
     rows = []
-    for window in _shown_windows(audit):
+    for window in _shown_windows(error_db):
         centre_hz = float(campaign.frequency_hz[window])
         fi = fits.get(("fi", centre_hz))
         ci = fits.get(("ci", centre_hz))
@@ -126,7 +132,7 @@ def _window_lines(outcome: Outcome) -> list[str]:
             _parameter_cell(fi, "intercept_db"),
             _parameter_cell(fi, "exponent"),
             _parameter_cell(ci, "exponent"),
-            _error_cell(float(audit.gain_error_db[window]), float(audit.gain_error_95_db[window])),
+            _error_cell(float(error_db[window]), float(half_width_db[window])),
         ]
         rows.append(row)
 
@@ -135,11 +141,11 @@ def _window_lines(outcome: Outcome) -> list[str]:
     return wrap(describe_group(group)) + lines if group else lines
 
 
-def _shown_windows(audit: Audit) -> IntArray:
-    """Windows spread evenly over the band. That with the worst gain error takes the place of the nearest one."""
-    even_steps = np.linspace(0, audit.frequency_hz.size - 1, _MOST_WINDOWS)
+def _shown_windows(error_db: FloatArray) -> IntArray:
+    """Windows spread evenly over the band. That with the worst error takes the place of the nearest one."""
+    even_steps = np.linspace(0, error_db.size - 1, _MOST_WINDOWS)
     windows = np.unique(even_steps.round().astype(int))
-    worst = np.nan_to_num(np.abs(audit.gain_error_db)).argmax()
+    worst = np.nan_to_num(np.abs(error_db)).argmax()
     nearest = np.abs(windows - worst).argmin()
     windows[nearest] = worst
     return windows

@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from campaigns import link, write_campaign
 from support import cli
 
 
@@ -66,3 +67,11 @@ def test_verbose_adds_the_plain_fits_and_the_channels_to_a_run():
     assert verbose.splitlines()[:5] == usual.splitlines()[:5]
     for words in ("as fitted", "FI intercept", "The channel alone"):
         assert (words in usual, words in verbose) == (False, True)
+
+
+def test_the_excess_loss_of_a_link_that_is_not_free_space_is_that_of_its_sweeps(tmp_path):
+    distances_m = np.geomspace(0.3, 3, 8)
+    write_campaign(tmp_path, lambda f, d: link(f, d, 10 * np.log10(d / 0.1)), distances_m, np.linspace(28e9, 31e9, 31))
+    table = cli("run", tmp_path, "--verbose").stdout.partition("excess loss\n")[2].partition("\n\n")[0]
+    shown_db = [float(row.split()[-1]) for row in table.splitlines()[2:]]
+    assert shown_db == pytest.approx([np.mean(10 * np.log10(distances_m / 0.1))] * 3, abs=0.01)
