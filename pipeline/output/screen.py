@@ -34,6 +34,7 @@ Figure = dict[str, Any]
 
 LEGEND_ROW_PX = 20
 _LEGEND_COLUMNS = 5
+_ANGLE_LABEL_PX = 36
 _MANY_POINTS = 100  # more are drawn smaller, and stored in fewer bytes
 _CROWDED_POINTS = 200  # from this many on, the markers of a curve's lone points are small
 
@@ -108,7 +109,8 @@ def _chart_figure(chart: Chart, height: int) -> Figure:
     if chart.polar:
         radial = {"range": chart.y.limits, "ticksuffix": f" {chart.y.unit}", "angle": 90, "tickangle": 90, "dtick": 10}
         angular = {"direction": "clockwise", "rotation": 90, "dtick": 30}
-        return figure(traces, {}, {}, height, polar={"radialaxis": radial, "angularaxis": angular})
+        domain = {"y": [_ANGLE_LABEL_PX / height, 1]}  # Plotly keeps no room for the label at the bottom
+        return figure(traces, {}, {}, height, polar={"radialaxis": radial, "angularaxis": angular, "domain": domain})
 
     shapes = [_shading(start, stop, in_legend=place == 0) for place, (start, stop) in enumerate(chart.shaded)]
     if chart.zero_line:

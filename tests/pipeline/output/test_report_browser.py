@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import report_campaigns as campaigns
 from browser import LAPTOP, chromium, open_page
+from campaigns import link, write_s2p
 from report_campaigns import MARKUP, MARKUP_FILE
 
 import friis
@@ -291,3 +292,14 @@ def test_public_measurements_draw(browser, shared, tmp_path, name, gain, expecte
     with open_page(browser, tmp_path / "report.html") as opened:
         assert set(opened.figures()) == expected
         assert (opened.undrawn(), opened.problems) == ([], [])
+
+
+def test_the_legend_of_a_polar_chart_lies_clear_of_its_lowest_label(browser, tmp_path):
+    frequency_hz = np.linspace(28e9, 29e9, 11)
+    for angle_deg in range(0, 360, 45):
+        write_s2p(tmp_path / f"1m_az{angle_deg}.s2p", frequency_hz, link(frequency_hz, 1, angle_deg / 20))
+    friis.process(tmp_path, gain=20, pattern="{distance}_az{azimuth}.s2p").save(tmp_path / "results")
+    with open_page(browser, tmp_path / "results/report.html") as opened:
+        plot = opened.page.locator(".plot:has(.polar)").first
+        label = plot.locator(".angularaxistick text", has_text="180°").bounding_box()
+        assert label["y"] + label["height"] < plot.locator(".legend").bounding_box()["y"]
