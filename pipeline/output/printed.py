@@ -112,7 +112,7 @@ class PaperFigure(Figure):
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         """As Matplotlib's, with the fonts embedded as publishers ask."""
-        with print_style():
+        with _laid_out_once(self):
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
@@ -120,6 +120,20 @@ class PaperFigure(Figure):
         picture = io.BytesIO()
         self.savefig(picture, format="png", dpi=150)
         return picture.getvalue()
+
+
+@contextmanager
+def _laid_out_once(figure: Figure) -> Iterator[None]:
+    """The style for print, and a layout that is held. Else each `savefig` lays the figure out, and draws it twice."""
+    layout = figure.get_layout_engine()
+    with print_style():
+        if layout:
+            layout.execute(figure)
+        figure.set_layout_engine(None)
+        try:
+            yield
+        finally:
+            figure.set_layout_engine(layout)
 
 
 def draw(chart: Chart, *, columns: int = 1, stamp: str = "") -> Figure:
@@ -197,10 +211,11 @@ def checked_formats(given: Iterable[str]) -> list[str]:
 def picture_files(name: str, figure: Figure, formats: Sequence[str]) -> dict[str, bytes]:
     """A figure in each of these formats, by the name of its file."""
     files = {}
-    for suffix in formats:
-        picture = io.BytesIO()
-        figure.savefig(picture, format=suffix, metadata=FORMATS[suffix])
-        files[f"{name}.{suffix}"] = picture.getvalue()
+    with _laid_out_once(figure):
+        for suffix in formats:
+            picture = io.BytesIO()
+            figure.savefig(picture, format=suffix, metadata=FORMATS[suffix])
+            files[f"{name}.{suffix}"] = picture.getvalue()
     return files
 
 
