@@ -176,11 +176,17 @@ def counted(count: int, noun: str) -> str:
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
-    """A cure for an unknown name: the nearest known one, or else all of them."""
+    """A cure for an unknown name: the nearest known one, or else all of them. If none is known, leave it out."""
     by_lower = {name.lower(): name for name in known}
     if nearest := get_close_matches(word.lower(), by_lower, n=1):
         return f'Did you mean "{by_lower[nearest[0]]}"?'
-    return f"Use one of: {', '.join(by_lower.values())}."
+    return one_of(by_lower.values())
+
+
+def one_of(choices: Iterable[str], otherwise: str = "Leave it out.") -> str:
+    """A cure that lists the choices; or the other one, where there are none."""
+    listed = ", ".join(filter(None, choices))
+    return f"Use one of: {listed}." if listed else otherwise
 
 
 class FileInUseError(PermissionError):

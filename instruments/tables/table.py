@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...data.arrays import BoolArray, FloatArray, IntArray
-from ...data.errors import InputError, Problem, name_some, suggest
+from ...data.errors import InputError, Problem, name_some, one_of, suggest
 from ...data.labels import categorical
 from ...data.units import scaled
 from ..files import excerpt
@@ -284,7 +284,7 @@ class Table:
         unit = None if column.unit == LINEAR and LINEAR not in factors else column.unit  # as in "linear distance"
         for stated in (unit, declared):
             if stated and stated.lower() not in factors:
-                text = f'"{stated}" is not a unit for the column {heading}. Use one of: {", ".join(factors)}.'
+                text = f'"{stated}" is not a unit for the column {heading}. {one_of(factors)}'
                 raise InputError(self.problem("wrong_column_unit", text))
         if not declared:
             return unit
@@ -328,7 +328,7 @@ class Table:
             if number is None:
                 raise self._ambiguous_number(column, cell, digits)
             if cell_unit and cell_unit not in factors:
-                complaint = f"has the wrong unit for its column. Use one of: {', '.join(factors)}."
+                complaint = f"has the wrong unit for its column. {one_of(factors, 'It takes plain numbers.')}"
                 raise self._cell_error(column, cell, "wrong_cell_unit", complaint)
             if cell_unit:
                 cells_have_units = True

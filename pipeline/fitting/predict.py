@@ -183,7 +183,7 @@ def _of_one_group(fits: list[Fit], labels: Mapping[str, Any]) -> list[Fit]:
     for keyword, value in labels.items():
         name = keyword if keyword in names else keyword.removeprefix("label_")
         if name not in names:
-            cure = suggest(name, names) if names else "Leave it out."
+            cure = suggest(name, names)
             raise InputError(Problem("not_grouped_by", f'The fits are not grouped by "{name}". {cure}'))
         text = str(label_text(value))
         known = dict.fromkeys(fit.group.get(name, "") for fit in fits)
