@@ -9,19 +9,18 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from ..data.errors import InputError, Problem, Problems, name_some
+from ..data.errors import InputError, Problem, Problems
 from ..data.fits import FitOptions
 from ..data.outcome import CampaignOutcome, campaign_of
 from ..data.schema import set_origin
-from ..instruments.campaign.folder import RESULTS, list_folder, locate
 from ..instruments.campaign.opening import find_manifest
-from ..instruments.files import sha256
 from .fitting.inputs import open_inputs
 from .fitting.options import GainOrTable, Length, Texts, parse_options
 from .process import process
-from .results import FitResult, Result, load, outcome_of, result_file
+from .results import FitResult, Result, load, outcome_of
 from .stages.fit import fit as fit_stage
 from .stages.fit import with_advice, with_answers
+from .staleness import outdated_warnings
 
 FitInput = str | os.PathLike[str] | xr.Dataset | xr.DataArray | pd.DataFrame | Result
 
@@ -226,10 +225,7 @@ def _open_campaign(path: Path, stale: list[Problem]) -> CampaignOutcome:
         text = "is the result of a fit. Give the tables or campaigns that it was made from."
         raise InputError(Problem.in_file(str(path), "fit_of_a_fit", text))
     campaign = campaign_of(outcome_of(result))
-    folder = result_file(path).resolve().parent
-    if folder.name == RESULTS and (changed := _changed_since(campaign, folder.parent)):
-        text = f"these results are older than {name_some(changed)}. Bring them up to date with `friis run`."
-        stale.append(Problem.in_file(str(path), "stale_results", text))
+    stale += outdated_warnings(campaign, path)
     return campaign
 
 
@@ -242,15 +238,3 @@ def _process_afresh(path: Path) -> CampaignOutcome:
     campaign = campaign_of(outcome_of(result))
     set_origin(campaign.windows, path)  # one folder may hold several manifests
     return campaign
-
-
-def _changed_since(campaign: CampaignOutcome, home: Path) -> list[str]:
-    """The input files in `home` that were changed, removed or added since the campaign was processed."""
-    paths = {name: locate(home, name) for name in campaign.sha256}
-    hashes_now = {name: sha256(path.read_bytes()) for name, path in paths.items() if path.is_file()}
-    if not any(file in hashes_now or file.rpartition("#")[0] in hashes_now for file in campaign.files):
-        return []  # the results have been moved away from their sweeps
-    changed = [name for name, digest in campaign.sha256.items() if hashes_now.get(name) != digest]
-    unknown = list_folder(home, list(paths.values())).sweeps
-    added = [name for name in unknown if name not in campaign.settings.excluded]
-    return changed + added

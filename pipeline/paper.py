@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,18 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..data.arrays import FloatArray
-from ..data.datasets import distinct_names
 from ..data.errors import InputError, Problem, Problems, counted, name_some, suggest
 from ..data.fits import Fit, FitOptions, Group, OmittedFit
 from ..data.manuscript import MOST_SCENARIOS, MULTI_FREQUENCY, Manuscript, Scenario
 from ..data.outcome import Outcome, campaign_of
-from ..data.result_names import DATASET, FIT_DATASET
 from ..data.settings import describe_group, label_text, with_settings
 from ..data.units import format_band, format_frequency, parse_carrier_hz
-from ..instruments.campaign.folder import MANIFESTS, RESULTS
-from ..instruments.campaign.opening import find_manifest
 from ..instruments.campaign.overrides import Gain, Overrides, PairPath
-from .fit import _changed_since
 from .fitting.table_windows import is_swept, usual_centres_hz, with_channel_of
 from .output.channel import channel_fits
 from .output.charts.catalogue import listed
@@ -32,11 +26,10 @@ from .output.paper_files import draw_figures, paper_files, store_paper
 from .output.paper_table import table_frame
 from .output.printed import checked_formats, drawing_warnings
 from .output.wording import omitted_warnings
-from .process import process
-from .results import FitResult, Result, load, outcome_of, result_file
+from .paper_inputs import open_paper_inputs
+from .results import Result
 from .stages.average_windows import average_windows
 from .stages.fit import fit as fit_stage
-from .stages.fit import with_answers
 
 PaperInput = str | os.PathLike[str] | Result
 
@@ -160,10 +153,8 @@ def paper(
         given += entry if isinstance(entry, list | tuple) else [entry]
     formats = checked_formats(listed(format))
     frequency_hz = np.unique([parse_carrier_hz(value) for value in listed(frequency)])
-    names = _checked_names(listed(name), len(given))
 
-    outcomes = _open_all(given, overrides)
-    named = dict(zip(names or _usual_names(given, outcomes), outcomes, strict=True))
+    named = open_paper_inputs(given, listed(name), overrides)
     warnings = [warning.within(title) for title, outcome in named.items() for warning in outcome.warnings]
     groups = _chosen_groups(named, label or {}, warnings)
     centres_hz = _table_centres_hz(named, frequency_hz, warnings)
@@ -180,111 +171,6 @@ def paper(
     if out is not None:
         made.save(out, format=formats)
     return made
-
-
-# The inputs
-
-
-def _open_all(inputs: Sequence[Any], overrides: Overrides) -> list[Outcome]:
-    """One error names all that is wrong with any of them."""
-    problems = Problems()
-    outcomes = []
-    for place, item in enumerate(inputs, start=1):
-        with problems.collect():
-            outcomes.append(_open(item, _place_of(item, place), overrides))
-    problems.raise_if_any()
-    return outcomes
-
-
-def _place_of(item: Any, place: int) -> str:
-    return str(item) if isinstance(item, str | os.PathLike) else f"input {place}"
-
-
-def _open(item: Any, place: str, overrides: Overrides) -> Outcome:
-    """A campaign is processed afresh. A bare folder's earlier results stand in for it, unless flags are given."""
-    changes = [keyword for keyword, value in overrides.items() if value is not None]
-    result = item
-    if isinstance(item, str | os.PathLike):
-        if not _stands_for_results(Path(item), has_changes=bool(changes)):
-            outcome = _processed(Path(item), overrides)
-            return outcome if changes else _beside_other_results(outcome, Path(item, RESULTS))
-        result = load(item)
-
-    if not isinstance(result, Result):
-        kind = "the result of a fit, which has no sweeps" if isinstance(result, FitResult) else "no path and no Result"
-        text = f"is {kind}. Give a campaign or its results. A fit has its own table in fits.tex, and `friis plot`."
-        raise InputError(Problem.at(place, "paper_without_sweeps", text))
-    if changes:
-        flags = ", ".join("--set" if keyword == "settings" else f"--{keyword.replace('_', '-')}" for keyword in changes)
-        text = f"is processed already, so {flags} would not reach it. Give its campaign, or leave that out."
-        raise InputError(Problem.at(place, "flags_on_results", text))
-    outcome = outcome_of(result)
-    return outcome if result is item else _with_staleness(outcome, Path(item))
-
-
-def _stands_for_results(path: Path, *, has_changes: bool) -> bool:
-    if path.suffix.lower() == ".nc":
-        return True
-    if find_manifest(path)[1]:
-        return False
-    is_results_folder = (path / DATASET).is_file() or (path / FIT_DATASET).is_file()
-    return is_results_folder or ((path / RESULTS / DATASET).is_file() and not has_changes)
-
-
-def _processed(path: Path, overrides: Overrides) -> Outcome:
-    try:
-        return outcome_of(process(path, **overrides))
-    except InputError as error:
-        text = "cannot be processed. A paper takes sweeps at several distances. For a table of losses, use `friis fit`."
-        raise InputError(*error.records, Problem.at(str(path), "paper_input_not_processed", text)) from None
-
-
-def _beside_other_results(outcome: Outcome, folder: Path) -> Outcome:
-    """With a warning if the campaign's last run had flags, such as --exclude, that its manifest does not have."""
-    try:
-        last_run = outcome_of(load(folder)).campaign
-    except InputError:  # there was none
-        return outcome
-    if last_run is None or last_run.settings == campaign_of(outcome).settings:
-        return outcome
-    text = f"was processed as its manifest says, but its last run had other settings. To use that run, give {folder}."
-    return replace(outcome, warnings=[Problem("paper_unlike_last_run", text), *outcome.warnings])
-
-
-def _with_staleness(outcome: Outcome, path: Path) -> Outcome:
-    """Stored results, with a warning and a caveat if the files beside them have changed."""
-    folder = result_file(path).resolve().parent
-    changed = _changed_since(campaign_of(outcome), folder.parent) if folder.name == RESULTS else []
-    if not changed:
-        return outcome
-    text = f"these results are older than {name_some(changed)}. Bring them up to date with `friis run`."
-    return with_answers(replace(outcome, warnings=[Problem("stale_results", text), *outcome.warnings]))
-
-
-def _checked_names(given: Sequence[Any], input_count: int) -> list[str]:
-    if not input_count:
-        raise InputError(Problem("paper_without_inputs", "There is no input. Give a campaign, or its results."))
-    names = [str(name).strip() for name in given]
-    if names and (len(names) != input_count or len(set(names) - {""}) != input_count):
-        text = f"give a name of its own to each input, in their order. There are {input_count}."
-        raise InputError(Problem.at("--name", "paper_names", text))
-    return names
-
-
-def _usual_names(inputs: Sequence[Any], outcomes: Sequence[Outcome]) -> list[str]:
-    """The campaigns' own names; or, if two are alike, the ends of their paths; or else the names with numbers."""
-    own_names = [outcome.name for outcome in outcomes]
-    folders = [_path_parts(item) or (own,) for item, own in zip(inputs, own_names, strict=True)]
-    choices = [own_names, *(["/".join(parts[-depth:]) for parts in folders] for depth in (1, 2))]
-    return next((names for names in choices if len(set(names)) == len(names)), distinct_names(own_names))
-
-
-def _path_parts(item: Any) -> tuple[str, ...]:
-    """Without the names that every campaign has, such as "results"."""
-    if not isinstance(item, str | os.PathLike):
-        return ()
-    parts = Path(item).resolve().parts[1:]
-    return tuple(part for part in parts if part not in (RESULTS, DATASET, *MANIFESTS))
 
 
 # Which groups, and which frequencies
@@ -329,7 +215,7 @@ def _require_known(wanted: Group, groups: Sequence[Group]) -> None:
     known = {f"{name}={text}" for labels in groups for name, text in labels.items()}
     for name, text in wanted.items():
         if f"{name}={text}" not in known:
-            cure = suggest(f"{name}={text}", sorted(known)) if known else "Leave it out."
+            cure = suggest(f"{name}={text}", sorted(known))
             raise InputError(Problem.at("--label", "paper_unknown_label", f'no group has {name} = "{text}". {cure}'))
 
 
