@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 from ...data.errors import InputError, Problem
+from ...data.result_names import PAPER_COLUMNS
 from ..files import as_folder
 from ..reading import has_sweep_suffix, sweep_likelihood
 from .names import distance_from_name, without_suffix
@@ -36,7 +37,7 @@ _STRAY = re.compile(
 # fits.csv, corrected-tx-gain.csv, campaign.nc
 _WRITTEN_BY_FRIIS = re.compile(
     r"(fits|audit|campaigns)\.csv|corrected-(tx-|rx-)?gain\.csv|(campaign|fits|pair)\.nc"
-    r"|(summary|changes)\.json|report\.html"
+    r"|(summary|changes)\.json|report\.html|paper\.mat"
 )
 _POSITIONS_NAME = re.compile(r"positions?\.(csv|tsv|txt|xlsx|xls|ods)", re.IGNORECASE)  # Positions.xlsx
 _NOTES_NAME = re.compile(r"readme|notes?\b|log\b|licen[cs]e", re.IGNORECASE)  # the start of "notes 50cm.txt"
@@ -153,7 +154,7 @@ def _list_for(name: str, folder: Path, listing: Listing) -> list[str]:
 
     with (folder / name).open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    if is_figure_table(head):
+    if is_figure_table(head) or is_paper_table(head):
         return listing.others
     if sweep_likelihood(name, head) == "sweep":
         return listing.sweeps
@@ -185,6 +186,11 @@ def is_junction(folder: os.DirEntry[str]) -> bool:
 def is_figure_table(head: bytes) -> bool:
     """Whether `friis plot` wrote the CSV that starts so. It has frequencies and levels, but it is no sweep."""
     return head.removeprefix(codecs.BOM_UTF8).startswith(b"figure,series,")
+
+
+def is_paper_table(head: bytes) -> bool:
+    """The same, for the table.csv of `friis paper`."""
+    return head.removeprefix(codecs.BOM_UTF8).startswith(",".join(PAPER_COLUMNS).encode())
 
 
 def names_a_distance(name: str) -> bool:

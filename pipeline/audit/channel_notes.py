@@ -92,7 +92,7 @@ def _what_is_removed(
     notes = []
     antennas_db = max(part.antennas_db[~part.too_deep].max(initial=0) for part in bench_losses)
     if "near_range_loss" in loss:
-        notes.append("The measured pair took out the antennas' near-range loss.")
+        notes.append("The pair took out the antennas' near-range loss.")
     elif antennas_db > _NOTABLE_DB:
         antennas = [antenna_of(loss, side) for side in SIDES]
         known = ["gains"]

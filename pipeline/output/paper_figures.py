@@ -203,6 +203,8 @@ def _multi_frequency(manuscript: Manuscript) -> Plate | None:
         fits = [scenario.fit(model) for model in MULTI_FREQUENCY]
         columns.append([fit and _surface_panel(manuscript, scenario, fit) for fit in fits])
     grid = _side_by_side(columns, most_across=4)
+    has_repeats = any(len(each.campaign.repeats_among(each.sweeps)) < len(each.sweeps) for each in scenarios)
+    has_step = manuscript.channel and any("after_step" in scenario.campaign.windows for scenario in scenarios)
     is_thinned = any(_cell_count(scenario) > MOST_POINTS for scenario in scenarios)
     return _plate(
         manuscript,
@@ -210,6 +212,8 @@ def _multi_frequency(manuscript: Manuscript) -> Plate | None:
         1.8 if len(grid[0]) > 3 else 2.0,  # narrow panels are also lower
         "The multi-frequency CIF and ABG models (surfaces) over distance and frequency, with the loss in each window "
         f"(dots): {_key(grid, columns, scenarios)}.",
+        "Repeats are drawn as their mean." if has_repeats else "",
+        "A step in a surface is the fitted step in the level, and is not of the channel." if has_step else "",
         f"A panel shows at most {MOST_POINTS:,} of the dots." if is_thinned else "",
         describe_fits(channel=manuscript.channel),
     )

@@ -1,6 +1,5 @@
 """The files of a paper, and how they are put into a folder that may hold its manuscript too."""
 
-import codecs
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,12 +8,13 @@ from matplotlib.figure import Figure
 from ...data.csv_text import csv_bytes
 from ...data.errors import InputError, Problem, name_some
 from ...data.manuscript import Manuscript
+from ...instruments.campaign.folder import is_paper_table
 from .files import write_files
 from .panels import draw_panels
 from .paper_figures import FIGURE_NAMES, Plate, plates
 from .paper_matlab import matlab_bytes
 from .paper_methods import methods_files
-from .paper_table import FIRST_COLUMNS, table_frame, table_latex, table_markdown
+from .paper_table import table_frame, table_latex, table_markdown
 from .paper_wording import MARK
 from .printed import FORMATS, picture_files
 from .tables import latex_text, markdown_text
@@ -98,5 +98,5 @@ def _is_of_a_paper(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES).removeprefix(codecs.BOM_UTF8)
-    return MARK.encode() in head or head.startswith(",".join(FIRST_COLUMNS).encode())
+        head = file.read(_HEAD_BYTES)
+    return MARK.encode() in head or is_paper_table(head)

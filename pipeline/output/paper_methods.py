@@ -14,7 +14,7 @@ from ...data.outcome import CampaignOutcome
 from ...data.settings import PROFILES, SIDES, describe_group
 from ...data.units import format_band, format_distance, format_frequency
 from .charts.chart import SIGMA
-from .paper_wording import MARK, caveats_of, describe_simulated, in_a_list, shared_apart
+from .paper_wording import MARK, caveats_of, describe_distances, describe_simulated, in_a_list, shared_apart
 from .tables import latex_text, markdown_text
 from .wording import describe_windows
 
@@ -91,7 +91,7 @@ def _procedure(manuscript: Manuscript) -> _Paragraph:
         "frequency, and the close-in model with a frequency-weighted exponent (CIF) and the alpha-beta-gamma (ABG) "
         "model",
         _MODEL_STABILITY,
-        f" over the whole band. All are linear least-squares fits, and {SIGMA} is the root-mean-square residual. ",
+        f" over the band. All are linear least-squares fits, and {SIGMA} is the root-mean-square residual. ",
         _fits_and_intervals(channel=manuscript.channel),
         " The declared gains were audited by extrapolating the loss in excess of free space to infinite distance, "
         "which shows only the error of their sum. The audit itself changes no gain.",
@@ -151,14 +151,15 @@ def _set_up(scenarios: Sequence[Scenario], *, channel: bool) -> Iterator[str]:
     sweeps = counted(len(campaign.files), "simulated sweep" if outcome.simulated else "sweep")
     points = _range([sweep.frequency_hz.size for sweep in campaign.sweeps], "d")
     dated = f" of {campaign.date}" if campaign.date and not outcome.simulated else ""
+    offset = ", which include the offset" if campaign.settings.corrections.distance_offset_m else ""
     yield (
         f'The campaign "{scenarios[0].name}"{dated} has {sweeps} of {points} points, analysed over '
-        f"{format_band(*campaign.band_hz)}, at {_distances(campaign.distance_m)}."
+        f"{format_band(*campaign.band_hz)}, at {describe_distances(campaign.distance_m)}{offset}."
     )
     if groups := [scenario for scenario in scenarios if scenario.labels]:
         described = []
         for scenario in groups:
-            distances = _distances(campaign.distance_m[list(scenario.sweeps)])
+            distances = describe_distances(campaign.distance_m[list(scenario.sweeps)])
             described.append(
                 f"{describe_group(scenario.labels)} ({counted(len(scenario.sweeps), 'sweep')} at {distances})"
             )
@@ -170,18 +171,14 @@ def _set_up(scenarios: Sequence[Scenario], *, channel: bool) -> Iterator[str]:
         yield _antennas(campaign)
 
     windows = f"We used {describe_windows(campaign)}"
+    if campaign.frequency_hz.size > 1:  # they may leave some of the band out
+        windows += f", with centres from {format_band(*campaign.frequency_hz[[0, -1]])}"
     if not any(scenario.fit(model) for scenario in scenarios for model in MULTI_FREQUENCY):
         yield f"{windows}."
     elif campaign.settings.analysis.fit_on == "points" and not channel:  # the channel's loss is known by window
         yield f"{windows}, but fitted CIF and ABG to every frequency point."
     else:
-        yield f"{windows}, and fitted CIF and ABG to them all."
-
-
-def _distances(distance_m: np.ndarray) -> str:
-    distinct_m = np.unique(distance_m)
-    ends = f"{format_distance(distinct_m[0])} to {format_distance(distinct_m[-1])}"
-    return f"{distinct_m.size} distances from {ends}"
+        yield f"{windows}, and fitted CIF and ABG to those."
 
 
 def _range(values: Sequence[float] | np.ndarray, number_format: str) -> str:
@@ -239,7 +236,7 @@ def _details(scenarios: Sequence[Scenario], *, channel: bool) -> Iterator[str]:
     d0 = format_distance(outcome.reference_distance_m)
     yield f"The {averaged} was averaged in each window, and the models' reference distance is {d0}."
 
-    for correction in campaign.corrections or ["The sweeps were not gated, masked or otherwise corrected."]:
+    for correction in campaign.corrections or ["The sweeps were not gated or masked."]:
         yield _in_prose(_without_folders(correction, campaign))
     if channel:
         yield from map(_in_prose, outcome.channel_notes)

@@ -10,6 +10,7 @@ import pandas as pd
 from ...calibration.free_space import free_space_loss_db
 from ...data.fits import Fit
 from ...data.manuscript import MULTI_FREQUENCY, SINGLE_FREQUENCY, Manuscript, Scenario
+from ...data.result_names import PAPER_COLUMNS
 from ...data.settings import describe_group
 from ...data.units import format_distance, format_frequency
 from ..models.registry import MODELS, value_and_interval
@@ -17,9 +18,6 @@ from .charts.parameters import leaves_residuals
 from .paper_wording import MARK, caveats_by_campaign, describe_fits, describe_simulated, shared_apart
 from .tables import latex_number, latex_text, markdown_row, markdown_text
 from .text_table import MISSING, number
-
-FIRST_COLUMNS = ("campaign", "group", "frequency_hz")
-"""Of table.csv."""
 
 _FREE_SPACE = "free_space_db"
 _SIGMA = "sigma_db"
@@ -56,7 +54,7 @@ def table_frame(manuscript: Manuscript) -> pd.DataFrame:
     frames = []
     for scenario in manuscript.scenarios:
         keys = (scenario.name, describe_group(scenario.labels), scenario.frequency_hz)
-        columns: dict[str, Any] = dict(zip(FIRST_COLUMNS, keys, strict=True))
+        columns: dict[str, Any] = dict(zip(PAPER_COLUMNS, keys, strict=True))
         columns["window_cut"] = scenario.is_cut
         columns["reference_distance_m"] = scenario.outcome.reference_distance_m
         columns[_FREE_SPACE] = free_space_loss_db(scenario.frequency_hz, scenario.outcome.reference_distance_m)
@@ -127,7 +125,7 @@ def table_notes(manuscript: Manuscript) -> list[str]:
     """How to read the table; and then each campaign's caveats, and why any of its fits is missing."""
     covered = "the scatter and the errors that all sweeps share" if manuscript.channel else "the scatter only"
     notes = [
-        "FI and CI are fitted at each frequency, and CIF and ABG to all windows of the band. The intercept of CI and "
+        "FI and CI are fitted in a window at each frequency, and CIF and ABG over the band. The intercept of CI and "
         f"CIF is the loss of free space at the reference distance. Intervals are 95 %, and cover {covered}."
     ]
     if any(scenario.is_cut.any() for scenario in manuscript.scenarios):

@@ -3,8 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ...data.answer import Answer
+from ...data.arrays import FloatArray
+from ...data.errors import counted
 from ...data.manuscript import Manuscript, Scenario
+from ...data.settings import describe_group
+from ...data.units import format_distance
 from .answer import describe_answer, describe_caveats
 from .wording import describe_omitted
 
@@ -17,11 +23,18 @@ def in_a_list(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
+def describe_distances(distance_m: FloatArray) -> str:
+    """Like "8 distances from 40 cm to 2 m"."""
+    distinct_m = np.unique(distance_m)
+    ends = f"{format_distance(distinct_m[0])} to {format_distance(distinct_m[-1])}"
+    return f"{counted(distinct_m.size, 'distance')} from {ends}"
+
+
 def describe_fits(*, channel: bool) -> str:
     """Which fits a caption's figure or table shows."""
     if channel:
         return "The fits are of the channel alone, without the antennas' near-range loss or any faulty sweep."
-    return "The fits are the plain ones, of all sweeps and without a model of the antennas' near-range loss."
+    return "The fits are the plain ones, with only the declared gains and corrections, and with any faulty sweep."
 
 
 def describe_simulated(manuscript: Manuscript) -> str:
@@ -42,7 +55,19 @@ def caveats_of(scenarios: Sequence[Scenario], *, channel: bool) -> list[str]:
     caveats = describe_caveats(replace(outcome, answers=answers), channel=channel)
     caveats = [caveat for caveat in caveats if not any(caveat in refusal for refusal in refusals)]
     omitted = [entry for scenario in scenarios for entry in scenario.omitted]
-    return [*refusals, *caveats, *describe_omitted(omitted)]
+    thinned = [sentence for scenario in scenarios for sentence in _sweeps_fitted(scenario)] if channel else []
+    return [*refusals, *caveats, *thinned, *describe_omitted(omitted)]
+
+
+def _sweeps_fitted(scenario: Scenario) -> list[str]:
+    """Where the channel goes without some sweeps, its fits may hold over fewer distances than were measured."""
+    windows = scenario.campaign.windows.isel(distance=list(scenario.sweeps))
+    is_fitted = np.isfinite(windows["channel_loss"].values).any(axis=1)
+    if is_fitted.all():
+        return []
+    fits = f"The fits of {describe_group(scenario.labels)}" if scenario.labels else "The fits"
+    distances = describe_distances(windows["distance"].values[is_fitted])
+    return [f"{fits} rest on {is_fitted.sum()} of {is_fitted.size} sweeps, at {distances}."]
 
 
 def _without_name(answer: Answer) -> Answer:

@@ -380,7 +380,9 @@ def _describe(
         source = f"the thru {corrections.thru}" if corrections.thru else system_loss.source
         if corrections.thru and corrections.thru_attenuation_db:
             source += f", less its attenuator of {corrections.thru_attenuation_db:g} dB"
-        sentences.append(f"Removed a system loss of {system_loss.value_db.mean():.2f} dB on average, from {source}.")
+        is_stated = corrections.system_loss and not corrections.system_loss.file
+        origin = "as declared" if is_stated else f"from {source}"
+        sentences.append(f"Removed a system loss of {system_loss.value_db.mean():.2f} dB on average, {origin}.")
     if air:
         sentences.append(air.sentence)
     if corrections.mismatch:

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from itertools import combinations
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ from support import ROOT, cli
 
 import friis
 from friis import paper
+from friis.data.errors import suggest
+from friis.pipeline.output.printed import PaperFigure, picture_files
 
 BAND_HZ = np.linspace(26.5e9, 40e9, 136)
 RAIL_M = [0.4, 0.5, 0.65, 0.8, 1.0, 1.3, 1.6, 2.0]
@@ -219,7 +222,7 @@ def test_the_methods_say_what_was_done_and_cite_only_what_the_bibliography_holds
     for fact in (
         "8 sweeps of 136 points, analysed over 26.5 to 40 GHz, at 8 distances from 40 cm to 2 m",
         "Each antenna has a declared gain of 20.0 dBi, taken as constant",
-        "15 windows of ±450 MHz",
+        "15 windows of ±450 MHz, with centres from 26.95 to 39.55 GHz",
         "We left out as outliers: 80cm.s2p.",
         "condition = NLOS (8 sweeps at 4 distances from 1 m to 8 m)",
         "reference distance is 10 cm",
@@ -244,6 +247,22 @@ def test_corrections_and_caveats_reach_the_methods_and_the_table(tmp_path, undra
     for name in ("methods.md", "methods.tex", "table.md", "table.tex"):
         for caveat in ("by construction", "are simulated", "plain ones"):
             assert caveat in text_of(tmp_path / "out", name)
+
+
+def test_the_table_and_the_methods_say_which_sweeps_the_channels_fits_rest_on(made, bench, tmp_path, undrawn):
+    for name in ("table.md", "methods.md"):
+        assert text_of(made[0], name).count(" rest on ") == 1
+        assert "The fits rest on 7 of 8 sweeps, at 7 distances from 40 cm to 2 m." in text_of(made[0], name)
+    assert " rest on " not in methods_of(tmp_path, bench, channel=False)
+    assert "Repeats are drawn as their mean." in text_of(made[0], "figures.md")
+
+
+def test_the_methods_tell_of_an_offset_a_stated_loss_and_fits_to_every_point(lab, tmp_path, undrawn):
+    keys = {"corrections.distance_offset": "1 cm", "corrections.system_loss": 0.2, "analysis.fit_on": "points"}
+    methods = methods_of(tmp_path, lab / "bench", settings=keys, channel=False)
+    for fact in ("41 cm to 2.01 m, which include the offset", "0.20 dB on average, as declared", "every frequency"):
+        assert fact in methods
+    assert "windows" not in text_of(tmp_path, "table.md")
 
 
 def test_results_that_are_older_than_their_sweeps_say_so(lab, bench, tmp_path, undrawn):
@@ -316,6 +335,20 @@ def test_the_figures_show_the_losses_and_the_tables_fits(hall):
         assert axes.zz_dataLim.intervalx == pytest.approx([loss_db.min(), loss_db.max()])  # so the surface is too
 
 
+def test_a_figure_is_laid_out_once_for_all_formats_and_again_after_a_change(monkeypatch):
+    figure = PaperFigure((3, 2), layout="constrained")
+    axes = figure.add_subplot()
+    layout = figure.get_layout_engine()
+    monkeypatch.setattr(layout, "execute", Mock(wraps=layout.execute))
+    picture_files("plot", figure, ["pdf", "svg"])
+    assert layout.execute.call_count == 1
+
+    height = axes.bbox.height
+    axes.set_title("A title that needs room")
+    picture_files("plot", figure, ["svg"])
+    assert axes.bbox.height < height
+
+
 def test_a_simulated_campaign_among_measured_ones_is_marked(bench, tmp_path):
     report_campaigns.simulate(tmp_path / "made-up", set_up="thz", points=41)
     made = paper(bench, tmp_path / "made-up", name=["lab", "model"], out=tmp_path / "out")
@@ -348,6 +381,14 @@ def test_what_cannot_make_a_paper_is_refused_and_nothing_is_written(lab, bench, 
     monkeypatch.chdir(lab)
     done = cli("paper", *arguments, "--out", tmp_path / "out")
     assert (done.exit_code, said in done.stderr, (tmp_path / "out").exists()) == (2, True, False), done.stderr
+
+
+def test_a_unit_in_a_column_of_plain_numbers_has_a_whole_cure(tmp_path):
+    rows = [f"{ghz} GHz,{distance_m},{-50 - distance_m}" for distance_m in (1, 2) for ghz in (140, 141, 142)]
+    (tmp_path / "rail.csv").write_text("\n".join(["Frequency,distance (m),S21 (dB)", *rows]), encoding="utf-8")
+    with pytest.raises(friis.InputError, match="It takes plain numbers"):
+        paper(tmp_path, gain=0)
+    assert suggest("room", []) == "Leave it out."
 
 
 def test_a_scan_is_refused_and_groups_without_a_slope_have_a_cure_that_works(tmp_path, undrawn):
@@ -386,8 +427,10 @@ def test_a_paper_does_not_replace_a_figure_of_friis_plot(bench, tmp_path, monkey
         paper(bench, out=tmp_path)
 
 
-def test_a_paper_inside_its_campaign_is_not_taken_for_sweeps(lab, made, bench, tmp_path):
-    folder = shutil.copytree(lab / "bench", tmp_path / "bench")
-    shutil.copytree(made[0], folder / "paper")
-    again = friis.process(folder)
-    assert (again.files, again.warnings) == (bench.files, bench.warnings)
+@pytest.mark.parametrize("sweeps", [".", "LOS"], ids=["flat", "in a subfolder"])
+def test_a_paper_inside_its_campaign_is_not_taken_for_sweeps(made, tmp_path, sweeps):
+    for distance_m in RAIL_M[:3]:
+        write_s2p(tmp_path / sweeps / name_of(distance_m), BAND_HZ, link(BAND_HZ, distance_m))
+    before = friis.open_sweeps(tmp_path)
+    shutil.copytree(made[0], tmp_path / "paper")
+    assert friis.open_sweeps(tmp_path).identical(before)
