@@ -77,7 +77,7 @@ def remembered_plan_trials():
 @pytest.fixture
 def no_worker_processes(monkeypatch):
     """`friis archive --no-prefect` works in a thread, which loads no library again. tests/flows has the real pool."""
-    monkeypatch.setattr("friis.flows.batch.workers.worker_pool", lambda make_executor, workers: ThreadPoolExecutor(1))
+    monkeypatch.setattr("friis.flows.batch.workers.ProcessPoolExecutor", lambda *how: ThreadPoolExecutor(1))
 
 
 @pytest.fixture(scope="session")

@@ -188,4 +188,4 @@ def test_the_main_job_loads_no_heavy_library_of_its_own(tmp_path):
     loaded = modules_after("run", write_campaign(tmp_path, distances_m=[0.3, 0.5, 0.7])) - by_skrf
     assert "netCDF4" in loaded
     assert "matplotlib" not in loaded | by_skrf
-    assert not {"prefect", "plotly.graph_objs._figure", "scipy.stats", "scipy.optimize"} & loaded
+    assert not {"prefect", "plotly.basedatatypes", "scipy.stats", "scipy.optimize"} & loaded

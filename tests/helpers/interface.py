@@ -44,7 +44,9 @@ def flags():
     for name, command in typer.main.get_command(app).commands.items():
         for parameter in command.params:
             for flag in (*parameter.opts, *parameter.secondary_opts):
-                yield f"friis {name} {flag}{' (repeatable)' * parameter.multiple}"
+                yield f"friis {name} {flag}"
+                if parameter.multiple:
+                    yield f"friis {name} {flag} (repeatable)"
 
 
 def parameters(name, function):

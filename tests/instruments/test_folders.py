@@ -88,7 +88,7 @@ def test_a_file_name_that_is_not_unicode_survives_saving(tmp_path):
 def test_a_labs_own_instrument_file_is_used(tmp_path):
     write_campaign(tmp_path, distances_m=DBAND_M[:3], top='instrument = "bench.toml"')
     (tmp_path / "bench.toml").write_text('profile = "dband"\nnoise_floor = "-30 dBm"\n')
-    assert "the noise floor, -30 dB" in findings_of(friis.process(tmp_path), "noise_floor")[0].message
+    assert "the noise floor of -30 dB" in findings_of(friis.process(tmp_path), "noise_floor")[0].message
 
 
 def test_init_drafts_a_manifest_that_runs_once_it_is_filled_in(tmp_path):

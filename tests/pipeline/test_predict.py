@@ -135,7 +135,9 @@ def test_a_fit_that_a_release_stored_opens_whole(folder, tmp_path):
         xr.testing.assert_equal(loaded.dataset, stored)
     loaded.save(tmp_path)
     for name in ("fits.md", "fits.tex"):
-        assert (tmp_path / name).read_text("utf-8-sig") == (folder / name).read_text("utf-8-sig")
+        new_lines, old_lines = ((place / name).read_text("utf-8-sig").splitlines() for place in (tmp_path, folder))
+        changed = [old for new, old in zip(new_lines, old_lines, strict=True) if new != old]
+        assert all("Path-loss models" in line for line in changed)  # the caption, which has gained the caveats
     new_rows, old_rows = ((place / "fits.csv").read_text("utf-8-sig").splitlines() for place in (tmp_path, folder))
     assert all(new.startswith(f"{old},") for new, old in zip(new_rows, old_rows, strict=True))  # new columns come last
 

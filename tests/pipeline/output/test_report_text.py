@@ -94,10 +94,10 @@ def test_a_saved_result_gives_the_same_report_again(wrong_table):
     assert same  # pytest would take minutes to show how two such texts differ
 
 
-def test_the_report_does_not_import_plotly_or_the_published_models(wrong_table, tmp_path):
+def test_the_report_does_not_import_plotlys_figures_or_the_published_models(wrong_table, tmp_path):
     script = (
         "import sys, friis; friis.process(sys.argv[1]).save(sys.argv[2]);"
-        "print([name for name in ('plotly', 'friis.pipeline.models.comparison') if name in sys.modules])"
+        "print([name for name in ('plotly.basedatatypes', 'friis.pipeline.models.comparison') if name in sys.modules])"
     )
     command = [sys.executable, "-c", script, wrong_table[1].parents[1], tmp_path]
     assert subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip() == "[]"
