@@ -16,7 +16,7 @@ from ..calibration.free_space import excess_loss_db
 from ..data.answer import Answer
 from ..data.arrays import FloatArray, finite_or_none
 from ..data.datasets import analysed_band_hz
-from ..data.errors import InputError, Problem
+from ..data.errors import InputError, Problem, counted
 from ..data.findings import Audit
 from ..data.fits import SWEEP_VALUES
 from ..data.outcome import CampaignOutcome, Outcome, campaign_of
@@ -40,7 +40,6 @@ from .output.netcdf import (
 )
 from .output.save import save
 from .output.summary import fits_frame, fits_latex, fits_markdown, summary_of
-from .output.wording import counted
 from .stages.average_windows import with_noise_floor
 from .stages.fit import group_windows, with_advice, with_answers, with_prediction_tests, with_shadowing, with_statistics
 

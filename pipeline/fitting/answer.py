@@ -55,7 +55,8 @@ def find_answer(outcome: Outcome, group: PointGroup) -> Answer:
     if not fits:
         return _answer(outcome, group, None, [_why_none(outcome, group, channel_fits or plain_fits), *caveats])
 
-    if any(caveat.code in DERIVED_GAINS for caveat in caveats):  # they put a close-in model's level where it assumes
+    if any(caveat.code in DERIVED_GAINS for caveat in caveats) and not _are_cleared(sources):
+        # Such gains force the far level onto free space, and a close-in exponent would take up all that is left over.
         fits = [fit for fit in fits if _INTERCEPT in fit.parameters] or fits
     fitted = fitted_group(outcome, group, fits[0])
     fit = _choose(outcome, fitted, fits, sources)
@@ -101,10 +102,13 @@ def _candidates(fits: Sequence[Fit], *, level_is_known: bool) -> list[Fit]:
 
 def _choose(outcome: Outcome, fitted: PointGroup, fits: Sequence[Fit], sources: Sequence[Source]) -> Fit:
     """Unless the audit has cleared the gains, no doubt about them excuses a close-in model: they would bias it."""
-    are_cleared = all(source.verdict == "consistent" for source in sources if source.kind == "campaign")
-    bench = bench_errors(fitted.points, without=() if are_cleared else _ERRORS_OF_LEVEL)
+    bench = bench_errors(fitted.points, without=() if _are_cleared(sources) else _ERRORS_OF_LEVEL)
     stated = outcome.options.stated_parameters
     return simplest_supported(fits, fitted.samples, outcome.reference_distance_m, bench, stated)
+
+
+def _are_cleared(sources: Sequence[Source]) -> bool:
+    return all(source.verdict == "consistent" for source in sources if source.kind == "campaign")
 
 
 def _why_none(outcome: Outcome, group: PointGroup, fits: Sequence[Fit]) -> Caveat:

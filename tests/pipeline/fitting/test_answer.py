@@ -175,9 +175,14 @@ def test_gains_that_were_corrected_from_free_space_are_a_caveat_of_the_answer_an
     folder = write_campaign(tmp_path / "sweeps", scattered(scatter_db=0.03), FAR_M, BAND_HZ)
     result = friis.fit(friis.process(folder, gain=tmp_path / "first/corrected-gain.csv"))
     assert codes(result.answer[0], "grave") == ["gain_corrected_by_friis"]
-    assert (result.answer[0].model, result.answer[0].biased) == ("abg", ())  # CI would only repeat the assumption
     result.save(tmp_path / "fit", report=False)
     assert all("by construction" in (tmp_path / "fit" / name).read_text("utf-8") for name in ("fits.tex", "fits.md"))
+
+
+def test_corrected_gains_beside_an_offset_do_not_turn_the_real_horns_exponent_into_a_close_in_one(shared, tmp_path):
+    friis.process(shared / "real/horn-60ghz", gain=0).save(tmp_path, report=False)
+    (answer,) = friis.process(shared / "real/horn-60ghz", gain=tmp_path / "corrected-gain.csv").answer
+    assert (answer.model, answer.parameters["exponent"]) == ("abg", pytest.approx(1.71, abs=0.05))
 
 
 def test_a_caption_says_what_a_fault_does_to_the_fits_that_it_shows(tmp_path):
