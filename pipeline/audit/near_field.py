@@ -18,6 +18,7 @@ from .observations import Observations
 _FOCUS_PER_SIZE = 0.1  # two like beams' confocal distances together, over one's linear gain times the wavelength
 _MOST_SHORTFALL_DB = 8.0
 _SHORTFALL_U_SHARE = 0.5
+_CLEARLY_FARTHER = 1.05  # so that a distance of two digits lies beyond the sweep
 
 
 def known_pair(bench: Bench, seen: Observations) -> KnownPair:
@@ -131,7 +132,7 @@ def near_field_findings(bands: Sequence[AuditedBand], seen: Observations) -> lis
         sweeps = f"The {rows.size} sweeps out to {format_distance(farthest_m)} are"
     effect = f"adds up to {loss_db.max():.1f} dB to" if loses_much.any() else "can bias"
     where = "farther out"  # the antennas can lose much even past the Fraunhofer distance
-    if far_field_m.max() > farthest_m:
+    if far_field_m.max() > _CLEARLY_FARTHER * farthest_m:
         about = "" if seen.tx.aperture_m and seen.rx.aperture_m else "about "
         where = f"beyond {about}{format_distance(far_field_m.max(), 2)}"
     message = f"{sweeps} in the near field, which {effect} the plain fits. Measure {where}, or use a measured pair."
