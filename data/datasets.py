@@ -259,7 +259,8 @@ def _with_dimensions(dataset: xr.Dataset, schema: Schema) -> xr.Dataset:
         dataset = dataset.expand_dims("distance").assign_coords(along_distance)
     if dataset.variables["frequency"].ndim == 0:
         dataset = dataset.expand_dims("frequency")
-    if "shared_error" not in dataset.dims:  # one error alone would give too narrow an interval
+    has_one_error = "shared_error" not in dataset.dims and {"channel_error", "error_source"} & dataset.variables.keys()
+    if has_one_error:  # which alone would give too narrow an interval
         dataset = dataset.drop_vars(["channel_error", "error_source"], errors="ignore")
 
     is_ragged = "point" in dataset.variables["frequency"].dims

@@ -31,7 +31,7 @@ def _with_plain_texts(dataset: xr.Dataset) -> xr.Dataset:
     for name, variable in dataset.variables.items():
         if variable.dtype == object:
             texts[name] = xr.Variable(variable.dims, variable.values.astype(str), variable.attrs)
-    return dataset.assign(texts)
+    return dataset.assign(texts) if texts else dataset
 
 
 @contextmanager

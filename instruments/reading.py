@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -240,6 +240,7 @@ def has_sweep_suffix(name: str) -> bool:
     return _likelihood_by_suffix(name) == "sweep"
 
 
+@lru_cache(maxsize=4096)  # each name is asked about several times, and recurs throughout an archive
 def _likelihood_by_suffix(name: str) -> Likelihood:
     for entry in FORMATS:
         if entry.has_suffix(name):

@@ -66,10 +66,13 @@ def read_tables(
     CampaignPositions
         With distances in metres.
     """
-    folders_above = {name: _absolute(folder / name).parents for name in names}
     tables = _tables_in_subfolders(folder, names, manifest, deep, problems)
-    fallback = None
     declared = manifest.positions
+    if not tables and not declared:
+        return CampaignPositions()
+
+    folders_above = {name: _absolute(folder / name).parents for name in names}
+    fallback = None
     if declared:
         declared_in = _absolute(locate(home, declared.file)).parent
         tables[declared_in] = declared
