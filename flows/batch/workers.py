@@ -24,8 +24,8 @@ from ...data.errors import RETRY_DELAYS_S, InputError, Problem, may_pass
 from ...pipeline.output.files import swapping
 from .record import Archive, Updated, code_version
 
-_LARGEST_BATCH = 15  # a task costs as much as a small campaign, and a death takes the whole batch
-_BATCHES_TO_COME = 3  # while work remains, each worker has about this many batches still to come
+_LARGEST_BATCH = 25  # a task costs as much as a small campaign, and a death takes the whole batch
+_BATCHES_TO_COME = 2  # while work remains, each worker has about this many batches still to come
 _BATCHES_OUT = 2  # for each worker, at a time
 _CHECK_EVERY_S = 3
 _WINDOWS_MOST_WORKERS = 61

@@ -110,9 +110,9 @@ def test_a_campaign_that_fails_in_a_batch_gets_a_task_of_its_own_and_no_worker_l
     campaigns = json.loads(output)["campaigns"]
     assert [len(re.findall(rf"\| +{name}$", imports, re.MULTILINE)) for name in ("prefect", "xarray")] == [1, 1]
     assert [one["status"] for one in campaigns] == ["failed" if path == "c04" else "processed" for path in paths]
-    tasks = server.tasks(server.last_run(), 8 + len(STEPS))
+    tasks = server.tasks(server.last_run(), 6 + len(STEPS))
     states = {name: task["state_type"] for name, task in tasks.items()}
-    assert (states.pop("c04"), states["c00 and 3 more"], states["c04 and 1 more"]) == ("FAILED", *["COMPLETED"] * 2)
+    assert (states.pop("c04"), states["c00 and 5 more"], states["c06 and 2 more"]) == ("FAILED", *["COMPLETED"] * 2)
     assert set(states.values()) == {"COMPLETED"}
 
 
@@ -139,7 +139,7 @@ def test_a_dask_cluster_of_two_workers_gives_the_local_results(server, stale, ol
     with distributed.LocalCluster(n_workers=2, **options) as cluster, distributed.Client(cluster) as client:
         assert statuses(server.archive(stale, "--dask", cluster.scheduler_address, "--force")) == ["processed"] * 8
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-    assert (sum(executed.values()), min(executed.values()) > 0) == (8, True)
+    assert (sum(executed.values()), min(executed.values()) > 0) == (7, True)  # the first task has two
     assert_finished(stale, old_and_new)
 
 

@@ -11,12 +11,13 @@ from support import cli
 
 pytestmark = pytest.mark.xdist_group("schedules")  # these mostly wait, so they run beside the other flows
 
-# Prefect then gives up on a lost server within seconds, as it otherwise does within minutes.
-IMPATIENT = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_CLIENT_MAX_RETRIES": "0"}
+# Prefect then gives up on a lost server within seconds, as it otherwise does within minutes. One retry is needed,
+# since a busy server answers 503.
+IMPATIENT = {"PREFECT_RUNNER_POLL_FREQUENCY": "1", "PREFECT_CLIENT_MAX_RETRIES": "1"}
 
 
-def read_until(stream, words):
-    assert any(words in line for line in stream)
+def read_until(job, words, stream="stdout"):
+    assert any(words in line for line in getattr(job, stream)), job.stderr.read()
 
 
 def answers(url):
@@ -43,7 +44,7 @@ def test_serve_starts_a_server_restarts_it_processes_on_its_schedule_and_stops_i
         ui = process.stdout.readline().removeprefix("Prefect's UI: ").strip()
         (first_server,) = process.children()
         kill_tree(first_server)
-        read_until(process.stderr, "Prefect's server has stopped, and is started again.")
+        read_until(process, "Prefect's server has stopped, and is started again.", "stderr")
         eventually(lambda: answers(ui))
         assert ui.startswith("http://127.0.0.1:")
         assert "<html" in httpx.get(ui, follow_redirects=True, trust_env=False).text
@@ -79,7 +80,7 @@ def test_serve_goes_on_after_it_was_killed_in_a_run_and_after_the_configured_ser
     interrupted = []
     for end in (kill_tree, lambda job: os.killpg(job.pid, signal.SIGHUP)):  # the latter as when a terminal is closed
         with FileLock(root / "a/results/.friis.lock"), started(*command, env=env) as job:  # the lock keeps it at work
-            read_until(job.stdout, "Serving")
+            read_until(job, "Serving")
             interrupted.append(run_now(server, root))
             eventually(lambda: len(job.children(recursive=True)) > 2 and interrupted[-1]() == "Running")
             family = job.children(recursive=True)
@@ -87,10 +88,10 @@ def test_serve_goes_on_after_it_was_killed_in_a_run_and_after_the_configured_ser
             eventually(lambda: all(map(is_gone, family)))  # noqa: B023
 
     with started(*command, env=env) as job:
-        read_until(job.stdout, "Serving")
+        read_until(job, "Serving")
         with server.stopped():
-            read_until(job.stderr, "The Prefect server has stopped answering. Waiting for it")
-        read_until(job.stdout, "Serving")
+            read_until(job, "The Prefect server has stopped answering. Waiting for it", "stderr")
+        read_until(job, "Serving")
         state = run_now(server, root)
         eventually(lambda: state() == "Completed")
         job.send_signal(signal.SIGINT)
