@@ -40,7 +40,10 @@ def numbered(*keys: np.ndarray) -> IntArray:
     numbers = np.zeros(len(keys[0]), dtype=np.int64)
     for key in keys:
         codes, distinct = pd.factorize(key, use_na_sentinel=False)
-        numbers, _ = pd.factorize(numbers * len(distinct) + codes)
+        if not numbers.any():
+            numbers = codes
+        elif len(distinct) > 1:  # a million rows take a tenth of a second, so only keys that can part them
+            numbers, _ = pd.factorize(numbers * len(distinct) + codes)
     return numbers
 
 
