@@ -1,6 +1,6 @@
 """An archive as a flow: the survey, the updates, the audit of the antennas and the overview, each a task."""
 
-from contextlib import suppress
+import logging
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -139,8 +139,10 @@ def audit_antennas(entries: list[Entry]) -> AntennaAudit:
 @task(**task_options("write_overview", retries=False))
 def write_overview(surveyed: Survey, entries: list[Entry], audit: AntennaAudit, caller: _Caller) -> Overview:
     """Send the news, and write index.html and the tables."""
-    with suppress(Exception):  # the warning of an overdue run must not cost this run its overview
+    try:
         _note_planned_runs(surveyed.archive)
+    except Exception as error:  # a lost server or a full disk must not cost this run its news
+        log(f"The next run could not be noted ({error}), so index.html may not tell if it is overdue.", logging.WARNING)
     overview = Overview(surveyed, entries, audit)
     announced = _announce_if_heard(overview, caller)  # first, so that a full disk is heard of
     steps.write_overview(overview, announced=announced)

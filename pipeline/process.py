@@ -113,7 +113,7 @@ class Delays(NamedTuple):
     notes: Sequence[str]
 
 
-def run_stages(source: SweepSource, *, progress: Progress | None = None, **gains: Gain | None) -> Result:
+def run_stages(source: SweepSource, *, progress: Progress | None = None, **gains: Any) -> Result:
     """Run the stages. `flows/campaign.py` makes the same calls, as Prefect's tasks.
 
     Parameters

@@ -154,6 +154,7 @@ def test_without_prefect_the_results_are_the_same_and_prefect_is_not_loaded(stal
     assert_finished(stale, old_and_new)
 
 
+@pytest.mark.xdist_group("schedules")  # it mostly waits, and the other flows are the longest group
 def test_when_the_server_dies_the_work_is_finished_and_the_news_is_kept(server, stale, old_and_new, tmp_path):
     env = server.another_home(tmp_path / "home")
     with started("-m", "friis", "archive", stale, "--no-report", env=env) as process:
